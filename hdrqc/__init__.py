@@ -1,0 +1,1 @@
+"""HDR video quality in display light."""

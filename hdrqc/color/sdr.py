@@ -1,0 +1,22 @@
+"""Standard dynamic range: the BT.1886 display and the BT.2020 camera curve."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hdrqc.color.arrays import Floats
+
+GAMMA = 2.4
+ALPHA = 1.09929682680944
+BETA = 0.018053968510807
+
+
+def oetf(scene: ArrayLike) -> Floats:
+    """Signal of relative scene light (BT.2020, table 4)."""
+    light = np.asarray(scene, np.float64)
+    return np.where(light < BETA, 4.5 * light, ALPHA * light**0.45 - (ALPHA - 1))
+
+
+def inverse_oetf(signal: ArrayLike) -> Floats:
+    """Relative scene light of a signal."""
+    value = np.asarray(signal, np.float64)
+    return np.where(value < 4.5 * BETA, value / 4.5, ((value + ALPHA - 1) / ALPHA) ** (1 / 0.45))

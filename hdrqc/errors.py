@@ -1,0 +1,32 @@
+"""The errors that users can cause. Each is one line that names the cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HdrqcError(Exception):
+    """Base of the errors that hdrqc raises on purpose."""
+
+
+class UsageError(HdrqcError, ValueError):
+    """An option, rule, metric name or config file is wrong."""
+
+
+class InputError(HdrqcError):
+    """An input cannot be scored."""
+
+    def __init__(self, name: str, cause: str) -> None:
+        super().__init__(name, cause)
+        self.name = name
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.cause}"
+
+
+def unknown(kind: str, word: object, valid: Iterable[str]) -> UsageError:
+    """Refuse `word`, offering the nearest valid words, or all of them if none is near."""
+    choices = list(valid)
+    near = get_close_matches(str(word), choices, n=3)
+    advice = f"did you mean {' or '.join(near)}?" if near else f"choose from {', '.join(choices)}"
+    return UsageError(f"unknown {kind} {word!r}; {advice}")

@@ -1,0 +1,79 @@
+"""Reading rows of code values out of a decoder's planes, without copying the planes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import NDArray
+
+from hdrqc.color.arrays import Floats32
+from hdrqc.kernels.jit import helper, inline
+
+
+class Samples(NamedTuple):
+    """A plane as bytes, so that one compiled kernel serves every sample type and row padding."""
+
+    data: NDArray[np.uint8]
+    stride: int
+    itemsize: int
+    width: int
+    height: int
+
+
+def samples(plane: NDArray[Any]) -> Samples:
+    """View a plane of uint8, uint16 or float32. It is copied only if its rows are not contiguous."""
+    height, width = plane.shape
+    if plane.strides[1] != plane.itemsize or plane.strides[0] < 0 or not plane.flags.aligned:
+        plane = plane.copy()
+    stride = plane.strides[0]
+    size = (height - 1) * stride + width * plane.itemsize
+    data = as_strided(plane[0].view(np.uint8), (size,), (1,), writeable=False)
+    return Samples(data, stride, plane.itemsize, width, height)
+
+
+@inline
+def _scale(codes: NDArray[Any], zero: f32, weight: f32, add: bool, out: Floats32) -> None:
+    if add:
+        for x in range(codes.size):
+            out[x] += weight * (f32(codes[x]) - zero)
+    else:
+        for x in range(codes.size):
+            out[x] = weight * (f32(codes[x]) - zero)
+
+
+@helper
+def read_row(plane: Samples, y: int, zero: f32, weight: f32, add: bool, out: Floats32) -> None:
+    """Store weight x (code - zero) for row `y` in `out`, or add it to what is there."""
+    start = y * plane.stride
+    row = plane.data[start : start + plane.width * plane.itemsize]
+    if plane.itemsize == 2:
+        _scale(row.view(np.uint16), zero, weight, add, out)
+    elif plane.itemsize == 1:
+        _scale(row, zero, weight, add, out)
+    else:
+        _scale(row.view(f32), zero, weight, add, out)
+
+
+class Taps(NamedTuple):
+    """A resampling filter along one axis: output i is the sum of weights[i] x input[sources[i]]."""
+
+    sources: NDArray[np.int32]
+    weights: Floats32
+
+
+@helper
+def read_filtered_row(plane: Samples, taps: Taps, y: int, zero: f32, out: Floats32) -> None:
+    """Row `y` of the plane after resampling it vertically."""
+    for tap in range(taps.sources.shape[1]):
+        read_row(plane, np.int64(taps.sources[y, tap]), zero, taps.weights[y, tap], tap > 0, out)  # type: ignore[arg-type]
+
+
+@helper
+def filter_row(row: Floats32, taps: Taps, out: Floats32) -> None:
+    """Resample a row horizontally."""
+    for x in range(out.size):
+        total = f32(0)
+        for tap in range(taps.sources.shape[1]):
+            total += taps.weights[x, tap] * row[np.uint32(taps.sources[x, tap])]
+        out[x] = total

@@ -1,0 +1,1 @@
+"""From files, pipes and URLs to frames whose signal is known."""

@@ -1,0 +1,200 @@
+"""Packets to numbered, timed frames, with a record of what did not decode."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import av
+
+from hdrqc.media import tags
+from hdrqc.media.demuxer import Numbered
+from hdrqc.media.exr import exr_primaries
+from hdrqc.media.frame import Decoded, Mark, Orientation
+from hdrqc.media.pixels import to_picture
+from hdrqc.media.signal import Stated, Tags
+from hdrqc.media.streams import StreamInfo, ratio
+
+_LONGEST_BROADCAST_GAP = 10.0
+"""Seconds. In a transport stream, a longer step between timestamps is a new clock, not a pause."""
+
+
+@dataclass
+class Damage:
+    errors: int = 0
+    first_time: float = 0.0
+    packets: int = 0
+    """Packets that should each have given a frame."""
+    frames: int = 0
+
+
+def twin_of(context: av.VideoCodecContext) -> av.VideoCodecContext:
+    """A new decoder for the same stream."""
+    twin = av.CodecContext.create(context.codec)
+    assert isinstance(twin, av.VideoCodecContext)
+    twin.width, twin.height, twin.extradata = context.width, context.height, context.extradata
+    twin.bits_per_coded_sample = context.bits_per_coded_sample
+    if context.pix_fmt:
+        twin.pix_fmt = context.pix_fmt
+    if context.codec_tag.strip("\0"):
+        twin.codec_tag = context.codec_tag
+    return twin
+
+
+class _Clock:
+    """Seconds from the first frame. They only go forward, whatever the timestamps do."""
+
+    def __init__(self, info: StreamInfo, rate: float, start: float) -> None:
+        self._info = info
+        self._period = 1 / rate
+        self._longest = _LONGEST_BROADCAST_GAP if info.format in ("mpegts", "hls", "rtp") else float("inf")
+        self._origin: float | None = None
+        self.time = start - self._period
+
+    def tick(self, timestamp: int | None) -> float:
+        expected = self.time + self._period
+        if timestamp is None or not self._info.has_timestamps:
+            self.time = expected
+        else:
+            seconds = timestamp * self._info.time_base
+            if self._origin is None or not 0 < seconds - self._origin - self.time < self._longest:
+                self._origin = seconds - expected
+            self.time = seconds - self._origin
+        self.time = round(self.time, 9) + 0.0
+        return self.time
+
+
+class Decoder:
+    def __init__(
+        self,
+        name: str,
+        context: av.VideoCodecContext,
+        info: StreamInfo,
+        *,
+        rate: float,
+        threads: int,
+        film_grain: bool,
+        orientation: Orientation | None = None,
+    ) -> None:
+        self._name, self._context, self._info, self._rate = name, context, info, rate
+        self._orientation = orientation or Orientation()
+        self._first_size: tuple[int, int] | None = None
+        self._exr_primaries: str | None = None
+        self._siting: str | None = None
+        self._applies_grain = film_grain
+        self.has_film_grain = False
+        self.damage = Damage()
+
+        # With the container's tags taken off, whatever a frame carries came from the bitstream.
+        context.color_trc = context.color_primaries = context.colorspace = tags.UNSPECIFIED
+        context.color_range = 0
+        context.thread_type = "AUTO"
+        context.thread_count = threads
+        if info.codec == "hevc":
+            context.options["err_detect"] = "explode"  # Or it conceals damage without a word.
+        if not film_grain:
+            context.options["export_side_data"] = "film_grain"
+
+    def frames(self, packets: Iterable[Numbered], start: Mark | None = None) -> Iterator[Decoded]:
+        """Decode `packets`, which begin at the stream's start or at the keyframe `start`."""
+        clock = _Clock(self._info, self._rate, start.time if start else 0.0)
+        index = start.frame if start else 0
+        mark = start
+        keyframes: dict[int | None, int] = {}
+        early: list[int] | None = []
+        for serial, packet in _then_flush(packets):
+            if packet is not None:
+                self._look_at(packet)
+                if packet.is_keyframe and packet.pts is not None:
+                    keyframes = {**dict(list(keyframes.items())[-64:]), packet.pts: serial}
+                if not packet.is_discard:
+                    self.damage.packets += 1
+                    if early is not None and packet.pts is not None:
+                        early.append(packet.pts)
+            frames, failed = self._decode(packet)
+            # Errors before the first frame only mean that the stream was joined between keyframes.
+            if failed and self.damage.frames:
+                self._note_damage(clock.time)
+            for frame in frames:
+                if start and not self.damage.frames and frame.pts != start.pts:
+                    continue
+                if not self.damage.frames:
+                    self._first_pts = frame.pts
+                self.damage.frames += 1
+                time = clock.tick(frame.best_effort_timestamp)
+                if frame.is_corrupt:
+                    self._note_damage(time)
+                if frame.key_frame and frame.pts is not None and frame.pts in keyframes:
+                    mark = Mark(keyframes[frame.pts], frame.pts, index, time)
+                yield self._describe(frame, index, time, mark)
+                index += 1
+            if early is not None and (self.damage.frames > 32 or (packet is None and self.damage.frames)):
+                # Nor are the pictures that lead an open GOP expected: they refer to what came before.
+                self.damage.packets -= sum(pts < (self._first_pts or 0) for pts in early)
+                early = None
+
+    def _decode(self, packet: av.Packet | None) -> tuple[list[av.VideoFrame], bool]:
+        try:
+            return self._context.decode(packet), packet is not None and packet.is_corrupt
+        except av.FFmpegError:
+            return [], True
+
+    def _note_damage(self, time: float) -> None:
+        if not self.damage.errors:
+            self.damage.first_time = time
+        self.damage.errors += 1
+
+    def _look_at(self, packet: av.Packet) -> None:
+        if self._info.codec == "exr":
+            self._exr_primaries = exr_primaries(bytes(memoryview(packet)[: 1 << 20]))
+        if self._info.codec == "av1" and self._applies_grain and not self.damage.frames and packet.is_keyframe:
+            self.has_film_grain = _carries_film_grain(self._context, packet)
+
+    def _describe(self, frame: av.VideoFrame, index: int, time: float, mark: Mark | None) -> Decoded:
+        side_data = tags.side_data_of(frame)
+        tags.refuse_dolby_vision_5(self._name, side_data)
+        self._orientation = tags.orientation_of(self._name, side_data) or self._orientation
+        self.has_film_grain |= "FILM_GRAIN_PARAMS" in side_data
+        if frame.key_frame or self._first_size is None:
+            self._siting = tags.siting_of(frame)
+        self._first_size = self._first_size or (frame.width, frame.height)
+        is_first_size = self._first_size == (frame.width, frame.height)
+        aspect = self._info.sample_aspect if is_first_size else ratio(self._context.sample_aspect_ratio)
+        return Decoded(
+            to_picture(self._name, frame, aspect),
+            self._tags(frame, tags.has_hdr10_metadata(side_data)),
+            index,
+            time,
+            frame.key_frame,
+            frame.interlaced_frame,
+            self._orientation,
+            mark,
+        )
+
+    def _tags(self, frame: av.VideoFrame, hdr10_metadata: bool) -> Tags:
+        bitstream, container = tags.stated_by(frame, self._siting), self._info.stated
+        if self._exr_primaries:
+            bitstream = bitstream._replace(primaries=self._exr_primaries)
+        if bitstream[:4] == Stated(range="narrow")[:4] and container.range:
+            bitstream = bitstream._replace(range=None)  # Decoders say narrow when the stream says nothing.
+        if self._info.codec in ("rawvideo", "ffv1", "ffvhuff", "vp9", "prores"):
+            # These have no siting of their own: the decoder passes on the container's.
+            bitstream, container = bitstream._replace(siting=None), container._replace(siting=self._siting)
+        if bitstream.transfer == "hlg" and self._info.is_sdr_compatible:
+            container = container._replace(transfer=None)
+        return Tags(bitstream, container, hdr10_metadata, self._info.cannot_carry)
+
+
+def _then_flush(packets: Iterable[Numbered]) -> Iterator[tuple[int, av.Packet | None]]:
+    yield from packets
+    yield -1, None
+
+
+def _carries_film_grain(context: av.VideoCodecContext, keyframe: av.Packet) -> bool:
+    """A decoder tells of grain only when asked not to add it, so a second one is asked."""
+    probe = twin_of(context)
+    probe.thread_count = 1
+    probe.options["export_side_data"] = "film_grain"
+    try:
+        frames = probe.decode(keyframe) + probe.decode(None)
+    except av.FFmpegError:
+        return False
+    return any("FILM_GRAIN_PARAMS" in tags.side_data_of(frame) for frame in frames)

@@ -1,0 +1,133 @@
+"""One open container: the packets of its video, and whether they ended too soon."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from hdrqc.errors import InputError
+from hdrqc.media.frame import Mark
+from hdrqc.media.location import Location, Pipe
+from hdrqc.media.streams import choose_stream, describe, ratio
+
+Numbered = tuple[int, av.Packet]
+"""A packet and its place in the stream, from 0."""
+
+_INDEXED_FORMATS = ("mov", "matroska", "yuv4mpegpipe", "rawvideo", "mxf")
+_ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "vp9", "prores", "dnxhd", "ffv1", "jpeg2000", "rawvideo", "v210"}
+_TS_PACKET_SIZES = (188, 192, 204)
+
+
+def cause_of(error: av.FFmpegError) -> str:
+    """FFmpeg's reason, without the URL that PyAV adds to it, which may hold a secret."""
+    if isinstance(error, av.error.ExitError):
+        return "no data arrived in time"
+    reason = str(error.strerror)
+    return reason[:1].lower() + reason[1:]
+
+
+def _open(location: Location, timeout: float) -> InputContainer:
+    extras: dict[str, Any] = {}
+    if int(av.__version__.split(".")[0]) < 19:
+        extras["metadata_errors"] = "replace"  # A title in a legacy code page must not stop us.
+    if isinstance(location.target, Pipe):
+        extras["buffer_size"] = 1 << 20
+    elif not location.can_reopen:
+        # Probing a live stream takes its time, on top of the wait for the first byte.
+        extras["timeout"] = (timeout + 5, timeout)
+    try:
+        container = av.open(location.target, "r", location.format, dict(location.options), **extras)  # type: ignore[call-overload]
+    except (av.error.InvalidDataError, av.error.EOFError):
+        raise InputError(location.name, "it is not a video that FFmpeg knows, or its header is damaged") from None
+    except av.error.ProtocolNotFoundError:
+        cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
+        raise InputError(location.name, cause) from None
+    except av.FFmpegError as error:
+        raise InputError(location.name, f"it cannot be opened: {cause_of(error)}") from None
+    assert isinstance(container, InputContainer)
+    return container
+
+
+class Demuxer:
+    def __init__(self, location: Location, stream: int | str | None, timeout: float) -> None:
+        self.location = location
+        self._timeout = timeout
+        self._container = _open(location, timeout)
+        try:
+            self.stream = choose_stream(location.name, self._container, stream)
+            self.info = describe(location.name, self._container, self.stream)
+        except InputError:
+            self.close()
+            raise
+        self.shortfall: str | None = None
+        """Once the packets have ended: why that was too soon, if it was."""
+
+    @property
+    def packets_are_frames(self) -> bool:
+        """Whether frames can be counted, and found again, without decoding them."""
+        is_progressive = self.stream.codec_context.field_order <= 1
+        is_indexed = self.info.format.startswith(_INDEXED_FORMATS)
+        return is_indexed and is_progressive and self.info.codec in _ONE_FRAME_A_PACKET
+
+    def reopened(self) -> "Demuxer":
+        return Demuxer(self.location, self.info.index, self._timeout)
+
+    def packets(self, serial: int = 0) -> Iterator[Numbered]:
+        """The video's packets from here on. Errors end them, and are left in `shortfall`."""
+        end = 0.0
+        end_byte = 0
+        try:
+            for packet in self._container.demux():
+                if packet.pts is not None:
+                    end = max(end, (packet.pts + (packet.duration or 0)) * (ratio(packet.time_base) or 0))
+                if packet.stream_index == self.info.index and packet.size:
+                    if packet.pts is None and not self.info.has_timestamps:
+                        packet.pts = serial  # Only so that a keyframe can be told again after decoding.
+                    end_byte = (packet.pos or 0) + packet.size
+                    yield serial, packet
+                    serial += 1
+        except av.FFmpegError as error:
+            if not (self.location.is_live and isinstance(error, av.error.ExitError)):
+                self.shortfall = f"reading stopped: {cause_of(error)}"
+        else:
+            self.shortfall = self._missing_end(serial, end, end_byte)
+
+    def packets_from(self, mark: Mark | None) -> Iterator[Numbered]:
+        """The packets of a newly opened file, from a keyframe on."""
+        if mark is None or mark.serial == 0:
+            return self.packets()
+        if self.packets_are_frames:
+            try:
+                self._container.seek(mark.pts, stream=self.stream)
+                for _, packet in islice(self.packets(), 2000):
+                    if packet.pts == mark.pts and packet.is_keyframe:
+                        return chain([(mark.serial, packet)], self.packets(mark.serial + 1))
+            except av.FFmpegError:
+                pass
+            self._container.close()
+            self._container = _open(self.location, self._timeout)
+            self.stream = choose_stream(self.location.name, self._container, self.info.index)
+        return islice(self.packets(), mark.serial, None)
+
+    def _missing_end(self, count: int, end: float, end_byte: int) -> str | None:
+        """Most demuxers take a file cut short for a whole one, so look at what it promised."""
+        form, target = self.info.format, self.location.target
+        length = target.bytes_read if isinstance(target, Pipe) else self._container.size
+        if form == "yuv4mpegpipe" and length and length > end_byte:
+            return "it ends in the middle of a frame"
+        if form == "mpegts" and length and length > 0 and all(length % size for size in _TS_PACKET_SIZES):
+            return "it ends in the middle of a transport packet"
+        if form.startswith("mov") and count < (listed := len(self.stream.index_entries)):
+            return f"it ends after {count:,} of its {listed:,} packets"
+        if form.startswith(("matroska", "mxf", "avi", "flv")) and self.location.can_reopen:
+            declared = (self._container.duration or 0) / av.time_base
+            if end < declared - max(1.5 / (self.info.rate or 25), 0.05):
+                return f"it ends at {end:.2f} s of a declared {declared:.2f} s"
+        return None
+
+    def close(self) -> None:
+        self._container.close()
+        if isinstance(self.location.target, Pipe):
+            self.location.target.close()

@@ -1,0 +1,101 @@
+"""Pictures as planes of code values, and frames: pictures with a meaning and a place in time."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from hdrqc.color import ycbcr
+from hdrqc.media.signal import Signal, Tags
+
+MAX_SIDE = 8192
+Plane = NDArray[Any]
+
+
+class Axis(NamedTuple):
+    """How chroma lies against luma along one axis, in luma samples."""
+
+    step: int = 1
+    offset: float = 0.0
+    skipped: int = 0
+    """Luma samples that a crop took from those under the first chroma sample."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Three planes of uint8, uint16 or float32: Y'CbCr or its kin, or R, G and B."""
+
+    planes: tuple[Plane, Plane, Plane]
+    bit_depth: int | None
+    """None for samples that are signal values already."""
+    is_rgb: bool
+    pix_fmt: str
+    across: Axis = Axis()
+    down: Axis = Axis()
+    sample_aspect: float | None = None
+
+    @property
+    def width(self) -> int:
+        return int(self.planes[0].shape[1])
+
+    @property
+    def height(self) -> int:
+        return int(self.planes[0].shape[0])
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
+    @property
+    def is_subsampled(self) -> bool:
+        return self.across.step > 1 or self.down.step > 1
+
+
+class Orientation(NamedTuple):
+    """What turns a stored picture into the shown one, in this order."""
+
+    transpose: bool = False
+    mirror: bool = False
+    flip: bool = False
+
+
+class Mark(NamedTuple):
+    """A keyframe at which a second decoder can start."""
+
+    serial: int
+    """Its packet's number in the stream."""
+    pts: int
+    frame: int
+    time: float
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """A frame as it leaves the decoder."""
+
+    picture: Picture
+    tags: Tags
+    index: int = 0
+    time: float = 0.0
+    keyframe: bool = True
+    interlaced: bool = False
+    orientation: Orientation = Orientation()
+    mark: Mark | None = None
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A frame as it is shown. `index` and `time`, in seconds, count from the input's first frame."""
+
+    picture: Picture
+    signal: Signal
+    index: int = 0
+    time: float = 0.0
+    keyframe: bool = True
+    mark: Mark | None = None
+
+    @property
+    def levels(self) -> ycbcr.Levels:
+        """The zero and span of the first plane's codes, and of the other two."""
+        levels = ycbcr.levels(self.picture.bit_depth, self.signal.range == "full")
+        return ycbcr.Levels(*levels[:2], *levels[:2]) if self.picture.is_rgb else levels

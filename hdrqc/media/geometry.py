@@ -1,0 +1,95 @@
+"""Cropping, turning and resizing pictures, with their chroma kept in place."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hdrqc.media.frame import Axis, Orientation, Picture
+from hdrqc.media.options import Crop
+from hdrqc.media.signal import SITING_OFFSETS, Signal
+
+
+def as_signal(picture: Picture, signal: Signal) -> Picture:
+    """Lay the planes out as the signal says: chroma at its siting, or G, B, R in place of Y', Cb, Cr."""
+    if signal.matrix == "rgb" and not picture.is_rgb:
+        green, blue, red = picture.planes
+        return replace(picture, planes=(red, green, blue), is_rgb=True)
+    x, y = SITING_OFFSETS[signal.siting]
+    across, down = picture.across, picture.down
+    return replace(
+        picture,
+        across=across._replace(offset=x * (across.step - 1)),
+        down=down._replace(offset=y * (down.step - 1)),
+    )
+
+
+def _cut(axis: Axis, start: int, length: int) -> tuple[slice, Axis]:
+    first, last = axis.skipped + start, axis.skipped + start + length - 1
+    return slice(first // axis.step, last // axis.step + 1), axis._replace(skipped=first % axis.step)
+
+
+def cropped(picture: Picture, crop: Crop) -> Picture:
+    columns, across = _cut(picture.across, crop.x, crop.width)
+    rows, down = _cut(picture.down, crop.y, crop.height)
+    first, second, third = picture.planes
+    first = first[crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]
+    return replace(picture, planes=(first, second[rows, columns], third[rows, columns]), across=across, down=down)
+
+
+def _reversed(axis: Axis, length: int, keep_siting: bool) -> Axis:
+    skipped = -(length + axis.skipped) % axis.step if axis.skipped else 0
+    return Axis(axis.step, axis.offset if keep_siting else axis.step - 1 - axis.offset, skipped)
+
+
+def oriented(picture: Picture, orientation: Orientation) -> Picture:
+    """Turn the planes and keep the siting, as FFmpeg does, so that its upright encodes match.
+
+    FFmpeg upsamples 4:2:2 before it transposes, so there the chroma keeps its true place instead.
+    """
+    if not any(orientation):
+        return picture
+    planes, across, down, aspect = list(picture.planes), picture.across, picture.down, picture.sample_aspect
+    keep_siting = not orientation.transpose or across.step == down.step
+    if orientation.transpose:
+        planes, aspect = [plane.T for plane in planes], aspect and 1 / aspect
+        if keep_siting:
+            across, down = across._replace(skipped=down.skipped), down._replace(skipped=across.skipped)
+        else:
+            across, down = down, across
+    height, width = planes[0].shape
+    if orientation.mirror:
+        planes, across = [plane[:, ::-1] for plane in planes], _reversed(across, width, keep_siting)
+    if orientation.flip:
+        planes, down = [plane[::-1] for plane in planes], _reversed(down, height, keep_siting)
+    first, second, third = (np.array(plane, order="C") for plane in planes)
+    return replace(picture, planes=(first, second, third), across=across, down=down, sample_aspect=aspect)
+
+
+def clockwise_degrees(orientation: Orientation) -> int:
+    """The rotation in an orientation, which a mirroring may follow."""
+    transpose, _, flip = orientation
+    return (270 if flip else 90) if transpose else (180 if flip else 0)
+
+
+def resized(picture: Picture, width: int, height: int) -> Picture:
+    """Bicubic, on code values, keeping the subsampling and the siting."""
+    from hdrqc.kernels.resample import resize, resize_taps
+    from hdrqc.kernels.samples import Taps
+
+    def taps(axis: Axis, old: int, new: int, size: int) -> Taps:
+        pitch = old / new
+        first = ((axis.offset + 0.5) * pitch - 0.5 + axis.skipped - axis.offset) / axis.step
+        return resize_taps(-(-new // axis.step), size, first, pitch)
+
+    first, second, third = (
+        resize(
+            plane,
+            taps(down, picture.height, height, plane.shape[0]),
+            taps(across, picture.width, width, plane.shape[1]),
+        )
+        for plane, (across, down) in zip(
+            picture.planes, [(Axis(), Axis()), *[(picture.across, picture.down)] * 2], strict=True
+        )
+    )
+    across, down = picture.across._replace(skipped=0), picture.down._replace(skipped=0)
+    return replace(picture, planes=(first, second, third), across=across, down=down)

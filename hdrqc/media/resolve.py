@@ -1,0 +1,125 @@
+"""Settling a signal from flags, tags, the other input and defaults, in that order."""
+
+from dataclasses import dataclass
+
+from hdrqc.errors import InputError
+from hdrqc.findings import Finding, finding
+from hdrqc.media.frame import Decoded
+from hdrqc.media.signal import SPELLINGS, Signal, Stated, Tags
+
+_SDR_TAGS = {"bt709", "bt601", "smpte170m", "bt470bg", "bt470m"}
+_OTHER_INPUT = "other input"
+ORIGIN_PHRASES = {
+    "flag": "given",
+    "bitstream": "from the bitstream",
+    "container": "from the container",
+    "format": "from the pixel format",
+    _OTHER_INPUT: "from the other input",
+    "inferred": "inferred",
+    "default": "by default",
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of one input before anything is assumed."""
+
+    name: str
+    flags: Stated
+    tags: Tags
+    is_rgb: bool
+    is_subsampled: bool
+    bit_depth: int | None
+
+    @classmethod
+    def of(cls, name: str, flags: Stated, frame: Decoded) -> "Evidence":
+        picture = frame.picture
+        return cls(name, flags, frame.tags, picture.is_rgb, picture.is_subsampled, picture.bit_depth)
+
+    def stated(self, prop: str) -> tuple[str, str] | None:
+        """The value of a property and its origin, if anyone states it."""
+        if prop == "matrix" and self.is_rgb:
+            return "rgb", "format"
+        for origin, stated in zip(ORIGIN_PHRASES, (self.flags, *self.tags[:2]), strict=False):
+            if value := getattr(stated, prop):
+                return value, origin
+        return None
+
+    def value(self, prop: str) -> str | None:
+        return (self.stated(prop) or (None,))[0]
+
+
+def _borrowed(prop: str, own: Evidence, other: Evidence) -> str | None:
+    value = other.value(prop)
+    if prop in ("transfer", "primaries"):
+        return None if value == "linear" else value
+    if "rgb" in (own.value("matrix"), other.value("matrix")):
+        return None
+    if prop == "siting" and not other.is_subsampled:
+        return None
+    return value if prop == "matrix" or prop in own.tags.cannot_carry else None
+
+
+def _inferred_transfer(own: Evidence, sides: list[Evidence]) -> str:
+    tags = {side.value(prop) for side in sides for prop in ("primaries", "matrix")}
+    if tags & {"bt2020", "bt2020nc", "bt2020c", "ictcp"} or any(side.tags.hdr10_metadata for side in sides):
+        return "pq"
+    if tags & _SDR_TAGS or any(side.bit_depth == 8 for side in sides):
+        return "sdr"
+    raise InputError(own.name, "nothing says whether this is PQ, HLG or SDR; give --transfer")
+
+
+def _default(prop: str, settled: dict[str, str]) -> str:
+    is_hdr = settled["transfer"] in ("pq", "hlg")
+    return {
+        "primaries": "bt2020" if is_hdr else "bt709",
+        "matrix": "bt2020nc" if is_hdr else "bt709",
+        "range": "full" if settled.get("matrix") == "rgb" else "narrow",
+        "siting": "left",
+    }[prop]
+
+
+def resolve(own: Evidence, other: Evidence | None = None) -> Signal:
+    settled: dict[str, str] = {}
+    origins: dict[str, str] = {}
+    for prop, supported in SPELLINGS.items():
+        if stated := own.stated(prop):
+            value, origin = stated
+        elif other and (borrowed := _borrowed(prop, own, other)):
+            value, origin = borrowed, _OTHER_INPUT
+        elif prop == "transfer":
+            value, origin = _inferred_transfer(own, [own, other] if other else [own]), "inferred"
+        else:
+            value, origin = _default(prop, settled), "default"
+        is_coordinates = prop == "primaries" and "," in value
+        if value not in supported and not is_coordinates:
+            name = other.name if other and origin == _OTHER_INPUT else own.name
+            raise InputError(name, f"the {prop} {value} is not supported; if the tag is wrong, give --{prop}")
+        settled[prop], origins[prop] = value, origin
+    if settled["matrix"] == "rgb" and own.is_subsampled:
+        raise InputError(own.name, "its chroma is subsampled, so --matrix cannot be rgb")
+    return Signal(**settled, origins=origins)
+
+
+def signal_findings(role: str, own: Evidence, signal: Signal) -> list[Finding]:
+    """Warn of what was assumed, and of tags that contradict each other."""
+    findings = []
+    # Linear light comes in every gamut, so there no guess at the primaries is safe.
+    for prop in ("transfer", "primaries") if signal.transfer == "linear" else ("transfer",):
+        if own.stated(prop) is None:
+            value, origin = getattr(signal, prop), signal.origins[prop]
+            message = (
+                f"The {role} input does not state its {prop}: taken as {value} "
+                f"({ORIGIN_PHRASES[origin]}). Give --{prop} if that is wrong."
+            )
+            findings.append(finding("signal_assumed", message, input=role, property=prop, used=value))
+    for prop, bitstream, container in zip(SPELLINGS, own.tags.bitstream, own.tags.container, strict=True):
+        if bitstream and container and bitstream != container:
+            used = getattr(signal, prop)
+            message = (
+                f"The {role} input's {prop} is {bitstream} in the bitstream "
+                f"but {container} in the container; {used} was used."
+            )
+            details = {"property": prop, "bitstream": bitstream, "container": container, "used": used}
+            findings.append(finding("signal_conflict", message, input=role, **details))
+    return findings

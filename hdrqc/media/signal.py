@@ -1,0 +1,101 @@
+"""What a picture's code values mean, and the words for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hdrqc.errors import unknown
+
+SPELLINGS: Mapping[str, Mapping[str, str]] = {
+    "transfer": {
+        "pq": "smpte2084 st2084",
+        "hlg": "arib-std-b67",
+        "sdr": "bt709 bt1886 smpte170m smpte240m bt470m bt470bg gamma22 gamma28 bt2020-10 bt2020-12 "
+        "bt2020-10bit bt2020-12bit iec61966-2-1 iec61966-2-4 srgb bt1361e",
+        "linear": "",
+    },
+    "primaries": {
+        "bt2020": "2020 rec2020",
+        "bt709": "709 rec709 srgb",
+        "p3": "smpte432 p3-d65 display-p3",
+        "dci-p3": "smpte431",
+        "bt470bg": "",
+        "smpte170m": "smpte240m bt601",
+        "bt470m": "",
+        "film": "",
+        "ebu3213": "jedec-p22",
+        "aces-ap0": "ap0",
+        "aces-ap1": "ap1",
+        "xyz": "smpte428 smpte428-1",
+    },
+    "matrix": {
+        "bt2020nc": "bt2020 bt2020-ncl 2020",
+        "bt2020c": "bt2020-cl",
+        "bt709": "709",
+        "bt601": "smpte170m bt470bg 601",
+        "smpte240m": "",
+        "ictcp": "",
+        "rgb": "gbr",
+    },
+    "range": {"narrow": "tv limited mpeg", "full": "pc jpeg"},
+    "siting": {
+        "left": "",
+        "center": "centre",
+        "topleft": "top-left",
+        "top": "",
+        "bottomleft": "bottom-left",
+        "bottom": "",
+    },
+}
+"""For each property of a signal: its values, each with its other spellings, FFmpeg's among them."""
+
+SITING_OFFSETS: Mapping[str, tuple[float, float]] = {
+    "left": (0, 0.5),
+    "center": (0.5, 0.5),
+    "topleft": (0, 0),
+    "top": (0.5, 0),
+    "bottomleft": (0, 1),
+    "bottom": (0.5, 1),
+}
+"""Where a chroma sample lies, from the first (0) to the last (1) luma sample that it covers."""
+
+
+def spelled(prop: str, word: str) -> str:
+    """hdrqc's own word for a value of a signal's property."""
+    plain = str(word).lower().replace("_", "-")
+    for value, others in SPELLINGS[prop].items():
+        if plain == value or plain in others.split():
+            return value
+    raise unknown(prop, word, SPELLINGS[prop])
+
+
+class Stated(NamedTuple):
+    """What one party says of a signal. A value that hdrqc does not support is kept, to be named."""
+
+    transfer: str | None = None
+    primaries: str | None = None
+    matrix: str | None = None
+    range: str | None = None
+    siting: str | None = None
+
+
+class Tags(NamedTuple):
+    """All that an input says of a frame's signal."""
+
+    bitstream: Stated = Stated()
+    container: Stated = Stated()
+    hdr10_metadata: bool = False
+    cannot_carry: frozenset[str] = frozenset()
+    """Which of range and siting the format has no place for."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A signal with nothing left open. `origins` says where each property came from."""
+
+    transfer: str
+    primaries: str
+    matrix: str
+    range: str
+    siting: str
+    origins: Mapping[str, str] = field(default_factory=dict, compare=False)

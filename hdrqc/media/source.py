@@ -1,0 +1,192 @@
+"""One input, decoded ahead in its own thread, with a way to look further on without losing frames."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from concurrent.futures import wait
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import av
+
+from hdrqc.errors import InputError
+from hdrqc.media.decoder import Decoder, twin_of
+from hdrqc.media.demuxer import Demuxer
+from hdrqc.media.frame import Decoded, Mark
+from hdrqc.media.location import PathOrUrl, locate
+from hdrqc.media.options import InputOptions, parse_rate, parse_time
+from hdrqc.media.tape import Tape
+from hdrqc.threads import ReadAhead
+
+_ASSUMED_RATE = 25.0
+_TIME_SLACK = 0.0011
+"""Seconds. Matroska rounds timestamps to a millisecond."""
+_SECONDS_TO_DRAIN = 5.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How inputs are read, whatever they hold."""
+
+    threads: int = 1
+    film_grain: bool = True
+    timeout: float = 10.0
+    live: bool = False
+
+
+class Rest(NamedTuple):
+    """The frames that were never taken from a source."""
+
+    frames: int
+    is_all: bool
+
+
+class Source:
+    """Iterate over it for its frames. `first` stays available throughout, and `close` ends its threads."""
+
+    def __init__(self, where: PathOrUrl, options: InputOptions, reading: Reading) -> None:
+        self.options, self._reading = options, reading
+        location = locate(where, options)
+        self.name = location.name
+        self._demuxer = Demuxer(location, options.stream, reading.timeout)
+        self.info = self._demuxer.info
+        given_rate = float(parse_rate(options.fps)) if options.fps and not self.info.has_timestamps else None
+        self.rate = given_rate or self.info.rate or _ASSUMED_RATE
+        self.is_timed = self.info.has_timestamps or given_rate is not None
+        self._countable = location.can_reopen and self._demuxer.packets_are_frames
+        self._start = parse_time(options.start or 0)
+        self._next_index = 0
+
+        self._spare = twin_of(self._demuxer.stream.codec_context)
+        self.tape = None if location.can_reopen else Tape(self._demuxer, live=reading.live or location.is_live)
+        self._frames = ReadAhead("decode", self._decode_all(), depth=2)
+        try:
+            first = self._frames.peek()
+            if first is None:
+                raise InputError(self.name, self._why_no_frames())
+        except BaseException:
+            self.close()
+            raise
+        self.first = first
+
+    def _why_no_frames(self) -> str:
+        if self._decoder.damage.frames:
+            return f"it ends before the start time of {self._start:g} s"
+        shortfall = self._demuxer.shortfall
+        return "none of its frames can be decoded" + (f": {shortfall}" if shortfall else "")
+
+    def _new_decoder(self, context: av.VideoCodecContext, threads: int, like: Decoded | None = None) -> Decoder:
+        return Decoder(
+            self.name,
+            context,
+            self.info,
+            rate=self.rate,
+            threads=threads,
+            film_grain=self._reading.film_grain,
+            orientation=like.orientation if like else None,
+        )
+
+    def _decode_all(self) -> Iterator[Decoded]:
+        try:
+            mark = self._keyframe_before(self._start) if self._start and self._countable else None
+            packets = self.tape.play() if self.tape else self._demuxer.packets_from(mark)
+            self._decoder = self._new_decoder(self._demuxer.stream.codec_context, self._reading.threads)
+            for frame in self._decoder.frames(packets, mark):
+                if frame.time >= self._start - _TIME_SLACK:
+                    yield frame
+                else:
+                    self.release(frame.mark)
+        finally:
+            if not self.tape:
+                self._demuxer.close()
+
+    def _shown_packets(self) -> Iterator[tuple[int, int, av.Packet]]:
+        """Serial, timestamp and packet of each frame of a file, without decoding any."""
+        with contextlib.closing(self._demuxer.reopened()) as demuxer:
+            first_keyframe = None
+            for serial, packet in demuxer.packets():
+                if first_keyframe is None and packet.is_keyframe:
+                    first_keyframe = packet.pts
+                is_decodable = first_keyframe is not None and (packet.pts or 0) >= first_keyframe
+                if packet.pts is not None and is_decodable and not packet.is_discard:
+                    yield serial, packet.pts, packet
+
+    def _keyframe_before(self, seconds: float) -> Mark | None:
+        tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
+        shown: list[int] = []
+        keyframes = []
+        for serial, pts, packet in self._shown_packets():
+            shown.append(pts)
+            if packet.is_keyframe:
+                keyframes.append((serial, pts))
+                if (pts - shown[0]) * tick > seconds:
+                    break
+        origin = min(shown, default=0)
+        for serial, pts in reversed(keyframes):
+            if (pts - origin) * tick <= seconds:
+                return Mark(serial, pts, sum(other < pts for other in shown), (pts - origin) * tick)
+        return None
+
+    def __iter__(self) -> Iterator[Decoded]:
+        return self
+
+    def __next__(self) -> Decoded:
+        frame = next(self._frames)
+        self._next_index = frame.index + 1
+        return frame
+
+    def peek(self, timeout: float | None = None) -> Decoded | None:
+        return self._frames.peek(timeout)
+
+    def preview(self, mark: Mark | None) -> Iterator[Decoded]:
+        """Frames from a keyframe on, out of a second decoder. They still come from this source in turn."""
+        if self.tape:
+            decoder = self._new_decoder(twin_of(self._spare), 1, self.first)
+            yield from decoder.frames(self.tape.preview(mark.serial if mark else 0), mark)
+            return
+        with contextlib.closing(self._demuxer.reopened()) as demuxer:
+            packets = demuxer.packets_from(mark)
+            yield from self._new_decoder(demuxer.stream.codec_context, 1, self.first).frames(packets, mark)
+
+    def release(self, mark: Mark | None) -> None:
+        """Promise that no preview will start before this keyframe."""
+        if self.tape and mark:
+            self.tape.forget_before(mark.serial)
+
+    def count_rest(self) -> Rest:
+        """Count the frames left. A pipe or URL may never end, so it gets a few seconds."""
+        if self.peek() is None:
+            return Rest(0, True)
+        if self._countable:
+            return Rest(max(1, sum(1 for _ in self._shown_packets()) - self._next_index), True)
+        count, deadline = 0, time.monotonic() + _SECONDS_TO_DRAIN
+        with contextlib.suppress(TimeoutError):
+            while not self.tape or time.monotonic() < deadline:
+                if self.peek(_SECONDS_TO_DRAIN if self.tape else None) is None:
+                    return Rest(count, True)
+                self.release(next(self).mark)
+                count += 1
+        return Rest(count, False)
+
+    @property
+    def has_film_grain(self) -> bool:
+        return self._decoder.has_film_grain
+
+    def faults(self, until: float = float("inf")) -> list[str]:
+        """What was wrong with the frames up to a time. What was read ahead of that is not held against it."""
+        damage = self._decoder.damage
+        faults = []
+        if damage.errors and damage.first_time <= until:
+            faults.append(f"damaged data from about {damage.first_time:.2f} s")
+        if until == float("inf") and self._frames.done.done():
+            if self._demuxer.shortfall:
+                faults.append(self._demuxer.shortfall)
+            elif self._countable and damage.frames < damage.packets:
+                faults.append(f"{damage.packets - damage.frames:,} of its frames did not decode")
+        return faults
+
+    def close(self) -> None:
+        self._frames.close()
+        if self.tape:
+            self.tape.close()
+        wait([self._frames.done], timeout=0.5)

@@ -1,0 +1,154 @@
+"""Keeping the packets of an input that can be read only once, so that two decoders can share it.
+
+Packets are a hundredth the size of frames, which is what lets one live feed wait for the other.
+"""
+
+import os
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import av
+
+from hdrqc.media.demuxer import Demuxer, Numbered
+from hdrqc.threads import spawn
+
+MEMORY_BYTES = 64 << 20
+"""Held in memory. Past that, packets wait in a temporary file."""
+SPOOL_BYTES = 4 << 30
+"""The most that is held in all. It matters only for uncompressed video."""
+
+
+class _Spooled(NamedTuple):
+    offset: int
+    size: int
+    pts: int | None
+    dts: int | None
+    is_keyframe: bool
+    is_corrupt: bool
+
+
+class Tape:
+    """Packets by serial number. They are read when asked for or, if live, as soon as they come."""
+
+    def __init__(self, demuxer: Demuxer, *, live: bool) -> None:
+        self._demuxer = demuxer
+        self._live = live
+        self._entries: deque[av.Packet | _Spooled] = deque()
+        self._first = 0
+        self._wanted = 0
+        self._played = 0
+        self._in_memory = self._on_disk = self._spool_end = 0
+        self._spool: IO[bytes] | None = None
+        self._is_full = self._closed = False
+        self._changed = threading.Condition()
+        self.received = 0
+        self.last_arrival = time.monotonic()
+        self.done = spawn("read", self._record)
+        self.done.add_done_callback(lambda _: self._wake())
+
+    def _record(self) -> None:
+        try:
+            for _, packet in self._demuxer.packets():
+                with self._changed:
+                    if self._closed:
+                        return
+                    self._keep(packet)
+                    self.received += 1
+                    self.last_arrival = time.monotonic()
+                    self._changed.notify_all()
+                    self._changed.wait_for(self._may_read_on)
+        finally:
+            self._demuxer.close()
+
+    def _may_read_on(self) -> bool:
+        return self._closed or self.received <= self._wanted or (self._live and not self._is_full)
+
+    def _keep(self, packet: av.Packet) -> None:
+        if self._in_memory > MEMORY_BYTES and self._spooled(packet):
+            return
+        self._entries.append(packet)
+        self._in_memory += packet.size
+
+    def _spooled(self, packet: av.Packet) -> bool:
+        if self._spool_end > SPOOL_BYTES:
+            self._is_full = True
+            return False
+        try:
+            self._spool = self._spool or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            self._is_full = os.pwrite(self._spool.fileno(), packet, self._spool_end) < packet.size
+        except OSError:
+            self._is_full = True
+        if not self._is_full:
+            flags = (packet.is_keyframe, packet.is_corrupt)
+            self._entries.append(_Spooled(self._spool_end, packet.size, packet.pts, packet.dts, *flags))
+            self._spool_end += packet.size
+            self._on_disk += packet.size
+        return not self._is_full
+
+    def _load(self, entry: av.Packet | _Spooled) -> av.Packet:
+        if isinstance(entry, av.Packet):
+            return entry
+        assert self._spool
+        packet = av.Packet(entry.size)
+        os.preadv(self._spool.fileno(), [packet], entry.offset)
+        packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt = entry[2:]
+        return packet
+
+    def _wake(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+    def _packet(self, serial: int) -> av.Packet | None:
+        with self._changed:
+            self._wanted = max(self._wanted, serial)
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: self._closed or serial < self.received or self.done.done())
+            if self._closed or serial < self._first:
+                return None
+            if serial >= self.received:
+                self.done.result()
+                return None
+            return self._load(self._entries[serial - self._first])
+
+    def play(self) -> Iterator[Numbered]:
+        """Every packet, for the main decoder."""
+        while (packet := self._packet(self._played)) is not None:
+            self._played += 1
+            if self._is_full:
+                self.forget_before(self._played)
+            yield self._played - 1, packet
+
+    def preview(self, serial: int) -> Iterator[Numbered]:
+        """Packets from `serial` on, for a second decoder, for as long as there is room to keep them."""
+        while not (self._is_full and serial >= self.received) and (packet := self._packet(serial)):
+            yield serial, packet
+            serial += 1
+
+    def forget_before(self, serial: int) -> None:
+        with self._changed:
+            while self._first < serial and self._entries:
+                entry = self._entries.popleft()
+                self._first += 1
+                if isinstance(entry, av.Packet):
+                    self._in_memory -= entry.size
+                else:
+                    self._on_disk -= entry.size
+            if not self._on_disk and self._spool_end:
+                assert self._spool
+                self._spool_end = self._spool.truncate(0)
+            if self._is_full and not self._on_disk and self._in_memory <= MEMORY_BYTES:
+                self._is_full = False
+                self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._entries.clear()
+            if self._spool:
+                self._spool.close()
+            self._on_disk = self._spool_end = 0
+            self._changed.notify_all()

@@ -1,0 +1,151 @@
+"""A source as it is shown: its signal settled, its pictures cropped and upright."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+from hdrqc.errors import InputError
+from hdrqc.findings import Finding, finding
+from hdrqc.media import geometry
+from hdrqc.media.frame import Decoded, Frame, Mark, Picture
+from hdrqc.media.options import Crop, parse_crop
+from hdrqc.media.resolve import Evidence, resolve, signal_findings
+from hdrqc.media.signal import SPELLINGS, Signal
+from hdrqc.media.source import Source
+
+_MOST_CHANGES_LISTED = 20
+
+
+def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Crop:
+    """The same part of a picture whose size has changed."""
+    across, down = new_size[0] / size[0], new_size[1] / size[1]
+    x, y = int(crop.x * across), int(crop.y * down)
+    width = min(max(1, round(crop.width * across)), new_size[0] - x)
+    return Crop(width, min(max(1, round(crop.height * down)), new_size[1] - y), x, y)
+
+
+def _summary(frame: Frame) -> dict[str, str]:
+    picture = frame.picture
+    signal = {prop: getattr(frame.signal, prop) for prop in SPELLINGS}
+    return {"size": f"{picture.width}x{picture.height}", "pix_fmt": picture.pix_fmt, **signal}
+
+
+class Video:
+    """Iterate over it for its frames. What it does not say of its signal comes from `other`."""
+
+    def __init__(self, role: str, source: Source, other: Source | None = None) -> None:
+        self.role, self.source = role, source
+        start = source.peek() or source.first
+        self._stored_size = start.picture.size
+        self._evidence = Evidence.of(source.name, source.options.stated, start)
+        self._other = other and Evidence.of(other.name, other.options.stated, other.peek() or other.first)
+        self._signals: dict[Evidence, Signal] = {}
+        self._crop: Crop | None = None
+        self._start = start
+        self._full_size = self.first.picture.size
+        if source.options.crop:
+            self.crop(parse_crop(source.options.crop))
+        self._shown: dict[str, str] | None = None
+        self._changes: list[Finding] = []
+        self._interlaced = start.interlaced
+
+    @property
+    def first(self) -> Frame:
+        return self._present(self._start)
+
+    def crop(self, crop: Crop) -> None:
+        """Show only this part of what is shown now."""
+        outer = self._crop or Crop(*self._full_size, 0, 0)
+        if crop.x + crop.width > outer.width or crop.y + crop.height > outer.height:
+            cause = f"the crop {crop} reaches outside its {outer.width}x{outer.height} picture"
+            raise InputError(self.source.name, cause)
+        self._crop = crop._replace(x=outer.x + crop.x, y=outer.y + crop.y)
+
+    def _signal_of(self, decoded: Decoded) -> Signal:
+        # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
+        tags = decoded.tags._replace(hdr10_metadata=self._evidence.tags.hdr10_metadata)
+        evidence = replace(Evidence.of(self.source.name, self.source.options.stated, decoded), tags=tags)
+        if evidence not in self._signals:
+            self._signals[evidence] = resolve(evidence, self._other)
+        return self._signals[evidence]
+
+    def _inside_margins(self, picture: Picture) -> Picture:
+        left, right, top, bottom = self.source.info.margins
+        width, height = self._stored_size
+        crop = Crop(width - left - right, height - top - bottom, left, top)
+        if not any(self.source.info.margins) or min(crop[:2]) < 1:
+            return picture
+        return geometry.cropped(picture, _scaled(crop, self._stored_size, picture.size))
+
+    def _present(self, decoded: Decoded) -> Frame:
+        signal = self._signal_of(decoded)
+        picture = geometry.as_signal(decoded.picture, signal)
+        picture = geometry.oriented(self._inside_margins(picture), decoded.orientation)
+        if self._crop:
+            picture = geometry.cropped(picture, _scaled(self._crop, self._full_size, picture.size))
+        return Frame(picture, signal, decoded.index, decoded.time, decoded.keyframe, decoded.mark)
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self
+
+    def __next__(self) -> Frame:
+        decoded = next(self.source)
+        frame = self._present(decoded)
+        self._interlaced |= decoded.interlaced
+        shown = _summary(frame)
+        if self._shown not in (None, shown) and len(self._changes) < _MOST_CHANGES_LISTED:
+            self._changes.append(self._change(frame, self._shown or {}, shown))
+        self._shown = shown
+        return frame
+
+    def _change(self, frame: Frame, before: dict[str, str], after: dict[str, str]) -> Finding:
+        changed = {key: [before[key], after[key]] for key in after if before[key] != after[key]}
+        what = ", ".join(f"{key} from {old} to {new}" for key, (old, new) in changed.items())
+        message = f"At frame {frame.index} ({frame.time:.2f} s) the {self.role} input changes {what}."
+        details = {"input": self.role, "frame": frame.index, "time": frame.time, "changes": changed}
+        return finding("signal_changed", message, severity=None, **details)
+
+    def preview(self, mark: Mark | None, after: int) -> Iterator[Frame]:
+        """The frames after number `after`, without taking them. `mark` is the keyframe to start at."""
+        for decoded in self.source.preview(mark):
+            if decoded.index > after:
+                yield self._present(decoded)
+
+    def findings(self, film_grain: bool) -> list[Finding]:
+        role, info = self.role, self.source.info
+        findings = [*signal_findings(role, self._evidence, self._signal_of(self._start)), *self._changes]
+        if info.other_videos and self.source.options.stream is None:
+            others = ", ".join(map(str, info.other_videos))
+            message = f"Stream {info.index} of the {role} input was scored; --stream chooses another ({others})."
+            findings.append(finding("stream_chosen", message, input=role, stream=info.index))
+        if self.source.has_film_grain:
+            how = "with it; --no-film-grain leaves it out" if film_grain else "without it"
+            message = f"The {role} input has synthetic film grain, and was scored {how}."
+            findings.append(finding("film_grain", message, input=role, applied=film_grain))
+        if self._interlaced:
+            message = f"The {role} input is interlaced; both fields were scored together, as one picture."
+            findings.append(finding("interlaced", message, input=role))
+        return findings
+
+    def describe(self) -> dict[str, Any]:
+        """The input as it was understood, at its first frame."""
+        first, info = self.first, self.source.info
+        picture, signal = first.picture, asdict(first.signal)
+        turn = self._start.orientation
+        return {
+            "name": self.source.name,
+            "format": info.format.split(",")[0],
+            "codec": info.codec,
+            "stream": info.index,
+            "width": picture.width,
+            "height": picture.height,
+            "pix_fmt": picture.pix_fmt,
+            "bit_depth": picture.bit_depth,
+            "sample_aspect": picture.sample_aspect,
+            "rotation": geometry.clockwise_degrees(turn),
+            "mirrored": sum(turn) % 2 == 1,
+            "crop": self._crop._asdict() if self._crop else None,
+            "fps": self.source.rate if self.source.is_timed else None,
+            "film_grain": self.source.has_film_grain,
+            **signal,
+        }

@@ -1,0 +1,1 @@
+"""The metrics, the planes that they read, and the one table that lists them."""

@@ -1,0 +1,95 @@
+"""Turning a frame's signal into the plain numbers that the kernels take."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import ArrayLike
+
+from hdrqc.color import hlg, ictcp, pq, primaries, sdr, ycbcr
+from hdrqc.color.arrays import Floats
+from hdrqc.kernels import light
+from hdrqc.kernels.fused import Side
+from hdrqc.kernels.resample import chroma_positions, chroma_taps
+from hdrqc.kernels.samples import samples
+from hdrqc.media.frame import Frame, Picture
+from hdrqc.media.signal import Signal
+from hdrqc.metrics.display import Display
+
+Curve = Callable[[ArrayLike], Floats]
+
+_LUMA_WEIGHTS = {"bt2020nc": ycbcr.BT2020, "bt709": ycbcr.BT709, "bt601": ycbcr.BT601, "smpte240m": ycbcr.SMPTE240M}
+_TRANSFERS = {"pq": light.PQ, "hlg": light.HLG, "sdr": light.SDR, "linear": light.LINEAR}
+_CURVES: dict[str, tuple[Curve, Curve]] = {
+    "pq": (lambda x: pq.inverse_eotf(np.multiply(x, pq.PEAK)), lambda x: pq.eotf(x) / pq.PEAK),
+    "hlg": (hlg.oetf, hlg.inverse_oetf),
+    "sdr": (sdr.oetf, sdr.inverse_oetf),
+    "linear": (np.asarray, np.asarray),
+}
+"""From relative linear light to signal and back, as constant luminance and ICtCp use them."""
+_CURVE_STEPS = 1 << 17
+
+
+@lru_cache(maxsize=32)
+def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light.Conversion:
+    encode, decode = _CURVES[signal.transfer]
+    limit = hlg.SUPER_WHITE if signal.transfer == "hlg" else 1.0
+    model, to_signal, unmix, curve = light.NON_CONSTANT, np.eye(3), np.empty(0), np.empty(0)
+    if signal.matrix in _LUMA_WEIGHTS:
+        to_signal = ycbcr.to_rgb(_LUMA_WEIGHTS[signal.matrix])
+    elif signal.matrix == "bt2020c":
+        model, unmix = light.CONSTANT_LUMINANCE, ycbcr.constant_luminance_gains(encode)
+    elif signal.matrix == "ictcp":
+        from_lms = ictcp.LMS_TO_ICTCP_HLG if signal.transfer == "hlg" else ictcp.LMS_TO_ICTCP_PQ
+        model, to_signal, unmix = light.ICTCP, np.linalg.inv(from_lms), np.linalg.inv(ictcp.RGB_TO_LMS).ravel()
+    if model != light.NON_CONSTANT:
+        curve = decode(np.linspace(0, limit, _CURVE_STEPS + 1))
+    elif signal.transfer == "linear":
+        limit = 1e9
+
+    is_bt2020 = signal.primaries == "bt2020"
+    to_bt2020 = np.empty((0, 0)) if is_bt2020 else primaries.to_bt2020(primaries.from_name(signal.primaries))
+    white = {"pq": pq.PEAK, "hlg": display.hlg_peak, "sdr": display.sdr_white, "linear": display.linear_scale}
+    return light.Conversion(
+        model=model,
+        transfer=_TRANSFERS[signal.transfer],
+        to_signal=np.ascontiguousarray(to_signal / [levels.luma_span, levels.chroma_span, levels.chroma_span]),
+        signal_limit=limit,
+        curve=curve,
+        unmix=unmix,
+        needs_display=signal.transfer != "pq" or not is_bt2020 or display.has_limits,
+        to_bt2020=np.ascontiguousarray(to_bt2020),
+        hlg_exponent=f32(hlg.system_gamma(display.hlg_peak) - 1),
+        gain=f32(white[signal.transfer] / pq.PEAK),
+        black=f32((display.display_black or 0) / pq.PEAK),
+        peak=f32((display.display_peak or pq.PEAK) / pq.PEAK),
+    )
+
+
+def _planes(picture: Picture, levels: ycbcr.Levels, method: str) -> light.Planes:
+    rows, columns = picture.planes[1].shape
+    is_doubled = picture.across.step == 2 and method != "bicubic"
+    doubling = chroma_positions(2 if is_doubled else 0, *picture.across, method).astype(f32)
+    first, second, third = map(samples, picture.planes)
+    return light.Planes(
+        first,
+        second,
+        third,
+        f32(levels.luma_zero),
+        f32(levels.chroma_zero),
+        chroma_taps(picture.height, rows, *picture.down, method),
+        chroma_taps(picture.width, columns, *picture.across, method),
+        doubling,
+    )
+
+
+def side_of(frame: Frame, display: Display) -> Side:
+    signal = frame.signal
+    levels = frame.levels
+    is_coded_luma = (signal.transfer, signal.primaries, signal.matrix) == ("pq", "bt2020", "bt2020nc")
+    return Side(
+        _planes(frame.picture, levels, display.chroma_filter),
+        _conversion(signal, levels, display),
+        float(levels.luma_span if is_coded_luma and not display.has_limits else 0),
+    )

@@ -1,0 +1,93 @@
+"""Two frames to be scored, and everything made from them, each made once."""
+
+import threading
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hdrqc.color import pq
+from hdrqc.color.arrays import Floats32
+from hdrqc.kernels import fused
+from hdrqc.media.frame import Frame
+from hdrqc.metrics.conversion import side_of
+from hdrqc.metrics.display import Display
+from hdrqc.metrics.metric import Plane
+
+_FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP}
+_per_thread = threading.local()
+
+
+def scratch(name: str, shape: tuple[int, ...]) -> Floats32:
+    """This thread's buffer of that name. Fresh memory for every frame would cost more than the maths."""
+    buffers: dict[str, Floats32] = _per_thread.__dict__
+    if name not in buffers or buffers[name].shape != shape:
+        buffers[name] = np.empty(shape, np.float32)
+    return buffers[name]
+
+
+class Means(NamedTuple):
+    """Means over pixels from the fused pass. The errors are squared, in PQ signal."""
+
+    luma_error: float
+    constant_luma_error: float
+    itp_distance: float
+
+
+class Pair:
+    """What a metric measures. Its arrays are valid until the metric returns, and must not be changed."""
+
+    def __init__(self, reference: Frame, distorted: Frame, display: Display, needs: frozenset[str]) -> None:
+        self.reference, self.distorted, self.display = reference, distorted, display
+        self.shape = (reference.picture.height, reference.picture.width)
+        if distorted.picture.size != reference.picture.size:
+            raise ValueError("the pictures of a pair must be of one size")  # The kernels check no bounds.
+        self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
+        self._means: dict[int, Means] = {}
+        self._planes: dict[str, tuple[Floats32, Floats32]] = {}
+
+    @cached_property
+    def _sides(self) -> tuple[fused.Side, fused.Side]:
+        return side_of(self.reference, self.display), side_of(self.distorted, self.display)
+
+    def means(self, plane: str) -> Means:
+        """Run the fused pass, unless one has covered `plane` already."""
+        bit = _FUSED[plane]
+        if bit not in self._means:
+            wanted = (self._expected | bit) & ~sum(self._means)
+            height, width = self.shape
+            intensity = scratch("i", (2, height, width))
+            rows = fused.scratch_rows(width), fused.scratch_rows(width)
+            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity[0], intensity[1])
+            means = Means(*(total / (height * width) for total in sums))
+            self._means.update({done: means for done in _FUSED.values() if done & wanted})
+        return self._means[bit]
+
+    def intensity(self, side: int) -> Floats32:
+        """255 x the I of ICtCp."""
+        self.means("i")
+        return np.asarray(scratch("i", (2, *self.shape))[side])
+
+    def _render(self, side: int, what: int, scale: float, offset: float) -> Floats32:
+        out = np.empty(self.shape, np.float32)
+        fused.render_rows(self._sides[side], what, scale, offset, fused.scratch_rows(self.shape[1]), out)
+        return out
+
+    def luma(self, side: int, *, constant: bool, scale: float = 1.0, offset: float = 0.0) -> Floats32:
+        """offset + scale x PQ luma, of constant or non-constant luminance."""
+        return self._render(side, fused.CONSTANT_LUMA if constant else fused.LUMA, scale, offset)
+
+    def luminance(self, side: int) -> Floats32:
+        """Luminance in cd/m2."""
+        return self._render(side, fused.LUMINANCE, pq.PEAK, 0.0)
+
+    def plane(self, plane: Plane | str) -> tuple[Floats32, Floats32]:
+        """The reference's and the distorted picture's plane, such as "i" or "pu21"."""
+        if isinstance(plane, str):
+            from hdrqc.metrics.table import plane_named
+
+            plane = plane_named(plane)
+        if plane.name not in self._planes:
+            ref, dist = (np.ascontiguousarray(plane.make(self, side), np.float32) for side in (0, 1))
+            self._planes[plane.name] = ref, dist
+        return self._planes[plane.name]
