@@ -1,1 +1,57 @@
-"""HDR video quality in display light."""
+"""Measure the quality of HDR video, in display light."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from hdrqc.errors import HdrqcError, InputError, UsageError
+from hdrqc.version import __version__
+
+if TYPE_CHECKING:
+    from hdrqc.api import compare, iter_scores, score
+    from hdrqc.engine.comparison import Comparison
+    from hdrqc.engine.result import Report
+    from hdrqc.engine.scorer import FrameScores
+    from hdrqc.findings import Finding
+    from hdrqc.metrics.metric import Kernel, Metric, Plane
+    from hdrqc.metrics.pair import Pair
+
+__all__ = [
+    "Comparison",
+    "Finding",
+    "FrameScores",
+    "HdrqcError",
+    "InputError",
+    "Kernel",
+    "Metric",
+    "Pair",
+    "Plane",
+    "Report",
+    "UsageError",
+    "__version__",
+    "compare",
+    "iter_scores",
+    "score",
+]
+
+# Loaded on first use: Numba takes half a second to import, which `hdrqc --help` should not.
+_HOMES = {
+    "api": ("compare", "iter_scores", "score"),
+    "engine.comparison": ("Comparison",),
+    "engine.result": ("Report",),
+    "engine.scorer": ("FrameScores",),
+    "findings": ("Finding",),
+    "metrics.metric": ("Kernel", "Metric", "Plane"),
+    "metrics.pair": ("Pair",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"hdrqc.{module}"), name)
+        raise AttributeError(f"module 'hdrqc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,6 +39,17 @@ def cache_folder() -> Path | None:
                 continue
             return folder
     return None
+
+
+def on_first_compile(notify: Callable[[], None]) -> None:
+    """Call `notify` if a kernel is not in the cache, so that users can be told why they wait."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        on_start = staticmethod(lambda _: once())
+        on_end = staticmethod(lambda _: None)
+
+    once = cache(notify)
+    event.register("numba:compile", Listener())
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -145,7 +145,12 @@ class Decoder:
     def _look_at(self, packet: av.Packet) -> None:
         if self._info.codec == "exr":
             self._exr_primaries = exr_primaries(bytes(memoryview(packet)[: 1 << 20]))
-        if self._info.codec == "av1" and self._applies_grain and not self.damage.frames and packet.is_keyframe:
+        if (
+            self._info.codec == "av1"
+            and self._applies_grain
+            and not self.damage.frames
+            and packet.is_keyframe
+        ):
             self.has_film_grain = _carries_film_grain(self._context, packet)
 
     def _describe(self, frame: av.VideoFrame, index: int, time: float, mark: Mark | None) -> Decoded:

@@ -16,7 +16,7 @@ Numbered = tuple[int, av.Packet]
 """A packet and its place in the stream, from 0."""
 
 _INDEXED_FORMATS = ("mov", "matroska", "yuv4mpegpipe", "rawvideo", "mxf")
-_ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "vp9", "prores", "dnxhd", "ffv1", "jpeg2000", "rawvideo", "v210"}
+_ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "prores", "dnxhd", "ffv1", "jpeg2000", "rawvideo", "v210"}
 _TS_PACKET_SIZES = (188, 192, 204)
 
 
@@ -40,7 +40,9 @@ def _open(location: Location, timeout: float) -> InputContainer:
     try:
         container = av.open(location.target, "r", location.format, dict(location.options), **extras)  # type: ignore[call-overload]
     except (av.error.InvalidDataError, av.error.EOFError):
-        raise InputError(location.name, "it is not a video that FFmpeg knows, or its header is damaged") from None
+        raise InputError(
+            location.name, "it is not a video that FFmpeg knows, or its header is damaged"
+        ) from None
     except av.error.ProtocolNotFoundError:
         cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
         raise InputError(location.name, cause) from None

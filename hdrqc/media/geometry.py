@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hdrqc.errors import InputError
+from hdrqc.kernels.resample import resize, resize_taps
+from hdrqc.kernels.samples import Taps
 from hdrqc.media.frame import Axis, Orientation, Picture
 from hdrqc.media.options import Crop
 from hdrqc.media.signal import SITING_OFFSETS, Signal
@@ -28,12 +31,19 @@ def _cut(axis: Axis, start: int, length: int) -> tuple[slice, Axis]:
     return slice(first // axis.step, last // axis.step + 1), axis._replace(skipped=first % axis.step)
 
 
+def check_crop(name: str, crop: Crop, width: int, height: int) -> None:
+    if crop.x + crop.width > width or crop.y + crop.height > height:
+        raise InputError(name, f"the crop {crop} reaches outside its {width}x{height} picture")
+
+
 def cropped(picture: Picture, crop: Crop) -> Picture:
     columns, across = _cut(picture.across, crop.x, crop.width)
     rows, down = _cut(picture.down, crop.y, crop.height)
     first, second, third = picture.planes
     first = first[crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]
-    return replace(picture, planes=(first, second[rows, columns], third[rows, columns]), across=across, down=down)
+    return replace(
+        picture, planes=(first, second[rows, columns], third[rows, columns]), across=across, down=down
+    )
 
 
 def _reversed(axis: Axis, length: int, keep_siting: bool) -> Axis:
@@ -73,8 +83,6 @@ def clockwise_degrees(orientation: Orientation) -> int:
 
 def resized(picture: Picture, width: int, height: int) -> Picture:
     """Bicubic, on code values, keeping the subsampling and the siting."""
-    from hdrqc.kernels.resample import resize, resize_taps
-    from hdrqc.kernels.samples import Taps
 
     def taps(axis: Axis, old: int, new: int, size: int) -> Taps:
         pitch = old / new

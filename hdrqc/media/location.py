@@ -193,4 +193,6 @@ def locate(where: PathOrUrl, options: InputOptions) -> Location:
         form, settings = "rawvideo", _headerless_options(name, options, status.st_size if status else None)
     elif head.startswith(_Y4M):
         form = "yuv4mpegpipe"
-    return Location(name, target, form, settings, can_reopen=status is not None, path=path if status else None)
+    return Location(
+        name, target, form, settings, can_reopen=status is not None, path=path if status else None
+    )

@@ -56,9 +56,12 @@ class Source:
         self._countable = location.can_reopen and self._demuxer.packets_are_frames
         self._start = parse_time(options.start or 0)
         self._next_index = 0
+        self._is_complete = False
 
         self._spare = twin_of(self._demuxer.stream.codec_context)
-        self.tape = None if location.can_reopen else Tape(self._demuxer, live=reading.live or location.is_live)
+        self.tape = (
+            None if location.can_reopen else Tape(self._demuxer, live=reading.live or location.is_live)
+        )
         self._frames = ReadAhead("decode", self._decode_all(), depth=2)
         try:
             first = self._frames.peek()
@@ -75,7 +78,9 @@ class Source:
         shortfall = self._demuxer.shortfall
         return "none of its frames can be decoded" + (f": {shortfall}" if shortfall else "")
 
-    def _new_decoder(self, context: av.VideoCodecContext, threads: int, like: Decoded | None = None) -> Decoder:
+    def _new_decoder(
+        self, context: av.VideoCodecContext, threads: int, like: Decoded | None = None
+    ) -> Decoder:
         return Decoder(
             self.name,
             context,
@@ -96,6 +101,7 @@ class Source:
                     yield frame
                 else:
                     self.release(frame.mark)
+            self._is_complete = True
         finally:
             if not self.tape:
                 self._demuxer.close()
@@ -138,6 +144,12 @@ class Source:
     def peek(self, timeout: float | None = None) -> Decoded | None:
         return self._frames.peek(timeout)
 
+    @property
+    def has_frame_ready(self) -> bool:
+        with contextlib.suppress(TimeoutError):
+            return self.peek(0) is not None
+        return False
+
     def preview(self, mark: Mark | None) -> Iterator[Decoded]:
         """Frames from a keyframe on, out of a second decoder. They still come from this source in turn."""
         if self.tape:
@@ -169,6 +181,13 @@ class Source:
         return Rest(count, False)
 
     @property
+    def seconds_left(self) -> float | None:
+        """The declared length, less what the start time skips."""
+        if not self.info.duration:
+            return None
+        return max(self.info.duration * (self.info.rate or self.rate) / self.rate - self._start, 0.0)
+
+    @property
     def has_film_grain(self) -> bool:
         return self._decoder.has_film_grain
 
@@ -178,7 +197,7 @@ class Source:
         faults = []
         if damage.errors and damage.first_time <= until:
             faults.append(f"damaged data from about {damage.first_time:.2f} s")
-        if until == float("inf") and self._frames.done.done():
+        if until == float("inf") and self._is_complete:
             if self._demuxer.shortfall:
                 faults.append(self._demuxer.shortfall)
             elif self._countable and damage.frames < damage.packets:

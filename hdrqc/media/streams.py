@@ -57,7 +57,12 @@ def _likeliness(stream: av.VideoStream) -> tuple[bool, bool, int, bool]:
     duration = declared_duration(stream)
     is_still = stream.frames == 1 or (context.name in _STILL_CODECS and (duration is None or duration <= 1))
     is_whole = not stream.disposition & Disposition.dependent
-    return is_whole, not is_still, context.width * context.height, bool(stream.disposition & Disposition.default)
+    return (
+        is_whole,
+        not is_still,
+        context.width * context.height,
+        bool(stream.disposition & Disposition.default),
+    )
 
 
 def choose_stream(name: str, container: InputContainer, wanted: int | str | None) -> av.VideoStream:
@@ -108,7 +113,9 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
 
     is_headerless = form in ("rawvideo", "image2") or form.endswith("_pipe")
     is_bare = bool(container.format.flags & av.format.Flags.no_timestamps.value)
-    cannot_carry = {"range"} if form in ("rawvideo", "nut", "avi") and codec not in _CODECS_WITH_SITING else set()
+    cannot_carry = (
+        {"range"} if form in ("rawvideo", "nut", "avi") and codec not in _CODECS_WITH_SITING else set()
+    )
     if not form.startswith("matroska") and codec not in _CODECS_WITH_SITING:
         cannot_carry.add("siting")
     duration = declared_duration(stream) or (container.duration or 0) / av.time_base

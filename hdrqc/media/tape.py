@@ -114,6 +114,11 @@ class Tape:
                 return None
             return self._load(self._entries[serial - self._first])
 
+    @property
+    def waiting(self) -> int:
+        """Packets that the main decoder has yet to take."""
+        return self.received - self._played
+
     def play(self) -> Iterator[Numbered]:
         """Every packet, for the main decoder."""
         while (packet := self._packet(self._played)) is not None:

@@ -1,10 +1,9 @@
 """A source as it is shown: its signal settled, its pictures cropped and upright."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
-from hdrqc.errors import InputError
 from hdrqc.findings import Finding, finding
 from hdrqc.media import geometry
 from hdrqc.media.frame import Decoded, Frame, Mark, Picture
@@ -42,6 +41,7 @@ class Video:
         self._signals: dict[Evidence, Signal] = {}
         self._crop: Crop | None = None
         self._start = start
+        self.first = self._present(start)
         self._full_size = self.first.picture.size
         if source.options.crop:
             self.crop(parse_crop(source.options.crop))
@@ -49,17 +49,12 @@ class Video:
         self._changes: list[Finding] = []
         self._interlaced = start.interlaced
 
-    @property
-    def first(self) -> Frame:
-        return self._present(self._start)
-
     def crop(self, crop: Crop) -> None:
         """Show only this part of what is shown now."""
         outer = self._crop or Crop(*self._full_size, 0, 0)
-        if crop.x + crop.width > outer.width or crop.y + crop.height > outer.height:
-            cause = f"the crop {crop} reaches outside its {outer.width}x{outer.height} picture"
-            raise InputError(self.source.name, cause)
+        geometry.check_crop(self.source.name, crop, outer.width, outer.height)
         self._crop = crop._replace(x=outer.x + crop.x, y=outer.y + crop.y)
+        self.first = self._present(self._start)
 
     def _signal_of(self, decoded: Decoded) -> Signal:
         # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
@@ -105,18 +100,24 @@ class Video:
         details = {"input": self.role, "frame": frame.index, "time": frame.time, "changes": changed}
         return finding("signal_changed", message, severity=None, **details)
 
-    def preview(self, mark: Mark | None, after: int) -> Iterator[Frame]:
+    def preview(self, mark: Mark | None, after: int) -> Generator[Frame]:
         """The frames after number `after`, without taking them. `mark` is the keyframe to start at."""
         for decoded in self.source.preview(mark):
             if decoded.index > after:
                 yield self._present(decoded)
 
-    def findings(self, film_grain: bool) -> list[Finding]:
+    def findings(self, film_grain: bool, until: float) -> list[Finding]:
+        """What there is to say of this input, as far as the time `until`."""
         role, info = self.role, self.source.info
         findings = [*signal_findings(role, self._evidence, self._signal_of(self._start)), *self._changes]
+        if faults := self.source.faults(until):
+            message = f"The {role} input, {self.source.name}, is damaged: {'; '.join(faults)}."
+            findings.append(finding("decode_error", message, input=role))
         if info.other_videos and self.source.options.stream is None:
             others = ", ".join(map(str, info.other_videos))
-            message = f"Stream {info.index} of the {role} input was scored; --stream chooses another ({others})."
+            message = (
+                f"Stream {info.index} of the {role} input was scored; --stream chooses another ({others})."
+            )
             findings.append(finding("stream_chosen", message, input=role, stream=info.index))
         if self.source.has_film_grain:
             how = "with it; --no-film-grain leaves it out" if film_grain else "without it"
@@ -141,6 +142,7 @@ class Video:
             "height": picture.height,
             "pix_fmt": picture.pix_fmt,
             "bit_depth": picture.bit_depth,
+            "subsampled": picture.is_subsampled,
             "sample_aspect": picture.sample_aspect,
             "rotation": geometry.clockwise_degrees(turn),
             "mirrored": sum(turn) % 2 == 1,

@@ -19,7 +19,12 @@ from hdrqc.metrics.display import Display
 
 Curve = Callable[[ArrayLike], Floats]
 
-_LUMA_WEIGHTS = {"bt2020nc": ycbcr.BT2020, "bt709": ycbcr.BT709, "bt601": ycbcr.BT601, "smpte240m": ycbcr.SMPTE240M}
+_LUMA_WEIGHTS = {
+    "bt2020nc": ycbcr.BT2020,
+    "bt709": ycbcr.BT709,
+    "bt601": ycbcr.BT601,
+    "smpte240m": ycbcr.SMPTE240M,
+}
 _TRANSFERS = {"pq": light.PQ, "hlg": light.HLG, "sdr": light.SDR, "linear": light.LINEAR}
 _CURVES: dict[str, tuple[Curve, Curve]] = {
     "pq": (lambda x: pq.inverse_eotf(np.multiply(x, pq.PEAK)), lambda x: pq.eotf(x) / pq.PEAK),
@@ -42,7 +47,11 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light
         model, unmix = light.CONSTANT_LUMINANCE, ycbcr.constant_luminance_gains(encode)
     elif signal.matrix == "ictcp":
         from_lms = ictcp.LMS_TO_ICTCP_HLG if signal.transfer == "hlg" else ictcp.LMS_TO_ICTCP_PQ
-        model, to_signal, unmix = light.ICTCP, np.linalg.inv(from_lms), np.linalg.inv(ictcp.RGB_TO_LMS).ravel()
+        model, to_signal, unmix = (
+            light.ICTCP,
+            np.linalg.inv(from_lms),
+            np.linalg.inv(ictcp.RGB_TO_LMS).ravel(),
+        )
     if model != light.NON_CONSTANT:
         curve = decode(np.linspace(0, limit, _CURVE_STEPS + 1))
     elif signal.transfer == "linear":
@@ -54,7 +63,9 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light
     return light.Conversion(
         model=model,
         transfer=_TRANSFERS[signal.transfer],
-        to_signal=np.ascontiguousarray(to_signal / [levels.luma_span, levels.chroma_span, levels.chroma_span]),
+        to_signal=np.ascontiguousarray(
+            to_signal / [levels.luma_span, levels.chroma_span, levels.chroma_span]
+        ),
         signal_limit=limit,
         curve=curve,
         unmix=unmix,

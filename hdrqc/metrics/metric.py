@@ -20,6 +20,8 @@ class Traits:
     higher_is_better: bool = True
     unit: str = ""
     """Scores in "dB" are PSNRs: capped at 100, and also pooled by their mean squared error."""
+    size_caveat: Callable[[int, int], str | None] | None = None
+    """Given a width and height, why scores at that size need care, if they do."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,8 @@ class Metric(Traits):
     measure: Callable[["Pair"], float | None]
     needs: frozenset[str] = frozenset()
     """Which of `pq_ncl`, `pq_cl` and `i` it reads. Naming them lets one pass serve all metrics."""
+    same_as: str | None = None
+    """The `KERNEL@PLANE` that it is a name for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +42,20 @@ class Kernel(Traits):
 
     name: str
     measure: Callable[[Floats32, Floats32, float], float | None]
+
+    def on(self, plane: "Plane", *, name: str | None = None, summary: str | None = None) -> Metric:
+        """This kernel on a plane, optionally under a name of its own."""
+        return Metric(
+            name=name or f"{self.name}@{plane.name}",
+            same_as=f"{self.name}@{plane.name}",
+            summary=summary or f"{self.summary}, on {plane.name}",
+            measure=lambda pair: self.measure(*pair.plane(plane), plane.peak),
+            needs=frozenset({plane.name}),
+            heavy=self.heavy,
+            higher_is_better=self.higher_is_better,
+            unit=self.unit,
+            size_caveat=self.size_caveat,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
 """Two frames to be scored, and everything made from them, each made once."""
 
-import threading
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,17 +12,10 @@ from hdrqc.media.frame import Frame
 from hdrqc.metrics.conversion import side_of
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.metric import Plane
+from hdrqc.metrics.scratch import scratch
+from hdrqc.metrics.table import plane_named
 
 _FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP}
-_per_thread = threading.local()
-
-
-def scratch(name: str, shape: tuple[int, ...]) -> Floats32:
-    """This thread's buffer of that name. Fresh memory for every frame would cost more than the maths."""
-    buffers: dict[str, Floats32] = _per_thread.__dict__
-    if name not in buffers or buffers[name].shape != shape:
-        buffers[name] = np.empty(shape, np.float32)
-    return buffers[name]
 
 
 class Means(NamedTuple):
@@ -84,8 +76,6 @@ class Pair:
     def plane(self, plane: Plane | str) -> tuple[Floats32, Floats32]:
         """The reference's and the distorted picture's plane, such as "i" or "pu21"."""
         if isinstance(plane, str):
-            from hdrqc.metrics.table import plane_named
-
             plane = plane_named(plane)
         if plane.name not in self._planes:
             ref, dist = (np.ascontiguousarray(plane.make(self, side), np.float32) for side in (0, 1))

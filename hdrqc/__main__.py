@@ -1,0 +1,3 @@
+from hdrqc.cli.main import run
+
+run()

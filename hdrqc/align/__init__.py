@@ -1,0 +1,1 @@
+"""Pairing the frames of two videos: by timestamp, confirmed by picture content."""

@@ -1,0 +1,332 @@
+"""Pairing each distorted frame with its source, as the frames arrive.
+
+Timestamps propose a pair. Pictures overrule them only on clear evidence, so that static content gets no
+invented drops; docs/alignment.md gives the rules.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from statistics import median_high
+from typing import NamedTuple
+
+from hdrqc.align.feed import Feed
+from hdrqc.align.fingerprint import EXACT, Print, are_unrelated, change_agreement, differ_widely, error
+from hdrqc.align.log import PairingLog
+from hdrqc.align.search import PROBE, Shifts, Timing, Verdict
+from hdrqc.media.frame import Frame
+from hdrqc.media.video import Video
+
+_CLEARLY = 3.0
+"""One frame's word is taken when it fits this many times better elsewhere."""
+_VISIBLE_MOTION = 2.0
+"""Less change than this may be grain, which encoders rightly leave out."""
+_FIRST_REACH = 32
+_LONGEST_STALL = 30
+"""More repeats in a row than this are a freeze, whatever follows them."""
+
+
+class Match(NamedTuple):
+    """A distorted frame, and its source if the reference has it."""
+
+    reference: Frame | None
+    distorted: Frame
+
+
+class Aligner:
+    """Iterate over it for a `Match` for each distorted frame, until either video ends."""
+
+    def __init__(
+        self, reference: Video, distorted: Video, mode: str = "auto", max_offset: float = 30.0
+    ) -> None:
+        by_index = mode == "index" or not (reference.source.is_timed and distorted.source.is_timed)
+        self.ref = Feed(reference, 4, by_index=by_index)
+        self.dist = Feed(distorted, 3, by_index=by_index)
+        self.log = PairingLog()
+        self.is_aligned = False
+        """Whether the last pair showed one picture, and no search for a lost offset is under way."""
+        self._trusts_pictures = mode == "auto"
+        self._limit = (
+            max_offset * (max(reference.source.rate, distorted.source.rate) if by_index else 1) + 1e-3
+        )
+        self._shift = 0.0
+        self._shift_changed = False
+        self._planned: tuple[int, float] | None = None
+        self._quiet_until = 0
+        self._errors: deque[float] = deque(maxlen=9)
+        self._last_ref: Print | None = None
+        self._last_dist: Print | None = None
+        self._shown: Print | None = None
+        """The reference frame that the distorted video last caught up with."""
+        self._stills = 0
+        self._is_frozen = False
+        self._passed_a_new_picture = False
+
+    def __iter__(self) -> Iterator[Match]:
+        if not (self.ref.near() and self.dist.near()):
+            return
+        self._shift = self.ref.near()[0].time - self.dist.near()[0].time
+        while dists := self.dist.near():
+            head = dists[0]
+            if self._planned and head.index >= self._planned[0]:
+                self._move_to(self._planned[1])
+            position = self._position_for(head)
+            if position is not None and position >= 0 and self._trusts_pictures:
+                before = self._shift
+                self._check(dists, position)
+                position = position if self._shift == before else self._position_for(head)
+            if position is None:
+                return
+            if position < 0 or self._is_stranger(head, self.ref.near()[position]):
+                frame = self.dist.pop()
+                self.log.without_source.add(range(frame.index, frame.index + 1), frame.time)
+                yield Match(None, frame)
+                continue
+            if not self.log.pairs:
+                self.log.begin(
+                    self.ref.frame(position), self.dist.frame(0), self.ref.video.first, self.dist.video.first
+                )
+            self._record(position, head)
+            yield Match(self.ref.frame(position), self.dist.pop())
+
+    @property
+    def _timing(self) -> Timing:
+        return Timing(self.ref.period, self.dist.period)
+
+    @property
+    def _usual_error(self) -> float | None:
+        return median_high(self._errors) if self._errors else None
+
+    def _move_to(self, shift: float) -> None:
+        self._shift, self._shift_changed, self._planned = shift, True, None
+
+    def _position_for(self, head: Print) -> int | None:
+        """Where the source of `head` is by its timestamp: -1 before the reference, None after it."""
+        time = head.time + self._shift
+        due = time + self._timing.lead
+        while len(refs := self.ref.near()) > 2 and refs[2].time <= due:
+            if self._last_ref and refs[0].index > self._last_ref.index:
+                self._passed_a_new_picture |= not self._is_copy(refs[0], refs[1])
+            self.ref.pop()
+        earliest = sum(ref.index < self._last_ref.index for ref in refs) if self._last_ref else 0
+        position = max(sum(ref.time <= due for ref in refs) - 1, earliest if self._last_ref else -1)
+        following = earliest + 1
+        if self._last_ref and refs[earliest] is self._last_ref and following < len(refs):  # noqa: SIM102
+            if abs(refs[following].time - time) < 1.5 * self._timing.lead:
+                position = following  # Jitter of half a frame must not make a drop and a repeat.
+        if position == len(refs) - 1 and time >= refs[-1].time + self.ref.period - self._timing.lead:
+            return self._after_the_end(head, refs, earliest)
+        if position < 0 or not self._trusts_pictures:
+            return position
+        # Between unequal rates a converter may take either neighbour, and the pictures say which.
+        reach = 0.9 * max(self.ref.period, self.dist.period)
+        others = [k for k in range(earliest, len(refs)) if k != position and abs(refs[k].time - time) < reach]
+        return min([position, *others], key=lambda k: error(head, refs[k]) * (1 if k == position else 1.2))
+
+    def _after_the_end(self, head: Print, refs: list[Print], earliest: int) -> int | None:
+        """Timestamps that ran ahead must not cost the last frames."""
+        unpaired = [k for k in range(earliest, len(refs)) if refs[k] is not self._last_ref]
+        usual = self._usual_error
+        if self._trusts_pictures and unpaired and usual and error(head, refs[unpaired[0]]) < _CLEARLY * usual:
+            return unpaired[0]
+        return None
+
+    def _is_copy(self, skipped: Print, following: Print) -> bool:
+        """Whether a reference frame only doubles a neighbour, as in a constant-rate copy."""
+        assert self._last_ref
+        to_last, to_next = error(skipped, self._last_ref), error(skipped, following)
+        return 10 * min(to_last, to_next) < max(to_last, to_next) or max(to_last, to_next) < 2 * EXACT
+
+    def _is_stranger(self, head: Print, ref: Print) -> bool:
+        """Whether `head` falls on a reference frame that is taken, and is no repeat of it."""
+        if ref is not self._last_ref or not self._trusts_pictures or self._is_frozen:
+            return False
+        assert self._last_dist
+        return error(head, ref) > _CLEARLY * error(self._last_dist, ref) + _VISIBLE_MOTION / 4
+
+    def _check(self, dists: list[Print], position: int) -> None:
+        """Hold the pair that timestamps propose against the pictures, and change the shift if they insist."""
+        head, refs = dists[0], self.ref.near()
+        if refs[position] is self._last_ref or self._is_held_back(head, position):
+            return
+        proposed = error(head, refs[position])
+        if self._jump_ahead(head, refs[position:]) or head.index < self._quiet_until:
+            return
+        rivals = [error(head, ref) for ref in refs if ref is not refs[position]]
+        rivals += [error(dist, refs[position]) for dist in dists[1:]]
+        rival = min(rivals, default=math.inf)
+        is_plain = proposed < 2 * EXACT or 2 * proposed < rival
+        is_lost = not is_plain and self._is_lost(dists, refs[position:], proposed)
+        has_rival = 2 * rival < proposed or 1.15 * rival + 0.25 < proposed
+        if is_lost or has_rival or not (is_plain or self.log.pairs):
+            self._search(position, is_lost)
+
+    def _is_held_back(self, head: Print, position: int) -> bool:
+        """Deal with a distorted picture that stays on an old frame while the reference has a new one."""
+        was_frozen, self._is_frozen = self._is_frozen, False
+        if not (self._shown and self._last_dist):
+            return False
+        due = self.ref.near()[position]
+        to_shown, to_due = error(head, self._shown), error(head, due)
+        margin = EXACT if to_shown < 2 * EXACT else _VISIBLE_MOTION
+        if was_frozen and 10 * error(head, self._last_dist) < to_due:
+            self._is_frozen = True
+        elif to_due > _CLEARLY * max(to_shown, error(head, self._last_dist)) + margin:
+            resumed = None if self._stills else self._after_a_stall(position)
+            if resumed:
+                self._move_to(due.time - resumed.time)
+                return True
+            self._is_frozen = True
+        return self._is_frozen
+
+    def _after_a_stall(self, position: int) -> Print | None:
+        """The frame after the repeats, if it goes on from where they began: they were inserted."""
+        assert self._shown
+        due = self.ref.near()[position]
+        for repeats in range(1, _LONGEST_STALL + 1):
+            resumed = self.dist.at(repeats)
+            if resumed is None:
+                return None
+            if 2 * error(resumed, self._shown) > error(resumed, due):
+                on_time = self.ref.at(
+                    position + round((resumed.time + self._shift - due.time) / self.ref.period)
+                )
+                rival = min(error(resumed, on_time or self._shown), error(resumed, self._shown))
+                return resumed if 1.5 * error(resumed, due) < rival else None
+        return None
+
+    def _jump_ahead(self, head: Print, refs: list[Print]) -> bool:
+        """Skip to a later reference frame if that one alone plainly is the source. `refs[0]` is due."""
+        misfits = [error(head, ref) for ref in refs]
+        best = next(k for k, misfit in enumerate(misfits) if misfit < 1.1 * min(misfits))
+        usual = self._usual_error
+        if usual is None:  # With nothing to go by, the frame after it has to fit worse too.
+            is_good = misfits[best] < 2 * EXACT or _CLEARLY * misfits[best] < min(
+                misfits[best + 1 :], default=0
+            )
+        else:
+            is_good = misfits[best] < _CLEARLY * usual
+        if (
+            not is_good
+            or _CLEARLY * misfits[best] > misfits[0]
+            or refs[best].time - refs[0].time > self._limit
+        ):
+            return False
+        self._move_to(refs[best].time - head.time)
+        return True
+
+    def _is_lost(self, dists: list[Print], refs: list[Print], proposed: float) -> bool:
+        """Whether the pair is so poor that its source may be anywhere."""
+        if proposed > 4 * (self._usual_error or 0) and differ_widely(dists[0], refs[0]):
+            return True
+        if self.log.mismatch.since is not None:
+            return True
+        later = dists[-1]
+        later_ref = min(refs, key=lambda ref: abs(ref.time - later.time - self._shift))
+        both_move = min(error(dists[0], later), error(refs[0], later_ref)) > _VISIBLE_MOTION + 0.05 * proposed
+        return both_move and change_agreement(dists[0], later, refs[0], later_ref) < 0.2
+
+    def _look(self, reach: float) -> tuple[list[Print], list[Print], bool]:
+        """Both videos' prints for this much time ahead, and whether that is all there is."""
+        feeds = self.ref, self.dist
+        seen = [feed.near() for feed in feeds]
+        has_more = [True, True]
+        # Turn about, since one program may be writing both inputs, and waiting for us to read the other.
+        while due := [k for k in (0, 1) if has_more[k] and seen[k][-1].time - seen[k][0].time < reach]:
+            k = min(due, key=lambda k: seen[k][-1].time - seen[k][0].time)
+            following = feeds[k].at(len(seen[k]))
+            has_more[k] = following is not None
+            seen[k] += [following] if following else []
+        return seen[0], seen[1], not any(has_more)
+
+    def _search(self, position: int, is_lost: bool) -> None:
+        """Look further and further ahead in both videos, until a shift is sure or none is left to try."""
+        head = self.dist.near()[0]
+        self.is_aligned &= not is_lost
+        period = max(self.ref.period, self.dist.period)
+        reach = _FIRST_REACH * period
+        while True:
+            refs, dists, is_all = self._look(min(reach, self._limit) + PROBE * period)
+            shifts = Shifts(refs, dists, self._shift, self._limit, self._timing)
+            verdicts = shifts.verdicts(self._usual_error)
+            if verdicts and verdicts[-1].is_sure:
+                self._follow(verdicts[-1], head)
+                return
+            if self._jump_ahead(head, refs[position:]):
+                return
+            if is_all or reach >= self._limit or not (is_lost or shifts.prefers_another_shift()):
+                break
+            reach *= 1.5
+        if verdicts:
+            self._follow(verdicts[0], head)
+        if not verdicts or verdicts[0].shift == self._shift:
+            self._quiet_until = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
+
+    def _follow(self, verdict: Verdict, head: Print) -> None:
+        self._quiet_until = head.index + verdict.position + 1
+        if verdict.shift == self._shift:
+            return
+        if verdict.position:
+            self._planned = head.index + verdict.position, verdict.shift
+        else:
+            self._move_to(verdict.shift)
+
+    def _record(self, position: int, head: Print) -> None:
+        ref, frame, log = self.ref.near()[position], self.dist.frame(0), self.log
+        self._record_step(position, head)
+        period = 1 / self.dist.video.source.rate
+        if self._is_frozen:
+            log.held_still.add(range(frame.index - self._stills, frame.index + 1), frame.time)
+            self._stills = 0
+        elif self._lags(head, ref):
+            self._stills += 1
+        else:
+            self._shown, self._stills = ref, 0
+        is_unrelated = not self._is_frozen and are_unrelated(head, ref)
+        if is_unrelated:
+            log.unrelated.add(range(frame.index, frame.index + 1), frame.time)
+        elif not self._is_frozen:
+            self._errors.append(error(head, ref))
+        log.freeze.update(self._is_frozen, frame.time, period)
+        log.mismatch.update(is_unrelated, frame.time, period)
+        log.pairs += 1
+        self.is_aligned = not is_unrelated
+        self._last_ref, self._last_dist = ref, head
+        self._shift_changed = self._passed_a_new_picture = False
+
+    def _lags(self, head: Print, ref: Print) -> bool:
+        """Whether this may be the start of a freeze that slow motion still hides."""
+        if not (self._shown and self._last_dist and self._last_ref):
+            return False
+        stands_still = 10 * (error(head, self._last_dist) - EXACT) <= error(ref, self._last_ref) - EXACT
+        return stands_still and error(head, self._shown) < error(head, ref)
+
+    def _record_step(self, position: int, head: Print) -> None:
+        """Log frames skipped or shown twice, unless a change of frame rate accounts for them."""
+        refs, last, period = self.ref.near(), self._last_ref, self.dist.period
+        if not (last and self._last_dist):
+            return
+        ref = refs[position]
+        if ref is last:
+            on_show = refs[position + 1].time - ref.time if position + 1 < len(refs) else self.ref.period
+            if self._shift_changed or on_show < 1.03 * period:
+                self.log.repeated.add(range(head.index, head.index + 1), self.dist.frame(0).time)
+        elif ref.index > last.index + 1:
+            skipped = refs[max(position - 1, 0)]
+            has_hole = head.time - self._last_dist.time > 1.6 * period
+            is_off_rate = self._shift_changed or has_hole or skipped.time - last.time > period - 0.0011
+            only_copies = not self._passed_a_new_picture and self._is_copy(skipped, ref)
+            is_static = error(last, ref) < 2 * EXACT
+            if is_off_rate and (is_static or not only_copies):
+                self.log.dropped.add(
+                    range(last.index + 1, ref.index), self.ref.frame(max(position - 1, 0)).time
+                )
+
+    def unpaired(self) -> tuple[int, int]:
+        """How many frames of the reference, and of the distorted video, were read but are still unpaired."""
+        paired = self._last_ref.index if self._last_ref else -1
+        return sum(self.ref.frame(k).index > paired for k in range(self.ref.held)), self.dist.held
+
+    def close(self) -> None:
+        self.ref.close()
+        self.dist.close()

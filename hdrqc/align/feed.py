@@ -1,0 +1,84 @@
+"""A window on one video: a few frames held whole, and fingerprints of as many more as are asked for."""
+
+from collections import deque
+from dataclasses import replace
+from itertools import islice
+from statistics import median_low
+
+from hdrqc.align.fingerprint import Print, fingerprint
+from hdrqc.media.frame import Frame
+from hdrqc.media.video import Video
+from hdrqc.threads import ReadAhead
+
+_SCOUT_DEPTH = 16
+
+
+class Feed:
+    """Positions count from the oldest frame held. With `by_index`, a print's time is its frame number."""
+
+    def __init__(self, video: Video, window: int, *, by_index: bool) -> None:
+        self.video = video
+        self._window = window
+        self._by_index = by_index
+        self._frames: deque[Frame] = deque()
+        self._prints: deque[Print] = deque()
+        self._ended = False
+        self._scout: ReadAhead[Print] | None = None
+        self._gaps: deque[float] = deque(maxlen=15)
+        self.period = 1.0 if by_index else 1 / video.source.rate
+        """The usual time from frame to frame, of late."""
+        self._newest: Print | None = None
+
+    @property
+    def held(self) -> int:
+        return len(self._frames)
+
+    def _print_of(self, frame: Frame) -> Print:
+        made = fingerprint(frame)
+        return replace(made, time=float(frame.index)) if self._by_index else made
+
+    def _load(self) -> None:
+        frame = next(self.video, None)
+        if frame is None:
+            self._ended = True
+            return
+        if len(self._prints) == len(self._frames):
+            self.close()  # The scout has been overtaken.
+            self._prints.append(self._print_of(frame))
+        loaded = self._prints[len(self._frames)]
+        self._frames.append(frame)
+        if self._newest:
+            self._gaps.append(loaded.time - self._newest.time)
+            if len(self._gaps) > 1:
+                self.period = median_low(self._gaps)
+        self._newest = loaded
+
+    def near(self) -> list[Print]:
+        """The prints of the frames held, with the window filled."""
+        while len(self._frames) < self._window and not self._ended:
+            self._load()
+        return list(islice(self._prints, len(self._frames)))
+
+    def at(self, position: int) -> Print | None:
+        """The print at a position, or None past the end. Beyond the window, a second decoder finds it."""
+        self.near()
+        if position >= len(self._prints) and not self._ended:
+            if self._scout is None:
+                ahead = self.video.preview(self._frames[-1].mark, after=self._prints[-1].index)
+                self._scout = ReadAhead("scout", (self._print_of(frame) for frame in ahead), _SCOUT_DEPTH)
+            self._prints.extend(islice(self._scout, position + 1 - len(self._prints)))
+        return self._prints[position] if position < len(self._prints) else None
+
+    def frame(self, position: int) -> Frame:
+        return self._frames[position]
+
+    def pop(self) -> Frame:
+        self._prints.popleft()
+        frame = self._frames.popleft()
+        self.video.source.release(frame.mark)
+        return frame
+
+    def close(self) -> None:
+        if self._scout:
+            self._scout.close()
+            self._scout = None

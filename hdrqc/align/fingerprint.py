@@ -1,0 +1,85 @@
+"""Thumbnails that tell frames apart, whatever their size, depth and transfer.
+
+Cells are in 10-bit PQ codes, so every threshold on an error here is in squared codes.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hdrqc.color import hlg, pq, sdr, ycbcr
+from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.kernels.thumbnail import block_means
+from hdrqc.media.frame import Frame
+
+GRID = (36, 64)
+EXACT = 1e-4
+"""Added to every error, so that ratios of errors stay finite."""
+_LEVEL_WEIGHT = 0.3
+"""How much of the overall level is kept: a brighter encode of a fade is not a later frame of it."""
+_SIGNALS = np.linspace(0, hlg.SUPER_WHITE, 1024)
+
+
+@dataclass(frozen=True, eq=False)
+class Print:
+    index: int
+    time: float
+    cells: Floats32
+
+
+@cache
+def _greys_in_pq(transfer: str) -> Floats:
+    light = 1000 * hlg.inverse_oetf(_SIGNALS) ** 1.2 if transfer == "hlg" else 100 * _SIGNALS**sdr.GAMMA
+    return pq.inverse_eotf(light)
+
+
+def fingerprint(frame: Frame) -> Print:
+    picture, levels, transfer = frame.picture, frame.levels, frame.signal.transfer
+    weights = ycbcr.BT2020 if picture.is_rgb else (1.0,)
+    grey = np.zeros(GRID)
+    for weight, plane in zip(weights, picture.planes, strict=False):
+        grey += block_means(plane, levels.luma_zero, GRID) * np.float64(weight / levels.luma_span)
+    if transfer == "linear":
+        grey = pq.inverse_eotf(np.clip(100 * grey, 0, pq.PEAK))
+    elif transfer != "pq":
+        grey = np.interp(grey, _SIGNALS, _greys_in_pq(transfer))
+    cells = 876 * (grey - (1 - _LEVEL_WEIGHT) * grey.mean())
+    return Print(frame.index, frame.time, cells.astype(np.float32).ravel())
+
+
+def error(a: Print, b: Print) -> float:
+    difference = a.cells - b.cells
+    return float(np.einsum("i,i", difference, difference)) / difference.size + EXACT
+
+
+def errors(rows: list[Print], columns: list[Print]) -> Floats:
+    """The error of every pair."""
+    a, b = (np.array([one.cells for one in prints], np.float64) for prints in (rows, columns))
+    squares = np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T
+    return np.asarray(np.maximum(squares, 0) / a.shape[1] + EXACT)
+
+
+def _cosine(a: Floats32, b: Floats32) -> float:
+    return float(np.einsum("i,i", a, b) / np.sqrt(np.einsum("i,i", a, a) * np.einsum("i,i", b, b) + 1e-12))
+
+
+def change_agreement(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> float:
+    """Near 1 if two videos change alike between these frames, near 0 if their changes are unrelated."""
+    return _cosine(a_to.cells - a_from.cells, b_to.cells - b_from.cells)
+
+
+def differ_widely(a: Print, b: Print) -> bool:
+    """More than coding explains, whatever the overall levels."""
+    return bool(np.var(a.cells - b.cells) > 25 + 0.03 * max(np.var(a.cells), np.var(b.cells)))
+
+
+def _edges(one: Print) -> Floats32:
+    grid = one.cells.reshape(GRID)
+    steps = np.concatenate([np.diff(grid, axis=0).ravel(), np.diff(grid, axis=1).ravel()])
+    return np.asarray(steps / (abs(steps) + 4))  # Limited, or shared black bars would make a match.
+
+
+def are_unrelated(a: Print, b: Print) -> bool:
+    """Whether these are different pictures, not one picture damaged or graded."""
+    return error(a, b) > 25 and differ_widely(a, b) and _cosine(_edges(a), _edges(b)) < 0.4

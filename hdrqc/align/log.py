@@ -1,0 +1,117 @@
+"""What went wrong in the pairing, in bounded memory, and the findings that say so."""
+
+from dataclasses import dataclass, field
+
+from hdrqc.findings import Finding, counted, finding
+from hdrqc.media.frame import Frame
+
+_MOST_LISTED = 100
+_FROZEN_SECONDS = 2.0
+_MISMATCH_SECONDS = 1.0
+
+
+@dataclass
+class Tally:
+    """Frames of one kind: how many, the numbers of the first few, and when the first was."""
+
+    count: int = 0
+    frames: list[int] = field(default_factory=list)
+    time: float = 0.0
+
+    def add(self, frames: range, time: float) -> None:
+        if frames and not self.count:
+            self.time = time
+        self.count += len(frames)
+        self.frames.extend(frames[: _MOST_LISTED - len(self.frames)])
+
+    def where(self) -> str:
+        listed = ", ".join(map(str, self.frames[:5])) + (", ..." if self.count > 5 else "")
+        return f"frame{'s' if self.count > 1 else ''} {listed}"
+
+    def finding(self, id: str, role: str, message: str) -> list[Finding]:
+        details = {"input": role, "count": self.count, "frames": self.frames, "time": self.time}
+        return [finding(id, message, severity=None, **details)] if self.count else []
+
+
+@dataclass
+class Spell:
+    """The longest unbroken time for which something held."""
+
+    start: float = 0.0
+    seconds: float = 0.0
+    since: float | None = None
+
+    def update(self, holds: bool, time: float, period: float) -> None:
+        self.since = (time if self.since is None else self.since) if holds else None
+        if self.since is not None and time + period - self.since > self.seconds:
+            self.start, self.seconds = self.since, time + period - self.since
+
+
+@dataclass
+class PairingLog:
+    pairs: int = 0
+    dropped: Tally = field(default_factory=Tally)
+    repeated: Tally = field(default_factory=Tally)
+    held_still: Tally = field(default_factory=Tally)
+    unrelated: Tally = field(default_factory=Tally)
+    without_source: Tally = field(default_factory=Tally)
+    freeze: Spell = field(default_factory=Spell)
+    mismatch: Spell = field(default_factory=Spell)
+    first: list[Finding] = field(default_factory=list)
+
+    def begin(self, ref: Frame, dist: Frame, ref_start: Frame, dist_start: Frame) -> None:
+        """Note the first pair, given each input's first frame."""
+        ref_over, dist_over = range(ref_start.index, ref.index), range(dist_start.index, dist.index)
+        if not (ref_over or dist_over):
+            return
+        seconds = round((ref.time - ref_start.time) - (dist.time - dist_start.time), 6)
+        message = (
+            f"The inputs start {abs(seconds):.3f} s apart: "
+            f"distorted frame {dist.index} shows reference frame {ref.index}."
+        )
+        self.first.append(finding("offset", message, frames=len(ref_over) - len(dist_over), seconds=seconds))
+        if ref_over:
+            message = f"The distorted input lacks the first {counted(len(ref_over))} of the reference."
+            details = {"input": "reference", "count": len(ref_over), "time": ref_start.time}
+            self.first.append(finding("frames_unmatched", message, severity=None, **details))
+
+    def findings(self) -> list[Finding]:
+        dropped, repeated, still, extra = self.dropped, self.repeated, self.held_still, self.without_source
+        findings = [
+            *self.first,
+            *dropped.finding(
+                "frames_dropped",
+                "reference",
+                f"The distorted input drops {counted(dropped.count)}: reference {dropped.where()}.",
+            ),
+            *repeated.finding(
+                "frames_repeated",
+                "distorted",
+                f"The distorted input inserts {counted(repeated.count, 'repeated frame')}, "
+                f"each scored against its source: distorted {repeated.where()}.",
+            ),
+            *still.finding(
+                "frames_repeated",
+                "distorted",
+                f"The distorted input stands still for {counted(still.count)} while the reference moves on, "
+                f"which is scored as damage: distorted {still.where()}.",
+            ),
+            *extra.finding(
+                "frames_unmatched",
+                "distorted",
+                f"The reference has no source for {counted(extra.count)}, left unscored: distorted {extra.where()}.",
+            ),
+        ]
+        if (freeze := self.freeze).seconds >= _FROZEN_SECONDS - 1e-3:
+            message = f"The distorted input is frozen for {freeze.seconds:.1f} s from {freeze.start:.2f} s."
+            findings.append(
+                finding("frozen", message, input="distorted", time=freeze.start, seconds=freeze.seconds)
+            )
+        if 2 * self.unrelated.count > self.pairs or self.mismatch.seconds >= _MISMATCH_SECONDS:
+            findings += self.unrelated.finding(
+                "content_mismatch",
+                "distorted",
+                f"The inputs do not match: {self.unrelated.count:,} of {counted(self.pairs, 'pair')} show "
+                f"different pictures, from {self.unrelated.time:.2f} s, so their scores say nothing of coding.",
+            )
+        return findings

@@ -1,0 +1,119 @@
+"""Finding the shift in time at which two runs of fingerprints agree.
+
+Costs are logarithms of errors, so one threshold serves a lossless copy and a starved encode alike.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdrqc.align.fingerprint import Print, are_unrelated, change_agreement, errors
+from hdrqc.color.arrays import Floats
+
+PROBE = 12
+"""Distorted frames judged together."""
+SHARP = math.log(2)
+"""A match this much better than the shifts around it leaves no room for a better one further off."""
+_BETTER = 0.25
+"""Coding noise alone makes a neighbouring frame look better by up to about half of this."""
+_TIE = 0.05
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When a reference frame is on show. Times are in the reference's clock."""
+
+    ref_period: float
+    dist_period: float
+
+    @property
+    def lead(self) -> float:
+        """A frame counts as shown this long before its timestamp, which absorbs rounding and jitter."""
+        return 0.499 * min(self.ref_period, self.dist_period)
+
+
+class Verdict(NamedTuple):
+    shift: float
+    position: int
+    """The distorted frame from which the shift holds."""
+    is_sure: bool
+
+
+class Shifts:
+    """Every shift that pairs the next frame of one video with some frame of the other, and its costs."""
+
+    def __init__(
+        self, refs: list[Print], dists: list[Print], shift: float, limit: float, timing: Timing
+    ) -> None:
+        self._refs, self._dists, self._timing = refs, dists, timing
+        ref_times, dist_times = (np.array([one.time for one in prints]) for prints in (refs, dists))
+        next_ref = ref_times[np.argmin(abs(ref_times - dist_times[0] - shift))]
+        later, earlier = ref_times - dist_times[0], next_ref - dist_times[::-1]
+        later, earlier = later[later > shift + timing.lead], earlier[earlier < shift - timing.lead]
+        later, earlier = later[later <= shift + limit], earlier[earlier >= shift - limit]
+        self._shifts = np.concatenate([earlier, [shift], later])
+        self._current = len(earlier)
+        self._ref_times, self._dist_times = ref_times, dist_times
+        self._costs = np.log(errors(dists, refs))
+
+    def _paired(self, shifts: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
+        """By shift and distorted frame: the reference's position, and the cost, NaN where there is none."""
+        times = shifts[:, None] + self._dist_times[start:stop] + self._timing.lead
+        positions = np.searchsorted(self._ref_times, times, "right") - 1
+        exists = (positions >= 0) & (times < self._ref_times[-1] + self._timing.ref_period)
+        return positions, np.where(exists, self._costs[np.arange(start, stop), positions], np.nan)
+
+    def verdicts(self, usual_error: float | None) -> list[Verdict]:
+        """What each probe says, in order, up to the first that is sure."""
+        found = []
+        for start in range(0, max(1, len(self._dists) - PROBE // 2 + 1), PROBE // 2):
+            if verdict := self._probe(start, min(start + PROBE, len(self._dists)), usual_error):
+                found.append(verdict)
+                if verdict.is_sure:
+                    break
+        return found
+
+    def _probe(self, start: int, stop: int, usual_error: float | None) -> Verdict | None:
+        positions, costs = self._paired(self._shifts, start, stop)
+        counts = np.sum(~np.isnan(costs), axis=1)
+        usable = counts >= max(2, min(stop - start, len(self._refs)) // 2)
+        if not usable.any():
+            return None
+        means = np.where(usable, np.nansum(costs, axis=1) / np.maximum(counts, 1), np.inf)
+        ties = np.flatnonzero(means <= means.min() + _TIE)
+        best = int(ties[np.argmin(abs(ties - self._current))])
+
+        paired = np.flatnonzero(~np.isnan(costs[best]))
+        dists = [self._dists[start + j] for j in paired]
+        refs = [self._refs[int(positions[best, j])] for j in paired]
+        moves_alike = max(
+            change_agreement(dists[0], dists[j], refs[0], refs[j]) for j in (len(paired) // 2, -1)
+        )
+        if moves_alike < 0.4 or are_unrelated(dists[-1], refs[-1]):
+            return None
+        # Two shifts each way, since video with doubled frames matches at two neighbouring ones.
+        sides = means[max(best - 2, 0) : best], means[best + 1 : best + 3]
+        rises = [side[np.isfinite(side)].max() - means[best] for side in sides if np.isfinite(side).any()]
+        rise = min(rises, default=0.0)
+        is_as_usual = usual_error is not None and means[best] < math.log(usual_error) + _BETTER
+        is_sure = rise >= SHARP or (is_as_usual and len(rises) == 2 and rise >= 2 * _TIE)
+        if best == self._current:
+            return Verdict(float(self._shifts[best]), start, is_sure) if rise >= _TIE else None
+        if means[self._current] - means[best] < _BETTER or (rise < _TIE and not is_sure):
+            return None
+        return Verdict(float(self._shifts[best]), self._change_point(best, stop), is_sure)
+
+    def _change_point(self, best: int, stop: int) -> int:
+        """The earliest frame from which the new shift fits as well as from any other."""
+        old, new = self._paired(self._shifts[[self._current, best]], 0, stop)[1]
+        extra = max(0, self._current - best)  # A smaller shift leaves this many distorted frames over.
+        gains = np.nan_to_num(old[: max(stop - extra, 0)] - new[extra:])
+        forgone = np.concatenate([[0], np.cumsum(gains)])
+        return int(np.argmax(forgone <= forgone.min() + _BETTER))
+
+    def prefers_another_shift(self) -> bool:
+        """Whether the first frames fit better elsewhere, even if the best place is not in sight yet."""
+        costs = self._paired(self._shifts, 0, min(PROBE, len(self._dists)))[1]
+        return bool(np.max(np.nansum(costs[self._current] - costs, axis=1)) >= _BETTER * costs.shape[1])

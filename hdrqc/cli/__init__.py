@@ -1,0 +1,1 @@
+"""The commands. Each parses and prints, and imports the engine only when it runs."""

@@ -1,0 +1,63 @@
+"""The `hdrqc` command: picks a subcommand, and turns errors into one line and an exit status."""
+
+import contextlib
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+from hdrqc.errors import HdrqcError
+from hdrqc.version import __version__
+
+
+def _dispatch(arguments: Sequence[str] | None) -> int:
+    from hdrqc.cli import compare, demo, metrics, monitor
+    from hdrqc.cli.flags import Parser
+
+    parser = Parser(
+        prog="hdrqc",
+        description="Measure the quality of HDR video, in display light.",
+        epilog="Exit status: 0 passed; 1 a requirement or check failed; 2 bad usage or unusable input.",
+    )
+    parser.add_argument("--version", action="version", version=f"hdrqc {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (compare, monitor, metrics, demo):
+        command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
+        command.set_defaults(command=module.run)
+        module.add_arguments(command)
+    parsed = parser.parse_args(arguments)
+    return int(parsed.command(parsed))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(arguments)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        print("hdrqc: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except HdrqcError as error:
+        message = str(error)
+    except Exception as error:
+        if os.environ.get("HDRQC_DEBUG"):
+            traceback.print_exc()
+        message = f"unexpected {type(error).__name__}: {error} (HDRQC_DEBUG=1 shows where)"
+    print(f"hdrqc: {' '.join(message.splitlines())}", file=sys.stderr)
+    return 2
+
+
+def run() -> NoReturn:
+    # The cores are ours to share out; BLAS's own threads would only spin on them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    status = main()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    os._exit(status)  # A thread may be stuck inside FFmpeg, on a stalled input.

@@ -1,0 +1,114 @@
+"""Reading YAML config files, with the line of every key kept for error messages.
+
+Values stay text until an option reads them, so that YAML's guesses (`no` as false, `1920:40:0:20` as a
+number in base 60) never reach us.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hdrqc.errors import UsageError
+
+VERSION = 1
+MAX_BYTES = 4 << 20
+_MOST_VALUES = 500_000
+
+
+@dataclass(frozen=True)
+class Item:
+    """A value and where it stands. The value is text, None, a list of items, or a dict of them."""
+
+    value: Any
+    file: str
+    line: int
+
+    def error(self, problem: object) -> UsageError:
+        return UsageError(f"{self.file}, line {self.line}: {problem}")
+
+    def mapping(self, what: str) -> dict[str, "Item"]:
+        if not isinstance(self.value, dict | None):
+            raise self.error(f"{what} must be lines of the form key: value")
+        return dict(self.value or {})
+
+    def text(self, what: str) -> str:
+        if not isinstance(self.value, str):
+            raise self.error(f"{what} must have a single value")
+        return self.value
+
+
+class _Builder:
+    def __init__(self, file: str) -> None:
+        self._file = file
+        self._count = 0
+
+    def item(self, node: yaml.Node, line: int | None = None) -> Item:
+        here = Item(None, self._file, line or node.start_mark.line + 1)
+        self._count += 1
+        if self._count > _MOST_VALUES:
+            raise here.error("its aliases expand to too many values")
+        if isinstance(node, yaml.MappingNode):
+            return Item(self._mapping(node), here.file, here.line)
+        if isinstance(node, yaml.SequenceNode):
+            return Item([self.item(child) for child in node.value], here.file, here.line)
+        return here if node.tag.endswith(":null") else Item(node.value.strip(), here.file, here.line)
+
+    def _mapping(self, node: yaml.MappingNode) -> dict[str, Item]:
+        merged: dict[str, Item] = {}
+        own: dict[str, Item] = {}
+        for key_node, value_node in node.value:
+            key = self.item(key_node).text("a key").lower().replace("-", "_")
+            item = self.item(value_node, key_node.start_mark.line + 1)
+            if key == "<<":
+                for part in item.value if isinstance(item.value, list) else [item]:
+                    merged = part.mapping("what << merges") | merged
+            elif key in own:
+                raise item.error(f"{key} is given twice; it is also on line {own[key].line}")
+            else:
+                own[key] = item
+        return merged | own
+
+
+def _decoded(name: str, data: bytes) -> str:
+    encoding = "utf-8-sig"
+    if data[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
+        encoding = "utf-32"
+    elif data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{name}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
+
+
+def load_config(path: str) -> dict[str, Item]:
+    """The top-level keys of a config file, in lower case and with `-` read as `_`."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise UsageError(f"{path}: {str(error.strerror).lower()}") from None
+    if len(data) > MAX_BYTES:
+        raise UsageError(f"{path}: a config file may hold at most {MAX_BYTES >> 20} MB")
+    # Editors leave tabs and pasted no-break spaces at the ends of lines, where YAML trips on them.
+    lines = _decoded(path, data).rstrip("\x1a\0").splitlines()
+    try:
+        root = yaml.compose("\n".join(line.rstrip() for line in lines), yaml.SafeLoader)
+        keys = _Builder(path).item(root).mapping("a config file") if root else {}
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        raise UsageError(f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}{hint}") from None
+    except yaml.YAMLError:
+        raise UsageError(f"{path}: it holds control characters, so it is not a YAML file") from None
+    except RecursionError:
+        raise UsageError(f"{path}: it is nested too deeply") from None
+    version = keys.pop("version", None)
+    if version and version.value != str(VERSION):
+        raise version.error(f"this hdrqc reads config version {VERSION}, not {version.value}")
+    return keys

@@ -1,0 +1,1 @@
+"""The one scoring engine: everything that users run is a thin caller of it."""

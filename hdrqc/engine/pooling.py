@@ -1,0 +1,102 @@
+"""Scores over time, kept compactly, and their statistics."""
+
+import math
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, overload
+
+import numpy as np
+
+from hdrqc.color.arrays import Floats
+from hdrqc.engine.scorer import FrameScores, capped
+from hdrqc.metrics.metric import PSNR_CAP, Metric
+
+_PERCENTILES = (1, 5, 50, 95, 99)
+STATS = (
+    "count",
+    "mean",
+    "harmonic_mean",
+    "std",
+    "min",
+    "max",
+    *(f"p{p}" for p in _PERCENTILES),
+    "worst_second",
+)
+PSNR_STATS = (*STATS, "overall")
+_SLACK = 0.002
+
+
+class Worst(NamedTuple):
+    frame: FrameScores
+    second: float
+    """When the worst second starts."""
+
+
+def _worst_second(times: Floats, values: Floats, end: float, higher_is_better: bool) -> tuple[float, float]:
+    """The worst mean over a sliding second, and its start. No window is cut short by the clip's end."""
+    starts = np.minimum(times, max(end - 1, times[0]))
+    first, last = np.searchsorted(times, starts - _SLACK), np.searchsorted(times, starts + 1 - _SLACK)
+    last = np.maximum(last, first + 1)
+    sums = np.concatenate([[0], np.cumsum(values)])
+    means = (sums[last] - sums[first]) / (last - first)
+    k = int(np.argmin(means) if higher_is_better else np.argmax(means))
+    return float(values[first[k] : last[k]].mean()), float(times[first[k]])
+
+
+class ScoreTable(Sequence[FrameScores]):
+    """Every frame's scores, at 8 bytes a number."""
+
+    def __init__(self, metrics: Mapping[str, Metric]) -> None:
+        self.metrics = metrics
+        self._refs, self._dists, self._times = array("q"), array("q"), array("d")
+        self._columns = {name: array("d") for name in metrics}
+
+    def append(self, frame: FrameScores) -> None:
+        self._refs.append(frame.ref)
+        self._dists.append(frame.dist)
+        self._times.append(frame.time)
+        for name, column in self._columns.items():
+            value = frame.raw.get(name)
+            column.append(math.nan if value is None else value)
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    @overload
+    def __getitem__(self, row: int) -> FrameScores: ...
+    @overload
+    def __getitem__(self, row: slice) -> list[FrameScores]: ...
+    def __getitem__(self, row: int | slice) -> FrameScores | list[FrameScores]:
+        if isinstance(row, slice):
+            return [self[k] for k in range(len(self))[row]]
+        raw = {name: column[row] for name, column in self._columns.items() if not math.isnan(column[row])}
+        scores = {name: capped(self.metrics[name], value) for name, value in raw.items()}
+        return FrameScores(self._refs[row], self._dists[row], self._times[row], scores, raw)
+
+    def __iter__(self) -> Iterator[FrameScores]:
+        return (self[row] for row in range(len(self)))
+
+    def pool(self, name: str) -> tuple[dict[str, float], Worst | None]:
+        """The statistics of one metric, and where it is worst. With no scores there is only a count."""
+        metric, all_times, column = self.metrics[name], np.array(self._times), np.array(self._columns[name])
+        rows = np.flatnonzero(~np.isnan(column))
+        if not rows.size:
+            return {"count": 0}, None
+        values = np.minimum(column[rows], PSNR_CAP) if metric.unit == "dB" else column[rows]
+        gaps = np.diff(all_times)
+        end = all_times[-1] + (float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0)
+        worst_mean, worst_start = _worst_second(all_times[rows], values, end, metric.higher_is_better)
+
+        stats = {"count": len(values), "mean": float(values.mean())}
+        if values.min() >= 0:
+            stats["harmonic_mean"] = float(1 / np.mean(1 / values)) if values.all() else 0.0
+        stats |= {"std": float(values.std()), "min": float(values.min()), "max": float(values.max())}
+        stats |= {f"p{p}": float(np.percentile(values, p)) for p in _PERCENTILES}
+        stats["worst_second"] = worst_mean
+        if values.min() == values.max():  # Rounding must not make a perfect score fail `>=100`.
+            stats |= {stat: stats["min"] for stat in stats if stat not in ("count", "std")} | {"std": 0.0}
+        if metric.unit == "dB":
+            squared_error = float(np.mean(10 ** (-column[rows] / 10)))
+            stats["overall"] = min(-10 * math.log10(squared_error), PSNR_CAP) if squared_error else PSNR_CAP
+        worst_row = rows[np.argmin(values) if metric.higher_is_better else np.argmax(values)]
+        return stats, Worst(self[int(worst_row)], worst_start)

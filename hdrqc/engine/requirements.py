@@ -1,0 +1,53 @@
+"""Rules such as `delta_e_itp.p95<=8`."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from hdrqc.engine.pooling import PSNR_STATS, STATS
+from hdrqc.errors import UsageError, unknown
+from hdrqc.metrics.table import metric_named, plain
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A rule and how it fared. A rule with nothing to measure is not met."""
+
+    rule: str
+    value: float | None
+    met: bool
+
+
+@dataclass(frozen=True)
+class Requirement:
+    metric: str
+    stat: str
+    operator: str
+    bound: float
+
+    def __str__(self) -> str:
+        return f"{self.metric}.{self.stat}{self.operator}{self.bound:.15g}"
+
+    def judge(self, pooled: Mapping[str, Mapping[str, float]]) -> Outcome:
+        value = pooled[self.metric].get(self.stat)
+        met = value is not None and (value >= self.bound if self.operator == ">=" else value <= self.bound)
+        return Outcome(str(self), value, met)
+
+
+def _parse(rule: str) -> Requirement:
+    parts = re.fullmatch(r"([^<>=]+)(>=|<=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", rule)
+    if not parts or not math.isfinite(float(parts[3])):
+        raise UsageError(
+            f"{rule!r} is not a rule such as 'pq_psnr.mean>=40' or 'delta_e_itp.p95<=8' (quote it in a shell)"
+        )
+    name, _, stat = plain(parts[1]).partition(".")
+    stats = PSNR_STATS if metric_named(name).unit == "dB" else STATS
+    if stat and stat not in stats:
+        raise unknown(f"statistic of {name}", stat, stats)
+    return Requirement(name, stat or "mean", parts[2], float(parts[3]))
+
+
+def parse_requirements(rules: str | Iterable[str]) -> list[Requirement]:
+    texts = [rules] if isinstance(rules, str) else rules
+    return [_parse(rule) for text in texts for rule in text.split(",")]

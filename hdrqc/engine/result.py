@@ -1,0 +1,58 @@
+"""What a comparison found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from hdrqc.engine.pooling import Worst
+from hdrqc.engine.requirements import Outcome
+from hdrqc.engine.scorer import FrameScores
+from hdrqc.findings import Finding
+from hdrqc.metrics.metric import Metric
+from hdrqc.version import __version__
+
+SCHEMA = 1
+
+
+def frame_to_dict(frame: FrameScores) -> dict[str, Any]:
+    return {"ref": frame.ref, "dist": frame.dist, "time": round(frame.time, 6), "scores": dict(frame.scores)}
+
+
+@dataclass(frozen=True)
+class Report:
+    reference: Mapping[str, Any]
+    distorted: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    frames: Sequence[FrameScores] = field(repr=False)
+    pooled: Mapping[str, Mapping[str, float]]
+    worst: Mapping[str, Worst]
+    requirements: Sequence[Outcome]
+    findings: Sequence[Finding]
+    metrics: Mapping[str, Metric] = field(repr=False)
+
+    @property
+    def passed(self) -> bool:
+        has_error = any(finding.severity == "error" for finding in self.findings)
+        return not has_error and all(outcome.met for outcome in self.requirements)
+
+    def summary(self) -> dict[str, Any]:
+        """`to_dict` without the frames."""
+        return {
+            "schema": SCHEMA,
+            "version": __version__,
+            "reference": dict(self.reference),
+            "distorted": dict(self.distorted),
+            "settings": dict(self.settings),
+            "pooled": {name: dict(stats) for name, stats in self.pooled.items()},
+            "worst": {
+                name: {"ref": frame.ref, "dist": frame.dist, "time": round(frame.time, 6), "second": second}
+                for name, (frame, second) in self.worst.items()
+            },
+            "requirements": [asdict(outcome) for outcome in self.requirements],
+            "findings": [finding.to_dict() for finding in self.findings],
+            "passed": self.passed,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `hdrqc compare --json` writes."""
+        return {**self.summary(), "frames": [frame_to_dict(frame) for frame in self.frames]}

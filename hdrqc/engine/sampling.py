@@ -1,0 +1,40 @@
+"""Choosing the frames on which heavy metrics run."""
+
+import math
+import random
+
+from hdrqc.media.frame import Frame
+
+LONGEST_GAPS = {"keyframes": 4.0, "interval": 2.0, "all": 0.0}
+"""The most seconds from one sample to the next, by mode."""
+_SHORTEST_GAP = 1.0
+_SLACK = 0.002
+"""Seconds. Timestamps are rounded, in Matroska to a millisecond."""
+
+
+class Sampler:
+    """Ask it about each distorted frame, in order. Times count from the first frame asked about."""
+
+    def __init__(self, mode: str, seed: int = 0, expected_seconds: float | None = None) -> None:
+        self._mode = mode
+        self._random = random.Random(seed)
+        self._origin: float | None = None
+        self._last = -math.inf
+        self._second = 0
+        # A clip shorter than a second still gets its sample.
+        self._due = self._random.random() * min(expected_seconds or 1.0, 1.0)
+
+    def takes(self, frame: Frame) -> bool:
+        if self._origin is None:
+            self._origin = frame.time
+        time = frame.time - self._origin
+        if self._mode == "interval":
+            if time < self._due:
+                return False
+            self._second = max(self._second + 1, int(time))
+            self._due = self._second + self._random.random()
+        elif self._mode == "keyframes":
+            if time - self._last < (_SHORTEST_GAP if frame.keyframe else LONGEST_GAPS[self._mode]) - _SLACK:
+                return False
+            self._last = time
+        return True

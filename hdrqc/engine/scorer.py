@@ -1,0 +1,86 @@
+"""Scoring pairs of frames: one at a time, or a stream of them on all cores."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from hdrqc.errors import HdrqcError
+from hdrqc.media.frame import Frame
+from hdrqc.media.geometry import resized
+from hdrqc.metrics.display import Display
+from hdrqc.metrics.metric import PSNR_CAP, Metric
+from hdrqc.metrics.pair import Pair
+
+
+@dataclass(frozen=True)
+class FrameScores:
+    """The scores of one pair. `ref` and `dist` number the frames; `time` is the reference's, in seconds."""
+
+    ref: int
+    dist: int
+    time: float
+    scores: Mapping[str, float]
+    raw: Mapping[str, float | None] = field(default_factory=dict, repr=False, compare=False)
+    """Every metric that ran: PSNRs before their cap, and None where a formula was undefined."""
+
+
+def capped(metric: Metric, value: float) -> float:
+    return min(value, PSNR_CAP) if metric.unit == "dB" else value
+
+
+class Job(NamedTuple):
+    reference: Frame
+    distorted: Frame
+    with_heavy: bool
+
+
+class Scorer:
+    def __init__(self, metrics: Mapping[str, Metric], display: Display) -> None:
+        self.metrics = metrics
+        self._display = display
+
+    def score(self, job: Job) -> FrameScores:
+        reference, distorted, with_heavy = job
+        if distorted.picture.size != reference.picture.size:
+            distorted = replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
+        due = {name: metric for name, metric in self.metrics.items() if with_heavy or not metric.heavy}
+        pair = Pair(reference, distorted, self._display, frozenset().union(*(m.needs for m in due.values())))
+        values = {
+            metric.name: _measure(metric, pair) for metric in {m.name: m for m in due.values()}.values()
+        }
+        raw = {name: values[metric.name] for name, metric in due.items()}
+        scores = {name: capped(due[name], value) for name, value in raw.items() if value is not None}
+        return FrameScores(reference.index, distorted.index, reference.time, scores, raw)
+
+    def score_all(self, jobs: Iterable[Job], threads: int) -> Iterator[FrameScores]:
+        """Scores in the order of the jobs. A thread does a whole pair, so their number changes no score."""
+        pool = ThreadPoolExecutor(threads, thread_name_prefix="hdrqc-score")
+        pending: deque[Future[FrameScores]] = deque()
+        room = threading.BoundedSemaphore(threads + 1)
+        try:
+            for job in jobs:
+                # Only unfinished jobs hold pictures, so a slow heavy frame need not stop the others.
+                room.acquire()
+                pending.append(pool.submit(self.score, job))
+                pending[-1].add_done_callback(lambda _: room.release())
+                while pending and pending[0].done():
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _measure(metric: Metric, pair: Pair) -> float | None:
+    try:
+        value = metric.measure(pair)
+        value = None if value is None else float(value)
+    except Exception as error:
+        raise HdrqcError(
+            f"the metric {metric.name} failed on frame {pair.distorted.index}: {error!r}"
+        ) from error
+    return value if value is not None and math.isfinite(capped(metric, value)) else None

@@ -1,0 +1,1 @@
+"""Watching live streams, and serving their scores to Prometheus."""

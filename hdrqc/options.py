@@ -1,0 +1,154 @@
+"""Every option of a comparison, once: command-line flags and config keys are both made from this table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from hdrqc.config import Item
+from hdrqc.engine.settings import ALIGN_MODES, SAMPLE_MODES, Settings
+from hdrqc.errors import UsageError, unknown
+from hdrqc.media.options import PARSERS, InputOptions, parse_time
+from hdrqc.metrics.display import CHROMA_FILTERS
+
+SIDES = ("ref", "dist")
+
+
+def parse_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise UsageError(f"{text!r} is not a number") from None
+
+
+def _whole_number(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise UsageError(f"{text!r} is not a whole number") from None
+
+
+def _yes_or_no(text: str) -> bool:
+    words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+    if text.lower() not in words:
+        raise UsageError(f"{text!r} is not true or false")
+    return words[text.lower()]
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    metavar: str
+    help: str
+    parse: Callable[[str], Any] = str.lower
+    repeats: bool = False
+
+
+def _of_input(name: str, metavar: str, help: str) -> Option:
+    return Option(name, metavar, help, PARSERS[name])
+
+
+SCORING = (
+    Option(
+        "metrics",
+        "METRIC,...",
+        "metrics or sets; `hdrqc metrics` lists them (default: default)",
+        repeats=True,
+    ),
+    Option("require", "RULE", "exit with 1 unless a rule such as 'delta_e_itp.p95<=8' is met", repeats=True),
+    Option("sample", "|".join(SAMPLE_MODES), "the frames on which heavy metrics run (default: keyframes)"),
+    Option("seed", "N", "varies the frames that --sample interval takes (default: 0)", _whole_number),
+    Option("frames", "N", "stop after this many pairs", _whole_number),
+    Option("duration", "TIME", "stop after this long, as in 12.5 or 00:01:30", parse_time),
+    Option("align", "|".join(ALIGN_MODES), "auto confirms timestamps by picture content (default: auto)"),
+    Option("max_offset", "SECONDS", "how far apart the inputs may start (default: 30)", parse_time),
+    Option("threads", "N", "scoring threads (default: all cores)", _whole_number),
+    Option("film_grain", "", "add synthetic film grain, as a player does (default: on)", _yes_or_no),
+)
+DISPLAY = (
+    Option("hlg_peak", "NITS", "peak of the HLG display (default: 1000)", parse_number),
+    Option("sdr_white", "NITS", "white of the SDR display (default: 100)", parse_number),
+    Option("linear_scale", "NITS", "light of 1.0 in linear input (default: 100)", parse_number),
+    Option("display_peak", "NITS", "clip light to this peak (default: off)", parse_number),
+    Option("display_black", "NITS", "lift light to this black (default: off)", parse_number),
+    Option("chroma_filter", "|".join(CHROMA_FILTERS), "how chroma is upsampled (default: bilinear)"),
+)
+INPUT = (
+    _of_input("transfer", "NAME", "pq, hlg, sdr or linear"),
+    _of_input("primaries", "NAME", "bt2020, bt709, p3, ..."),
+    _of_input("matrix", "NAME", "bt2020nc, bt2020c, ictcp, bt709, bt601 or rgb"),
+    _of_input("range", "NAME", "narrow or full"),
+    _of_input("siting", "NAME", "left, topleft, center, ..."),
+    _of_input("size", "WxH", "size of a headerless file"),
+    _of_input("pix_fmt", "NAME", "pixel format of a headerless file, such as yuv420p10le"),
+    _of_input("fps", "RATE", "frame rate of an input that has no timestamps"),
+    _of_input("crop", "W:H:X:Y", "score only this part of the picture"),
+    _of_input("stream", "INDEX", "the stream to score, as ffprobe numbers them, or v:N"),
+    _of_input("start", "TIME", "skip this much at the start"),
+)
+
+
+def by_key(options: Iterable[Option]) -> dict[str, Option]:
+    """Options by config key. Those of an input also answer to `ref_` and `dist_` keys."""
+    keys = {}
+    for option in options:
+        prefixes = ("", *(f"{side}_" for side in SIDES)) if option in INPUT else ("",)
+        keys |= {prefix + option.name: option for prefix in prefixes}
+    return keys
+
+
+def _read(key: str, item: Item, option: Option) -> Any:
+    parts = item.value if option.repeats and isinstance(item.value, list) else [item]
+    texts = [part.text(key) for part in parts]
+    try:
+        values = [option.parse(text) for text in texts]
+        value = values if option.repeats else values[0]
+        if option in SCORING + DISPLAY:
+            Settings(**{key: value})
+    except UsageError as error:
+        raise item.error(f"{key}: {error}") from None
+    return value
+
+
+def _severities(item: Item) -> dict[str, str]:
+    severities = {}
+    for finding_id, entry in item.mapping("severity").items():
+        severities[finding_id] = entry.text(finding_id).lower()
+        try:
+            Settings(severity=severities)  # type: ignore[arg-type]
+        except UsageError as error:
+            raise entry.error(error) from None
+    return severities
+
+
+def read_options(
+    items: Mapping[str, Item], options: Iterable[Option], others: Iterable[str] = ()
+) -> dict[str, Any]:
+    """The values of a config's options. Keys in `others` are the caller's, and any further one is refused."""
+    known, others = by_key(options), list(others)
+    values = {}
+    for key, item in items.items():
+        if key not in known and key not in others:
+            raise item.error(unknown("key", key, [*others, *known]))
+        if key in known and item.value is not None:
+            values[key] = _read(key, item, known[key])
+        elif key == "severity":
+            values[key] = _severities(item)
+    return values
+
+
+def combine(*layers: Mapping[str, Any]) -> tuple[Settings, InputOptions, InputOptions]:
+    """Settings and both inputs' options. Later layers win, and within one, `ref_x` wins over `x`."""
+    settings = {
+        field.name: layer[field.name] for layer in layers for field in fields(Settings) if field.name in layer
+    }
+    ref, dist = (
+        {
+            option.name: layer[key]
+            for layer in layers
+            for option in INPUT
+            for key in (option.name, f"{side}_{option.name}")
+            if key in layer
+        }
+        for side in SIDES
+    )
+    return Settings(**settings), InputOptions(**ref), InputOptions(**dist)

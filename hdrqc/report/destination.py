@@ -1,0 +1,75 @@
+"""Where a report goes. A file appears whole or not at all, and never in place of an input."""
+
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from hdrqc.errors import UsageError
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file()
+
+
+def check_destinations(destinations: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Refuse now what could only fail, or do harm, after the work is done."""
+    sources = [source for source in inputs if source.is_file()]
+    seen: set[str] = set()
+    for name in destinations:
+        path = Path(name)
+        target = name if name == "-" else os.path.realpath(name)
+        if target in seen and target != os.devnull:
+            raise UsageError(
+                f"{'standard output' if name == '-' else name}: two reports cannot go to one place"
+            )
+        seen.add(target)
+        if name == "-":
+            continue
+        try:
+            if path.is_dir() or name.endswith(os.sep):
+                raise UsageError(f"{name}: it is a folder; name a file for the report")
+            if path.exists() and any(path.samefile(source) for source in sources):
+                raise UsageError(f"{name}: the report would overwrite an input")
+            folder = Path(target).parent
+            if not _is_device(path) and not (folder.is_dir() and os.access(folder, os.W_OK)):
+                raise UsageError(
+                    f"{name}: its folder {'is not writable' if folder.is_dir() else 'does not exist'}"
+                )
+        except OSError as error:
+            raise UsageError(f"{name}: {str(error.strerror).lower()}") from None
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[TextIO]:
+    draft = target.with_name(f".hdrqc-{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("x", encoding="utf-8", newline="") as file:
+            yield file
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(name: str) -> Iterator[TextIO]:
+    try:
+        if name == "-":
+            yield sys.stdout
+            sys.stdout.flush()
+        elif _is_device(Path(name)):
+            with Path(name).open("w", encoding="utf-8", newline="") as file:
+                yield file
+        else:
+            with _replacing(Path(name).resolve()) as file:
+                yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise UsageError(f"{name}: the report cannot be written: {str(error.strerror).lower()}") from None
