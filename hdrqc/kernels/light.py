@@ -1,6 +1,6 @@
 """From a picture's code values to display light, one row at a time.
 
-A row is a (3, width) array that each step rewrites in place, so that it stays in the cache.
+A row is three arrays, padded to whole vectors, that each step rewrites in place within the cache.
 """
 
 from typing import NamedTuple
@@ -10,12 +10,17 @@ from numpy import float32 as f32
 
 from hdrqc.color import sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.kernels.curves import clip, hlg_to_scene_light, power, pq_to_light, sdr_to_relative_light
+from hdrqc.kernels import steps
 from hdrqc.kernels.jit import helper, inline
 from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, read_row
+from hdrqc.kernels.steps import LANES
+
+Row = tuple[Floats32, Floats32, Floats32]
+Matrix = tuple[float, ...]
+"""Nine numbers, row by row."""
 
 PQ, HLG, SDR, LINEAR = range(4)
-NON_CONSTANT, CONSTANT_LUMINANCE, ICTCP = range(3)
+RGB, NON_CONSTANT, CONSTANT_LUMINANCE, ICTCP = range(4)
 CHROMA_MARGIN = 2
 """Samples of scratch space on each side of a chroma row, for its repeated edges."""
 
@@ -41,7 +46,7 @@ class Conversion(NamedTuple):
 
     model: int
     transfer: int
-    to_signal: Floats
+    to_signal: Matrix
     """From codes less their zero to R'G'B', L'M'S' or Y'cCbcCrc."""
     signal_limit: float
     curve: Floats
@@ -50,7 +55,8 @@ class Conversion(NamedTuple):
     """For those too: the chroma gains, or the matrix from LMS to RGB, flattened."""
     needs_display: bool
     """False if the curve gives BT.2020 display light already."""
-    to_bt2020: Floats
+    is_bt2020: bool
+    to_bt2020: Matrix
     hlg_exponent: f32
     gain: f32
     black: f32
@@ -92,23 +98,9 @@ def read_first_plane(planes: Planes, y: int, out: Floats32) -> None:
     read_row(planes.first, y, planes.first_zero, f32(1), y < 0, out)
 
 
-@helper
-def mix(row: Floats32, matrix: Floats, low: f32, high: f32) -> None:
-    """Multiply each pixel by a matrix, and clip it."""
-    m00, m01, m02 = f32(matrix[0, 0]), f32(matrix[0, 1]), f32(matrix[0, 2])
-    m10, m11, m12 = f32(matrix[1, 0]), f32(matrix[1, 1]), f32(matrix[1, 2])
-    m20, m21, m22 = f32(matrix[2, 0]), f32(matrix[2, 1]), f32(matrix[2, 2])
-    first, second, third = row[0], row[1], row[2]
-    for x in range(first.size):
-        a, b, c = first[x], second[x], third[x]
-        first[x] = clip(m00 * a + (m01 * b + m02 * c), low, high)
-        second[x] = clip(m10 * a + (m11 * b + m12 * c), low, high)
-        third[x] = clip(m20 * a + (m21 * b + m22 * c), low, high)
-
-
 @inline
 def _look_up(curve: Floats, fraction: float) -> float:
-    position = clip(fraction, 0.0, 1.0) * (curve.size - 1)
+    position = min(max(fraction, 0.0), 1.0) * (curve.size - 1)
     k = min(int(position), curve.size - 2)
     return float(curve[k] + (position - k) * (curve[k + 1] - curve[k]))
 
@@ -120,17 +112,17 @@ def _sdr_on_display(scene: float) -> float:
 
 
 @helper
-def _unmix_in_linear_light(row: Floats32, conversion: Conversion) -> None:
+def _unmix_in_linear_light(row: Row, conversion: Conversion) -> None:
     """Constant luminance and ICtCp, in float64.
 
     Both find a weak channel as the small difference of strong ones, which float32 would lose.
     """
     m, curve, unmix = conversion.to_signal, conversion.curve, conversion.unmix
     scale = 1 / conversion.signal_limit
-    for x in range(row.shape[1]):
-        a = scale * (m[0, 0] * row[0, x] + m[0, 1] * row[1, x] + m[0, 2] * row[2, x])
-        b = scale * (m[1, 0] * row[0, x] + m[1, 1] * row[1, x] + m[1, 2] * row[2, x])
-        c = scale * (m[2, 0] * row[0, x] + m[2, 1] * row[1, x] + m[2, 2] * row[2, x])
+    for x in range(row[0].size):
+        a = scale * (m[0] * row[0][x] + m[1] * row[1][x] + m[2] * row[2][x])
+        b = scale * (m[3] * row[0][x] + m[4] * row[1][x] + m[5] * row[2][x])
+        c = scale * (m[6] * row[0][x] + m[7] * row[1][x] + m[8] * row[2][x])
         if conversion.model == ICTCP:
             a, b, c = _look_up(curve, a), _look_up(curve, b), _look_up(curve, c)
             red = unmix[0] * a + unmix[1] * b + unmix[2] * c
@@ -141,56 +133,54 @@ def _unmix_in_linear_light(row: Floats32, conversion: Conversion) -> None:
             red = _look_up(curve, a + c * (unmix[2] if c <= 0 else unmix[3]))
             green = (_look_up(curve, a) - _KR * red - _KB * blue) / _KG
         for channel, value in enumerate((red, green, blue)):
-            light = clip(value, 0.0, curve[curve.size - 1])
-            row[channel, x] = _sdr_on_display(light) if conversion.transfer == SDR else light
+            light = min(max(value, 0.0), curve[curve.size - 1])
+            row[channel][x] = _sdr_on_display(light) if conversion.transfer == SDR else light
 
 
 @helper
-def _apply_hlg_ootf(row: Floats32, exponent: f32) -> None:
-    red, green, blue = row[0], row[1], row[2]
-    for x in range(red.size):
-        gain = power(f32(_KR) * red[x] + f32(_KG) * green[x] + f32(_KB) * blue[x], exponent)
-        red[x], green[x], blue[x] = gain * red[x], gain * green[x], gain * blue[x]
+def _linearise(channel: Floats32, transfer: int) -> None:
+    if transfer == PQ:
+        for x in range(0, channel.size, 2 * LANES):
+            steps.pq_to_light(x, channel)
+    elif transfer == HLG:
+        for x in range(0, channel.size, LANES):
+            steps.hlg_to_scene_light(x, channel)
+    elif transfer == SDR:
+        for x in range(0, channel.size, 2 * LANES):
+            steps.sdr_to_relative_light(x, channel)
 
 
 @helper
-def read_light(planes: Planes, conversion: Conversion, y: int, padded: Floats32, row: Floats32) -> None:
+def read_light(planes: Planes, conversion: Conversion, y: int, padded: Floats32, row: Row) -> None:
     """Fill `row` with the BT.2020 R, G and B of line `y`, as fractions of 10,000 cd/m2."""
+    width, size, limit = planes.first.width, row[0].size, conversion.signal_limit
     read_first_plane(planes, y, row[0])
-    _read_chroma(planes.second, planes, y, padded, row[1])
-    _read_chroma(planes.third, planes, y, padded, row[2])
+    _read_chroma(planes.second, planes, y, padded, row[1][:width])
+    _read_chroma(planes.third, planes, y, padded, row[2][:width])
+    for channel in row:
+        for x in range(width, size):
+            channel[x] = 0  # Or the padding would shrink from row to row, into slow denormal numbers.
 
-    if conversion.model != NON_CONSTANT:
+    if conversion.model in (CONSTANT_LUMINANCE, ICTCP):
         _unmix_in_linear_light(row, conversion)
-    elif conversion.transfer == LINEAR:
-        # Negative values stay for now: they stand for colours outside these primaries.
-        mix(row, conversion.to_signal, f32(-conversion.signal_limit), f32(conversion.signal_limit))
     else:
-        mix(row, conversion.to_signal, f32(0), f32(conversion.signal_limit))
-        for channel in range(3):
-            if conversion.transfer == PQ:
-                pq_to_light(row[channel])
-            elif conversion.transfer == HLG:
-                hlg_to_scene_light(row[channel])
-            else:
-                sdr_to_relative_light(row[channel])
+        if conversion.model == NON_CONSTANT:
+            for x in range(0, size, LANES):
+                steps.ycbcr_to_rgb(x, row, conversion.to_signal, limit)
+        else:
+            # Negative linear light stays for now: it stands for colours outside these primaries.
+            low = -limit if conversion.transfer == LINEAR else 0.0
+            for x in range(0, size, LANES):
+                steps.mix(x, row, conversion.to_signal, low, limit)
+        for channel in row:
+            _linearise(channel, conversion.transfer)
 
+    if not conversion.is_bt2020:
+        for x in range(0, size, LANES):
+            steps.mix(x, row, conversion.to_bt2020, 0.0, 1e30)
+    if conversion.transfer == HLG:
+        for x in range(0, size, 2 * LANES):
+            steps.apply_hlg_ootf(x, row, conversion.hlg_exponent)
     if conversion.needs_display:
-        if conversion.to_bt2020.size:
-            mix(row, conversion.to_bt2020, f32(0), f32(1e30))
-        if conversion.transfer == HLG:
-            _apply_hlg_ootf(row, conversion.hlg_exponent)
-        gain, black, peak = conversion.gain, conversion.black, conversion.peak
-        for channel in range(3):
-            light = row[channel]
-            for x in range(light.size):
-                light[x] = clip(gain * light[x], black, peak)
-
-
-@helper
-def weigh(row: Floats32, scale: f32, out: Floats32) -> None:
-    """The BT.2020 sum of three channels: luminance of light, or luma of signals."""
-    red, green, blue = row[0], row[1], row[2]
-    for x in range(out.size):
-        # Written around green, so that a grey pixel keeps its value exactly.
-        out[x] = scale * (green[x] + (f32(_KR) * (red[x] - green[x]) + f32(_KB) * (blue[x] - green[x])))
+        for x in range(0, size, LANES):
+            steps.show_on_display(x, row, conversion.gain, conversion.black, conversion.peak)

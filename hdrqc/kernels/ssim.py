@@ -8,87 +8,90 @@ With s = a + b and d = a - b, four filtered maps (s, d, s^2, d^2) give all that 
 Summing these small losses, not terms near 1, keeps float32 precise and identical pictures exact.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy import float32 as f32
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.jit import helper, inline, kernel
+from hdrqc.kernels.jit import helper, kernel
 from hdrqc.kernels.sums import total
+from hdrqc.kernels.vector import NATIVE_LANES, Span, Vector, aligned_zeros, step
 
 WINDOW = 11
-_TILE_ROWS = 64
-_MAP = 144
-"""Columns read for one tile."""
+_LANES = 16
+_TILE_ROWS = 96
 _TILE_COLUMNS = 128
+_MAP = _TILE_COLUMNS + _LANES
+"""Columns read for one tile. A row of the tile holds its four maps side by side."""
 _ROW = 4 * _MAP
+_BAND = 4
+"""Rows filtered at once, since they share most of their loads."""
 
 
-def _half_window() -> Floats32:
-    """The outer five weights and the middle one, rounded so that all eleven sum to exactly 1."""
+def _half_window() -> list[float]:
+    """The outer five weights and the middle one, rounded so that in float32 all eleven sum to exactly 1."""
     bell = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)
     outer = np.round(bell[:5] / bell.sum() * 2**24) / 2**24
-    return np.array([*outer, 1 - 2 * outer.sum()], f32)
+    return [*outer, 1 - 2 * outer.sum()]
 
 
-_W0, _W1, _W2, _W3, _W4, _W5 = _half_window()
+def _windowed(values: Sequence[Vector]) -> Vector:
+    *outer, middle = _half_window()
+    terms = [(values[k] + values[-1 - k]) * weight for k, weight in enumerate(outer)]
+    return sum(terms, values[5] * middle)
 
 
 def scratch() -> Floats32:
-    """Space for `losses`, starting on a cache line."""
-    space = np.zeros((_TILE_ROWS + WINDOW + 3) * _ROW + 16, f32)
-    return space[-space.ctypes.data % 64 // 4 :]
+    return aligned_zeros((_TILE_ROWS + WINDOW + 2 * _BAND + 2) * _ROW)
 
 
-@inline
-def _window(v: Floats32, x: int, step: int) -> f32:
-    outer = _W0 * (v[x] + v[x + 10 * step]) + _W1 * (v[x + step] + v[x + 9 * step])
-    outer += _W2 * (v[x + 2 * step] + v[x + 8 * step])
-    inner = _W5 * v[x + 5 * step] + _W3 * (v[x + 3 * step] + v[x + 7 * step])
-    inner += _W4 * (v[x + 4 * step] + v[x + 6 * step])
-    return f32(outer + inner)
+@step(_LANES)
+def _fill_maps(a: Span, b: Span, a_level: Vector, b_level: Vector, maps: Span) -> None:
+    for plane in (a, b):
+        plane.prefetch(_MAP)  # The next tile: there are more rows than the processor can follow itself.
+    x, y = a[0] - a_level, b[0] - b_level
+    s, d = x + y, x - y
+    maps[0], maps[_MAP], maps[2 * _MAP], maps[3 * _MAP] = s, d, s * s, d * d
+
+
+@step(NATIVE_LANES)
+def _filter_down(maps: Span, out: Span) -> None:
+    column = [maps[y * _ROW] for y in range(WINDOW - 1 + _BAND)]
+    for y in range(_BAND):
+        out[y * _ROW] = _windowed(column[y : y + WINDOW])
+
+
+def _filter_across(maps: Span, c2: Vector) -> tuple[Vector, Vector, Vector]:
+    """The means of s and d, and 1 - cs."""
+    s, d, ss, dd = (_windowed([maps[k * _MAP + x] for x in range(WINDOW)]) for k in range(4))
+    var_s, var_d = ss - s * s, dd - d * d
+    return s, d, var_d / (0.5 * (var_s + var_d) + c2)
+
+
+@step(NATIVE_LANES)
+def _add_structure_loss(maps: Span, c2: Vector, sums: Span) -> None:
+    sums[0] += _filter_across(maps, c2)[2]
+
+
+@step(NATIVE_LANES)
+def _add_ssim_loss(maps: Span, a_level: Vector, b_level: Vector, c1: Vector, c2: Vector, sums: Span) -> None:
+    s, d, structure = _filter_across(maps, c2)
+    s, d = s + (a_level + b_level), d + (a_level - b_level)
+    level = d * d / (0.5 * (s * s + d * d) + c1)
+    sums[0] += level + structure - level * structure
 
 
 @helper
-def _fill_maps(a: Floats32, b: Floats32, a_level: f32, b_level: f32, maps: Floats32) -> None:
-    for x in range(min(a.size, _MAP)):
+def _fill_row(a: Floats32, b: Floats32, a_level: f32, b_level: f32, maps: Floats32) -> None:
+    """The last vector overlaps the one before it, so that nothing is read past the row."""
+    if a.size >= _LANES:
+        for x in range(0, a.size, _LANES):
+            _fill_maps(min(x, a.size - _LANES), a, b, a_level, b_level, maps)
+        return
+    for x in range(a.size):
         s, d = (a[x] - a_level) + (b[x] - b_level), (a[x] - a_level) - (b[x] - b_level)
         maps[x], maps[x + _MAP], maps[x + 2 * _MAP], maps[x + 3 * _MAP] = s, d, s * s, d * d
-
-
-@helper
-def _filter_down(maps: Floats32, out: Floats32) -> None:
-    """Two rows at once, since they share ten of their eleven loads."""
-    for x in range(_ROW):
-        out[x], out[x + _ROW] = _window(maps, x, _ROW), _window(maps, x + _ROW, _ROW)
-
-
-@helper
-def _filter_across(maps: Floats32, out: Floats32) -> None:
-    for start in range(0, _ROW, _MAP):
-        source, target = maps[start:], out[start:]
-        for x in range(_TILE_COLUMNS):
-            target[x] = _window(source, x, 1)
-
-
-@inline
-def _structure_loss(means: Floats32, x: int, c2: f32) -> f32:
-    s, d = means[x], means[x + _MAP]
-    var_s, var_d = means[x + 2 * _MAP] - s * s, means[x + 3 * _MAP] - d * d
-    return f32(var_d / (f32(0.5) * (var_s + var_d) + c2))
-
-
-@helper
-def _add_structure_losses(means: Floats32, c2: f32, sums: Floats32) -> None:
-    for x in range(sums.size):
-        sums[x] += _structure_loss(means, x, c2)
-
-
-@helper
-def _add_ssim_losses(means: Floats32, a_level: f32, b_level: f32, c1: f32, c2: f32, sums: Floats32) -> None:
-    for x in range(sums.size):
-        s, d = means[x] + (a_level + b_level), means[x + _MAP] + (a_level - b_level)
-        level, structure = d * d / (f32(0.5) * (s * s + d * d) + c1), _structure_loss(means, x, c2)
-        sums[x] += level + structure - level * structure
 
 
 @kernel
@@ -96,30 +99,36 @@ def mean_similarity(a: Floats32, b: Floats32, peak: float, with_level: bool, spa
     """The mean of cs, or of l x cs, over the positions where the window fits."""
     c1, c2 = f32((0.01 * peak) ** 2), f32((0.03 * peak) ** 2)
     height, width = a.shape[0] - WINDOW + 1, a.shape[1] - WINDOW + 1
-    down, means, maps = space[: 2 * _ROW], space[2 * _ROW : 3 * _ROW], space[4 * _ROW :]
+    sums, down, maps = space[:_ROW], space[_ROW : (_BAND + 1) * _ROW], space[(_BAND + 1) * _ROW :]
     loss = 0.0
     for top in range(0, height, _TILE_ROWS):
         rows = min(_TILE_ROWS, height - top)
         for left in range(0, width, _TILE_COLUMNS):
-            right = min(left + _MAP, a.shape[1])
-            sums = space[3 * _ROW : 3 * _ROW + min(_TILE_COLUMNS, width - left)]
-            for x in range(sums.size):
+            right, columns = min(left + _MAP, a.shape[1]), min(_TILE_COLUMNS, width - left)
+            for x in range(_TILE_COLUMNS):
                 sums[x] = 0
             # Variances of bright, flat areas lose their digits unless a nearby level is taken off.
             middle = top + (rows + WINDOW) // 2 - 1
             a_level = f32(total(a[middle][left:right]) / (right - left))
             b_level = f32(total(b[middle][left:right]) / (right - left))
-            for y in range(rows + WINDOW - 1):
-                _fill_maps(a[top + y][left:right], b[top + y][left:right], a_level, b_level, maps[y * _ROW :])
+            filled = 0
             for y in range(rows):
-                if y % 2 == 0:
-                    _filter_down(maps[y * _ROW :], down)
-                _filter_across(down[y % 2 * _ROW :], means)
+                if y % _BAND == 0:
+                    while filled < min(y + _BAND, rows) + WINDOW - 1:
+                        a_row, b_row = a[top + filled][left:right], b[top + filled][left:right]
+                        _fill_row(a_row, b_row, a_level, b_level, maps[filled * _ROW :])
+                        filled += 1
+                    band = maps[y * _ROW :]
+                    for x in range(0, _ROW, NATIVE_LANES):
+                        _filter_down(x, band, down)
+                line = down[y % _BAND * _ROW :]
                 if with_level:
-                    _add_ssim_losses(means, a_level, b_level, c1, c2, sums)
+                    for x in range(0, columns, NATIVE_LANES):
+                        _add_ssim_loss(x, line, a_level, b_level, c1, c2, sums)
                 else:
-                    _add_structure_losses(means, c2, sums)
-            loss += total(sums)
+                    for x in range(0, columns, NATIVE_LANES):
+                        _add_structure_loss(x, line, c2, sums)
+            loss += total(sums[:columns])
     return float(1 - loss / (height * width))
 
 

@@ -17,8 +17,8 @@ def total(values: Floats32) -> float:
 
 @helper
 def squared_error(a: Floats32, b: Floats32, b_scale: f32, spare: Floats32) -> float:
-    """The sum of (a - b_scale x b)^2."""
-    for x in range(a.size):
+    """The sum of (a - b_scale x b)^2, over the length of `spare`."""
+    for x in range(spare.size):
         difference = a[x] - b_scale * b[x]
         spare[x] = difference * difference
-    return total(spare[: a.size])
+    return total(spare)

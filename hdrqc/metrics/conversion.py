@@ -40,9 +40,9 @@ _CURVE_STEPS = 1 << 17
 def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light.Conversion:
     encode, decode = _CURVES[signal.transfer]
     limit = hlg.SUPER_WHITE if signal.transfer == "hlg" else 1.0
-    model, to_signal, unmix, curve = light.NON_CONSTANT, np.eye(3), np.empty(0), np.empty(0)
+    model, to_signal, unmix, curve = light.RGB, np.eye(3), np.empty(0), np.empty(0)
     if signal.matrix in _LUMA_WEIGHTS:
-        to_signal = ycbcr.to_rgb(_LUMA_WEIGHTS[signal.matrix])
+        model, to_signal = light.NON_CONSTANT, ycbcr.to_rgb(_LUMA_WEIGHTS[signal.matrix])
     elif signal.matrix == "bt2020c":
         model, unmix = light.CONSTANT_LUMINANCE, ycbcr.constant_luminance_gains(encode)
     elif signal.matrix == "ictcp":
@@ -52,25 +52,25 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light
             np.linalg.inv(from_lms),
             np.linalg.inv(ictcp.RGB_TO_LMS).ravel(),
         )
-    if model != light.NON_CONSTANT:
+    if model in (light.CONSTANT_LUMINANCE, light.ICTCP):
         curve = decode(np.linspace(0, limit, _CURVE_STEPS + 1))
     elif signal.transfer == "linear":
         limit = 1e9
 
     is_bt2020 = signal.primaries == "bt2020"
-    to_bt2020 = np.empty((0, 0)) if is_bt2020 else primaries.to_bt2020(primaries.from_name(signal.primaries))
+    to_bt2020 = np.eye(3) if is_bt2020 else primaries.to_bt2020(primaries.from_name(signal.primaries))
     white = {"pq": pq.PEAK, "hlg": display.hlg_peak, "sdr": display.sdr_white, "linear": display.linear_scale}
+    spans = levels.luma_span, levels.chroma_span, levels.chroma_span
     return light.Conversion(
         model=model,
         transfer=_TRANSFERS[signal.transfer],
-        to_signal=np.ascontiguousarray(
-            to_signal / [levels.luma_span, levels.chroma_span, levels.chroma_span]
-        ),
+        to_signal=tuple((to_signal / spans).ravel().tolist()),
         signal_limit=limit,
         curve=curve,
         unmix=unmix,
         needs_display=signal.transfer != "pq" or not is_bt2020 or display.has_limits,
-        to_bt2020=np.ascontiguousarray(to_bt2020),
+        is_bt2020=is_bt2020,
+        to_bt2020=tuple(to_bt2020.ravel().tolist()),
         hlg_exponent=f32(hlg.system_gamma(display.hlg_peak) - 1),
         gain=f32(white[signal.transfer] / pq.PEAK),
         black=f32((display.display_black or 0) / pq.PEAK),

@@ -6,6 +6,10 @@ import numpy as np
 
 from hdrqc.color import pu21
 from hdrqc.color.arrays import Floats32
+from hdrqc.kernels.curves import power
+from hdrqc.kernels.jit import kernel
+from hdrqc.kernels.steps import LANES
+from hdrqc.kernels.vector import Span, step
 from hdrqc.metrics.metric import Plane
 
 if TYPE_CHECKING:
@@ -14,14 +18,26 @@ if TYPE_CHECKING:
 # PQ luma as 10-bit narrow-range codes, brought to 0-255: what makes `pq_psnr` equal FFmpeg's `psnr_y`.
 LUMA_SCALE = 876 * 255 / 1023
 LUMA_OFFSET = 64 * 255 / 1023
-_ROWS_AT_ONCE = 32
+
+
+@step(LANES)
+def _encode_pu21(values: Span) -> None:
+    light = power(values[0].clip(pu21.DARKEST, pu21.BRIGHTEST), pu21.P4)
+    ratio = (pu21.P1 + pu21.P2 * light) / (1 + pu21.P3 * light)
+    values[0] = (pu21.P7 * (power(ratio, pu21.P5) - pu21.P6)).at_least(0)
+
+
+@kernel
+def _encode_all_pu21(values: Floats32) -> None:
+    for x in range(0, values.size, LANES):
+        _encode_pu21(x, values)
 
 
 def _pu21(pair: "Pair", side: int) -> Floats32:
-    plane = pair.luminance(side)
-    for rows in np.array_split(plane, range(_ROWS_AT_ONCE, len(plane), _ROWS_AT_ONCE)):
-        rows[:] = pu21.encode(rows)
-    return plane
+    luminance = pair.luminance(side)
+    values = np.pad(luminance.ravel(), (0, -luminance.size % LANES))
+    _encode_all_pu21(values)
+    return values[: luminance.size].reshape(luminance.shape)
 
 
 PQ_NCL = Plane(

@@ -1,0 +1,70 @@
+"""Clips and timed runs for the benchmarks."""
+
+import argparse
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import ffmpeg
+import imageio_ffmpeg
+
+from hdrqc.demo import make_clips
+
+THREADS = 2
+FFMPEG: str = os.environ.get("HDRQC_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()
+PQ_TAGS = "setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=bt2020nc"
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_megabytes: float
+
+
+def run(command: list[str]) -> Run:
+    started = time.perf_counter()
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"this failed: {' '.join(command)}")
+    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6)
+
+
+def hdrqc(reference: Path, distorted: Path, *flags: str) -> list[str]:
+    command = [sys.executable, "-m", "hdrqc", "compare", str(reference), str(distorted)]
+    return [*command, "--threads", str(THREADS), "--transfer", "pq", *flags]
+
+
+def convert(source: Path, target: Path, size: str, frames: int, **encoding: str) -> Path:
+    """Loop a clip to this many 10-bit frames of this size, at 60 a second."""
+    video = ffmpeg.input(f"file:{source}", stream_loop=-1).video.filter("scale", size=size)
+    video = video.filter("settb", "1/60").setpts("N")
+    output = video.output(f"file:{target}", r=60, vframes=frames, pix_fmt="yuv420p10le", strict=-1, **encoding)
+    output.global_args("-v", "error", "-nostdin").run(cmd=FFMPEG, overwrite_output=True)
+    return target
+
+
+def hevc(source: Path, target: Path, size: str, frames: int, crf: int) -> Path:
+    parameters = {"x265-params": f"crf={crf}:keyint=60:log-level=none"}
+    return convert(source, target, size, frames, vcodec="libx265", preset="superfast", **parameters)
+
+
+def parser(about: str | None) -> argparse.ArgumentParser:
+    made = argparse.ArgumentParser(description=about)
+    made.add_argument("clips", nargs="*", type=Path, help="a PQ reference and its encode (default: the demo's)")
+    return made
+
+
+def begin(clips: list[Path], folder: Path) -> tuple[Path, Path]:
+    """Hold this process and its children to two cores, name the machine, and find the clips."""
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:THREADS])
+    cpu = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", cpu)
+    vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else platform.machine()
+    version = subprocess.run([FFMPEG, "-version"], capture_output=True, text=True, check=True).stdout.split()[2]
+    print(f"{model[1] if model else platform.machine()}, {vectors}, {THREADS} cores; FFmpeg {version}\n", flush=True)
+    return (clips[0], clips[1]) if clips else make_clips(folder)

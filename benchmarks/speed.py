@@ -1,0 +1,79 @@
+"""Time hdrqc beside libvmaf and FFmpeg's filters on the same 1080p 10-bit frames, two threads each.
+
+Each tool runs on few frames and on many, and the difference counts, which takes start-up away. The tools
+take turns, and a ratio is the median of the rounds' own ratios, since machines are noisy.
+"""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks.common import FFMPEG, PQ_TAGS, THREADS, begin, convert, hdrqc, parser, run
+
+FRAMES = 300
+FAST, DEFAULT = "hdrqc -m fast", "hdrqc, default metrics"
+VMAF, CLASSIC = "libvmaf, VMAF v1", "libvmaf, psnr + ms_ssim + ciede"
+
+
+class Tool(NamedTuple):
+    command: Callable[[int], list[str]]
+    few: int = 60
+    many: int = FRAMES
+
+
+def tools(ref: Path, dist: Path) -> dict[str, Tool]:
+    def graph(compare: str, prepare: str = "null") -> Callable[[int], list[str]]:
+        def command(frames: int) -> list[str]:
+            inputs = "".join(f"[{k}:v]trim=end_frame={frames},{prepare}[in{k}];" for k in (0, 1))
+            start = [FFMPEG, "-v", "error", "-filter_complex_threads", str(THREADS), "-i", str(dist), "-i", str(ref)]
+            return [*start, "-lavfi", f"{inputs}{compare}", "-f", "null", "-"]
+
+        return command
+
+    vmaf = f"[in0][in1]libvmaf=n_threads={THREADS}:model="
+    both = "[in1]split[a][b];[in0][a]psnr[passed];[passed][b]ssim"
+    return {
+        FAST: Tool(lambda frames: hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))),
+        VMAF: Tool(graph(f"{vmaf}version=vmaf_v1.0.16_3d0h")),
+        DEFAULT: Tool(lambda frames: hdrqc(ref, dist, "--frames", str(frames))),
+        "libvmaf, VMAF 0.6.1": Tool(graph(f"{vmaf}version=vmaf_v0.6.1"), 10, 70),
+        CLASSIC: Tool(graph(f"{vmaf}'':feature=name=psnr|name=float_ms_ssim|name=ciede"), 2, 8),
+        "FFmpeg zscale to ICtCp + ssim": Tool(graph("[in0][in1]ssim", f"{PQ_TAGS},zscale=m=ictcp"), 10, 70),
+        "FFmpeg psnr + ssim, on code values": Tool(graph(both)),
+    }
+
+
+def frames_per_second(tool: Tool) -> float:
+    return (tool.many - tool.few) / (run(tool.command(tool.many)).seconds - run(tool.command(tool.few)).seconds)
+
+
+def main() -> int:
+    options = parser(__doc__)
+    options.add_argument("--rounds", type=int, default=5)
+    arguments = options.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        clips = begin(arguments.clips, folder)
+        ref, dist = (convert(clip, folder / f"{k}.y4m", "1920x1080", FRAMES) for k, clip in enumerate(clips))
+        tiny = [convert(clip, folder / f"tiny{k}.y4m", "320x180", 1) for k, clip in enumerate(clips)]
+        contenders = tools(ref, dist)
+        run(contenders[DEFAULT].command(FRAMES))  # Compiles the kernels and fills the page cache.
+        rounds = [{name: frames_per_second(tool) for name, tool in contenders.items()} for _ in range(arguments.rounds)]
+        start_up = median(run(hdrqc(tiny[0], tiny[1])).seconds for _ in range(5))
+
+    print("| Tool | Frames/s (median) | Range |\n|---|---|---|")
+    for name in contenders:
+        rates = [one[name] for one in rounds]
+        print(f"| {name} | {median(rates):.1f} | {min(rates):.1f} to {max(rates):.1f} |")
+    over = {name: median(one[FAST] / one[name] for one in rounds) for name in contenders}
+    print(f"\nThe fast three against VMAF v1: {over[VMAF]:.2f} times (target: 1.5 or more)")
+    print(f"Against psnr + ms_ssim + ciede: {over[CLASSIC]:.0f} times (target: 50 or more)")
+    print(f"The default heavy metrics add {over[DEFAULT] - 1:.0%} at 60 Hz (target: 20% or less)")
+    print(f"One 320x180 frame, start to end: {start_up:.2f} s")
+    return 0 if over[VMAF] >= 1.5 and over[CLASSIC] >= 50 and over[DEFAULT] <= 1.2 else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,94 @@
+"""The arithmetic of the conversion to light and back to PQ, a vector at a time.
+
+Each step rewrites rows in place. They are kept short, so that their constants stay in registers.
+"""
+
+from collections.abc import Sequence
+
+from hdrqc.color import ictcp, ycbcr
+from hdrqc.kernels import curves
+from hdrqc.kernels.vector import Span, Vector, step
+
+LANES = 16
+Channels = Sequence[Span]
+Numbers = Sequence[Vector]
+
+
+def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector) -> Vector:
+    """For weights that sum to 1. Written around green, it keeps a grey exact and saves a multiplication."""
+    return green + weights[0] * (red - green) + weights[2] * (blue - green)
+
+
+@step(LANES)
+def ycbcr_to_rgb(row: Channels, m: Numbers, limit: Vector) -> None:
+    """As `mix`, for a matrix with one gain on luma, no Cb in red and no Cr in blue."""
+    luma, cb, cr = m[0] * row[0][0], row[1][0], row[2][0]
+    for channel, value in zip(row, (luma + m[2] * cr, luma + m[4] * cb + m[5] * cr, luma + m[7] * cb), strict=True):
+        channel[0] = value.clip(0, limit)
+
+
+@step(LANES)
+def mix(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
+    a, b, c = (channel[0] for channel in row)
+    for k, channel in enumerate(row):
+        channel[0] = (m[3 * k] * a + m[3 * k + 1] * b + m[3 * k + 2] * c).clip(low, high)
+
+
+@step(2 * LANES)
+def pq_to_light(channel: Span) -> None:
+    channel[0] = curves.pq_to_light(channel[0])
+
+
+@step(LANES)
+def hlg_to_scene_light(channel: Span) -> None:
+    channel[0] = curves.hlg_to_scene_light(channel[0])
+
+
+@step(2 * LANES)
+def sdr_to_relative_light(channel: Span) -> None:
+    channel[0] = curves.sdr_to_relative_light(channel[0])
+
+
+@step(2 * LANES)
+def apply_hlg_ootf(row: Channels, exponent: Vector) -> None:
+    gain = curves.power(_weighted(ycbcr.BT2020, *(channel[0] for channel in row)), exponent)
+    for channel in row:
+        channel[0] *= gain
+
+
+@step(LANES)
+def show_on_display(row: Channels, gain: Vector, black: Vector, peak: Vector) -> None:
+    for channel in row:
+        channel[0] = (gain * channel[0]).clip(black, peak)
+
+
+@step(LANES)
+def weigh(row: Channels, out: Span) -> None:
+    """The BT.2020 sum of three channels: luminance of light, or luma of signals."""
+    out[0] = _weighted(ycbcr.BT2020, *(channel[0] for channel in row))
+
+
+@step(LANES)
+def rgb_to_lms(row: Channels) -> None:
+    rgb = [channel[0] for channel in row]
+    for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
+        channel[0] = _weighted(weights, *rgb)
+
+
+@step(2 * LANES)
+def log2(channel: Span, out: Span) -> None:
+    out[0] = curves.log2(channel[0])
+
+
+@step(2 * LANES)
+def log2_to_pq(channel: Span) -> None:
+    channel[0] = curves.log2_to_pq(channel[0])
+
+
+@step(LANES)
+def itp_distance(a: Channels, b: Channels, out: Span) -> None:
+    """Of two rows of L'M'S'. The chroma weights sum to 0, so M' is taken off first."""
+    long, medium, short = (one[0] - other[0] for one, other in zip(a, b, strict=True))
+    i = 0.5 * (long + medium)
+    t, p = (w[0] * (long - medium) + w[2] * (short - medium) for w in ictcp.LMS_TO_ITP[1:].tolist())
+    out[0] = (i * i + t * t + p * p).sqrt()

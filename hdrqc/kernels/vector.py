@@ -1,0 +1,179 @@
+"""Explicit vectors for the inner loops.
+
+A function under `@step` is ordinary Python that runs once, when a kernel that calls it is compiled. Its
+arithmetic on `Vector`s writes LLVM instructions, and its Python loops leave straight code behind. LLVM
+splits a vector over whatever registers the machine has, and the parts run side by side, which hides the
+latency of long polynomials. Unlike loops left to LLVM's vectoriser, a step cannot silently turn scalar.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Union
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen
+from numba.extending import intrinsic
+
+from hdrqc.color.arrays import Floats32
+
+Operand = Union["Vector", float]
+
+NATIVE_LANES = 16 if "+avx512f" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features()) else 8
+"""For steps that need many registers, and so gain nothing from being split over more."""
+
+_FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_FLAGS = ("contract", "nnan", "ninf", "nsz")
+
+
+def aligned_zeros(size: int) -> Floats32:
+    """An array that starts on a cache line, so that no aligned vector of it straddles two."""
+    space = np.zeros(size + 16, np.float32)
+    return space[-space.ctypes.data % 64 // 4 :][:size]
+
+
+@dataclass(frozen=True)
+class Vector:
+    """Several float32 values."""
+
+    builder: Any
+    value: Any
+
+    def _other(self, other: Operand) -> Any:
+        return other.value if isinstance(other, Vector) else ir.Constant(self.value.type, float(other))
+
+    def _apply(self, operation: str, left: Operand, right: Operand) -> "Vector":
+        emit = getattr(self.builder, operation)
+        return Vector(self.builder, emit(self._other(left), self._other(right), flags=_FLAGS))
+
+    def __add__(self, other: Operand) -> "Vector":
+        return self._apply("fadd", self, other)
+
+    def __sub__(self, other: Operand) -> "Vector":
+        return self._apply("fsub", self, other)
+
+    def __mul__(self, other: Operand) -> "Vector":
+        return self._apply("fmul", self, other)
+
+    def __truediv__(self, other: Operand) -> "Vector":
+        return self._apply("fdiv", self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def choose(self, relation: str, other: Operand, then: Operand, otherwise: Operand) -> "Vector":
+        """`then` where this stands in a relation such as "<=" to `other`, and `otherwise` elsewhere."""
+        holds = self.builder.fcmp_ordered(relation, self.value, self._other(other), flags=_FLAGS)
+        return Vector(self.builder, self.builder.select(holds, self._other(then), self._other(otherwise)))
+
+    def at_least(self, low: Operand) -> "Vector":
+        return self.choose(">", low, self, low)
+
+    def clip(self, low: Operand, high: Operand) -> "Vector":
+        raised = self.at_least(low)
+        return raised.choose("<", high, raised, high)
+
+    def _call(self, name: str) -> "Vector":
+        kind = self.value.type
+        signature = ir.FunctionType(kind, [kind])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{kind.count}f32")
+        return Vector(self.builder, self.builder.call(function, [self.value]))
+
+    def sqrt(self) -> "Vector":
+        return self._call("sqrt")
+
+    def rint(self) -> "Vector":
+        return self._call("rint")
+
+    def polynomial(self, terms: Sequence[float]) -> "Vector":
+        """Horner's rule, highest power first."""
+        total = self * terms[0] + terms[1]
+        for term in terms[2:]:
+            total = total * self + term
+        return total
+
+    def _integers(self, value: int) -> Any:
+        return ir.Constant(ir.VectorType(_INT32, self.value.type.count), value)
+
+    def frexp(self) -> tuple["Vector", "Vector"]:
+        """For positive values: m and e such that this is m x 2^e, with m from sqrt(1/2) to sqrt(2)."""
+        emit, sqrt_half = self.builder, self._integers(0x3F3504F3)
+        shifted = emit.sub(emit.bitcast(self.value, sqrt_half.type), sqrt_half)
+        mantissa = emit.add(emit.and_(shifted, self._integers(0x7FFFFF)), sqrt_half)
+        exponent = emit.sitofp(emit.ashr(shifted, self._integers(23)), self.value.type)
+        return Vector(emit, emit.bitcast(mantissa, self.value.type)), Vector(emit, exponent)
+
+    def ldexp(self, whole: "Vector") -> "Vector":
+        """This x 2^whole, while that is a normal number."""
+        emit, places = self.builder, self._integers(23)
+        exponent = emit.shl(emit.fptosi(whole.value, places.type), places)
+        return Vector(emit, emit.bitcast(emit.add(emit.bitcast(self.value, places.type), exponent), self.value.type))
+
+
+@dataclass(frozen=True)
+class Span:
+    """A float32 array from the step's position on. `span[k]` is the vector that starts k values later."""
+
+    context: Any
+    builder: Any
+    array: Any
+    start: Any
+    lanes: int
+
+    def _address(self, offset: int, *, check: bool = True) -> Any:
+        first = self.builder.add(self.start, _INT64(offset))
+        if check and numba.config.BOUNDSCHECK:
+            for index in (first, self.builder.add(first, _INT64(self.lanes - 1))):
+                cgutils.do_boundscheck(self.context, self.builder, index, self.array.nitems)
+        address = self.builder.gep(self.array.data, [first])
+        return self.builder.bitcast(address, ir.VectorType(_FLOAT, self.lanes).as_pointer())
+
+    def __getitem__(self, offset: int) -> Vector:
+        return Vector(self.builder, self.builder.load(self._address(offset), align=4))
+
+    def __setitem__(self, offset: int, vector: Vector) -> None:
+        self.builder.store(vector.value, self._address(offset), align=4)
+
+    def prefetch(self, offset: int) -> None:
+        """Ask for a cache line ahead of its use. It may lie outside the array."""
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, "llvm.prefetch.p0")
+        address = self.builder.bitcast(self._address(offset, check=False), cgutils.voidptr_t)
+        self.builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
+
+
+def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Make a function of `Span`s and `Vector`s callable from kernels, with a position as first argument.
+
+    A kernel passes contiguous float32 arrays for spans, and numbers or tuples of them for vectors.
+    """
+
+    def convert(context: Any, builder: Any, start: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            return [convert(context, builder, start, *part) for part in parts]
+        if isinstance(kind, types.Array):
+            assert kind.dtype == types.float32
+            assert kind.layout == "C"
+            return Span(context, builder, context.make_array(kind)(context, builder, value), start, lanes)
+        one = context.cast(builder, value, kind, types.float32)
+        first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, lanes), None), one, _INT32(0))
+        return Vector(builder, builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT32, lanes), None)))
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = zip(signature.args[1:], values[1:], strict=True)
+            function(*(convert(context, builder, values[0], kind, value) for kind, value in pairs))
+            return context.get_dummy_value()
+
+        def declare(typing_context: Any, position: Any, *kinds: Any) -> Any:
+            return types.none(types.int64, *kinds), emit
+
+        names = ("typing_context", "position", *inspect.signature(function).parameters)
+        parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+        declare.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return intrinsic(declare)  # type: ignore[no-any-return]
+
+    return decorate
