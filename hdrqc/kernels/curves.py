@@ -9,13 +9,13 @@ from hdrqc.color import hlg, sdr
 from hdrqc.kernels import coefficients
 from hdrqc.kernels.vector import Operand, Vector
 
-_DARKEST = 2.0**coefficients.DARKEST_LOG2
+DARKEST = 2.0**coefficients.DARKEST_LOG2
 
 
 def log2(x: Vector) -> Vector:
-    mantissa, exponent = x.at_least(_DARKEST).frexp()
-    f = mantissa - 1
-    return exponent + f * f.polynomial(coefficients.LOG2_P)
+    """For values of at least DARKEST."""
+    mantissa, bits = x.split()
+    return bits * 2.0**-23 + mantissa.polynomial(coefficients.LOG2_P)
 
 
 def exp2(x: Vector) -> Vector:
@@ -25,18 +25,19 @@ def exp2(x: Vector) -> Vector:
 
 def power(x: Vector, exponent: Operand) -> Vector:
     """For exponents within [-1, 1]."""
-    return exp2(log2(x) * exponent)
+    return exp2(log2(x.at_least(DARKEST)) * exponent)
 
 
 def pq_to_light(signal: Vector) -> Vector:
+    """For signals from PQ_BLACK to 1."""
     s = signal.sqrt() - 1
-    root = (s.polynomial(coefficients.PQ_EOTF_P) / s.polynomial(coefficients.PQ_EOTF_Q)).at_least(0)
+    root = s.polynomial(coefficients.PQ_EOTF_P) / s.polynomial(coefficients.PQ_EOTF_Q)
     square = root * root
     return square * square
 
 
 def log2_to_pq(t: Vector) -> Vector:
-    root = 1 + t * t.polynomial(coefficients.PQ_INVERSE_P) / t.polynomial(coefficients.PQ_INVERSE_Q)
+    root = 1 + t * (t.polynomial(coefficients.PQ_INVERSE_P) / t.polynomial(coefficients.PQ_INVERSE_Q))
     return root * root
 
 

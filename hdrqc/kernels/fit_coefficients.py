@@ -43,8 +43,9 @@ def minimax(x: Floats, y: Floats, weight: Floats, top: int, bottom: int = 0) -> 
 
 
 def fit_log2() -> tuple[Floats, Floats, float]:
-    f = np.linspace(0.5**0.5 - 1, 2**0.5 - 1, 2000)
-    return minimax(f, np.log2(1 + f) / f, abs(f), 6)
+    m = np.linspace(1, 2, 2000)
+    # The ends count most, so that one octave joins the next without a step.
+    return minimax(m, np.log2(m) - (m - 1), np.where((m == 1) | (m == 2), 30.0, 1.0), 6)
 
 
 def fit_exp2() -> tuple[Floats, Floats, float]:
@@ -55,22 +56,25 @@ def fit_exp2() -> tuple[Floats, Floats, float]:
 def fit_pq_eotf() -> tuple[Floats, Floats, float]:
     s = np.linspace(0.0012, 1, 3000)
     root = (pq.eotf(s**2) / pq.PEAK) ** 0.25
-    return minimax(s - 1, root, 1 / np.gradient(root, s**2), 6, 4)
+    return minimax(s - 1, root, 1 / np.gradient(root, s**2), 5, 4)
 
 
 def fit_pq_inverse() -> tuple[Floats, Floats, float]:
     t = np.linspace(DARKEST_LOG2, 0.05, 2000)
     root = pq.inverse_eotf(pq.PEAK * 2**t) ** 0.5
-    return minimax(t, (root - 1) / t, 2 * root * abs(t), 4, 5)
+    return minimax(t, (root - 1) / t, 2 * root * abs(t), 4, 4)
 
 
 def main() -> None:
     print('"""Written by `fit_coefficients.py`. Highest power first."""\n')
-    print(f"DARKEST_LOG2 = {DARKEST_LOG2}\n\n# fmt: off")
+    eotf = fit_pq_eotf()
+    zero = min(np.roots(eotf[0]), key=lambda root: abs(root + 1)).real + 1
+    print(f"DARKEST_LOG2 = {DARKEST_LOG2}")
+    print(f"PQ_BLACK = {zero**2:.6g}  # The signal at which the fitted light is zero.\n\n# fmt: off")
     for name, form, (p, q, worst) in (
-        ("LOG2", "log2(1 + f) = f P(f)", fit_log2()),
+        ("LOG2", "log2(m) = m - 1 + P(m), m from 1 to 2", fit_log2()),
         ("EXP2", "2^f = 1 + f P(f)", fit_exp2()),
-        ("PQ_EOTF", "light^(1/4) = P(s - 1) / Q(s - 1), s = sqrt(signal)", fit_pq_eotf()),
+        ("PQ_EOTF", "light^(1/4) = P(s - 1) / Q(s - 1), s = sqrt(signal)", eotf),
         ("PQ_INVERSE", "sqrt(signal) = 1 + t P(t) / Q(t), t = log2(light)", fit_pq_inverse()),
     ):
         print(f"# {form}; worst error {worst:.1e}")

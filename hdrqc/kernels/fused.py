@@ -44,11 +44,18 @@ def scratch_rows(width: int) -> Rows:
 
 
 @helper
+def _to_pq(light: Floats32, needed_soon: Floats32) -> None:
+    for x in range(0, light.size, 2 * LANES):
+        steps.log2(x, light)
+    for x in range(0, light.size, 2 * LANES):
+        steps.log2_to_pq(x, light, needed_soon)
+
+
+@helper
 def _light_to_pq(light: Floats32, out: Floats32) -> None:
     for x in range(0, light.size, 2 * LANES):
-        steps.log2(x, light, out)
-    for x in range(0, light.size, 2 * LANES):
-        steps.log2_to_pq(x, out)
+        steps.lift_off_zero(x, light, out)
+    _to_pq(out, out)
 
 
 @helper
@@ -58,7 +65,7 @@ def _weigh(row: Row, out: Floats32) -> None:
 
 
 @helper
-def _convert_row(side: Side, y: int, wanted: int, rows: Rows) -> None:
+def _convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -> None:
     """Fill what is wanted of `rows`. Luma stays in codes if it is coded; ITP leaves L'M'S' in `light`."""
     if wanted & LUMA and side.coded_luma_span:
         read_first_plane(side.planes, y, rows.luma)
@@ -77,8 +84,11 @@ def _convert_row(side: Side, y: int, wanted: int, rows: Rows) -> None:
     if wanted & ITP:
         for x in range(0, rows.luma.size, LANES):
             steps.rgb_to_lms(x, rows.light)
-        for lms in rows.light:
-            _light_to_pq(lms, lms)
+        # Meanwhile fetch what comes next: the row of I to be written, and the next rows of codes.
+        luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
+        _to_pq(rows.light[0], target)
+        _to_pq(rows.light[1], luma.data[(y + 1) * luma.stride :][:0].view(f32))
+        _to_pq(rows.light[2], chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32))
 
 
 @helper
@@ -100,8 +110,8 @@ def compare_rows(
     luma = constant_luma = distance = 0.0
     spare = ref_rows.padded[: ref.planes.first.width]
     for y in range(ref.planes.first.height):
-        _convert_row(ref, y, wanted, ref_rows)
-        _convert_row(dist, y, wanted, dist_rows)
+        _convert_row(ref, y, wanted, ref_rows, ref_i[y])
+        _convert_row(dist, y, wanted, dist_rows, dist_i[y])
         if wanted & LUMA:
             luma += squared_error(ref_rows.luma, dist_rows.luma, f32(ref_span / dist_span), spare)
         if wanted & CONSTANT_LUMA:
@@ -122,7 +132,7 @@ def render_rows(side: Side, wanted: int, scale: float, offset: float, rows: Rows
         scale /= side.coded_luma_span
     values = rows.luma if wanted == LUMA else rows.constant_luma
     for y in range(out.shape[0]):
-        _convert_row(side, y, wanted, rows)
+        _convert_row(side, y, wanted, rows, out[y])
         line = out[y]
         for x in range(line.size):
             line[x] = offset + scale * values[x]

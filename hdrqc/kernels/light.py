@@ -48,6 +48,7 @@ class Conversion(NamedTuple):
     transfer: int
     to_signal: Matrix
     """From codes less their zero to R'G'B', L'M'S' or Y'cCbcCrc."""
+    signal_floor: float
     signal_limit: float
     curve: Floats
     """For constant luminance and ICtCp: linear light at even steps of signal up to the limit."""
@@ -153,7 +154,8 @@ def _linearise(channel: Floats32, transfer: int) -> None:
 @helper
 def read_light(planes: Planes, conversion: Conversion, y: int, padded: Floats32, row: Row) -> None:
     """Fill `row` with the BT.2020 R, G and B of line `y`, as fractions of 10,000 cd/m2."""
-    width, size, limit = planes.first.width, row[0].size, conversion.signal_limit
+    width, size = planes.first.width, row[0].size
+    low, limit = conversion.signal_floor, conversion.signal_limit
     read_first_plane(planes, y, row[0])
     _read_chroma(planes.second, planes, y, padded, row[1][:width])
     _read_chroma(planes.third, planes, y, padded, row[2][:width])
@@ -166,10 +168,8 @@ def read_light(planes: Planes, conversion: Conversion, y: int, padded: Floats32,
     else:
         if conversion.model == NON_CONSTANT:
             for x in range(0, size, LANES):
-                steps.ycbcr_to_rgb(x, row, conversion.to_signal, limit)
+                steps.ycbcr_to_rgb(x, row, conversion.to_signal, low, limit)
         else:
-            # Negative linear light stays for now: it stands for colours outside these primaries.
-            low = -limit if conversion.transfer == LINEAR else 0.0
             for x in range(0, size, LANES):
                 steps.mix(x, row, conversion.to_signal, low, limit)
         for channel in row:

@@ -8,7 +8,7 @@ With s = a + b and d = a - b, four filtered maps (s, d, s^2, d^2) give all that 
 Summing these small losses, not terms near 1, keeps float32 precise and identical pictures exact.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy import float32 as f32
@@ -19,47 +19,52 @@ from hdrqc.kernels.sums import total
 from hdrqc.kernels.vector import NATIVE_LANES, Span, Vector, aligned_zeros, step
 
 WINDOW = 11
-_LANES = 16
-_TILE_ROWS = 96
-_TILE_COLUMNS = 128
-_MAP = _TILE_COLUMNS + _LANES
+_WIDE = 32
+_TILE = 256
+"""Window positions across one tile."""
+_MAP = _TILE + 16
 """Columns read for one tile. A row of the tile holds its four maps side by side."""
 _ROW = 4 * _MAP
 _BAND = 4
-"""Rows filtered at once, since they share most of their loads."""
+"""Rows of a tile. They share most of their loads, and their sums just fit sixteen registers."""
+_LEAST_SHAPE = (WINDOW - 1 + _BAND, 16)
 
 
-def _half_window() -> list[float]:
-    """The outer five weights and the middle one, rounded so that in float32 all eleven sum to exactly 1."""
+def _window() -> list[float]:
+    """The Gaussian's weights, rounded so that in float32 they sum to exactly 1."""
     bell = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)
-    outer = np.round(bell[:5] / bell.sum() * 2**24) / 2**24
-    return [*outer, 1 - 2 * outer.sum()]
+    weights = np.round(bell / bell.sum() * 2**24) / 2**24
+    weights[5] += 1 - weights.sum()
+    return [float(weight) for weight in weights]
 
 
 def _windowed(values: Sequence[Vector]) -> Vector:
-    *outer, middle = _half_window()
-    terms = [(values[k] + values[-1 - k]) * weight for k, weight in enumerate(outer)]
-    return sum(terms, values[5] * middle)
+    # Folding the symmetric window trades multiplications for additions, and measured slower.
+    first, *others = (value * weight for value, weight in zip(values, _window(), strict=True))
+    return sum(others, first)
 
 
-def scratch() -> Floats32:
-    return aligned_zeros((_TILE_ROWS + WINDOW + 2 * _BAND + 2) * _ROW)
-
-
-@step(_LANES)
-def _fill_maps(a: Span, b: Span, a_level: Vector, b_level: Vector, maps: Span) -> None:
-    for plane in (a, b):
-        plane.prefetch(_MAP)  # The next tile: there are more rows than the processor can follow itself.
-    x, y = a[0] - a_level, b[0] - b_level
-    s, d = x + y, x - y
-    maps[0], maps[_MAP], maps[2 * _MAP], maps[3 * _MAP] = s, d, s * s, d * d
+def _filter_down(rows: Iterable[Vector], means: Span, offset: int) -> None:
+    """Store the windowed values and squares for a band, using up each row as it comes."""
+    sums: dict[int, Vector] = {}
+    for y, value in enumerate(rows):
+        for term, place in ((value, offset), (value * value, offset + 2 * _MAP)):
+            for tap, weight in enumerate(_window()):
+                if 0 <= y - tap < _BAND:
+                    at = (y - tap) * _ROW + place
+                    sums[at] = sums[at] + term * weight if tap else term * weight
+    for at, total_down in sums.items():
+        means[at] = total_down
 
 
 @step(NATIVE_LANES)
-def _filter_down(maps: Span, out: Span) -> None:
-    column = [maps[y * _ROW] for y in range(WINDOW - 1 + _BAND)]
-    for y in range(_BAND):
-        out[y * _ROW] = _windowed(column[y : y + WINDOW])
+def _filter_sums_down(a: Span, b: Span, level: Vector, maps: Span) -> None:
+    _filter_down((a.below(y) + b.below(y) - level for y in range(_LEAST_SHAPE[0])), maps, 0)
+
+
+@step(NATIVE_LANES)
+def _filter_differences_down(a: Span, b: Span, level: Vector, maps: Span) -> None:
+    _filter_down((a.below(y) - b.below(y) - level for y in range(_LEAST_SHAPE[0])), maps, _MAP)
 
 
 def _filter_across(maps: Span, c2: Vector) -> tuple[Vector, Vector, Vector]:
@@ -69,76 +74,82 @@ def _filter_across(maps: Span, c2: Vector) -> tuple[Vector, Vector, Vector]:
     return s, d, var_d / (0.5 * (var_s + var_d) + c2)
 
 
-@step(NATIVE_LANES)
-def _add_structure_loss(maps: Span, c2: Vector, sums: Span) -> None:
+@step(_WIDE)
+def _add_structure_loss(maps: Span, c2: Vector, sums: Span, a_soon: Span, b_soon: Span) -> None:
+    for plane in (a_soon, b_soon):
+        plane.prefetch(0)
+        plane.prefetch(_WIDE // 2)
     sums[0] += _filter_across(maps, c2)[2]
 
 
-@step(NATIVE_LANES)
-def _add_ssim_loss(maps: Span, a_level: Vector, b_level: Vector, c1: Vector, c2: Vector, sums: Span) -> None:
+@step(_WIDE)
+def _add_ssim_loss(maps: Span, s_level: Vector, d_level: Vector, c1: Vector, c2: Vector, sums: Span) -> None:
     s, d, structure = _filter_across(maps, c2)
-    s, d = s + (a_level + b_level), d + (a_level - b_level)
+    s, d = s + s_level, d + d_level
     level = d * d / (0.5 * (s * s + d * d) + c1)
     sums[0] += level + structure - level * structure
 
 
 @helper
-def _fill_row(a: Floats32, b: Floats32, a_level: f32, b_level: f32, maps: Floats32) -> None:
-    """The last vector overlaps the one before it, so that nothing is read past the row."""
-    if a.size >= _LANES:
-        for x in range(0, a.size, _LANES):
-            _fill_maps(min(x, a.size - _LANES), a, b, a_level, b_level, maps)
-        return
-    for x in range(a.size):
-        s, d = (a[x] - a_level) + (b[x] - b_level), (a[x] - a_level) - (b[x] - b_level)
-        maps[x], maps[x + _MAP], maps[x + 2 * _MAP], maps[x + 3 * _MAP] = s, d, s * s, d * d
-
-
-@kernel
-def mean_similarity(a: Floats32, b: Floats32, peak: float, with_level: bool, space: Floats32) -> float:
-    """The mean of cs, or of l x cs, over the positions where the window fits."""
-    c1, c2 = f32((0.01 * peak) ** 2), f32((0.03 * peak) ** 2)
-    height, width = a.shape[0] - WINDOW + 1, a.shape[1] - WINDOW + 1
-    sums, down, maps = space[:_ROW], space[_ROW : (_BAND + 1) * _ROW], space[(_BAND + 1) * _ROW :]
-    loss = 0.0
-    for top in range(0, height, _TILE_ROWS):
-        rows = min(_TILE_ROWS, height - top)
-        for left in range(0, width, _TILE_COLUMNS):
-            right, columns = min(left + _MAP, a.shape[1]), min(_TILE_COLUMNS, width - left)
-            for x in range(_TILE_COLUMNS):
-                sums[x] = 0
-            # Variances of bright, flat areas lose their digits unless a nearby level is taken off.
-            middle = top + (rows + WINDOW) // 2 - 1
-            a_level = f32(total(a[middle][left:right]) / (right - left))
-            b_level = f32(total(b[middle][left:right]) / (right - left))
-            filled = 0
-            for y in range(rows):
-                if y % _BAND == 0:
-                    while filled < min(y + _BAND, rows) + WINDOW - 1:
-                        a_row, b_row = a[top + filled][left:right], b[top + filled][left:right]
-                        _fill_row(a_row, b_row, a_level, b_level, maps[filled * _ROW :])
-                        filled += 1
-                    band = maps[y * _ROW :]
-                    for x in range(0, _ROW, NATIVE_LANES):
-                        _filter_down(x, band, down)
-                line = down[y % _BAND * _ROW :]
-                if with_level:
-                    for x in range(0, columns, NATIVE_LANES):
-                        _add_ssim_loss(x, line, a_level, b_level, c1, c2, sums)
-                else:
-                    for x in range(0, columns, NATIVE_LANES):
-                        _add_structure_loss(x, line, c2, sums)
-            loss += total(sums[:columns])
-    return float(1 - loss / (height * width))
-
-
-@kernel
-def halve(plane: Floats32, out: Floats32) -> None:
+def _halve_rows(plane: Floats32, height: int, width: int, start: int, stop: int, out: Floats32) -> None:
     """Means of 2x2 blocks. An odd last row or column is averaged with itself."""
-    height, width = plane.shape
-    for y in range(out.shape[0]):
+    for y in range(start, min(stop, out.shape[0])):
         upper, lower, line = plane[2 * y], plane[min(2 * y + 1, height - 1)], out[y]
         for x in range(width // 2):
             line[x] = f32(0.25) * ((upper[2 * x] + lower[2 * x]) + (upper[2 * x + 1] + lower[2 * x + 1]))
         if width % 2:
             line[width // 2] = f32(0.5) * (upper[width - 1] + lower[width - 1])
+
+
+@kernel
+def _total_loss(
+    a: Floats32, b: Floats32, height: int, width: int, peak: float, space: Floats32, halves: Floats32
+) -> float:
+    c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
+    sums, maps = space[:_TILE], space[_ROW:]
+    loss, stride = 0.0, a.shape[1]
+    for y in range(0, height - WINDOW + 1, _BAND):
+        # The last band, and a tile's last vector, overlap the one before, to read nothing past the plane.
+        top = min(y, a.shape[0] - _LEAST_SHAPE[0])
+        for left in range(0, width - WINDOW + 1, _TILE):
+            start = min(left, stride - NATIVE_LANES)
+            span = min(_MAP, stride - start)
+            # Variances of bright, flat areas lose their digits unless a nearby level is taken off.
+            a_level = total(a[top + 6][start : start + span]) / span
+            b_level = total(b[top + 6][start : start + span]) / span
+            s_level, d_level = f32(a_level + b_level), f32(a_level - b_level)
+            a_tile, b_tile = (a, top * stride + start), (b, top * stride + start)
+            for x in range(0, span, NATIVE_LANES):
+                _filter_sums_down(min(x, span - NATIVE_LANES), a_tile, b_tile, s_level, maps)
+            for x in range(0, span, NATIVE_LANES):
+                _filter_differences_down(min(x, span - NATIVE_LANES), a_tile, b_tile, d_level, maps)
+
+            columns = min(_TILE, width - WINDOW + 1 - left)
+            for x in range(_TILE):
+                sums[x] = 0
+            for row in range(y - top, min(_BAND, height - WINDOW + 1 - top)):
+                line, soon = (maps, row * _ROW + left - start), (top + _LEAST_SHAPE[0] + row) * stride + left
+                for x in range(0, columns, _WIDE):
+                    if halves.size:
+                        _add_structure_loss(x, line, c2, sums, (a, soon), (b, soon))
+                    else:
+                        _add_ssim_loss(x, line, s_level, d_level, c1, c2, sums)
+            loss += total(sums[:columns])
+        if halves.size:
+            stop = (y + _BAND) // 2 if y + _BAND < height - WINDOW + 1 else height
+            _halve_rows(a, height, width, y // 2, stop, halves[0])
+            _halve_rows(b, height, width, y // 2, stop, halves[1])
+    return loss
+
+
+def mean_similarity(a: Floats32, b: Floats32, peak: float, halves: Floats32 | None = None) -> float:
+    """The mean SSIM, l x cs, over the positions where the window fits.
+
+    Given `halves`, it is the mean of cs alone, and both planes are halved into it while they are in the cache.
+    """
+    height, width = a.shape
+    if height < _LEAST_SHAPE[0] or width < _LEAST_SHAPE[1]:
+        a, b = (np.pad(plane, ((0, _BAND), (0, 16)), "edge") for plane in (a, b))
+    halves = np.empty((0, 0, 0), f32) if halves is None else halves
+    loss = _total_loss(a, b, height, width, float(peak), aligned_zeros((_BAND + 2) * _ROW), halves)
+    return 1 - loss / ((height - WINDOW + 1) * (width - WINDOW + 1))

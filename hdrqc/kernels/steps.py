@@ -14,17 +14,17 @@ Channels = Sequence[Span]
 Numbers = Sequence[Vector]
 
 
-def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector) -> Vector:
+def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector, floor: float = 0.0) -> Vector:
     """For weights that sum to 1. Written around green, it keeps a grey exact and saves a multiplication."""
-    return green + weights[0] * (red - green) + weights[2] * (blue - green)
+    return (green + floor) + weights[0] * (red - green) + weights[2] * (blue - green)
 
 
 @step(LANES)
-def ycbcr_to_rgb(row: Channels, m: Numbers, limit: Vector) -> None:
+def ycbcr_to_rgb(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
     """As `mix`, for a matrix with one gain on luma, no Cb in red and no Cr in blue."""
     luma, cb, cr = m[0] * row[0][0], row[1][0], row[2][0]
     for channel, value in zip(row, (luma + m[2] * cr, luma + m[4] * cb + m[5] * cr, luma + m[7] * cb), strict=True):
-        channel[0] = value.clip(0, limit)
+        channel[0] = value.clip(low, high)
 
 
 @step(LANES)
@@ -70,18 +70,26 @@ def weigh(row: Channels, out: Span) -> None:
 
 @step(LANES)
 def rgb_to_lms(row: Channels) -> None:
-    rgb = [channel[0] for channel in row]
+    red, green, blue = (channel[0] for channel in row)
     for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
-        channel[0] = _weighted(weights, *rgb)
+        channel[0] = _weighted(weights, red, green, blue, floor=curves.DARKEST)
 
 
 @step(2 * LANES)
-def log2(channel: Span, out: Span) -> None:
-    out[0] = curves.log2(channel[0])
+def lift_off_zero(channel: Span, out: Span) -> None:
+    out[0] = channel[0].at_least(curves.DARKEST)
 
 
 @step(2 * LANES)
-def log2_to_pq(channel: Span) -> None:
+def log2(channel: Span) -> None:
+    channel[0] = curves.log2(channel[0])
+
+
+@step(2 * LANES)
+def log2_to_pq(channel: Span, needed_soon: Span) -> None:
+    """Memory is idle during this long sum, so it also fetches what is needed soon."""
+    needed_soon.prefetch(0)
+    needed_soon.prefetch(LANES)
     channel[0] = curves.log2_to_pq(channel[0])
 
 

@@ -8,7 +8,7 @@ latency of long polynomials. Unlike loops left to LLVM's vectoriser, a step cann
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Union
 
 import numba
@@ -68,18 +68,17 @@ class Vector:
         holds = self.builder.fcmp_ordered(relation, self.value, self._other(other), flags=_FLAGS)
         return Vector(self.builder, self.builder.select(holds, self._other(then), self._other(otherwise)))
 
+    def _call(self, name: str, *others: Operand) -> "Vector":
+        kind, arguments = self.value.type, [self.value, *map(self._other, others)]
+        signature = ir.FunctionType(kind, [kind] * len(arguments))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{kind.count}f32")
+        return Vector(self.builder, self.builder.call(function, arguments, fastmath=_FLAGS))
+
     def at_least(self, low: Operand) -> "Vector":
-        return self.choose(">", low, self, low)
+        return self._call("maxnum", low)
 
     def clip(self, low: Operand, high: Operand) -> "Vector":
-        raised = self.at_least(low)
-        return raised.choose("<", high, raised, high)
-
-    def _call(self, name: str) -> "Vector":
-        kind = self.value.type
-        signature = ir.FunctionType(kind, [kind])
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{kind.count}f32")
-        return Vector(self.builder, self.builder.call(function, [self.value]))
+        return self.at_least(low)._call("minnum", high)
 
     def sqrt(self) -> "Vector":
         return self._call("sqrt")
@@ -97,13 +96,12 @@ class Vector:
     def _integers(self, value: int) -> Any:
         return ir.Constant(ir.VectorType(_INT32, self.value.type.count), value)
 
-    def frexp(self) -> tuple["Vector", "Vector"]:
-        """For positive values: m and e such that this is m x 2^e, with m from sqrt(1/2) to sqrt(2)."""
-        emit, sqrt_half = self.builder, self._integers(0x3F3504F3)
-        shifted = emit.sub(emit.bitcast(self.value, sqrt_half.type), sqrt_half)
-        mantissa = emit.add(emit.and_(shifted, self._integers(0x7FFFFF)), sqrt_half)
-        exponent = emit.sitofp(emit.ashr(shifted, self._integers(23)), self.value.type)
-        return Vector(emit, emit.bitcast(mantissa, self.value.type)), Vector(emit, exponent)
+    def split(self) -> tuple["Vector", "Vector"]:
+        """For a positive m x 2^e, with m from 1 to 2: m, and the bits as a number, 2^23 (e + m - 1)."""
+        emit, one = self.builder, self._integers(0x3F800000)
+        bits = emit.bitcast(self.value, one.type)
+        mantissa = emit.bitcast(emit.or_(emit.and_(bits, self._integers(0x7FFFFF)), one), self.value.type)
+        return Vector(emit, mantissa), Vector(emit, emit.sitofp(emit.sub(bits, one), self.value.type))
 
     def ldexp(self, whole: "Vector") -> "Vector":
         """This x 2^whole, while that is a normal number."""
@@ -133,6 +131,11 @@ class Span:
     def __getitem__(self, offset: int) -> Vector:
         return Vector(self.builder, self.builder.load(self._address(offset), align=4))
 
+    def below(self, rows: int) -> Vector:
+        """In a two-dimensional array, the vector this many rows further down."""
+        width = self.builder.extract_value(self.array.shape, 1)
+        return replace(self, start=self.builder.add(self.start, self.builder.mul(width, _INT64(rows))))[0]
+
     def __setitem__(self, offset: int, vector: Vector) -> None:
         self.builder.store(vector.value, self._address(offset), align=4)
 
@@ -147,10 +150,14 @@ class Span:
 def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Make a function of `Span`s and `Vector`s callable from kernels, with a position as first argument.
 
-    A kernel passes contiguous float32 arrays for spans, and numbers or tuples of them for vectors.
+    For a span, a kernel passes a contiguous float32 array, or that and an offset into it. For a vector it
+    passes a number. Tuples of arrays, or of numbers, arrive as lists.
     """
 
     def convert(context: Any, builder: Any, start: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.Tuple) and isinstance(kind[1], types.Integer):
+            array, offset = cgutils.unpack_tuple(builder, value)
+            return convert(context, builder, builder.add(start, offset), kind[0], array)
         if isinstance(kind, types.BaseTuple):
             parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
             return [convert(context, builder, start, *part) for part in parts]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hdrqc.color import hlg, ictcp, pq, primaries, sdr, ycbcr
 from hdrqc.color.arrays import Floats
 from hdrqc.kernels import light
+from hdrqc.kernels.coefficients import PQ_BLACK
 from hdrqc.kernels.fused import Side
 from hdrqc.kernels.resample import chroma_positions, chroma_taps
 from hdrqc.kernels.samples import samples
@@ -65,6 +66,8 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light
         model=model,
         transfer=_TRANSFERS[signal.transfer],
         to_signal=tuple((to_signal / spans).ravel().tolist()),
+        # Negative linear light stands for colours outside its primaries, so it stays until they are converted.
+        signal_floor={"pq": PQ_BLACK, "linear": -limit}.get(signal.transfer, 0.0),
         signal_limit=limit,
         curve=curve,
         unmix=unmix,

@@ -24,22 +24,19 @@ def _too_small(ref: Floats32, dist: Floats32) -> float | None:
 def _ssim(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     if min(ref.shape) < ssim.WINDOW:
         return _too_small(ref, dist)
-    return ssim.mean_similarity(ref, dist, float(peak), True, ssim.scratch())
+    return ssim.mean_similarity(ref, dist, peak)
 
 
 def _msssim(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     weights = WEIGHTS[: _scales(*ref.shape)]
     if not weights:
         return _too_small(ref, dist)
-    space = ssim.scratch()
     means = []
-    for scale in range(len(weights)):
-        if scale:
-            halves = scratch(f"msssim{scale}", (2, (ref.shape[0] + 1) // 2, (ref.shape[1] + 1) // 2))
-            ssim.halve(ref, halves[0])
-            ssim.halve(dist, halves[1])
-            ref, dist = halves
-        means.append(ssim.mean_similarity(ref, dist, float(peak), scale == len(weights) - 1, space))
+    for scale in range(1, len(weights)):
+        halves = scratch(f"msssim{scale}", (2, (ref.shape[0] + 1) // 2, (ref.shape[1] + 1) // 2))
+        means.append(ssim.mean_similarity(ref, dist, peak, halves))
+        ref, dist = halves
+    means.append(ssim.mean_similarity(ref, dist, peak))
     # Wang's five weights sum to 1.0001 and are used as they are.
     total = 1.0 if weights == WEIGHTS else sum(weights)
     return math.prod(
