@@ -43,7 +43,9 @@ def convert(source: Path, target: Path, size: str, frames: int, **encoding: str)
     """Loop a clip to this many 10-bit frames of this size, at 60 a second."""
     video = ffmpeg.input(f"file:{source}", stream_loop=-1).video.filter("scale", size=size)
     video = video.filter("settb", "1/60").setpts("N")
-    output = video.output(f"file:{target}", r=60, vframes=frames, pix_fmt="yuv420p10le", strict=-1, **encoding)
+    output = video.output(
+        f"file:{target}", r=60, fps_mode="cfr", vframes=frames, pix_fmt="yuv420p10le", strict=-1, **encoding
+    )
     output.global_args("-v", "error", "-nostdin").run(cmd=FFMPEG, overwrite_output=True)
     return target
 
@@ -55,7 +57,9 @@ def hevc(source: Path, target: Path, size: str, frames: int, crf: int) -> Path:
 
 def parser(about: str | None) -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(description=about)
-    made.add_argument("clips", nargs="*", type=Path, help="a PQ reference and its encode (default: the demo's)")
+    made.add_argument(
+        "clips", nargs="*", type=Path, help="a PQ reference and its encode (default: the demo's)"
+    )
     return made
 
 
@@ -65,6 +69,11 @@ def begin(clips: list[Path], folder: Path) -> tuple[Path, Path]:
     cpu = Path("/proc/cpuinfo").read_text()
     model = re.search(r"model name\s*: (.*)", cpu)
     vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else platform.machine()
-    version = subprocess.run([FFMPEG, "-version"], capture_output=True, text=True, check=True).stdout.split()[2]
-    print(f"{model[1] if model else platform.machine()}, {vectors}, {THREADS} cores; FFmpeg {version}\n", flush=True)
+    version = subprocess.run([FFMPEG, "-version"], capture_output=True, text=True, check=True).stdout.split()[
+        2
+    ]
+    print(
+        f"{model[1] if model else platform.machine()}, {vectors}, {THREADS} cores; FFmpeg {version}\n",
+        flush=True,
+    )
     return (clips[0], clips[1]) if clips else make_clips(folder)

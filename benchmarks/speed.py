@@ -27,7 +27,17 @@ def tools(ref: Path, dist: Path) -> dict[str, Tool]:
     def graph(compare: str, prepare: str = "null") -> Callable[[int], list[str]]:
         def command(frames: int) -> list[str]:
             inputs = "".join(f"[{k}:v]trim=end_frame={frames},{prepare}[in{k}];" for k in (0, 1))
-            start = [FFMPEG, "-v", "error", "-filter_complex_threads", str(THREADS), "-i", str(dist), "-i", str(ref)]
+            start = [
+                FFMPEG,
+                "-v",
+                "error",
+                "-filter_complex_threads",
+                str(THREADS),
+                "-i",
+                str(dist),
+                "-i",
+                str(ref),
+            ]
             return [*start, "-lavfi", f"{inputs}{compare}", "-f", "null", "-"]
 
         return command
@@ -46,7 +56,9 @@ def tools(ref: Path, dist: Path) -> dict[str, Tool]:
 
 
 def frames_per_second(tool: Tool) -> float:
-    return (tool.many - tool.few) / (run(tool.command(tool.many)).seconds - run(tool.command(tool.few)).seconds)
+    return (tool.many - tool.few) / (
+        run(tool.command(tool.many)).seconds - run(tool.command(tool.few)).seconds
+    )
 
 
 def main() -> int:
@@ -60,7 +72,10 @@ def main() -> int:
         tiny = [convert(clip, folder / f"tiny{k}.y4m", "320x180", 1) for k, clip in enumerate(clips)]
         contenders = tools(ref, dist)
         run(contenders[DEFAULT].command(FRAMES))  # Compiles the kernels and fills the page cache.
-        rounds = [{name: frames_per_second(tool) for name, tool in contenders.items()} for _ in range(arguments.rounds)]
+        rounds = [
+            {name: frames_per_second(tool) for name, tool in contenders.items()}
+            for _ in range(arguments.rounds)
+        ]
         start_up = median(run(hdrqc(tiny[0], tiny[1])).seconds for _ in range(5))
 
     print("| Tool | Frames/s (median) | Range |\n|---|---|---|")

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdrqc.color import hlg, pq, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.kernels.thumbnail import block_means
+from hdrqc.kernels.thumbnail import block_means, mean_squared_difference
 from hdrqc.media.frame import Frame
 
 GRID = (36, 64)
@@ -49,8 +49,7 @@ def fingerprint(frame: Frame) -> Print:
 
 
 def error(a: Print, b: Print) -> float:
-    difference = a.cells - b.cells
-    return float(np.einsum("i,i", difference, difference)) / difference.size + EXACT
+    return mean_squared_difference(a.cells, b.cells) + EXACT
 
 
 def errors(rows: list[Print], columns: list[Print]) -> Floats:

@@ -36,7 +36,7 @@ class Rows(NamedTuple):
 
 
 def scratch_rows(width: int) -> Rows:
-    size = -(-width // (2 * LANES)) * 2 * LANES
+    size = -(-width // LANES) * LANES
     # A margin after each row also keeps rows of 1,024 or 2,048 from competing for the same cache lines.
     block = aligned_zeros(9 * (size + LANES)).reshape(9, -1)
     a, b, c, d, e, f, luma, constant_luma = block[:8, :size]
@@ -45,15 +45,15 @@ def scratch_rows(width: int) -> Rows:
 
 @helper
 def _to_pq(light: Floats32, needed_soon: Floats32) -> None:
-    for x in range(0, light.size, 2 * LANES):
+    for x in range(0, light.size, LANES):
         steps.log2(x, light)
-    for x in range(0, light.size, 2 * LANES):
+    for x in range(0, light.size, LANES):
         steps.log2_to_pq(x, light, needed_soon)
 
 
 @helper
 def _light_to_pq(light: Floats32, out: Floats32) -> None:
-    for x in range(0, light.size, 2 * LANES):
+    for x in range(0, light.size, LANES):
         steps.lift_off_zero(x, light, out)
     _to_pq(out, out)
 
@@ -88,7 +88,9 @@ def _convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) 
         luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
         _to_pq(rows.light[0], target)
         _to_pq(rows.light[1], luma.data[(y + 1) * luma.stride :][:0].view(f32))
-        _to_pq(rows.light[2], chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32))
+        _to_pq(
+            rows.light[2], chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32)
+        )
 
 
 @helper

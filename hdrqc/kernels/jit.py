@@ -54,21 +54,45 @@ def on_first_compile(notify: Callable[[], None]) -> None:
 
 def _compile(function: Function, **options: Any) -> Function:
     # Kernels allocate nothing, so they do without Numba's runtime and its atomic reference counts.
-    jit = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
+    jit = numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
     return cast(Function, jit(function))
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    folder = cache_folder()
+    if folder is None:
+        return _compile(function, **options)
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        compiled = _compile(function, cache=True, **options)
+    finally:
+        numba.config.CACHE_DIR = previous
+    # Before it loads a kernel Numba sets up its whole compiler, for half a second. Ours need none of it.
+    store = getattr(compiled, "_cache", None)
+    if load := getattr(store, "_load_overload", None):
+        store.load_overload = _unless_unreadable(load)  # type: ignore[union-attr]
+    return compiled
+
+
+def _unless_unreadable(load: Callable[..., Any]) -> Callable[..., Any]:
+    def load_or_miss(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except OSError:
+            return None
+
+    return load_or_miss
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is kept on disk."""
-    folder = cache_folder()
-    if folder is None:
-        return _compile(function, fastmath=_STRICT_ORDER)
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        return _compile(function, fastmath=_STRICT_ORDER, cache=True)
-    finally:
-        numba.config.CACHE_DIR = previous
+    return _cached(function, nogil=True, fastmath=_STRICT_ORDER)
+
+
+def brief_kernel(function: Function) -> Function:
+    """As `kernel`, for a sum that takes less time than handing over the GIL would."""
+    return _cached(function, fastmath={*_STRICT_ORDER, "reassoc"})
 
 
 def helper(function: Function) -> Function:

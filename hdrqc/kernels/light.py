@@ -141,13 +141,13 @@ def _unmix_in_linear_light(row: Row, conversion: Conversion) -> None:
 @helper
 def _linearise(channel: Floats32, transfer: int) -> None:
     if transfer == PQ:
-        for x in range(0, channel.size, 2 * LANES):
+        for x in range(0, channel.size, LANES):
             steps.pq_to_light(x, channel)
     elif transfer == HLG:
         for x in range(0, channel.size, LANES):
             steps.hlg_to_scene_light(x, channel)
     elif transfer == SDR:
-        for x in range(0, channel.size, 2 * LANES):
+        for x in range(0, channel.size, LANES):
             steps.sdr_to_relative_light(x, channel)
 
 
@@ -179,7 +179,7 @@ def read_light(planes: Planes, conversion: Conversion, y: int, padded: Floats32,
         for x in range(0, size, LANES):
             steps.mix(x, row, conversion.to_bt2020, 0.0, 1e30)
     if conversion.transfer == HLG:
-        for x in range(0, size, 2 * LANES):
+        for x in range(0, size, LANES):
             steps.apply_hlg_ootf(x, row, conversion.hlg_exponent)
     if conversion.needs_display:
         for x in range(0, size, LANES):

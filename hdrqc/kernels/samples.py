@@ -24,7 +24,7 @@ class Samples(NamedTuple):
 def samples(plane: NDArray[Any]) -> Samples:
     """View a plane of uint8, uint16 or float32. It is copied only if its rows are not contiguous."""
     height, width = plane.shape
-    if plane.strides[1] != plane.itemsize or plane.strides[0] < 0 or not plane.flags.aligned:
+    if plane.strides[1] != plane.itemsize or plane.strides[0] < 0:
         plane = plane.copy()
     stride = plane.strides[0]
     size = (height - 1) * stride + width * plane.itemsize

@@ -14,7 +14,9 @@ Channels = Sequence[Span]
 Numbers = Sequence[Vector]
 
 
-def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector, floor: float = 0.0) -> Vector:
+def _weighted(
+    weights: Sequence[float], red: Vector, green: Vector, blue: Vector, floor: float = 0.0
+) -> Vector:
     """For weights that sum to 1. Written around green, it keeps a grey exact and saves a multiplication."""
     return (green + floor) + weights[0] * (red - green) + weights[2] * (blue - green)
 
@@ -23,7 +25,9 @@ def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector
 def ycbcr_to_rgb(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
     """As `mix`, for a matrix with one gain on luma, no Cb in red and no Cr in blue."""
     luma, cb, cr = m[0] * row[0][0], row[1][0], row[2][0]
-    for channel, value in zip(row, (luma + m[2] * cr, luma + m[4] * cb + m[5] * cr, luma + m[7] * cb), strict=True):
+    for channel, value in zip(
+        row, (luma + m[2] * cr, luma + m[4] * cb + m[5] * cr, luma + m[7] * cb), strict=True
+    ):
         channel[0] = value.clip(low, high)
 
 
@@ -34,7 +38,7 @@ def mix(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
         channel[0] = (m[3 * k] * a + m[3 * k + 1] * b + m[3 * k + 2] * c).clip(low, high)
 
 
-@step(2 * LANES)
+@step(LANES)
 def pq_to_light(channel: Span) -> None:
     channel[0] = curves.pq_to_light(channel[0])
 
@@ -44,12 +48,12 @@ def hlg_to_scene_light(channel: Span) -> None:
     channel[0] = curves.hlg_to_scene_light(channel[0])
 
 
-@step(2 * LANES)
+@step(LANES)
 def sdr_to_relative_light(channel: Span) -> None:
     channel[0] = curves.sdr_to_relative_light(channel[0])
 
 
-@step(2 * LANES)
+@step(LANES)
 def apply_hlg_ootf(row: Channels, exponent: Vector) -> None:
     gain = curves.power(_weighted(ycbcr.BT2020, *(channel[0] for channel in row)), exponent)
     for channel in row:
@@ -75,21 +79,20 @@ def rgb_to_lms(row: Channels) -> None:
         channel[0] = _weighted(weights, red, green, blue, floor=curves.DARKEST)
 
 
-@step(2 * LANES)
+@step(LANES)
 def lift_off_zero(channel: Span, out: Span) -> None:
     out[0] = channel[0].at_least(curves.DARKEST)
 
 
-@step(2 * LANES)
+@step(LANES)
 def log2(channel: Span) -> None:
     channel[0] = curves.log2(channel[0])
 
 
-@step(2 * LANES)
+@step(LANES)
 def log2_to_pq(channel: Span, needed_soon: Span) -> None:
     """Memory is idle during this long sum, so it also fetches what is needed soon."""
     needed_soon.prefetch(0)
-    needed_soon.prefetch(LANES)
     channel[0] = curves.log2_to_pq(channel[0])
 
 

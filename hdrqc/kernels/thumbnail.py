@@ -7,7 +7,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.jit import kernel
+from hdrqc.kernels.jit import brief_kernel, kernel
 from hdrqc.kernels.samples import Samples, read_row, samples
 from hdrqc.kernels.sums import total
 
@@ -31,3 +31,11 @@ def block_means(plane: NDArray[Any], zero: float, shape: tuple[int, int]) -> Flo
     out = np.empty(shape, f32)
     _block_means(samples(plane), f32(zero), np.empty(plane.shape[1], f32), out)
     return out
+
+
+@brief_kernel
+def mean_squared_difference(a: Floats32, b: Floats32) -> float:
+    result = 0.0
+    for x in range(a.size):
+        result += (a[x] - b[x]) ** 2
+    return result / a.size

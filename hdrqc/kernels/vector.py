@@ -71,7 +71,9 @@ class Vector:
     def _call(self, name: str, *others: Operand) -> "Vector":
         kind, arguments = self.value.type, [self.value, *map(self._other, others)]
         signature = ir.FunctionType(kind, [kind] * len(arguments))
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{kind.count}f32")
+        function = cgutils.get_or_insert_function(
+            self.builder.module, signature, f"llvm.{name}.v{kind.count}f32"
+        )
         return Vector(self.builder, self.builder.call(function, arguments, fastmath=_FLAGS))
 
     def at_least(self, low: Operand) -> "Vector":
@@ -107,7 +109,9 @@ class Vector:
         """This x 2^whole, while that is a normal number."""
         emit, places = self.builder, self._integers(23)
         exponent = emit.shl(emit.fptosi(whole.value, places.type), places)
-        return Vector(emit, emit.bitcast(emit.add(emit.bitcast(self.value, places.type), exponent), self.value.type))
+        return Vector(
+            emit, emit.bitcast(emit.add(emit.bitcast(self.value, places.type), exponent), self.value.type)
+        )
 
 
 @dataclass(frozen=True)
@@ -167,7 +171,9 @@ def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
             return Span(context, builder, context.make_array(kind)(context, builder, value), start, lanes)
         one = context.cast(builder, value, kind, types.float32)
         first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, lanes), None), one, _INT32(0))
-        return Vector(builder, builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT32, lanes), None)))
+        return Vector(
+            builder, builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT32, lanes), None))
+        )
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

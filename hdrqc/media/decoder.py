@@ -11,7 +11,7 @@ from hdrqc.media.exr import exr_primaries
 from hdrqc.media.frame import Decoded, Mark, Orientation
 from hdrqc.media.pixels import to_picture
 from hdrqc.media.signal import Stated, Tags
-from hdrqc.media.streams import StreamInfo, ratio
+from hdrqc.media.streams import CODECS_WITH_SITING, StreamInfo, ratio
 
 _LONGEST_BROADCAST_GAP = 10.0
 """Seconds. In a transport stream, a longer step between timestamps is a new clock, not a pause."""
@@ -158,7 +158,7 @@ class Decoder:
         tags.refuse_dolby_vision_5(self._name, side_data)
         self._orientation = tags.orientation_of(self._name, side_data) or self._orientation
         self.has_film_grain |= "FILM_GRAIN_PARAMS" in side_data
-        if frame.key_frame or self._first_size is None:
+        if self._first_size is None or (frame.key_frame and self._info.codec in CODECS_WITH_SITING):
             self._siting = tags.siting_of(frame)
         self._first_size = self._first_size or (frame.width, frame.height)
         is_first_size = self._first_size == (frame.width, frame.height)

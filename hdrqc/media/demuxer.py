@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import av
@@ -10,6 +11,7 @@ from av.container import InputContainer
 from hdrqc.errors import InputError
 from hdrqc.media.frame import Mark
 from hdrqc.media.location import Location, Pipe
+from hdrqc.media.mapped import mapped_packets
 from hdrqc.media.streams import choose_stream, describe, ratio
 
 Numbered = tuple[int, av.Packet]
@@ -53,8 +55,9 @@ def _open(location: Location, timeout: float) -> InputContainer:
 
 
 class Demuxer:
-    def __init__(self, location: Location, stream: int | str | None, timeout: float) -> None:
+    def __init__(self, location: Location, stream: int | str | None, timeout: float, *, skims: bool = False) -> None:
         self.location = location
+        self._skims = skims
         self._timeout = timeout
         self._container = _open(location, timeout)
         try:
@@ -74,10 +77,14 @@ class Demuxer:
         return is_indexed and is_progressive and self.info.codec in _ONE_FRAME_A_PACKET
 
     def reopened(self) -> "Demuxer":
-        return Demuxer(self.location, self.info.index, self._timeout)
+        return Demuxer(self.location, self.info.index, self._timeout, skims=True)
 
-    def packets(self, serial: int = 0) -> Iterator[Numbered]:
-        """The video's packets from here on. Errors end them, and are left in `shortfall`."""
+    def _mapped(self, path: Path, first: int) -> Iterator[Numbered]:
+        form, is_y4m = self.stream.codec_context.format, self.info.format == "yuv4mpegpipe"
+        assert form
+        self.shortfall = yield from mapped_packets(path, form, is_y4m=is_y4m, first=first, eager=not self._skims)
+
+    def _demuxed(self, serial: int = 0) -> Iterator[Numbered]:
         end = 0.0
         end_byte = 0
         try:
@@ -96,22 +103,24 @@ class Demuxer:
         else:
             self.shortfall = self._missing_end(serial, end, end_byte)
 
-    def packets_from(self, mark: Mark | None) -> Iterator[Numbered]:
-        """The packets of a newly opened file, from a keyframe on."""
+    def packets(self, mark: Mark | None = None) -> Iterator[Numbered]:
+        """The video's packets, from the start or a keyframe. Errors end them, and are left in `shortfall`."""
+        if self.location.path and self.info.format in ("yuv4mpegpipe", "rawvideo"):
+            return self._mapped(self.location.path, mark.serial if mark else 0)
         if mark is None or mark.serial == 0:
-            return self.packets()
+            return self._demuxed()
         if self.packets_are_frames:
             try:
                 self._container.seek(mark.pts, stream=self.stream)
-                for _, packet in islice(self.packets(), 2000):
+                for _, packet in islice(self._demuxed(), 2000):
                     if packet.pts == mark.pts and packet.is_keyframe:
-                        return chain([(mark.serial, packet)], self.packets(mark.serial + 1))
+                        return chain([(mark.serial, packet)], self._demuxed(mark.serial + 1))
             except av.FFmpegError:
                 pass
             self._container.close()
             self._container = _open(self.location, self._timeout)
             self.stream = choose_stream(self.location.name, self._container, self.info.index)
-        return islice(self.packets(), mark.serial, None)
+        return islice(self._demuxed(), mark.serial, None)
 
     def _missing_end(self, count: int, end: float, end_byte: int) -> str | None:
         """Most demuxers take a file cut short for a whole one, so look at what it promised."""

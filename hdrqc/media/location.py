@@ -12,6 +12,7 @@ from pathlib import Path
 import av
 
 from hdrqc.errors import InputError
+from hdrqc.media.mapped import frame_bytes
 from hdrqc.media.options import InputOptions, parse_size
 from hdrqc.media.pixels import check_size
 
@@ -130,20 +131,13 @@ def _headerless_options(name: str, options: InputOptions, length: int | None) ->
         form = av.VideoFormat(options.pix_fmt, width, height)
     except ValueError:
         raise InputError(name, f"FFmpeg knows no pixel format {options.pix_fmt!r}") from None
-    if length is not None and length % (size := _frame_bytes(form)):
+    if length is not None and length % (size := frame_bytes(form)):
         raise InputError(
             name,
             f"its {length:,} bytes are {length / size:.3f} frames of {width}x{height} {form.name}; "
             "check --size and --pix-fmt",
         )
     return {"video_size": f"{width}x{height}", "pixel_format": form.name}
-
-
-def _frame_bytes(form: av.VideoFormat) -> int:
-    raw = av.CodecContext.create("rawvideo", "w")
-    assert isinstance(raw, av.VideoCodecContext)
-    raw.format = form
-    return raw.encode(av.VideoFrame(form.width, form.height, form.name))[0].size
 
 
 def _is_headerless(path: Path, head: bytes, options: InputOptions) -> bool:

@@ -94,7 +94,7 @@ class Source:
     def _decode_all(self) -> Iterator[Decoded]:
         try:
             mark = self._keyframe_before(self._start) if self._start and self._countable else None
-            packets = self.tape.play() if self.tape else self._demuxer.packets_from(mark)
+            packets = self.tape.play() if self.tape else self._demuxer.packets(mark)
             self._decoder = self._new_decoder(self._demuxer.stream.codec_context, self._reading.threads)
             for frame in self._decoder.frames(packets, mark):
                 if frame.time >= self._start - _TIME_SLACK:
@@ -157,7 +157,7 @@ class Source:
             yield from decoder.frames(self.tape.preview(mark.serial if mark else 0), mark)
             return
         with contextlib.closing(self._demuxer.reopened()) as demuxer:
-            packets = demuxer.packets_from(mark)
+            packets = demuxer.packets(mark)
             yield from self._new_decoder(demuxer.stream.codec_context, 1, self.first).frames(packets, mark)
 
     def release(self, mark: Mark | None) -> None:

@@ -16,7 +16,7 @@ from hdrqc.media.signal import SITING_OFFSETS, Stated
 
 _NOT_THE_VIDEO = Disposition.attached_pic | Disposition.timed_thumbnails
 _STILL_CODECS = {"mjpeg", "png", "bmp", "gif", "webp"}
-_CODECS_WITH_SITING = {"h264", "hevc", "vvc", "av1", "mpeg2video"}
+CODECS_WITH_SITING = {"h264", "hevc", "vvc", "av1", "mpeg2video"}
 _LOGGING = threading.Lock()
 
 
@@ -114,9 +114,9 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
     is_headerless = form in ("rawvideo", "image2") or form.endswith("_pipe")
     is_bare = bool(container.format.flags & av.format.Flags.no_timestamps.value)
     cannot_carry = (
-        {"range"} if form in ("rawvideo", "nut", "avi") and codec not in _CODECS_WITH_SITING else set()
+        {"range"} if form in ("rawvideo", "nut", "avi") and codec not in CODECS_WITH_SITING else set()
     )
-    if not form.startswith("matroska") and codec not in _CODECS_WITH_SITING:
+    if not form.startswith("matroska") and codec not in CODECS_WITH_SITING:
         cannot_carry.add("siting")
     duration = declared_duration(stream) or (container.duration or 0) / av.time_base
     return StreamInfo(
