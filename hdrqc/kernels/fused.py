@@ -94,47 +94,55 @@ def _convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) 
 
 
 @helper
-def _store_intensity(lms: Row, out: Floats32) -> None:
-    long, medium = lms[0], lms[1]
-    for x in range(out.size):
-        out[x] = f32(255 / 2) * (long[x] + medium[x])
+def _compare_lms(ref: Row, dist: Row, i_sum: Floats32, i_difference: Floats32, spare: Floats32) -> float:
+    """Store a row of I, and return the sum of its distances in ITP."""
+    width = i_sum.size
+    if width >= LANES:
+        for x in range(0, width, LANES):
+            steps.compare_lms(min(x, width - LANES), ref, dist, i_sum, i_difference, spare)
+    else:  # Less than one vector, so it goes by way of rows that are done with.
+        steps.compare_lms(0, ref, dist, ref[0], ref[1], spare)
+        for x in range(width):
+            i_sum[x], i_difference[x] = ref[0][x], ref[1][x]
+    return total(spare[:width])
 
 
 @kernel
 def compare_rows(
-    ref: Side, dist: Side, wanted: int, ref_rows: Rows, dist_rows: Rows, ref_i: Floats32, dist_i: Floats32
+    ref: Side, dist: Side, wanted: int, ref_rows: Rows, dist_rows: Rows, intensity: Floats32
 ) -> tuple[float, float, float]:
     """Sum the squared errors of luma and of constant luma, in PQ signal, and the distances in ITP.
 
-    With ITP, `ref_i` and `dist_i` receive 255 x the I of ICtCp: all that leaves the cache.
+    With ITP, `intensity` receives the sum and the difference of 255 x I: all that leaves the cache.
     """
     ref_span, dist_span = ref.coded_luma_span or 1.0, dist.coded_luma_span or 1.0
     luma = constant_luma = distance = 0.0
     spare = ref_rows.padded[: ref.planes.first.width]
     for y in range(ref.planes.first.height):
-        _convert_row(ref, y, wanted, ref_rows, ref_i[y])
-        _convert_row(dist, y, wanted, dist_rows, dist_i[y])
+        i_sum, i_difference = intensity[0, y], intensity[1, y]
+        _convert_row(ref, y, wanted, ref_rows, i_sum)
+        _convert_row(dist, y, wanted, dist_rows, i_difference)
         if wanted & LUMA:
             luma += squared_error(ref_rows.luma, dist_rows.luma, f32(ref_span / dist_span), spare)
         if wanted & CONSTANT_LUMA:
             constant_luma += squared_error(ref_rows.constant_luma, dist_rows.constant_luma, f32(1), spare)
         if wanted & ITP:
-            for x in range(0, ref_rows.luma.size, LANES):
-                steps.itp_distance(x, ref_rows.light, dist_rows.light, ref_rows.padded)
-            distance += total(spare)
-            _store_intensity(ref_rows.light, ref_i[y])
-            _store_intensity(dist_rows.light, dist_i[y])
+            distance += _compare_lms(ref_rows.light, dist_rows.light, i_sum, i_difference, ref_rows.padded)
     return luma / ref_span**2, constant_luma, distance
 
 
 @kernel
 def render_rows(side: Side, wanted: int, scale: float, offset: float, rows: Rows, out: Floats32) -> None:
-    """Fill `out` with offset + scale x one of LUMA, CONSTANT_LUMA and LUMINANCE."""
+    """Fill `out` with offset + scale x one of LUMA, CONSTANT_LUMA, LUMINANCE, and ITP for its I."""
     if wanted == LUMA and side.coded_luma_span:
         scale /= side.coded_luma_span
     values = rows.luma if wanted == LUMA else rows.constant_luma
     for y in range(out.shape[0]):
         _convert_row(side, y, wanted, rows, out[y])
+        if wanted == ITP:
+            long, medium, _ = rows.light
+            for x in range(values.size):
+                values[x] = f32(0.5) * (long[x] + medium[x])
         line = out[y]
         for x in range(line.size):
             line[x] = offset + scale * values[x]

@@ -71,9 +71,13 @@ def _double(padded: Floats32, positions: Floats32, out: Floats32) -> None:
     even_share, odd_share = positions[0] - even_start, positions[1] - odd_start
     even, odd = padded[CHROMA_MARGIN + int(even_start) :], padded[CHROMA_MARGIN + int(odd_start) :]
     pairs = out.size // 2
-    for x in range(pairs):
-        out[2 * x] = even[x] + even_share * (even[x + 1] - even[x])
-        out[2 * x + 1] = odd[x] + odd_share * (odd[x + 1] - odd[x])
+    if even_share == 0 and odd_share == 0.5:  # Left siting: nearly all video.
+        for x in range(pairs):
+            out[2 * x], out[2 * x + 1] = even[x], f32(0.5) * (odd[x] + odd[x + 1])
+    else:
+        for x in range(pairs):
+            out[2 * x] = even[x] + even_share * (even[x + 1] - even[x])
+            out[2 * x + 1] = odd[x] + odd_share * (odd[x + 1] - odd[x])
     if out.size % 2:
         out[2 * pairs] = even[pairs] + even_share * (even[pairs + 1] - even[pairs])
 

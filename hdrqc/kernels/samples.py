@@ -37,6 +37,9 @@ def _scale(codes: NDArray[Any], zero: f32, weight: f32, add: bool, out: Floats32
     if add:
         for x in range(codes.size):
             out[x] += weight * (f32(codes[x]) - zero)
+    elif weight == 1:
+        for x in range(codes.size):
+            out[x] = f32(codes[x]) - zero
     else:
         for x in range(codes.size):
             out[x] = weight * (f32(codes[x]) - zero)
@@ -65,6 +68,14 @@ class Taps(NamedTuple):
 @helper
 def read_filtered_row(plane: Samples, taps: Taps, y: int, zero: f32, out: Floats32) -> None:
     """Row `y` of the plane after resampling it vertically."""
+    sources, weights = taps.sources[y], taps.weights[y]
+    if sources.size == 2 and plane.itemsize == 2:  # Bilinear chroma, which is worth a single pass.
+        upper = plane.data[sources[0] * plane.stride :][: 2 * plane.width].view(np.uint16)
+        lower = plane.data[sources[1] * plane.stride :][: 2 * plane.width].view(np.uint16)
+        above, below = weights[0], weights[1]
+        for x in range(upper.size):
+            out[x] = above * f32(upper[x]) + (below * f32(lower[x]) - zero)
+        return
     for tap in range(taps.sources.shape[1]):
         read_row(plane, np.int64(taps.sources[y, tap]), zero, taps.weights[y, tap], tap > 0, out)  # type: ignore[arg-type]
 

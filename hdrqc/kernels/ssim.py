@@ -1,6 +1,6 @@
-"""Wang's SSIM terms, on tiles that fit the cache.
+"""Wang's SSIM terms, from the sum s and the difference d of two planes.
 
-With s = a + b and d = a - b, four filtered maps (s, d, s^2, d^2) give all that is needed:
+Four filtered maps (s, d, s^2, d^2) then give all that is needed, where the usual form takes five:
 
     1 - cs = var(d) / ((var(s) + var(d)) / 2 + C2)
     1 - l  = mean(d)^2 / ((mean(s)^2 + mean(d)^2) / 2 + C1)
@@ -8,7 +8,7 @@ With s = a + b and d = a - b, four filtered maps (s, d, s^2, d^2) give all that 
 Summing these small losses, not terms near 1, keeps float32 precise and identical pictures exact.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy import float32 as f32
@@ -19,7 +19,6 @@ from hdrqc.kernels.sums import total
 from hdrqc.kernels.vector import NATIVE_LANES, Span, Vector, aligned_zeros, step
 
 WINDOW = 11
-_WIDE = 32
 _TILE = 256
 """Window positions across one tile."""
 _MAP = _TILE + 16
@@ -27,6 +26,8 @@ _MAP = _TILE + 16
 _ROW = 4 * _MAP
 _BAND = 4
 """Rows of a tile. They share most of their loads, and their sums just fit sixteen registers."""
+_ABREAST = 4
+"""Vectors filtered side by side along a row."""
 _LEAST_SHAPE = (WINDOW - 1 + _BAND, 16)
 
 
@@ -38,56 +39,67 @@ def _window() -> list[float]:
     return [float(weight) for weight in weights]
 
 
-def _windowed(values: Sequence[Vector]) -> Vector:
-    # Folding the symmetric window trades multiplications for additions, and measured slower.
-    first, *others = (value * weight for value, weight in zip(values, _window(), strict=True))
-    return sum(others, first)
+def _add_to_windows(sums: dict[int, Vector], starts: Iterable[int], position: int, value: Vector) -> None:
+    """Add one sample to each window that covers it, so that it is loaded once and then done with.
 
-
-def _filter_down(rows: Iterable[Vector], means: Span, offset: int) -> None:
-    """Store the windowed values and squares for a band, using up each row as it comes."""
-    sums: dict[int, Vector] = {}
-    for y, value in enumerate(rows):
-        for term, place in ((value, offset), (value * value, offset + 2 * _MAP)):
-            for tap, weight in enumerate(_window()):
-                if 0 <= y - tap < _BAND:
-                    at = (y - tap) * _ROW + place
-                    sums[at] = sums[at] + term * weight if tap else term * weight
-    for at, total_down in sums.items():
-        means[at] = total_down
+    Folding the symmetric window would trade multiplications for additions, and measured slower.
+    """
+    for start in starts:
+        if 0 <= position - start < WINDOW:
+            term = value * _window()[position - start]
+            sums[start] = sums[start] + term if start in sums else term
 
 
 @step(NATIVE_LANES)
-def _filter_sums_down(a: Span, b: Span, level: Vector, maps: Span) -> None:
-    _filter_down((a.below(y) + b.below(y) - level for y in range(_LEAST_SHAPE[0])), maps, 0)
+def _filter_down(plane: Span, level: Vector, maps: Span) -> None:
+    means: dict[int, Vector] = {}
+    squares: dict[int, Vector] = {}
+    for y in range(_LEAST_SHAPE[0]):
+        value = plane.below(y) - level
+        _add_to_windows(means, range(_BAND), y, value)
+        _add_to_windows(squares, range(_BAND), y, value * value)
+    for y in range(_BAND):
+        maps[y * _ROW], maps[y * _ROW + _MAP] = means[y], squares[y]
+
+
+def _add_losses(maps: Span, c2: Vector, sums: Span, loss: Callable[[Vector, Vector, Vector], Vector]) -> None:
+    """Filter along a row, and add up `loss` of the means of s and d, and of 1 - cs."""
+    starts = range(0, _ABREAST * NATIVE_LANES, NATIVE_LANES)
+    s, ss, d, dd = filtered = [dict[int, Vector]() for _ in range(4)]
+    for k, windows in enumerate(filtered):
+        for x in sorted({start + tap for start in starts for tap in range(WINDOW)}, key=lambda x: x % starts.step):
+            _add_to_windows(windows, starts, x, maps[k * _MAP + x])
+    for x in starts:
+        var_d = dd[x] - d[x] * d[x]
+        sums[x] += loss(s[x], d[x], var_d / (0.5 * (ss[x] - s[x] * s[x] + var_d) + c2))
 
 
 @step(NATIVE_LANES)
-def _filter_differences_down(a: Span, b: Span, level: Vector, maps: Span) -> None:
-    _filter_down((a.below(y) - b.below(y) - level for y in range(_LEAST_SHAPE[0])), maps, _MAP)
+def _add_structure_losses(maps: Span, c2: Vector, sums: Span, s_soon: Span, d_soon: Span) -> None:
+    for x in range(0, _ABREAST * NATIVE_LANES, 16):
+        s_soon.prefetch(x)
+        d_soon.prefetch(x)
+    _add_losses(maps, c2, sums, lambda s, d, structure: structure)
 
 
-def _filter_across(maps: Span, c2: Vector) -> tuple[Vector, Vector, Vector]:
-    """The means of s and d, and 1 - cs."""
-    s, d, ss, dd = (_windowed([maps[k * _MAP + x] for x in range(WINDOW)]) for k in range(4))
-    var_s, var_d = ss - s * s, dd - d * d
-    return s, d, var_d / (0.5 * (var_s + var_d) + c2)
+@step(NATIVE_LANES)
+def _add_ssim_losses(maps: Span, s_level: Vector, d_level: Vector, c1: Vector, c2: Vector, sums: Span) -> None:
+    def loss(s: Vector, d: Vector, structure: Vector) -> Vector:
+        s, d = s + s_level, d + d_level
+        level = d * d / (0.5 * (s * s + d * d) + c1)
+        return level + structure - level * structure
+
+    _add_losses(maps, c2, sums, loss)
 
 
-@step(_WIDE)
-def _add_structure_loss(maps: Span, c2: Vector, sums: Span, a_soon: Span, b_soon: Span) -> None:
-    for plane in (a_soon, b_soon):
-        plane.prefetch(0)
-        plane.prefetch(_WIDE // 2)
-    sums[0] += _filter_across(maps, c2)[2]
-
-
-@step(_WIDE)
-def _add_ssim_loss(maps: Span, s_level: Vector, d_level: Vector, c1: Vector, c2: Vector, sums: Span) -> None:
-    s, d, structure = _filter_across(maps, c2)
-    s, d = s + s_level, d + d_level
-    level = d * d / (0.5 * (s * s + d * d) + c1)
-    sums[0] += level + structure - level * structure
+@helper
+def _filter_tile_down(plane: Floats32, top: int, left: int, maps: Floats32) -> f32:
+    """Returns the level that it took off, without which variances of bright, flat areas lose their digits."""
+    span = min(_MAP, plane.shape[1] - left)
+    level = f32(total(plane[top + 6][left : left + span]) / span)
+    for x in range(0, span, NATIVE_LANES):
+        _filter_down(min(x, span - NATIVE_LANES), (plane, top * plane.shape[1] + left), level, maps)
+    return level
 
 
 @helper
@@ -102,54 +114,43 @@ def _halve_rows(plane: Floats32, height: int, width: int, start: int, stop: int,
 
 
 @kernel
-def _total_loss(
-    a: Floats32, b: Floats32, height: int, width: int, peak: float, space: Floats32, halves: Floats32
-) -> float:
+def _total_loss(planes: Floats32, height: int, width: int, peak: float, space: Floats32, halves: Floats32) -> float:
     c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
-    sums, maps = space[:_TILE], space[_ROW:]
-    loss, stride = 0.0, a.shape[1]
+    s, d, sums, maps = planes[0], planes[1], space[:_TILE], space[_ROW:]
+    loss, stride = 0.0, s.shape[1]
     for y in range(0, height - WINDOW + 1, _BAND):
         # The last band, and a tile's last vector, overlap the one before, to read nothing past the plane.
-        top = min(y, a.shape[0] - _LEAST_SHAPE[0])
+        top = min(y, s.shape[0] - _LEAST_SHAPE[0])
         for left in range(0, width - WINDOW + 1, _TILE):
             start = min(left, stride - NATIVE_LANES)
-            span = min(_MAP, stride - start)
-            # Variances of bright, flat areas lose their digits unless a nearby level is taken off.
-            a_level = total(a[top + 6][start : start + span]) / span
-            b_level = total(b[top + 6][start : start + span]) / span
-            s_level, d_level = f32(a_level + b_level), f32(a_level - b_level)
-            a_tile, b_tile = (a, top * stride + start), (b, top * stride + start)
-            for x in range(0, span, NATIVE_LANES):
-                _filter_sums_down(min(x, span - NATIVE_LANES), a_tile, b_tile, s_level, maps)
-            for x in range(0, span, NATIVE_LANES):
-                _filter_differences_down(min(x, span - NATIVE_LANES), a_tile, b_tile, d_level, maps)
-
+            s_level = _filter_tile_down(s, top, start, maps)
+            d_level = _filter_tile_down(d, top, start, maps[2 * _MAP :])
             columns = min(_TILE, width - WINDOW + 1 - left)
             for x in range(_TILE):
                 sums[x] = 0
             for row in range(y - top, min(_BAND, height - WINDOW + 1 - top)):
                 line, soon = (maps, row * _ROW + left - start), (top + _LEAST_SHAPE[0] + row) * stride + left
-                for x in range(0, columns, _WIDE):
+                for x in range(0, columns, _ABREAST * NATIVE_LANES):
                     if halves.size:
-                        _add_structure_loss(x, line, c2, sums, (a, soon), (b, soon))
+                        _add_structure_losses(x, line, c2, sums, (s, soon), (d, soon))
                     else:
-                        _add_ssim_loss(x, line, s_level, d_level, c1, c2, sums)
+                        _add_ssim_losses(x, line, s_level, d_level, c1, c2, sums)
             loss += total(sums[:columns])
         if halves.size:
             stop = (y + _BAND) // 2 if y + _BAND < height - WINDOW + 1 else height
-            _halve_rows(a, height, width, y // 2, stop, halves[0])
-            _halve_rows(b, height, width, y // 2, stop, halves[1])
+            for k in range(2):
+                _halve_rows(planes[k], height, width, y // 2, stop, halves[k])
     return loss
 
 
-def mean_similarity(a: Floats32, b: Floats32, peak: float, halves: Floats32 | None = None) -> float:
-    """The mean SSIM, l x cs, over the positions where the window fits.
+def mean_similarity(planes: Floats32, peak: float, halves: Floats32 | None = None) -> float:
+    """The mean SSIM, l x cs, over the positions where the window fits. `planes` holds s and d.
 
-    Given `halves`, it is the mean of cs alone, and both planes are halved into it while they are in the cache.
+    Given `halves`, it is the mean of cs alone, and the planes are halved into it while they are in the cache.
     """
-    height, width = a.shape
+    _, height, width = planes.shape
     if height < _LEAST_SHAPE[0] or width < _LEAST_SHAPE[1]:
-        a, b = (np.pad(plane, ((0, _BAND), (0, 16)), "edge") for plane in (a, b))
+        planes = np.pad(planes, ((0, 0), (0, _BAND), (0, 16)), "edge")
     halves = np.empty((0, 0, 0), f32) if halves is None else halves
-    loss = _total_loss(a, b, height, width, float(peak), aligned_zeros((_BAND + 2) * _ROW), halves)
+    loss = _total_loss(planes, height, width, float(peak), aligned_zeros((_BAND + 2) * _ROW), halves)
     return 1 - loss / ((height - WINDOW + 1) * (width - WINDOW + 1))

@@ -97,9 +97,10 @@ def log2_to_pq(channel: Span, needed_soon: Span) -> None:
 
 
 @step(LANES)
-def itp_distance(a: Channels, b: Channels, out: Span) -> None:
+def compare_lms(a: Channels, b: Channels, i_sum: Span, i_difference: Span, distance: Span) -> None:
     """Of two rows of L'M'S'. The chroma weights sum to 0, so M' is taken off first."""
     long, medium, short = (one[0] - other[0] for one, other in zip(a, b, strict=True))
     i = 0.5 * (long + medium)
     t, p = (w[0] * (long - medium) + w[2] * (short - medium) for w in ictcp.LMS_TO_ITP[1:].tolist())
-    out[0] = (i * i + t * t + p * p).sqrt()
+    i_sum[0], i_difference[0] = 255 * (b[0][0] + b[1][0] + i), 255 * i
+    distance[0] = (i * i + t * t + p * p).sqrt()

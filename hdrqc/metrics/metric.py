@@ -31,7 +31,7 @@ class Metric(Traits):
     name: str
     measure: Callable[["Pair"], float | None]
     needs: frozenset[str] = frozenset()
-    """Which of `pq_ncl`, `pq_cl` and `i` it reads. Naming them lets one pass serve all metrics."""
+    """Which parts of the fused pass it reads (`pq_ncl`, `pq_cl`, `i`), so that one pass serves all metrics."""
     same_as: str | None = None
     """The `KERNEL@PLANE` that it is a name for."""
 
@@ -43,14 +43,11 @@ class Kernel(Traits):
     name: str
     measure: Callable[[Floats32, Floats32, float], float | None]
 
-    def on(self, plane: "Plane", *, name: str | None = None, summary: str | None = None) -> Metric:
-        """This kernel on a plane, optionally under a name of its own."""
+    def on(self, plane: "Plane") -> Metric:
         return Metric(
-            name=name or f"{self.name}@{plane.name}",
-            same_as=f"{self.name}@{plane.name}",
-            summary=summary or f"{self.summary}, on {plane.name}",
+            name=f"{self.name}@{plane.name}",
+            summary=f"{self.summary}, on {plane.name}",
             measure=lambda pair: self.measure(*pair.plane(plane), plane.peak),
-            needs=frozenset({plane.name}),
             heavy=self.heavy,
             higher_is_better=self.higher_is_better,
             unit=self.unit,

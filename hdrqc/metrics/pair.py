@@ -50,15 +50,15 @@ class Pair:
             height, width = self.shape
             intensity = scratch("i", (2, height, width))
             rows = fused.scratch_rows(width), fused.scratch_rows(width)
-            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity[0], intensity[1])
+            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity)
             means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
         return self._means[bit]
 
-    def intensity(self, side: int) -> Floats32:
-        """255 x the I of ICtCp."""
+    def intensity_sum_and_difference(self) -> Floats32:
+        """Of the two pictures' 255 x I."""
         self.means("i")
-        return np.asarray(scratch("i", (2, *self.shape))[side])
+        return scratch("i", (2, *self.shape))
 
     def _render(self, side: int, what: int, scale: float, offset: float) -> Floats32:
         out = np.empty(self.shape, np.float32)
@@ -68,6 +68,10 @@ class Pair:
     def luma(self, side: int, *, constant: bool, scale: float = 1.0, offset: float = 0.0) -> Floats32:
         """offset + scale x PQ luma, of constant or non-constant luminance."""
         return self._render(side, fused.CONSTANT_LUMA if constant else fused.LUMA, scale, offset)
+
+    def intensity(self, side: int) -> Floats32:
+        """255 x the I of ICtCp."""
+        return self._render(side, fused.ITP, 255.0, 0.0)
 
     def luminance(self, side: int) -> Floats32:
         """Luminance in cd/m2."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels import ssim
+from hdrqc.kernels.ssim import WINDOW, mean_similarity
 from hdrqc.metrics.metric import Kernel, Metric
 from hdrqc.metrics.planes import INTENSITY
 from hdrqc.metrics.scratch import scratch
@@ -14,34 +14,31 @@ WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 
 
 def _scales(width: int, height: int) -> int:
-    return sum(min(width, height) >= ssim.WINDOW << scale for scale in range(len(WEIGHTS)))
+    return sum(min(width, height) >= WINDOW << scale for scale in range(len(WEIGHTS)))
 
 
-def _too_small(ref: Floats32, dist: Floats32) -> float | None:
-    return 1.0 if np.array_equal(ref, dist) else None
+def _sum_and_difference(ref: Floats32, dist: Floats32) -> Floats32:
+    planes = scratch("ssim", (2, *ref.shape))
+    np.add(ref, dist, out=planes[0])
+    np.subtract(ref, dist, out=planes[1])
+    return planes
 
 
-def _ssim(ref: Floats32, dist: Floats32, peak: float) -> float | None:
-    if min(ref.shape) < ssim.WINDOW:
-        return _too_small(ref, dist)
-    return ssim.mean_similarity(ref, dist, peak)
-
-
-def _msssim(ref: Floats32, dist: Floats32, peak: float) -> float | None:
-    weights = WEIGHTS[: _scales(*ref.shape)]
+def _similarity(planes: Floats32, peak: float, most_scales: int) -> float | None:
+    weights = WEIGHTS[: min(most_scales, _scales(*planes.shape[1:]))]
     if not weights:
-        return _too_small(ref, dist)
+        return None if planes[1].any() else 1.0
     means = []
     for scale in range(1, len(weights)):
-        halves = scratch(f"msssim{scale}", (2, (ref.shape[0] + 1) // 2, (ref.shape[1] + 1) // 2))
-        means.append(ssim.mean_similarity(ref, dist, peak, halves))
-        ref, dist = halves
-    means.append(ssim.mean_similarity(ref, dist, peak))
+        halves = scratch(f"ssim{scale}", (2, *((side + 1) // 2 for side in planes.shape[1:])))
+        means.append(mean_similarity(planes, peak, halves))
+        planes = halves
+    means.append(mean_similarity(planes, peak))
+    if most_scales == 1:
+        return min(means[0], 1.0)
     # Wang's five weights sum to 1.0001 and are used as they are.
     total = 1.0 if weights == WEIGHTS else sum(weights)
-    return math.prod(
-        min(max(mean, 0.0), 1.0) ** (weight / total) for mean, weight in zip(means, weights, strict=True)
-    )
+    return float(math.prod(min(max(m, 0.0), 1.0) ** (w / total) for m, w in zip(means, weights, strict=True)))
 
 
 def _caveat(width: int, height: int) -> str | None:
@@ -51,6 +48,25 @@ def _caveat(width: int, height: int) -> str | None:
     return f"a {width}x{height} picture fits only {scales} of the 5 scales, so its scores are not comparable"
 
 
-SSIM = Kernel(name="ssim", summary="Structural similarity", measure=_ssim, heavy=False)
-MSSSIM = Kernel(name="msssim", summary="Multi-scale SSIM", measure=_msssim, heavy=False, size_caveat=_caveat)
-ICTCP_MSSSIM: Metric = MSSSIM.on(INTENSITY, name="ictcp_msssim", summary="MS-SSIM of the I of ICtCp")
+SSIM = Kernel(
+    name="ssim",
+    summary="Structural similarity",
+    measure=lambda ref, dist, peak: _similarity(_sum_and_difference(ref, dist), peak, 1),
+    heavy=False,
+)
+MSSSIM = Kernel(
+    name="msssim",
+    summary="Multi-scale SSIM",
+    measure=lambda ref, dist, peak: _similarity(_sum_and_difference(ref, dist), peak, len(WEIGHTS)),
+    heavy=False,
+    size_caveat=_caveat,
+)
+ICTCP_MSSSIM = Metric(
+    name="ictcp_msssim",
+    same_as="msssim@i",
+    summary="MS-SSIM of the I of ICtCp",
+    measure=lambda pair: _similarity(pair.intensity_sum_and_difference(), INTENSITY.peak, len(WEIGHTS)),
+    needs=frozenset({"i"}),
+    heavy=False,
+    size_caveat=_caveat,
+)
