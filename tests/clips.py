@@ -111,7 +111,7 @@ def ffmpeg(*arguments):
     return done.stdout
 
 
-def compare(ref, dist, **options):
+def compare(ref, dist, /, **options):
     return hdrqc.compare(ref, dist, **{"metrics": "fast", **options})
 
 

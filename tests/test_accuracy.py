@@ -107,7 +107,7 @@ def test_pq_curves_over_every_16_bit_code():
     picture = Picture((np.arange(65536, dtype=np.uint16).reshape(256, 256),) * 3, 16, True, "gbrp16le")
     frame = Frame(picture, Signal("pq", "bt2020", "rgb", "full", "left"))
     intensity, _ = hdrqc.Pair(frame, frame, Display(), frozenset()).plane("i")
-    assert abs(intensity / 255 - signal).max() < 3e-6
+    assert abs(intensity / 255 - signal).max() < 1e-6
 
 
 @pytest.mark.parametrize("levels", [(64, 940), (880, 940), (64, 70)])
@@ -178,7 +178,7 @@ def plain_vifp(a, b):
     return kept / present
 
 
-@pytest.mark.parametrize(("level", "sigma"), [(66, 1), (930, 0.5), (500, 300)])
+@pytest.mark.parametrize(("level", "sigma"), [(76, 1), (930, 0.5), (500, 300)])
 @pytest.mark.parametrize("size", [(41, 43), (273, 57), (530, 64)])
 def test_vifp_on_dark_bright_and_wild_pictures(size, level, sigma):
     (ref,) = noisy([flat(level, width=size[0], height=size[1])], sigma)

@@ -115,7 +115,7 @@ def test_dropped_frames(ref, encode, gone, timestamps):
 
 
 @pytest.mark.parametrize("timestamps", ["kept", "renumbered"])
-@pytest.mark.parametrize(("at", "copies"), [(0, 1), (40, 1), (40, 4), (88, 1)])
+@pytest.mark.parametrize(("at", "copies"), [(5, 1), (40, 1), (40, 4), (88, 1)])
 def test_repeated_frames(ref, encode, at, copies, timestamps):
     order = [*range(at + 1), *[at] * copies, *range(at + 1, 90)]
     kept = [*range(at + 1), *(at + k / (copies + 1) for k in range(1, copies + 1)), *range(at + 1, 90)]

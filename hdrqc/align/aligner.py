@@ -21,6 +21,8 @@ _CLEARLY = 3.0
 """One frame's word is taken when it fits this many times better elsewhere."""
 _VISIBLE_MOTION = 2.0
 """Less change than this may be grain, which encoders rightly leave out."""
+_ROUNDING = 0.0011
+"""Seconds. Matroska rounds timestamps to a millisecond."""
 _FIRST_REACH = 32
 _LONGEST_STALL = 30
 """More repeats in a row than this are a freeze, whatever follows them."""
@@ -102,34 +104,44 @@ class Aligner:
 
     def _position_for(self, head: Print) -> int | None:
         """Where the source of `head` is by its timestamp: -1 before the reference, None after it."""
-        time = head.time + self._shift
-        due = time + self._timing.lead
-        while len(refs := self.ref.near()) > 2 and refs[2].time <= due:
+        refs = self._advance_to(head)
+        time, lead, last = head.time + self._shift, self._timing.lead, self._last_ref
+        earliest = sum(ref.index < last.index for ref in refs) if last else 0
+        position = max(sum(ref.time <= time + lead for ref in refs) - 1, earliest if last else -1)
+        following = earliest + 1
+        if refs[earliest] is last and following < len(refs) and abs(refs[following].time - time) < 1.5 * lead:
+            position = following  # Jitter of half a frame must not make a drop and a repeat.
+        if position == len(refs) - 1 and time >= refs[-1].time + self.ref.period - lead:
+            # Timestamps that ran ahead must not cost the last frames.
+            return next((k for k in range(earliest, len(refs)) if self._fits_unpaired(head, refs[k])), None)
+        if position < 0 or not self._trusts_pictures:
+            return position
+        others = [k for k in range(earliest, len(refs)) if k != position and self._is_plausible(refs, k, position, time)]
+        return min([position, *others], key=lambda k: error(head, refs[k]) * (1 if k == position else 1.2))
+
+    def _advance_to(self, head: Print) -> list[Print]:
+        """Let go of reference frames whose time has passed, keeping the one before that now due."""
+        while len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self._shift + self._timing.lead:
+            if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
+                self._move_to(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
+                break
             if self._last_ref and refs[0].index > self._last_ref.index:
                 self._passed_a_new_picture |= not self._is_copy(refs[0], refs[1])
             self.ref.pop()
-        earliest = sum(ref.index < self._last_ref.index for ref in refs) if self._last_ref else 0
-        position = max(sum(ref.time <= due for ref in refs) - 1, earliest if self._last_ref else -1)
-        following = earliest + 1
-        if self._last_ref and refs[earliest] is self._last_ref and following < len(refs):  # noqa: SIM102
-            if abs(refs[following].time - time) < 1.5 * self._timing.lead:
-                position = following  # Jitter of half a frame must not make a drop and a repeat.
-        if position == len(refs) - 1 and time >= refs[-1].time + self.ref.period - self._timing.lead:
-            return self._after_the_end(head, refs, earliest)
-        if position < 0 or not self._trusts_pictures:
-            return position
-        # Between unequal rates a converter may take either neighbour, and the pictures say which.
-        reach = 0.9 * max(self.ref.period, self.dist.period)
-        others = [k for k in range(earliest, len(refs)) if k != position and abs(refs[k].time - time) < reach]
-        return min([position, *others], key=lambda k: error(head, refs[k]) * (1 if k == position else 1.2))
+        return refs
 
-    def _after_the_end(self, head: Print, refs: list[Print], earliest: int) -> int | None:
-        """Timestamps that ran ahead must not cost the last frames."""
-        unpaired = [k for k in range(earliest, len(refs)) if refs[k] is not self._last_ref]
-        usual = self._usual_error
-        if self._trusts_pictures and unpaired and usual and error(head, refs[unpaired[0]]) < _CLEARLY * usual:
-            return unpaired[0]
-        return None
+    def _fits_unpaired(self, head: Print, ref: Print) -> bool:
+        usual, last = self._usual_error, self._last_ref
+        if not (self._trusts_pictures and usual and last and ref.index > last.index):
+            return False
+        return error(head, ref) < _CLEARLY * usual
+
+    def _is_plausible(self, refs: list[Print], other: int, position: int, time: float) -> bool:
+        """Between unequal or uneven rates a converter may take either neighbour of the frame that is due."""
+        if abs(refs[other].time - time) < 0.9 * max(self.ref.period, self.dist.period):
+            return True
+        is_a_pause = abs(refs[other].time - refs[position].time) > 1.2 * self.dist.period
+        return abs(other - position) == 1 and is_a_pause
 
     def _is_copy(self, skipped: Print, following: Print) -> bool:
         """Whether a reference frame only doubles a neighbour, as in a constant-rate copy."""
@@ -147,16 +159,17 @@ class Aligner:
     def _check(self, dists: list[Print], position: int) -> None:
         """Hold the pair that timestamps propose against the pictures, and change the shift if they insist."""
         head, refs = dists[0], self.ref.near()
-        if refs[position] is self._last_ref or self._is_held_back(head, position):
+        is_taken = refs[position] is self._last_ref
+        if (not is_taken and self._is_held_back(head, position)) or self._jump(head, refs, position):
+            return
+        if is_taken or head.index < self._quiet_until:
             return
         proposed = error(head, refs[position])
-        if self._jump_ahead(head, refs[position:]) or head.index < self._quiet_until:
-            return
         rivals = [error(head, ref) for ref in refs if ref is not refs[position]]
         rivals += [error(dist, refs[position]) for dist in dists[1:]]
         rival = min(rivals, default=math.inf)
-        is_plain = proposed < 2 * EXACT or 2 * proposed < rival
-        is_lost = not is_plain and self._is_lost(dists, refs[position:], proposed)
+        is_plain = 2 * proposed < rival
+        is_lost = not is_plain and proposed > 2 * EXACT and self._is_lost(dists, refs[position:], proposed)
         has_rival = 2 * rival < proposed or 1.15 * rival + 0.25 < proposed
         if is_lost or has_rival or not (is_plain or self.log.pairs):
             self._search(position, is_lost)
@@ -195,22 +208,20 @@ class Aligner:
                 return resumed if 1.5 * error(resumed, due) < rival else None
         return None
 
-    def _jump_ahead(self, head: Print, refs: list[Print]) -> bool:
-        """Skip to a later reference frame if that one alone plainly is the source. `refs[0]` is due."""
-        misfits = [error(head, ref) for ref in refs]
-        best = next(k for k, misfit in enumerate(misfits) if misfit < 1.1 * min(misfits))
-        usual = self._usual_error
-        if usual is None:  # With nothing to go by, the frame after it has to fit worse too.
-            is_good = misfits[best] < 2 * EXACT or _CLEARLY * misfits[best] < min(
-                misfits[best + 1 :], default=0
-            )
+    def _jump(self, head: Print, refs: list[Print], position: int) -> bool:
+        """Move to another unpaired reference frame, if that one alone plainly is the source."""
+        due, last = refs[position], self._last_ref
+        misfits = {k: error(head, ref) for k, ref in enumerate(refs) if not last or ref.index > last.index}
+        if not misfits:
+            return False
+        least = min(misfits.values())
+        best = min((k for k in misfits if misfits[k] < 1.1 * least), key=lambda k: abs(k - position))
+        if self._usual_error is None:  # With nothing to go by, the frames after it have to fit worse too.
+            later = min((misfit for k, misfit in misfits.items() if k > best), default=0)
+            is_good = least < 2 * EXACT or _CLEARLY * least < later
         else:
-            is_good = misfits[best] < _CLEARLY * usual
-        if (
-            not is_good
-            or _CLEARLY * misfits[best] > misfits[0]
-            or refs[best].time - refs[0].time > self._limit
-        ):
+            is_good = least < _CLEARLY * self._usual_error
+        if not is_good or _CLEARLY * least > error(head, due) or refs[best].time - due.time > self._limit:
             return False
         self._move_to(refs[best].time - head.time)
         return True
@@ -252,7 +263,7 @@ class Aligner:
             if verdicts and verdicts[-1].is_sure:
                 self._follow(verdicts[-1], head)
                 return
-            if self._jump_ahead(head, refs[position:]):
+            if self._jump(head, refs, position):
                 return
             if is_all or reach >= self._limit or not (is_lost or shifts.prefers_another_shift()):
                 break
@@ -274,6 +285,9 @@ class Aligner:
     def _record(self, position: int, head: Print) -> None:
         ref, frame, log = self.ref.near()[position], self.dist.frame(0), self.log
         self._record_step(position, head)
+        last = self._last_ref
+        if last and ref is not last and last.time > head.time + self._shift + self._timing.lead:
+            self._shift = ref.time - head.time  # The pictures run ahead of their timestamps.
         period = 1 / self.dist.video.source.rate
         if self._is_frozen:
             log.held_still.add(range(frame.index - self._stills, frame.index + 1), frame.time)
@@ -309,12 +323,12 @@ class Aligner:
         ref = refs[position]
         if ref is last:
             on_show = refs[position + 1].time - ref.time if position + 1 < len(refs) else self.ref.period
-            if self._shift_changed or on_show < 1.03 * period:
+            if self._shift_changed or on_show < 1.02 * period + _ROUNDING:
                 self.log.repeated.add(range(head.index, head.index + 1), self.dist.frame(0).time)
         elif ref.index > last.index + 1:
             skipped = refs[max(position - 1, 0)]
             has_hole = head.time - self._last_dist.time > 1.6 * period
-            is_off_rate = self._shift_changed or has_hole or skipped.time - last.time > period - 0.0011
+            is_off_rate = self._shift_changed or has_hole or skipped.time - last.time > period - _ROUNDING
             only_copies = not self._passed_a_new_picture and self._is_copy(skipped, ref)
             is_static = error(last, ref) < 2 * EXACT
             if is_off_rate and (is_static or not only_copies):

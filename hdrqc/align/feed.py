@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import replace
 from itertools import islice
-from statistics import median_low
+from statistics import median_high
 
 from hdrqc.align.fingerprint import Print, fingerprint
 from hdrqc.media.frame import Frame
@@ -24,9 +24,10 @@ class Feed:
         self._prints: deque[Print] = deque()
         self._ended = False
         self._scout: ReadAhead[Print] | None = None
-        self._gaps: deque[float] = deque(maxlen=15)
+        self._gaps: deque[float] = deque(maxlen=16)
         self.period = 1.0 if by_index else 1 / video.source.rate
         """The usual time from frame to frame, of late."""
+        self._gaps += [self.period] * 2
         self._newest: Print | None = None
 
     @property
@@ -49,8 +50,7 @@ class Feed:
         self._frames.append(frame)
         if self._newest:
             self._gaps.append(loaded.time - self._newest.time)
-            if len(self._gaps) > 1:
-                self.period = median_low(self._gaps)
+            self.period = median_high(self._gaps)
         self._newest = loaded
 
     def near(self) -> list[Print]:

@@ -16,7 +16,7 @@ from hdrqc.media.frame import Frame
 GRID = (36, 64)
 EXACT = 1e-4
 """Added to every error, so that ratios of errors stay finite."""
-_LEVEL_WEIGHT = 0.3
+_LEVEL_WEIGHT = 0.1
 """How much of the overall level is kept: a brighter encode of a fade is not a later frame of it."""
 _SIGNALS = np.linspace(0, hlg.SUPER_WHITE, 1024)
 
@@ -73,12 +73,15 @@ def differ_widely(a: Print, b: Print) -> bool:
     return bool(np.var(a.cells - b.cells) > 25 + 0.03 * max(np.var(a.cells), np.var(b.cells)))
 
 
-def _edges(one: Print) -> Floats32:
-    grid = one.cells.reshape(GRID)
+def _edges(one: Print, coarseness: int) -> Floats32:
+    grid = one.cells.reshape(GRID[0] // coarseness, coarseness, -1, coarseness).mean(axis=(1, 3))
     steps = np.concatenate([np.diff(grid, axis=0).ravel(), np.diff(grid, axis=1).ravel()])
     return np.asarray(steps / (abs(steps) + 4))  # Limited, or shared black bars would make a match.
 
 
 def are_unrelated(a: Print, b: Print) -> bool:
     """Whether these are different pictures, not one picture damaged or graded."""
-    return error(a, b) > 25 and differ_widely(a, b) and _cosine(_edges(a), _edges(b)) < 0.4
+    if error(a, b) <= 25 or not differ_widely(a, b):
+        return False
+    # Heavy damage wipes out fine edges but leaves the coarse ones.
+    return all(_cosine(_edges(a, size), _edges(b, size)) < likeness for size, likeness in ((1, 0.4), (4, 0.6)))

@@ -10,6 +10,11 @@ ALPHA = 1.09929682680944
 BETA = 0.018053968510807
 
 
+def eotf(signal: ArrayLike) -> Floats:
+    """Light relative to white, on a display with zero black."""
+    return np.asarray(signal, np.float64) ** GAMMA
+
+
 def oetf(scene: ArrayLike) -> Floats:
     """Signal of relative scene light (BT.2020, table 4)."""
     light = np.asarray(scene, np.float64)

@@ -1,50 +1,52 @@
-"""Transfer curves on vectors, as polynomials: there is no vector `pow`, `exp` or `log`.
+"""Curves as tables of short straight segments, since there is no vector `pow`, `exp` or `log`.
 
-Light is a fraction of 10,000 cd/m2 throughout.
+A value's own leading bits pick its segment, so segments shrink towards zero and the error stays in
+proportion to the value. Polynomials of the same speed missed the accuracy bounds near black.
 """
 
-import math
+from collections.abc import Callable
 
-from hdrqc.color import hlg, sdr
-from hdrqc.kernels import coefficients
-from hdrqc.kernels.vector import Operand, Vector
+import numpy as np
 
-DARKEST = 2.0**coefficients.DARKEST_LOG2
+from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.kernels.jit import helper
+from hdrqc.kernels.steps import LANES
+from hdrqc.kernels.vector import Span, step
 
-
-def log2(x: Vector) -> Vector:
-    """For values of at least DARKEST."""
-    mantissa, bits = x.split()
-    return bits * 2.0**-23 + mantissa.polynomial(coefficients.LOG2_P)
-
-
-def exp2(x: Vector) -> Vector:
-    whole = x.rint()
-    return (x - whole).polynomial((*coefficients.EXP2_P, 1)).ldexp(whole)
+STEEP, GENTLE = 13, 15
+"""How many of a float32's bits are left within a segment: 1,024 or 256 segments to the octave."""
+_FLAT_BELOW = 2.0**-90
 
 
-def power(x: Vector, exponent: Operand) -> Vector:
-    """For exponents within [-1, 1]."""
-    return exp2(log2(x.at_least(DARKEST)) * exponent)
+def tabulate(curve: Callable[[Floats], Floats], top: float, shift: int) -> Floats32:
+    """The intercept and slope of each segment, for positive values up to `top`."""
+    first, last = (int(np.float32(value).view(np.int32)) >> shift for value in (_FLAT_BELOW, top))
+    x = (np.arange(first, last + 3, dtype=np.int32) << shift).view(np.float32).astype(np.float64)
+    y = curve(x)
+    table = np.zeros((last + 2, 2), np.float32)
+    table[first:, 1] = np.diff(y) / np.diff(x)
+    table[first:, 0] = y[:-1] - table[first:, 1] * x[:-1]
+    table[:first, 0] = y[0]
+    return table.ravel()
 
 
-def pq_to_light(signal: Vector) -> Vector:
-    """For signals from PQ_BLACK to 1."""
-    s = signal.sqrt() - 1
-    root = s.polynomial(coefficients.PQ_EOTF_P) / s.polynomial(coefficients.PQ_EOTF_Q)
-    square = root * root
-    return square * square
+def _follower(shift: int) -> Callable[[Floats32, Floats32, Floats32], None]:
+    @step(LANES)
+    def look_up(values: Span, table: Span, needed_soon: Span) -> None:
+        needed_soon.prefetch(0)
+        intercept, slope = values.pairs_from(table, shift)
+        values[0] = intercept + slope * values[0]
+
+    def follow(values: Floats32, table: Floats32, needed_soon: Floats32) -> None:
+        """Put values, which must be above zero and within the table, through its curve.
+
+        Memory is idle meanwhile, so it also fetches a row that is needed soon.
+        """
+        for x in range(0, values.size, LANES):
+            look_up(x, values, table, needed_soon)
+
+    follow.__qualname__ += str(shift)
+    return helper(follow)
 
 
-def log2_to_pq(t: Vector) -> Vector:
-    root = 1 + t * (t.polynomial(coefficients.PQ_INVERSE_P) / t.polynomial(coefficients.PQ_INVERSE_Q))
-    return root * root
-
-
-def hlg_to_scene_light(signal: Vector) -> Vector:
-    bright = (exp2((signal - hlg.C) * (1 / (hlg.A * math.log(2)))) + hlg.B) * (1 / 12)
-    return signal.choose("<=", 0.5, signal * signal * (1 / 3), bright)
-
-
-def sdr_to_relative_light(signal: Vector) -> Vector:
-    return signal * signal * power(signal, sdr.GAMMA - 2)
+follow_steep, follow_gentle = _follower(STEEP), _follower(GENTLE)

@@ -6,8 +6,9 @@ from numpy import float32 as f32
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
+from hdrqc.kernels.curves import follow_gentle
 from hdrqc.kernels.jit import helper, kernel
-from hdrqc.kernels.light import CHROMA_MARGIN, Conversion, Planes, Row, read_first_plane, read_light
+from hdrqc.kernels.light import CHROMA_MARGIN, Conversion, Planes, Row, read_codes, read_first_plane, to_light
 from hdrqc.kernels.steps import LANES
 from hdrqc.kernels.sums import squared_error, total
 from hdrqc.kernels.vector import aligned_zeros
@@ -21,6 +22,7 @@ class Side(NamedTuple):
 
     planes: Planes
     conversion: Conversion
+    to_pq: Floats32
     coded_luma_span: float
     """Codes from black to white if the first plane is PQ BT.2020 luma as it stands; else 0."""
 
@@ -44,53 +46,41 @@ def scratch_rows(width: int) -> Rows:
 
 
 @helper
-def _to_pq(light: Floats32, needed_soon: Floats32) -> None:
-    for x in range(0, light.size, LANES):
-        steps.log2(x, light)
-    for x in range(0, light.size, LANES):
-        steps.log2_to_pq(x, light, needed_soon)
-
-
-@helper
-def _light_to_pq(light: Floats32, out: Floats32) -> None:
-    for x in range(0, light.size, LANES):
-        steps.lift_off_zero(x, light, out)
-    _to_pq(out, out)
-
-
-@helper
 def _weigh(row: Row, out: Floats32) -> None:
     for x in range(0, out.size, LANES):
         steps.weigh(x, row, out)
 
 
 @helper
-def _convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -> None:
+def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -> None:
     """Fill what is wanted of `rows`. Luma stays in codes if it is coded; ITP leaves L'M'S' in `light`."""
     if wanted & LUMA and side.coded_luma_span:
         read_first_plane(side.planes, y, rows.luma)
         wanted &= ~LUMA
     if not wanted:
         return
-    read_light(side.planes, side.conversion, y, rows.padded, rows.light)
+    read_codes(side.planes, y, rows.padded, rows.light)
+    to_light(side.conversion, rows.light, rows.padded)
     if wanted & LUMA:
         for channel in range(3):
-            _light_to_pq(rows.light[channel], rows.signal[channel])
+            light, signal = rows.light[channel], rows.signal[channel]
+            for x in range(light.size):
+                signal[x] = light[x]
+            follow_gentle(signal, side.to_pq, signal)
         _weigh(rows.signal, rows.luma)
     if wanted & (CONSTANT_LUMA | LUMINANCE):
         _weigh(rows.light, rows.constant_luma)
     if wanted & CONSTANT_LUMA:
-        _light_to_pq(rows.constant_luma, rows.constant_luma)
+        follow_gentle(rows.constant_luma, side.to_pq, rows.constant_luma)
     if wanted & ITP:
         for x in range(0, rows.luma.size, LANES):
             steps.rgb_to_lms(x, rows.light)
         # Meanwhile fetch what comes next: the row of I to be written, and the next rows of codes.
         luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
-        _to_pq(rows.light[0], target)
-        _to_pq(rows.light[1], luma.data[(y + 1) * luma.stride :][:0].view(f32))
-        _to_pq(
-            rows.light[2], chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32)
-        )
+        next_chroma = (y * chroma.height // luma.height + 2) * chroma.stride
+        follow_gentle(rows.light[0], side.to_pq, target)
+        follow_gentle(rows.light[1], side.to_pq, luma.data[(y + 1) * luma.stride :][:0].view(f32))
+        follow_gentle(rows.light[2], side.to_pq, chroma.data[next_chroma:][:0].view(f32))
 
 
 @helper
@@ -120,8 +110,8 @@ def compare_rows(
     spare = ref_rows.padded[: ref.planes.first.width]
     for y in range(ref.planes.first.height):
         i_sum, i_difference = intensity[0, y], intensity[1, y]
-        _convert_row(ref, y, wanted, ref_rows, i_sum)
-        _convert_row(dist, y, wanted, dist_rows, i_difference)
+        convert_row(ref, y, wanted, ref_rows, i_sum)
+        convert_row(dist, y, wanted, dist_rows, i_difference)
         if wanted & LUMA:
             luma += squared_error(ref_rows.luma, dist_rows.luma, f32(ref_span / dist_span), spare)
         if wanted & CONSTANT_LUMA:
@@ -138,7 +128,7 @@ def render_rows(side: Side, wanted: int, scale: float, offset: float, rows: Rows
         scale /= side.coded_luma_span
     values = rows.luma if wanted == LUMA else rows.constant_luma
     for y in range(out.shape[0]):
-        _convert_row(side, y, wanted, rows, out[y])
+        convert_row(side, y, wanted, rows, out[y])
         if wanted == ITP:
             long, medium, _ = rows.light
             for x in range(values.size):

@@ -11,9 +11,10 @@ from numpy import float32 as f32
 from hdrqc.color import sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import steps
+from hdrqc.kernels.curves import follow_gentle, follow_steep
 from hdrqc.kernels.jit import helper, inline
 from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, read_row
-from hdrqc.kernels.steps import LANES
+from hdrqc.kernels.steps import LANES, LEAST
 
 Row = tuple[Floats32, Floats32, Floats32]
 Matrix = tuple[float, ...]
@@ -21,6 +22,8 @@ Matrix = tuple[float, ...]
 
 PQ, HLG, SDR, LINEAR = range(4)
 RGB, NON_CONSTANT, CONSTANT_LUMINANCE, ICTCP = range(4)
+BRIGHTEST_SCENE = 7.0
+"""Above any HLG scene light, super-white and on whatever real primaries."""
 CHROMA_MARGIN = 2
 """Samples of scratch space on each side of a chroma row, for its repeated edges."""
 
@@ -50,18 +53,22 @@ class Conversion(NamedTuple):
     """From codes less their zero to R'G'B', L'M'S' or Y'cCbcCrc."""
     signal_floor: float
     signal_limit: float
+    table: Floats32
+    """From signal to relative linear light, or for HLG to scene light."""
     curve: Floats
-    """For constant luminance and ICtCp: linear light at even steps of signal up to the limit."""
+    """The same in float64, at even steps of sqrt(signal / limit). Unmixed SDR has the camera's curve."""
     unmix: Floats
-    """For those too: the chroma gains, or the matrix from LMS to RGB, flattened."""
+    """For constant luminance, the chroma gains; for ICtCp, the matrix from LMS to RGB, flattened."""
     needs_display: bool
     """False if the curve gives BT.2020 display light already."""
     is_bt2020: bool
     to_bt2020: Matrix
-    hlg_exponent: f32
-    gain: f32
-    black: f32
-    peak: f32
+    hlg_exponent: float
+    hlg_table: Floats32
+    """From scene luminance to its gain on the display."""
+    gain: float
+    black: float
+    peak: float
 
 
 @helper
@@ -105,7 +112,7 @@ def read_first_plane(planes: Planes, y: int, out: Floats32) -> None:
 
 @inline
 def _look_up(curve: Floats, fraction: float) -> float:
-    position = min(max(fraction, 0.0), 1.0) * (curve.size - 1)
+    position = np.sqrt(min(max(fraction, 0.0), 1.0)) * (curve.size - 1)
     k = min(int(position), curve.size - 2)
     return float(curve[k] + (position - k) * (curve[k + 1] - curve[k]))
 
@@ -117,58 +124,53 @@ def _sdr_on_display(scene: float) -> float:
 
 
 @helper
-def _unmix_in_linear_light(row: Row, conversion: Conversion) -> None:
-    """Constant luminance and ICtCp, in float64.
-
-    Both find a weak channel as the small difference of strong ones, which float32 would lose.
-    """
+def precise_rgb(
+    conversion: Conversion, first: float, second: float, third: float
+) -> tuple[float, float, float]:
+    """Relative linear light of one pixel's codes, on the picture's own primaries, in float64."""
     m, curve, unmix = conversion.to_signal, conversion.curve, conversion.unmix
-    scale = 1 / conversion.signal_limit
-    for x in range(row[0].size):
-        a = scale * (m[0] * row[0][x] + m[1] * row[1][x] + m[2] * row[2][x])
-        b = scale * (m[3] * row[0][x] + m[4] * row[1][x] + m[5] * row[2][x])
-        c = scale * (m[6] * row[0][x] + m[7] * row[1][x] + m[8] * row[2][x])
-        if conversion.model == ICTCP:
-            a, b, c = _look_up(curve, a), _look_up(curve, b), _look_up(curve, c)
-            red = unmix[0] * a + unmix[1] * b + unmix[2] * c
-            green = unmix[3] * a + unmix[4] * b + unmix[5] * c
-            blue = unmix[6] * a + unmix[7] * b + unmix[8] * c
-        else:
-            blue = _look_up(curve, a + b * (unmix[0] if b <= 0 else unmix[1]))
-            red = _look_up(curve, a + c * (unmix[2] if c <= 0 else unmix[3]))
-            green = (_look_up(curve, a) - _KR * red - _KB * blue) / _KG
-        for channel, value in enumerate((red, green, blue)):
-            light = min(max(value, 0.0), curve[curve.size - 1])
-            row[channel][x] = _sdr_on_display(light) if conversion.transfer == SDR else light
+    a = m[0] * first + m[1] * second + m[2] * third
+    b = m[3] * first + m[4] * second + m[5] * third
+    c = m[6] * first + m[7] * second + m[8] * third
+    limit = conversion.signal_limit
+    if conversion.model == CONSTANT_LUMINANCE:
+        blue = _look_up(curve, (a + b * (unmix[0] if b <= 0 else unmix[1])) / limit)
+        red = _look_up(curve, (a + c * (unmix[2] if c <= 0 else unmix[3])) / limit)
+        green = (_look_up(curve, a / limit) - _KR * red - _KB * blue) / _KG
+    elif conversion.model == ICTCP:
+        a, b, c = _look_up(curve, a / limit), _look_up(curve, b / limit), _look_up(curve, c / limit)
+        red = unmix[0] * a + unmix[1] * b + unmix[2] * c
+        green = unmix[3] * a + unmix[4] * b + unmix[5] * c
+        blue = unmix[6] * a + unmix[7] * b + unmix[8] * c
+    elif conversion.transfer == LINEAR:
+        return a, b, c
+    else:
+        return _look_up(curve, a / limit), _look_up(curve, b / limit), _look_up(curve, c / limit)
+    top = curve[curve.size - 1]
+    red, green, blue = min(max(red, 0.0), top), min(max(green, 0.0), top), min(max(blue, 0.0), top)
+    if conversion.transfer == SDR:
+        return _sdr_on_display(red), _sdr_on_display(green), _sdr_on_display(blue)
+    return red, green, blue
 
 
 @helper
-def _linearise(channel: Floats32, transfer: int) -> None:
-    if transfer == PQ:
-        for x in range(0, channel.size, LANES):
-            steps.pq_to_light(x, channel)
-    elif transfer == HLG:
-        for x in range(0, channel.size, LANES):
-            steps.hlg_to_scene_light(x, channel)
-    elif transfer == SDR:
-        for x in range(0, channel.size, LANES):
-            steps.sdr_to_relative_light(x, channel)
-
-
-@helper
-def read_light(planes: Planes, conversion: Conversion, y: int, padded: Floats32, row: Row) -> None:
-    """Fill `row` with the BT.2020 R, G and B of line `y`, as fractions of 10,000 cd/m2."""
-    width, size = planes.first.width, row[0].size
-    low, limit = conversion.signal_floor, conversion.signal_limit
+def read_codes(planes: Planes, y: int, padded: Floats32, row: Row) -> None:
+    """Fill `row` with line `y` at full resolution, as codes less their zero."""
+    width = planes.first.width
     read_first_plane(planes, y, row[0])
     _read_chroma(planes.second, planes, y, padded, row[1][:width])
     _read_chroma(planes.third, planes, y, padded, row[2][:width])
-    for channel in row:
-        for x in range(width, size):
-            channel[x] = 0  # Or the padding would shrink from row to row, into slow denormal numbers.
 
+
+@helper
+def to_light(conversion: Conversion, row: Row, spare: Floats32) -> None:
+    """Turn a row of codes into BT.2020 R, G and B, as fractions of 10,000 cd/m2, all above zero."""
+    size, low, limit = row[0].size, conversion.signal_floor, conversion.signal_limit
     if conversion.model in (CONSTANT_LUMINANCE, ICTCP):
-        _unmix_in_linear_light(row, conversion)
+        # Both find a weak channel as the small difference of strong ones, which float32 would lose.
+        for x in range(size):
+            red, green, blue = precise_rgb(conversion, 1.0 * row[0][x], 1.0 * row[1][x], 1.0 * row[2][x])
+            row[0][x], row[1][x], row[2][x] = red + LEAST, green + LEAST, blue + LEAST
     else:
         if conversion.model == NON_CONSTANT:
             for x in range(0, size, LANES):
@@ -176,15 +178,22 @@ def read_light(planes: Planes, conversion: Conversion, y: int, padded: Floats32,
         else:
             for x in range(0, size, LANES):
                 steps.mix(x, row, conversion.to_signal, low, limit)
-        for channel in row:
-            _linearise(channel, conversion.transfer)
+        if conversion.transfer != LINEAR:
+            for channel in row:
+                follow_steep(channel, conversion.table, channel)
 
     if not conversion.is_bt2020:
         for x in range(0, size, LANES):
-            steps.mix(x, row, conversion.to_bt2020, 0.0, 1e30)
+            steps.mix(
+                x, row, conversion.to_bt2020, LEAST, BRIGHTEST_SCENE if conversion.transfer == HLG else 1e30
+            )
     if conversion.transfer == HLG:
+        gains = spare[:size]
         for x in range(0, size, LANES):
-            steps.apply_hlg_ootf(x, row, conversion.hlg_exponent)
+            steps.weigh(x, row, gains)
+        follow_gentle(gains, conversion.hlg_table, gains)
+        for x in range(0, size, LANES):
+            steps.multiply(x, row, gains)
     if conversion.needs_display:
         for x in range(0, size, LANES):
             steps.show_on_display(x, row, conversion.gain, conversion.black, conversion.peak)

@@ -67,7 +67,9 @@ def _add_losses(maps: Span, c2: Vector, sums: Span, loss: Callable[[Vector, Vect
     starts = range(0, _ABREAST * NATIVE_LANES, NATIVE_LANES)
     s, ss, d, dd = filtered = [dict[int, Vector]() for _ in range(4)]
     for k, windows in enumerate(filtered):
-        for x in sorted({start + tap for start in starts for tap in range(WINDOW)}, key=lambda x: x % starts.step):
+        for x in sorted(
+            {start + tap for start in starts for tap in range(WINDOW)}, key=lambda x: x % starts.step
+        ):
             _add_to_windows(windows, starts, x, maps[k * _MAP + x])
     for x in starts:
         var_d = dd[x] - d[x] * d[x]
@@ -83,7 +85,9 @@ def _add_structure_losses(maps: Span, c2: Vector, sums: Span, s_soon: Span, d_so
 
 
 @step(NATIVE_LANES)
-def _add_ssim_losses(maps: Span, s_level: Vector, d_level: Vector, c1: Vector, c2: Vector, sums: Span) -> None:
+def _add_ssim_losses(
+    maps: Span, s_level: Vector, d_level: Vector, c1: Vector, c2: Vector, sums: Span
+) -> None:
     def loss(s: Vector, d: Vector, structure: Vector) -> Vector:
         s, d = s + s_level, d + d_level
         level = d * d / (0.5 * (s * s + d * d) + c1)
@@ -114,7 +118,9 @@ def _halve_rows(plane: Floats32, height: int, width: int, start: int, stop: int,
 
 
 @kernel
-def _total_loss(planes: Floats32, height: int, width: int, peak: float, space: Floats32, halves: Floats32) -> float:
+def _total_loss(
+    planes: Floats32, height: int, width: int, peak: float, space: Floats32, halves: Floats32
+) -> float:
     c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
     s, d, sums, maps = planes[0], planes[1], space[:_TILE], space[_ROW:]
     loss, stride = 0.0, s.shape[1]

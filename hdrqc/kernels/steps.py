@@ -6,19 +6,18 @@ Each step rewrites rows in place. They are kept short, so that their constants s
 from collections.abc import Sequence
 
 from hdrqc.color import ictcp, ycbcr
-from hdrqc.kernels import curves
 from hdrqc.kernels.vector import Span, Vector, step
 
 LANES = 16
+LEAST = 1e-30
+"""Stands in for zero, so that no value that reaches a curve's table can have its sign bit set."""
 Channels = Sequence[Span]
 Numbers = Sequence[Vector]
 
 
-def _weighted(
-    weights: Sequence[float], red: Vector, green: Vector, blue: Vector, floor: float = 0.0
-) -> Vector:
+def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector) -> Vector:
     """For weights that sum to 1. Written around green, it keeps a grey exact and saves a multiplication."""
-    return (green + floor) + weights[0] * (red - green) + weights[2] * (blue - green)
+    return green + weights[0] * (red - green) + weights[2] * (blue - green)
 
 
 @step(LANES)
@@ -39,25 +38,9 @@ def mix(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
 
 
 @step(LANES)
-def pq_to_light(channel: Span) -> None:
-    channel[0] = curves.pq_to_light(channel[0])
-
-
-@step(LANES)
-def hlg_to_scene_light(channel: Span) -> None:
-    channel[0] = curves.hlg_to_scene_light(channel[0])
-
-
-@step(LANES)
-def sdr_to_relative_light(channel: Span) -> None:
-    channel[0] = curves.sdr_to_relative_light(channel[0])
-
-
-@step(LANES)
-def apply_hlg_ootf(row: Channels, exponent: Vector) -> None:
-    gain = curves.power(_weighted(ycbcr.BT2020, *(channel[0] for channel in row)), exponent)
+def multiply(row: Channels, gains: Span) -> None:
     for channel in row:
-        channel[0] *= gain
+        channel[0] *= gains[0]
 
 
 @step(LANES)
@@ -76,24 +59,7 @@ def weigh(row: Channels, out: Span) -> None:
 def rgb_to_lms(row: Channels) -> None:
     red, green, blue = (channel[0] for channel in row)
     for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
-        channel[0] = _weighted(weights, red, green, blue, floor=curves.DARKEST)
-
-
-@step(LANES)
-def lift_off_zero(channel: Span, out: Span) -> None:
-    out[0] = channel[0].at_least(curves.DARKEST)
-
-
-@step(LANES)
-def log2(channel: Span) -> None:
-    channel[0] = curves.log2(channel[0])
-
-
-@step(LANES)
-def log2_to_pq(channel: Span, needed_soon: Span) -> None:
-    """Memory is idle during this long sum, so it also fetches what is needed soon."""
-    needed_soon.prefetch(0)
-    channel[0] = curves.log2_to_pq(channel[0])
+        channel[0] = _weighted(weights, red, green, blue)
 
 
 @step(LANES)

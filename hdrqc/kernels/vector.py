@@ -2,12 +2,12 @@
 
 A function under `@step` is ordinary Python that runs once, when a kernel that calls it is compiled. Its
 arithmetic on `Vector`s writes LLVM instructions, and its Python loops leave straight code behind. LLVM
-splits a vector over whatever registers the machine has, and the parts run side by side, which hides the
-latency of long polynomials. Unlike loops left to LLVM's vectoriser, a step cannot silently turn scalar.
+splits a vector over whatever registers the machine has, and the parts run side by side, which hides
+their latency. Unlike loops left to LLVM's vectoriser, a step cannot silently turn scalar.
 """
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Union
 
@@ -63,11 +63,6 @@ class Vector:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def choose(self, relation: str, other: Operand, then: Operand, otherwise: Operand) -> "Vector":
-        """`then` where this stands in a relation such as "<=" to `other`, and `otherwise` elsewhere."""
-        holds = self.builder.fcmp_ordered(relation, self.value, self._other(other), flags=_FLAGS)
-        return Vector(self.builder, self.builder.select(holds, self._other(then), self._other(otherwise)))
-
     def _call(self, name: str, *others: Operand) -> "Vector":
         kind, arguments = self.value.type, [self.value, *map(self._other, others)]
         signature = ir.FunctionType(kind, [kind] * len(arguments))
@@ -84,34 +79,6 @@ class Vector:
 
     def sqrt(self) -> "Vector":
         return self._call("sqrt")
-
-    def rint(self) -> "Vector":
-        return self._call("rint")
-
-    def polynomial(self, terms: Sequence[float]) -> "Vector":
-        """Horner's rule, highest power first."""
-        total = self * terms[0] + terms[1]
-        for term in terms[2:]:
-            total = total * self + term
-        return total
-
-    def _integers(self, value: int) -> Any:
-        return ir.Constant(ir.VectorType(_INT32, self.value.type.count), value)
-
-    def split(self) -> tuple["Vector", "Vector"]:
-        """For a positive m x 2^e, with m from 1 to 2: m, and the bits as a number, 2^23 (e + m - 1)."""
-        emit, one = self.builder, self._integers(0x3F800000)
-        bits = emit.bitcast(self.value, one.type)
-        mantissa = emit.bitcast(emit.or_(emit.and_(bits, self._integers(0x7FFFFF)), one), self.value.type)
-        return Vector(emit, mantissa), Vector(emit, emit.sitofp(emit.sub(bits, one), self.value.type))
-
-    def ldexp(self, whole: "Vector") -> "Vector":
-        """This x 2^whole, while that is a normal number."""
-        emit, places = self.builder, self._integers(23)
-        exponent = emit.shl(emit.fptosi(whole.value, places.type), places)
-        return Vector(
-            emit, emit.bitcast(emit.add(emit.bitcast(self.value, places.type), exponent), self.value.type)
-        )
 
 
 @dataclass(frozen=True)
@@ -142,6 +109,33 @@ class Span:
 
     def __setitem__(self, offset: int, vector: Vector) -> None:
         self.builder.store(vector.value, self._address(offset), align=4)
+
+    def pairs_from(self, table: "Span", shift: int) -> tuple[Vector, Vector]:
+        """For each value here, the pair of numbers in `table` whose index is its bits >> `shift`.
+
+        Plain 64-bit loads and shuffles: gather instructions are slower than these on many processors.
+        """
+        emit, lanes = self.builder, self.lanes
+        bits = emit.bitcast(self._address(0), _INT32.as_pointer())
+        pairs = emit.bitcast(table.array.data, ir.DoubleType().as_pointer())
+        halves = []
+        for half in (0, 2):  # In the order that lets one in-lane shuffle sort them out.
+            loaded = ir.Constant(ir.VectorType(ir.DoubleType(), lanes // 2), None)
+            for slot, lane in enumerate(group + half + k for group in range(0, lanes, 4) for k in (0, 1)):
+                index = emit.zext(emit.lshr(emit.load(emit.gep(bits, [_INT64(lane)])), _INT32(shift)), _INT64)
+                if numba.config.BOUNDSCHECK:
+                    cgutils.do_boundscheck(self.context, emit, emit.shl(index, _INT64(1)), table.array.nitems)
+                loaded = emit.insert_element(
+                    loaded, emit.load(emit.gep(pairs, [index]), align=4), _INT32(slot)
+                )
+            halves.append(emit.bitcast(loaded, ir.VectorType(_FLOAT, lanes)))
+        order = [group + k for group in range(0, lanes, 4) for k in (0, 2, lanes, lanes + 2)]
+        first, second = (
+            ir.Constant(ir.VectorType(_INT32, lanes), [k + part for k in order]) for part in (0, 1)
+        )
+        return Vector(emit, emit.shuffle_vector(*halves, first)), Vector(
+            emit, emit.shuffle_vector(*halves, second)
+        )
 
     def prefetch(self, offset: int) -> None:
         """Ask for a cache line ahead of its use. It may lie outside the array."""

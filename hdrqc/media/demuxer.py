@@ -55,7 +55,9 @@ def _open(location: Location, timeout: float) -> InputContainer:
 
 
 class Demuxer:
-    def __init__(self, location: Location, stream: int | str | None, timeout: float, *, skims: bool = False) -> None:
+    def __init__(
+        self, location: Location, stream: int | str | None, timeout: float, *, skims: bool = False
+    ) -> None:
         self.location = location
         self._skims = skims
         self._timeout = timeout
@@ -82,7 +84,9 @@ class Demuxer:
     def _mapped(self, path: Path, first: int) -> Iterator[Numbered]:
         form, is_y4m = self.stream.codec_context.format, self.info.format == "yuv4mpegpipe"
         assert form
-        self.shortfall = yield from mapped_packets(path, form, is_y4m=is_y4m, first=first, eager=not self._skims)
+        self.shortfall = yield from mapped_packets(
+            path, form, is_y4m=is_y4m, first=first, eager=not self._skims
+        )
 
     def _demuxed(self, serial: int = 0) -> Iterator[Numbered]:
         end = 0.0

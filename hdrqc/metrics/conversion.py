@@ -1,19 +1,20 @@
 """Turning a frame's signal into the plain numbers that the kernels take."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy import float32 as f32
 from numpy.typing import ArrayLike
 
 from hdrqc.color import hlg, ictcp, pq, primaries, sdr, ycbcr
-from hdrqc.color.arrays import Floats
+from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import light
-from hdrqc.kernels.coefficients import PQ_BLACK
+from hdrqc.kernels.curves import GENTLE, STEEP, tabulate
 from hdrqc.kernels.fused import Side
 from hdrqc.kernels.resample import chroma_positions, chroma_taps
 from hdrqc.kernels.samples import samples
+from hdrqc.kernels.steps import LEAST
 from hdrqc.media.frame import Frame, Picture
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
@@ -37,47 +38,59 @@ _CURVES: dict[str, tuple[Curve, Curve]] = {
 _CURVE_STEPS = 1 << 17
 
 
+@cache
+def _to_pq() -> Floats32:
+    return tabulate(_CURVES["pq"][0], 2.0, GENTLE)
+
+
+@cache
+def _to_linear(transfer: str, is_unmixed: bool) -> tuple[float, Floats32, Floats]:
+    """The highest signal, and its curve to relative light in both of the kernels' forms."""
+    limit = hlg.SUPER_WHITE if transfer == "hlg" else 1.0
+    decode = sdr.eotf if transfer == "sdr" and not is_unmixed else _CURVES[transfer][1]
+    table = tabulate(lambda signal: decode(signal) + LEAST, limit, STEEP)
+    return limit, table, decode(limit * np.linspace(0, 1, _CURVE_STEPS + 1) ** 2)
+
+
 @lru_cache(maxsize=32)
 def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light.Conversion:
-    encode, decode = _CURVES[signal.transfer]
-    limit = hlg.SUPER_WHITE if signal.transfer == "hlg" else 1.0
-    model, to_signal, unmix, curve = light.RGB, np.eye(3), np.empty(0), np.empty(0)
+    model, to_signal, unmix = light.RGB, np.eye(3), np.empty(0)
     if signal.matrix in _LUMA_WEIGHTS:
         model, to_signal = light.NON_CONSTANT, ycbcr.to_rgb(_LUMA_WEIGHTS[signal.matrix])
     elif signal.matrix == "bt2020c":
-        model, unmix = light.CONSTANT_LUMINANCE, ycbcr.constant_luminance_gains(encode)
+        model, unmix = light.CONSTANT_LUMINANCE, ycbcr.constant_luminance_gains(_CURVES[signal.transfer][0])
     elif signal.matrix == "ictcp":
         from_lms = ictcp.LMS_TO_ICTCP_HLG if signal.transfer == "hlg" else ictcp.LMS_TO_ICTCP_PQ
-        model, to_signal, unmix = (
-            light.ICTCP,
-            np.linalg.inv(from_lms),
-            np.linalg.inv(ictcp.RGB_TO_LMS).ravel(),
-        )
-    if model in (light.CONSTANT_LUMINANCE, light.ICTCP):
-        curve = decode(np.linspace(0, limit, _CURVE_STEPS + 1))
-    elif signal.transfer == "linear":
-        limit = 1e9
+        model, to_signal = light.ICTCP, np.linalg.inv(from_lms)
+        unmix = np.linalg.inv(ictcp.RGB_TO_LMS).ravel()
+    limit, table, curve = _to_linear(signal.transfer, bool(unmix.size))
+    floor = LEAST
+    if signal.transfer == "linear" and not unmix.size:
+        # Negative light stands for colours outside its primaries, so it stays until they are converted.
+        floor, limit = -1e9, 1e9
 
     is_bt2020 = signal.primaries == "bt2020"
     to_bt2020 = np.eye(3) if is_bt2020 else primaries.to_bt2020(primaries.from_name(signal.primaries))
     white = {"pq": pq.PEAK, "hlg": display.hlg_peak, "sdr": display.sdr_white, "linear": display.linear_scale}
     spans = levels.luma_span, levels.chroma_span, levels.chroma_span
+    exponent = hlg.system_gamma(display.hlg_peak) - 1
     return light.Conversion(
         model=model,
         transfer=_TRANSFERS[signal.transfer],
         to_signal=tuple((to_signal / spans).ravel().tolist()),
-        # Negative linear light stands for colours outside its primaries, so it stays until they are converted.
-        signal_floor={"pq": PQ_BLACK, "linear": -limit}.get(signal.transfer, 0.0),
+        signal_floor=floor,
         signal_limit=limit,
+        table=table,
         curve=curve,
         unmix=unmix,
         needs_display=signal.transfer != "pq" or not is_bt2020 or display.has_limits,
         is_bt2020=is_bt2020,
         to_bt2020=tuple(to_bt2020.ravel().tolist()),
-        hlg_exponent=f32(hlg.system_gamma(display.hlg_peak) - 1),
-        gain=f32(white[signal.transfer] / pq.PEAK),
-        black=f32((display.display_black or 0) / pq.PEAK),
-        peak=f32((display.display_peak or pq.PEAK) / pq.PEAK),
+        hlg_exponent=exponent,
+        hlg_table=tabulate(lambda luminance: luminance**exponent, light.BRIGHTEST_SCENE, GENTLE),
+        gain=white[signal.transfer] / pq.PEAK,
+        black=(display.display_black or 0) / pq.PEAK + LEAST,
+        peak=(display.display_peak or pq.PEAK) / pq.PEAK,
     )
 
 
@@ -105,5 +118,6 @@ def side_of(frame: Frame, display: Display) -> Side:
     return Side(
         _planes(frame.picture, levels, display.chroma_filter),
         _conversion(signal, levels, display),
+        _to_pq(),
         float(levels.luma_span if is_coded_luma and not display.has_limits else 0),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from hdrqc.color import pq
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
+from hdrqc.kernels.precise import rounding_correction
 from hdrqc.media.frame import Frame
 from hdrqc.metrics.conversion import side_of
 from hdrqc.metrics.display import Display
@@ -16,6 +17,8 @@ from hdrqc.metrics.scratch import scratch
 from hdrqc.metrics.table import plane_named
 
 _FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP}
+_WITHIN_REACH_OF_ROUNDING = 2e-6
+"""A mean squared error, about 58 dB, below which float32 can be 0.005 dB out on a flat picture."""
 
 
 class Means(NamedTuple):
@@ -54,6 +57,16 @@ class Pair:
             means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
         return self._means[bit]
+
+    def luma_error(self, plane: str) -> float:
+        """The mean squared error of `pq_ncl` or `pq_cl`, in PQ signal."""
+        means = self.means(plane)
+        error = means.luma_error if plane == "pq_ncl" else means.constant_luma_error
+        is_exact = plane == "pq_ncl" and all(side.coded_luma_span for side in self._sides)
+        if is_exact or not 0 < error < _WITHIN_REACH_OF_ROUNDING:
+            return error
+        rows = fused.scratch_rows(self.shape[1]), fused.scratch_rows(self.shape[1])
+        return error * rounding_correction(*self._sides, _FUSED[plane], *rows)
 
     def intensity_sum_and_difference(self) -> Floats32:
         """Of the two pictures' 255 x I."""

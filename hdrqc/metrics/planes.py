@@ -1,15 +1,15 @@
 """The single-channel planes that kernels read."""
 
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hdrqc.color import pu21
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.curves import power
+from hdrqc.kernels.curves import STEEP, follow_steep, tabulate
 from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.steps import LANES
-from hdrqc.kernels.vector import Span, step
 from hdrqc.metrics.metric import Plane
 
 if TYPE_CHECKING:
@@ -20,23 +20,20 @@ LUMA_SCALE = 876 * 255 / 1023
 LUMA_OFFSET = 64 * 255 / 1023
 
 
-@step(LANES)
-def _encode_pu21(values: Span) -> None:
-    light = power(values[0].clip(pu21.DARKEST, pu21.BRIGHTEST), pu21.P4)
-    ratio = (pu21.P1 + pu21.P2 * light) / (1 + pu21.P3 * light)
-    values[0] = (pu21.P7 * (power(ratio, pu21.P5) - pu21.P6)).at_least(0)
+@cache
+def _pu21_table() -> Floats32:
+    return tabulate(pu21.encode, 2 * pu21.BRIGHTEST, STEEP)
 
 
 @kernel
-def _encode_all_pu21(values: Floats32) -> None:
-    for x in range(0, values.size, LANES):
-        _encode_pu21(x, values)
+def _follow(values: Floats32, table: Floats32) -> None:
+    follow_steep(values, table, values)
 
 
 def _pu21(pair: "Pair", side: int) -> Floats32:
     luminance = pair.luminance(side)
-    values = np.pad(luminance.ravel(), (0, -luminance.size % LANES))
-    _encode_all_pu21(values)
+    values = np.pad(luminance.ravel(), (0, -luminance.size % LANES), "edge")
+    _follow(values, _pu21_table())
     return values[: luminance.size].reshape(luminance.shape)
 
 

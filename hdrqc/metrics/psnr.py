@@ -23,11 +23,11 @@ def _psnr(ref: Floats32, dist: Floats32, peak: float) -> float:
 
 
 def _pq_psnr(pair: "Pair") -> float:
-    return _decibels(pair.means("pq_ncl").luma_error * LUMA_SCALE**2, 255)
+    return _decibels(pair.luma_error("pq_ncl") * LUMA_SCALE**2, 255)
 
 
 def _pq_psnr_cl(pair: "Pair") -> float:
-    return _decibels(pair.means("pq_cl").constant_luma_error * LUMA_SCALE**2, 255)
+    return _decibels(pair.luma_error("pq_cl") * LUMA_SCALE**2, 255)
 
 
 PSNR = Kernel(name="psnr", summary="Peak signal-to-noise ratio", measure=_psnr, heavy=False, unit="dB")

@@ -1,0 +1,62 @@
+"""A float64 check on the fused pass, for errors so small that float32's rounding could bias them."""
+
+from hdrqc.color import pq, ycbcr
+from hdrqc.kernels.fused import CONSTANT_LUMA, LUMA, Rows, Side, convert_row
+from hdrqc.kernels.jit import helper, inline, kernel
+from hdrqc.kernels.light import HLG, precise_rgb, read_codes
+
+_KR, _KG, _KB = ycbcr.BT2020
+_GRID = 24
+
+
+@inline
+def _to_pq(light: float) -> float:
+    power = light**pq.M1
+    return float(((pq.C1 + pq.C2 * power) / (1 + pq.C3 * power)) ** pq.M2)
+
+
+@helper
+def _luma(side: Side, wanted: int, rows: Rows, x: int) -> float:
+    """Of one pixel of a row of codes."""
+    conversion, (first, second, third) = side.conversion, rows.signal
+    if wanted == LUMA and side.coded_luma_span:
+        return float(first[x] / side.coded_luma_span)
+    r, g, b = precise_rgb(conversion, 1.0 * first[x], 1.0 * second[x], 1.0 * third[x])
+    m, gain, black, peak = conversion.to_bt2020, conversion.gain, conversion.black, conversion.peak
+    red, green = max(m[0] * r + m[1] * g + m[2] * b, 0.0), max(m[3] * r + m[4] * g + m[5] * b, 0.0)
+    blue = max(m[6] * r + m[7] * g + m[8] * b, 0.0)
+    if conversion.transfer == HLG:
+        gain *= max(_KR * red + _KG * green + _KB * blue, 1e-30) ** conversion.hlg_exponent
+    red, green, blue = (
+        min(max(gain * red, black), peak),
+        min(max(gain * green, black), peak),
+        min(max(gain * blue, black), peak),
+    )
+    if wanted == LUMA:
+        return _KR * _to_pq(red) + _KG * _to_pq(green) + _KB * _to_pq(blue)
+    return _to_pq(_KR * red + _KG * green + _KB * blue)
+
+
+@kernel
+def rounding_correction(ref: Side, dist: Side, wanted: int, ref_rows: Rows, dist_rows: Rows) -> float:
+    """The true squared error of LUMA or CONSTANT_LUMA over the fused pass's, on a grid of pixels.
+
+    Rounding cancels out over a natural picture, and this is 1. Over a flat one it does not, and there
+    every pixel speaks for the rest.
+    """
+    height, width = ref.planes.first.height, ref.planes.first.width
+    fast = precise = 0.0
+    for y in range(0, height, height // _GRID | 1):
+        for side, rows in ((ref, ref_rows), (dist, dist_rows)):
+            convert_row(side, y, wanted, rows, rows.luma)
+            read_codes(side.planes, y, rows.padded, rows.signal)
+        for x in range(0, width, width // _GRID | 1):
+            if wanted == CONSTANT_LUMA:
+                difference = 1.0 * ref_rows.constant_luma[x] - dist_rows.constant_luma[x]
+            else:
+                difference = ref_rows.luma[x] / (ref.coded_luma_span or 1.0)
+                difference -= dist_rows.luma[x] / (dist.coded_luma_span or 1.0)
+            if abs(difference) > 3e-6:  # Smaller ones are rounding itself, and say nothing of the rest.
+                fast += difference**2
+                precise += (_luma(ref, wanted, ref_rows, x) - _luma(dist, wanted, dist_rows, x)) ** 2
+    return precise / fast if fast else 1.0

@@ -1,0 +1,95 @@
+"""Config files, as people save and mistype them."""
+
+from pathlib import Path
+
+import pytest
+
+from hdrqc import UsageError, options
+from hdrqc.cli.flags import EVERY_OPTION
+from hdrqc.config import load_config
+from hdrqc.monitor.config import load_monitor_config
+
+EXAMPLES = Path(__file__).parents[1] / "configs"
+CONFIG = """\
+listen: 127.0.0.1:9000  # a comment
+window: 5
+metrics: [fast]
+streams:
+  - name: télé 1
+    url: udp://127.0.0.1:5002
+    reference: udp://127.0.0.1:5000
+    dist-transfer: hlg
+  - name: no
+    url: udp://127.0.0.1:5004
+    window: 2
+"""
+
+
+def load(data):
+    Path("c.yaml").write_bytes(data.encode() if isinstance(data, str) else data)
+    return load_monitor_config("c.yaml")
+
+
+def test_values_defaults_and_inheritance():
+    config = load(CONFIG)
+    first, second = config.streams
+    assert config.listen == ("127.0.0.1", 9000)
+    assert (first.name, first.window, first.max_delay, first.timeout) == ("télé 1", 5, 30, 5)
+    assert (first.ref.transfer, first.dist.transfer, len(first.plan.metrics)) == (None, "hlg", 3)
+    assert (second.name, second.window, second.reference) == ("no", 2, None)
+    assert load(CONFIG.partition("\n")[2]).listen == ("127.0.0.1", 9847)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CONFIG.encode("utf-8-sig"),
+        CONFIG.encode("utf-16"),
+        CONFIG.encode("utf-16-be"),
+        CONFIG.replace("\n", "\r\n").encode(),
+        CONFIG.replace("\n", " \t\n").encode(),
+        f"---\nversion: 1\n{CONFIG}\n\n".replace("window", "Window").encode(),
+    ],
+    ids=["bom", "utf-16", "utf-16-be", "crlf", "trailing tabs", "marker and case"],
+)
+def test_files_as_editors_save_them(data):
+    assert load(data) == load(CONFIG)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("window: 5", "windw: 5", "line 2: unknown key 'windw'; did you mean window"),
+        ("window: 5", "window: -1", "line 2: window must be a number of seconds"),
+        ("window: 5", "window: 5\nwindow: 6", "line 3: window is given twice"),
+        ("window: 5", "version: 2", "line 2: this hdrqc reads config version 1"),
+        ("[fast]", "[fats]", "line 3: unknown metric 'fats'"),
+        ("[fast]", "[fast", "line 4: expected ','"),
+        ("9000", "90000", "line 1: .* is not an address"),
+        ("reference:", "refrence:", "line 7: .*did you mean reference"),
+        ("transfer: hlg", "transfer: [hlg]", "line 8: dist_transfer must have a single value"),
+        ("transfer: hlg", "transfer: hgl", "line 8: .*unknown transfer"),
+        ("name: no", "name: télé 1", "line 9: two streams are named"),
+        ("    url: udp://127.0.0.1:5004\n", "", "line 9: this stream has no url"),
+        ("udp://127.0.0.1:5004", "clip.mp4", "line 10: url must be a URL"),
+        ("5004", "5000", "line 9: this unicast address is read twice"),
+        ("    window: 2", "\twindow: 2", "line 11: .*spaces, not tabs"),
+        (CONFIG, "", "streams must list at least one"),
+        (CONFIG, "a: &a [*a]", "nested too deeply"),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_mistakes_are_named_with_their_line(old, new, words):
+    with pytest.raises(UsageError, match=f"c.yaml.*{words}"):
+        load(CONFIG.replace(old, new))
+
+
+def test_a_legacy_code_page_is_not_guessed_at():
+    with pytest.raises(UsageError, match=r"line 5: .*UTF-8"):
+        load(CONFIG.encode("cp1252"))
+
+
+def test_the_shipped_examples_load():
+    assert load_monitor_config(str(EXAMPLES / "monitor.yaml")).streams[0].name == "channel-1"
+    values = options.read_options(load_config(str(EXAMPLES / "compare.yaml")), EVERY_OPTION, ["severity"])
+    assert options.combine(values)[0].severity == {"frames_dropped": "error", "frames_repeated": "error"}
