@@ -23,7 +23,8 @@ def main() -> int:
         folder = Path(name)
         source, _ = begin(parser(__doc__).parse_args().clips, folder)
         print(
-            f"| Size | {FRAMES} frames | {10 * FRAMES:,} frames | Growth | Limit | libvmaf |\n|---|---|---|---|---|---|"
+            f"| Size | {FRAMES} frames | {10 * FRAMES:,} frames | Growth | Limit | libvmaf |"
+            "\n|---|---|---|---|---|---|"
         )
         for size, limit in LIMITS.items():
             ref, dist = (hevc(source, folder / f"{crf}.mp4", size, FRAMES, crf) for crf in (16, 30))
@@ -36,8 +37,8 @@ def main() -> int:
             peer = run(
                 [FFMPEG, "-v", "error", "-i", str(dist), "-i", str(ref), "-lavfi", vmaf, "-f", "null", "-"]
             )
-            cells = f"{short:.0f} MB | {long:.0f} MB | {long / short - 1:.0%} | {limit} MB | {peer.peak_megabytes:.0f} MB"
-            print(f"| {size} | {cells} |", flush=True)
+            cells = f"{short:.0f} MB | {long:.0f} MB | {long / short - 1:.0%} | {limit} MB"
+            print(f"| {size} | {cells} | {peer.peak_megabytes:.0f} MB |", flush=True)
             passed &= max(short, long) < limit and long < 1.15 * short
     return 0 if passed else 1
 

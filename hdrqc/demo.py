@@ -16,7 +16,7 @@ _X265 = "crf=30:keyint=24:log-level=none:colorprim=bt2020:transfer=smpte2084:col
 
 def _sunset(time: float) -> Floats:
     """BT.2020 light in cd/m2: a sun of 1,000 over dark hills, and its glitter on moving water."""
-    y, x = np.ogrid[0 : 1 : HEIGHT * 1j, 0 : WIDTH / HEIGHT : WIDTH * 1j]  # type: ignore[misc]
+    y, x = np.ogrid[0 : 1 : HEIGHT * 1j, 0 : WIDTH / HEIGHT : WIDTH * 1j]
     sun_x = 0.7 + 0.1 * time
     to_sun = np.hypot(x - sun_x, y - 0.3 - 0.04 * time)[..., None]
     dusk = np.clip(y / 0.6, 0, 1)[..., None] ** 2
@@ -63,5 +63,5 @@ def make_clips(folder: Path) -> tuple[Path, Path]:
             context.color_primaries, context.color_trc, context.colorspace, context.color_range = 9, 16, 9, 1
         for frame in (*_frames(), None):
             for container, stream in zip((lossless, lossy), streams, strict=True):
-                container.mux(stream.encode(frame))  # type: ignore[attr-defined]
+                container.mux(stream.encode(frame))
     return master, encode

@@ -89,7 +89,7 @@ INPUT = (
 
 def by_key(options: Iterable[Option]) -> dict[str, Option]:
     """Options by config key. Those of an input also answer to `ref_` and `dist_` keys."""
-    keys = {}
+    keys: dict[str, Option] = {}
     for option in options:
         prefixes = ("", *(f"{side}_" for side in SIDES)) if option in INPUT else ("",)
         keys |= {prefix + option.name: option for prefix in prefixes}
@@ -101,7 +101,7 @@ def _read(key: str, item: Item, option: Option) -> Any:
     texts = [part.text(key) for part in parts]
     try:
         values = [option.parse(text) for text in texts]
-        value = values if option.repeats else values[0]
+        value: Any = values if option.repeats else values[0]
         if option in SCORING + DISPLAY:
             Settings(**{key: value})
     except UsageError as error:

@@ -32,25 +32,41 @@ def scene(count, width=192, height=108, seed=0, speed=2.0):
     frames = []
     for index in range(count):
         left, part = divmod(index * speed, 1)
-        views = [(1 - part) * p[:, int(left) :][:, :width] + part * p[:, int(left) + 1 :][:, :width] for p in world]
-        frames.append(tuple(np.clip(p, 64, 940).round().astype(np.uint16) for p in (views[0], *(c[::2, ::2] for c in views[1:]))))
+        views = [
+            (1 - part) * p[:, int(left) :][:, :width] + part * p[:, int(left) + 1 :][:, :width] for p in world
+        ]
+        frames.append(
+            tuple(
+                np.clip(p, 64, 940).round().astype(np.uint16)
+                for p in (views[0], *(c[::2, ::2] for c in views[1:]))
+            )
+        )
     return frames
 
 
 def flat(y, cb=512, cr=512, width=192, height=108):
     chroma = ((height + 1) // 2, (width + 1) // 2)
-    return np.full((height, width), y, np.uint16), np.full(chroma, cb, np.uint16), np.full(chroma, cr, np.uint16)
+    return (
+        np.full((height, width), y, np.uint16),
+        np.full(chroma, cb, np.uint16),
+        np.full(chroma, cr, np.uint16),
+    )
 
 
 def noisy(frames, sigma=3, seed=1, top=1023):
     rng = np.random.default_rng(seed)
-    return [tuple(np.clip(p + rng.normal(0, sigma, p.shape), 0, top).round().astype(p.dtype) for p in frame) for frame in frames]
+    return [
+        tuple(np.clip(p + rng.normal(0, sigma, p.shape), 0, top).round().astype(p.dtype) for p in frame)
+        for frame in frames
+    ]
 
 
 def av_frame(planes, pix_fmt="yuv420p10le", tags=PQ):
     frame = av.VideoFrame(planes[0].shape[1], planes[0].shape[0], pix_fmt)
     for plane, codes in zip(frame.planes, planes, strict=False):
-        np.ndarray(codes.shape, codes.dtype, memoryview(plane), strides=(plane.line_size, codes.itemsize))[:] = codes
+        np.ndarray(codes.shape, codes.dtype, memoryview(plane), strides=(plane.line_size, codes.itemsize))[
+            :
+        ] = codes
     for name, value in tags.items():
         setattr(frame, name, value)
     return frame
@@ -77,7 +93,9 @@ def write(path, frames, rate=30, times=None, codec="ffv1", pix_fmt="yuv420p10le"
 
 def x264(path, frames, qp=30, **how):
     """Lossless at a qp of 0."""
-    return write(path, frames, codec="libx264", options={"qp": str(qp), "preset": "veryfast", "g": "30"}, **how)
+    return write(
+        path, frames, codec="libx264", options={"qp": str(qp), "preset": "veryfast", "g": "30"}, **how
+    )
 
 
 def x265(path, frames, params="qp=28", **how):
@@ -102,11 +120,16 @@ def decode(path):
         width, height = container.streams.video[0].width, container.streams.video[0].height
     data = ffmpeg("-i", path, "-fps_mode", "passthrough", "-f", "rawvideo", "-pix_fmt", "yuv420p10le", "-")
     frames = np.frombuffer(data, np.uint16).reshape(-1, width * height * 3 // 2)
-    return [(f[: width * height].reshape(height, -1), *f[width * height :].reshape(2, height // 2, -1)) for f in frames]
+    return [
+        (f[: width * height].reshape(height, -1), *f[width * height :].reshape(2, height // 2, -1))
+        for f in frames
+    ]
 
 
 def ffmpeg(*arguments):
-    done = subprocess.run([FFMPEG, "-v", "error", "-y", "-nostdin", *map(str, arguments)], capture_output=True)
+    done = subprocess.run(
+        [FFMPEG, "-v", "error", "-y", "-nostdin", *map(str, arguments)], capture_output=True
+    )
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout
 

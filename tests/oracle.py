@@ -5,7 +5,11 @@ from scipy import ndimage
 
 M1, M2, C1, C2, C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
 HLG_A, HLG_B, HLG_C = 0.17883277, 0.28466892, 0.55991073
-WEIGHTS = {"bt2020nc": (0.2627, 0.6780, 0.0593), "bt709": (0.2126, 0.7152, 0.0722), "bt601": (0.299, 0.587, 0.114)}
+WEIGHTS = {
+    "bt2020nc": (0.2627, 0.6780, 0.0593),
+    "bt709": (0.2126, 0.7152, 0.0722),
+    "bt601": (0.299, 0.587, 0.114),
+}
 LUMINANCE = np.array(WEIGHTS["bt2020nc"])
 TO_LMS = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
 TO_ICTCP = np.array([[2048, 2048, 0], [6610, -13613, 7003], [17933, -17390, -543]]) / 4096
@@ -36,7 +40,9 @@ def pq_to_nits(signal):
 
 
 def hlg(scene):
-    return np.where(scene <= 1 / 12, np.sqrt(3 * scene), HLG_A * np.log(np.maximum(12 * scene - HLG_B, 1e-9)) + HLG_C)
+    return np.where(
+        scene <= 1 / 12, np.sqrt(3 * scene), HLG_A * np.log(np.maximum(12 * scene - HLG_B, 1e-9)) + HLG_C
+    )
 
 
 def hlg_to_scene(signal):
@@ -59,7 +65,9 @@ def to_xyz(primaries):
 
 def catmull_rom(t):
     t = abs(t)
-    return np.where(t <= 1, 1.5 * t**3 - 2.5 * t**2 + 1, np.where(t < 2, -0.5 * t**3 + 2.5 * t**2 - 4 * t + 2, 0))
+    return np.where(
+        t <= 1, 1.5 * t**3 - 2.5 * t**2 + 1, np.where(t < 2, -0.5 * t**3 + 2.5 * t**2 - 4 * t + 2, 0)
+    )
 
 
 def upsample(plane, shape, siting="left", method="bilinear"):
@@ -74,11 +82,15 @@ def upsample(plane, shape, siting="left", method="bilinear"):
             "bicubic": catmull_rom(at[:, None] - sources),
             "nearest": 1.0 * (np.arange(length)[:, None] // step == sources),
         }[method]
-        plane = np.moveaxis(np.tensordot(weights, np.take(plane, sources, axis, mode="clip"), (1, axis)), 0, axis)
+        plane = np.moveaxis(
+            np.tensordot(weights, np.take(plane, sources, axis, mode="clip"), (1, axis)), 0, axis
+        )
     return plane
 
 
-def signals(planes, bit_depth=10, range="narrow", matrix="bt2020nc", siting="left", chroma_filter="bilinear", **_):
+def signals(
+    planes, bit_depth=10, range="narrow", matrix="bt2020nc", siting="left", chroma_filter="bilinear", **_
+):
     first, *others = (np.asarray(plane, float) for plane in planes)
     codes = np.stack([first, *(upsample(plane, first.shape, siting, chroma_filter) for plane in others)], -1)
     is_chroma = np.array([False, True, True]) & (matrix != "rgb")
@@ -107,9 +119,13 @@ def relative_light(values, transfer, matrix):
         kr, kg, kb = np.array(LUMINANCE)
         b = decode(np.clip(y + 2 * cb * np.where(cb <= 0, encode(1 - kb), 1 - encode(kb)), 0, top))
         r = decode(np.clip(y + 2 * cr * np.where(cr <= 0, encode(1 - kr), 1 - encode(kr)), 0, top))
-        values = encode(np.maximum(np.stack([r, (decode(np.clip(y, 0, top)) - kr * r - kb * b) / kg, b], -1), 0))
+        values = encode(
+            np.maximum(np.stack([r, (decode(np.clip(y, 0, top)) - kr * r - kb * b) / kg, b], -1), 0)
+        )
     elif matrix == "ictcp":
-        lms = decode(np.clip(values @ np.linalg.inv(TO_HLG_ICTCP if transfer == "hlg" else TO_ICTCP).T, 0, top))
+        lms = decode(
+            np.clip(values @ np.linalg.inv(TO_HLG_ICTCP if transfer == "hlg" else TO_ICTCP).T, 0, top)
+        )
         values = encode(np.maximum(lms @ np.linalg.inv(TO_LMS).T, 0))
     if transfer == "linear":
         return values
@@ -124,9 +140,16 @@ def light(planes, transfer="pq", primaries="bt2020", matrix="bt2020nc", **option
     rgb = np.maximum(rgb, 0)
     if transfer == "hlg":
         peak = options.get("hlg_peak", 1000)
-        rgb = peak * rgb * np.maximum(rgb @ LUMINANCE, 1e-30)[..., None] ** (0.2 + 0.42 * np.log10(peak / 1000))
+        rgb = (
+            peak * rgb * np.maximum(rgb @ LUMINANCE, 1e-30)[..., None] ** (0.2 + 0.42 * np.log10(peak / 1000))
+        )
     else:
-        rgb = rgb * {"pq": 10000, "sdr": options.get("sdr_white", 100), "linear": options.get("linear_scale", 100)}[transfer]
+        rgb = (
+            rgb
+            * {"pq": 10000, "sdr": options.get("sdr_white", 100), "linear": options.get("linear_scale", 100)}[
+                transfer
+            ]
+        )
     return np.clip(rgb, options.get("display_black", 0), options.get("display_peak", 10000))
 
 
@@ -140,12 +163,19 @@ def delta_e(a, b):
 
 def pu21(nits):
     y = np.clip(nits, 0.005, 10000) ** 0.9062562627
-    return np.maximum(596.3148142 * (((0.353487901 + 0.3734658629 * y) / (1 + 8.277049286e-5 * y)) ** 0.09150303166 - 0.9099517204), 0)
+    return np.maximum(
+        596.3148142
+        * (((0.353487901 + 0.3734658629 * y) / (1 + 8.277049286e-5 * y)) ** 0.09150303166 - 0.9099517204),
+        0,
+    )
 
 
 def planes_of(picture, **options):
     nits = light(picture, **options)
-    is_hdr10 = [options.get(key, usual) for key, usual in (("transfer", "pq"), ("primaries", "bt2020"), ("matrix", "bt2020nc"))] == ["pq", "bt2020", "bt2020nc"]
+    is_hdr10 = [
+        options.get(key, usual)
+        for key, usual in (("transfer", "pq"), ("primaries", "bt2020"), ("matrix", "bt2020nc"))
+    ] == ["pq", "bt2020", "bt2020nc"]
     is_coded = is_hdr10 and not {"display_peak", "display_black"} & options.keys()
     luma = signals(picture, **options)[..., 0] if is_coded else pq(nits) @ LUMINANCE
     return {
@@ -210,11 +240,17 @@ def tolerance(name, expected):
     """The accuracy that the documentation promises."""
     if name == "delta_e_itp":
         return max(0.002 * expected, 0.005)
-    return next(bound for part, bound in (("psnr", 0.005), ("ssim", 2e-5), ("fsim", 2e-4), ("vifp", 1e-3)) if part in name)
+    return next(
+        bound
+        for part, bound in (("psnr", 0.005), ("ssim", 2e-5), ("fsim", 2e-4), ("vifp", 1e-3))
+        if part in name
+    )
 
 
 def assert_close(scores, expected):
     wrong = {
-        name: (scores[name], value) for name, value in expected.items() if not abs(scores[name] - value) <= tolerance(name, value)
+        name: (scores[name], value)
+        for name, value in expected.items()
+        if not abs(scores[name] - value) <= tolerance(name, value)
     }
     assert not wrong, f"(measured, expected): {wrong}"

@@ -21,8 +21,12 @@ def check(ref, dist, bit_depth=10, dist_signal=None, **options):
     signal = {key: options.pop(key, value) for key, value in HDR10.items()}
     signals = signal, signal | (dist_signal or {})
     expected = oracle.fast_metrics(ref, dist, *(one | options | {"bit_depth": bit_depth} for one in signals))
-    images = [np.stack(p, -1) if one["matrix"] == "rgb" else p for p, one in zip((ref, dist), signals, strict=True)]
-    scores = hdrqc.score(*images, metrics=list(expected), bit_depth=bit_depth, ref=signals[0], dist=signals[1], **options)
+    images = [
+        np.stack(p, -1) if one["matrix"] == "rgb" else p for p, one in zip((ref, dist), signals, strict=True)
+    ]
+    scores = hdrqc.score(
+        *images, metrics=list(expected), bit_depth=bit_depth, ref=signals[0], dist=signals[1], **options
+    )
     oracle.assert_close(scores, expected)
     return scores
 
@@ -42,8 +46,13 @@ def test_chroma_is_upsampled_at_its_siting(steps, siting, chroma_filter):
     shapes = [(27, 45), *[(-(-27 // steps[1]), -(-45 // steps[0]))] * 2]
     planes = tuple(rng.integers(400, 620, shape, np.uint16) for shape in shapes)
     # Against its own upsampling by the oracle, any slip in position shows as a large difference.
-    full = (planes[0].astype(float), *(oracle.upsample(p.astype(float), (27, 45), siting, chroma_filter) for p in planes[1:]))
-    scores = hdrqc.score(planes, full, bit_depth=10, transfer="pq", siting=siting, chroma_filter=chroma_filter)
+    full = (
+        planes[0].astype(float),
+        *(oracle.upsample(p.astype(float), (27, 45), siting, chroma_filter) for p in planes[1:]),
+    )
+    scores = hdrqc.score(
+        planes, full, bit_depth=10, transfer="pq", siting=siting, chroma_filter=chroma_filter
+    )
     assert scores["delta_e_itp"] < 0.005
 
 
@@ -81,7 +90,12 @@ def coded(red, green, blue):
 
 HARD_COLOURS = [
     *((y, 512, 512) for y in (64, 65, 66, 70, 100, 500, 769, 900, 938)),
-    *(coded(*np.multiply(level, on)) for level in (0.02, 0.3, 0.75, 1) for on in np.ndindex(2, 2, 2) if 0 < sum(on) < 3),
+    *(
+        coded(*np.multiply(level, on))
+        for level in (0.02, 0.3, 0.75, 1)
+        for on in np.ndindex(2, 2, 2)
+        if 0 < sum(on) < 3
+    ),
 ]
 
 
@@ -122,7 +136,8 @@ def test_hard_edges_between_flat_areas(levels, block):
 
 @settings(max_examples=150)
 @given(
-    size=st.tuples(st.integers(3, 70), st.integers(3, 40)) | st.tuples(st.integers(250, 290), st.integers(11, 30)),
+    size=st.tuples(st.integers(3, 70), st.integers(3, 40))
+    | st.tuples(st.integers(250, 290), st.integers(11, 30)),
     bit_depth=st.sampled_from([8, 9, 10, 12, 14, 16]),
     transfer=st.sampled_from(["pq", "hlg", "sdr"]),
     matrix=st.sampled_from(["bt2020nc", "bt709", "bt2020c", "ictcp", "rgb"]),
@@ -133,14 +148,27 @@ def test_hard_edges_between_flat_areas(levels, block):
 )
 def test_any_signal_and_size(size, bit_depth, transfer, matrix, range_, gamut, spread, seed):
     rng, top = np.random.default_rng(seed), 2**bit_depth - 1
-    shapes = [size[::-1], *[size[::-1] if matrix == "rgb" else tuple((side + 1) // 2 for side in size[::-1])] * 2]
+    shapes = [
+        size[::-1],
+        *[size[::-1] if matrix == "rgb" else tuple((side + 1) // 2 for side in size[::-1])] * 2,
+    ]
     centres = rng.uniform(0.1, 0.9), *rng.uniform(0.4, 0.6, 2)
     dtype = np.uint8 if bit_depth == 8 else np.uint16
-    ref = tuple((np.clip(rng.normal(c, spread, shape), 0, 1) * top).astype(dtype) for c, shape in zip(centres, shapes, strict=True))
+    ref = tuple(
+        (np.clip(rng.normal(c, spread, shape), 0, 1) * top).astype(dtype)
+        for c, shape in zip(centres, shapes, strict=True)
+    )
     (dist,) = noisy([ref], top / 100, seed, top)
     signal = {"transfer": transfer, "matrix": matrix, "range": range_, "primaries": gamut}
     check(ref, dist, bit_depth, **signal)
-    perfect = {"pq_psnr": 100, "pq_psnr_cl": 100, "delta_e_itp": 0, "ictcp_msssim": 1, "fsim@i": 1, "vifp@pu21": 1}
+    perfect = {
+        "pq_psnr": 100,
+        "pq_psnr_cl": 100,
+        "delta_e_itp": 0,
+        "ictcp_msssim": 1,
+        "fsim@i": 1,
+        "vifp@pu21": 1,
+    }
     assert hdrqc.score(ref, ref, bit_depth=bit_depth, metrics=list(perfect), **signal) == perfect
 
 
@@ -150,9 +178,15 @@ def test_kernels_on_every_plane(plane, peak, transfer):
     (ref,) = scene(1, 210, 180)
     (dist,) = noisy([ref], 6)
     a, b = (oracle.planes_of(picture, transfer=transfer)[plane] for picture in (ref, dist))
-    expected = {"psnr": oracle.psnr(a, b, peak), "ssim": oracle.ssim_terms(a, b, peak)[0], "msssim": oracle.msssim(a, b, peak)}
+    expected = {
+        "psnr": oracle.psnr(a, b, peak),
+        "ssim": oracle.ssim_terms(a, b, peak)[0],
+        "msssim": oracle.msssim(a, b, peak),
+    }
     expected = {f"{kernel}@{plane}": value for kernel, value in expected.items()}
-    oracle.assert_close(hdrqc.score(ref, dist, metrics=list(expected), bit_depth=10, transfer=transfer), expected)
+    oracle.assert_close(
+        hdrqc.score(ref, dist, metrics=list(expected), bit_depth=10, transfer=transfer), expected
+    )
 
 
 def kernel(name):
@@ -170,8 +204,14 @@ def plain_vifp(a, b):
     for size in (17, 9, 5, 3):
         if size < 17:
             a, b = (oracle.windowed(plane, size, size / 5)[::2, ::2] for plane in (a, b))
-        mean_a, mean_b, aa, bb, ab = (oracle.windowed(plane, size, size / 5) for plane in (a, b, a * a, b * b, a * b))
-        var_a, var_b, cross = np.maximum(aa - mean_a**2, 0), np.maximum(bb - mean_b**2, 0), ab - mean_a * mean_b
+        mean_a, mean_b, aa, bb, ab = (
+            oracle.windowed(plane, size, size / 5) for plane in (a, b, a * a, b * b, a * b)
+        )
+        var_a, var_b, cross = (
+            np.maximum(aa - mean_a**2, 0),
+            np.maximum(bb - mean_b**2, 0),
+            ab - mean_a * mean_b,
+        )
         gain = np.where((var_a < 1e-10) | (var_b < 1e-10), 0, np.maximum(cross / (var_a + 1e-10), 0))
         kept += np.log(1 + gain**2 * var_a / (np.maximum(var_b - gain * cross, 1e-10) + 2)).sum()
         present += np.log(1 + var_a / 2).sum()

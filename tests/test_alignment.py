@@ -12,7 +12,22 @@ from hypothesis import strategies as st
 
 from hdrqc.media import tape
 from tests import oracle
-from tests.clips import compare, decode, ffmpeg, flat, found, ids, is_perfect, noisy, pairs, scene, write, x264, x265, y4m
+from tests.clips import (
+    compare,
+    decode,
+    ffmpeg,
+    flat,
+    found,
+    ids,
+    is_perfect,
+    noisy,
+    pairs,
+    scene,
+    write,
+    x264,
+    x265,
+    y4m,
+)
 
 FRAMES = scene(90)
 OTHER = scene(90, seed=7)
@@ -21,7 +36,11 @@ BLACK = flat(64)
 
 @pytest.fixture(params=["lossless", "lossy"])
 def encode(request):
-    return lambda frames, **how: write("dist.mkv", frames, **how) if request.param == "lossless" else x264("dist.mp4", frames, 38, **how)
+    return lambda frames, **how: (
+        write("dist.mkv", frames, **how)
+        if request.param == "lossless"
+        else x264("dist.mp4", frames, 38, **how)
+    )
 
 
 @pytest.fixture
@@ -100,7 +119,9 @@ def test_an_offset_and_a_drop_in_slow_motion(encode, speed):
     order = [k for k in range(20, 150) if k != 80]
     report = compare(write("ref.mkv", frames), encode([frames[k] for k in order]))
     # Where a frame changes less than the coding noise, a drop can be placed only roughly.
-    assert [pair for pair in pairs(report) if not 55 < pair[1] < 65] == [p for p in right(order) if not 55 < p[1] < 65]
+    assert [pair for pair in pairs(report) if not 55 < pair[1] < 65] == [
+        p for p in right(order) if not 55 < p[1] < 65
+    ]
     assert found(report, "frames_dropped").details["count"] == 1
 
 
@@ -108,7 +129,9 @@ def test_an_offset_and_a_drop_in_slow_motion(encode, speed):
 @pytest.mark.parametrize("gone", [[1], [40], [88], [40, 41, 42], list(range(30, 55)), [20, 22, 60]], ids=str)
 def test_dropped_frames(ref, encode, gone, timestamps):
     order = [k for k in range(90) if k not in gone]
-    report = compare(ref, encode(shown(order), times=[k / 30 for k in order] if timestamps == "kept" else None))
+    report = compare(
+        ref, encode(shown(order), times=[k / 30 for k in order] if timestamps == "kept" else None)
+    )
     assert pairs(report) == right(order)
     assert found(report, "frames_dropped").details["frames"] == gone
     assert ids(report) == {"frames_dropped"}
@@ -119,7 +142,9 @@ def test_dropped_frames(ref, encode, gone, timestamps):
 def test_repeated_frames(ref, encode, at, copies, timestamps):
     order = [*range(at + 1), *[at] * copies, *range(at + 1, 90)]
     kept = [*range(at + 1), *(at + k / (copies + 1) for k in range(1, copies + 1)), *range(at + 1, 90)]
-    report = compare(ref, encode(shown(order), times=[k / 30 for k in kept] if timestamps == "kept" else None))
+    report = compare(
+        ref, encode(shown(order), times=[k / 30 for k in kept] if timestamps == "kept" else None)
+    )
     assert pairs(report) == right(order)
     assert found(report, "frames_repeated").details["frames"] == list(range(at + 1, at + 1 + copies))
     assert ids(report) == {"frames_repeated"}
@@ -164,7 +189,9 @@ def test_static_content_gets_no_invented_drops(encode, picture, sigma):
 
 def test_timestamps_decide_in_static_content():
     kept = [k for k in range(60) if k != 25]
-    report = compare(write("ref.mkv", [BLACK] * 60), write("dist.mkv", [BLACK] * 59, times=[k / 30 for k in kept]))
+    report = compare(
+        write("ref.mkv", [BLACK] * 60), write("dist.mkv", [BLACK] * 59, times=[k / 30 for k in kept])
+    )
     assert pairs(report) == right(kept)
 
 
@@ -180,7 +207,9 @@ def sources_of(path, frames):
     return [numbers[frame[0].tobytes()] for frame in decode(path)]
 
 
-@pytest.mark.parametrize("convert", [["-vf", "fps=30"], ["-vf", "fps=60"], ["-r", "30", "-fps_mode", "cfr"]], ids=str)
+@pytest.mark.parametrize(
+    "convert", [["-vf", "fps=30"], ["-vf", "fps=60"], ["-r", "30", "-fps_mode", "cfr"]], ids=str
+)
 def test_variable_rate_against_a_constant_rate_copy(convert):
     times = np.cumsum([0, *np.random.default_rng(5).choice([1 / 30, 1 / 30, 0.041, 0.07, 0.025, 0.2], 89)])
     ffmpeg("-i", write("vfr.mkv", FRAMES, times=times), *convert, "-c:v", "ffv1", "cfr.mkv")
@@ -205,7 +234,9 @@ def test_60_hz_against_every_second_frame(encode, first):
     assert ids(report) == ({"offset", "frames_unmatched"} if first else set())
 
 
-@pytest.mark.parametrize(("source", "target"), [(60, 24), (60, 25), (30, 60), (24, 60), (25, 24), (24, 25), (50, 60)])
+@pytest.mark.parametrize(
+    ("source", "target"), [(60, 24), (60, 25), (30, 60), (24, 60), (25, 24), (24, 25), (50, 60)]
+)
 def test_rate_conversions(source, target):
     ffmpeg("-i", write("ref.mkv", FRAMES, rate=source), "-vf", f"fps={target}", "-c:v", "ffv1", "dist.mkv")
     report = compare("ref.mkv", "dist.mkv")
@@ -218,12 +249,18 @@ def test_the_same_frames_labelled_with_another_rate(ref, encode, rate):
     assert pairs(compare(ref, encode(FRAMES, rate=rate))) == right(range(90))
 
 
-@pytest.mark.parametrize(("length", "severity"), [(89, "warning"), (60, "warning"), (59, "error"), (1, "error")])
+@pytest.mark.parametrize(
+    ("length", "severity"), [(89, "warning"), (60, "warning"), (59, "error"), (1, "error")]
+)
 def test_an_encode_that_ends_early(ref, length, severity):
     report = compare(ref, write("dist.mkv", FRAMES[:length]))
     unmatched = found(report, "frames_unmatched")
     assert pairs(report) == right(range(length))
-    assert (unmatched.details["count"], unmatched.severity, report.passed) == (90 - length, severity, severity != "error")
+    assert (unmatched.details["count"], unmatched.severity, report.passed) == (
+        90 - length,
+        severity,
+        severity != "error",
+    )
 
 
 def test_a_reference_that_ends_early_never_repeats_its_last_frame(ref):
@@ -247,7 +284,16 @@ def test_unrelated_videos(ref, align):
 
 
 def test_shared_black_bars_do_not_make_videos_related():
-    clips = [[tuple(np.pad(p, ((n, n), (0, 0)), constant_values=v) for p, n, v in zip(f, (24, 12, 12), (64, 512, 512), strict=True)) for f in frames[:20]] for frames in (FRAMES, OTHER)]
+    clips = [
+        [
+            tuple(
+                np.pad(p, ((n, n), (0, 0)), constant_values=v)
+                for p, n, v in zip(f, (24, 12, 12), (64, 512, 512), strict=True)
+            )
+            for f in frames[:20]
+        ]
+        for frames in (FRAMES, OTHER)
+    ]
     assert "content_mismatch" in ids(compare(write("a.mkv", clips[0]), write("b.mkv", clips[1])))
 
 
@@ -275,7 +321,9 @@ def test_timestamps_that_jump_back(ref):
 def test_start_times_keep_the_frame_numbers(make):
     clip = make({write: "a.mkv", x265: "a.mp4", y4m: "a.y4m"}[make], FRAMES)
     late = write("late.mkv", (FRAMES if make is not x265 else decode(clip))[44:])
-    report = compare(clip, late, ref={"start": "1.8"}, dist={"start": 10 / 30}, duration=0.5, transfer="pq", align="index")
+    report = compare(
+        clip, late, ref={"start": "1.8"}, dist={"start": 10 / 30}, duration=0.5, transfer="pq", align="index"
+    )
     assert pairs(report) == [(54 + k, 10 + k) for k in range(15)]
     assert is_perfect(report)
     assert ids(report) == set()
@@ -296,7 +344,11 @@ def test_an_offset_between_two_pipes(swap, spooled, monkeypatch):
 
 
 @settings(max_examples=40)
-@given(start=st.integers(0, 20), edits=st.dictionaries(st.integers(6, 21), st.sampled_from([0, 2, 3]), max_size=5), lossy=st.booleans())
+@given(
+    start=st.integers(0, 20),
+    edits=st.dictionaries(st.integers(6, 21), st.sampled_from([0, 2, 3]), max_size=5),
+    lossy=st.booleans(),
+)
 def test_any_mix_of_offset_drops_and_repeats(start, edits, lossy):
     order = [k for k in range(start, 90) for _ in range(edits.get(k // 4, 1) if k % 4 == 0 else 1)]
     dist = x264("dist.mp4", shown(order), 32) if lossy else write("dist.mkv", shown(order))

@@ -35,7 +35,13 @@ def test_the_summary_says_what_how_good_and_where(clips):
     done = cli("compare", *clips)
     text, report = done.stdout.decode(), compare(*clips)
     assert (done.returncode, done.stderr) == (0, b"")
-    for words in ("192x176, h264", "PQ, bt2020 primaries", "(from the bitstream)", "The difference is", "PASSED"):
+    for words in (
+        "192x176, h264",
+        "PQ, bt2020 primaries",
+        "(from the bitstream)",
+        "The difference is",
+        "PASSED",
+    ):
         assert words in text
     assert f"{report.pooled['pq_psnr']['mean']:.2f}" in text
     assert f"reference frame {report.worst['delta_e_itp'].frame.ref} " in text
@@ -55,17 +61,35 @@ def test_json_and_csv(clips):
 
 
 def test_signal_flags_for_one_input_beat_those_for_both(clips):
-    flags = "--dist-transfer", "smpte2084", "--transfer", "hlg", "--range", "tv", "--ref-start", "0.1", "--frames", "2"
+    flags = (
+        "--dist-transfer",
+        "smpte2084",
+        "--transfer",
+        "hlg",
+        "--range",
+        "tv",
+        "--ref-start",
+        "0.1",
+        "--frames",
+        "2",
+    )
     report = strict_json(cli("compare", *clips, *flags, "--align", "index", "--json", "-").stdout)
     assert (report["reference"]["transfer"], report["distorted"]["transfer"]) == ("hlg", "pq")
     assert [frame["ref"] for frame in report["frames"]] == [3, 4]
 
 
-@pytest.mark.parametrize("form", ["y4m", "raw", "mkv"])
+@pytest.mark.parametrize("form", ["y4m", "raw", "ts"])
 def test_standard_input(clips, form):
-    data = {"y4m": Path(y4m("a.y4m", FRAMES)).read_bytes(), "raw": raw(FRAMES), "mkv": Path(clips[0]).read_bytes()}[form]
+    data = {
+        "y4m": Path(y4m("a.y4m", FRAMES)).read_bytes(),
+        "raw": raw(FRAMES),
+        "ts": Path(x264("a.ts", FRAMES, 0)).read_bytes(),
+    }[form]
     flags = "--size", "192x176", "--pix-fmt", "yuv420p10le", "--json", "-"
-    assert strict_json(cli("compare", clips[0], "-", *flags, input=data).stdout)["pooled"]["pq_psnr"]["min"] == 100
+    assert (
+        strict_json(cli("compare", clips[0], "-", *flags, input=data).stdout)["pooled"]["pq_psnr"]["min"]
+        == 100
+    )
     cut = cli("compare", clips[0], "-", *flags, input=data[: len(data) * 9 // 10])
     assert (cut.returncode, b"decode_error" in cut.stderr) == (1, True)
 
@@ -74,7 +98,9 @@ def test_names_stay_text(clips):
     name = "-[bold]é 'x':1.mkv"
     Path(clips[0]).rename(name)
     assert name in cli("compare", "--frames", "1", "--", name, clips[1]).stdout.decode()
-    assert cli("compare", f"./{name}", clips[1], env=os.environ | {"PYTHONIOENCODING": "ascii"}).returncode == 0
+    assert (
+        cli("compare", f"./{name}", clips[1], env=os.environ | {"PYTHONIOENCODING": "ascii"}).returncode == 0
+    )
     Path(name).rename("-dash.mkv")
     assert cli("compare", "-dash.mkv", clips[1], "--frames", "1").returncode == 0
 
@@ -104,7 +130,9 @@ def test_a_report_never_replaces_an_input(clips, link):
     before = Path("dist.mp4").read_bytes()
     if link:
         link("dist.mp4", "alias.json")
-    assert "overwrite an input" in error_of("compare", *clips, "--csv", "out.csv", "--json", "alias.json" if link else "./dist.mp4")
+    assert "overwrite an input" in error_of(
+        "compare", *clips, "--csv", "out.csv", "--json", "alias.json" if link else "./dist.mp4"
+    )
     assert Path("dist.mp4").read_bytes() == before
     assert not Path("out.csv").exists()
 
@@ -119,7 +147,9 @@ def test_a_full_disk_still_shows_the_scores(clips):
 def test_ctrl_c_on_a_stalled_pipe_leaves_the_old_report(clips, sent):
     Path("out.json").write_text("old")
     os.mkfifo("pipe")
-    with subprocess.Popen([*HDRQC, "compare", clips[0], "pipe", "--json", "out.json"], stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*HDRQC, "compare", clips[0], "pipe", "--json", "out.json"], stderr=subprocess.PIPE
+    ) as process:
         with Path("pipe").open("wb") as pipe:
             pipe.write(Path(y4m("a.y4m", FRAMES)).read_bytes()[: sent * 110_000])
             pipe.flush()
@@ -133,7 +163,13 @@ def test_ctrl_c_on_a_stalled_pipe_leaves_the_old_report(clips, sent):
 def test_a_terminal_gets_a_progress_bar(clips):
     ours, theirs = pty.openpty()
     command = [*HDRQC, "compare", clips[0], "-"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+    ) as process:
         os.close(theirs)
         os.set_blocking(ours, False)
         process.stdin.write(Path(y4m("a.y4m", FRAMES)).read_bytes())
@@ -147,20 +183,37 @@ def test_a_terminal_gets_a_progress_bar(clips):
     assert b"/12" in shown
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["compare", "--help"], ["monitor", "--help"], ["--version"]])
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["compare", "--help"], ["monitor", "--help"], ["--version"]]
+)
 def test_help_does_not_import_numba(arguments):
-    done = subprocess.run([sys.executable, "-X", "importtime", *HDRQC[1:], *arguments], capture_output=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *HDRQC[1:], *arguments], capture_output=True, check=True
+    )
     assert b"hdrqc" in done.stdout
     assert b"numba" not in done.stderr
 
 
 def test_a_config_file_and_flags_that_override_it(clips):
-    Path("c.yaml").write_text("version: 1\nmetrics: [pq_psnr]\nref-transfer: hlg\ncrop: 50:40:0:20\nframes: 2\nseverity:\n  scales_reduced: error\n")
+    Path("c.yaml").write_text(
+        "version: 1\nmetrics: [pq_psnr]\nref-transfer: hlg\ncrop: 50:40:0:20\nframes: 2\n"
+        "severity:\n  scales_reduced: error\n"
+    )
     report = strict_json(cli("compare", *clips, "--config", "c.yaml", "--json", "-").stdout)
-    assert (list(report["pooled"]), report["reference"]["transfer"], report["reference"]["width"]) == (["pq_psnr"], "hlg", 50)
-    done = cli("compare", *clips, "--config", "c.yaml", "--transfer", "pq", "-m", "ictcp_msssim", "--json", "-")
+    assert (list(report["pooled"]), report["reference"]["transfer"], report["reference"]["width"]) == (
+        ["pq_psnr"],
+        "hlg",
+        50,
+    )
+    done = cli(
+        "compare", *clips, "--config", "c.yaml", "--transfer", "pq", "-m", "ictcp_msssim", "--json", "-"
+    )
     report = strict_json(done.stdout)
-    assert (list(report["pooled"]), report["reference"]["transfer"], len(report["frames"])) == (["ictcp_msssim"], "pq", 2)
+    assert (list(report["pooled"]), report["reference"]["transfer"], len(report["frames"])) == (
+        ["ictcp_msssim"],
+        "pq",
+        2,
+    )
     assert done.returncode == 1
 
 
@@ -188,7 +241,9 @@ def test_other_packages_add_metrics(tmp_path):
     Path("extra.py").write_text(PLUGIN)
     Path("extra-1.dist-info").mkdir()
     Path("extra-1.dist-info/METADATA").write_text("Metadata-Version: 2.1\nName: extra\nVersion: 1\n")
-    points = "[hdrqc.metrics]\nmae = extra:MAE\nnits = extra:NITS\nfaulty = extra:FAULTY\nbroken = nowhere:X\n"
+    points = (
+        "[hdrqc.metrics]\nmae = extra:MAE\nnits = extra:NITS\nfaulty = extra:FAULTY\nbroken = nowhere:X\n"
+    )
     Path("extra-1.dist-info/entry_points.txt").write_text(points)
     env = os.environ | {"PYTHONPATH": str(tmp_path)}
     listing = cli("metrics", env=env)

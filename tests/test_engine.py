@@ -31,7 +31,11 @@ def pooled(name, values, rate=10):
     return table.pool(name)
 
 
-@given(st.lists(st.floats(1, 99), min_size=2, max_size=80), st.sampled_from(["pq_psnr", "delta_e_itp"]), st.sampled_from([10, 24, 30]))
+@given(
+    st.lists(st.floats(1, 99), min_size=2, max_size=80),
+    st.sampled_from(["pq_psnr", "delta_e_itp"]),
+    st.sampled_from([10, 24, 30]),
+)
 def test_statistics_against_the_standard_library(values, name, rate):
     worst = min if name == "pq_psnr" else max
     cuts = statistics.quantiles(values, n=100, method="inclusive")
@@ -43,7 +47,9 @@ def test_statistics_against_the_standard_library(values, name, rate):
         "min": min(values),
         "max": max(values),
         **{f"p{p}": cuts[p - 1] for p in (1, 5, 50, 95, 99)},
-        "worst_second": worst(statistics.fmean(values[k : k + rate]) for k in range(max(1, len(values) - rate + 1))),
+        "worst_second": worst(
+            statistics.fmean(values[k : k + rate]) for k in range(max(1, len(values) - rate + 1))
+        ),
     }
     if name == "pq_psnr":
         expected["overall"] = -10 * np.log10(statistics.fmean(10 ** (-value / 10) for value in values))
@@ -69,16 +75,28 @@ def sampled(report):
     return [frame.dist for frame in report.frames if "vifp@pu21" in frame.scores]
 
 
-@pytest.mark.parametrize(("gop", "expected"), [(1, list(range(0, 100, 10))), (4, list(range(0, 100, 12))), (25, [0, 25, 50, 75]), (95, [0, 40, 80, 95])])
+@pytest.mark.parametrize(
+    ("gop", "expected"),
+    [
+        (1, list(range(0, 100, 10))),
+        (4, list(range(0, 100, 12))),
+        (25, [0, 25, 50, 75]),
+        (95, [0, 40, 80, 95]),
+    ],
+)
 def test_keyframes_are_thinned_and_topped_up(gop, expected):
     frames = scene(100, 64, 48)
-    dist = write("dist.mp4", frames, rate=10, codec="libx264", options={"x264-params": f"keyint={gop}:scenecut=0"})
+    dist = write(
+        "dist.mp4", frames, rate=10, codec="libx264", options={"x264-params": f"keyint={gop}:scenecut=0"}
+    )
     assert sampled(hdrqc.compare(write("ref.mkv", frames, rate=10), dist)) == expected
 
 
 def test_interval_sampling_is_jittered_and_seeded():
     clip = write("a.mkv", scene(200, 64, 48), rate=10)
-    first, again, other = (sampled(hdrqc.compare(clip, clip, sample="interval", seed=seed)) for seed in (0, 0, 1))
+    first, again, other = (
+        sampled(hdrqc.compare(clip, clip, sample="interval", seed=seed)) for seed in (0, 0, 1)
+    )
     assert first == again != other
     assert 19 <= len(first) <= 20
     assert len({frame % 10 for frame in first}) > 4
@@ -92,9 +110,15 @@ def test_a_short_run_still_gets_a_sample(clips, frames):
 
 def test_requirements(clips):
     report = compare(*clips, require=["PQ-PSNR >= 20", "delta_e_itp.p95<=0.1", "fsim@i.min>=.5"])
-    assert [(one.rule, one.met) for one in report.requirements] == [("pq_psnr.mean>=20", True), ("delta_e_itp.p95<=0.1", False), ("fsim@i.min>=0.5", True)]
+    assert [(one.rule, one.met) for one in report.requirements] == [
+        ("pq_psnr.mean>=20", True),
+        ("delta_e_itp.p95<=0.1", False),
+        ("fsim@i.min>=0.5", True),
+    ]
     assert (report.passed, report.settings["sample"]) == (False, "interval")
-    assert compare(clips[0], clips[0], require="pq_psnr.harmonic_mean>=100,ictcp_msssim>=1,delta_e_itp.max<=0").passed
+    assert compare(
+        clips[0], clips[0], require="pq_psnr.harmonic_mean>=100,ictcp_msssim>=1,delta_e_itp.max<=0"
+    ).passed
 
 
 def test_a_rule_with_nothing_to_measure_fails():
@@ -161,19 +185,26 @@ def test_scores_come_as_they_are_made_and_closing_ends_the_threads(clips):
 
 
 def test_frames_arrays_and_files_get_one_score():
-    ref, dist = (x265(f"{qp}.mp4", FRAMES[:2], f"qp={qp}:chromaloc=2") for qp in (10, 30))
+    ref, dist = (x265(f"{qp}.mp4", FRAMES[:8], f"qp={qp}:chromaloc=2") for qp in (10, 30))
     expected = hdrqc.compare(ref, dist).frames[0].scores
     with av.open(ref) as a, av.open(dist) as b:
         assert hdrqc.score(next(a.decode()), next(b.decode())) == expected
-    assert hdrqc.score(decode(ref)[0], decode(dist)[0], bit_depth=10, transfer="pq", siting="topleft") == expected
+    assert (
+        hdrqc.score(decode(ref)[0], decode(dist)[0], bit_depth=10, transfer="pq", siting="topleft")
+        == expected
+    )
 
 
 def test_arrays_of_any_layout():
     rgb = np.random.default_rng(0).uniform(0, 1, (40, 50, 3))
     other = rgb * 0.98
-    expected = oracle.fast_metrics(*(np.moveaxis(p, -1, 0) for p in (rgb, other)), *[{"bit_depth": None, "matrix": "rgb"}] * 2)
+    expected = oracle.fast_metrics(
+        *(np.moveaxis(p, -1, 0) for p in (rgb, other)), *[{"bit_depth": None, "matrix": "rgb"}] * 2
+    )
     for arrange in (np.asarray, np.asfortranarray, lambda p: p[::-1, ::-1], lambda p: p.astype(">f8")):
-        oracle.assert_close(hdrqc.score(arrange(rgb), arrange(other), transfer="pq", metrics=list(expected)), expected)
+        oracle.assert_close(
+            hdrqc.score(arrange(rgb), arrange(other), transfer="pq", metrics=list(expected)), expected
+        )
     rgb[0, 0] = np.nan, np.inf, -np.inf
     assert np.isfinite(list(hdrqc.score(rgb, other, transfer="linear").values())).all()
 

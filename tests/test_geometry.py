@@ -30,15 +30,28 @@ def test_rotation_and_flips_as_ffmpeg_applies_them(angle, flip):
 def test_rotated_422_keeps_its_chroma_in_place(angle):
     y, *chroma = FRAMES[0]
     planes = (y, *(np.random.default_rng(0).integers(50, 75, (108, 96), np.uint16) * 8 for _ in chroma))
-    ffmpeg("-display_rotation", angle, "-i", x264("a.mp4", [planes], 0, pix_fmt="yuv422p10le"), "-c", "copy", "turned.mp4")
-    upright = tuple(np.rot90(oracle.upsample(p.astype(float), y.shape), angle // 90).astype(np.uint16) for p in planes)
+    ffmpeg(
+        "-display_rotation",
+        angle,
+        "-i",
+        x264("a.mp4", [planes], 0, pix_fmt="yuv422p10le"),
+        "-c",
+        "copy",
+        "turned.mp4",
+    )
+    upright = tuple(
+        np.rot90(oracle.upsample(p.astype(float), y.shape), angle // 90).astype(np.uint16) for p in planes
+    )
     assert is_perfect(compare("turned.mp4", write("upright.mkv", [upright], pix_fmt="yuv444p10le")))
 
 
 def test_container_cropping(program):
     edges = [f"pixel-crop-{edge}" for edge in ("left=4", "right=8", "top=2", "bottom=6")]
     flags = [word for edge in edges for word in ("--set", edge)]
-    subprocess.run([program("mkvpropedit", "mkvtoolnix"), x264("a.mkv", FRAMES, 0), "--edit", "track:v1", *flags], check=True)
+    subprocess.run(
+        [program("mkvpropedit", "mkvtoolnix"), x264("a.mkv", FRAMES, 0), "--edit", "track:v1", *flags],
+        check=True,
+    )
     cut = filtered(write("whole.mkv", FRAMES), "crop=180:100:4:2")
     ffmpeg("-i", "a.mkv", "-c", "copy", "a.mov")
     for clip in ("a.mkv", "a.mov"):
@@ -51,9 +64,13 @@ def plain_resize(plane, shape, offsets=(0.5, 0.5)):
     """Catmull-Rom, widened when shrinking. `offsets` place sample 0 within its cell, down and across."""
     for axis, (length, offset) in enumerate(zip(shape, offsets, strict=True)):
         pitch, sources = plane.shape[axis] / length, np.arange(-9, plane.shape[axis] + 9)
-        weights = oracle.catmull_rom((((np.arange(length) + offset) * pitch - offset)[:, None] - sources) / max(pitch, 1))
+        weights = oracle.catmull_rom(
+            (((np.arange(length) + offset) * pitch - offset)[:, None] - sources) / max(pitch, 1)
+        )
         weights /= weights.sum(axis=1, keepdims=True)
-        plane = np.moveaxis(np.tensordot(weights, np.take(plane, sources, axis, mode="clip"), (1, axis)), 0, axis)
+        plane = np.moveaxis(
+            np.tensordot(weights, np.take(plane, sources, axis, mode="clip"), (1, axis)), 0, axis
+        )
     return plane
 
 
@@ -69,13 +86,15 @@ def test_another_size_is_resized_to_the_reference(size):
 
 
 def test_non_square_pixels():
-    ref = write("ref.mkv", FRAMES)
+    ref = filtered(write("plain.mkv", FRAMES), "setsar=1", "ref.mkv")
     assert ids(compare(ref, filtered(ref, "scale=144:108,setsar=4/3"))) == {"resized"}
     assert ids(compare(ref, filtered(ref, "setsar=4/3"))) == {"aspect_differs"}
 
 
 @pytest.mark.parametrize("swap", [False, True])
-@pytest.mark.parametrize("bars", ["192:144:0:18", "192:144:0:10", "256:108:32:0", "192:112:0:2", "240:160:20:30"])
+@pytest.mark.parametrize(
+    "bars", ["192:144:0:18", "192:144:0:10", "256:108:32:0", "192:112:0:2", "240:160:20:30"]
+)
 def test_black_bars_are_cut_off(bars, swap):
     active = write("active.mkv", [flat(64)] * 5 + FRAMES)
     report = compare(*[filtered(active, f"pad={bars}"), active][:: -1 if swap else 1])
@@ -118,13 +137,18 @@ def test_odd_and_tiny_sizes(size):
     ref, dist = (noisy([flat(500, width=size[0], height=size[1])], 30, seed) for seed in (1, 2))
     report = hdrqc.compare(y4m("a.y4m", ref), y4m("b.y4m", dist), transfer="pq")
     expected = oracle.fast_metrics(ref[0], dist[0], {}, {})
-    oracle.assert_close(report.frames[0].scores, {name: expected[name] for name in expected.keys() & report.metrics})
+    oracle.assert_close(
+        report.frames[0].scores, {name: expected[name] for name in expected.keys() & report.metrics}
+    )
     undefined = {finding.details["metric"] for finding in report.findings if finding.id == "score_undefined"}
     assert undefined == report.metrics.keys() - report.frames[0].scores.keys()
     assert any(finding.id == "scales_reduced" for finding in report.findings) == (11 <= min(size) < 176)
 
 
-@pytest.mark.parametrize(("graph", "finding"), [("format=gray10le", set()), ("format=yuva444p10le", set()), ("setfield=tff", {"interlaced"})])
+@pytest.mark.parametrize(
+    ("graph", "finding"),
+    [("format=gray10le", set()), ("format=yuva444p10le", set()), ("setfield=tff", {"interlaced"})],
+)
 def test_grey_alpha_and_interlaced(graph, finding):
     clip = filtered(write("ref.mkv", FRAMES), graph)
     report = compare(clip, clip)
@@ -136,7 +160,9 @@ def test_grey_alpha_and_interlaced(graph, finding):
 @pytest.mark.parametrize("size", [(192, 180), (1280, 720)])
 def test_flat_against_flat_is_finite_or_undefined(levels, size):
     ref, dist = (flat(level, 32768, 32768, *size) for level in levels)
-    report = hdrqc.compare(*(write(f"{k}.mkv", [p], pix_fmt="yuv420p16le") for k, p in enumerate((ref, dist))))
+    report = hdrqc.compare(
+        *(write(f"{k}.mkv", [p], pix_fmt="yuv420p16le") for k, p in enumerate((ref, dist)))
+    )
     scores = report.frames[0].scores
     expected = oracle.fast_metrics(ref, dist, *[{"bit_depth": 16}] * 2)
     oracle.assert_close(scores, {name: expected[name] for name in expected.keys() & report.metrics})

@@ -38,7 +38,8 @@ class Rig:
     def __init__(self, stack, ffmpeg):
         self._stack, self._ffmpeg = stack, ffmpeg
         self.ref, self.dist, silent = (f"udp://127.0.0.1:{free_port()}" for _ in range(3))
-        streams = f"  - name: '{NAME}'\n    url: {self.dist}\n    reference: {self.ref}\n  - name: silent\n    url: {silent}\n"
+        streams = f"  - name: '{NAME}'\n    url: {self.dist}\n    reference: {self.ref}\n"
+        streams += f"  - name: silent\n    url: {silent}\n"
         Path("m.yaml").write_text(f"listen: 127.0.0.1:0\nwindow: 60\ntimeout: 2\nstreams:\n{streams}")
         with Path("log").open("w") as log:
             self.monitor = self._start([*HDRQC, "monitor", "--config", "m.yaml"], stderr=log)
@@ -50,16 +51,37 @@ class Rig:
         return process
 
     def send(self, clip, url):
-        return self._start([self._ffmpeg, "-v", "error", "-re", "-i", clip, "-c", "copy", "-f", "mpegts", f"{url}?pkt_size=1316"])
+        return self._start(
+            [
+                self._ffmpeg,
+                "-v",
+                "error",
+                "-re",
+                "-i",
+                clip,
+                "-c",
+                "copy",
+                "-f",
+                "mpegts",
+                f"{url}?pkt_size=1316",
+            ]
+        )
 
     def text(self):
         with urllib.request.urlopen(self.url, timeout=10) as answer:
             return answer.read().decode()
 
     def scrape(self, stream=NAME):
-        samples = [sample for family in text_string_to_metric_families(self.text()) for sample in family.samples]
+        samples = [
+            sample for family in text_string_to_metric_families(self.text()) for sample in family.samples
+        ]
         return {
-            " ".join([s.name.removeprefix("hdrqc_"), *(value for key, value in sorted(s.labels.items()) if key != "stream")]): s.value
+            " ".join(
+                [
+                    s.name.removeprefix("hdrqc_"),
+                    *(value for key, value in sorted(s.labels.items()) if key != "stream"),
+                ]
+            ): s.value
             for s in samples
             if s.labels["stream"] == stream
         }
@@ -77,13 +99,23 @@ def rig(program):
 def test_gauges_follow_a_pair_and_vanish_with_it(rig, program):
     ref, dist = x265("ref.mp4", FRAMES, "qp=12:repeat-headers=1"), x264("dist.mp4", FRAMES, 34)
     expected = compare(ref, dist, metrics="default")
-    idle = {"stream_up": 0, "aligned": 0, **{f"frames_total {o}": 0 for o in ("scored", "skipped", "unmatched")}}
+    idle = {
+        "stream_up": 0,
+        "aligned": 0,
+        **{f"frames_total {o}": 0 for o in ("scored", "skipped", "unmatched")},
+    }
     assert rig.scrape() == idle
 
     rig.send(ref, rig.ref), rig.send(dist, rig.dist)
     seen, text = rig.when("frames_total scored", 90), rig.text()
     assert (seen["stream_up"], seen["aligned"], rig.scrape("silent")["stream_up"]) == (1, 1, 0)
-    for series, name in {"pq_psnr_db": "pq_psnr", "ictcp_msssim": "ictcp_msssim", "delta_e_itp": "delta_e_itp", "fsim i": "fsim@i", "vifp pu21": "vifp@pu21"}.items():
+    for series, name in {
+        "pq_psnr_db": "pq_psnr",
+        "ictcp_msssim": "ictcp_msssim",
+        "delta_e_itp": "delta_e_itp",
+        "fsim i": "fsim@i",
+        "vifp pu21": "vifp@pu21",
+    }.items():
         scores = [frame.scores[name] for frame in expected.frames if name in frame.scores]
         assert {seen[f"{series} last"], seen[f"{series} worst"]} <= set(scores)
         assert min(scores) <= seen[f"{series} mean"] <= max(scores)

@@ -18,7 +18,9 @@ def rgb_signal(weights="ITU-R BT.2020", legal=True):
 
 
 def to_bt2020(space):
-    return colour.matrix_RGB_to_RGB(colour.RGB_COLOURSPACES[space], colour.RGB_COLOURSPACES["ITU-R BT.2020"], "Bradford")
+    return colour.matrix_RGB_to_RGB(
+        colour.RGB_COLOURSPACES[space], colour.RGB_COLOURSPACES["ITU-R BT.2020"], "Bradford"
+    )
 
 
 @pytest.mark.parametrize("range_", ["narrow", "full"])
@@ -43,7 +45,10 @@ def test_sdr_light(matrix, gamut):
 
 def test_constant_luminance_input():
     scene = np.random.default_rng(1).uniform(0.05, 0.95, (9, 9, 3))
-    coded = colour.RGB_to_YcCbcCrc(scene, out_bits=12, out_legal=True, out_int=False, is_12_bits_system=True) * 4095
+    coded = (
+        colour.RGB_to_YcCbcCrc(scene, out_bits=12, out_legal=True, out_int=False, is_12_bits_system=True)
+        * 4095
+    )
     measured = oracle.light(np.moveaxis(coded, -1, 0), "sdr", matrix="bt2020c", bit_depth=12)
     # colour-science uses the standard's divisors, which are rounded to five digits.
     assert_allclose(measured, 100 * colour.models.oetf_BT2020(scene, True) ** 2.4, atol=0.05)
@@ -53,7 +58,9 @@ def test_constant_luminance_divisors_for_pq():
     assert_allclose(oracle.pq(10000 * np.array([1 - 0.0593, 1 - 0.2627])), [0.9935939, 0.9679165], atol=1e-7)
 
 
-@pytest.mark.parametrize(("transfer", "method"), [("pq", "ITU-R BT.2100-2 PQ"), ("hlg", "ITU-R BT.2100-2 HLG")])
+@pytest.mark.parametrize(
+    ("transfer", "method"), [("pq", "ITU-R BT.2100-2 PQ"), ("hlg", "ITU-R BT.2100-2 HLG")]
+)
 def test_ictcp_input(transfer, method):
     relative = np.random.default_rng(2).uniform(0.01, 0.9, (9, 9, 3))
     coded = colour.RGB_to_ICtCp(relative * (10000 if transfer == "pq" else 1), method=method)
@@ -68,12 +75,18 @@ def test_ictcp_and_delta_e():
 
 
 def test_pu21_check_values():
-    assert_allclose(oracle.pu21([0.1, 1, 100, 10000]), [5.717074, 36.543911, 256.383897, 595.393920], atol=1e-6)
+    assert_allclose(
+        oracle.pu21([0.1, 1, 100, 10000]), [5.717074, 36.543911, 256.383897, 595.393920], atol=1e-6
+    )
 
 
 def synthetic_pair():
     y, x = np.mgrid[:384, :512]
-    a = (x * x + 3 * y * y + 5 * x * y) // 64 % 128 + (x + 2 * y) // 16 + (7 * x * x + 13 * y * y + x * y) % 17
+    a = (
+        (x * x + 3 * y * y + 5 * x * y) // 64 % 128
+        + (x + 2 * y) // 16
+        + (7 * x * x + 13 * y * y + x * y) % 17
+    )
     return a.astype(float), (12 * (a // 12) + (3 * x + 5 * y) % 7).astype(float)
 
 
@@ -93,7 +106,15 @@ def test_chroma_sits_where_its_siting_says():
 
 @pytest.mark.parametrize(
     ("name", "space"),
-    [*SPACES.items(), ("aces-ap0", "ACES2065-1"), ("aces-ap1", "ACEScg"), ("dci-p3", "DCI-P3"), ("bt470bg", "ITU-R BT.470 - 625"), ("smpte170m", "SMPTE C"), ("ebu3213", "ITU-T H.273 - 22 Unspecified")],
+    [
+        *SPACES.items(),
+        ("aces-ap0", "ACES2065-1"),
+        ("aces-ap1", "ACEScg"),
+        ("dci-p3", "DCI-P3"),
+        ("bt470bg", "ITU-R BT.470 - 625"),
+        ("smpte170m", "SMPTE C"),
+        ("ebu3213", "ITU-T H.273 - 22 Unspecified"),
+    ],
 )
 def test_hdrqc_primaries_match_colour_science(name, space):
     assert_allclose(primaries.to_bt2020(primaries.PRIMARIES[name]), to_bt2020(space), atol=1e-6)

@@ -33,9 +33,13 @@ def test_heavy_metrics_match_their_authors_programs(shared):
 
 def test_pq_psnr_is_ffmpegs_psnr_y(shared, real):
     ref, dist = real / "lift-pq-hevc.mp4", shared / "media/pairs/lift-pq-avc-qp42.mp4"
-    log = subprocess.run([FFMPEG, "-i", dist, "-i", ref, "-lavfi", "psnr", "-f", "null", "-"], capture_output=True)
+    log = subprocess.run(
+        [FFMPEG, "-i", dist, "-i", ref, "-lavfi", "psnr", "-f", "null", "-"], capture_output=True
+    )
     overall = float(re.search(rb"PSNR y:([\d.]+)", log.stderr)[1])
-    assert compare(ref, dist, metrics="pq_psnr").pooled["pq_psnr"]["overall"] == pytest.approx(overall, abs=1e-4)
+    assert compare(ref, dist, metrics="pq_psnr").pooled["pq_psnr"]["overall"] == pytest.approx(
+        overall, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -86,7 +90,11 @@ def test_dolby_vision_5_is_refused(real, remux):
 
 @pytest.mark.parametrize(
     ("ref", "dist"),
-    [("sky-pq.mp4", "pairs/sky-pq-qp30.mp4"), ("rooftops-pq.mp4", "pairs/rooftops-pq-qp32.mp4"), ("lift-pq-hevc.mp4", "real/lift-pq-av1.mp4")],
+    [
+        ("sky-pq.mp4", "pairs/sky-pq-qp30.mp4"),
+        ("rooftops-pq.mp4", "pairs/rooftops-pq-qp32.mp4"),
+        ("lift-pq-hevc.mp4", "real/lift-pq-av1.mp4"),
+    ],
 )
 def test_real_encodes_pair_in_order_without_findings(real, ref, dist):
     report = compare(real / ref, real.parent / dist, metrics="pq_psnr")
@@ -94,12 +102,14 @@ def test_real_encodes_pair_in_order_without_findings(real, ref, dist):
     assert ids(report) == set()
 
 
-def test_a_real_encode_that_is_cut_starved_and_letterbox_cropped(real):
-    graph = "select='gte(n,7)*not(eq(n,200))',setpts=N/FRAME_RATE/TB,crop=640:ih-80:0:40"
+@pytest.mark.parametrize(("height", "y"), [(336, 12), (338, 10), (340, 10), (344, 8)])
+def test_a_real_encode_that_is_cut_and_has_its_bars_cropped(real, height, y):
+    """The bars end at the odd row 11, which no crop of 4:2:0 can meet."""
+    graph = f"select='gte(n,7)*not(eq(n,200))',setpts=N/FRAME_RATE/TB,crop=640:{height}:0:{y}"
     ffmpeg("-i", real / "lift-pq-hevc.mp4", "-vf", graph, "-c:v", "libx264", "-crf", "30", "cut.mp4")
     report = compare(real / "lift-pq-hevc.mp4", "cut.mp4", metrics="pq_psnr")
     assert [frame.ref for frame in report.frames] == [k for k in range(7, 361) if k != 200]
-    assert found(report, "cropped").details["crop"] == {"width": 640, "height": 280, "x": 0, "y": 40}
+    assert found(report, "cropped").details["crop"] == {"width": 640, "height": height, "x": 0, "y": y}
 
 
 def test_a_rotated_source_against_ffmpegs_upright_copy(real):
@@ -109,10 +119,17 @@ def test_a_rotated_source_against_ffmpegs_upright_copy(real):
 
 @pytest.mark.parametrize("other", ["sdr-tagged-as-pq.mp4", "lift-pq-hevc.mp4", "campus-hlg.mov"])
 def test_unrelated_real_videos(real, other):
-    assert "content_mismatch" in ids(compare(real / "rooftops-pq.mp4", real / other, metrics="pq_psnr", max_offset=1))
+    assert "content_mismatch" in ids(
+        compare(real / "rooftops-pq.mp4", real / other, metrics="pq_psnr", max_offset=1)
+    )
 
 
 def test_exr_primaries_come_from_the_header_or_are_warned_of(real):
-    Path("plain.exr").write_bytes((real / "carrots.exr").read_bytes().replace(b"chromaticities\0", b"xhromaticities\0", 1))
+    Path("plain.exr").write_bytes(
+        (real / "carrots.exr").read_bytes().replace(b"chromaticities\0", b"xhromaticities\0", 1)
+    )
     assert found(compare("plain.exr", "plain.exr"), "signal_assumed").details["property"] == "primaries"
-    assert compare(real / "carrots.exr", "plain.exr", dist={"primaries": "bt709"}).pooled["delta_e_itp"]["mean"] > 10
+    assert (
+        compare(real / "carrots.exr", "plain.exr", dist={"primaries": "bt709"}).pooled["delta_e_itp"]["mean"]
+        > 10
+    )

@@ -8,7 +8,24 @@ import pytest
 
 import hdrqc
 from tests import oracle
-from tests.clips import HLG, PQ, av_frame, compare, ffmpeg, flat, found, ids, is_perfect, noisy, raw, scene, write, x264, x265, y4m
+from tests.clips import (
+    HLG,
+    PQ,
+    av_frame,
+    compare,
+    ffmpeg,
+    flat,
+    found,
+    ids,
+    is_perfect,
+    noisy,
+    raw,
+    scene,
+    write,
+    x264,
+    x265,
+    y4m,
+)
 
 FRAMES = scene(3)
 EIGHT_BIT = [tuple((plane >> 2).astype(np.uint8) for plane in frame) for frame in FRAMES]
@@ -29,15 +46,27 @@ def test_8_bits_against_the_same_values_in_10():
 
 
 def test_full_against_narrow_range_differs_by_rounding_alone():
-    full = [(np.uint16(np.round((y - 64.0) * 65535 / 876)), *(np.uint16(np.round((c - 512.0) * 65535 / 896 + 32768)) for c in chroma)) for y, *chroma in FRAMES]
-    report = compare(write("narrow.mkv", FRAMES), write("full.mkv", full, pix_fmt="yuv420p16le", tags=PQ | {"color_range": 2}))
+    full = [
+        (
+            np.uint16(np.round((y - 64.0) * 65535 / 876)),
+            *(np.uint16(np.round((c - 512.0) * 65535 / 896 + 32768)) for c in chroma),
+        )
+        for y, *chroma in FRAMES
+    ]
+    report = compare(
+        write("narrow.mkv", FRAMES),
+        write("full.mkv", full, pix_fmt="yuv420p16le", tags=PQ | {"color_range": 2}),
+    )
     assert report.pooled["pq_psnr"]["min"] == 100
     assert report.pooled["delta_e_itp"]["max"] < 0.02
 
 
 def test_yuvj_is_full_range():
     jpeg = write("j.mov", EIGHT_BIT, codec="mjpeg", pix_fmt="yuvj420p", tags={"color_range": 2})
-    assert (compare(jpeg, jpeg).reference["range"], compare(jpeg, jpeg).reference["transfer"]) == ("full", "sdr")
+    assert (compare(jpeg, jpeg).reference["range"], compare(jpeg, jpeg).reference["transfer"]) == (
+        "full",
+        "sdr",
+    )
 
 
 @pytest.mark.parametrize(("pix_fmt", "bits"), [("yuv444p10le", 10), ("yuv444p12le", 12), ("yuv444p16le", 16)])
@@ -67,8 +96,31 @@ def test_the_lowest_bit_counts(pix_fmt, bits):
 def test_every_layout_of_the_same_samples(base, others):
     ffmpeg("-i", write("source.mkv", FRAMES), "-pix_fmt", base, "-f", "rawvideo", "base.yuv")
     for other in others.split():
-        ffmpeg("-f", "rawvideo", "-s", "192x108", "-pix_fmt", base, "-i", "base.yuv", "-sws_flags", "neighbor+accurate_rnd+full_chroma_inp+full_chroma_int", "-pix_fmt", other, "-f", "rawvideo", "other.yuv")
-        report = compare("base.yuv", "other.yuv", size="192x108", transfer="pq", ref={"pix_fmt": base}, dist={"pix_fmt": other})
+        ffmpeg(
+            "-f",
+            "rawvideo",
+            "-s",
+            "192x108",
+            "-pix_fmt",
+            base,
+            "-i",
+            "base.yuv",
+            "-sws_flags",
+            "neighbor+accurate_rnd+full_chroma_inp+full_chroma_int",
+            "-pix_fmt",
+            other,
+            "-f",
+            "rawvideo",
+            "other.yuv",
+        )
+        report = compare(
+            "base.yuv",
+            "other.yuv",
+            size="192x108",
+            transfer="pq",
+            ref={"pix_fmt": base},
+            dist={"pix_fmt": other},
+        )
         assert is_perfect(report), other
 
 
@@ -78,7 +130,15 @@ def test_rgb_files_keep_their_channels_in_order():
     assert hdrqc.score(frame, rgb, bit_depth=16, transfer="pq")["delta_e_itp"] == 0
 
 
-@pytest.mark.parametrize(("tags", "options"), [(HLG, {"transfer": "hlg"}), (PQ | {"colorspace": 10}, {"matrix": "bt2020c"}), (PQ | {"colorspace": 14}, {"matrix": "ictcp"}), (PQ | {"color_primaries": 12, "colorspace": 1}, {"primaries": "p3", "matrix": "bt709"})])
+@pytest.mark.parametrize(
+    ("tags", "options"),
+    [
+        (HLG, {"transfer": "hlg"}),
+        (PQ | {"colorspace": 10}, {"matrix": "bt2020c"}),
+        (PQ | {"colorspace": 14}, {"matrix": "ictcp"}),
+        (PQ | {"color_primaries": 12, "colorspace": 1}, {"primaries": "p3", "matrix": "bt709"}),
+    ],
+)
 def test_tags_decide_the_conversion(tags, options):
     dist = noisy(FRAMES)
     frame = compare(write("a.mkv", FRAMES, tags=tags), write("b.mkv", dist, tags=tags)).frames[0]
@@ -100,9 +160,21 @@ def test_tags_only_in_the_bitstream():
 @pytest.mark.parametrize("encode", [x264, x265])
 @pytest.mark.parametrize("target", ["b.mkv", "b.mov"])
 def test_tags_only_in_the_container(encode, target):
-    clip = retag(encode("a.mp4", FRAMES, tags={}), target, "-color_trc", "arib-std-b67", "-color_primaries", "smpte432", "-colorspace", "bt709")
+    clip = retag(
+        encode("a.mp4", FRAMES, tags={}),
+        target,
+        "-color_trc",
+        "arib-std-b67",
+        "-color_primaries",
+        "smpte432",
+        "-colorspace",
+        "bt709",
+    )
     report = compare(clip, clip)
-    assert (signal(report.reference), origins(report.reference)[:3]) == ("hlg p3 bt709 narrow left", ["container"] * 3)
+    assert (signal(report.reference), origins(report.reference)[:3]) == (
+        "hlg p3 bt709 narrow left",
+        ["container"] * 3,
+    )
     assert ids(report) == set()
 
 
@@ -134,10 +206,18 @@ def test_broadcast_hlg(name):
 
 
 def test_a_headerless_file_borrows_everything():
-    ref = x265("a.mp4", FRAMES, "lossless=1:chromaloc=2", tags={"color_trc": 18, "color_primaries": 12, "colorspace": 1, "color_range": 2})
+    ref = x265(
+        "a.mp4",
+        FRAMES,
+        "lossless=1:chromaloc=2",
+        tags={"color_trc": 18, "color_primaries": 12, "colorspace": 1, "color_range": 2},
+    )
     Path("b.yuv").write_bytes(raw(FRAMES))
     report = compare(ref, "b.yuv", size="192x108", pix_fmt="yuv420p10le")
-    assert (signal(report.distorted), origins(report.distorted)) == ("hlg p3 bt709 full topleft", ["other input"] * 5)
+    assert (signal(report.distorted), origins(report.distorted)) == (
+        "hlg p3 bt709 full topleft",
+        ["other input"] * 5,
+    )
     assert is_perfect(report)
     assert found(report, "signal_assumed").details["input"] == "distorted"
 
@@ -171,7 +251,9 @@ def test_no_clue_to_the_transfer_is_refused_and_linear_is_never_borrowed():
             compare(plain, other)
 
 
-@pytest.mark.parametrize(("tags", "words"), [({"color_trc": 9}, "log100.*--transfer"), ({"colorspace": 8}, "ycgco.*--matrix")])
+@pytest.mark.parametrize(
+    ("tags", "words"), [({"color_trc": 9}, "log100.*--transfer"), ({"colorspace": 8}, "ycgco.*--matrix")]
+)
 def test_an_unsupported_tag_is_refused_by_name(tags, words):
     clip = write("a.mkv", FRAMES, tags=PQ | tags)
     with pytest.raises(hdrqc.InputError, match=words):
@@ -189,21 +271,44 @@ def test_a_pq_encode_meets_its_hlg_master_in_light():
 @pytest.mark.parametrize("change", ["size", "transfer", "shape"])
 def test_a_change_mid_stream(change):
     frames = scene(30)
-    ffmpeg("-i", write("late.mkv", frames[15:]), "-vf", "scale=96:54" if change == "size" else "scale=96:96", "-c:v", "libx265", "-x265-params", "log-level=none", "b.hevc")
+    ffmpeg(
+        "-i",
+        write("late.mkv", frames[15:]),
+        "-vf",
+        "scale=96:54" if change == "size" else "scale=96:96",
+        "-c:v",
+        "libx265",
+        "-x265-params",
+        "log-level=none",
+        "b.hevc",
+    )
     if change == "transfer":
         x265("b.hevc", frames[15:], tags=HLG)
-    Path("both.hevc").write_bytes(Path(x265("a.hevc", frames[:15])).read_bytes() + Path("b.hevc").read_bytes())
+    Path("both.hevc").write_bytes(
+        Path(x265("a.hevc", frames[:15])).read_bytes() + Path("b.hevc").read_bytes()
+    )
     report = compare(write("ref.mkv", frames), "both.hevc")
     assert found(report, "signal_changed").details["frame"] == 15
     assert [frame.ref for frame in report.frames] == list(range(15 if change == "shape" else 30))
-    assert ids(report, "signal_changed") == {"size": {"resized"}, "transfer": set(), "shape": {"frames_unmatched"}}[change]
+    assert (
+        ids(report, "signal_changed")
+        == {"size": {"resized"}, "transfer": set(), "shape": {"frames_unmatched"}}[change]
+    )
 
 
 def test_film_grain_is_reported_and_can_be_left_out():
     frames = noisy([flat(500, width=256, height=144)] * 4, 14)
-    clip = write("grain.mp4", frames, codec="libsvtav1", options={"svtav1-params": "film-grain=40:film-grain-denoise=1"})
+    clip = write(
+        "grain.mp4",
+        frames,
+        codec="libsvtav1",
+        options={"svtav1-params": "film-grain=40:film-grain-denoise=1"},
+    )
     ffmpeg("-export_side_data", "film_grain", "-i", clip, "-c:v", "ffv1", "clean.mkv")
     with_grain, without = compare("clean.mkv", clip), compare("clean.mkv", clip, film_grain=False)
-    assert [found(report, "film_grain").details["applied"] for report in (with_grain, without)] == [True, False]
+    assert [found(report, "film_grain").details["applied"] for report in (with_grain, without)] == [
+        True,
+        False,
+    ]
     assert is_perfect(without)
     assert with_grain.pooled["pq_psnr"]["mean"] < 60

@@ -116,12 +116,18 @@ class Aligner:
             return next((k for k in range(earliest, len(refs)) if self._fits_unpaired(head, refs[k])), None)
         if position < 0 or not self._trusts_pictures:
             return position
-        others = [k for k in range(earliest, len(refs)) if k != position and self._is_plausible(refs, k, position, time)]
+        others = [
+            k
+            for k in range(earliest, len(refs))
+            if k != position and self._is_plausible(refs, k, position, time)
+        ]
         return min([position, *others], key=lambda k: error(head, refs[k]) * (1 if k == position else 1.2))
 
     def _advance_to(self, head: Print) -> list[Print]:
         """Let go of reference frames whose time has passed, keeping the one before that now due."""
-        while len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self._shift + self._timing.lead:
+        while (
+            len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self._shift + self._timing.lead
+        ):
             if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
                 self._move_to(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
                 break

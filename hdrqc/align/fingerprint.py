@@ -84,4 +84,6 @@ def are_unrelated(a: Print, b: Print) -> bool:
     if error(a, b) <= 25 or not differ_widely(a, b):
         return False
     # Heavy damage wipes out fine edges but leaves the coarse ones.
-    return all(_cosine(_edges(a, size), _edges(b, size)) < likeness for size, likeness in ((1, 0.4), (4, 0.6)))
+    return all(
+        _cosine(_edges(a, size), _edges(b, size)) < likeness for size, likeness in ((1, 0.4), (4, 0.6))
+    )

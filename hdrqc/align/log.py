@@ -99,7 +99,8 @@ class PairingLog:
             *extra.finding(
                 "frames_unmatched",
                 "distorted",
-                f"The reference has no source for {counted(extra.count)}, left unscored: distorted {extra.where()}.",
+                f"The reference has no source for {counted(extra.count)}, "
+                f"left unscored: distorted {extra.where()}.",
             ),
         ]
         if (freeze := self.freeze).seconds >= _FROZEN_SECONDS - 1e-3:
@@ -111,7 +112,7 @@ class PairingLog:
             findings += self.unrelated.finding(
                 "content_mismatch",
                 "distorted",
-                f"The inputs do not match: {self.unrelated.count:,} of {counted(self.pairs, 'pair')} show "
-                f"different pictures, from {self.unrelated.time:.2f} s, so their scores say nothing of coding.",
+                f"The inputs do not match: {self.unrelated.count:,} of {counted(self.pairs, 'pair')} "
+                f"show different pictures, from {self.unrelated.time:.2f} s.",
             )
         return findings

@@ -1,6 +1,7 @@
 """Command-line flags made from the table of options."""
 
 import argparse
+import os
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
@@ -27,12 +28,13 @@ class Parser(argparse.ArgumentParser):
             raise unknown(
                 "flag", flag, (_flag(key) for key in options.by_key(EVERY_OPTION) if _flag(key) != flag)
             )
-        hint = (
-            "; a file name that starts with - goes after --, or as ./-name"
-            if "REFERENCE" in message or "DISTORTED" in message
-            else ""
-        )
-        raise UsageError(f"{message}{hint} (see {self.prog} --help)")
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def as_file_name(word: str) -> str:
+    """Keep a file whose name starts with a dash from being taken for a flag."""
+    is_file = word.startswith("-") and "." in word and "=" not in word and os.path.lexists(word)
+    return f"./{word}" if is_file else word
 
 
 def _flag(key: str) -> str:

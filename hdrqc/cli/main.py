@@ -1,6 +1,7 @@
 """The `hdrqc` command: picks a subcommand, and turns errors into one line and an exit status."""
 
 import contextlib
+import io
 import os
 import signal
 import sys
@@ -14,7 +15,7 @@ from hdrqc.version import __version__
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
     from hdrqc.cli import compare, demo, metrics, monitor
-    from hdrqc.cli.flags import Parser
+    from hdrqc.cli.flags import Parser, as_file_name
 
     parser = Parser(
         prog="hdrqc",
@@ -27,7 +28,9 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
         command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
         command.set_defaults(command=module.run)
         module.add_arguments(command)
-    parsed = parser.parse_args(arguments)
+    parsed = parser.parse_args(
+        [as_file_name(word) for word in (sys.argv[1:] if arguments is None else arguments)]
+    )
     return int(parsed.command(parsed))
 
 
@@ -56,6 +59,10 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # A file's name may not fit the terminal's encoding.
     status = main()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):

@@ -17,7 +17,7 @@ from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import UsageError
-from hdrqc.findings import Finding, counted, finding
+from hdrqc.findings import Finding, Severity, counted, finding
 from hdrqc.media.fit import Fit
 from hdrqc.media.location import PathOrUrl
 from hdrqc.media.options import InputOptions
@@ -29,11 +29,11 @@ _SLACK = 0.0011
 
 
 def _close_once_open(opening: Future[Source]) -> None:
-    opening.add_done_callback(lambda done: done.exception() or done.result().close())
+    opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
 
 
 def _open_both(inputs: list[tuple[PathOrUrl, InputOptions]], reading: Reading) -> list[Source]:
-    """Side by side, since one program may be writing both, and a fault in one should not wait for the other."""
+    """Side by side: one program may be writing both, and a fault in one should not wait for the other."""
     if all(where == "-" for where, _ in inputs):
         raise UsageError("only one input can be standard input")
     openings = [spawn("open", partial(Source, where, options, reading)) for where, options in inputs]
@@ -140,7 +140,7 @@ class Comparison:
                 f"The {shorter} input ends {'' if is_all else 'at least '}{seconds:.2f} s early, "
                 f"leaving {counted(count)} of the {video.role} input unscored."
             )
-            severity = "error" if is_reference and seconds > 1 + _SLACK else None
+            severity: Severity | None = "error" if is_reference and seconds > 1 + _SLACK else None
             details = {"input": video.role, "count": count, "seconds": round(seconds, 6)}
             findings.append(finding("frames_unmatched", message, severity=severity, **details))
         return findings

@@ -5,7 +5,7 @@ Four filtered maps (s, d, s^2, d^2) then give all that is needed, where the usua
     1 - cs = var(d) / ((var(s) + var(d)) / 2 + C2)
     1 - l  = mean(d)^2 / ((mean(s)^2 + mean(d)^2) / 2 + C1)
 
-Summing these small losses, not terms near 1, keeps float32 precise and identical pictures exact.
+In this form identical pictures give exactly 1.
 """
 
 from collections.abc import Callable, Iterable
@@ -62,8 +62,8 @@ def _filter_down(plane: Span, level: Vector, maps: Span) -> None:
         maps[y * _ROW], maps[y * _ROW + _MAP] = means[y], squares[y]
 
 
-def _add_losses(maps: Span, c2: Vector, sums: Span, loss: Callable[[Vector, Vector, Vector], Vector]) -> None:
-    """Filter along a row, and add up `loss` of the means of s and d, and of 1 - cs."""
+def _add_terms(maps: Span, c2: Vector, sums: Span, term: Callable[[Vector, Vector, Vector], Vector]) -> None:
+    """Filter along a row, and add up `term` of the means of s and d, and of cs."""
     starts = range(0, _ABREAST * NATIVE_LANES, NATIVE_LANES)
     s, ss, d, dd = filtered = [dict[int, Vector]() for _ in range(4)]
     for k, windows in enumerate(filtered):
@@ -73,27 +73,26 @@ def _add_losses(maps: Span, c2: Vector, sums: Span, loss: Callable[[Vector, Vect
             _add_to_windows(windows, starts, x, maps[k * _MAP + x])
     for x in starts:
         var_d = dd[x] - d[x] * d[x]
-        sums[x] += loss(s[x], d[x], var_d / (0.5 * (ss[x] - s[x] * s[x] + var_d) + c2))
+        spread = 0.5 * (ss[x] - s[x] * s[x] + var_d) + c2
+        sums[x] += term(s[x], d[x], (spread - var_d) / spread)
 
 
 @step(NATIVE_LANES)
-def _add_structure_losses(maps: Span, c2: Vector, sums: Span, s_soon: Span, d_soon: Span) -> None:
+def _add_structure(maps: Span, c2: Vector, sums: Span, s_soon: Span, d_soon: Span) -> None:
     for x in range(0, _ABREAST * NATIVE_LANES, 16):
         s_soon.prefetch(x)
         d_soon.prefetch(x)
-    _add_losses(maps, c2, sums, lambda s, d, structure: structure)
+    _add_terms(maps, c2, sums, lambda s, d, structure: structure)
 
 
 @step(NATIVE_LANES)
-def _add_ssim_losses(
-    maps: Span, s_level: Vector, d_level: Vector, c1: Vector, c2: Vector, sums: Span
-) -> None:
-    def loss(s: Vector, d: Vector, structure: Vector) -> Vector:
+def _add_ssim(maps: Span, s_level: Vector, d_level: Vector, c1: Vector, c2: Vector, sums: Span) -> None:
+    def term(s: Vector, d: Vector, structure: Vector) -> Vector:
         s, d = s + s_level, d + d_level
-        level = d * d / (0.5 * (s * s + d * d) + c1)
-        return level + structure - level * structure
+        agreement = 0.5 * ((s - d) * (s + d)) + c1
+        return structure * (agreement / (agreement + d * d))
 
-    _add_losses(maps, c2, sums, loss)
+    _add_terms(maps, c2, sums, term)
 
 
 @helper
@@ -118,12 +117,12 @@ def _halve_rows(plane: Floats32, height: int, width: int, start: int, stop: int,
 
 
 @kernel
-def _total_loss(
+def _total_similarity(
     planes: Floats32, height: int, width: int, peak: float, space: Floats32, halves: Floats32
 ) -> float:
     c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
     s, d, sums, maps = planes[0], planes[1], space[:_TILE], space[_ROW:]
-    loss, stride = 0.0, s.shape[1]
+    similarity, stride = 0.0, s.shape[1]
     for y in range(0, height - WINDOW + 1, _BAND):
         # The last band, and a tile's last vector, overlap the one before, to read nothing past the plane.
         top = min(y, s.shape[0] - _LEAST_SHAPE[0])
@@ -138,15 +137,15 @@ def _total_loss(
                 line, soon = (maps, row * _ROW + left - start), (top + _LEAST_SHAPE[0] + row) * stride + left
                 for x in range(0, columns, _ABREAST * NATIVE_LANES):
                     if halves.size:
-                        _add_structure_losses(x, line, c2, sums, (s, soon), (d, soon))
+                        _add_structure(x, line, c2, sums, (s, soon), (d, soon))
                     else:
-                        _add_ssim_losses(x, line, s_level, d_level, c1, c2, sums)
-            loss += total(sums[:columns])
+                        _add_ssim(x, line, s_level, d_level, c1, c2, sums)
+            similarity += total(sums[:columns])
         if halves.size:
             stop = (y + _BAND) // 2 if y + _BAND < height - WINDOW + 1 else height
             for k in range(2):
                 _halve_rows(planes[k], height, width, y // 2, stop, halves[k])
-    return loss
+    return similarity
 
 
 def mean_similarity(planes: Floats32, peak: float, halves: Floats32 | None = None) -> float:
@@ -158,5 +157,7 @@ def mean_similarity(planes: Floats32, peak: float, halves: Floats32 | None = Non
     if height < _LEAST_SHAPE[0] or width < _LEAST_SHAPE[1]:
         planes = np.pad(planes, ((0, 0), (0, _BAND), (0, 16)), "edge")
     halves = np.empty((0, 0, 0), f32) if halves is None else halves
-    loss = _total_loss(planes, height, width, float(peak), aligned_zeros((_BAND + 2) * _ROW), halves)
-    return 1 - loss / ((height - WINDOW + 1) * (width - WINDOW + 1))
+    similarity = _total_similarity(
+        planes, height, width, float(peak), aligned_zeros((_BAND + 2) * _ROW), halves
+    )
+    return float(similarity / ((height - WINDOW + 1) * (width - WINDOW + 1)))

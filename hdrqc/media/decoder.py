@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import av
 
 from hdrqc.media import tags
-from hdrqc.media.demuxer import Numbered
 from hdrqc.media.exr import exr_primaries
 from hdrqc.media.frame import Decoded, Mark, Orientation
+from hdrqc.media.packet import Numbered, Packet
 from hdrqc.media.pixels import to_picture
 from hdrqc.media.signal import Stated, Tags
 from hdrqc.media.streams import CODECS_WITH_SITING, StreamInfo, ratio
@@ -131,7 +131,7 @@ class Decoder:
                 self.damage.packets -= sum(pts < (self._first_pts or 0) for pts in early)
                 early = None
 
-    def _decode(self, packet: av.Packet | None) -> tuple[list[av.VideoFrame], bool]:
+    def _decode(self, packet: Packet | None) -> tuple[list[av.VideoFrame], bool]:
         try:
             return self._context.decode(packet), packet is not None and packet.is_corrupt
         except av.FFmpegError:
@@ -142,7 +142,7 @@ class Decoder:
             self.damage.first_time = time
         self.damage.errors += 1
 
-    def _look_at(self, packet: av.Packet) -> None:
+    def _look_at(self, packet: Packet) -> None:
         if self._info.codec == "exr":
             self._exr_primaries = exr_primaries(bytes(memoryview(packet)[: 1 << 20]))
         if (
@@ -188,12 +188,12 @@ class Decoder:
         return Tags(bitstream, container, hdr10_metadata, self._info.cannot_carry)
 
 
-def _then_flush(packets: Iterable[Numbered]) -> Iterator[tuple[int, av.Packet | None]]:
+def _then_flush(packets: Iterable[Numbered]) -> Iterator[tuple[int, Packet | None]]:
     yield from packets
     yield -1, None
 
 
-def _carries_film_grain(context: av.VideoCodecContext, keyframe: av.Packet) -> bool:
+def _carries_film_grain(context: av.VideoCodecContext, keyframe: Packet) -> bool:
     """A decoder tells of grain only when asked not to add it, so a second one is asked."""
     probe = twin_of(context)
     probe.thread_count = 1

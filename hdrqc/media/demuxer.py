@@ -12,10 +12,8 @@ from hdrqc.errors import InputError
 from hdrqc.media.frame import Mark
 from hdrqc.media.location import Location, Pipe
 from hdrqc.media.mapped import mapped_packets
+from hdrqc.media.packet import Numbered
 from hdrqc.media.streams import choose_stream, describe, ratio
-
-Numbered = tuple[int, av.Packet]
-"""A packet and its place in the stream, from 0."""
 
 _INDEXED_FORMATS = ("mov", "matroska", "yuv4mpegpipe", "rawvideo", "mxf")
 _ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "prores", "dnxhd", "ffv1", "jpeg2000", "rawvideo", "v210"}
@@ -40,7 +38,7 @@ def _open(location: Location, timeout: float) -> InputContainer:
         # Probing a live stream takes its time, on top of the wait for the first byte.
         extras["timeout"] = (timeout + 5, timeout)
     try:
-        container = av.open(location.target, "r", location.format, dict(location.options), **extras)  # type: ignore[call-overload]
+        container = av.open(location.target, "r", location.format, dict(location.options), **extras)
     except (av.error.InvalidDataError, av.error.EOFError):
         raise InputError(
             location.name, "it is not a video that FFmpeg knows, or its header is damaged"

@@ -47,6 +47,11 @@ class Picture:
         return self.width, self.height
 
     @property
+    def aspect(self) -> float:
+        """Width over height, as it is shown."""
+        return self.width * (self.sample_aspect or 1) / self.height
+
+    @property
     def is_subsampled(self) -> bool:
         return self.across.step > 1 or self.down.step > 1
 

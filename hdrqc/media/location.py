@@ -18,7 +18,12 @@ from hdrqc.media.pixels import check_size
 
 PathOrUrl = str | os.PathLike[str]
 
-_URL = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]*)://(?:.*@)?(?P<host>[^/?#]*)(?P<rest>.*)", re.I | re.S)
+_SCHEME = r"(?P<scheme>[a-z][a-z0-9+.-]*)://"
+_URL = re.compile(_SCHEME + r"(?:.*@)?(?P<host>[^/?#]*)(?P<rest>.*)", re.I | re.S)
+"""Takes all up to the last @ for a password, in case one holds characters that it should not."""
+_TIDY_URL = re.compile(
+    _SCHEME + r"(?:[^/?#]*@)?(?P<host>[^/?#:@]*(?::\d+)?)(?P<rest>(/[^?#@]*)?([?#].*)?)", re.I | re.S
+)
 _LIVE_SCHEMES = {"udp", "rtp", "rtsp", "rtsps", "rtmp", "rtmps"}
 _HEADERLESS_SUFFIXES = {".yuv", ".raw", ".rgb", ".gbr", ".p010", ".nv12"}
 _Y4M = b"YUV4MPEG2"
@@ -71,7 +76,7 @@ def is_url(where: PathOrUrl) -> bool:
 def display_name(where: PathOrUrl) -> str:
     """The name as typed. Of a URL, only the parts that are no place for a secret."""
     text = os.fspath(where)
-    if is_url(where) and (url := _URL.match(text)):
+    if is_url(where) and (url := _TIDY_URL.fullmatch(text) or _URL.match(text)):
         # Stream keys and signed tokens live in the path too, so only a file name is kept of it.
         file = re.search(r"/([^/;=]+\.\w{2,4})$", re.split(r"[?#]", url["rest"])[0])
         depth = "/..." if file and file.start() else ""

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import av
 
+from hdrqc.media.packet import Packet
+
 _LONGEST_HEADER = 1024
 
 
@@ -18,7 +20,7 @@ def frame_bytes(form: av.VideoFormat) -> int:
     return raw.encode(av.VideoFrame(form.width, form.height, form.name))[0].size
 
 
-def _frame_at(file: int, offset: int, size: int, eager: bool) -> av.Packet:
+def _frame_at(file: int, offset: int, size: int, eager: bool) -> Packet:
     lead = offset % mmap.ALLOCATIONGRANULARITY
     flags = mmap.MAP_SHARED | (getattr(mmap, "MAP_POPULATE", 0) if eager else 0)
     try:
@@ -31,7 +33,7 @@ def _frame_at(file: int, offset: int, size: int, eager: bool) -> av.Packet:
 
 def mapped_packets(
     path: Path, form: av.VideoFormat, *, is_y4m: bool, first: int, eager: bool
-) -> Generator[tuple[int, av.Packet], None, str | None]:
+) -> Generator[tuple[int, Packet], None, str | None]:
     """Numbered packets from number `first` on. Returns what is wrong with the file's end, if anything."""
     size = frame_bytes(form)
     with path.open("rb", buffering=0) as opened:

@@ -15,6 +15,7 @@ from hdrqc.media.demuxer import Demuxer
 from hdrqc.media.frame import Decoded, Mark
 from hdrqc.media.location import PathOrUrl, locate
 from hdrqc.media.options import InputOptions, parse_rate, parse_time
+from hdrqc.media.packet import Packet
 from hdrqc.media.tape import Tape
 from hdrqc.threads import ReadAhead
 
@@ -106,7 +107,7 @@ class Source:
             if not self.tape:
                 self._demuxer.close()
 
-    def _shown_packets(self) -> Iterator[tuple[int, int, av.Packet]]:
+    def _shown_packets(self) -> Iterator[tuple[int, int, Packet]]:
         """Serial, timestamp and packet of each frame of a file, without decoding any."""
         with contextlib.closing(self._demuxer.reopened()) as demuxer:
             first_keyframe = None

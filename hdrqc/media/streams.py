@@ -17,6 +17,7 @@ from hdrqc.media.signal import SITING_OFFSETS, Stated
 _NOT_THE_VIDEO = Disposition.attached_pic | Disposition.timed_thumbnails
 _STILL_CODECS = {"mjpeg", "png", "bmp", "gif", "webp"}
 CODECS_WITH_SITING = {"h264", "hevc", "vvc", "av1", "mpeg2video"}
+_NO_TIMESTAMPS: Any = av.format.Flags.no_timestamps.value
 _LOGGING = threading.Lock()
 
 
@@ -94,7 +95,7 @@ def _ffmpegs_description(container: InputContainer, index: int) -> str:
         av.logging.set_level(av.logging.VERBOSE)
         av.logging.set_libav_level(av.logging.VERBOSE)
         try:
-            text = container.dumps_format()
+            text = container.dumps_format()  # type: ignore[attr-defined]
         finally:
             av.logging.set_libav_level(av.logging.INFO)
             av.logging.set_level(level)
@@ -112,7 +113,7 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
     siting = re.search(rf"[(, ]({'|'.join(SITING_OFFSETS)})\), \d+x\d+", text.partition("\n")[0])
 
     is_headerless = form in ("rawvideo", "image2") or form.endswith("_pipe")
-    is_bare = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+    is_bare = bool(container.format.flags & _NO_TIMESTAMPS)
     cannot_carry = (
         {"range"} if form in ("rawvideo", "nut", "avi") and codec not in CODECS_WITH_SITING else set()
     )

@@ -13,16 +13,44 @@ from hdrqc.media.signal import SITING_OFFSETS, Stated
 # The code points of H.273. Those missing here are unspecified or reserved.
 _TRANSFERS = {
     **dict.fromkeys((1, 4, 5, 6, 7, 11, 12, 13, 14, 15), "sdr"),
-    **{8: "linear", 9: "log100", 10: "log316", 16: "pq", 17: "smpte428", 18: "hlg", 256: "v-log"},
+    8: "linear",
+    9: "log100",
+    10: "log316",
+    16: "pq",
+    17: "smpte428",
+    18: "hlg",
+    256: "v-log",
 }
 _PRIMARIES = {
-    **{1: "bt709", 4: "bt470m", 5: "bt470bg", 6: "smpte170m", 7: "smpte170m", 8: "film", 9: "bt2020"},
-    **{10: "xyz", 11: "dci-p3", 12: "p3", 22: "ebu3213", 256: "v-gamut"},
+    1: "bt709",
+    4: "bt470m",
+    5: "bt470bg",
+    6: "smpte170m",
+    7: "smpte170m",
+    8: "film",
+    9: "bt2020",
+    10: "xyz",
+    11: "dci-p3",
+    12: "p3",
+    22: "ebu3213",
+    256: "v-gamut",
 }
 _MATRICES = {
-    **{1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 8: "ycgco", 9: "bt2020nc"},
-    **{10: "bt2020c", 11: "smpte2085", 12: "chroma-derived-nc", 13: "chroma-derived-c", 14: "ictcp"},
-    **{15: "ipt-c2", 16: "ycgco-re", 17: "ycgco-ro"},
+    1: "bt709",
+    4: "fcc",
+    5: "bt601",
+    6: "bt601",
+    7: "smpte240m",
+    8: "ycgco",
+    9: "bt2020nc",
+    10: "bt2020c",
+    11: "smpte2085",
+    12: "chroma-derived-nc",
+    13: "chroma-derived-c",
+    14: "ictcp",
+    15: "ipt-c2",
+    16: "ycgco-re",
+    17: "ycgco-ro",
 }
 _RANGES = {1: "narrow", 2: "full"}
 _SITINGS = dict(enumerate(SITING_OFFSETS, start=1))
@@ -59,7 +87,7 @@ def _hidden_chroma_location(frame: av.VideoFrame) -> int:
     pts, time_base = frame.pts, frame.time_base
     wrapper.time_base = time_base or Fraction(1)
     fields = bytes(wrapper.encode(frame)[0])
-    frame.pts = pts  # Encoding fills in a missing one.
+    frame.pts, frame.time_base = pts, time_base or Fraction(0)  # Encoding fills in what is missing.
     colour = struct.pack("4i", frame.color_range, frame.color_primaries, frame.color_trc, frame.colorspace)
     return int(struct.unpack_from("i", fields, fields.index(colour, _COLOUR_FIELDS_FROM) + len(colour))[0])
 
@@ -69,7 +97,7 @@ _COLOUR_FIELDS_FROM = 280
 
 
 def side_data_of(frame: av.VideoFrame) -> Mapping[str, memoryview]:
-    return {kind.name: memoryview(frame.side_data[kind]) for kind in frame.side_data}  # type: ignore[index,attr-defined]
+    return {kind.name: memoryview(frame.side_data[kind]) for kind in frame.side_data}
 
 
 def has_hdr10_metadata(side_data: Mapping[str, memoryview]) -> bool:

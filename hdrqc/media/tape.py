@@ -13,7 +13,8 @@ from typing import IO, NamedTuple
 
 import av
 
-from hdrqc.media.demuxer import Demuxer, Numbered
+from hdrqc.media.demuxer import Demuxer
+from hdrqc.media.packet import Numbered, Packet
 from hdrqc.threads import spawn
 
 MEMORY_BYTES = 64 << 20
@@ -37,7 +38,7 @@ class Tape:
     def __init__(self, demuxer: Demuxer, *, live: bool) -> None:
         self._demuxer = demuxer
         self._live = live
-        self._entries: deque[av.Packet | _Spooled] = deque()
+        self._entries: deque[Packet | _Spooled] = deque()
         self._first = 0
         self._wanted = 0
         self._played = 0
@@ -67,13 +68,13 @@ class Tape:
     def _may_read_on(self) -> bool:
         return self._closed or self.received <= self._wanted or (self._live and not self._is_full)
 
-    def _keep(self, packet: av.Packet) -> None:
+    def _keep(self, packet: Packet) -> None:
         if self._in_memory > MEMORY_BYTES and self._spooled(packet):
             return
         self._entries.append(packet)
         self._in_memory += packet.size
 
-    def _spooled(self, packet: av.Packet) -> bool:
+    def _spooled(self, packet: Packet) -> bool:
         if self._spool_end > SPOOL_BYTES:
             self._is_full = True
             return False
@@ -89,7 +90,7 @@ class Tape:
             self._on_disk += packet.size
         return not self._is_full
 
-    def _load(self, entry: av.Packet | _Spooled) -> av.Packet:
+    def _load(self, entry: Packet | _Spooled) -> Packet:
         if isinstance(entry, av.Packet):
             return entry
         assert self._spool
@@ -102,7 +103,7 @@ class Tape:
         with self._changed:
             self._changed.notify_all()
 
-    def _packet(self, serial: int) -> av.Packet | None:
+    def _packet(self, serial: int) -> Packet | None:
         with self._changed:
             self._wanted = max(self._wanted, serial)
             self._changed.notify_all()

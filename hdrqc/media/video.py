@@ -37,7 +37,9 @@ class Video:
         start = source.peek() or source.first
         self._stored_size = start.picture.size
         self._evidence = Evidence.of(source.name, source.options.stated, start)
-        self._other = other and Evidence.of(other.name, other.options.stated, other.peek() or other.first)
+        self._other = (
+            Evidence.of(other.name, other.options.stated, other.peek() or other.first) if other else None
+        )
         self._signals: dict[Evidence, Signal] = {}
         self._crop: Crop | None = None
         self._start = start

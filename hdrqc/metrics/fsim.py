@@ -52,7 +52,7 @@ def _phase_congruency(picture: Floats) -> Floats:
         threshold = _NOISE_MARGIN * math.sqrt(gain * np.median(magnitudes[0] ** 2))
         energy += np.maximum((along.real - abs(along.imag)).sum(axis=0) - threshold, 0)
         amplitude += magnitudes.sum(axis=0)
-    return np.divide(energy, amplitude, out=np.zeros_like(energy), where=amplitude > 0)
+    return np.asarray(energy / np.maximum(amplitude, 1e-30))
 
 
 def _scharr_magnitude(picture: Floats) -> Floats:

@@ -31,7 +31,7 @@ class Metric(Traits):
     name: str
     measure: Callable[["Pair"], float | None]
     needs: frozenset[str] = frozenset()
-    """Which parts of the fused pass it reads (`pq_ncl`, `pq_cl`, `i`), so that one pass serves all metrics."""
+    """The parts of the fused pass that it reads (`pq_ncl`, `pq_cl`, `i`), so that one pass serves all."""
     same_as: str | None = None
     """The `KERNEL@PLANE` that it is a name for."""
 

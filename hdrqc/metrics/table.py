@@ -61,8 +61,9 @@ def entries() -> tuple[Entry, ...]:
 
 def _by_name(table: Iterable[Entry]) -> dict[str, Metric]:
     table = list(table)
-    kernels, all_planes = ([entry for entry in table if isinstance(entry, kind)] for kind in (Kernel, Plane))
-    metrics = {metric.name: metric for kernel in kernels for metric in map(kernel.on, all_planes)}  # type: ignore[union-attr]
+    kernels = [entry for entry in table if isinstance(entry, Kernel)]
+    products = (kernel.on(plane) for kernel in kernels for plane in table if isinstance(plane, Plane))
+    metrics = {metric.name: metric for metric in products}
     for entry in table:
         if isinstance(entry, Metric):
             metrics[entry.name] = metrics[entry.same_as or entry.name] = entry

@@ -46,7 +46,7 @@ class Stream:
 
     def status(self) -> Status:
         is_up, aligner = self._dist.is_up, self._aligner
-        is_aligned = self._ref and bool(is_up and self._ref.is_up and aligner and aligner.is_aligned)
+        is_aligned = bool(is_up and self._ref.is_up and aligner and aligner.is_aligned) if self._ref else None
         scores = list(self._window.pooled(time.monotonic())) if is_up else []
         return Status(self._config.name, is_up, is_aligned, dict(self._frames), scores)
 

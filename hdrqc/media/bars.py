@@ -1,0 +1,124 @@
+"""Finding the crop of black bars that gives two videos one shape."""
+
+from contextlib import closing
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from hdrqc.color.arrays import Floats
+from hdrqc.media.frame import Frame
+from hdrqc.media.options import Crop
+from hdrqc.media.video import Video
+
+_BLACK = 0.012
+"""A line whose mean signal stays below this is part of a bar."""
+_LIT_FRAMES = 24
+_MOST_FRAMES = 600
+_NEARBY = 8
+"""Lines. Crops are rounded to whole chroma samples or blocks, so they miss a bar's edge by a few."""
+ACROSS, DOWN = 0, 1
+
+
+class Lines(NamedTuple):
+    """A video's columns or rows: their mean signal in some frames, and the run of them that is ever lit."""
+
+    means: Floats
+    start: int
+    length: int
+
+
+def _line_means(frame: Frame) -> list[Floats]:
+    levels, picture = frame.levels, frame.picture
+    planes = picture.planes if picture.is_rgb else picture.planes[:1]
+    means = [np.max([plane.mean(axis=axis, dtype=np.float64) for plane in planes], axis=0) for axis in (0, 1)]
+    signals = [(mean - levels.luma_zero) / levels.luma_span for mean in means]
+    return [np.maximum(mean, 0) ** 0.4 for mean in signals] if frame.signal.transfer == "linear" else signals
+
+
+def _lines(means: Floats) -> Lines:
+    brightest = means.max(axis=0)
+    lit = np.flatnonzero(brightest > _BLACK)
+    if not lit.size:
+        return Lines(means, len(brightest) // 2, 0)
+    # Coding and scaling leak a little light into a bar's first lines.
+    head, tail = brightest[lit[0] :][:4], brightest[: lit[-1] + 1][::-1][:4]
+    start, last = lit[0] + np.argmax(head > head.max() / 3), lit[-1] - np.argmax(tail > tail.max() / 3)
+    return Lines(means, int(start), int(last + 1 - start))
+
+
+def _survey(video: Video) -> list[Lines]:
+    """The columns and the rows of the first frames that are not black."""
+    first = video.first
+    with closing(video.preview(first.mark, after=first.index)) as following:
+        frames = chain([first], islice(following, _MOST_FRAMES))
+        means = (_line_means(frame) for frame in frames if frame.picture.size == first.picture.size)
+        lit = list(islice((one for one in means if one[DOWN].max() > 8 * _BLACK), _LIT_FRAMES))
+    return [_lines(np.array(of_axis)) for of_axis in zip(*lit or [_line_means(first)], strict=True)]
+
+
+def _best_start(start: int, length: int, own: Lines, other: Lines) -> int:
+    """Move a crop if some frames of the two videos agree much better a few lines away."""
+    size = other.means.shape[1]
+    positions = (np.arange(length) + 0.5) * size / length - 0.5
+    theirs = np.array([np.interp(positions, np.arange(size), means) for means in other.means])
+
+    def misfit(at: int) -> float:
+        return float(np.var(own.means[:, None, at : at + length] - theirs, axis=2).min())
+
+    best = min(
+        range(max(start - _NEARBY, 0), min(start + _NEARBY, own.means.shape[1] - length) + 1), key=misfit
+    )
+    return best if 2 * misfit(best) < misfit(start) else start
+
+
+def _span(own: Lines, other: Lines, length: int) -> tuple[int, int] | None:
+    """Where to keep about `length` of a video's lines, so that they show what all the other's do."""
+    full, scale = own.means.shape[1], length / other.means.shape[1]
+    slack = 0 if scale == 1 else max(scale, 1) + 1
+    if abs(own.length - length) <= slack:
+        start, length = own.start, own.length
+    elif own.length > length:
+        if own.length == full or own.length - length > min(2 * _NEARBY, 0.02 * full + 2):
+            return None
+        start = own.start + (own.length - length) // 2
+    elif own.length and abs(own.length - other.length * scale) <= slack + 1:
+        start = round(own.start - other.start * scale)
+    else:  # The picture is too dark to show its edges.
+        start = (full - length) // 4 * 2
+        if own.start < start - 1 or own.start + own.length > start + length + 1:
+            return None
+    return (_best_start(start, length, own, other), length) if 0 <= start <= full - length else None
+
+
+def _cut_to_what_is_lit(lines: dict[Video, list[Lines]]) -> list[tuple[Video, Crop]]:
+    crops = [(video, Crop(x.length, y.length, x.start, y.start)) for video, (x, y) in lines.items()]
+    if any(min(crop[:2]) == 0 for _, crop in crops):
+        return []
+    first, second = (
+        crop.width * (video.first.picture.sample_aspect or 1) / crop.height for video, crop in crops
+    )
+    if abs(first / second - 1) > 0.01:
+        return []
+    return [(video, crop) for video, crop in crops if crop[:2] != video.first.picture.size]
+
+
+def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop]]:
+    """The crops of either video or both. There are none if black bars do not explain the two shapes."""
+    taller, wider = sorted((reference, distorted), key=lambda video: video.first.picture.aspect)
+    lines = {video: _survey(video) for video in (taller, wider)}
+    all_round = _cut_to_what_is_lit(lines)
+    for video, other, axis in ((taller, wider, DOWN), (wider, taller, ACROSS)):
+        first, second = (
+            lines[one][1 - axis].length / one.first.picture.size[1 - axis] for one in (video, other)
+        )
+        if all_round and abs(first - second) > 0.005:
+            break  # There are bars along the other axis too.
+        width, height = size = video.first.picture.size
+        length = round(size[axis] * taller.first.picture.aspect / wider.first.picture.aspect)
+        if span := _span(lines[video][axis], lines[other][axis], length):
+            start, length = span
+            return [
+                (video, Crop(length, height, start, 0) if axis == ACROSS else Crop(width, length, 0, start))
+            ]
+    return all_round

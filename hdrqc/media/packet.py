@@ -1,0 +1,13 @@
+"""Names for PyAV's packets, whose class is generic to type checkers but not at run time."""
+
+from typing import TYPE_CHECKING, Any
+
+import av
+
+if TYPE_CHECKING:
+    Packet = av.Packet[Any]
+else:
+    Packet = av.Packet
+
+Numbered = tuple[int, Packet]
+"""A packet and its place in the stream, from 0."""
