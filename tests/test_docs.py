@@ -1,0 +1,42 @@
+"""The examples in the docs run, and their tables name what the code has."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from hdrqc.demo import make_clips
+from hdrqc.findings import DEFAULT_SEVERITY
+from hdrqc.metrics.table import BUILT_IN
+from tests.clips import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_examples_run(tmp_path):
+    make_clips(tmp_path)
+    text = "\n".join(page.read_text() for page in PAGES)
+    programs = re.findall(r"```python\n(.*?)```", text, re.S)
+    commands = re.findall(r"^    hdrqc (compare sunset.*)", text, re.M)
+    assert programs
+    assert commands
+    for program in programs:
+        exec(program, {})
+    for command in commands:
+        assert cli(*shlex.split(command)).returncode == 0, command
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_finding_and_metric_is_described():
+    findings, metrics = ((ROOT / "docs" / name).read_text() for name in ("compare.md", "metrics.md"))
+    for finding_id, severity in DEFAULT_SEVERITY.items():
+        assert re.search(rf"^\|[^|]*`{finding_id}`[^|]*\| {severity} \|", findings, re.M), finding_id
+    for entry in BUILT_IN:
+        assert f"| `{entry.name}` |" in metrics
