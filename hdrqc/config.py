@@ -95,8 +95,12 @@ def load_config(path: str) -> dict[str, Item]:
         raise UsageError(f"{path}: {str(error.strerror).lower()}") from None
     if len(data) > MAX_BYTES:
         raise UsageError(f"{path}: a config file may hold at most {MAX_BYTES >> 20} MB")
-    # Editors leave tabs and pasted no-break spaces at the ends of lines, where YAML trips on them.
-    lines = _decoded(path, data).rstrip("\x1a\0").splitlines()
+    # Editors leave tabs at the ends of lines, and web pages leave no-break spaces, and YAML trips on both.
+    lines = _decoded(path, data).rstrip("\x1a\0").replace("\xa0", " ").splitlines()
+    if not "".join(lines).strip():
+        raise UsageError(
+            f"{path}: it is empty"
+        )  # Taking it for the defaults could switch a gate off unnoticed.
     try:
         root = yaml.compose("\n".join(line.rstrip() for line in lines), yaml.SafeLoader)
         keys = _Builder(path).item(root).mapping("a config file") if root else {}

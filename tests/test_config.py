@@ -47,10 +47,11 @@ def test_values_defaults_and_inheritance():
         CONFIG.encode("utf-16"),
         CONFIG.encode("utf-16-be"),
         CONFIG.replace("\n", "\r\n").encode(),
+        CONFIG.replace(": ", ":\xa0").encode(),
         CONFIG.replace("\n", " \t\n").encode(),
         f"---\nversion: 1\n{CONFIG}\n\n".replace("window", "Window").encode(),
     ],
-    ids=["bom", "utf-16", "utf-16-be", "crlf", "trailing tabs", "marker and case"],
+    ids=["bom", "utf-16", "utf-16-be", "crlf", "no-break spaces", "trailing tabs", "marker and case"],
 )
 def test_files_as_editors_save_them(data):
     assert load(data) == load(CONFIG)
@@ -74,7 +75,9 @@ def test_files_as_editors_save_them(data):
         ("udp://127.0.0.1:5004", "clip.mp4", "line 10: url must be a URL"),
         ("5004", "5000", "line 9: this unicast address is read twice"),
         ("    window: 2", "\twindow: 2", "line 11: .*spaces, not tabs"),
-        (CONFIG, "", "streams must list at least one"),
+        (CONFIG, "", "it is empty"),
+        (CONFIG, "window: 3", "streams must list at least one"),
+        (" udp://127.0.0.1:5000", "", "line 7: reference must have a single value"),
         (CONFIG, "a: &a [*a]", "nested too deeply"),
     ],
     ids=lambda value: value[:25],

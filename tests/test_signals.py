@@ -62,6 +62,8 @@ def test_full_against_narrow_range_differs_by_rounding_alone():
 
 
 def test_yuvj_is_full_range():
+    Path("j.yuv").write_bytes(raw(EIGHT_BIT))
+    assert compare("j.yuv", "j.yuv", size="192x108", pix_fmt="yuvj420p").reference["range"] == "full"
     jpeg = write("j.mov", EIGHT_BIT, codec="mjpeg", pix_fmt="yuvj420p", tags={"color_range": 2})
     assert (compare(jpeg, jpeg).reference["range"], compare(jpeg, jpeg).reference["transfer"]) == (
         "full",

@@ -66,7 +66,9 @@ def stated_by(tagged: av.VideoFrame | av.VideoCodecContext, siting: str | None) 
         _TRANSFERS.get(tagged.color_trc),
         _PRIMARIES.get(tagged.color_primaries),
         _MATRICES.get(tagged.colorspace),
-        _RANGES.get(tagged.color_range),
+        "full"
+        if tagged.format and tagged.format.name.startswith("yuvj")
+        else _RANGES.get(tagged.color_range),
         siting,
     )
 

@@ -3,18 +3,14 @@
 Packets are a hundredth the size of frames, which is what lets one live feed wait for the other.
 """
 
-import os
-import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from typing import IO, NamedTuple
-
-import av
 
 from hdrqc.media.demuxer import Demuxer
 from hdrqc.media.packet import Numbered, Packet
+from hdrqc.media.spool import Spool, Spooled
 from hdrqc.threads import spawn
 
 MEMORY_BYTES = 64 << 20
@@ -23,28 +19,19 @@ SPOOL_BYTES = 4 << 30
 """The most that is held in all. It matters only for uncompressed video."""
 
 
-class _Spooled(NamedTuple):
-    offset: int
-    size: int
-    pts: int | None
-    dts: int | None
-    is_keyframe: bool
-    is_corrupt: bool
-
-
 class Tape:
     """Packets by serial number. They are read when asked for or, if live, as soon as they come."""
 
     def __init__(self, demuxer: Demuxer, *, live: bool) -> None:
         self._demuxer = demuxer
         self._live = live
-        self._entries: deque[Packet | _Spooled] = deque()
+        self._entries: deque[Packet | Spooled] = deque()
         self._first = 0
         self._wanted = 0
         self._played = 0
-        self._in_memory = self._on_disk = self._spool_end = 0
-        self._spool: IO[bytes] | None = None
-        self._is_full = self._closed = False
+        self._in_memory = 0
+        self._spool = Spool()
+        self._disk_is_full = self._closed = False
         self._changed = threading.Condition()
         self.received = 0
         self.last_arrival = time.monotonic()
@@ -68,36 +55,17 @@ class Tape:
     def _may_read_on(self) -> bool:
         return self._closed or self.received <= self._wanted or (self._live and not self._is_full)
 
+    @property
+    def _is_full(self) -> bool:
+        return self._spool.size > SPOOL_BYTES or (self._disk_is_full and self._in_memory > MEMORY_BYTES)
+
     def _keep(self, packet: Packet) -> None:
-        if self._in_memory > MEMORY_BYTES and self._spooled(packet):
-            return
-        self._entries.append(packet)
-        self._in_memory += packet.size
-
-    def _spooled(self, packet: Packet) -> bool:
-        if self._spool_end > SPOOL_BYTES:
-            self._is_full = True
-            return False
-        try:
-            self._spool = self._spool or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            self._is_full = os.pwrite(self._spool.fileno(), packet, self._spool_end) < packet.size
-        except OSError:
-            self._is_full = True
-        if not self._is_full:
-            flags = (packet.is_keyframe, packet.is_corrupt)
-            self._entries.append(_Spooled(self._spool_end, packet.size, packet.pts, packet.dts, *flags))
-            self._spool_end += packet.size
-            self._on_disk += packet.size
-        return not self._is_full
-
-    def _load(self, entry: Packet | _Spooled) -> Packet:
-        if isinstance(entry, av.Packet):
-            return entry
-        assert self._spool
-        packet = av.Packet(entry.size)
-        os.preadv(self._spool.fileno(), [packet], entry.offset)
-        packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt = entry[2:]
-        return packet
+        spooled = None
+        if self._in_memory > MEMORY_BYTES:
+            spooled = self._spool.put(packet)
+            self._disk_is_full = spooled is None
+        self._entries.append(spooled or packet)
+        self._in_memory += 0 if spooled else packet.size
 
     def _wake(self) -> None:
         with self._changed:
@@ -113,7 +81,8 @@ class Tape:
             if serial >= self.received:
                 self.done.result()
                 return None
-            return self._load(self._entries[serial - self._first])
+            entry = self._entries[serial - self._first]
+            return entry.load() if isinstance(entry, Spooled) else entry
 
     @property
     def waiting(self) -> int:
@@ -139,22 +108,13 @@ class Tape:
             while self._first < serial and self._entries:
                 entry = self._entries.popleft()
                 self._first += 1
-                if isinstance(entry, av.Packet):
-                    self._in_memory -= entry.size
+                if isinstance(entry, Spooled):
+                    self._spool.drop(entry)
                 else:
-                    self._on_disk -= entry.size
-            if not self._on_disk and self._spool_end:
-                assert self._spool
-                self._spool_end = self._spool.truncate(0)
-            if self._is_full and not self._on_disk and self._in_memory <= MEMORY_BYTES:
-                self._is_full = False
-                self._changed.notify_all()
+                    self._in_memory -= entry.size
+            self._changed.notify_all()
 
     def close(self) -> None:
         with self._changed:
             self._closed = True
-            self._entries.clear()
-            if self._spool:
-                self._spool.close()
-            self._on_disk = self._spool_end = 0
-            self._changed.notify_all()
+            self.forget_before(self.received)

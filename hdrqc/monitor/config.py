@@ -86,7 +86,6 @@ def _stream(entry: Item, shared: Mapping[str, Any]) -> StreamConfig:
     for key in ("name", "url"):
         if key not in items or not items[key].value:
             raise entry.error(f"this stream has no {key}")
-    has_reference = "reference" in items and items["reference"].value is not None
     try:
         settings, ref, dist = options.combine(shared, own)
     except UsageError as error:
@@ -94,7 +93,7 @@ def _stream(entry: Item, shared: Mapping[str, Any]) -> StreamConfig:
     return StreamConfig(
         items["name"].text("name"),
         _url("url", items["url"]),
-        _url("reference", items["reference"]) if has_reference else None,
+        _url("reference", items["reference"]) if "reference" in items else None,
         Plan.of(settings),
         ref,
         dist,
