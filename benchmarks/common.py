@@ -42,10 +42,8 @@ def hdrqc(reference: Path, distorted: Path, *flags: str) -> list[str]:
 def convert(source: Path, target: Path, size: str, frames: int, **encoding: str) -> Path:
     """Loop a clip to this many 10-bit frames of this size, at 60 a second."""
     video = ffmpeg.input(f"file:{source}", stream_loop=-1).video.filter("scale", size=size)
-    video = video.filter("settb", "1/60").setpts("N")
-    output = video.output(
-        f"file:{target}", r=60, fps_mode="cfr", vframes=frames, pix_fmt="yuv420p10le", strict=-1, **encoding
-    )
+    video = video.filter("settb", "1/60").setpts("N").filter("fps", 60)
+    output = video.output(f"file:{target}", vframes=frames, pix_fmt="yuv420p10le", strict=-1, **encoding)
     output.global_args("-v", "error", "-nostdin").run(cmd=FFMPEG, overwrite_output=True)
     return target
 

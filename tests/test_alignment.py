@@ -354,3 +354,44 @@ def test_any_mix_of_offset_drops_and_repeats(start, edits, lossy):
     order = [k for k in range(start, 90) for _ in range(edits.get(k // 4, 1) if k % 4 == 0 else 1)]
     dist = x264("dist.mp4", shown(order), 32) if lossy else write("dist.mkv", shown(order))
     assert pairs(compare(write("ref.mkv", FRAMES), dist, metrics="pq_psnr")) == right(order)
+
+
+def test_a_long_stall_is_damage_and_the_pairing_recovers(encode):
+    frames = scene(160)
+    report = compare(write("ref.mkv", frames), encode(frames[:20] + [frames[19]] * 60 + frames[20:]))
+    assert pairs(report)[:80] == right(range(80))
+    assert pairs(report)[-80:] == [(k, k + 60) for k in range(80, 160)]
+    assert found(report, "frozen").details["seconds"] == pytest.approx(2, abs=0.05)
+
+
+def test_a_freeze_on_the_next_good_frame(ref, encode):
+    report = compare(ref, encode(FRAMES[:30] + [FRAMES[38]] * 8 + FRAMES[38:]))
+    assert (pairs(report), ids(report)) == (right(range(90)), {"frames_repeated"})
+
+
+@pytest.mark.parametrize("crf", [30, 40])
+@pytest.mark.parametrize(
+    "source",
+    ["gradients=s=320x180:r=30:d=4:seed=1", "color=gray:s=320x180:r=30:d=2,noise=alls=12:allf=t"],
+    ids=["smooth", "grain"],
+)
+def test_what_an_encoder_smooths_or_lags_is_no_finding(source, crf):
+    ffmpeg("-f", "lavfi", "-i", source, "-pix_fmt", "yuv420p10le", "-c:v", "ffv1", "ref.mkv")
+    ffmpeg("-i", "ref.mkv", "-c:v", "libx264", "-preset", "veryfast", "-crf", crf, "dist.mp4")
+    report = compare("ref.mkv", "dist.mp4", transfer="pq")
+    assert all(frame.ref == frame.dist for frame in report.frames)
+    assert ids(report) == set()
+
+
+def test_a_small_copy_of_a_slow_pan_gets_no_offset():
+    ffmpeg(
+        "-i",
+        write("ref.mkv", scene(40, 720, 400, speed=1)),
+        "-vf",
+        "scale=180:100",
+        "-c:v",
+        "ffv1",
+        "small.mkv",
+    )
+    report = compare("ref.mkv", "small.mkv")
+    assert (pairs(report), ids(report)) == (right(range(40)), {"resized"})

@@ -60,6 +60,7 @@ class Aligner:
         self._last_dist: Print | None = None
         self._shown: Print | None = None
         """The reference frame that the distorted video last caught up with."""
+        self._shown_error = 0.0
         self._stills = 0
         self._is_frozen = False
         self._passed_a_new_picture = False
@@ -117,11 +118,14 @@ class Aligner:
         if position < 0 or not self._trusts_pictures:
             return position
         others = [
-            k
-            for k in range(earliest, len(refs))
-            if k != position and self._is_plausible(refs, k, position, time)
+            k for k in range(earliest, len(refs)) if k != position and self._is_plausible(head, k, position)
         ]
-        return min([position, *others], key=lambda k: error(head, refs[k]) * (1 if k == position else 1.2))
+
+        def misfit(k: int) -> float:
+            doubt = 1 if k == position else 2 if refs[k] is last else 1.1 if k == following else 1.5
+            return error(head, refs[k]) * doubt
+
+        return min([position, *others], key=misfit)
 
     def _advance_to(self, head: Print) -> list[Print]:
         """Let go of reference frames whose time has passed, keeping the one before that now due."""
@@ -142,12 +146,14 @@ class Aligner:
             return False
         return error(head, ref) < _CLEARLY * usual
 
-    def _is_plausible(self, refs: list[Print], other: int, position: int, time: float) -> bool:
+    def _is_plausible(self, head: Print, other: int, position: int) -> bool:
         """Between unequal or uneven rates a converter may take either neighbour of the frame that is due."""
-        if abs(refs[other].time - time) < 0.9 * max(self.ref.period, self.dist.period):
+        refs = self.ref.near()
+        if abs(refs[other].time - head.time - self._shift) < 0.9 * max(self.ref.period, self.dist.period):
             return True
-        is_a_pause = abs(refs[other].time - refs[position].time) > 1.2 * self.dist.period
-        return abs(other - position) == 1 and is_a_pause
+        if other == position + 1 and refs[position] is self._last_ref:
+            return self._fits_unpaired(head, refs[other])
+        return other == position - 1 and refs[position].time - refs[other].time > 1.2 * self.dist.period
 
     def _is_copy(self, skipped: Print, following: Print) -> bool:
         """Whether a reference frame only doubles a neighbour, as in a constant-rate copy."""
@@ -157,10 +163,12 @@ class Aligner:
 
     def _is_stranger(self, head: Print, ref: Print) -> bool:
         """Whether `head` falls on a reference frame that is taken, and is no repeat of it."""
-        if ref is not self._last_ref or not self._trusts_pictures or self._is_frozen:
+        if ref is not self._last_ref or not self._trusts_pictures:
             return False
         assert self._last_dist
-        return error(head, ref) > _CLEARLY * error(self._last_dist, ref) + _VISIBLE_MOTION / 4
+        expected = min(error(self._last_dist, ref), self._usual_error or math.inf)
+        is_a_copy = 10 * error(head, self._last_dist) < expected
+        return not is_a_copy and error(head, ref) > _CLEARLY * expected + _VISIBLE_MOTION / 4
 
     def _check(self, dists: list[Print], position: int) -> None:
         """Hold the pair that timestamps propose against the pictures, and change the shift if they insist."""
@@ -182,20 +190,26 @@ class Aligner:
 
     def _is_held_back(self, head: Print, position: int) -> bool:
         """Deal with a distorted picture that stays on an old frame while the reference has a new one."""
-        was_frozen, self._is_frozen = self._is_frozen, False
-        if not (self._shown and self._last_dist):
+        self._is_frozen = False
+        if not (self._shown and self._last_dist and self._last_ref):
             return False
-        due = self.ref.near()[position]
-        to_shown, to_due = error(head, self._shown), error(head, due)
+        due, usual = self.ref.near()[position], self._usual_error or EXACT
+        to_shown, to_due, motion = error(head, self._shown), error(head, due), error(head, self._last_dist)
         margin = EXACT if to_shown < 2 * EXACT else _VISIBLE_MOTION
-        if was_frozen and 10 * error(head, self._last_dist) < to_due:
-            self._is_frozen = True
-        elif to_due > _CLEARLY * max(to_shown, error(head, self._last_dist)) + margin:
-            resumed = None if self._stills else self._after_a_stall(position)
-            if resumed:
+        is_the_old_picture = to_shown < _CLEARLY * max(usual, self._shown_error)
+        if is_the_old_picture and to_due > _CLEARLY * max(to_shown, motion) + margin:
+            if (
+                not self._stills
+                and self.log.freeze.since is None
+                and (resumed := self._after_a_stall(position))
+            ):
                 self._move_to(due.time - resumed.time)
                 return True
             self._is_frozen = True
+        elif 50 * motion + _VISIBLE_MOTION < error(due, self._last_ref):
+            # It stands still, but on some other frame. After one pair, nothing is usual yet.
+            is_poor = len(self._errors) == 1 or to_due > _CLEARLY * usual + margin
+            self._is_frozen = is_poor and not are_unrelated(head, due)
         return self._is_frozen
 
     def _after_a_stall(self, position: int) -> Print | None:
@@ -301,7 +315,7 @@ class Aligner:
         elif self._lags(head, ref):
             self._stills += 1
         else:
-            self._shown, self._stills = ref, 0
+            self._shown, self._shown_error, self._stills = ref, error(head, ref), 0
         is_unrelated = not self._is_frozen and are_unrelated(head, ref)
         if is_unrelated:
             log.unrelated.add(range(frame.index, frame.index + 1), frame.time)
@@ -336,8 +350,10 @@ class Aligner:
             has_hole = head.time - self._last_dist.time > 1.6 * period
             is_off_rate = self._shift_changed or has_hole or skipped.time - last.time > period - _ROUNDING
             only_copies = not self._passed_a_new_picture and self._is_copy(skipped, ref)
-            is_static = error(last, ref) < 2 * EXACT
-            if is_off_rate and (is_static or not only_copies):
+            is_static = error(last, ref) < (
+                2 * EXACT if error(last, skipped) < 2 * EXACT else _VISIBLE_MOTION
+            )
+            if is_off_rate and (is_static or self._shift_changed or not only_copies):
                 self.log.dropped.add(
                     range(last.index + 1, ref.index), self.ref.frame(max(position - 1, 0)).time
                 )

@@ -73,8 +73,12 @@ def differ_widely(a: Print, b: Print) -> bool:
     return bool(np.var(a.cells - b.cells) > 25 + 0.03 * max(np.var(a.cells), np.var(b.cells)))
 
 
-def _edges(one: Print, coarseness: int) -> Floats32:
-    grid = one.cells.reshape(GRID[0] // coarseness, coarseness, -1, coarseness).mean(axis=(1, 3))
+def _coarse(one: Print, size: int) -> Floats32:
+    return np.asarray(one.cells.reshape(GRID[0] // size, size, -1, size).mean(axis=(1, 3)))
+
+
+def _edges(one: Print, size: int) -> Floats32:
+    grid = _coarse(one, size)
     steps = np.concatenate([np.diff(grid, axis=0).ravel(), np.diff(grid, axis=1).ravel()])
     return np.asarray(steps / (abs(steps) + 4))  # Limited, or shared black bars would make a match.
 
@@ -83,6 +87,9 @@ def are_unrelated(a: Print, b: Print) -> bool:
     """Whether these are different pictures, not one picture damaged or graded."""
     if error(a, b) <= 25 or not differ_widely(a, b):
         return False
+    plainer, busier = sorted(np.var(one.cells) for one in (a, b))
+    if 4 * plainer < busier and np.var(_coarse(a, 4) - _coarse(b, 4)) < 25:
+        return False  # Grain on a flat field, which an encoder has smoothed away.
     # Heavy damage wipes out fine edges but leaves the coarse ones.
     return all(
         _cosine(_edges(a, size), _edges(b, size)) < likeness for size, likeness in ((1, 0.4), (4, 0.6))

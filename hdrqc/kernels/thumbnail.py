@@ -1,5 +1,6 @@
 """Small block-mean copies of a plane."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,17 @@ from hdrqc.kernels.sums import total
 
 @kernel
 def _block_means(plane: Samples, zero: f32, columns: Floats32, out: Floats32) -> None:
-    cells_down, cells_across = out.shape
-    for j in range(cells_down):
-        top = j * plane.height // cells_down
-        bottom = max((j + 1) * plane.height // cells_down, top + 1)
-        for y in range(top, bottom):
-            read_row(plane, y, zero, f32(1), y > top, columns)
-        for i in range(cells_across):
-            left = i * plane.width // cells_across
-            right = max((i + 1) * plane.width // cells_across, left + 1)
-            out[j, i] = total(columns[left:right]) / ((bottom - top) * (right - left))
+    """Samples on a cell's edge count in part, so that a picture and a scaled copy of it agree."""
+    tall, wide = plane.height / out.shape[0], plane.width / out.shape[1]
+    for j in range(out.shape[0]):
+        top, bottom = j * tall, (j + 1) * tall
+        for y in range(int(top), min(math.ceil(bottom), plane.height)):
+            read_row(plane, y, zero, f32(min(y + 1, bottom) - max(y, top)), y > int(top), columns)
+        for i in range(out.shape[1]):
+            left, right = i * wide, (i + 1) * wide
+            first, last = int(left), min(math.ceil(right), plane.width) - 1
+            outside = (left - first) * columns[first] + (last + 1 - right) * columns[last]
+            out[j, i] = (total(columns[first : last + 1]) - outside) / (tall * wide)
 
 
 def block_means(plane: NDArray[Any], zero: float, shape: tuple[int, int]) -> Floats32:
