@@ -208,7 +208,8 @@ class Aligner:
             self._is_frozen = True
         elif 50 * motion + _VISIBLE_MOTION < error(due, self._last_ref):
             # It stands still, but on some other frame. After one pair, nothing is usual yet.
-            is_poor = len(self._errors) == 1 or to_due > _CLEARLY * usual + margin
+            bar = error(due, self._last_ref) if len(self._errors) == 1 else _CLEARLY * usual
+            is_poor = to_due > bar + margin
             self._is_frozen = is_poor and not are_unrelated(head, due)
         return self._is_frozen
 
