@@ -55,15 +55,26 @@ def tools(ref: Path, dist: Path) -> dict[str, Tool]:
     }
 
 
-def frames_per_second(tool: Tool) -> float:
-    return (tool.many - tool.few) / (
-        run(tool.command(tool.many)).seconds - run(tool.command(tool.few)).seconds
-    )
+def frames_per_second(tool: Tool, timings: list[tuple[float, float]]) -> list[float]:
+    start_up = median(few for few, _ in timings)
+    return [(tool.many - tool.few) / (many - start_up) for _, many in timings]
+
+
+def take_turns(contenders: dict[str, Tool], rounds: int) -> dict[str, list[float]]:
+    """Frames a second, by tool and round. The tools that no close target depends on sit most rounds out."""
+    timings: dict[str, list[tuple[float, float]]] = {name: [] for name in contenders}
+    for turn in range(rounds):
+        for name, tool in contenders.items():
+            if name in (FAST, VMAF, DEFAULT) or turn < 2:
+                timings[name].append(
+                    (run(tool.command(tool.few)).seconds, run(tool.command(tool.many)).seconds)
+                )
+    return {name: frames_per_second(tool, timings[name]) for name, tool in contenders.items()}
 
 
 def main() -> int:
     options = parser(__doc__)
-    options.add_argument("--rounds", type=int, default=5)
+    options.add_argument("--rounds", type=int, default=7)
     arguments = options.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -72,18 +83,16 @@ def main() -> int:
         tiny = [convert(clip, folder / f"tiny{k}.y4m", "320x180", 1) for k, clip in enumerate(clips)]
         contenders = tools(ref, dist)
         run(contenders[DEFAULT].command(FRAMES))  # Compiles the kernels and fills the page cache.
-        rounds = [
-            {name: frames_per_second(tool) for name, tool in contenders.items()}
-            for _ in range(arguments.rounds)
-        ]
+        rates = take_turns(contenders, arguments.rounds)
         start_up = median(run(hdrqc(tiny[0], tiny[1])).seconds for _ in range(5))
 
     print("| Tool | Frames/s (median) | Range |\n|---|---|---|")
-    for name in contenders:
-        rates = [one[name] for one in rounds]
-        print(f"| {name} | {median(rates):.1f} | {min(rates):.1f} to {max(rates):.1f} |")
-    over = {name: median(one[FAST] / one[name] for one in rounds) for name in contenders}
+    for name, found in rates.items():
+        print(f"| {name} | {median(found):.1f} | {min(found):.1f} to {max(found):.1f} |")
+    ratios = {name: [a / b for a, b in zip(rates[FAST], rates[name], strict=False)] for name in rates}
+    over = {name: median(found) for name, found in ratios.items()}
     print(f"\nThe fast three against VMAF v1: {over[VMAF]:.2f} times (target: 1.5 or more)")
+    print(f"  by round: {', '.join(f'{ratio:.2f}' for ratio in ratios[VMAF])}")
     print(f"Against psnr + ms_ssim + ciede: {over[CLASSIC]:.0f} times (target: 50 or more)")
     print(f"The default heavy metrics add {over[DEFAULT] - 1:.0%} at 60 Hz (target: 20% or less)")
     print(f"One 320x180 frame, start to end: {start_up:.2f} s")
