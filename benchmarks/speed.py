@@ -4,6 +4,7 @@ Each tool runs on few frames and on many, and the difference counts, which takes
 take turns, and a ratio is the median of the rounds' own ratios, since machines are noisy.
 """
 
+import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -83,6 +84,7 @@ def main() -> int:
         tiny = [convert(clip, folder / f"tiny{k}.y4m", "320x180", 1) for k, clip in enumerate(clips)]
         contenders = tools(ref, dist)
         run(contenders[DEFAULT].command(FRAMES))  # Compiles the kernels and fills the page cache.
+        os.sync()  # Or the disk would be catching up on the clips during the first rounds.
         rates = take_turns(contenders, arguments.rounds)
         start_up = median(run(hdrqc(tiny[0], tiny[1])).seconds for _ in range(5))
 

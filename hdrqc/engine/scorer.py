@@ -60,7 +60,7 @@ class Scorer:
         """Scores in the order of the jobs. A thread does a whole pair, so their number changes no score."""
         pool = ThreadPoolExecutor(threads, thread_name_prefix="hdrqc-score")
         pending: deque[Future[FrameScores]] = deque()
-        room = threading.BoundedSemaphore(threads + 1)
+        room = threading.BoundedSemaphore(threads + 2)
         try:
             for job in jobs:
                 # Only unfinished jobs hold pictures, so a slow heavy frame need not stop the others.

@@ -10,9 +10,9 @@ import numpy as np
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper
-from hdrqc.kernels.steps import LANES
-from hdrqc.kernels.vector import Span, step
+from hdrqc.kernels.vector import Span, Vector, step
 
+LANES = 16
 STEEP, GENTLE = 13, 15
 """How many of a float32's bits are left within a segment: 1,024 or 256 segments to the octave."""
 _FLAT_BELOW = 2.0**-90
@@ -30,20 +30,20 @@ def tabulate(curve: Callable[[Floats], Floats], top: float, shift: int) -> Float
     return table.ravel()
 
 
-def _follower(shift: int) -> Callable[[Floats32, Floats32, Floats32], None]:
+def on_curve(values: Span, table: Span, shift: int) -> Vector:
+    intercept, slope = values.pairs_from(table, shift)
+    return intercept + slope * values[0]
+
+
+def _follower(shift: int) -> Callable[[Floats32, Floats32], None]:
     @step(LANES)
-    def look_up(values: Span, table: Span, needed_soon: Span) -> None:
-        needed_soon.prefetch(0)
-        intercept, slope = values.pairs_from(table, shift)
-        values[0] = intercept + slope * values[0]
+    def look_up(values: Span, table: Span) -> None:
+        values[0] = on_curve(values, table, shift)
 
-    def follow(values: Floats32, table: Floats32, needed_soon: Floats32) -> None:
-        """Put values, which must be above zero and within the table, through its curve.
-
-        Memory is idle meanwhile, so it also fetches a row that is needed soon.
-        """
+    def follow(values: Floats32, table: Floats32) -> None:
+        """Put values, which must be above zero and within the table, through its curve."""
         for x in range(0, values.size, LANES):
-            look_up(x, values, table, needed_soon)
+            look_up(x, values, table)
 
     follow.__qualname__ += str(shift)
     return helper(follow)

@@ -6,10 +6,18 @@ from numpy import float32 as f32
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
-from hdrqc.kernels.curves import follow_gentle
+from hdrqc.kernels.curves import LANES, follow_gentle
 from hdrqc.kernels.jit import helper, kernel
-from hdrqc.kernels.light import CHROMA_MARGIN, Conversion, Planes, Row, read_codes, read_first_plane, to_light
-from hdrqc.kernels.steps import LANES
+from hdrqc.kernels.light import (
+    CHROMA_MARGIN,
+    NON_CONSTANT,
+    Conversion,
+    Planes,
+    Row,
+    read_codes,
+    read_first_plane,
+    to_light,
+)
 from hdrqc.kernels.sums import squared_error, total
 from hdrqc.kernels.vector import aligned_zeros
 
@@ -53,45 +61,52 @@ def _weigh(row: Row, out: Floats32) -> None:
 
 @helper
 def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -> None:
-    """Fill what is wanted of `rows`. Luma stays in codes if it is coded; ITP leaves L'M'S' in `light`."""
+    """Fill what is wanted of `rows`. Luma stays in codes if it is coded; ITP leaves linear LMS in `light`."""
     if wanted & LUMA and side.coded_luma_span:
         read_first_plane(side.planes, y, rows.luma)
         wanted &= ~LUMA
     if not wanted:
         return
     read_codes(side.planes, y, rows.padded, rows.light)
-    to_light(side.conversion, rows.light, rows.padded)
+    # To be fetched on the way: the next rows of codes, and `target`, the row of I to be written.
+    luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
+    luma_soon = luma.data[(y + 1) * luma.stride :][:0].view(f32)
+    chroma_soon = chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32)
+    conversion, size = side.conversion, rows.luma.size
+    if wanted == ITP and conversion.model == NON_CONSTANT and not conversion.needs_display:  # Plain HDR10.
+        for x in range(0, size, LANES):
+            steps.ycbcr_to_rgb(x, rows.light, conversion.to_signal, conversion.signal_floor, 1.0)
+        for x in range(0, size, LANES):
+            steps.signal_to_lms(x, rows.light, conversion.table, luma_soon, chroma_soon, target)
+        return
+    to_light(conversion, rows.light, rows.padded)
     if wanted & LUMA:
         for channel in range(3):
             light, signal = rows.light[channel], rows.signal[channel]
             for x in range(light.size):
                 signal[x] = light[x]
-            follow_gentle(signal, side.to_pq, signal)
+            follow_gentle(signal, side.to_pq)
         _weigh(rows.signal, rows.luma)
     if wanted & (CONSTANT_LUMA | LUMINANCE):
         _weigh(rows.light, rows.constant_luma)
     if wanted & CONSTANT_LUMA:
-        follow_gentle(rows.constant_luma, side.to_pq, rows.constant_luma)
+        follow_gentle(rows.constant_luma, side.to_pq)
     if wanted & ITP:
-        for x in range(0, rows.luma.size, LANES):
-            steps.rgb_to_lms(x, rows.light)
-        # Meanwhile fetch what comes next: the row of I to be written, and the next rows of codes.
-        luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
-        next_chroma = (y * chroma.height // luma.height + 2) * chroma.stride
-        follow_gentle(rows.light[0], side.to_pq, target)
-        follow_gentle(rows.light[1], side.to_pq, luma.data[(y + 1) * luma.stride :][:0].view(f32))
-        follow_gentle(rows.light[2], side.to_pq, chroma.data[next_chroma:][:0].view(f32))
+        for x in range(0, size, LANES):
+            steps.rgb_to_lms(x, rows.light, luma_soon, chroma_soon, target)
 
 
 @helper
-def _compare_lms(ref: Row, dist: Row, i_sum: Floats32, i_difference: Floats32, spare: Floats32) -> float:
+def _compare_lms(
+    ref: Row, dist: Row, to_pq: Floats32, i_sum: Floats32, i_difference: Floats32, spare: Floats32
+) -> float:
     """Store a row of I, and return the sum of its distances in ITP."""
     width = i_sum.size
     if width >= LANES:
         for x in range(0, width, LANES):
-            steps.compare_lms(min(x, width - LANES), ref, dist, i_sum, i_difference, spare)
+            steps.compare_lms(min(x, width - LANES), ref, dist, to_pq, i_sum, i_difference, spare)
     else:  # Less than one vector, so it goes by way of rows that are done with.
-        steps.compare_lms(0, ref, dist, ref[0], ref[1], spare)
+        steps.compare_lms(0, ref, dist, to_pq, ref[0], ref[1], spare)
         for x in range(width):
             i_sum[x], i_difference[x] = ref[0][x], ref[1][x]
     return total(spare[:width])
@@ -117,7 +132,9 @@ def compare_rows(
         if wanted & CONSTANT_LUMA:
             constant_luma += squared_error(ref_rows.constant_luma, dist_rows.constant_luma, f32(1), spare)
         if wanted & ITP:
-            distance += _compare_lms(ref_rows.light, dist_rows.light, i_sum, i_difference, ref_rows.padded)
+            distance += _compare_lms(
+                ref_rows.light, dist_rows.light, ref.to_pq, i_sum, i_difference, ref_rows.padded
+            )
     return luma / ref_span**2, constant_luma, distance
 
 
@@ -131,6 +148,8 @@ def render_rows(side: Side, wanted: int, scale: float, offset: float, rows: Rows
         convert_row(side, y, wanted, rows, out[y])
         if wanted == ITP:
             long, medium, _ = rows.light
+            follow_gentle(long, side.to_pq)
+            follow_gentle(medium, side.to_pq)
             for x in range(values.size):
                 values[x] = f32(0.5) * (long[x] + medium[x])
         line = out[y]

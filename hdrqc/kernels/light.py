@@ -11,10 +11,10 @@ from numpy import float32 as f32
 from hdrqc.color import sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import steps
-from hdrqc.kernels.curves import follow_gentle, follow_steep
+from hdrqc.kernels.curves import LANES, follow_gentle, follow_steep
 from hdrqc.kernels.jit import helper, inline
 from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, read_row
-from hdrqc.kernels.steps import LANES, LEAST
+from hdrqc.kernels.steps import LEAST
 
 Row = tuple[Floats32, Floats32, Floats32]
 Matrix = tuple[float, ...]
@@ -180,7 +180,7 @@ def to_light(conversion: Conversion, row: Row, spare: Floats32) -> None:
                 steps.mix(x, row, conversion.to_signal, low, limit)
         if conversion.transfer != LINEAR:
             for channel in row:
-                follow_steep(channel, conversion.table, channel)
+                follow_steep(channel, conversion.table)
 
     if not conversion.is_bt2020:
         for x in range(0, size, LANES):
@@ -191,7 +191,7 @@ def to_light(conversion: Conversion, row: Row, spare: Floats32) -> None:
         gains = spare[:size]
         for x in range(0, size, LANES):
             steps.weigh(x, row, gains)
-        follow_gentle(gains, conversion.hlg_table, gains)
+        follow_gentle(gains, conversion.hlg_table)
         for x in range(0, size, LANES):
             steps.multiply(x, row, gains)
     if conversion.needs_display:

@@ -6,9 +6,9 @@ Each step rewrites rows in place. They are kept short, so that their constants s
 from collections.abc import Sequence
 
 from hdrqc.color import ictcp, ycbcr
+from hdrqc.kernels.curves import GENTLE, LANES, STEEP, on_curve
 from hdrqc.kernels.vector import Span, Vector, step
 
-LANES = 16
 LEAST = 1e-30
 """Stands in for zero, so that no value that reaches a curve's table can have its sign bit set."""
 Channels = Sequence[Span]
@@ -55,18 +55,36 @@ def weigh(row: Channels, out: Span) -> None:
     out[0] = _weighted(ycbcr.BT2020, *(channel[0] for channel in row))
 
 
-@step(LANES)
-def rgb_to_lms(row: Channels) -> None:
-    red, green, blue = (channel[0] for channel in row)
+def _store_lms(row: Channels, red: Vector, green: Vector, blue: Vector, needed_soon: Channels) -> None:
     for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
         channel[0] = _weighted(weights, red, green, blue)
+    for later in needed_soon:  # Memory is idle meanwhile.
+        later.prefetch(0)
 
 
 @step(LANES)
-def compare_lms(a: Channels, b: Channels, i_sum: Span, i_difference: Span, distance: Span) -> None:
-    """Of two rows of L'M'S'. The chroma weights sum to 0, so M' is taken off first."""
-    long, medium, short = (one[0] - other[0] for one, other in zip(a, b, strict=True))
+def rgb_to_lms(row: Channels, luma_soon: Span, chroma_soon: Span, target: Span) -> None:
+    _store_lms(row, row[0][0], row[1][0], row[2][0], (luma_soon, chroma_soon, target))
+
+
+@step(LANES)
+def signal_to_lms(row: Channels, table: Span, luma_soon: Span, chroma_soon: Span, target: Span) -> None:
+    """The curve and the matrix at once: one waits on loads and the other on sums, so they overlap."""
+    red, green, blue = (on_curve(channel, table, STEEP) for channel in row)
+    _store_lms(row, red, green, blue, (luma_soon, chroma_soon, target))
+
+
+@step(LANES)
+def compare_lms(
+    a: Channels, b: Channels, to_pq: Span, i_sum: Span, i_difference: Span, distance: Span
+) -> None:
+    """Of two rows of linear LMS. The chroma weights sum to 0, so M' is taken off first."""
+    pairs = [
+        (on_curve(one, to_pq, GENTLE), on_curve(other, to_pq, GENTLE))
+        for one, other in zip(a, b, strict=True)
+    ]
+    long, medium, short = (one - other for one, other in pairs)
     i = 0.5 * (long + medium)
     t, p = (w[0] * (long - medium) + w[2] * (short - medium) for w in ictcp.LMS_TO_ITP[1:].tolist())
-    i_sum[0], i_difference[0] = 255 * (b[0][0] + b[1][0] + i), 255 * i
+    i_sum[0], i_difference[0] = 255 * (pairs[0][1] + pairs[1][1] + i), 255 * i
     distance[0] = (i * i + t * t + p * p).sqrt()

@@ -7,9 +7,8 @@ import numpy as np
 
 from hdrqc.color import pu21
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.curves import STEEP, follow_steep, tabulate
+from hdrqc.kernels.curves import LANES, STEEP, follow_steep, tabulate
 from hdrqc.kernels.jit import kernel
-from hdrqc.kernels.steps import LANES
 from hdrqc.metrics.metric import Plane
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ def _pu21_table() -> Floats32:
 
 @kernel
 def _follow(values: Floats32, table: Floats32) -> None:
-    follow_steep(values, table, values)
+    follow_steep(values, table)
 
 
 def _pu21(pair: "Pair", side: int) -> Floats32:
