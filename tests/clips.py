@@ -117,7 +117,8 @@ def y4m(path, frames, rate=30, extra="C420p10"):
 def decode(path):
     """10-bit 4:2:0 frames, as FFmpeg's own command decodes them."""
     with av.open(str(path)) as container:
-        width, height = container.streams.video[0].width, container.streams.video[0].height
+        context = container.streams.video[0].codec_context
+        width, height = context.width, context.height
     data = ffmpeg("-i", path, "-fps_mode", "passthrough", "-f", "rawvideo", "-pix_fmt", "yuv420p10le", "-")
     frames = np.frombuffer(data, np.uint16).reshape(-1, width * height * 3 // 2)
     return [

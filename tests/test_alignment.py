@@ -372,7 +372,10 @@ def test_a_freeze_on_the_next_good_frame(ref, encode):
 @pytest.mark.parametrize("crf", [30, 40])
 @pytest.mark.parametrize(
     "source",
-    ["gradients=s=320x180:r=30:d=4:seed=1", "color=gray:s=320x180:r=30:d=2,noise=alls=12:allf=t"],
+    [
+        "gradients=s=320x180:r=30:d=4:seed=1:c0=navy:c1=orange",
+        "color=gray:s=320x180:r=30:d=2,noise=alls=12:allf=t",
+    ],
     ids=["smooth", "grain"],
 )
 def test_what_an_encoder_smooths_or_lags_is_no_finding(source, crf):

@@ -207,9 +207,10 @@ class Aligner:
                 return True
             self._is_frozen = True
         elif 50 * motion + _VISIBLE_MOTION < error(due, self._last_ref):
-            # It stands still, but on some other frame. After one pair, nothing is usual yet.
-            bar = error(due, self._last_ref) if len(self._errors) == 1 else _CLEARLY * usual
-            is_poor = to_due > bar + margin
+            # It stands still, but on some other frame. After one pair nothing is usual yet, and the sign is
+            # an error that changes as the reference moves, which grain left out by an encoder does not do.
+            drifts = len(self._errors) == 1 and abs(to_due - usual) > error(due, self._last_ref)
+            is_poor = drifts or to_due > _CLEARLY * usual + margin
             self._is_frozen = is_poor and not are_unrelated(head, due)
         return self._is_frozen
 
