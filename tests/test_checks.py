@@ -73,6 +73,17 @@ def test_light_is_the_largest_of_r_g_and_b(seed, transfer, size):
     )
 
 
+@pytest.mark.parametrize("metrics", ["fast", "pq_psnr", "fast,pq_psnr_cl"])
+@pytest.mark.parametrize("seed", range(3))
+def test_compare_measures_the_same_light_whatever_work_the_metrics_share(metrics, seed):
+    frame = letterboxed(noisy(scene(1, 322, 400, seed=seed), 12, seed)[0], 50)
+    report = compare(write("ref.mkv", [frame]), hdr10([frame], 2, 1, 50), metrics=metrics)
+    levels = oracle.light(frame).max(axis=-1)[50:-50]
+    measured = [found(report, name).details["measured"] for name in OVER_THE_DECLARED]
+    robust = np.sort(levels, axis=None)[-1 - levels.size // 10_000]
+    assert measured == pytest.approx([levels.max(), levels.mean(), robust], rel=1e-3)
+
+
 def test_bars_are_left_out_of_the_average_but_a_dark_scene_is_not():
     lit = grey(300)
     result = hdrqc.inspect(hdr10([letterboxed(lit)] * 3, max_fall=250))

@@ -13,12 +13,13 @@ from hdrqc.color import hlg, pq, primaries
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import light
 from hdrqc.kernels.fused import Side, scratch_rows
-from hdrqc.kernels.survey import Bounds, Traces, survey_rows
+from hdrqc.kernels.survey import Bounds, Traces, survey_rows, trace_rows
 from hdrqc.media.frame import Frame
 from hdrqc.media.metadata import Metadata
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.conversion import side_of
 from hdrqc.metrics.display import Display
+from hdrqc.metrics.pair import Converted
 
 STRAY_SHARE = 1e-4
 """The brightest pixels that the robust peak leaves out: it is the 99.99th percentile."""
@@ -80,44 +81,72 @@ def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> B
     )
 
 
-def measure(frame: Frame, display: Display, profile: Profile, *, every_row: bool) -> Measurement:
-    """Without `every_row`, light too is estimated from the sampled rows, at a fraction of the cost."""
-    signal, (width, height) = frame.signal, frame.picture.size
-    # MaxCLL is defined on the signal's own R, G and B, so those are kept from being converted.
-    own = signal.primaries if signal.transfer in ("pq", "sdr") else "bt2020"
-    unconverted = frame if own == "bt2020" else replace(frame, signal=replace(signal, primaries="bt2020"))
-    unlimited = replace(display, display_peak=None, display_black=None) if display.has_limits else display
-    side = side_of(unconverted, unlimited)
+class Survey:
+    """The sampled rows of a frame are read at once, and the rest when they are asked for."""
 
-    stride = (
-        height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
-    )  # Odd, to meet both fields.
-    sampled = len(range(stride // 2, height, stride))
-    pixels = width * (height if every_row else sampled)
-    traces = Traces(*(np.zeros(size, np.float32) for size in (height, width, int(pixels * STRAY_SHARE) + 1)))
-    bounds = _bounds(frame, side, own, profile)
-    total, *counts = survey_rows(side, bounds, stride, every_row, scratch_rows(width), traces)
+    def __init__(
+        self, frame: Frame, display: Display, profile: Profile, converted: Converted | None = None
+    ) -> None:
+        signal, (width, height) = frame.signal, frame.picture.size
+        # MaxCLL is defined on the signal's own R, G and B, so those are kept from being converted.
+        own = signal.primaries if signal.transfer in ("pq", "sdr") else "bt2020"
+        if converted and own == "bt2020" and signal.matrix != "rgb" and not display.has_limits:
+            side, tally = converted
+        else:
+            unconverted = (
+                frame if own == "bt2020" else replace(frame, signal=replace(signal, primaries="bt2020"))
+            )
+            unlimited = (
+                replace(display, display_peak=None, display_black=None) if display.has_limits else display
+            )
+            side, tally = side_of(unconverted, unlimited), None
+        self.frame, self._side, self._tally, self._rows = frame, side, tally, scratch_rows(width)
+        # Odd, to meet both fields.
+        self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
+        sizes = height, height, width, _strays(width * height)
+        self._traces = Traces(*(np.zeros(size, np.float32) for size in sizes))
+        bounds = _bounds(frame, side, own, profile)
+        self._counts = survey_rows(side, bounds, self._stride, self._rows, self._traces)
 
-    span, rows = frame.levels.luma_span, traces.row_luma
-    if not every_row:
-        rows = rows[stride // 2 :: stride][np.minimum(np.arange(height) // stride, sampled - 1)]
-    lines = [traces.column_luma / np.float32(span * sampled), rows / np.float32(span * width)]
-    if signal.transfer == "linear":
-        lines = [np.maximum(means, 0) ** 0.4 for means in lines]
-    return Measurement(
-        frame.index,
-        frame.time,
-        signal,
-        frame.picture.bit_depth,
-        frame.metadata,
-        frame.picture.aspect,
-        pq.PEAK * total / pixels,
-        pq.PEAK * np.sort(traces.brightest)[::-1],
-        Shares(*(count / (width * sampled) for count in counts)),
-        lines[0],
-        lines[1],
-        stride,
-    )
+    def rough(self) -> Measurement:
+        """Light too is estimated from the sampled rows. Ask before `exact`."""
+        stride, traces, height = self._stride, self._traces, self.frame.picture.height
+        luma, light = traces.row_luma[stride // 2 :: stride], traces.row_light[stride // 2 :: stride]
+        return self._measurement(luma[np.minimum(np.arange(height) // stride, luma.size - 1)], light)
+
+    def exact(self) -> Measurement:
+        """Ask once. With a tally, only the rows that may hold the brightest pixels have to be read."""
+        stride, traces, tally = self._stride, self._traces, self._tally
+        ceilings = tally.peak if tally else np.full(self.frame.picture.height, 1e30, np.float32)
+        order = np.argsort(-ceilings, kind="stable")
+        trace_rows(self._side, order[order % stride != stride // 2], ceilings, self._rows, traces)
+        return self._measurement(*(tally or traces)[:2])
+
+    def _measurement(self, row_luma: Floats32, row_light: Floats32) -> Measurement:
+        frame, (width, height) = self.frame, self.frame.picture.size
+        sampled, pixels = len(range(self._stride // 2, height, self._stride)), width * row_light.size
+        span = frame.levels.luma_span
+        lines = [self._traces.column_luma / np.float32(span * sampled), row_luma / np.float32(span * width)]
+        if frame.signal.transfer == "linear":
+            lines = [np.maximum(means, 0) ** 0.4 for means in lines]
+        return Measurement(
+            frame.index,
+            frame.time,
+            frame.signal,
+            frame.picture.bit_depth,
+            frame.metadata,
+            frame.picture.aspect,
+            pq.PEAK * float(row_light.sum(dtype=np.float64)) / pixels,
+            pq.PEAK * np.sort(self._traces.brightest)[::-1][: _strays(pixels)],
+            Shares(*(count / (width * sampled) for count in self._counts)),
+            lines[0],
+            lines[1],
+            self._stride,
+        )
+
+
+def _strays(pixels: int) -> int:
+    return int(pixels * STRAY_SHARE) + 1
 
 
 def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tuple[bool, bool, bool]:
@@ -129,19 +158,11 @@ def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tup
     )
 
 
-def measure_reference(own: Measurement, reference: Frame, display: Display, profile: Profile) -> Measurement:
+def measure_reference(own: Measurement, reference: Survey, profile: Profile) -> Measurement:
     """No more closely than it takes to tell whether it shares the faults of the distorted picture."""
-    rough = measure(reference, display, profile, every_row=False)
+    rough = reference.rough()
     # Bars, which are not known here, move the robust peak up the list by as much as this.
     ours = _excesses(own, own.brightest[own.brightest.size // 4], profile)
     theirs = _excesses(rough, rough.brightest[-1], profile)
-    is_in_doubt = any(map(operator.gt, ours, theirs)) and declared_levels(reference.metadata)
-    return measure(reference, display, profile, every_row=True) if is_in_doubt else rough
-
-
-def measure_pair(
-    distorted: Frame, reference: Frame, display: Display, profile: Profile
-) -> tuple[Measurement, Measurement]:
-    """Every row is read only where there are declared levels to hold it against."""
-    own = measure(distorted, display, profile, every_row=bool(declared_levels(distorted.metadata)))
-    return own, measure_reference(own, reference, display, profile)
+    is_in_doubt = any(map(operator.gt, ours, theirs)) and declared_levels(rough.metadata)
+    return reference.exact() if is_in_doubt else rough

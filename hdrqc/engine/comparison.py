@@ -10,8 +10,8 @@ from typing import Self
 
 from hdrqc.align.aligner import Aligner
 from hdrqc.checks.checker import Checker, Seen
-from hdrqc.checks.measure import measure_pair
 from hdrqc.checks.signal import SignalChanges
+from hdrqc.engine.examiner import examine
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.pooling import ScoreTable
 from hdrqc.engine.result import Report
@@ -147,11 +147,7 @@ class Comparison:
         return findings
 
     def _work(self, task: tuple[Job, bool]) -> tuple[FrameScores, Seen | None]:
-        (job, is_held), plan = task, self._plan
-        scores = self._scorer.score(job)
-        if not plan.settings.checks:
-            return scores, None
-        return scores, Seen(*measure_pair(job.distorted, job.reference, plan.display, plan.profile), is_held)
+        return examine(self._scorer, self._plan, *task)
 
     def _run(self) -> Generator[FrameScores]:
         try:

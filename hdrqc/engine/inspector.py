@@ -11,7 +11,7 @@ from hdrqc.checks.black import is_black
 from hdrqc.checks.checker import Checker, Seen
 from hdrqc.checks.descriptors import describe
 from hdrqc.checks.fault import View
-from hdrqc.checks.measure import Measurement, measure
+from hdrqc.checks.measure import Measurement, Survey
 from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Inspection
@@ -61,7 +61,7 @@ class Inspector:
 
     def _work(self, job: tuple[Frame, bool]) -> tuple[Measurement, dict[str, float]]:
         (frame, is_sampled), plan = job, self._plan
-        picture = measure(frame, plan.display, plan.profile, every_row=True)
+        picture = Survey(frame, plan.display, plan.profile).exact()
         if is_sampled:
             view = View(picture, 0, ActivePicture.after(None, picture, 0).at(0))
             if not is_black(view, plan.profile):

@@ -10,7 +10,7 @@ from hdrqc.media.frame import Frame
 from hdrqc.media.geometry import resized
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.metric import PSNR_CAP, Metric
-from hdrqc.metrics.pair import Pair
+from hdrqc.metrics.pair import Converted, Pair
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,12 @@ class Scorer:
         self._display = display
 
     def score(self, job: Job) -> FrameScores:
+        return self.score_for_checks(job)[0]
+
+    def score_for_checks(self, job: Job) -> tuple[FrameScores, Converted | None, Converted | None]:
+        """The scores, and what the checks can use of the work on the reference and the distorted picture."""
         reference, distorted, with_heavy = job
-        if distorted.picture.size != reference.picture.size:
+        if is_resized := distorted.picture.size != reference.picture.size:
             distorted = replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
         due = {name: metric for name, metric in self.metrics.items() if with_heavy or not metric.heavy}
         pair = Pair(reference, distorted, self._display, frozenset().union(*(m.needs for m in due.values())))
@@ -51,7 +55,8 @@ class Scorer:
         }
         raw = {name: values[metric.name] for name, metric in due.items()}
         scores = {name: capped(due[name], value) for name, value in raw.items() if value is not None}
-        return FrameScores(reference.index, distorted.index, reference.time, scores, raw)
+        frame = FrameScores(reference.index, distorted.index, reference.time, scores, raw)
+        return frame, pair.converted(0), None if is_resized else pair.converted(1)
 
 
 def _measure(metric: Metric, pair: Pair) -> float | None:

@@ -5,7 +5,7 @@ import numpy as np
 from hdrqc.align.fingerprint import error, fingerprint
 from hdrqc.align.history import History
 from hdrqc.checks.descriptors import describe
-from hdrqc.checks.measure import measure
+from hdrqc.checks.measure import Survey
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import Job, Scorer
 from hdrqc.media.frame import Frame, Picture, Plane
@@ -32,5 +32,5 @@ def warm_up(plan: Plan) -> None:
     history.add(made := fingerprint(frame))
     history.errors(history.in_order(), history)
     error(made, made)
-    measure(frame, plan.display, plan.profile, every_row=True)
+    Survey(frame, plan.display, plan.profile).exact()
     describe(frame, plan.display, Crop(*frame.picture.size, 0, 0))

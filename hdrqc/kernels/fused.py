@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy import float32 as f32
 
 from hdrqc.color.arrays import Floats32
@@ -18,7 +19,7 @@ from hdrqc.kernels.light import (
     read_first_plane,
     to_light,
 )
-from hdrqc.kernels.sums import squared_error, total
+from hdrqc.kernels.sums import squared_error, store_highest, total
 from hdrqc.kernels.vector import aligned_zeros
 
 LUMA, CONSTANT_LUMA, ITP, LUMINANCE = 1, 2, 4, 8
@@ -42,15 +43,30 @@ class Rows(NamedTuple):
     signal: Row
     luma: Floats32
     constant_luma: Floats32
+    levels: Floats32
     padded: Floats32
+
+
+class Tally(NamedTuple):
+    """For each row of a picture, what a pass with ITP notes on the way, to spare the checks a pass."""
+
+    luma: Floats32
+    """The sum of the first plane's codes, less their zero."""
+    light: Floats32
+    peak: Floats32
+    """The sum, and the highest, of the light levels: the largest of each pixel's R, G and B."""
+
+
+def new_tally(height: int) -> Tally:
+    return Tally(*np.zeros((3, height), f32))
 
 
 def scratch_rows(width: int) -> Rows:
     size = -(-width // LANES) * LANES
     # A margin after each row also keeps rows of 1,024 or 2,048 from competing for the same cache lines.
-    block = aligned_zeros(9 * (size + LANES)).reshape(9, -1)
-    a, b, c, d, e, f, luma, constant_luma = block[:8, :size]
-    return Rows((a, b, c), (d, e, f), luma, constant_luma, block[8, : size + 2 * CHROMA_MARGIN])
+    block = aligned_zeros(10 * (size + LANES)).reshape(10, -1)
+    a, b, c, d, e, f, luma, constant_luma, levels = block[:9, :size]
+    return Rows((a, b, c), (d, e, f), luma, constant_luma, levels, block[9, : size + 2 * CHROMA_MARGIN])
 
 
 @helper
@@ -60,25 +76,29 @@ def _weigh(row: Row, out: Floats32) -> None:
 
 
 @helper
-def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -> None:
-    """Fill what is wanted of `rows`. Luma stays in codes if it is coded; ITP leaves linear LMS in `light`."""
+def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -> float:
+    """Fill what is wanted of `rows`. Luma stays in codes if it is coded.
+
+    ITP leaves linear LMS in `light`, fills `levels`, and returns the sum of the first plane's codes.
+    """
     if wanted & LUMA and side.coded_luma_span:
         read_first_plane(side.planes, y, rows.luma)
         wanted &= ~LUMA
     if not wanted:
-        return
+        return 0.0
     read_codes(side.planes, y, rows.padded, rows.light)
+    codes = total(rows.light[0][: side.planes.first.width])
     # To be fetched on the way: the next rows of codes, and `target`, the row of I to be written.
     luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
     luma_soon = luma.data[(y + 1) * luma.stride :][:0].view(f32)
     chroma_soon = chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32)
-    conversion, size = side.conversion, rows.luma.size
+    conversion, size, soon = side.conversion, rows.luma.size, (luma_soon, chroma_soon, target)
     if wanted == ITP and conversion.model == NON_CONSTANT and not conversion.needs_display:  # Plain HDR10.
         for x in range(0, size, LANES):
             steps.ycbcr_to_rgb(x, rows.light, conversion.to_signal, conversion.signal_floor, 1.0)
         for x in range(0, size, LANES):
-            steps.signal_to_lms(x, rows.light, conversion.table, luma_soon, chroma_soon, target)
-        return
+            steps.signal_to_lms(x, rows.light, conversion.table, rows.levels, soon)
+        return codes
     to_light(conversion, rows.light, rows.padded)
     if wanted & LUMA:
         for channel in range(3):
@@ -93,7 +113,17 @@ def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -
         follow_gentle(rows.constant_luma, side.to_pq)
     if wanted & ITP:
         for x in range(0, size, LANES):
-            steps.rgb_to_lms(x, rows.light, luma_soon, chroma_soon, target)
+            steps.rgb_to_lms(x, rows.light, rows.levels, soon)
+    return codes
+
+
+@helper
+def _convert_and_tally(side: Side, y: int, wanted: int, rows: Rows, target: Floats32, tally: Tally) -> None:
+    codes = convert_row(side, y, wanted, rows, target)
+    if wanted & ITP:
+        levels = rows.levels[: side.planes.first.width]
+        tally.luma[y], tally.light[y] = codes, total(levels)
+        store_highest(levels, tally.peak, y)
 
 
 @helper
@@ -114,19 +144,26 @@ def _compare_lms(
 
 @kernel
 def compare_rows(
-    ref: Side, dist: Side, wanted: int, ref_rows: Rows, dist_rows: Rows, intensity: Floats32
+    ref: Side,
+    dist: Side,
+    wanted: int,
+    ref_rows: Rows,
+    dist_rows: Rows,
+    intensity: Floats32,
+    ref_tally: Tally,
+    dist_tally: Tally,
 ) -> tuple[float, float, float]:
     """Sum the squared errors of luma and of constant luma, in PQ signal, and the distances in ITP.
 
-    With ITP, `intensity` receives the sum and the difference of 255 x I: all that leaves the cache.
+    With ITP, the tallies are filled, and `intensity` receives the sum and the difference of 255 x I.
     """
     ref_span, dist_span = ref.coded_luma_span or 1.0, dist.coded_luma_span or 1.0
     luma = constant_luma = distance = 0.0
     spare = ref_rows.padded[: ref.planes.first.width]
     for y in range(ref.planes.first.height):
         i_sum, i_difference = intensity[0, y], intensity[1, y]
-        convert_row(ref, y, wanted, ref_rows, i_sum)
-        convert_row(dist, y, wanted, dist_rows, i_difference)
+        _convert_and_tally(ref, y, wanted, ref_rows, i_sum, ref_tally)
+        _convert_and_tally(dist, y, wanted, dist_rows, i_difference, dist_tally)
         if wanted & LUMA:
             luma += squared_error(ref_rows.luma, dist_rows.luma, f32(ref_span / dist_span), spare)
         if wanted & CONSTANT_LUMA:

@@ -55,23 +55,27 @@ def weigh(row: Channels, out: Span) -> None:
     out[0] = _weighted(ycbcr.BT2020, *(channel[0] for channel in row))
 
 
-def _store_lms(row: Channels, red: Vector, green: Vector, blue: Vector, needed_soon: Channels) -> None:
+def highest(values: Numbers) -> Vector:
+    return values[0].at_least(values[1]).at_least(values[2])
+
+
+def _store_lms(row: Channels, rgb: Numbers, levels: Span, needed_soon: Channels) -> None:
+    levels[0] = highest(rgb)
     for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
-        channel[0] = _weighted(weights, red, green, blue)
+        channel[0] = _weighted(weights, *rgb)
     for later in needed_soon:  # Memory is idle meanwhile.
         later.prefetch(0)
 
 
 @step(LANES)
-def rgb_to_lms(row: Channels, luma_soon: Span, chroma_soon: Span, target: Span) -> None:
-    _store_lms(row, row[0][0], row[1][0], row[2][0], (luma_soon, chroma_soon, target))
+def rgb_to_lms(row: Channels, levels: Span, needed_soon: Channels) -> None:
+    _store_lms(row, [channel[0] for channel in row], levels, needed_soon)
 
 
 @step(LANES)
-def signal_to_lms(row: Channels, table: Span, luma_soon: Span, chroma_soon: Span, target: Span) -> None:
+def signal_to_lms(row: Channels, table: Span, levels: Span, needed_soon: Channels) -> None:
     """The curve and the matrix at once: one waits on loads and the other on sums, so they overlap."""
-    red, green, blue = (on_curve(channel, table, STEEP) for channel in row)
-    _store_lms(row, red, green, blue, (luma_soon, chroma_soon, target))
+    _store_lms(row, [on_curve(channel, table, STEEP) for channel in row], levels, needed_soon)
 
 
 @step(LANES)

@@ -16,6 +16,15 @@ def total(values: Floats32) -> float:
 
 
 @helper
+def store_highest(values: Floats32, out: Floats32, at: int) -> None:
+    """Of values above zero. Their bits are in the same order, and a loop over integers vectorises."""
+    bits, highest = values.view(np.int32), np.int32(0)
+    for x in range(bits.size):
+        highest = max(highest, bits[x])
+    out.view(np.int32)[at] = highest
+
+
+@helper
 def count_above(values: Floats32, limit: f32) -> int:
     count = np.int32(0)
     for x in range(values.size):

@@ -1,8 +1,10 @@
-"""The one pass over a picture that feeds the checks."""
+"""The passes over a picture that feed the checks."""
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy import float32 as f32
+from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
@@ -10,7 +12,7 @@ from hdrqc.kernels.curves import LANES, follow_steep
 from hdrqc.kernels.fused import Rows, Side
 from hdrqc.kernels.jit import helper, kernel
 from hdrqc.kernels.light import NON_CONSTANT, PQ, RGB, Matrix, read_codes, to_light
-from hdrqc.kernels.steps import LEAST, Channels, Numbers
+from hdrqc.kernels.steps import LEAST, Channels, Numbers, highest
 from hdrqc.kernels.sums import count_above, total
 from hdrqc.kernels.vector import Span, Vector, step
 
@@ -32,6 +34,7 @@ class Traces(NamedTuple):
     """What a pass fills in. Luma is in codes less their zero, summed along each line."""
 
     row_luma: Floats32
+    row_light: Floats32
     column_luma: Floats32
     brightest: Floats32
     """The highest light levels, as a heap with the least of them first."""
@@ -42,10 +45,6 @@ def _apply(m: Numbers, row: Channels) -> list[Vector]:
     return [m[k] * a + m[k + 1] * b + m[k + 2] * c for k in (0, 3, 6)]
 
 
-def _highest(values: Numbers) -> Vector:
-    return values[0].at_least(values[1]).at_least(values[2])
-
-
 def _lowest(values: Numbers) -> Vector:
     return values[0].at_most(values[1]).at_most(values[2])
 
@@ -53,25 +52,25 @@ def _lowest(values: Numbers) -> Vector:
 @step(LANES)
 def _beyond_range(row: Channels, m: Numbers, low: Vector, high: Vector, out: Span) -> None:
     signals = _apply(m, row)
-    out[0] = (_highest(signals) - high).at_least(low - _lowest(signals))
+    out[0] = (highest(signals) - high).at_least(low - _lowest(signals))
 
 
 @step(LANES)
 def _beyond_gamut(row: Channels, m: Numbers, tolerance: Vector, floor: Vector, out: Span) -> None:
     """Above zero where a bright enough colour needs a negative amount of some primary."""
     rgb = _apply(m, row)
-    out[0] = (-1 * _lowest(rgb) - tolerance * _highest(rgb)).at_most(_highest(rgb) - floor)
+    out[0] = (-1 * _lowest(rgb) - tolerance * highest(rgb)).at_most(highest(rgb) - floor)
 
 
 @step(LANES)
 def _level(row: Channels, out: Span) -> None:
-    out[0] = _highest([channel[0] for channel in row])
+    out[0] = highest([channel[0] for channel in row])
 
 
 @step(LANES)
 def _highest_signal(row: Channels, m: Numbers, out: Span) -> None:
     cb, cr = row[1][0], row[2][0]
-    out[0] = (m[0] * row[0][0] + _highest([m[2] * cr, m[4] * cb + m[5] * cr, m[7] * cb])).clip(LEAST, 1.0)
+    out[0] = (m[0] * row[0][0] + highest([m[2] * cr, m[4] * cb + m[5] * cr, m[7] * cb])).clip(LEAST, 1.0)
 
 
 @helper
@@ -102,23 +101,17 @@ def _read(side: Side, y: int, rows: Rows) -> None:
 @helper
 def _levels(side: Side, rows: Rows) -> None:
     to_light(side.conversion, rows.light, rows.padded)
-    for x in range(0, rows.constant_luma.size, LANES):
-        _level(x, rows.light, rows.constant_luma)
+    for x in range(0, rows.levels.size, LANES):
+        _level(x, rows.light, rows.levels)
 
 
 @kernel
-def survey_rows(
-    side: Side, bounds: Bounds, stride: int, every_row: bool, rows: Rows, traces: Traces
-) -> tuple[float, int, int, int]:
-    """The sum of the light levels, and the counts of illegal, out-of-gamut and glaring pixels.
-
-    Counts and columns are of every `stride`-th row, and so is the rest unless `every_row` is set.
-    """
-    width, height, conversion = side.planes.first.width, side.planes.first.height, side.conversion
-    size, spare, levels = rows.luma.size, rows.signal[0], rows.constant_luma
-    luma = (rows.luma if conversion.model == RGB else rows.light[0])[:width]
-    light, illegal, outside, glaring = 0.0, 0, 0, 0
-    for y in range(stride // 2, height, stride):
+def survey_rows(side: Side, bounds: Bounds, stride: int, rows: Rows, traces: Traces) -> tuple[int, int, int]:
+    """Trace every `stride`-th row, and count its illegal, out-of-gamut and glaring pixels."""
+    width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.signal[0], rows.levels
+    luma = (rows.luma if side.conversion.model == RGB else rows.light[0])[:width]
+    illegal, outside, glaring = 0, 0, 0
+    for y in range(stride // 2, side.planes.first.height, stride):
         _read(side, y, rows)
         traces.row_luma[y] = total(luma)
         for x in range(width):
@@ -131,24 +124,31 @@ def survey_rows(
             _beyond_gamut(x, rows.light, bounds.to_gamut, bounds.gamut_tolerance, bounds.gamut_floor, spare)
         outside += count_above(spare[:width], f32(0))
         glaring += count_above(levels[:width], f32(bounds.glare))
-        light += total(levels[:width])
+        traces.row_light[y] = total(levels[:width])
         _keep_brightest(levels[:width], traces.brightest)
+    return illegal, outside, glaring
 
-    # The rows between come last, when the heap is nearly right and few pixels can enter it.
-    for y in range(height if every_row else 0):
-        if y % stride == stride // 2:
+
+@kernel
+def trace_rows(
+    side: Side, numbers: NDArray[np.int64], ceilings: Floats32, rows: Rows, traces: Traces
+) -> None:
+    """Trace these rows too, but for their columns. One whose ceiling is below the heap is passed over."""
+    width, conversion, levels = side.planes.first.width, side.conversion, rows.levels
+    luma = (rows.luma if conversion.model == RGB else rows.light[0])[:width]
+    for y in numbers:
+        if ceilings[y] <= traces.brightest[0]:
             continue
         _read(side, y, rows)
         traces.row_luma[y] = total(luma)
         if conversion.model == NON_CONSTANT and conversion.transfer == PQ and not conversion.needs_display:
-            for x in range(0, size, LANES):  # The curve only rises, so one look-up serves for three.
+            for x in range(0, levels.size, LANES):  # The curve only rises, so one look-up serves for three.
                 _highest_signal(x, rows.light, conversion.to_signal, levels)
             follow_steep(levels, conversion.table)
         else:
             _levels(side, rows)
-        light += total(levels[:width])
+        traces.row_light[y] = total(levels[:width])
         _keep_brightest(levels[:width], traces.brightest)
-    return light, illegal, outside, glaring
 
 
 @kernel

@@ -29,6 +29,13 @@ class Means(NamedTuple):
     itp_distance: float
 
 
+class Converted(NamedTuple):
+    """One picture as the fused pass saw it."""
+
+    side: fused.Side
+    tally: fused.Tally
+
+
 class Pair:
     """What a metric measures. Its arrays are valid until the metric returns, and must not be changed."""
 
@@ -40,6 +47,7 @@ class Pair:
         self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
         self._means: dict[int, Means] = {}
         self._planes: dict[str, tuple[Floats32, Floats32]] = {}
+        self._tallies = fused.new_tally(self.shape[0]), fused.new_tally(self.shape[0])
 
     @cached_property
     def _sides(self) -> tuple[fused.Side, fused.Side]:
@@ -53,10 +61,14 @@ class Pair:
             height, width = self.shape
             intensity = scratch("i", (2, height, width))
             rows = fused.scratch_rows(width), fused.scratch_rows(width)
-            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity)
+            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity, *self._tallies)
             means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
         return self._means[bit]
+
+    def converted(self, side: int) -> Converted | None:
+        """For the checks, if some metric has had every pixel converted."""
+        return Converted(self._sides[side], self._tallies[side]) if fused.ITP in self._means else None
 
     def luma_error(self, plane: str) -> float:
         """The mean squared error of `pq_ncl` or `pq_cl`, in PQ signal."""

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from hdrqc.checks.checker import Seen
-from hdrqc.checks.measure import measure, measure_reference
+from hdrqc.checks.measure import Survey
 from hdrqc.checks.signal import SignalChanges
+from hdrqc.engine.examiner import examine
 from hdrqc.engine.sampling import LONGEST_GAPS, Sampler
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
 from hdrqc.findings import Finding
@@ -136,11 +137,10 @@ class Scoring:
         frame, reference, plan = task.frame, task.reference, self._plan
         scores = seen = None
         if reference and task.outcome == "scored":
-            scores = replace(self._fast.score(Job(reference, frame, False)), time=frame.time)
-        if task.is_checked and plan.settings.checks:
-            own = measure(frame, plan.display, plan.profile, every_row=True)
-            theirs = measure_reference(own, reference, plan.display, plan.profile) if reference else None
-            seen = Seen(own, theirs, task.is_held)
+            scores, seen = examine(self._fast, plan, Job(reference, frame, False), task.is_held, exact=True)
+            scores, seen = replace(scores, time=frame.time), seen if task.is_checked else None
+        elif task.is_checked and plan.settings.checks:
+            seen = Seen(Survey(frame, plan.display, plan.profile).exact())
         return _Done(frame.index, frame.time, task.take, task.outcome, task.is_doubtful, scores, seen)
 
     def _commit(self, done: _Done) -> None:
