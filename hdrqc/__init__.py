@@ -7,6 +7,7 @@ from hdrqc.errors import HdrqcError, InputError, UsageError
 from hdrqc.version import __version__
 
 if TYPE_CHECKING:
+    from hdrqc import ffmpeg_python
     from hdrqc.api import compare, inspect, iter_scores, score
     from hdrqc.engine.comparison import Comparison
     from hdrqc.engine.result import Inspection, Report
@@ -30,6 +31,7 @@ __all__ = [
     "UsageError",
     "__version__",
     "compare",
+    "ffmpeg_python",
     "inspect",
     "iter_scores",
     "score",
@@ -49,6 +51,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "ffmpeg_python":
+            return import_module(f"hdrqc.{name}")
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"hdrqc.{module}"), name)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_QUOTED = 50
+
 
 class HdrqcError(Exception):
     """Base of the errors that hdrqc raises on purpose."""
@@ -10,6 +12,21 @@ class HdrqcError(Exception):
 
 class UsageError(HdrqcError, ValueError):
     """An option, rule, metric name or config file is wrong."""
+
+
+class PlacedError(UsageError):
+    """A mistake in a text, such as a filter graph. Two more lines quote the text and point at the place."""
+
+    def __init__(self, problem: str, text: str, at: int) -> None:
+        super().__init__(problem, text, at)
+
+    def __str__(self) -> str:
+        problem, text, at = self.args
+        start = max(at - _QUOTED, 0)
+        before = f"{'...' if start else ''}{text[start:at]}"
+        line = f"{before}{text[at : at + _QUOTED]}{'...' if len(text) > at + _QUOTED else ''}"
+        quoted = "".join(c if c.isprintable() else " " for c in line)
+        return f"{problem} (character {at + 1})\n  {quoted}\n  {' ' * len(before)}^"
 
 
 class InputError(HdrqcError):

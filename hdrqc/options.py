@@ -9,6 +9,7 @@ from hdrqc.checks.profile import BUILT_IN
 from hdrqc.config import Item
 from hdrqc.engine.settings import ALIGN_MODES, SAMPLE_MODES, Settings
 from hdrqc.errors import UsageError, unknown
+from hdrqc.export.address import parse_listen
 from hdrqc.findings import read_severities
 from hdrqc.media.options import PARSERS, InputOptions, parse_time
 from hdrqc.metrics.display import CHROMA_FILTERS
@@ -35,6 +36,12 @@ def _yes_or_no(text: str) -> bool:
     if text.lower() not in words:
         raise UsageError(f"{text!r} is not true or false")
     return words[text.lower()]
+
+
+def _window(text: str) -> float:
+    if not 0 < (seconds := parse_time(text)) <= 3600:
+        raise UsageError(f"window must be a number of seconds up to 3600, not {text!r}")
+    return seconds
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,11 @@ INPUT = (
     _of_input("crop", "W:H:X:Y", "score only this part of the picture"),
     _of_input("stream", "INDEX", "the stream to score, as ffprobe numbers them, or v:N"),
     _of_input("start", "TIME", "skip this much at the start"),
+)
+GAUGES = (
+    Option("listen", "[HOST:]PORT", "serve live gauges to Prometheus", parse_listen),
+    Option("name", "TEXT", "the gauges' stream label", str),
+    Option("window", "SECONDS", "what each gauge pools (default: 10)", _window),
 )
 
 

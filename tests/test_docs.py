@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from hdrqc.demo.sunset import make_clips
+from hdrqc.export.gauges import SERIES
 from hdrqc.findings import DEFAULT_SEVERITY
 from hdrqc.metrics.table import BUILT_IN
-from hdrqc.monitor.gauges import SERIES
 from tests.clips import cli
 
 ROOT = Path(__file__).parents[1]

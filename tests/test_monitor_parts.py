@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 from hdrqc import InputError, UsageError
 from hdrqc.engine.scorer import FrameScores
+from hdrqc.export.window import Window
 from hdrqc.live.wire import rtp_payloads
 from hdrqc.metrics.table import select
 from hdrqc.monitor.config import load_monitor_config
 from hdrqc.monitor.scoring import Scoring
 from hdrqc.monitor.shards import Shard, parse_shard, share_of
-from hdrqc.monitor.window import Window
 
 
 def channels(count, rungs=3):

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.cli.compare import show
 from hdrqc.cli.progress import run_with_progress
+from hdrqc.cli.results import show
 from hdrqc.errors import UsageError
 from hdrqc.threads import spawn
 
@@ -37,7 +37,8 @@ def _is_free(address: tuple[str, int]) -> bool:
 def _run_live(listen: str | None) -> int:
     from hdrqc.cli.monitor import serve
     from hdrqc.demo.channel import Channel
-    from hdrqc.monitor.config import DEFAULT_LISTEN, load_monitor_config, parse_listen
+    from hdrqc.export.address import DEFAULT_LISTEN, parse_listen
+    from hdrqc.monitor.config import load_monitor_config
 
     address = parse_listen(listen or DEFAULT_LISTEN)
     if not (listen or _is_free(address)):
@@ -73,8 +74,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from hdrqc.demo.sunset import FRAMES, RATE, make_clips
     from hdrqc.engine.comparison import Comparison
-    from hdrqc.monitor.gauges import Status, registry_of
-    from hdrqc.monitor.window import Window
+    from hdrqc.export.gauges import Status, registry_of
+    from hdrqc.export.window import Window
 
     settings, ref, dist = options.combine(*flags.layers(arguments))
     with tempfile.TemporaryDirectory(prefix="hdrqc-demo-") as scratch:

@@ -82,6 +82,15 @@ def add_config_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE", help="YAML with flags' names as keys; flags override it")
 
 
+def add_comparing_flags(parser: argparse.ArgumentParser) -> None:
+    add_config_flag(parser)
+    add_flags(parser, "scoring", options.SCORING)
+    add_flags(parser, "reports", OUTPUTS)
+    about = "Each applies to both inputs, or to one with a prefix, as in --ref-transfer and --dist-start."
+    add_flags(parser, "inputs", options.INPUT, about)
+    add_flags(parser, "display", options.DISPLAY)
+
+
 def layers(
     arguments: argparse.Namespace, table: Iterable[Option] = EVERY_OPTION
 ) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,7 +1,6 @@
 """Check one video's light, colours and metadata, with no reference."""
 
 import argparse
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,8 +8,8 @@ from hdrqc import options
 from hdrqc.checks.profile import BUILT_IN
 from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
-from hdrqc.errors import UsageError
-from hdrqc.report.destination import check_destinations, writing
+from hdrqc.cli.results import save_and_show
+from hdrqc.report.destination import check_destinations
 
 if TYPE_CHECKING:
     from hdrqc.engine.inspector import Inspector
@@ -53,18 +52,4 @@ def run(arguments: argparse.Namespace) -> int:
 
         return Inspector(arguments.input, settings, own)
 
-    inspection = run_with_progress(start)
-
-    from rich.console import Console
-
-    from hdrqc.report.inspection import print_inspection
-
-    try:
-        if output is not None:
-            with writing(output) as file:
-                print(json.dumps(inspection.to_dict(), indent=2, allow_nan=False), file=file)
-    except UsageError:
-        print_inspection(inspection, Console(stderr=True), Console(stderr=True))
-        raise
-    print_inspection(inspection, Console(stderr=output in ("-", "/dev/stdout")), Console(stderr=True))
-    return 0 if inspection.passed else 1
+    return save_and_show(run_with_progress(start), {} if output is None else {"json": output})

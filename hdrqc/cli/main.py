@@ -9,12 +9,18 @@ import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
-from hdrqc.errors import HdrqcError
+from hdrqc.errors import HdrqcError, PlacedError
 from hdrqc.version import __version__
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
-    from hdrqc.cli import compare, demo, inspect, metrics, monitor, warm_up
+    from hdrqc.cli import ffmpeg
+
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == [ffmpeg.NAME]:
+        return ffmpeg.run(words[1:])  # Its arguments are FFmpeg's, and not for argparse to judge.
+
+    from hdrqc.cli import compare, demo, filter, inspect, metrics, monitor, warm_up
     from hdrqc.cli.flags import Parser, as_file_name
 
     parser = Parser(
@@ -24,13 +30,11 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"hdrqc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (compare, inspect, monitor, metrics, demo, warm_up):
+    for module in (compare, inspect, monitor, ffmpeg, filter, metrics, demo, warm_up):
         command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
         command.set_defaults(command=module.run)
         module.add_arguments(command)
-    parsed = parser.parse_args(
-        [as_file_name(word) for word in (sys.argv[1:] if arguments is None else arguments)]
-    )
+    parsed = parser.parse_args([as_file_name(word) for word in words])
     return int(parsed.command(parsed))
 
 
@@ -44,6 +48,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 128 + signal.SIGINT
     except BrokenPipeError:
         return 128 + signal.SIGPIPE
+    except PlacedError as error:
+        print(f"hdrqc: {error}", file=sys.stderr)
+        return 2
     except HdrqcError as error:
         message = str(error)
     except Exception as error:

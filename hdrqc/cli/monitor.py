@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _load(arguments: argparse.Namespace) -> "MonitorConfig":
-    from hdrqc.monitor.config import load_monitor_config, parse_listen
+    from hdrqc.export.address import parse_listen
+    from hdrqc.monitor.config import load_monitor_config
     from hdrqc.monitor.shards import parse_shard, share_of
 
     config = load_monitor_config(arguments.config)
@@ -44,8 +45,8 @@ def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None]
     signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
     monitor = None
     try:
+        from hdrqc.export.log import log, log_to_stderr
         from hdrqc.kernels.jit import on_first_compile
-        from hdrqc.monitor.log import log, log_to_stderr
         from hdrqc.monitor.service import Monitor
 
         def reload(running: Monitor) -> None:

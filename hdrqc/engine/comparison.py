@@ -1,10 +1,9 @@
 """Comparing two videos from start to end."""
 
 import math
+import time
 from collections import Counter
-from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_EXCEPTION, Future, wait
-from functools import partial
+from collections.abc import Callable, Generator, Iterator
 from types import TracebackType
 from typing import Self
 
@@ -12,43 +11,19 @@ from hdrqc.align.aligner import Aligner
 from hdrqc.checks.checker import Checker, Seen
 from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.examiner import examine
+from hdrqc.engine.opening import Input, open_both
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.pooling import ScoreTable
 from hdrqc.engine.result import Report
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
 from hdrqc.engine.settings import Settings
-from hdrqc.errors import UsageError
 from hdrqc.findings import Finding, Severity, counted, finding
 from hdrqc.media.fit import Fit
 from hdrqc.media.frame import TIME_SLACK
-from hdrqc.media.location import PathOrUrl
 from hdrqc.media.options import InputOptions
-from hdrqc.media.source import Reading, Source
 from hdrqc.media.video import WholeVideo
-from hdrqc.threads import map_in_order, spawn
-
-
-def _close_once_open(opening: Future[Source]) -> None:
-    opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
-
-
-def _open_both(inputs: list[tuple[PathOrUrl, InputOptions]], reading: Reading) -> list[Source]:
-    """Side by side: one program may be writing both, and a fault in one should not wait for the other."""
-    if all(where == "-" for where, _ in inputs):
-        raise UsageError("only one input can be standard input")
-    openings = [spawn("open", partial(Source, where, options, reading)) for where, options in inputs]
-    try:
-        wait(openings, return_when=FIRST_EXCEPTION)
-        wait(openings[:1], timeout=0.3)  # If both are faulty, always name the same one.
-        for opening in openings:
-            if opening.done():
-                opening.result()
-        return [opening.result() for opening in openings]
-    except BaseException:
-        for opening in openings:
-            _close_once_open(opening)
-        raise
+from hdrqc.threads import map_in_order
 
 
 class Comparison:
@@ -59,14 +34,17 @@ class Comparison:
 
     def __init__(
         self,
-        reference: PathOrUrl,
-        distorted: PathOrUrl,
+        reference: Input,
+        distorted: Input,
         settings: Settings,
         ref: InputOptions,
         dist: InputOptions,
+        *,
+        on_seen: Callable[[Seen], None] | None = None,
     ) -> None:
+        self._on_seen = on_seen
         self._plan = plan = Plan.of(settings)
-        self._sources = first, second = _open_both([(reference, ref), (distorted, dist)], plan.reading())
+        self._sources = first, second = open_both([(reference, ref), (distorted, dist)], plan.reading())
         try:
             self._videos = WholeVideo("reference", first, second), WholeVideo("distorted", second, first)
             self._fit = Fit(*self._videos)
@@ -82,12 +60,18 @@ class Comparison:
         self._undefined: Counter[str] = Counter()
         self._read_until = (0.0, 0.0)
         self._leftovers: list[Finding] = []
+        self._began = self._latest = time.perf_counter()
         self._scores = self._run()
 
     @property
     def expected_frames(self) -> int | None:
         """About how many frames will be scored, if that can be known."""
         return self._plan.expected_frames(self._sources[1].rate, [one.seconds_left for one in self._sources])
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether the latest pair shows one picture."""
+        return self._aligner.is_aligned
 
     def _jobs(self) -> Iterator[tuple[Job, bool]]:
         """Each with whether the distorted picture is held still."""
@@ -147,14 +131,17 @@ class Comparison:
         return findings
 
     def _work(self, task: tuple[Job, bool]) -> tuple[FrameScores, Seen | None]:
-        return examine(self._scorer, self._plan, *task)
+        return examine(self._scorer, self._plan, *task, exact=bool(self._on_seen))
 
     def _run(self) -> Generator[FrameScores]:
         try:
             for frame, seen in map_in_order(self._work, self._jobs(), self._plan.threads):
                 if seen:
                     self._checker.add(seen)
+                    if self._on_seen:
+                        self._on_seen(seen)
                 self._table.append(frame)
+                self._latest = time.perf_counter()
                 self._undefined.update(frame.raw.keys() - frame.scores.keys())
                 yield frame
         finally:
@@ -200,6 +187,7 @@ class Comparison:
             requirements=[rule.judge(pooled) for rule in plan.requirements],
             findings=[plan.graded(one) for one in self._all_findings()],
             metrics=plan.metrics,
+            frames_per_second=len(self._table) / (self._latest - self._began or 1),
         )
 
     def _release(self) -> None:

@@ -13,14 +13,14 @@ from hdrqc.checks.descriptors import describe
 from hdrqc.checks.fault import View
 from hdrqc.checks.measure import Measurement, Survey
 from hdrqc.checks.signal import SignalChanges
+from hdrqc.engine.opening import Input, open_input
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Inspection
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.settings import Settings
 from hdrqc.media.frame import TIME_SLACK, Frame
-from hdrqc.media.location import PathOrUrl
 from hdrqc.media.options import InputOptions
-from hdrqc.media.source import Reading, Source
+from hdrqc.media.source import Reading
 from hdrqc.media.video import WholeVideo
 from hdrqc.threads import map_in_order
 
@@ -28,9 +28,9 @@ from hdrqc.threads import map_in_order
 class Inspector:
     """Iterate over it to check each frame; `report` sums up those so far. Use it in a `with` block."""
 
-    def __init__(self, where: PathOrUrl, settings: Settings, options: InputOptions) -> None:
+    def __init__(self, where: Input, settings: Settings, options: InputOptions) -> None:
         self._plan = plan = Plan.of(settings)
-        self._source = Source(where, options, Reading(min(plan.threads, 16), settings.film_grain))
+        self._source = open_input(where, options, Reading(min(plan.threads, 16), settings.film_grain))
         try:
             self._video = WholeVideo("input", self._source)
         except BaseException:

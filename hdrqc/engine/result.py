@@ -29,6 +29,8 @@ class Report:
     requirements: Sequence[Outcome]
     findings: Sequence[Finding]
     metrics: Mapping[str, Metric] = field(repr=False)
+    frames_per_second: float = field(default=0.0, repr=False, compare=False)
+    """How fast it was scored."""
 
     @property
     def passed(self) -> bool:

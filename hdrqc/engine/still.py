@@ -1,5 +1,7 @@
 """Scoring one pair of pictures that are already in memory."""
 
+from collections.abc import Sequence
+
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import Job, Scorer
 from hdrqc.engine.settings import Settings
@@ -7,11 +9,11 @@ from hdrqc.errors import InputError
 from hdrqc.media import geometry
 from hdrqc.media.arrays import Image, to_decoded
 from hdrqc.media.fit import can_resize
-from hdrqc.media.frame import Frame
+from hdrqc.media.frame import Decoded, Frame
 from hdrqc.media.options import InputOptions, parse_crop
 from hdrqc.media.resolve import Evidence, resolve
 
-_NAMES = ("the reference", "the distorted picture")
+NAMES = ("the reference", "the distorted picture")
 
 
 def score_still(
@@ -20,19 +22,25 @@ def score_still(
     bit_depth: int | None,
     settings: Settings,
 ) -> dict[str, float]:
-    plan = Plan.of(settings)
-    decoded = [to_decoded(name, image, bit_depth) for name, image in zip(_NAMES, images, strict=True)]
-    evidence = [Evidence.of(_NAMES[k], options[k].stated, decoded[k]) for k in (0, 1)]
+    decoded = [to_decoded(name, image, bit_depth) for name, image in zip(NAMES, images, strict=True)]
+    return score_decoded(decoded, options, Plan.of(settings))
+
+
+def score_decoded(
+    decoded: Sequence[Decoded], options: Sequence[InputOptions], plan: Plan
+) -> dict[str, float]:
+    """Of a reference and a distorted picture, with every metric of the plan."""
+    evidence = [Evidence.of(NAMES[k], options[k].stated, decoded[k]) for k in (0, 1)]
     frames = []
     for k in (0, 1):
         signal = resolve(evidence[k], evidence[1 - k])
         picture = geometry.oriented(geometry.as_signal(decoded[k].picture, signal), decoded[k].orientation)
         if options[k].crop:
             crop = parse_crop(options[k].crop)
-            geometry.check_crop(_NAMES[k], crop, *picture.size)
+            geometry.check_crop(NAMES[k], crop, *picture.size)
             picture = geometry.cropped(picture, crop)
         frames.append(Frame(picture, signal))
     if not can_resize(frames[0].picture, frames[1].picture):
         sizes = " and ".join("{}x{}".format(*frame.picture.size) for frame in frames)
-        raise InputError(_NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one")
+        raise InputError(NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one")
     return dict(Scorer(plan.metrics, plan.display).score(Job(frames[0], frames[1], True)).scores)

@@ -34,7 +34,7 @@ def _axis(name: str, luma: int, chroma: int) -> Axis:
     raise InputError(name, f"a chroma plane of {chroma} samples does not go with a luma plane of {luma}")
 
 
-def _from_arrays(name: str, image: NDArray[Any] | Sequence[NDArray[Any]], bit_depth: int | None) -> Picture:
+def picture_of(name: str, image: NDArray[Any] | Sequence[NDArray[Any]], bit_depth: int | None) -> Picture:
     is_rgb = isinstance(image, np.ndarray) and image.ndim == 3 and image.shape[2] in (3, 4)
     if isinstance(image, np.ndarray):
         planes = [image[..., channel] for channel in range(3)] if is_rgb else [image]
@@ -65,9 +65,7 @@ def _from_arrays(name: str, image: NDArray[Any] | Sequence[NDArray[Any]], bit_de
 
 def to_decoded(name: str, image: Image, bit_depth: int | None) -> Decoded:
     if not isinstance(image, av.VideoFrame):
-        return Decoded(
-            _from_arrays(name, image, bit_depth), Tags(cannot_carry=frozenset({"range", "siting"}))
-        )
+        return Decoded(picture_of(name, image, bit_depth), Tags(cannot_carry=frozenset({"range", "siting"})))
     side_data = tags.side_data_of(image)
     tags.refuse_dolby_vision_5(name, side_data)
     stated = Tags(

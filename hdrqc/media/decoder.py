@@ -40,7 +40,7 @@ def twin_of(context: av.VideoCodecContext) -> av.VideoCodecContext:
     return twin
 
 
-class _Clock:
+class Clock:
     """Seconds from the first frame. They only go forward, whatever the timestamps do."""
 
     def __init__(self, info: StreamInfo, rate: float, start: float) -> None:
@@ -98,7 +98,7 @@ class Decoder:
 
     def frames(self, packets: Iterable[Numbered], start: Mark | None = None) -> Iterator[Decoded]:
         """Decode `packets`, which begin at the stream's start or at the keyframe `start`."""
-        clock = _Clock(self._info, self._rate, start.time if start else 0.0)
+        clock = Clock(self._info, self._rate, start.time if start else 0.0)
         index = start.frame if start else 0
         mark = start
         keyframes: dict[int | None, int] = {}

@@ -1,6 +1,7 @@
 """From what a user typed to something that FFmpeg opens, whatever characters it holds."""
 
 import glob
+import io
 import os
 import re
 import stat
@@ -49,13 +50,15 @@ class Bytes(Protocol):
 class Pipe:
     """A pipe whose first bytes can be looked at before FFmpeg reads them."""
 
-    def __init__(self, path: str) -> None:
-        self._file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
-        self.head = b""
-        while len(self.head) < _HEAD_BYTES and (more := self._file.read(_HEAD_BYTES)):
-            self.head += more
-        self._unread = self.head
+    def __init__(self, path: str, file: io.RawIOBase) -> None:
+        self.path, self._file = path, file
+        self._unread = b""
         self.bytes_read = 0
+
+    def head(self) -> bytes:
+        while len(self._unread) < _HEAD_BYTES and (more := self._file.read(_HEAD_BYTES)):
+            self._unread += more
+        return self._unread
 
     def read(self, size: int) -> bytes:
         data, self._unread = self._unread[:size] or self._file.read(size), self._unread[size:]
@@ -172,7 +175,8 @@ def _remote(name: str, url: str, options: InputOptions) -> Location:
     return Location(name, url, options=buffers if scheme.lower() in ("udp", "rtp") else {}, is_live=is_live)
 
 
-def locate(where: PathOrUrl, options: InputOptions) -> Location:
+def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
+    where, pipe = (given.path, given) if isinstance(given, Pipe) else (given, None)
     name = display_name(where)
     if is_url(where):
         return _remote(name, os.fspath(where), options)
@@ -188,8 +192,10 @@ def locate(where: PathOrUrl, options: InputOptions) -> Location:
         elif where == "-" and os.isatty(0):
             raise InputError(name, "it is a terminal; pipe a video in")
         else:
-            target = Pipe("-" if where == "-" else str(path))
-            head, status = target.head, None
+            target = pipe or Pipe(
+                os.fspath(where), io.FileIO(0 if where == "-" else path, closefd=where != "-")
+            )
+            head, status = target.head(), None
     except FileNotFoundError:
         return _image_sequence(name, path)
     except (OSError, ValueError) as error:

@@ -1,7 +1,7 @@
 """HDR metadata: what a stream declares of its mastering display and its light."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hdrqc.color.primaries import Chromaticities
@@ -54,7 +54,12 @@ class Metadata(NamedTuple):
 def _mastering(data: memoryview) -> Mastering | None:
     # FFmpeg's two "has" flags are left unread: it clears them for the invalid values that we report.
     numbers = struct.unpack_from("20i", data)
-    *xy, black, peak = (n / d if d else 0.0 for n, d in zip(numbers[::2], numbers[1::2], strict=True))
+    return mastering_of([n / d if d else 0.0 for n, d in zip(numbers[::2], numbers[1::2], strict=True)])
+
+
+def mastering_of(numbers: Sequence[float]) -> Mastering | None:
+    """From x and y of three primaries and of white, and then the black and the peak."""
+    *xy, black, peak = numbers
     points = list(zip(xy[::2], xy[1::2], strict=True))
     if not (any(xy) or black or peak):
         return None

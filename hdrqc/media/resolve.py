@@ -13,6 +13,7 @@ ORIGIN_PHRASES = {
     "flag": "given",
     "bitstream": "from the bitstream",
     "container": "from the container",
+    "pipeline": "from the pipeline",
     "format": "from the pixel format",
     _OTHER_INPUT: "from the other input",
     "inferred": "inferred",
@@ -40,7 +41,8 @@ class Evidence:
         """The value of a property and its origin, if anyone states it."""
         if prop == "matrix" and self.is_rgb:
             return "rgb", "format"
-        for origin, stated in zip(ORIGIN_PHRASES, (self.flags, *self.tags[:2]), strict=False):
+        origins = "flag", "pipeline" if self.tags.is_from_host else "bitstream", "container"
+        for origin, stated in zip(origins, (self.flags, *self.tags[:2]), strict=True):
             if value := getattr(stated, prop):
                 return value, origin
         return None

@@ -23,11 +23,19 @@ class Shelf:
 
     @property
     def is_full(self) -> bool:
-        return self._spool.size > SPOOL_BYTES or (self._disk_is_full and self._in_memory > MEMORY_BYTES)
+        return self._spool.size > SPOOL_BYTES or (self._disk_is_full and self.is_spooling)
+
+    @property
+    def is_nearly_full(self) -> bool:
+        return self.is_full or self._spool.size > 0.75 * SPOOL_BYTES
+
+    @property
+    def is_spooling(self) -> bool:
+        return self._in_memory > MEMORY_BYTES
 
     def add(self, packet: Packet) -> None:
         spooled = None
-        if self._in_memory > MEMORY_BYTES:
+        if self.is_spooling:
             spooled = self._spool.put(packet)
             self._disk_is_full = spooled is None
         self._entries.append(spooled or packet)

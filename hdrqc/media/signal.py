@@ -87,6 +87,8 @@ class Tags(NamedTuple):
     hdr10_metadata: bool = False
     cannot_carry: frozenset[str] = frozenset()
     """Which of range and siting the format has no place for."""
+    is_from_host: bool = False
+    """`bitstream` holds the tags as another program's pipeline has them."""
 
 
 @dataclass(frozen=True)

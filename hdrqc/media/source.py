@@ -13,14 +13,14 @@ from hdrqc.errors import InputError
 from hdrqc.media.decoder import Decoder, twin_of
 from hdrqc.media.demuxer import Demuxer
 from hdrqc.media.frame import TIME_SLACK, Decoded, Mark
-from hdrqc.media.location import PathOrUrl, locate
+from hdrqc.media.location import PathOrUrl, Pipe, locate
 from hdrqc.media.options import InputOptions, parse_rate, parse_time
 from hdrqc.media.packet import Packet
 from hdrqc.media.streams import StreamInfo
 from hdrqc.media.tape import Tape
 from hdrqc.threads import ReadAhead
 
-_ASSUMED_RATE = 25.0
+ASSUMED_RATE = 25.0
 _SECONDS_TO_DRAIN = 5.0
 
 
@@ -57,15 +57,39 @@ class Frames(Protocol):
     def release(self, mark: Mark | None) -> None: ...
 
 
+class WholeFrames(Frames, Protocol):
+    """An input that is read from start to end: a `Source`, or an `Inlet`."""
+
+    @property
+    def seconds_left(self) -> float | None: ...
+    @property
+    def has_film_grain(self) -> bool: ...
+    def count_rest(self) -> Rest: ...
+    def faults(self, until: float) -> list[str]: ...
+    def close(self) -> None: ...
+
+
+def count_by_reading(source: Frames, *, may_stall: bool) -> Rest:
+    """An input that may stall may also never end, so it gets a few seconds."""
+    count, deadline = 0, time.monotonic() + _SECONDS_TO_DRAIN
+    with contextlib.suppress(TimeoutError):
+        while not may_stall or time.monotonic() < deadline:
+            if source.peek(_SECONDS_TO_DRAIN if may_stall else None) is None:
+                return Rest(count, True)
+            source.release(next(source).mark)
+            count += 1
+    return Rest(count, False)
+
+
 def rate_of(info: StreamInfo, options: InputOptions) -> float:
     given = float(parse_rate(options.fps)) if options.fps and not info.has_timestamps else None
-    return given or info.rate or _ASSUMED_RATE
+    return given or info.rate or ASSUMED_RATE
 
 
 class Source:
     """Iterate over it for its frames. `first` stays available throughout, and `close` ends its threads."""
 
-    def __init__(self, where: PathOrUrl, options: InputOptions, reading: Reading) -> None:
+    def __init__(self, where: PathOrUrl | Pipe, options: InputOptions, reading: Reading) -> None:
         self.options, self._reading = options, reading
         location = locate(where, options)
         self.name = location.name
@@ -182,19 +206,12 @@ class Source:
             self.tape.forget_before(mark.serial)
 
     def count_rest(self) -> Rest:
-        """Count the frames left. A pipe or URL may never end, so it gets a few seconds."""
+        """Count the frames left."""
         if self.peek() is None:
             return Rest(0, True)
         if self._countable:
             return Rest(max(1, sum(1 for _ in self._shown_packets()) - self._next_index), True)
-        count, deadline = 0, time.monotonic() + _SECONDS_TO_DRAIN
-        with contextlib.suppress(TimeoutError):
-            while not self.tape or time.monotonic() < deadline:
-                if self.peek(_SECONDS_TO_DRAIN if self.tape else None) is None:
-                    return Rest(count, True)
-                self.release(next(self).mark)
-                count += 1
-        return Rest(count, False)
+        return count_by_reading(self, may_stall=bool(self.tape))
 
     @property
     def seconds_left(self) -> float | None:

@@ -25,20 +25,20 @@ _LOGGING = threading.Lock()
 class StreamInfo:
     format: str
     codec: str
-    index: int
-    other_videos: tuple[int, ...]
     time_base: float
-    rate: float | None
-    has_timestamps: bool
-    duration: float | None
-    frames: int | None
-    sample_aspect: float | None
-    margins: tuple[int, ...]
+    index: int = 0
+    other_videos: tuple[int, ...] = ()
+    rate: float | None = None
+    has_timestamps: bool = True
+    duration: float | None = None
+    frames: int | None = None
+    sample_aspect: float | None = None
+    margins: tuple[int, ...] = (0, 0, 0, 0)
     """What the container crops: left, right, top and bottom."""
-    stated: Stated
-    is_sdr_compatible: bool
+    stated: Stated = Stated()
+    is_sdr_compatible: bool = False
     """The container gives BT.2020's SDR curve, as broadcast HLG does by design."""
-    cannot_carry: frozenset[str]
+    cannot_carry: frozenset[str] = frozenset()
 
 
 def ratio(value: Any) -> float | None:

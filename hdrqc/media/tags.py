@@ -61,16 +61,18 @@ DOLBY_VISION_REFUSAL = (
 )
 
 
+def stated_by_codes(transfer: int, primaries: int, matrix: int, range: int, siting: int) -> Stated:
+    """H.273's numbers for the first three, and FFmpeg's for the others."""
+    tables = _TRANSFERS, _PRIMARIES, _MATRICES, _RANGES, _SITINGS
+    return Stated(*map(dict.get, tables, (transfer, primaries, matrix, range, siting)))
+
+
 def stated_by(tagged: av.VideoFrame | av.VideoCodecContext, siting: str | None) -> Stated:
-    return Stated(
-        _TRANSFERS.get(tagged.color_trc),
-        _PRIMARIES.get(tagged.color_primaries),
-        _MATRICES.get(tagged.colorspace),
-        "full"
-        if tagged.format and tagged.format.name.startswith("yuvj")
-        else _RANGES.get(tagged.color_range),
-        siting,
+    stated = stated_by_codes(
+        tagged.color_trc, tagged.color_primaries, tagged.colorspace, tagged.color_range, 0
     )
+    is_full = tagged.format and tagged.format.name.startswith("yuvj")
+    return stated._replace(range="full" if is_full else stated.range, siting=siting)
 
 
 def siting_of(frame: av.VideoFrame) -> str | None:

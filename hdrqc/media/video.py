@@ -10,7 +10,7 @@ from hdrqc.media.frame import Decoded, Frame, Mark, Picture
 from hdrqc.media.options import Crop, parse_crop
 from hdrqc.media.resolve import Evidence, resolve, signal_findings
 from hdrqc.media.signal import Signal
-from hdrqc.media.source import Frames, Source
+from hdrqc.media.source import Frames, WholeFrames
 
 
 def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Crop:
@@ -98,7 +98,7 @@ class Video:
 class WholeVideo(Video):
     """A video that is read from start to end, and can then be reported on."""
 
-    source: Source
+    source: WholeFrames
 
     def findings(self, film_grain: bool, until: float) -> list[Finding]:
         """What there is to say of this input, as far as the time `until`."""

@@ -13,12 +13,12 @@ from hdrqc.config import Item, load_config
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import MAX_OFFSET
 from hdrqc.errors import UsageError, unknown
+from hdrqc.export.address import DEFAULT_LISTEN, parse_listen
 from hdrqc.live.receiver import Address
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.media.location import is_url
 from hdrqc.media.options import InputOptions, parse_time
 
-DEFAULT_LISTEN = "127.0.0.1:9847"
 _TIMES = {"window": (10.0, 3600.0), "max_delay": (30.0, MAX_OFFSET), "timeout": (5.0, 600.0)}
 """Each time's default and limit, in seconds."""
 _OF_A_STREAM = (
@@ -56,13 +56,6 @@ class StreamConfig:
 class MonitorConfig:
     listen: tuple[str, int]
     streams: list[StreamConfig]
-
-
-def parse_listen(text: str) -> tuple[str, int]:
-    found = re.fullmatch(r"(?:\[([^\]]+)\]:|([^:\s]*):)?(\d{1,5})", text)
-    if not found or int(found[3]) > 65535:
-        raise UsageError(f"{text!r} is not an address such as {DEFAULT_LISTEN}")
-    return found[1] or found[2] or "127.0.0.1", int(found[3])
 
 
 def _settings(items: Mapping[str, Item], own_keys: tuple[str, ...]) -> dict[str, Any]:

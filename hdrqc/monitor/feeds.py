@@ -5,12 +5,12 @@ import threading
 from typing import NamedTuple
 
 from hdrqc.align.finder import Finder, Lock, Progress
+from hdrqc.export.alarms import Alarms
 from hdrqc.findings import finding
 from hdrqc.live.playback import Cursor
 from hdrqc.live.receiver import Need, Receiver
 from hdrqc.media.fit import Fit
 from hdrqc.media.video import Video
-from hdrqc.monitor.alarms import Alarms
 from hdrqc.monitor.config import StreamConfig
 from hdrqc.monitor.scoring import LONGEST_BACKLOG
 

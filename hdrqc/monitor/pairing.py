@@ -9,10 +9,10 @@ from statistics import median
 from hdrqc.align.aligner import Aligner, Match
 from hdrqc.align.finder import move_apart
 from hdrqc.align.fingerprint import Print, error, is_blank
+from hdrqc.export.ledger import Outcome
 from hdrqc.findings import finding
 from hdrqc.live.playback import Cursor
 from hdrqc.monitor.feeds import REWIND_SECONDS, Feeds, Start
-from hdrqc.monitor.ledger import Outcome
 from hdrqc.monitor.scoring import LONGEST_BACKLOG, Scoring, Task
 
 _NEAR_SECONDS = 0.5

@@ -14,14 +14,14 @@ from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.examiner import examine
 from hdrqc.engine.sampling import LONGEST_GAPS, Sampler
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
+from hdrqc.export.alarms import Alarms
+from hdrqc.export.ledger import Ledger, Outcome
+from hdrqc.export.log import log
+from hdrqc.export.window import Recent, Window
 from hdrqc.findings import Finding
 from hdrqc.live.take import Take
 from hdrqc.media.frame import Frame
-from hdrqc.monitor.alarms import Alarms
 from hdrqc.monitor.config import StreamConfig
-from hdrqc.monitor.ledger import Ledger, Outcome
-from hdrqc.monitor.log import log
-from hdrqc.monitor.window import Recent, Window
 from hdrqc.threads import map_in_order
 
 # Seconds of video that wait for us, and what gives way at each.

@@ -7,12 +7,12 @@ from collections.abc import Callable, Generator
 from hdrqc.align.finder import Progress
 from hdrqc.align.fingerprint import fingerprint
 from hdrqc.errors import InputError
+from hdrqc.export.ledger import Outcome
 from hdrqc.findings import finding
 from hdrqc.live.playback import Cursor
 from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 from hdrqc.monitor.feeds import REWIND_SECONDS, Feeds, Start
-from hdrqc.monitor.ledger import Outcome
 from hdrqc.monitor.scoring import LONGEST_BACKLOG, Scoring, Task
 
 _POLL_SECONDS = 0.03

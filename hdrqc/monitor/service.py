@@ -8,13 +8,13 @@ from functools import partial
 from prometheus_client import Gauge, ProcessCollector
 
 from hdrqc.engine.warm_up import warm_up
+from hdrqc.export.gauges import Status, registry_of
+from hdrqc.export.log import log
+from hdrqc.export.server import Server
 from hdrqc.live.receiver import Address, Receiver
 from hdrqc.live.wire import end_relays
 from hdrqc.monitor.config import MonitorConfig, StreamConfig
-from hdrqc.monitor.gauges import Status, registry_of
-from hdrqc.monitor.log import log
 from hdrqc.monitor.memory import trim_until
-from hdrqc.monitor.server import Server
 from hdrqc.monitor.stream import Stream
 from hdrqc.threads import spawn
 

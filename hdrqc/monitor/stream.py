@@ -4,11 +4,11 @@ import time
 from contextlib import closing
 
 from hdrqc.errors import HdrqcError
+from hdrqc.export.gauges import Status
+from hdrqc.export.log import log
 from hdrqc.live.receiver import Receiver
 from hdrqc.monitor.config import StreamConfig
 from hdrqc.monitor.feeds import Feeds, Start
-from hdrqc.monitor.gauges import Status
-from hdrqc.monitor.log import log
 from hdrqc.monitor.pairing import Pairing
 from hdrqc.monitor.scoring import Scoring
 from hdrqc.monitor.search import Search

@@ -12,8 +12,8 @@ from contextlib import suppress
 from prometheus_client import CollectorRegistry, generate_latest
 
 from hdrqc.errors import UsageError
-from hdrqc.monitor import front
-from hdrqc.monitor.log import log
+from hdrqc.export import front
+from hdrqc.export.log import log
 from hdrqc.threads import spawn
 
 

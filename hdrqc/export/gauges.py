@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from hdrqc.monitor.ledger import Outcome
-from hdrqc.monitor.window import Pooled
+from hdrqc.export.ledger import Outcome
+from hdrqc.export.window import Pooled
 
 
 @dataclass

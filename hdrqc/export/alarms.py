@@ -11,8 +11,8 @@ from hdrqc.checks.fault import View
 from hdrqc.checks.judge import Judge
 from hdrqc.checks.spans import Spans
 from hdrqc.engine.plan import Plan
+from hdrqc.export.log import log, timestamp
 from hdrqc.findings import CHECKS, Finding
-from hdrqc.monitor.log import log, timestamp
 
 _OF_THE_FEED = ("decode_error", "signal_changed", "signal_assumed", "signal_conflict")
 _OF_A_PAIR = ("content_mismatch", "frames_dropped", "frames_repeated")

@@ -1,0 +1,1 @@
+"""What a running stream shows of itself: gauges, alarms and a log."""

@@ -1,0 +1,94 @@
+"""hdrqc as a filter in graphs built with ffmpeg-python."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from typing import IO, Any
+
+import ffmpeg
+
+from hdrqc.engine.result import Inspection, Report
+from hdrqc.errors import UsageError
+from hdrqc.filter.command import Command
+from hdrqc.filter.graph import NAME
+from hdrqc.filter.options import OF_FFMPEG, parse_option
+from hdrqc.filter.process import Running
+from hdrqc.filter.rewrite import Rewriting
+from hdrqc.media.ffmpeg import find_ffmpeg
+from hdrqc.report.formats import save
+
+__all__ = ["node", "run", "run_all"]
+
+
+def _text(key: str, value: object) -> str:
+    if isinstance(value, list | tuple):
+        return (":" if key.endswith(("crop", "listen")) else "|").join(map(str, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+
+
+def node(distorted: Any, reference: Any = None, **options: Any) -> Any:
+    """Score a stream against its reference, or check it alone. It goes on as `distorted`, untouched.
+
+    The options are those of the filter in `hdrqc ffmpeg`. `ref={...}` and `dist={...}` apply to one input.
+    """
+    for side in ("ref", "dist"):
+        options |= {f"{side}_{key}": value for key, value in (options.pop(side, None) or {}).items()}
+    texts = {key: _text(key, value) for key, value in options.items() if value is not None}
+    for key, text in texts.items():
+        parse_option(key, text, OF_FFMPEG)
+    streams = [distorted] if reference is None else [distorted, reference]
+    return ffmpeg.filter(streams, NAME, **texts | {"inputs": len(streams)})
+
+
+def run_all(
+    output: Any,
+    *,
+    cmd: str | Sequence[str] | None = None,
+    quiet: bool = False,
+    overwrite_output: bool = False,
+    stdin: IO[bytes] | int | None = subprocess.DEVNULL,
+    stdout: IO[bytes] | int | None = None,
+) -> dict[str, Report | Inspection]:
+    """Run a graph, and return each node's result by its `name`. Raises `ffmpeg.Error` if FFmpeg fails.
+
+    With `quiet`, FFmpeg's messages are not shown, and that error has them as `stderr`.
+    """
+    program = (
+        [find_ffmpeg()]
+        if cmd is None
+        else [os.fspath(cmd)]
+        if isinstance(cmd, str | os.PathLike)
+        else list(cmd)
+    )
+    if subprocess.PIPE in (stdin, stdout):
+        raise UsageError(
+            "give stdin and stdout a file or a descriptor: no one would be at the other end of PIPE"
+        )
+    rewriting = Rewriting(Command(ffmpeg.get_args(output, overwrite_output)), program[0])
+    names = [one.options.name for one in rewriting.instances]
+    if not names or len(set(names)) < len(names):
+        raise UsageError("two hdrqc nodes have one name" if names else "the graph has no hdrqc node")
+    # A file, since a pipe that no one reads would stop FFmpeg once it is full.
+    with tempfile.TemporaryFile() as messages:
+        with Running(
+            program, rewriting, stdin=stdin, stdout=stdout, stderr=messages if quiet else None
+        ) as running:
+            status, results = running.wait()
+        if status:
+            messages.seek(0)
+            raise ffmpeg.Error("ffmpeg", None, messages.read() if quiet else None)
+    for instance, result in zip(rewriting.instances, results, strict=True):
+        save(result, instance.options.logs)
+    return dict(zip(names, results, strict=True))
+
+
+def run(output: Any, **how: Any) -> Report | Inspection:
+    """As `run_all`, for a graph with one node."""
+    nodes = [
+        one for one in ffmpeg.dag.topo_sort(ffmpeg.nodes.get_stream_spec_nodes(output))[0] if one.name == NAME
+    ]
+    if len(nodes) > 1:
+        raise UsageError(f"the graph has {len(nodes)} hdrqc nodes; run_all returns a result for each")
+    (result,) = run_all(output, **how).values()
+    return result

@@ -1,0 +1,1 @@
+"""hdrqc inside other programs' pipelines."""

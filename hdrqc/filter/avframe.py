@@ -1,0 +1,48 @@
+"""Reading FFmpeg's `AVFrame` structure, as its `wrapped_avframe` encoder hands it over."""
+
+import struct
+from typing import NamedTuple
+
+from hdrqc.filter.tap import END_TRANSFER, MARK_PRIMARIES, START_TRANSFER
+from hdrqc.media.signal import Stated
+from hdrqc.media.tags import stated_by_codes
+
+# On 64-bit machines these have stayed put since FFmpeg 4. Where the colour tags are has not.
+_WIDTH, _OLD_KEY_FRAME, _PTS = 104, 120, 136
+_FIRST_WITH_KEY_FLAG = 61
+"""The libavformat of FFmpeg 7."""
+_CORRUPT, _KEY, _INTERLACED = 1, 2, 8
+
+
+class Fields(NamedTuple):
+    size: tuple[int, int]
+    format: int
+    stated: Stated
+    keyframe: bool
+    interlaced: bool
+    is_corrupt: bool
+    is_start: bool
+    is_end: bool
+
+
+class Layout:
+    def __init__(self, start_mark: bytes, libavformat: int) -> None:
+        """Raises ValueError if the mark is not there."""
+        # The order has always been: flags, range, primaries, transfer, matrix, siting.
+        self._flags = start_mark.rindex(struct.pack("2i", MARK_PRIMARIES, START_TRANSFER), _PTS) - 8
+        self._has_key_flag = libavformat >= _FIRST_WITH_KEY_FLAG
+
+    def read(self, frame: bytes) -> Fields:
+        width, height, _, form = struct.unpack_from("4i", frame, _WIDTH)
+        flags, range, primaries, transfer, matrix, siting = struct.unpack_from("6i", frame, self._flags)
+        is_key = flags & _KEY if self._has_key_flag else struct.unpack_from("i", frame, _OLD_KEY_FRAME)[0]
+        return Fields(
+            (width, height),
+            form,
+            stated_by_codes(transfer, primaries, matrix, range, siting),
+            bool(is_key),
+            bool(flags & _INTERLACED),
+            bool(flags & _CORRUPT),
+            is_start=(primaries, transfer) == (MARK_PRIMARIES, START_TRANSFER),
+            is_end=(primaries, transfer) == (MARK_PRIMARIES, END_TRANSFER),
+        )

@@ -1,0 +1,130 @@
+"""An FFmpeg command line, cut into its inputs and outputs as FFmpeg cuts it."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hdrqc.filter.graph import mentions_hdrqc
+
+# Every other option takes one value.
+_SWITCHES = re.compile(
+    "(no)?("
+    "accurate_seek|an|auto_conversion_filters|autorotate|autoscale|benchmark|benchmark_all|bitexact|"
+    "copy_unknown|copyinkf|copyts|debug_ts|display_hflip|display_vflip|dn|dump|find_stream_info|"
+    "fix_sub_duration|fix_sub_duration_heartbeat|force_fps|hex|hide_banner|ignore_unknown|n|print_graphs|"
+    "psnr|qphist|re|recast_media|report|shortest|sn|start_at_zero|stats|stdin|vn|vstats|xerror|y"
+    ")"
+)
+_COMPLEX = ("lavfi", "filter_complex", "filter_complex_script")
+_SIMPLE = ("vf", "filter", "filter_script")
+
+
+@dataclass(eq=False)
+class Option:
+    flag: str
+    value: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.flag[1:].removeprefix("/").partition(":")[0]
+
+    @property
+    def streams(self) -> str:
+        """The specifier after the name, as `v:0` in `-c:v:0`."""
+        return "v" if self.name == "vf" else self.flag.partition(":")[2]
+
+    @property
+    def is_complex_graph(self) -> bool:
+        return self.name in _COMPLEX
+
+    @property
+    def is_simple_graph(self) -> bool:
+        return self.name in _SIMPLE
+
+    @property
+    def script(self) -> Path | None:
+        """The file that holds the value, if one does."""
+        return (
+            Path(self.value)
+            if self.value and (self.flag[1] == "/" or self.name.endswith("_script"))
+            else None
+        )
+
+    @property
+    def text(self) -> str:
+        """A pipe is left unread, since FFmpeg would find it empty."""
+        if self.script is None:
+            return self.value or ""
+        try:
+            return os.fsdecode(self.script.read_bytes()) if self.script.is_file() else ""
+        except OSError:
+            return ""
+
+
+@dataclass(eq=False)
+class Group:
+    """A file, or a loopback decoder, with the options before it."""
+
+    kind: str
+    """`-i`, `-dec`, or empty for an output."""
+    target: str
+    options: list[Option] = field(default_factory=list)
+
+    def all(self, *names: str) -> list[Option]:
+        return [option for option in self.options if option.name in names]
+
+    def last(self, *names: str) -> str | None:
+        """The value that holds for video, of an option that has these names."""
+        values = [one.value for one in self.all(*names) if one.streams[:1] in ("", "v", "V")]
+        return values[-1] if values else None
+
+
+class Command:
+    def __init__(self, arguments: Sequence[str]) -> None:
+        self.groups: list[Group] = []
+        self.trailing: list[Option] = []
+        words = iter(arguments)
+        for word in words:
+            if word in ("-i", "-dec", "--") and (target := next(words, None)) is not None:
+                self._end_group("" if word == "--" else word, target)
+            elif word == "-" or not word.startswith("-"):
+                self._end_group("", word)
+            else:
+                option = Option(word)
+                option.value = None if _SWITCHES.fullmatch(option.name) else next(words, None)
+                self.trailing.append(option)
+
+    def _end_group(self, kind: str, target: str) -> None:
+        self.groups.append(Group(kind, target, self.trailing))
+        self.trailing = []
+
+    @property
+    def inputs(self) -> list[Group]:
+        return [group for group in self.groups if group.kind == "-i"]
+
+    @property
+    def outputs(self) -> list[Group]:
+        return [group for group in self.groups if not group.kind]
+
+    @property
+    def options(self) -> list[Option]:
+        return [*(option for group in self.groups for option in group.options), *self.trailing]
+
+    @property
+    def has_hdrqc(self) -> bool:
+        return any(
+            mentions_hdrqc(one.text) for one in self.options if one.is_complex_graph or one.is_simple_graph
+        )
+
+    def arguments(self, *more: Group) -> list[str]:
+        def words(options: list[Option]) -> Iterator[str]:
+            for option in options:
+                yield from (option.flag,) if option.value is None else (option.flag, option.value)
+
+        found: list[str] = []
+        for group in (*self.groups, *more):
+            mark = group.kind or ("--" if group.target.startswith("-") and group.target != "-" else "")
+            found += [*words(group.options), *([mark] if mark else []), group.target]
+        return [*found, *words(self.trailing)]

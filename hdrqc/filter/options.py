@@ -1,0 +1,129 @@
+"""The options of hdrqc as a filter, in any host."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hdrqc import options
+from hdrqc.config import load_config
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.settings import Settings
+from hdrqc.errors import PlacedError, UsageError, unknown
+from hdrqc.filter.graph import Token, split_options
+from hdrqc.media.options import InputOptions
+from hdrqc.options import Option
+from hdrqc.report.formats import WRITERS
+
+
+def _log_format(text: str) -> str:
+    if text.lower() not in WRITERS:
+        raise unknown("log_fmt", text, WRITERS)
+    return text.lower()
+
+
+def _input_count(text: str) -> int:
+    if text not in ("1", "2"):
+        raise UsageError(f"inputs must be 1 or 2, not {text!r}")
+    return int(text)
+
+
+_LOG = (
+    Option("log_path", "FILE", "write the report there", str),
+    Option("log_fmt", "|".join(WRITERS), "its format (default: json)", _log_format),
+)
+SIGNAL = options.named("transfer", "primaries", "matrix", "range", "siting", "crop")
+OF_ANY_HOST = (
+    *(one for one in options.SCORING if one.name != "film_grain"),
+    *_LOG,
+    *SIGNAL,
+    *options.DISPLAY,
+)
+OF_FFMPEG = (
+    *OF_ANY_HOST,
+    *options.GAUGES,
+    Option("inputs", "1|2", "2 to score, 1 to check (default: as the graph is wired)", _input_count),
+    Option("config", "FILE", "YAML with these options as keys; those given here override it", str),
+)
+_ALIASES = {"n_threads": "threads"}
+"""libvmaf's names."""
+
+
+@dataclass(frozen=True)
+class FilterOptions:
+    settings: Settings
+    ref: InputOptions
+    dist: InputOptions
+    logs: Mapping[str, str]
+    """Paths, by format."""
+    listen: tuple[str, int] | None
+    name: str
+    window: float
+
+    @classmethod
+    def of(cls, *layers: Mapping[str, Any], name: str = "hdrqc") -> "FilterOptions":
+        """Later layers win."""
+        values = {key: value for layer in layers for key, value in layer.items()}
+        logs = {form: values[form] for form in WRITERS if form in values}
+        if "log_path" in values:
+            logs[values.get("log_fmt", "json")] = values["log_path"]
+        made = options.combine(*layers)
+        Plan.of(made[0])
+        return cls(*made, logs, values.get("listen"), values.get("name", name), values.get("window", 10.0))
+
+    @property
+    def files_read(self) -> list[Path]:
+        return [Path(self.settings.profile or "")]
+
+
+def check_one_input(values: Mapping[str, Any]) -> None:
+    """A rule that is never judged would pass."""
+    for key in ("require", "metrics"):
+        if key in values:
+            raise UsageError(
+                f"{key} needs a reference as second input; with one input, hdrqc runs the checks"
+            )
+    if values.get("log_fmt", "json") != "json":
+        raise UsageError(
+            f"log_fmt={values['log_fmt']} needs a reference as second input; the checks' report is JSON"
+        )
+
+
+def parse_option(key: str, text: str, table: Iterable[Option]) -> tuple[str, Any]:
+    """The option's own key, and its value."""
+    known, key = options.by_key(table), _ALIASES.get(key, key).replace("-", "_")
+    if key not in known:
+        raise unknown("option", key, known)
+    if not text:
+        raise UsageError(f"{key} needs a value, as in {key}={known[key].metavar or 'true'}")
+    option = known[key]
+    value = [option.parse(part) for part in text.split("|")] if option.repeats else option.parse(text)
+    if option in options.SCORING + options.DISPLAY:
+        Plan.of(options.combine({key: value})[0])
+    return key, value
+
+
+def read_arguments(whole: str, arguments: Token, table: Iterable[Option]) -> dict[str, Any]:
+    """From `key=value:key=value`, a part of the text `whole`."""
+    values: dict[str, Any] = {}
+    previous = ""
+    for word, text in split_options(whole, arguments):
+        is_known = _ALIASES.get(word.text, word.text).replace("-", "_") in options.by_key(table)
+        try:
+            if text is None and not is_known:
+                hint = (
+                    f"; a colon within {previous} needs an escape, as in {previous}='a\\:b'"
+                    if previous
+                    else ""
+                )
+                raise UsageError(f"{word.text!r} is not an option as KEY=VALUE{hint}")
+            previous, value = parse_option(word.text, text.text if text else "", table)
+        except UsageError as error:
+            raise PlacedError(str(error), whole, text.at if text and is_known else word.at) from None
+        values[previous] = values.get(previous, []) + value if isinstance(value, list) else value
+    return values
+
+
+def read_config(path: str | None) -> dict[str, Any]:
+    table = [one for one in OF_FFMPEG if one.name != "config"]
+    return options.read_options(load_config(path), table, ["severity"]) if path else {}

@@ -1,0 +1,67 @@
+"""What can be learnt of FFmpeg, and of a command's inputs, without taking anything from them."""
+
+import re
+import subprocess
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+from av.stream import Disposition
+
+from hdrqc.filter.command import Group
+
+
+class Stream(NamedTuple):
+    number: int
+    kind: str
+    """FFmpeg's letter: v, a, s, d or t."""
+    is_cover: bool
+    merit: int
+    """Left to itself, FFmpeg takes the video with the most."""
+
+
+def _listing(ffmpeg: str, what: str) -> str:
+    return subprocess.run(
+        [ffmpeg, "-hide_banner", what], stdin=subprocess.DEVNULL, capture_output=True, text=True
+    ).stdout
+
+
+@cache
+def filter_pads(ffmpeg: str) -> dict[str, tuple[str, str]]:
+    """Each filter's inputs and outputs: a V or an A for each, N if they vary, and | if it has none."""
+    rows = re.findall(r"^ \S+ (\w+) +([VAN|]+)->([VAN|]+)", _listing(ffmpeg, "-filters"), re.M)
+    return {name: (inputs, outputs) for name, inputs, outputs in rows}
+
+
+@cache
+def pixel_formats(ffmpeg: str) -> list[str]:
+    """In the order of their numbers, which differ from one FFmpeg to the next."""
+    return re.findall(r"^[I.][O.][H.][P.][B.] (\w+)", _listing(ffmpeg, "-pix_fmts"), re.M)
+
+
+def streams_of(source: Group) -> list[Stream] | None:
+    """None unless it is a plain file that PyAV can open."""
+    path = Path(source.target.removeprefix("file:"))
+    try:
+        if source.last("f") in ("lavfi", "concat") or not path.is_file():
+            return None
+        with av.open(f"file:{path}", format=source.last("f")) as container:
+            return [_stream(stream) for stream in container.streams]
+    except (av.FFmpegError, OSError, ValueError):
+        return None
+
+
+def _stream(stream: av.stream.Stream) -> Stream:
+    context = stream.codec_context
+    area = context.width * context.height if isinstance(context, av.VideoCodecContext) else 0
+    is_cover = bool(stream.disposition & Disposition.attached_pic)
+    merit = 1 if is_cover else area + 5_000_000 * bool(stream.disposition & Disposition.default)
+    return Stream(stream.index, "t" if stream.type == "attachment" else stream.type[0], is_cover, merit)
+
+
+def may_have_video(source: Group, ffmpeg: str) -> bool:
+    if source.last("f") == "lavfi" and (first := re.match(r"\w+", source.target)):
+        return filter_pads(ffmpeg).get(first[0], ("", ""))[1] != "A" or ";" in source.target
+    streams = streams_of(source)
+    return streams is None or any(one.kind == "v" and not one.is_cover for one in streams)

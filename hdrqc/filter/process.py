@@ -1,0 +1,134 @@
+"""Running FFmpeg with its hdrqc filters, and ending each side when the other fails."""
+
+import ctypes
+import fcntl
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, wait
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+from hdrqc.engine.result import Inspection, Report
+from hdrqc.filter.gauges import Gauges, serve
+from hdrqc.filter.receiver import Receiver
+from hdrqc.filter.rewrite import Instance, Rewriting
+from hdrqc.filter.session import run_session
+from hdrqc.filter.showinfo import Showinfo
+from hdrqc.threads import spawn
+
+INTERRUPTED = 255
+"""FFmpeg's status when a signal made it finish its files early."""
+_GRACE_SECONDS = 2.0
+_POLL_SECONDS = 0.05
+_PR_SET_PDEATHSIG = 1
+
+
+def widen(pipe: int) -> None:
+    """The usual 64 kB would have the two ends take a hundred turns at each frame."""
+    with suppress(AttributeError, OSError):
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
+def _in_child(pipes: Sequence[int]) -> Callable[[], None]:
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+    def prepare() -> None:
+        for pipe in pipes:
+            os.set_inheritable(pipe, True)
+        if prctl:  # If we are killed, an FFmpeg that waits for input would never notice.
+            prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    return prepare
+
+
+class Running:
+    """Use it in a `with` block, which leaves no process behind. `how` goes to `subprocess.Popen`."""
+
+    def __init__(self, program: Sequence[str], rewriting: Rewriting, **how: Any) -> None:
+        self._knows_metadata = rewriting.shows_metadata
+        instances = rewriting.instances
+        with ExitStack() as stack:
+            gauges = [
+                Gauges(one.options, has_reference=len(one.taps) == 2) if one.options.listen else None
+                for one in instances
+            ]
+            self.urls = serve(gauges, stack)
+            with ExitStack() as write_ends:
+
+                def new_pipe() -> tuple[int, int]:
+                    ends = os.pipe()
+                    write_ends.callback(os.close, ends[1])
+                    widen(ends[1])
+                    return ends
+
+                report, *taps = (new_pipe() for _ in range(1 + len(instances)))
+                showinfo = Showinfo(report[0])
+                self._receivers = [
+                    Receiver(pipe, one, program[0], showinfo)
+                    for (pipe, _), one in zip(taps, instances, strict=True)
+                ]
+                for receiver in self._receivers:
+                    stack.callback(receiver.junction.close)
+                self.process = subprocess.Popen(
+                    [*program, *rewriting.arguments([pipe for _, pipe in taps])],
+                    env={**os.environ, **(Showinfo.variable(report[1]) if self._knows_metadata else {})},
+                    close_fds=False,  # The command may name descriptors of the shell's, as in pipe:3.
+                    preexec_fn=_in_child([pipe for _, pipe in (report, *taps)]),
+                    **how,
+                )
+            stack.callback(self._stop)
+            self._sessions: list[Future[Report | Inspection]] = [
+                spawn("filter", partial(self._session, *parts))
+                for parts in zip(instances, self._receivers, gauges, strict=True)
+            ]
+            self._cleanup = stack.pop_all()
+
+    def _session(self, instance: Instance, receiver: Receiver, gauges: Gauges | None) -> Report | Inspection:
+        try:
+            result = run_session(instance.options, *receiver.junction.inlets, gauges=gauges)
+        finally:
+            receiver.junction.close()
+        if self._knows_metadata:
+            return result
+        return replace(result, findings=[one for one in result.findings if not one.id.startswith("metadata")])
+
+    def wait(self) -> tuple[int, list[Report | Inspection]]:
+        """FFmpeg's status and, unless it failed, each filter's result. A failure to score is raised."""
+        while self.process.poll() is None:
+            for session, receiver in zip(self._sessions, self._receivers, strict=True):
+                if session.done() and session.exception() and not receiver.has_ended:
+                    session.result()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(_POLL_SECONDS)
+        status = self.process.returncode
+        if status not in (0, INTERRUPTED):
+            return status, []
+        while wait(self._sessions, _POLL_SECONDS, FIRST_EXCEPTION).not_done and not self._has_failed():
+            pass
+        if status and self._has_failed():
+            return status, []
+        return status, [one.result() for one in sorted(self._sessions, key=lambda one: not one.done())]
+
+    def _has_failed(self) -> bool:
+        return any(one.done() and one.exception() for one in self._sessions)
+
+    def _stop(self) -> None:
+        for receiver in self._receivers:
+            receiver.junction.close()
+        self.process.terminate()
+        try:
+            self.process.wait(_GRACE_SECONDS)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()

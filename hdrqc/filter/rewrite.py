@@ -1,0 +1,197 @@
+"""From a command that has hdrqc filters to one that a stock FFmpeg runs."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hdrqc.errors import UsageError
+from hdrqc.filter import tap
+from hdrqc.filter.command import Command, Group, Option
+from hdrqc.filter.graph import Filter, Graph, mentions_hdrqc
+from hdrqc.filter.options import OF_FFMPEG, FilterOptions, check_one_input, read_arguments, read_config
+from hdrqc.filter.simple import make_complex
+from hdrqc.filter.wiring import Wiring, chained_inputs
+from hdrqc.media.location import display_name, files_of
+from hdrqc.media.options import parse_time
+from hdrqc.report.destination import check_destinations
+
+_STDOUT = ("-", "pipe:", "pipe:1", "/dev/stdout")
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One hdrqc filter of a command."""
+
+    options: FilterOptions
+    names: list[str]
+    """Of the distorted input, and of the reference if there is one, for people."""
+    taps: list[str]
+    """The same, within the graph."""
+
+
+def _limit_of(output: Group) -> tap.Limit:
+    with suppress(UsageError, ValueError):  # FFmpeg will say what is wrong.
+        start, length, end = (parse_time(output.last(name) or 0) for name in ("ss", "t", "to"))
+        frames = int(output.last("frames", "vframes") or 0)
+        return tap.Limit(
+            (start + length if length else end) or None, frames if frames > 0 and not start else None
+        )
+    return tap.Limit()
+
+
+def _limit(outputs: Sequence[Group]) -> tap.Limit:
+    columns = zip(*map(_limit_of, outputs), strict=True)
+    return tap.Limit(*(None if None in column else max(column) for column in columns))
+
+
+def _limited(options: FilterOptions, limit: tap.Limit) -> FilterOptions:
+    settings = options.settings
+    seconds = min((float(one) for one in (settings.duration, limit.seconds) if one), default=None)
+    frames = min(filter(None, (settings.frames, limit.frames)), default=None)
+    return replace(options, settings=replace(settings, duration=seconds, frames=frames))
+
+
+def _simple_graphs(command: Command) -> Iterator[tuple[Group, Option]]:
+    """Those with hdrqc. Of several for the same streams, FFmpeg takes the last."""
+    for output in command.outputs:
+        last = {one.streams: one for one in output.options if one.is_simple_graph}
+        if any(mentions_hdrqc(one.text) for one in output.options if one.is_simple_graph):
+            output.options = [
+                one for one in output.options if not one.is_simple_graph or one in last.values()
+            ]
+        yield from (
+            (output, one) for one in last.values() if mentions_hdrqc(one.text) and Graph(one.text).ours
+        )
+
+
+class Rewriting:
+    """All that can be refused is refused here, before FFmpeg starts."""
+
+    def __init__(self, command: Command, ffmpeg: str, config: str | None = None) -> None:
+        self._command, self._ffmpeg, self._config = command, ffmpeg, config
+        self.instances: list[Instance] = []
+        self._files_read = [Path(config or ""), *(one.script for one in command.options if one.script)]
+        self.shows_metadata = not (
+            "FFREPORT" in os.environ or any(one.name == "report" for one in command.options)
+        )
+        """It comes by way of FFmpeg's report, of which there can be only one."""
+        self._check_as_written()
+        simple = list(_simple_graphs(command))
+        for output, option in simple:
+            make_complex(command, output, option, ffmpeg)
+        self._were_simple = [option for _, option in simple]
+        graphs = {option: Graph(option.text) for option in command.options if option.is_complex_graph}
+        self._wiring = Wiring(command, list(graphs.values()))
+        self._wiring.check_labels()
+        self._taken = 0
+        for option, graph in graphs.items():
+            if graph.ours:
+                option.flag, option.value = "-filter_complex", self._rewritten(graph, option)
+        self._check_destinations()
+
+    def _check_as_written(self) -> None:
+        """So that a mistake is shown in the user's own text."""
+        for option in self._command.options:
+            if (option.is_complex_graph or option.is_simple_graph) and mentions_hdrqc(option.text):
+                graph = Graph(option.text)
+                for one in graph.ours:
+                    read_arguments(graph.text, one.arguments, OF_FFMPEG)
+                    if len(one.inputs) + chained_inputs(graph, one) > 2:
+                        raise graph.error(
+                            "hdrqc takes two inputs at most: the distorted, then the reference", one.name.at
+                        )
+                    if len(one.outputs) > 1:
+                        raise graph.error("hdrqc has one output: its first input", one.outputs[1].at)
+        outputs = self._command.outputs
+        placed = [one for output in outputs for one in output.options]
+        if not outputs:
+            raise UsageError("the command has no output; to keep none, end it with -f null -")
+        if any(
+            one.is_simple_graph and mentions_hdrqc(one.text) and one not in placed
+            for one in self._command.options
+        ):
+            raise UsageError(
+                "-vf applies to an output: put it after the inputs, and before that output's name"
+            )
+
+    def _input_count(self, wired: int, asked: int | None, *, was_simple: bool) -> int:
+        if wired == 2 or was_simple:
+            return max(wired, 1)
+        count = asked or (2 if self._wiring.spare_videos(self._ffmpeg) > self._taken else 1)
+        self._taken += count - 1
+        return count
+
+    def _layers(self, graph: Graph, one: Filter) -> list[Mapping[str, Any]]:
+        given = read_arguments(graph.text, one.arguments, OF_FFMPEG)
+        self._files_read.append(Path(given.get("config", "")))
+        return [read_config(self._config), read_config(given.get("config")), given]
+
+    def _rewritten(self, graph: Graph, option: Option) -> str:
+        text, done = "", 0
+        for one in graph.ours:
+            # A chain is ended at its comma, and goes on after the taps.
+            text += graph.text[done : one.start - bool(one.after)]
+            text += self._replacement(graph, one, was_simple=option in self._were_simple)
+            done = one.end
+        return text + graph.text[done:]
+
+    def _replacement(self, graph: Graph, one: Filter, *, was_simple: bool) -> str:
+        number, layers = len(self.instances), self._layers(graph, one)
+        values = {key: value for layer in layers for key, value in layer.items()}
+        chained = [f"[hdrqc{number}_in{k}]" for k in range(chained_inputs(graph, one))]
+        pads = [*(graph.written(label) for label in one.inputs), *chained]
+        count = self._input_count(len(pads), values.get("inputs"), was_simple=was_simple)
+        try:
+            if count != values.get("inputs", count):
+                raise UsageError(f"inputs={values['inputs']}, but the graph gives this filter {count}")
+            if count == 1:
+                check_one_input(values)
+            options = FilterOptions.of(*layers, name=one.id or f"hdrqc{number or ''}")
+        except UsageError as error:
+            raise graph.error(error, one.name.at) from None
+
+        limit = _limit(self._wiring.outputs_fed_by(one) or self._command.outputs)
+        taps = [tap.side_name(number, side) for side in range(count)]
+        self.instances.append(Instance(_limited(options, limit), self._names(one, count), taps))
+        pads += [""] * (count - len(pads))
+        pads[0] += f"split[hdrqc{number}_main][hdrqc{number}_copy];[hdrqc{number}_copy]"
+        branches = [
+            pad + tap.branch(name, limit, is_reference=side == 1, shows_metadata=self.shows_metadata)
+            for side, (pad, name) in enumerate(zip(pads, taps, strict=True))
+        ]
+        going_on = f"[hdrqc{number}_main]null{''.join(map(graph.written, one.outputs))}"
+        return ";".join([*(["".join(chained)] if one.after else []), *branches, going_on])
+
+    def _names(self, one: Filter, count: int) -> list[str]:
+        inputs, names = self._command.inputs, []
+        for label in one.inputs:
+            file = label.text.partition(":")[0]
+            is_file = file.isdecimal() and int(file) < len(inputs)
+            names.append(display_name(inputs[int(file)].target) if is_file else f"[{label.text}]")
+        if len(self._wiring.filters) == 1 and not names and len(inputs) == count:
+            names = [display_name(source.target) for source in inputs]
+        return [*names, *(f"the {place} input of hdrqc" for place in ("first", "second")[len(names) : count])]
+
+    def _check_destinations(self) -> None:
+        command, options = self._command, [one.options for one in self.instances]
+        logs = [path for one in options for path in one.logs.values()]
+        files = [file for source in command.inputs for file in files_of(source.target)]
+        check_destinations(
+            logs, [*files, *self._files_read, *(file for one in options for file in one.files_read)]
+        )
+        taken = [output.target for output in command.outputs if output.last("f") != "null"]
+        places = {"-" if name in _STDOUT else os.path.realpath(name.removeprefix("file:")) for name in taken}
+        for log in logs:
+            if ("-" if log in _STDOUT else os.path.realpath(log)) in places - {os.devnull}:
+                raise UsageError(f"log_path={log} is also an output of FFmpeg")
+        gauges = [(one.listen, one.name) for one in options if one.listen]
+        if len(set(gauges)) < len(gauges):
+            raise UsageError("two hdrqc filters with one listen address need different names")
+
+    def arguments(self, descriptors: Sequence[int]) -> list[str]:
+        """With an output into each instance's pipe. Ours come last, so that the user's keep their numbers."""
+        taps = [tap.output(one.taps, pipe) for one, pipe in zip(self.instances, descriptors, strict=True)]
+        return self._command.arguments(*taps)

@@ -1,0 +1,82 @@
+"""HDR metadata out of FFmpeg's report. Only `showinfo` gives it out from within a graph."""
+
+import os
+import re
+import select
+import threading
+
+from hdrqc.media.metadata import ContentLight, Metadata, mastering_of
+from hdrqc.threads import spawn
+
+_INFO_LEVEL = 32
+_OURS = re.compile(r"\[(?:showinfo@)?(hdrqc\d+[dr]) @ [^\]]*\] ")
+_NUMBER = r"-?(?:[\d.]+|nan|inf)"
+
+
+class Showinfo:
+    """It reads a pipe, to which FFmpeg writes what `variable` asks for, whatever the user's log level."""
+
+    def __init__(self, pipe: int) -> None:
+        self._pipe, self._rest, self._lock = pipe, b"", threading.Lock()
+        self._speaker = ""
+        self._metadata: dict[str, Metadata] = {}
+        self._in_profile_5: set[str] = set()
+        self._has_ended = False
+        os.set_blocking(pipe, False)
+        self.done = spawn("report", self._follow)
+
+    @staticmethod
+    def variable(pipe: int) -> dict[str, str]:
+        return {"FFREPORT": f"file=/dev/fd/{pipe}:level={_INFO_LEVEL}"}
+
+    def _follow(self) -> None:
+        waiting = select.poll()
+        waiting.register(self._pipe, select.POLLIN)
+        while not self._has_ended:
+            waiting.poll(1000)
+            self._catch_up()
+        with self._lock:
+            os.close(self._pipe)
+
+    def _catch_up(self) -> None:
+        with self._lock:
+            while not self._has_ended:
+                try:
+                    data = os.read(self._pipe, 1 << 16)
+                except BlockingIOError:
+                    return
+                *lines, self._rest = re.split(rb"[\r\n]", self._rest + data)
+                self._has_ended = not data
+                for line in lines:
+                    self._note(line.decode(errors="replace"))
+
+    def _note(self, line: str) -> None:
+        # Another thread's message can cost a line its prefix, so the last one seen stands.
+        if ours := _OURS.search(line):
+            self._speaker = ours[1]
+        elif "showinfo" in line:
+            self._speaker = ""
+        known = Metadata() if "config in time_base" in line else self._metadata.get(self._speaker, Metadata())
+        if found := re.search(r"has_luminance:\d (.*max_luminance=\S*)", line):
+            numbers = [
+                float(one) if one[-1].isdigit() else 0.0
+                for one in re.findall(_NUMBER, found[1].replace("luminance", ""))
+            ]
+            known = known._replace(mastering_display=mastering_of(numbers) if len(numbers) == 10 else None)
+        elif found := re.search(r"MaxCLL=(\d+), MaxFALL=(\d+)", line):
+            known = known._replace(content_light=ContentLight(int(found[1]), int(found[2])))
+        elif re.search(r"side data - .*HDR10\+", line):
+            known = known._replace(hdr10_plus=True)
+        elif re.search(r"side data - (Dolby Vision|unknown side data type 23 )", line):
+            known = known._replace(dolby_vision=True)
+        elif re.search(r"vdr_rpu_profile=0;.*bl_video_full_range_flag=1", line):
+            self._in_profile_5.add(self._speaker)
+        self._metadata[self._speaker] = known
+
+    def metadata(self, tap: str) -> Metadata:
+        """FFmpeg has written it by the time that a tap's start mark arrives."""
+        self._catch_up()
+        return self._metadata.get(tap, Metadata())
+
+    def is_dolby_vision_5(self, tap: str) -> bool:
+        return tap in self._in_profile_5

@@ -1,0 +1,125 @@
+"""Turning an output's `-vf` into a complex graph, which alone may have further outputs."""
+
+import re
+
+from hdrqc.errors import UsageError
+from hdrqc.filter.command import Command, Group, Option
+from hdrqc.filter.graph import Graph
+from hdrqc.filter.probe import filter_pads, may_have_video, streams_of
+
+_ADVICE = "or use -filter_complex"
+
+
+def _default_source(command: Command, ffmpeg: str) -> str:
+    """The label of the video that FFmpeg would choose."""
+    inputs = [
+        (k, one) for k, one in enumerate(command.inputs) if not one.all("vn") and may_have_video(one, ffmpeg)
+    ]
+    probed = {k: streams_of(one) for k, one in inputs}
+    if not inputs:
+        raise UsageError("hdrqc is in -vf, but no input has video")
+    if None in probed.values():
+        if len(inputs) > 1:
+            raise UsageError(f"with hdrqc in -vf, say with -map which input's video is meant, {_ADVICE}")
+        return f"{inputs[0][0]}:v:0"
+    videos = [
+        (one.merit, f"{k}:{one.number}") for k, all in probed.items() for one in all or [] if one.kind == "v"
+    ]
+    return max(videos, key=lambda video: video[0])[1]
+
+
+def _single_streams(command: Command, spec: str, ffmpeg: str, *, is_only: bool) -> list[tuple[str, bool]]:
+    """The same `-map` as several that each have at most one video, with whether they do."""
+    parts = re.fullmatch(r"(\d+)(?::([vVasdt]))?(?::(\d+))?\??", spec)
+    if not parts or int(parts[1]) >= len(command.inputs):
+        is_video = re.search(r":[vV](:|\??$)", spec) or (is_only and spec[:1].isdigit())
+        return [(spec, bool(is_video) and not spec.startswith("-"))]
+    source, kind, nth = command.inputs[int(parts[1])], parts[2], parts[3]
+    if kind not in (None, "v", "V") or not may_have_video(source, ffmpeg):
+        return [(spec, False)]
+    streams = streams_of(source)
+    if streams is None:
+        if kind or (nth and is_only):
+            return [(spec, True)]
+        if nth:
+            raise UsageError(f"with hdrqc in -vf, write -map {spec} with its type, as in 0:v:0, {_ADVICE}")
+        return [(f"{parts[1]}:v:0", True), *((f"{parts[1]}:{other}?", False) for other in "asdt")]
+    chosen = [one for one in streams if not kind or (one.kind == "v" and not (kind == "V" and one.is_cover))]
+    chosen = chosen[int(nth) :][:1] if nth else chosen
+    return [(f"{parts[1]}:{one.number}", one.kind == "v") for one in chosen] or [(spec, False)]
+
+
+def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: str) -> str:
+    """Map the graph's output in place of the video that it was for, and return that video's label."""
+    old = output.all("map")
+    is_only = len(old) == 1
+    maps = [
+        each for one in old for each in _single_streams(command, one.value or "", ffmpeg, is_only=is_only)
+    ]
+    videos = [k for k, (_, is_video) in enumerate(maps) if is_video]
+    if nth := re.fullmatch(r"([vV]:)?(\d+)", simple.streams):
+        videos = videos[int(nth[2]) :][:1] if nth[1] else [k for k in videos if k == int(nth[2])]
+    if len(videos) != 1:
+        raise UsageError(
+            f"with hdrqc in {simple.flag}, {output.target} must take one video from an input, "
+            f"not {len(videos)}; choose it with -filter:v:0, {_ADVICE}"
+        )
+    new = [Option("-map", label if k == videos[0] else spec) for k, (spec, _) in enumerate(maps)]
+    output.options = [*new, *(one for one in output.options if one not in old)]
+    return maps[videos[0]][0].removesuffix("?")
+
+
+def _come_first(command: Command, output: Group) -> None:
+    """A graph's output without a label goes to the first file, whose other streams FFmpeg still chooses."""
+    first = command.outputs[0]
+    if output is first:
+        return
+    if any(one.is_complex_graph for one in command.options) or any(
+        one.kind == "-dec" for one in command.groups
+    ):
+        raise UsageError(f"with hdrqc in the -vf of {output.target}, give that output its -map, {_ADVICE}")
+    command.groups.remove(output)
+    command.groups.insert(command.groups.index(first), output)
+
+
+def _relabelled(graph: Graph, source: str, target: str, ffmpeg: str) -> str:
+    """With labels of our own on its open input and its open output."""
+    made = {label.text for one in graph.filters for label in one.outputs}
+    used = {label.text for one in graph.filters for label in one.inputs}
+    open_inputs = [label for one in graph.filters for label in one.inputs if label.text not in made]
+    open_outputs = [label for one in graph.filters for label in one.outputs if label.text not in used]
+    for labels in (open_inputs, open_outputs):
+        if len(labels) > 1:
+            raise graph.error("-vf has one input and one output; for more, use -filter_complex", labels[1].at)
+    sources = {name for name, (inputs, _) in filter_pads(ffmpeg).items() if inputs == "|"}
+    heads = [one for one in graph.filters if not (one.after or one.inputs or one.name.text in sources)]
+    tails = [one for one in graph.filters if one.is_last and not one.outputs and one.name.text != "nullsink"]
+    edits = []
+    for labels, ends, new, side in (
+        (open_inputs, heads, source, "start"),
+        (open_outputs, tails, target, "end"),
+    ):
+        if labels:
+            edits.append((*graph.span(labels[0]), new))
+        elif ends:
+            edits.append((getattr(ends[0], side), getattr(ends[0], side), new))
+        else:
+            raise graph.error("-vf needs an input and an output; name them [in] and [out]", 0)
+    text = graph.text
+    for start, end, new in sorted(edits, reverse=True):
+        text = text[:start] + new + text[end:]
+    return text
+
+
+def make_complex(command: Command, output: Group, simple: Option, ffmpeg: str) -> None:
+    graph = Graph(simple.text)
+    if output.all("map"):
+        target = f"[hdrqc_output{command.groups.index(output)}_{output.options.index(simple)}]"
+        source = _remap(command, output, simple, target, ffmpeg)
+    else:
+        source, target = _default_source(command, ffmpeg), ""
+        _come_first(command, output)
+    text = _relabelled(graph, f"[{source}]", target, ffmpeg)
+    if (flags := output.last("sws_flags")) and not text.lstrip().startswith("sws_flags="):
+        text = f"sws_flags={flags};{text}"  # As an option, it reaches simple graphs alone.
+    simple.flag, simple.value = "-filter_complex", text

@@ -1,0 +1,58 @@
+"""Passing a pipe's bytes on as they are read."""
+
+import io
+import os
+import select
+import threading
+
+from hdrqc.errors import HdrqcError
+
+_CHUNK = 1 << 20
+
+
+class Tee(io.RawIOBase):
+    """What is read from `source` has been written to `sink`, whose reader so never waits for a score."""
+
+    def __init__(self, source: int, sink: int) -> None:
+        self._source, self._sink = source, sink
+        self._lock = threading.Lock()
+        self.has_ended = False
+        self.failure: Exception | None = None
+
+    def read(self, size: int = _CHUNK) -> bytes:
+        with self._lock:
+            if self.has_ended:
+                return b""
+            try:
+                data = os.read(self._source, size)
+                self._write(memoryview(data))
+            except OSError as error:
+                cause = HdrqcError(f"the video cannot be passed on: {str(error.strerror).lower()}")
+                data, self.failure = b"", error if isinstance(error, BrokenPipeError) else cause
+            if not data:
+                self._end()
+            return data
+
+    def _write(self, data: memoryview) -> None:
+        while data:
+            try:
+                data = data[os.write(self._sink, data) :]
+            except BlockingIOError:
+                select.select([], [self._sink], [])
+
+    def _end(self) -> None:
+        """The next program may finish, while the last frames are scored."""
+        self.has_ended = True
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, self._sink)
+        os.close(nowhere)
+
+    def has_lost_its_reader(self) -> bool:
+        """Known even while nothing comes to be written."""
+        waiting = select.poll()
+        waiting.register(self._sink, select.POLLERR)
+        return isinstance(self.failure, BrokenPipeError) or bool(waiting.poll(0))
+
+    def pass_the_rest(self) -> None:
+        while self.read():
+            pass

@@ -1,0 +1,96 @@
+"""How the filters of a command's complex graphs are joined to each other, and to its files."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from hdrqc.filter.command import Command, Group
+from hdrqc.filter.graph import Filter, Graph
+from hdrqc.filter.probe import filter_pads, may_have_video
+
+_OF_AN_INPUT = re.compile(r"(\d+)(:.*)?|[vVas](:.*)?|dec:\d+")
+
+
+def _count(graph: Graph, one: Filter, *keys: str) -> int:
+    """The pads of a filter that has two unless its first argument says otherwise."""
+    for position, (key, value) in enumerate(graph.options(one)):
+        text = value.text if value and key.text in keys else "" if value or position else key.text
+        if text.isdecimal():
+            return int(text)
+    return 2
+
+
+def chained_inputs(graph: Graph, one: Filter) -> int:
+    """How many streams come through the comma before it."""
+    if one.after is None:
+        return 0
+    name = one.after.name.text
+    outputs = _count(graph, one.after, "outputs") if name == "split" else 2 if name == "scale2ref" else 1
+    return max(outputs - len(one.after.outputs), 0)
+
+
+class Wiring:
+    def __init__(self, command: Command, graphs: Sequence[Graph]) -> None:
+        self._command, self._graphs = command, graphs
+        self.filters = [one for graph in graphs for one in graph.filters]
+
+    def _maps(self, outputs: Sequence[Group]) -> list[str]:
+        return [one.value or "" for output in outputs for one in output.all("map")]
+
+    def check_labels(self) -> None:
+        made = [label.text for one in self.filters for label in one.outputs]
+        used = [label.text for one in self.filters for label in one.inputs]
+        used += [spec[1:].partition("]")[0] for spec in self._maps(self._command.outputs) if spec[:1] == "["]
+        for graph in self._graphs:
+            for one in graph.filters:
+                for label in one.inputs:
+                    of_input = _OF_AN_INPUT.fullmatch(label.text)
+                    if label.text in made:
+                        if used.count(label.text) > made.count(label.text):
+                            raise graph.error(f"[{label.text}] is used twice; split it first", label.at)
+                    elif not of_input:
+                        raise graph.error(f"no filter has the output [{label.text}]", label.at)
+                    elif of_input[1] and int(of_input[1]) >= len(self._command.inputs):
+                        raise graph.error(f"there is no input {of_input[1]}; they count from 0", label.at)
+                for label in one.outputs:
+                    if label.text not in used:
+                        raise graph.error(f"[{label.text}] goes to no filter and no -map", label.at)
+
+    def _open_video_pads(self, ffmpeg: str) -> Iterator[int]:
+        """For each filter, the pads that FFmpeg has to find an input for. An hdrqc needs one in all."""
+        for graph in self._graphs:
+            for one in graph.filters:
+                pads = filter_pads(ffmpeg).get(one.name.text, ("V", "V"))
+                needed = _count(graph, one, "inputs", "n") if pads == ("N", "V") else pads[0].count("V")
+                yield max(needed - len(one.inputs) - chained_inputs(graph, one), 0)
+
+    def spare_videos(self, ffmpeg: str) -> int:
+        """Inputs that nothing uses. FFmpeg gives them to a filter that is short of labels, as to libvmaf."""
+        labels = [label.text for one in self.filters for label in one.inputs if label.text[0].isdecimal()]
+        # Where pads are labelled, an input whose sound is mapped is there for its sound.
+        specs = [
+            one
+            for one in labels + self._maps(self._command.outputs)
+            if labels or not re.match(r"\d+:[asdt]", one)
+        ]
+        named = {spec.partition(":")[0].rstrip("?") for spec in specs}
+        unused = [one for k, one in enumerate(self._command.inputs) if str(k) not in named]
+        if not unused:
+            return 0
+        return sum(may_have_video(one, ffmpeg) for one in unused) - sum(self._open_video_pads(ffmpeg))
+
+    def outputs_fed_by(self, source: Filter) -> list[Group]:
+        outputs, reached, found = self._command.outputs, [source], []
+        for one in reached:
+            labels = {label.text for label in one.outputs}
+            following = [
+                other
+                for other in self.filters
+                if other.after is one or labels & {label.text for label in other.inputs}
+            ]
+            reached += [other for other in following if not any(other is known for known in reached)]
+            found += [
+                output for output in outputs if {f"[{text}]" for text in labels} & {*self._maps([output])}
+            ]
+            if one.is_last and not labels and one.name.text != "nullsink":
+                found.append(outputs[0])
+        return found

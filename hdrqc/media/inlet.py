@@ -1,0 +1,227 @@
+"""Inputs whose frames another program pushes in, already decoded."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
+from statistics import median_high
+from typing import NamedTuple, Self
+
+import av
+
+from hdrqc.errors import InputError
+from hdrqc.media.decoder import Clock
+from hdrqc.media.frame import Decoded, Mark
+from hdrqc.media.metadata import Metadata
+from hdrqc.media.options import InputOptions
+from hdrqc.media.packet import Packet
+from hdrqc.media.pixels import to_picture
+from hdrqc.media.shelf import SPOOL_BYTES, Shelf
+from hdrqc.media.signal import Stated, Tags
+from hdrqc.media.source import ASSUMED_RATE, Rest, count_by_reading
+from hdrqc.media.streams import StreamInfo
+
+_READ_AHEAD = 3
+_STALL_SECONDS = 1.0
+"""Where each input has its own producer, one that is silent for this long may be waiting for the other."""
+_NANOSECOND = 1e-9
+
+
+class Facts(NamedTuple):
+    """What the host says of one frame, whose planes lie in a packet without padding."""
+
+    pix_fmt: str
+    size: tuple[int, int]
+    stated: Stated
+    seconds: float | None
+    rate: float | None = None
+    sample_aspect: float | None = None
+    metadata: Metadata = Metadata()
+    keyframe: bool = True
+    interlaced: bool = False
+    is_corrupt: bool = False
+
+
+class Junction:
+    """The inputs of one comparison. A producer waits for the reader, unless the reader waits for its twin."""
+
+    def __init__(self, host: str, inputs: Sequence[tuple[str, InputOptions]], *, one_producer: bool) -> None:
+        self.host, self.one_producer = host, one_producer
+        self.changed = threading.Condition()
+        self.inlets = [Inlet(self, name, options) for name, options in inputs]
+
+    def close(self) -> None:
+        for inlet in self.inlets:
+            inlet.close()
+
+
+class Inlet:
+    """The host calls `put` and `end`. Once `opened`, it stands in for a `Source`."""
+
+    first: Decoded
+    is_timed = True
+    has_film_grain = False
+    seconds_left = None
+
+    def __init__(self, junction: Junction, name: str, options: InputOptions) -> None:
+        self.name, self.options, self.rate = name, options, ASSUMED_RATE
+        self.info = StreamInfo(junction.host, "decoded", _NANOSECOND)
+        self._junction, self._changed = junction, junction.changed
+        self._shelf, self._facts = Shelf(), deque[Facts]()
+        self._clock: Clock | None = None
+        self._asked, self._asked_at = -1, 0.0
+        self._lead = _READ_AHEAD
+        self._damaged_at = math.inf
+        self._failure: Exception | None = None
+        self._has_ended = self._is_closed = False
+
+    @property
+    def received(self) -> int:
+        return self._shelf.end
+
+    def _is_awaited(self) -> bool:
+        return self._asked >= self._shelf.end and not (self._has_ended or self._is_closed)
+
+    def _wait_for_room(self) -> None:
+        junction, shelf, began = self._junction, self._shelf, time.monotonic()
+        while not self._is_closed and shelf.end - self._asked > self._lead:
+            awaited = [other for other in junction.inlets if other._is_awaited()]
+            if awaited and shelf.is_full and junction.one_producer:
+                cause = (
+                    f"it runs too far ahead of the other input: {SPOOL_BYTES >> 30} GB, or the disk, is full"
+                )
+                self.end(InputError(self.name, cause))
+                return
+            if not awaited or shelf.is_full:
+                self._changed.wait()
+                continue
+            # At half speed, a twin that is only paced by the clock catches up, and nothing goes to disk.
+            due = began + 2 / self.rate
+            due = due if junction.one_producer else max(due, awaited[0]._asked_at + _STALL_SECONDS)
+            if not shelf.is_spooling or time.monotonic() >= due:
+                self._lead += 1  # Such a lead lasts, as an encoder's latency does.
+            else:
+                self._changed.wait(due - time.monotonic())
+
+    def put(self, packet: Packet, facts: Facts) -> None:
+        """It may wait. Once the reader has gone, frames are dropped."""
+        with self._changed:
+            self._wait_for_room()
+            if self._is_closed or self._has_ended:
+                return
+            if self._clock is None:
+                self.rate = facts.rate or self.rate
+                self._clock = Clock(self.info, self.rate, 0.0)
+            seconds = self._clock.tick(None if facts.seconds is None else round(facts.seconds / _NANOSECOND))
+            if facts.is_corrupt:
+                self._damaged_at = min(self._damaged_at, seconds)
+            self._shelf.add(packet)
+            self._facts.append(facts._replace(seconds=seconds))
+            self._changed.notify_all()
+
+    def end(self, failure: Exception | None = None) -> None:
+        """No more frames will come. A failure is raised to the reader at once."""
+        with self._changed:
+            self._has_ended, self._failure = True, self._failure or failure
+            self._changed.notify_all()
+
+    def _frame(
+        self, index: int, timeout: float | None = None, *, may_give_up: bool = False
+    ) -> Decoded | None:
+        inlets = self._junction.inlets
+        with self._changed:
+            if index > self._asked:
+                self._asked, self._asked_at = index, time.monotonic()
+                self._changed.notify_all()
+
+            def is_settled() -> bool:
+                if index < self._shelf.end or self._has_ended or self._is_closed:
+                    return True
+                is_crowded = may_give_up and any(inlet._shelf.is_nearly_full for inlet in inlets)
+                return is_crowded or any(inlet._failure for inlet in inlets)
+
+            if not self._changed.wait_for(is_settled, timeout):
+                raise TimeoutError
+            for inlet in inlets:
+                if inlet._failure:
+                    raise inlet._failure
+            if not self._shelf.first <= index < self._shelf.end:
+                if may_give_up:
+                    self._asked = min(self._asked, self._shelf.end - 1)
+                return None
+            packet, facts = self._shelf[index], self._facts[index - self._shelf.first]
+        return _decoded(self.name, packet, facts, index)
+
+    def opened(self) -> Self:
+        """Wait for the first frame."""
+        if (first := self._frame(0)) is None:
+            raise InputError(self.name, "no frame reached hdrqc")
+        self.first = first
+        with self._changed:
+            is_rate_known = not self._facts or self._facts[0].rate
+        if not is_rate_known:
+            gaps = [b.time - a.time for a, b in pairwise(islice(self.preview(None), 4))]
+            self.rate = 1 / median_high(gaps) if gaps else self.rate
+        self.info = replace(self.info, rate=self.rate)
+        return self
+
+    def __next__(self) -> Decoded:
+        if (frame := self.peek()) is None:
+            raise StopIteration
+        self._forget_before(frame.index + 1)
+        return frame
+
+    def _forget_before(self, index: int) -> None:
+        with self._changed:
+            for _ in range(min(index, self._shelf.end) - self._shelf.first):
+                self._facts.popleft()
+            self._shelf.forget_before(index)
+            self._changed.notify_all()
+
+    def peek(self, timeout: float | None = None) -> Decoded | None:
+        return self._frame(self._shelf.first, timeout)
+
+    def preview(self, mark: Mark | None) -> Iterator[Decoded]:
+        """The frames not yet taken, for as long as there is room to keep them."""
+        index = self._shelf.first
+        while frame := self._frame(index, may_give_up=True):
+            yield frame
+            index += 1
+
+    def release(self, mark: Mark | None) -> None:
+        """Frames are let go as they are taken."""
+
+    def count_rest(self) -> Rest:
+        return count_by_reading(self, may_stall=True)
+
+    def faults(self, until: float = math.inf) -> list[str]:
+        is_damaged = self._damaged_at <= until and math.isfinite(self._damaged_at)
+        return [f"damaged data from about {self._damaged_at:.2f} s"] if is_damaged else []
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._forget_before(self._shelf.end)
+
+
+def _decoded(name: str, packet: Packet, facts: Facts, index: int) -> Decoded:
+    raw = av.CodecContext.create("rawvideo", "r")
+    assert isinstance(raw, av.VideoCodecContext)
+    try:
+        (raw.width, raw.height), raw.pix_fmt = facts.size, facts.pix_fmt
+        (frame,) = raw.decode(packet)
+    except (av.FFmpegError, ValueError):
+        raise InputError(name, f"its {facts.pix_fmt} frames cannot be read; convert them first") from None
+    stated = facts.stated._replace(range="full") if facts.pix_fmt.startswith("yuvj") else facts.stated
+    return Decoded(
+        to_picture(name, frame, facts.sample_aspect),
+        Tags(stated, hdr10_metadata=any(facts.metadata[:3]), is_from_host=True),
+        index,
+        facts.seconds or 0.0,
+        facts.keyframe,
+        facts.interlaced,
+        metadata=facts.metadata,
+    )
