@@ -62,6 +62,30 @@ def stat_of(pid: int) -> list[str]:
     return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
 
 
+def children_of(parent: int) -> list[int]:
+    found = []
+    for pid in (int(folder.name) for folder in Path("/proc").glob("[0-9]*")):
+        with suppress(OSError):
+            if int(stat_of(pid)[1]) == parent:
+                found.append(pid)
+    return found
+
+
+def usage_of(parent: int) -> dict[str, float]:
+    """Resident and peak memory in MB, threads, descriptors and processor seconds, with its children."""
+    usage: dict[str, float] = dict.fromkeys(("memory", "peak", "threads", "descriptors", "cpu"), 0)
+    for pid in (parent, *children_of(parent)):
+        proc = Path(f"/proc/{pid}")
+        with suppress(OSError, KeyError):  # It has just ended.
+            status = dict(re.findall(r"(\w+):\s+(\d+)", (proc / "status").read_text()))
+            usage["memory"] += int(status["VmRSS"]) * 1024 / 1e6
+            usage["peak"] += int(status["VmHWM"]) * 1024 / 1e6
+            usage["threads"] += int(status["Threads"])
+            usage["descriptors"] += len(list((proc / "fd").iterdir()))
+            usage["cpu"] += sum(map(int, stat_of(pid)[11:13])) / 100
+    return usage
+
+
 def frames_of(clip: str | Path) -> list[bytes]:
     """A transport stream, cut before each video frame."""
     data, starts = Path(clip).read_bytes(), []
@@ -165,25 +189,10 @@ class RunningMonitor:
         )
 
     def children(self) -> list[int]:
-        found = []
-        for pid in (int(folder.name) for folder in Path("/proc").glob("[0-9]*")):
-            with suppress(OSError):
-                if int(stat_of(pid)[1]) == self.process.pid:
-                    found.append(pid)
-        return found
+        return children_of(self.process.pid)
 
     def usage(self) -> dict[str, float]:
-        """Resident and peak memory in MB, threads, descriptors and processor seconds, with its children."""
-        usage: dict[str, float] = dict.fromkeys(("memory", "peak", "threads", "descriptors", "cpu"), 0)
-        for pid in (self.process.pid, *self.children()):
-            proc = Path(f"/proc/{pid}")
-            status = dict(re.findall(r"(\w+):\s+(\d+)", (proc / "status").read_text()))
-            usage["memory"] += int(status["VmRSS"]) * 1024 / 1e6
-            usage["peak"] += int(status["VmHWM"]) * 1024 / 1e6
-            usage["threads"] += int(status["Threads"])
-            usage["descriptors"] += len(list((proc / "fd").iterdir()))
-            usage["cpu"] += sum(map(int, stat_of(pid)[11:13])) / 100
-        return usage
+        return usage_of(self.process.pid)
 
     def __enter__(self) -> Self:
         return self

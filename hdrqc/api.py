@@ -76,7 +76,7 @@ def _only(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _sorted_out(options: Mapping[str, Any], allowed: type) -> tuple[Settings, InputOptions, InputOptions]:
+def sorted_out(options: Mapping[str, Any], allowed: type) -> tuple[Settings, InputOptions, InputOptions]:
     given = _only(options, allowed)
     both = {field.name: given.pop(field.name) for field in fields(InputOptions) if field.name in given}
     ref, dist = (InputOptions(**both | _only(given.pop(side, {}), OneInput)) for side in ("ref", "dist"))
@@ -88,7 +88,7 @@ def iter_scores(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[Vi
 
     Options are named as the flags of `hdrqc compare` are. `ref={...}` and `dist={...}` apply to one input.
     """
-    return Comparison(reference, distorted, *_sorted_out(options, VideoOptions))
+    return Comparison(reference, distorted, *sorted_out(options, VideoOptions))
 
 
 def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[VideoOptions]) -> Report:
@@ -101,7 +101,7 @@ def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[VideoO
 
 def inspect(video: PathOrUrl, **options: Unpack[InspectOptions]) -> Inspection:
     """Check one video, and measure its light. Options are named as the flags of `hdrqc inspect` are."""
-    settings, _, own = _sorted_out(options, InspectOptions)
+    settings, _, own = sorted_out(options, InspectOptions)
     with Inspector(video, settings, own) as inspector:
         for _frame in inspector:
             pass
@@ -116,5 +116,5 @@ def score(
     A picture is a PyAV frame, an RGB array of (height, width, 3), a grey array, or a tuple of Y', Cb and
     Cr planes. Integer arrays wider than 8 bits need `bit_depth`; floats without it are signal values.
     """
-    settings, ref, dist = _sorted_out(options, PictureOptions)
+    settings, ref, dist = sorted_out(options, PictureOptions)
     return score_still((reference, distorted), (ref, dist), bit_depth, settings)

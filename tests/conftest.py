@@ -2,6 +2,7 @@ import os
 import shutil
 from pathlib import Path
 
+import imageio_ffmpeg
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -12,6 +13,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def absent(reason):
+    """CI installs all that the tests need, so there a missing program is a failure."""
+    return pytest.fail(reason) if os.environ.get("HDRQC_REQUIRE_PROGRAMS") else pytest.skip(reason)
 
 
 @pytest.fixture(scope="session")
@@ -28,13 +34,12 @@ def real(shared):
 
 @pytest.fixture(scope="session")
 def program():
-    """Find a system program. CI installs them all, so there a missing one is a failure."""
+    """Find a system program."""
 
     def find(name, package):
         if path := shutil.which(name):
             return path
-        reason = f"{name} is absent; it comes with the system package {package}"
-        return pytest.fail(reason) if os.environ.get("HDRQC_REQUIRE_PROGRAMS") else pytest.skip(reason)
+        return absent(f"{name} is absent; it comes with the system package {package}")
 
     return find
 
@@ -42,3 +47,19 @@ def program():
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def pair(tmp_path_factory):
+    """A reference, its encode, and the report of `compare`."""
+    from tests.hosts import make_pair
+
+    return make_pair(tmp_path_factory.mktemp("pair"))
+
+
+@pytest.fixture(params=["system", "extra"])
+def any_ffmpeg(request, program, monkeypatch):
+    """The system's FFmpeg, which is 5.1 on Debian 12, and then that of the `ffmpeg` extra."""
+    path = program("ffmpeg", "ffmpeg") if request.param == "system" else imageio_ffmpeg.get_ffmpeg_exe()
+    monkeypatch.setenv("HDRQC_FFMPEG", path)
+    return path

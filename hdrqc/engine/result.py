@@ -18,6 +18,10 @@ def frame_to_dict(frame: FrameScores) -> dict[str, Any]:
     return {"ref": frame.ref, "dist": frame.dist, "time": round(frame.time, 6), "scores": dict(frame.scores)}
 
 
+def _errors(findings: Sequence[Finding]) -> list[str]:
+    return list(dict.fromkeys(finding.id for finding in findings if finding.severity == "error"))
+
+
 @dataclass(frozen=True)
 class Report:
     reference: Mapping[str, Any]
@@ -33,9 +37,13 @@ class Report:
     """How fast it was scored."""
 
     @property
+    def failures(self) -> list[str]:
+        """The ids of the errors, and the rules that were not met."""
+        return _errors(self.findings) + [outcome.rule for outcome in self.requirements if not outcome.met]
+
+    @property
     def passed(self) -> bool:
-        has_error = any(finding.severity == "error" for finding in self.findings)
-        return not has_error and all(outcome.met for outcome in self.requirements)
+        return not self.failures
 
     def summary(self) -> dict[str, Any]:
         """`to_dict` without the frames."""
@@ -73,8 +81,13 @@ class Inspection:
     findings: Sequence[Finding]
 
     @property
+    def failures(self) -> list[str]:
+        """The ids of the errors."""
+        return _errors(self.findings)
+
+    @property
     def passed(self) -> bool:
-        return not any(finding.severity == "error" for finding in self.findings)
+        return not self.failures
 
     def to_dict(self) -> dict[str, Any]:
         """What `hdrqc inspect --json` writes."""

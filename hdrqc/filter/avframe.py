@@ -3,14 +3,12 @@
 import struct
 from typing import NamedTuple
 
-from hdrqc.filter.tap import END_TRANSFER, MARK_PRIMARIES, START_TRANSFER
+from hdrqc.filter.tap import END_TRANSFER, FFMPEG_7, MARK_PRIMARIES, START_TRANSFER
 from hdrqc.media.signal import Stated
 from hdrqc.media.tags import stated_by_codes
 
 # On 64-bit machines these have stayed put since FFmpeg 4. Where the colour tags are has not.
 _WIDTH, _OLD_KEY_FRAME, _PTS = 104, 120, 136
-_FIRST_WITH_KEY_FLAG = 61
-"""The libavformat of FFmpeg 7."""
 _CORRUPT, _KEY, _INTERLACED = 1, 2, 8
 
 
@@ -21,7 +19,6 @@ class Fields(NamedTuple):
     keyframe: bool
     interlaced: bool
     is_corrupt: bool
-    is_start: bool
     is_end: bool
 
 
@@ -30,7 +27,7 @@ class Layout:
         """Raises ValueError if the mark is not there."""
         # The order has always been: flags, range, primaries, transfer, matrix, siting.
         self._flags = start_mark.rindex(struct.pack("2i", MARK_PRIMARIES, START_TRANSFER), _PTS) - 8
-        self._has_key_flag = libavformat >= _FIRST_WITH_KEY_FLAG
+        self._has_key_flag = libavformat >= FFMPEG_7
 
     def read(self, frame: bytes) -> Fields:
         width, height, _, form = struct.unpack_from("4i", frame, _WIDTH)
@@ -43,6 +40,5 @@ class Layout:
             bool(is_key),
             bool(flags & _INTERLACED),
             bool(flags & _CORRUPT),
-            is_start=(primaries, transfer) == (MARK_PRIMARIES, START_TRANSFER),
             is_end=(primaries, transfer) == (MARK_PRIMARIES, END_TRANSFER),
         )

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -85,15 +86,19 @@ class Command:
     def __init__(self, arguments: Sequence[str]) -> None:
         self.groups: list[Group] = []
         self.trailing: list[Option] = []
-        words = iter(arguments)
-        for word in words:
-            if word in ("-i", "-dec", "--") and (target := next(words, None)) is not None:
-                self._end_group("" if word == "--" else word, target)
+        words = deque(arguments)
+        while words:
+            word = words.popleft()
+            if word in ("-i", "-dec", "--") and words:
+                self._end_group("" if word == "--" else word, words.popleft())
             elif word == "-" or not word.startswith("-"):
                 self._end_group("", word)
             else:
                 option = Option(word)
-                option.value = None if _SWITCHES.fullmatch(option.name) else next(words, None)
+                # These two took a value until FFmpeg 7.
+                has_digit = option.name in ("autorotate", "autoscale") and words and words[0] in ("0", "1")
+                if words and (has_digit or not _SWITCHES.fullmatch(option.name)):
+                    option.value = words.popleft()
                 self.trailing.append(option)
 
     def _end_group(self, kind: str, target: str) -> None:

@@ -13,6 +13,7 @@ from hdrqc.errors import PlacedError, UsageError, unknown
 from hdrqc.filter.graph import Token, split_options
 from hdrqc.media.options import InputOptions
 from hdrqc.options import Option
+from hdrqc.report.destination import check_destinations
 from hdrqc.report.formats import WRITERS
 
 
@@ -36,13 +37,13 @@ SIGNAL = options.named("transfer", "primaries", "matrix", "range", "siting", "cr
 OF_ANY_HOST = (
     *(one for one in options.SCORING if one.name != "film_grain"),
     *_LOG,
+    Option("inputs", "1|2", "2 to score, 1 to check (default: as the graph is wired)", _input_count),
     *SIGNAL,
     *options.DISPLAY,
 )
 OF_FFMPEG = (
     *OF_ANY_HOST,
     *options.GAUGES,
-    Option("inputs", "1|2", "2 to score, 1 to check (default: as the graph is wired)", _input_count),
     Option("config", "FILE", "YAML with these options as keys; those given here override it", str),
 )
 _ALIASES = {"n_threads": "threads"}
@@ -103,11 +104,23 @@ def parse_option(key: str, text: str, table: Iterable[Option]) -> tuple[str, Any
     return key, value
 
 
+def _with_bare_colons(pairs: Iterable[tuple[Token, Token | None]]) -> list[tuple[Token, Token | None]]:
+    """`listen=0.0.0.0:9847` and `crop=1920:800:0:140` can mean only one thing, so they need no escapes."""
+    joined: list[tuple[Token, Token | None]] = []
+    for word, text in pairs:
+        key, value = joined[-1] if joined else (word, None)
+        if value and text is None and word.text.isdecimal() and key.text.endswith(("listen", "crop")):
+            joined[-1] = key, value._replace(text=f"{value.text}:{word.text}")
+        else:
+            joined.append((word, text))
+    return joined
+
+
 def read_arguments(whole: str, arguments: Token, table: Iterable[Option]) -> dict[str, Any]:
     """From `key=value:key=value`, a part of the text `whole`."""
     values: dict[str, Any] = {}
     previous = ""
-    for word, text in split_options(whole, arguments):
+    for word, text in _with_bare_colons(split_options(whole, arguments)):
         is_known = _ALIASES.get(word.text, word.text).replace("-", "_") in options.by_key(table)
         try:
             if text is None and not is_known:
@@ -122,6 +135,20 @@ def read_arguments(whole: str, arguments: Token, table: Iterable[Option]) -> dic
             raise PlacedError(str(error), whole, text.at if text and is_known else word.at) from None
         values[previous] = values.get(previous, []) + value if isinstance(value, list) else value
     return values
+
+
+def of_properties(given: Mapping[str, str | None]) -> tuple[FilterOptions, int]:
+    """For a host with a property for each common option, and `options` for the rest. Also counts the inputs."""
+    rest = given.get("options") or ""
+    values = read_arguments(rest, Token(rest, range(len(rest) + 1)), OF_ANY_HOST)
+    values |= dict(
+        parse_option(key, text, OF_ANY_HOST) for key, text in given.items() if text and key != "options"
+    )
+    if (count := values.get("inputs", 2)) == 1:
+        check_one_input(values)
+    made = FilterOptions.of(values)
+    check_destinations(made.logs.values(), made.files_read)
+    return made, count
 
 
 def read_config(path: str | None) -> dict[str, Any]:

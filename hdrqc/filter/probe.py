@@ -40,6 +40,12 @@ def pixel_formats(ffmpeg: str) -> list[str]:
     return re.findall(r"^[I.][O.][H.][P.][B.] (\w+)", _listing(ffmpeg, "-pix_fmts"), re.M)
 
 
+def libavformat(ffmpeg: str) -> int:
+    """Its major version, which every build states, whatever it calls itself."""
+    found = re.search(r"^libavformat +(\d+)", _listing(ffmpeg, "-version"), re.M)
+    return int(found[1]) if found else 0
+
+
 def streams_of(source: Group) -> list[Stream] | None:
     """None unless it is a plain file that PyAV can open."""
     path = Path(source.target.removeprefix("file:"))

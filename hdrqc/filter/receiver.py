@@ -12,6 +12,7 @@ from hdrqc.filter.avframe import Fields, Layout
 from hdrqc.filter.probe import pixel_formats
 from hdrqc.filter.rewrite import Instance
 from hdrqc.filter.showinfo import Showinfo
+from hdrqc.filter.tap import FACTS, PIXELS, STREAMS
 from hdrqc.media.inlet import Facts, Inlet, Junction
 from hdrqc.media.metadata import Metadata
 from hdrqc.media.packet import Packet
@@ -25,10 +26,10 @@ _HIGHEST_RATE = 1000
 
 
 class _Side:
-    """One input. A frame's pixels and its fields come in either order."""
+    """One input. Its three streams come in any order."""
 
     def __init__(
-        self, inlet: Inlet, tap: str, stream: av.VideoStream, ffmpeg: str, showinfo: Showinfo | None
+        self, inlet: Inlet, tap: str, stream: av.VideoStream, ffmpeg: str, showinfo: Showinfo
     ) -> None:
         self._inlet, self._tap, self._ffmpeg, self._showinfo = inlet, tap, ffmpeg, showinfo
         self._pix_fmt, self._tick = stream.codec_context.pix_fmt, ratio(stream.time_base) or 0.0
@@ -38,43 +39,38 @@ class _Side:
         self._libavformat = int(version[1]) if version else 0
         self._layout: Layout | None = None
         self._metadata = Metadata()
-        self._pixels, self._fields = deque[Packet](), deque[tuple[Fields, Metadata]]()
+        self._pixels, self._fields = deque[Packet](), deque[Packet]()
         self._last_pts: int | None = None
         self._lost_seconds = 0.0
 
-    def take_pixels(self, packet: Packet) -> None:
-        self._pixels.append(packet)
-        self._pass_on()
-
-    def take_fields(self, packet: Packet) -> None:
-        try:
-            self._layout = self._layout or Layout(bytes(packet), self._libavformat)
-        except ValueError:
-            raise HdrqcError(
-                f"{self._ffmpeg} describes its frames in a way that hdrqc does not know"
-            ) from None
-        fields = self._layout.read(bytes(packet))
-        if not fields.is_start:
-            self._fields.append((fields, self._metadata))
-            self._pass_on()
-        elif self._showinfo:
-            self._metadata = self._showinfo.metadata(self._tap)
-            if self._showinfo.is_dolby_vision_5(self._tap):
-                raise InputError(self._inlet.name, DOLBY_VISION_REFUSAL)
-
-    def _pass_on(self) -> None:
-        while self._fields and (self._pixels or self._fields[0][0].is_end):
-            fields, metadata = self._fields.popleft()
+    def take(self, kind: str, packet: Packet) -> None:
+        if kind in (PIXELS, FACTS):
+            (self._pixels if kind == PIXELS else self._fields).append(packet)
+        elif self._layout is None:
+            try:
+                self._layout = Layout(bytes(packet), self._libavformat)
+            except ValueError:
+                raise HdrqcError(
+                    f"{self._ffmpeg} describes frames in a way that hdrqc does not know"
+                ) from None
+        while self._layout and self._fields and self._pixels:
+            pixels, fields = self._pixels.popleft(), self._layout.read(bytes(self._fields.popleft()))
             if fields.is_end:
                 self._inlet.end()
             else:
-                packet = self._pixels.popleft()
-                self._inlet.put(packet, self._facts(packet.pts or 0, fields, metadata))
+                self._inlet.put(pixels, self._facts(pixels.pts or 0, fields))
 
-    def _facts(self, pts: int, fields: Fields, metadata: Metadata) -> Facts:
+    def _read_metadata(self) -> None:
+        self._metadata = self._showinfo.metadata(self._tap)
+        if self._showinfo.is_dolby_vision_5(self._tap):
+            raise InputError(self._inlet.name, DOLBY_VISION_REFUSAL)
+
+    def _facts(self, pts: int, fields: Fields) -> Facts:
         has_restarted, self._last_pts = self._last_pts == pts - 1, pts
         if has_restarted:
             self._lost_seconds += 1 / self._inlet.rate
+        if has_restarted or not self._inlet.received:
+            self._read_metadata()
         is_named = self._pix_fmt and self._pix_fmt != _NAMELESS
         return Facts(
             str(self._pix_fmt) if is_named else pixel_formats(self._ffmpeg)[fields.format],
@@ -83,7 +79,7 @@ class _Side:
             pts * self._tick + self._lost_seconds,
             self._rate if self._rate and self._rate <= _HIGHEST_RATE else None,
             self._aspect if fields.size == self._first_size else None,
-            metadata,
+            self._metadata,
             fields.keyframe,
             fields.interlaced,
             fields.is_corrupt,
@@ -93,7 +89,7 @@ class _Side:
 class Receiver:
     """It reads its pipe to the end, even once no one wants the frames, so that FFmpeg is never held up."""
 
-    def __init__(self, pipe: int, instance: Instance, ffmpeg: str, showinfo: Showinfo | None) -> None:
+    def __init__(self, pipe: int, instance: Instance, ffmpeg: str, showinfo: Showinfo) -> None:
         self._pipe, self._taps, self._ffmpeg, self._showinfo = pipe, instance.taps, ffmpeg, showinfo
         sides = zip(instance.names, (instance.options.dist, instance.options.ref), strict=False)
         self.junction = Junction("ffmpeg", list(sides), one_producer=True)
@@ -118,12 +114,12 @@ class Receiver:
         os.close(self._pipe)
 
     def _demux(self, container: InputContainer) -> None:
-        streams = container.streams.video[::2]
+        streams = container.streams.video[:: len(STREAMS)]
         sides = [
             _Side(*parts, self._ffmpeg, self._showinfo)
             for parts in zip(self.junction.inlets, self._taps, streams, strict=True)
         ]
         for packet in container.demux():
             if packet.size and not packet.is_corrupt:
-                side, is_fields = divmod(packet.stream_index, 2)
-                (sides[side].take_fields if is_fields else sides[side].take_pixels)(packet)
+                side, kind = divmod(packet.stream_index, len(STREAMS))
+                sides[side].take(STREAMS[kind], packet)

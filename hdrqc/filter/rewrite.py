@@ -30,6 +30,7 @@ class Instance:
     """Of the distorted input, and of the reference if there is one, for people."""
     taps: list[str]
     """The same, within the graph."""
+    limit: tap.Limit
 
 
 def _limit_of(output: Group) -> tap.Limit:
@@ -155,7 +156,7 @@ class Rewriting:
 
         limit = _limit(self._wiring.outputs_fed_by(one) or self._command.outputs)
         taps = [tap.side_name(number, side) for side in range(count)]
-        self.instances.append(Instance(_limited(options, limit), self._names(one, count), taps))
+        self.instances.append(Instance(_limited(options, limit), self._names(one, count), taps, limit))
         pads += [""] * (count - len(pads))
         pads[0] += f"split[hdrqc{number}_main][hdrqc{number}_copy];[hdrqc{number}_copy]"
         branches = [
@@ -193,5 +194,8 @@ class Rewriting:
 
     def arguments(self, descriptors: Sequence[int]) -> list[str]:
         """With an output into each instance's pipe. Ours come last, so that the user's keep their numbers."""
-        taps = [tap.output(one.taps, pipe) for one, pipe in zip(self.instances, descriptors, strict=True)]
+        taps = [
+            tap.output(one.taps, one.limit, pipe, self._ffmpeg)
+            for one, pipe in zip(self.instances, descriptors, strict=True)
+        ]
         return self._command.arguments(*taps)

@@ -1,6 +1,7 @@
 """One run of the engine on the frames of a host."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from hdrqc.checks.checker import Seen
 from hdrqc.engine.comparison import Comparison
@@ -8,8 +9,10 @@ from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.opening import Input
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.engine.scorer import FrameScores
-from hdrqc.filter.gauges import Gauges
 from hdrqc.filter.options import FilterOptions
+
+if TYPE_CHECKING:
+    from hdrqc.filter.gauges import Gauges
 
 
 def run_session(
@@ -17,7 +20,7 @@ def run_session(
     distorted: Input,
     reference: Input | None = None,
     *,
-    gauges: Gauges | None = None,
+    gauges: "Gauges | None" = None,
     on_scores: Callable[[FrameScores], None] | None = None,
 ) -> Report | Inspection:
     """Score to the end or, without a reference, check."""

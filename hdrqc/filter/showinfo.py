@@ -56,7 +56,9 @@ class Showinfo:
             self._speaker = ours[1]
         elif "showinfo" in line:
             self._speaker = ""
-        known = Metadata() if "config in time_base" in line else self._metadata.get(self._speaker, Metadata())
+        known = (
+            Metadata() if re.search(r"n: *0 pts:", line) else self._metadata.get(self._speaker, Metadata())
+        )
         if found := re.search(r"has_luminance:\d (.*max_luminance=\S*)", line):
             numbers = [
                 float(one) if one[-1].isdigit() else 0.0
@@ -69,7 +71,7 @@ class Showinfo:
             known = known._replace(hdr10_plus=True)
         elif re.search(r"side data - (Dolby Vision|unknown side data type 23 )", line):
             known = known._replace(dolby_vision=True)
-        elif re.search(r"vdr_rpu_profile=0;.*bl_video_full_range_flag=1", line):
+        if re.search(r"vdr_rpu_profile=0;.*bl_video_full_range_flag=1", line):
             self._in_profile_5.add(self._speaker)
         self._metadata[self._speaker] = known
 

@@ -1,21 +1,29 @@
 """What stands in for an hdrqc filter in a stock FFmpeg: a `split`, and an output of NUT into a pipe.
 
-Each input of the filter becomes two streams. One has its pixels. NUT has no place for colour tags, so the
-other has each frame's `AVFrame` structure, between a start mark and an end mark: the first frame again, with
-tags that no video has. The start mark shows where the tags lie in this FFmpeg's structure. The end mark tells
-that one input is over while the other goes on, which NUT cannot.
+Each input of the filter becomes three streams:
+
+- Its pixels.
+- Each frame's `AVFrame` structure, since NUT has no place for colour tags.
+- A start mark, which shows where the tags lie in this FFmpeg's structure.
+
+A mark is the first frame again, with tags that no video has. End marks follow the first two streams, as NUT
+cannot tell that one stream is over while others go on.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 from hdrqc.filter.command import Group, Option
+from hdrqc.filter.probe import libavformat
 
-TICKS = 705_600_000
-"""To the second. Every usual frame rate divides it."""
+STREAMS = PIXELS, FACTS, START = "pixels", "facts", "start"
 MARK_PRIMARIES, START_TRANSFER, END_TRANSFER = 22, 17, 10
+FFMPEG_7 = 61
+"""Its libavformat."""
 _SEI_UNREGISTERED = 20
 """An encoder's settings, of which `showinfo` would print pages."""
 _SPARE_SECONDS, _SPARE_FRAMES = 2, 60
+"""Past a limit. The engine makes the exact cut, and has to see beyond it."""
 _ONLY_FORWARD = "setts=ts='if(N,PREV_OUTPTS+max(TS-PREV_INPTS,1),0)'"
 """Time starts again whenever FFmpeg rebuilds the graph. The step of one tick that this leaves means that."""
 
@@ -32,41 +40,39 @@ def side_name(number: int, side: int) -> str:
 
 
 def branch(name: str, limit: Limit, *, is_reference: bool, shows_metadata: bool) -> str:
-    """Filters that take one stream, and end in the two labels that `output` maps."""
-    # The engine makes the exact cut. It has to see past it, and a reference may have twice the frames.
-    ends = [f"duration={limit.seconds + _SPARE_SECONDS:f}"] if limit.seconds else []
-    ends = ends or (
-        [f"end_frame={(1 + is_reference) * (limit.frames + _SPARE_FRAMES)}"] if limit.frames else []
-    )
-    # FFmpeg feeds the output that is earliest, so times that both start at 0 keep the two inputs level.
-    start = [*(f"trim={end}" for end in ends), f"settb=1/{TICKS}", "setpts=PTS-STARTPTS", "split=4"]
+    """Filters that take one stream, and end in the labels that `output` maps."""
+    trim = ""
+    if limit.seconds:
+        trim = f"trim=duration={limit.seconds + _SPARE_SECONDS:f},"
+    if limit.frames:  # A reference may have twice the rate.
+        trim += f"trim=end_frame={(1 + is_reference) * (limit.frames + _SPARE_FRAMES)},"
     show = f"sidedata=delete:type={_SEI_UNREGISTERED},showinfo@{name}=checksum=0," if shows_metadata else ""
     mark = f"setparams=color_primaries={MARK_PRIMARIES}:color_trc="
-    return (
-        f"{','.join(start)}[{name}_pixels][{name}_a][{name}_b][{name}_c];"
-        f"[{name}_a]trim=end_frame=1,{show}{mark}{START_TRANSFER}[{name}_start];"
-        f"[{name}_c]trim=end_frame=1,{mark}{END_TRANSFER}[{name}_end];"
-        f"[{name}_start][{name}_b][{name}_end]concat=n=3[{name}_facts]"
+    chains = (
+        # FFmpeg feeds the output that is earliest, so times that both start at 0 keep the two inputs level.
+        f"{trim}settb=AVTB,setpts=PTS-STARTPTS,split[#all][#first]",
+        "[#first]trim=end_frame=1,split[#for_start][#for_end]",
+        f"[#for_start]{show}{mark}{START_TRANSFER}[#{START}]",
+        f"[#for_end]{mark}{END_TRANSFER},split[#end][#spare]",  # `setts` keeps the last packet back.
+        f"[#all][#end][#spare]concat=n=3,split[#{PIXELS}][#{FACTS}]",
     )
+    return ";".join(chains).replace("#", f"{name}_")
 
 
-def output(names: list[str], descriptor: int) -> Group:
-    options = []
-    for side, name in enumerate(names):
-        pixels, facts = 2 * side, 2 * side + 1
-        options += [
-            Option("-map", f"[{name}_pixels]"),
-            Option("-map", f"[{name}_facts]"),
-            Option(f"-c:{pixels}", "rawvideo"),
-            Option(f"-c:{facts}", "wrapped_avframe"),
-            Option(f"-tag:{facts}", "FACT"),
-        ]
-    settings = {
+def output(names: list[str], limit: Limit, descriptor: int, ffmpeg: str) -> Group:
+    options: dict[str, str | None] = {}
+    for number, (_, kind) in enumerate(product(names, STREAMS)):
+        options[f"-c:{number}"] = "rawvideo" if kind == PIXELS else "wrapped_avframe"
+        options |= {} if kind == PIXELS else {f"-tag:{number}": "FACT"}
+        options |= {} if kind == START else {f"-bsf:{number}": _ONLY_FORWARD}
+    if limit.frames and libavformat(ffmpeg) < FFMPEG_7:
+        # It closes none of a graph's outputs while one, such as the user's, could still be fed.
+        options["-frames:0"] = str(limit.frames + _SPARE_FRAMES)
+    options |= {
         "-fps_mode": "passthrough",
         "-noautoscale": None,
-        "-enc_time_base": f"1/{TICKS}",
+        "-enc_time_base": "1/1000000",
         "-threads": "1",
-        "-bsf": _ONLY_FORWARD,
         "-max_interleave_delta": "1",
         "-max_muxing_queue_size": "100000",
         "-map_metadata": "-1",
@@ -75,4 +81,5 @@ def output(names: list[str], descriptor: int) -> Group:
         "-write_index": "0",
         "-f": "nut",
     }
-    return Group("", f"pipe:{descriptor}", [*options, *(Option(*entry) for entry in settings.items())])
+    maps = [Option("-map", f"[{name}_{kind}]") for name, kind in product(names, STREAMS)]
+    return Group("", f"pipe:{descriptor}", [*maps, *(Option(*entry) for entry in options.items())])

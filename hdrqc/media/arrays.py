@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hdrqc.errors import InputError
 from hdrqc.media import tags
 from hdrqc.media.frame import Axis, Decoded, Orientation, Picture, Plane
+from hdrqc.media.packet import Packet
 from hdrqc.media.pixels import check_size, finite, to_picture, with_neutral_chroma
 from hdrqc.media.signal import Tags
 
@@ -61,6 +62,28 @@ def picture_of(name: str, image: NDArray[Any] | Sequence[NDArray[Any]], bit_dept
         with_neutral_chroma(planes[0], bit_depth) if len(planes) == 1 else (planes[0], planes[1], planes[2])
     )
     return Picture(three, bit_depth, is_rgb, "array", _axis(name, width, columns), _axis(name, height, rows))
+
+
+def packed(
+    data: bytes | memoryview,
+    pix_fmt: str,
+    size: tuple[int, int],
+    offsets: Sequence[int],
+    strides: Sequence[int],
+) -> Packet:
+    """A copy of a planar or semi-planar frame, without the padding of its rows and planes."""
+    components = av.VideoFormat(pix_fmt, *size).components
+    shapes: dict[int, tuple[int, int]] = {}
+    for one in components:
+        row = one.width * ((one.bits + 7) // 8)
+        shapes[one.plane] = one.height, row + shapes.get(one.plane, (0, 0))[1]
+    packet: Packet = av.Packet(sum(height * row for height, row in shapes.values()))
+    start = 0
+    for plane, shape in sorted(shapes.items()):
+        rows = np.ndarray(shape, np.uint8, data, offsets[plane], (strides[plane], 1))
+        np.ndarray(shape, np.uint8, memoryview(packet), start)[:] = rows
+        start += rows.size
+    return packet
 
 
 def to_decoded(name: str, image: Image, bit_depth: int | None) -> Decoded:

@@ -87,7 +87,7 @@ class Inlet:
 
     def _wait_for_room(self) -> None:
         junction, shelf, began = self._junction, self._shelf, time.monotonic()
-        while not self._is_closed and shelf.end - self._asked > self._lead:
+        while not (self._is_closed or self._has_ended) and shelf.end - self._asked > self._lead:
             awaited = [other for other in junction.inlets if other._is_awaited()]
             if awaited and shelf.is_full and junction.one_producer:
                 cause = (

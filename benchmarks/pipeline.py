@@ -1,0 +1,98 @@
+"""`hdrqc ffmpeg` beside the same command with libvmaf, on two 1080p HEVC files; and its memory.
+
+Whole commands are timed, start-up included. They take turns, and the ratio is the median of the rounds' own.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+from benchmarks.common import FFMPEG, THREADS, begin, parser, run
+from benchmarks.live import MEGABITS, RATE, feed
+from benchmarks.rig import usage_of
+
+SECONDS = 10
+FRAMES = SECONDS * RATE
+OURS = f"hdrqc=metrics=fast:transfer=pq:threads={THREADS}"
+VMAF = f"libvmaf=n_threads={THREADS}:model=version=vmaf_v1.0.16_3d0h"
+HDRQC = [sys.executable, "-m", "hdrqc", "ffmpeg"]
+
+
+def arguments(ref: Path, dist: Path, graph: str, loops: int = 1) -> list[str]:
+    inputs = [word for clip in (dist, ref) for word in ("-stream_loop", str(loops - 1), "-i", str(clip))]
+    return ["-v", "fatal", "-nostdin", *inputs, "-lavfi", graph, "-f", "null", "-"]
+
+
+def peak_memory(command: list[str]) -> float:
+    """Of hdrqc and FFmpeg together, in MB."""
+    peak = 0.0
+    with subprocess.Popen(command) as process:
+        while process.poll() is None:
+            peak = max(peak, usage_of(process.pid)["memory"])
+            time.sleep(0.1)
+    if process.returncode not in (0, 1):
+        raise SystemExit(f"this failed: {' '.join(command)}")
+    return peak
+
+
+def speed(ref: Path, dist: Path, rounds: int) -> bool:
+    commands = {
+        "hdrqc, the fast three": [*HDRQC, *arguments(ref, dist, f"[0:v][1:v]{OURS}")],
+        "libvmaf, VMAF v1": [FFMPEG, *arguments(ref, dist, f"[0:v][1:v]{VMAF}")],
+    }
+    timings = [[run(command).seconds for command in commands.values()] for _ in range(rounds + 1)][1:]
+    print("| Filter | Frames/s (median) | Range |\n|---|---|---|")
+    for name, seconds in zip(commands, zip(*timings, strict=True), strict=True):
+        print(
+            f"| {name} | {FRAMES / median(seconds):.1f} | {FRAMES / max(seconds):.1f} to {FRAMES / min(seconds):.1f} |"
+        )
+    ratios = [theirs / ours for ours, theirs in timings]
+    print(f"\nhdrqc against libvmaf: {median(ratios):.2f} times (target: over 1)")
+    print(f"  by round: {', '.join(f'{ratio:.2f}' for ratio in ratios)}\n", flush=True)
+    return median(ratios) > 1
+
+
+def memory(ref: Path, dist: Path) -> bool:
+    graphs = {
+        "Inputs level": f"[0:v][1:v]{OURS}",
+        "The reference's timestamps an hour ahead": f"[1:v]setpts=PTS+3600/TB[r];[0:v][r]{OURS}",
+        "The encode lacks its first 4 s": f"[0:v]trim=start=4[d];[d][1:v]{OURS}",
+        "The encode ends after 1 s": f"[0:v]trim=end=1[d];[d][1:v]{OURS}",
+    }
+    print(f"| hdrqc and FFmpeg together | {FRAMES} frames | {3 * FRAMES} frames |\n|---|---|---|")
+    growths = []
+    for name, graph in graphs.items():
+        short, long = (peak_memory([*HDRQC, *arguments(ref, dist, graph, loops)]) for loops in (1, 3))
+        print(f"| {name} | {short:,.0f} MB | {long:,.0f} MB |", flush=True)
+        growths.append(long / short)
+    return max(growths) < 1.25
+
+
+def main() -> int:
+    flags = parser(__doc__)
+    flags.add_argument("--rounds", type=int, default=5)
+    flags.add_argument("--only", choices=["speed", "memory"])
+    flags.add_argument("--keep", type=Path, metavar="DIR", help="keep the encodes here, for the next run")
+    given = flags.parse_args()
+    os.environ["HDRQC_FFMPEG"] = FFMPEG
+    with tempfile.TemporaryDirectory() as name:
+        folder = given.keep or Path(name)
+        folder.mkdir(exist_ok=True)
+        source, _ = begin(given.clips * 2, folder)
+        ref, dist = (
+            feed(source, folder, "1920x1080", megabits, SECONDS).with_suffix(".mp4")
+            for megabits in MEGABITS["1920x1080"]
+        )
+        passed = [
+            given.only == "memory" or speed(ref, dist, given.rounds),
+            given.only == "speed" or memory(ref, dist),
+        ]
+    return 0 if all(passed) else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

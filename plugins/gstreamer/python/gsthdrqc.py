@@ -1,0 +1,357 @@
+"""The `hdrqc` element for GStreamer."""
+
+import json
+import os
+import site
+import sys
+import threading
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import gi
+
+gi.require_version("Gst", "1.0")
+gi.require_version("GstVideo", "1.0")
+from gi.repository import GLib, GObject, Gst, GstVideo  # noqa: E402
+
+FORMATS = {
+    "I420": "yuv420p",
+    "I420_10LE": "yuv420p10le",
+    "I420_12LE": "yuv420p12le",
+    "Y42B": "yuv422p",
+    "I422_10LE": "yuv422p10le",
+    "I422_12LE": "yuv422p12le",
+    "Y444": "yuv444p",
+    "Y444_10LE": "yuv444p10le",
+    "Y444_12LE": "yuv444p12le",
+    "Y444_16LE": "yuv444p16le",
+    "NV12": "nv12",
+    "P010_10LE": "p010le",
+    "GBR": "gbrp",
+    "GBR_10LE": "gbrp10le",
+    "GBR_12LE": "gbrp12le",
+    "GRAY8": "gray",
+    "GRAY16_LE": "gray16le",
+}
+_SITINGS = {"mpeg2": 1, "h-cosited": 1, "jpeg": 2, "none": 2, "cosited": 3, "dv": 3, "v-cosited": 4}
+_RANGES = {1: 2, 2: 1}
+"""FFmpeg's numbers for GStreamer's sitings and ranges. Its libav decoders call top-left chroma "dv"."""
+_LINK_SECONDS = 10.0
+"""A `decodebin` links its pad only once it has video, so the reference may come after the first buffer."""
+_PROPERTIES = {
+    "metrics": "Metrics or sets, such as fast or pq_psnr,fsim@i",
+    "sample": "The frames on which heavy metrics run: keyframes, interval or all",
+    "require": "Rules such as pq_psnr>=40, with commas between them",
+    "log-path": "Write the report to this file",
+    "log-fmt": "Its format: json, csv or vmaf",
+    "options": "Any option of hdrqc's FFmpeg filter, as KEY=VALUE:KEY=VALUE",
+}
+
+
+def _find_hdrqc() -> None:
+    """GStreamer runs elements in the system's Python, which knows nothing of hdrqc's environment."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    home = os.environ.get("HDRQC_VENV") or os.environ.get("VIRTUAL_ENV")
+    if home or not find_spec("hdrqc"):
+        version = "python{}.{}".format(*sys.version_info)
+        packages = Path(
+            home or Path(__file__).resolve().parent / "../../../.venv", "lib", version, "site-packages"
+        )
+        if packages.is_dir() and str(packages) != sys.path[0]:
+            sys.path.insert(0, str(packages))  # Before the system's older NumPy.
+            site.addsitedir(str(packages))
+
+
+def _facts(caps: Any, info: Any) -> Any:
+    from hdrqc.media.inlet import Facts
+    from hdrqc.media.metadata import ContentLight, Metadata, mastering_of
+    from hdrqc.media.tags import stated_by_codes
+
+    fields = caps.get_structure(0)
+    # Not `info.colorimetry`, in which GStreamer guesses whatever the caps leave out.
+    colour = GstVideo.VideoColorimetry()
+    colour.from_string(fields.get_string("colorimetry") or "0:0:0:0")
+    stated = stated_by_codes(
+        GstVideo.video_transfer_function_to_iso(colour.transfer),
+        GstVideo.video_color_primaries_to_iso(colour.primaries),
+        GstVideo.video_color_matrix_to_iso(colour.matrix),
+        _RANGES.get(int(colour.range), 0),
+        _SITINGS.get(fields.get_string("chroma-site"), 0),
+    )
+    display, light = (
+        [int(number) for number in (fields.get_string(name) or "").split(":") if number.isdecimal()]
+        for name in ("mastering-display-info", "content-light-level")
+    )
+    metadata = Metadata(
+        mastering_of([*(xy / 50_000 for xy in display[:8]), display[9] / 10_000, display[8] / 10_000])
+        if len(display) == 10
+        else None,
+        ContentLight(*light) if len(light) == 2 else None,
+    )
+    rate, aspect = info.fps_n / info.fps_d or None, info.par_n / info.par_d
+    is_interlaced = fields.get_string("interlace-mode") == "interleaved"
+    return Facts(
+        FORMATS[fields.get_string("format")],
+        (info.width, info.height),
+        stated,
+        None,
+        rate,
+        aspect,
+        metadata,
+        interlaced=is_interlaced,
+    )
+
+
+class _Input:
+    """What is known of one sink pad."""
+
+    def __init__(self, pad: Any) -> None:
+        self.pad = pad
+        self.info: Any = None
+        self.facts: Any = None
+        self.has_ended = self.is_flushing = False
+        self.awaits_flush = False
+        """A seek is under way, so what still comes is from before it."""
+
+    def take_caps(self, caps: Any) -> None:
+        self.info = GstVideo.VideoInfo.new_from_caps(caps)
+        self.facts = _facts(caps, self.info)
+
+    def frame(self, buffer: Any) -> tuple[Any, Any]:
+        from hdrqc.media.arrays import packed
+
+        layout = GstVideo.buffer_get_video_meta(buffer) or self.info
+        data = buffer.extract_dup(0, buffer.get_size())
+        facts = self.facts._replace(
+            seconds=None if buffer.pts == Gst.CLOCK_TIME_NONE else buffer.pts / Gst.SECOND,
+            is_corrupt=buffer.has_flags(Gst.BufferFlags.CORRUPTED),
+        )
+        return packed(data, facts.pix_fmt, facts.size, layout.offset, layout.stride), facts
+
+
+def _template(name: str, direction: Any) -> Any:
+    caps = Gst.Caps.from_string(f"video/x-raw,format={{{','.join(FORMATS)}}}")
+    return Gst.PadTemplate.new(name, direction, Gst.PadPresence.ALWAYS, caps)
+
+
+Gst.init(None)
+
+
+class Hdrqc(Gst.Element):  # type: ignore[misc]
+    __gstmetadata__ = (
+        "HDR quality",
+        "Filter/Analyzer/Video",
+        "Scores video against a reference, in display light",
+        "hdrqc",
+    )
+    __gsttemplates__ = (
+        _template("sink", Gst.PadDirection.SINK),
+        _template("reference", Gst.PadDirection.SINK),
+        _template("src", Gst.PadDirection.SRC),
+    )
+    __gproperties__ = {  # noqa: RUF012
+        name: (str, name, about, None, GObject.ParamFlags.READWRITE) for name, about in _PROPERTIES.items()
+    }
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._given: dict[str, str | None] = {}
+        self._lock = threading.RLock()
+        self._options: Any = None
+        self._run: Any = None
+        self._began = 0.0
+        main, reference, self._src = (
+            Gst.Pad.new_from_template(one, one.name_template) for one in self.__gsttemplates__
+        )
+        self._main, self._reference = _Input(main), _Input(reference)
+        self._inputs: tuple[_Input, ...] = ()
+        for pad in (main, reference):
+            pad.set_chain_function_full(_chain)
+            pad.set_event_function_full(_sink_event)
+        self._src.set_event_function_full(_src_event)
+        for pad in (main, self._src):
+            pad.set_query_function_full(_pass_query)
+        reference.set_query_function_full(_reference_query)
+        for pad in (main, reference, self._src):
+            self.add_pad(pad)
+
+    def do_get_property(self, spec: Any) -> str | None:
+        return self._given.get(spec.name)
+
+    def do_set_property(self, spec: Any, value: str | None) -> None:
+        self._given[spec.name] = value
+
+    def do_change_state(self, change: Any) -> Any:
+        if change == Gst.StateChange.READY_TO_PAUSED:
+            try:
+                self._start()
+            except Exception as error:
+                self._fail(error)
+                return Gst.StateChangeReturn.FAILURE
+        elif change == Gst.StateChange.PAUSED_TO_READY:
+            with self._lock:
+                self._inputs = ()
+            self._stop_run()
+        return Gst.Element.do_change_state(self, change)
+
+    def _start(self) -> None:
+        _find_hdrqc()
+        from hdrqc.filter.options import of_properties
+
+        self._options, count = of_properties(self._given)
+        self._inputs = (self._main, self._reference)[:count]
+        for one in self._inputs:
+            one.has_ended = one.is_flushing = one.awaits_flush = False
+
+    def _fail(self, error: BaseException) -> None:
+        text = str(error)
+        if isinstance(error, ImportError):
+            text += "; set HDRQC_VENV to an environment of Python {}.{} that has hdrqc".format(
+                *sys.version_info
+            )
+        made = GLib.Error.new_literal(Gst.stream_error_quark(), f"hdrqc: {text}", Gst.StreamError.FAILED)
+        self.post_message(Gst.Message.new_error(self, made, type(error).__name__))
+
+    def _post(self, name: str, fields: dict[str, Any]) -> None:
+        structure = Gst.Structure.new_empty(name)
+        for key, value in fields.items():
+            structure.set_value(key.replace("@", "_"), value)
+        self.post_message(Gst.Message.new_element(self, structure))
+
+    def _post_scores(self, frame: Any) -> None:
+        self._post("hdrqc-frame", {"ref": frame.ref, "dist": frame.dist, "time": frame.time, **frame.scores})
+
+    def _post_result(self, result: Any) -> None:
+        if isinstance(result, Exception):
+            self._fail(result)
+            return
+        summary = result.summary() if hasattr(result, "pooled") else result.to_dict()
+        means = {name: stats["mean"] for name, stats in summary.get("pooled", {}).items() if stats["count"]}
+        self._post("hdrqc-report", {"passed": result.passed, **means, "report": json.dumps(summary)})
+        if not result.passed:
+            made = GLib.Error.new_literal(
+                Gst.stream_error_quark(), "hdrqc: a requirement or check failed", Gst.StreamError.FAILED
+            )
+            self.post_message(Gst.Message.new_warning(self, made, "; ".join(result.failures)))
+
+    def _inlet(self, source: _Input) -> Any:
+        """Its place in the present run. The first frame after a flush begins a new one."""
+        from hdrqc.filter.pushed import PushedRun
+
+        with self._lock:
+            if source not in self._inputs or source.awaits_flush or source.is_flushing:
+                return None
+            if self._run is None:
+                inputs, self._began = self._inputs, time.monotonic()
+                names = [f"{self.get_name()}.{one.pad.get_name()}" for one in inputs]
+                self._run = PushedRun("gstreamer", names, self._options, self._post_scores, self._post_result)
+                for one, inlet in zip(inputs, self._run.inlets, strict=True):
+                    if one.has_ended and not (one.awaits_flush or one.is_flushing):
+                        inlet.end()
+            return self._run.inlets[self._inputs.index(source)]
+
+    def _stop_run(self) -> None:
+        with self._lock:
+            run, self._run = self._run, None
+        if run:
+            run.stop()
+
+    def _wait_for_reference(self) -> None:
+        while self._reference in self._inputs and not self._reference.pad.is_linked():
+            if time.monotonic() > self._began + _LINK_SECONDS:
+                raise ValueError(
+                    "the reference pad is not linked; for the checks alone, set options=inputs=1"
+                )
+            time.sleep(0.01)
+
+    def chain(self, pad: Any, buffer: Any) -> Any:
+        source = self._main if pad == self._main.pad else self._reference
+        if inlet := self._inlet(source):
+            if inlet.received:  # Not at the first, which the sink may need before the other branch can start.
+                self._wait_for_reference()
+            inlet.put(*source.frame(buffer))
+        if source.is_flushing:
+            return Gst.FlowReturn.FLUSHING
+        return self._src.push(buffer) if source is self._main else Gst.FlowReturn.OK
+
+    def sink_event(self, pad: Any, event: Any) -> bool:
+        source = self._main if pad == self._main.pad else self._reference
+        if event.type == Gst.EventType.CAPS:
+            source.take_caps(event.parse_caps())
+        elif event.type == Gst.EventType.FLUSH_START:
+            with self._lock:
+                source.is_flushing = True
+                # One seek flushes the pads in turn, and the second must not end what the first began.
+                run = self._run if source in self._inputs and not source.awaits_flush else None
+                is_stale = run and run.inlets[self._inputs.index(source)].received
+            if is_stale:
+                self._stop_run()
+        elif event.type == Gst.EventType.FLUSH_STOP:
+            source.has_ended = source.is_flushing = source.awaits_flush = False
+        elif event.type == Gst.EventType.EOS:
+            self._end(source)
+        return bool(self._src.push_event(event)) if source is self._main else True
+
+    def _end(self, source: _Input) -> None:
+        with self._lock:
+            inlet, run = self._inlet(source), self._run
+            source.has_ended = True
+        if inlet:
+            inlet.end()
+            if source is self._main:
+                self._wait_for_reference()
+                run.wait()  # Or the application would stop at EOS before it had the report.
+
+    def src_event(self, pad: Any, event: Any) -> bool:
+        if event.type != Gst.EventType.SEEK:
+            return bool(self._main.pad.push_event(event))
+        inputs = [one for one in self._inputs if one.pad.is_linked()]
+        flushes = bool(event.parse_seek()[2] & Gst.SeekFlags.FLUSH)
+        for one in inputs:
+            one.awaits_flush = flushes
+        if flushes:
+            self._stop_run()
+        has_sought = False
+        for one in reversed(inputs):
+            # Behind a tee, the first seek has flushed both pads.
+            has_sought = (flushes and not one.awaits_flush) or one.pad.push_event(event)
+            one.awaits_flush &= has_sought
+        return has_sought
+
+    def pass_query(self, pad: Any, query: Any) -> bool:
+        """Between the main pad and the source pad, as if the element were not there."""
+        other = self._main.pad if pad == self._src else self._src
+        if query.type == Gst.QueryType.CAPS:
+            wanted, own = query.parse_caps(), pad.get_pad_template_caps()
+            own = wanted.intersect_full(own, Gst.CapsIntersectMode.FIRST) if wanted else own
+            query.set_caps_result(other.peer_query_caps(own))
+            return True
+        return bool(other.peer_query(query))
+
+
+def _guarded(name: str, failure: Any) -> Any:
+    """An exception must become a message, or the pipeline would go on without scores."""
+
+    def call(pad: Any, element: Hdrqc, item: Any, *_: Any) -> Any:
+        try:
+            return getattr(element, name)(pad, item)
+        except Exception as error:
+            element._fail(error)
+            return failure
+
+    return call
+
+
+_chain, _sink_event = _guarded("chain", Gst.FlowReturn.ERROR), _guarded("sink_event", False)
+_src_event, _pass_query = _guarded("src_event", False), _guarded("pass_query", False)
+
+
+def _reference_query(pad: Any, element: Hdrqc, query: Any, *_: Any) -> bool:
+    is_about_caps = query.type in (Gst.QueryType.CAPS, Gst.QueryType.ACCEPT_CAPS)
+    return is_about_caps and bool(pad.query_default(element, query))
+
+
+GObject.type_register(Hdrqc)
+__gstelementfactory__ = ("hdrqc", Gst.Rank.NONE, Hdrqc)
