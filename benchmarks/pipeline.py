@@ -47,9 +47,8 @@ def speed(ref: Path, dist: Path, rounds: int) -> bool:
     timings = [[run(command).seconds for command in commands.values()] for _ in range(rounds + 1)][1:]
     print("| Filter | Frames/s (median) | Range |\n|---|---|---|")
     for name, seconds in zip(commands, zip(*timings, strict=True), strict=True):
-        print(
-            f"| {name} | {FRAMES / median(seconds):.1f} | {FRAMES / max(seconds):.1f} to {FRAMES / min(seconds):.1f} |"
-        )
+        rates = [FRAMES / one for one in seconds]
+        print(f"| {name} | {median(rates):.1f} | {min(rates):.1f} to {max(rates):.1f} |")
     ratios = [theirs / ours for ours, theirs in timings]
     print(f"\nhdrqc against libvmaf: {median(ratios):.2f} times (target: over 1)")
     print(f"  by round: {', '.join(f'{ratio:.2f}' for ratio in ratios)}\n", flush=True)

@@ -82,6 +82,7 @@ def run(arguments: list[str]) -> int:
     from hdrqc.cli.progress import announce_compiling
     from hdrqc.cli.results import save_and_show
     from hdrqc.export.log import log_to_stderr
+    from hdrqc.filter.plumbing import reuse_memory
     from hdrqc.filter.process import Running
     from hdrqc.filter.rewrite import Rewriting
     from hdrqc.report.formats import save
@@ -94,6 +95,7 @@ def run(arguments: list[str]) -> int:
     if sys.stderr.isatty():
         announce_compiling()
     log_to_stderr()
+    reuse_memory()
     # Only a process of the terminal's own group may read its keys.
     shares_terminal = os.isatty(0)
     with Running([ffmpeg], rewriting, process_group=None if shares_terminal else 0) as running:

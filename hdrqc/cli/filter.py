@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.export.log import log_to_stderr
     from hdrqc.filter.gauges import Gauges, serve
     from hdrqc.filter.options import FilterOptions
-    from hdrqc.filter.process import widen
+    from hdrqc.filter.plumbing import reuse_memory, widen
     from hdrqc.filter.session import run_session
     from hdrqc.media.location import Pipe, files_of
 
@@ -64,6 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         for one in [*inputs, *map(Path, chosen.logs.values())]
     ):
         raise UsageError("standard output is also an input or a report")
+    reuse_memory()
     widen(0)
     widen(1)
     tee, gauges = Tee(0, 1), Gauges(chosen, has_reference=True) if chosen.listen else None

@@ -138,7 +138,7 @@ def read_arguments(whole: str, arguments: Token, table: Iterable[Option]) -> dic
 
 
 def of_properties(given: Mapping[str, str | None]) -> tuple[FilterOptions, int]:
-    """For a host with a property for each common option, and `options` for the rest. Also counts the inputs."""
+    """And the count of inputs. The host has a property for each common option, and `options` for all."""
     rest = given.get("options") or ""
     values = read_arguments(rest, Token(rest, range(len(rest) + 1)), OF_ANY_HOST)
     values |= dict(

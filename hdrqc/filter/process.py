@@ -1,7 +1,6 @@
 """Running FFmpeg with its hdrqc filters, and ending each side when the other fails."""
 
 import ctypes
-import fcntl
 import os
 import signal
 import subprocess
@@ -15,6 +14,7 @@ from typing import Any, Self
 
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.filter.gauges import Gauges, serve
+from hdrqc.filter.plumbing import REUSE_MEMORY, fast_pipe
 from hdrqc.filter.receiver import Receiver
 from hdrqc.filter.rewrite import Instance, Rewriting
 from hdrqc.filter.session import run_session
@@ -26,12 +26,6 @@ INTERRUPTED = 255
 _GRACE_SECONDS = 2.0
 _POLL_SECONDS = 0.05
 _PR_SET_PDEATHSIG = 1
-
-
-def widen(pipe: int) -> None:
-    """The usual 64 kB would have the two ends take a hundred turns at each frame."""
-    with suppress(AttributeError, OSError):
-        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
 
 
 def _in_child(pipes: Sequence[int]) -> Callable[[], None]:
@@ -59,14 +53,9 @@ class Running:
             ]
             self.urls = serve(gauges, stack)
             with ExitStack() as write_ends:
-
-                def new_pipe() -> tuple[int, int]:
-                    ends = os.pipe()
-                    write_ends.callback(os.close, ends[1])
-                    widen(ends[1])
-                    return ends
-
-                report, *taps = (new_pipe() for _ in range(1 + len(instances)))
+                report, *taps = os.pipe(), *(fast_pipe() for _ in instances)
+                for _, end in (report, *taps):
+                    write_ends.callback(os.close, end)
                 showinfo = Showinfo(report[0])
                 self._receivers = [
                     Receiver(pipe, one, program[0], showinfo)
@@ -76,7 +65,11 @@ class Running:
                     stack.callback(receiver.junction.close)
                 self.process = subprocess.Popen(
                     [*program, *rewriting.arguments([pipe for _, pipe in taps])],
-                    env={**os.environ, **(Showinfo.variable(report[1]) if self._knows_metadata else {})},
+                    env={
+                        **REUSE_MEMORY,
+                        **os.environ,
+                        **(Showinfo.variable(report[1]) if self._knows_metadata else {}),
+                    },
                     close_fds=False,  # The command may name descriptors of the shell's, as in pipe:3.
                     preexec_fn=_in_child([pipe for _, pipe in (report, *taps)]),
                     **how,
