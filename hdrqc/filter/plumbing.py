@@ -5,21 +5,17 @@ import fcntl
 import socket
 from contextlib import suppress
 
-_LARGEST_FROM_HEAP, _KEPT_WHEN_FREE = 32 << 20, 256 << 20
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-
-REUSE_MEMORY = {
-    "MALLOC_MMAP_THRESHOLD_": str(_LARGEST_FROM_HEAP),
-    "MALLOC_TRIM_THRESHOLD_": str(_KEPT_WHEN_FREE),
-}
+# glibc's settings, each with its number for `mallopt`.
+_KEEP_FREED = {"MMAP_THRESHOLD": (-3, 32 << 20), "TRIM_THRESHOLD": (-1, 256 << 20), "TOP_PAD": (-2, 64 << 20)}
+REUSE_MEMORY = {f"MALLOC_{name}_": str(size) for name, (_, size) in _KEEP_FREED.items()}
 """Variables that do for a child what `reuse_memory` does for this process."""
 
 
 def reuse_memory() -> None:
     """glibc would give each frame's memory back, and getting it again costs as much as copying the frame."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_HEAP)
-        mallopt(_M_TRIM_THRESHOLD, _KEPT_WHEN_FREE)
+        for setting in _KEEP_FREED.values():
+            mallopt(*setting)
 
 
 def fast_pipe() -> tuple[int, int]:

@@ -138,7 +138,10 @@ def _precise_row(
         spread = 0.5 * (ss[x] - s[x] * s[x] + var_d) + c2
         power = 0.5 * (s[x] * s[x] + d[x] * d[x]) + c1
         ss[x] = (spread - var_d) * (power - d[x] * d[x]) / (spread * power)
-    return float(ss[:columns].sum())
+    result = 0.0
+    for x in range(columns):  # `sum` would have Numba import SciPy at each start.
+        result += ss[x]
+    return result
 
 
 @helper

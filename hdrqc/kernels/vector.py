@@ -119,13 +119,20 @@ class Span:
         Plain 64-bit loads and shuffles: gather instructions are slower than these on many processors.
         """
         emit, lanes = self.builder, self.lanes
-        bits = emit.bitcast(self._address(0), _INT32.as_pointer())
+        words = emit.bitcast(self._address(0), _INT64.as_pointer())
+        indexes = []
+        for k in range(lanes // 2):  # Loads are the bottleneck, so each fetches the bits of two values.
+            word = emit.load(emit.gep(words, [_INT64(k)]), align=4)
+            # An empty instruction, without which LLVM would split the load again.
+            word = emit.asm(ir.FunctionType(_INT64, [_INT64]), "", "=r,0", [word], False)
+            low = emit.zext(emit.lshr(emit.trunc(word, _INT32), _INT32(shift)), _INT64)
+            indexes += [low, emit.lshr(word, _INT64(32 + shift))]
         pairs = emit.bitcast(table.array.data, ir.DoubleType().as_pointer())
         halves = []
         for half in (0, 2):  # In the order that lets one in-lane shuffle sort them out.
             loaded = ir.Constant(ir.VectorType(ir.DoubleType(), lanes // 2), None)
             for slot, lane in enumerate(group + half + k for group in range(0, lanes, 4) for k in (0, 1)):
-                index = emit.zext(emit.lshr(emit.load(emit.gep(bits, [_INT64(lane)])), _INT32(shift)), _INT64)
+                index = indexes[lane]
                 if numba.config.BOUNDSCHECK:
                     cgutils.do_boundscheck(self.context, emit, emit.shl(index, _INT64(1)), table.array.nitems)
                 loaded = emit.insert_element(
