@@ -3,6 +3,7 @@
 import os
 import subprocess
 import tempfile
+import warnings
 from collections.abc import Sequence
 from typing import IO, Any
 
@@ -46,13 +47,14 @@ def run_all(
     *,
     cmd: str | Sequence[str] | None = None,
     quiet: bool = False,
+    capture_stderr: bool = False,
     overwrite_output: bool = False,
     stdin: IO[bytes] | int | None = subprocess.DEVNULL,
     stdout: IO[bytes] | int | None = None,
 ) -> dict[str, Report | Inspection]:
     """Run a graph, and return each node's result by its `name`. Raises `ffmpeg.Error` if FFmpeg fails.
 
-    With `quiet`, FFmpeg's messages are not shown, and that error has them as `stderr`.
+    With `quiet` or `capture_stderr`, FFmpeg's messages are not shown, and that error has them as `stderr`.
     """
     program = (
         [find_ffmpeg()]
@@ -69,6 +71,9 @@ def run_all(
     names = [one.options.name for one in rewriting.instances]
     if not names or len(set(names)) < len(names):
         raise UsageError("two hdrqc nodes have one name" if names else "the graph has no hdrqc node")
+    for warning in rewriting.warnings:
+        warnings.warn(warning, stacklevel=2)
+    quiet |= capture_stderr
     # A file, since a pipe that no one reads would stop FFmpeg once it is full.
     with tempfile.TemporaryFile() as messages:
         with Running(

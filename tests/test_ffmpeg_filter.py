@@ -15,6 +15,7 @@ from tests.clips import (
     FFMPEG,
     HLG,
     compare,
+    ffmpeg,
     flat,
     found,
     ids,
@@ -82,6 +83,30 @@ def test_wherever_it_stands_the_output_is_as_with_a_stock_filter(any_ffmpeg, pai
     assert rows(report) == fast_rows(expected)
     assert Path("ours").read_text() == Path("theirs").read_text()
     assert Path("ours").read_text().count("\n") > 75
+
+
+def test_the_output_keeps_its_metadata_and_its_format_does_not_reach_back(any_ffmpeg, pair):
+    ref, dist, _ = pair
+    ffmpeg("-i", dist, "-c", "copy", "-metadata:s:v", "language=fin", "named.mkv")
+    coding = "-frames:v", 3, "-c:v", "ffv1", "-bitexact"
+    run(any_ffmpeg, "-i", "named.mkv", "-vf", "hdrqc", *coding, "ours.mkv")
+    plain(any_ffmpeg, "-i", "named.mkv", "-vf", "null", *coding, "theirs.mkv")
+    described = [
+        subprocess.run([FFMPEG, "-i", name], capture_output=True, text=True).stderr.replace(name, "")
+        for name in ("ours.mkv", "theirs.mkv")
+    ]
+    kept = [
+        [line for line in text.splitlines() if "Stream" in line or "Max" in line or "Mastering" in line]
+        for text in described
+    ]
+    assert kept[0] == kept[1]
+
+    scoring = "-i", dist, "-i", ref, "-an", "-lavfi"
+    graph = "[0:v]scale=96:54,scale=192:108[d];[d][1:v]{}"
+    as_is = run(any_ffmpeg, *scoring, graph.format(FAST), *NULL)
+    as_8_bits = run(any_ffmpeg, *scoring, graph.format(FAST), "-pix_fmt", "yuv420p", "-f", "framemd5", "ours")
+    plain(any_ffmpeg, *scoring, graph.format("psnr"), "-pix_fmt", "yuv420p", "-f", "framemd5", "theirs")
+    assert (rows(as_8_bits), Path("ours").read_text()) == (rows(as_is), Path("theirs").read_text())
 
 
 def test_several_filters_in_one_graph_and_in_several_outputs(any_ffmpeg, pair):

@@ -124,6 +124,13 @@ def test_how_many_inputs_a_filter_takes(command, inputs):
     assert [len(one.taps) for one in Rewriting(Command(command.split()), FFMPEG).instances] == inputs
 
 
+@pytest.mark.parametrize(
+    ("rest", "count"), [("hdrqc -shortest", 1), ("hdrqc,fps=5 -t 1", 1), ("fps=5,hdrqc -t 1 -shortest", 0)]
+)
+def test_it_warns_where_it_will_not_score_what_is_written(rest, count):
+    assert len(Rewriting(Command(f"-i a -vf {rest} out".split()), FFMPEG).warnings) == count
+
+
 def test_a_graph_in_a_file_and_options_in_a_config():
     Path("graph").write_text("[0:v]\n[1:v]\nhdrqc=config=c.yaml:sample=all\n")
     Path("c.yaml").write_text("metrics: [pq_psnr]\nsample: interval\nref_transfer: hlg\n")

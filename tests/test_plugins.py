@@ -130,6 +130,13 @@ def test_a_reference_that_must_run_ahead_of_an_encoder_and_one_that_never_ends(g
     ]
 
 
+def test_a_tee_without_queues_and_a_seek_past_the_end(gstreamer, pair):
+    messages = play(gstreamer, f"{ELEMENT} {decoded(pair[0])} ! tee name=t ! q.sink t. ! q.reference")
+    assert (len(posted(messages)), messages[-1]["passed"]) == (75, True)
+    inputs = f"{decoded(pair[1])} ! q.sink {decoded(pair[0])} ! q.reference"
+    assert "error" not in [one["name"] for one in play(gstreamer, f"{ELEMENT} sync=true {inputs}", 60)]
+
+
 def test_without_a_reference_it_checks_and_mistakes_are_errors(gstreamer, pair):
     (message,) = play(gstreamer, f"{decoded(pair[1])} ! hdrqc options=inputs=1 ! fakesink")
     assert json.loads(message["report"])["light"]["max_cll"] == hdrqc.inspect(pair[1]).light["max_cll"]
@@ -157,7 +164,7 @@ import vshdrqc
 
 vs.core.num_threads = 8
 reference, distorted = (vs.core.bs.VideoSource(path, cachemode=0) for path in sys.argv[1:3])
-scored = vshdrqc.score(distorted, reference[:70], metrics="fast,fsim@i")
+scored = vshdrqc.score(vshdrqc.score(distorted, distorted), reference[:70], metrics="fast,fsim@i")
 asked = {n: scored.get_frame_async(n) for n in random.Random(0).sample(range(75), 75)}
 frames = [asked[n].result() for n in range(75)]
 with open("passed.yuv", "wb") as file:

@@ -94,6 +94,8 @@ def run(arguments: list[str]) -> int:
     is_quiet = bool(levels) and levels[-1].rpartition("+")[2] in _QUIET
     if sys.stderr.isatty():
         announce_compiling()
+    for warning in rewriting.warnings:
+        print(f"hdrqc: warning: {warning}", file=sys.stderr)
     log_to_stderr()
     reuse_memory()
     # Only a process of the terminal's own group may read its keys.

@@ -24,7 +24,7 @@ class Token(NamedTuple):
         return self.places[0]
 
 
-@dataclass
+@dataclass(eq=False)
 class Filter:
     name: Token
     id: str

@@ -93,6 +93,8 @@ def check_one_input(values: Mapping[str, Any]) -> None:
 def parse_option(key: str, text: str, table: Iterable[Option]) -> tuple[str, Any]:
     """The option's own key, and its value."""
     known, key = options.by_key(table), _ALIASES.get(key, key).replace("-", "_")
+    if key in ("shortest", "repeatlast", "eof_action"):
+        raise UsageError(f"hdrqc needs no {key}: it never repeats a frame, and reports those left over")
     if key not in known:
         raise unknown("option", key, known)
     if not text:

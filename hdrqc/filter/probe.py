@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,8 @@ class Stream(NamedTuple):
     is_cover: bool
     merit: int
     """Left to itself, FFmpeg takes the video with the most."""
+    tags: Mapping[str, str]
+    dispositions: str
 
 
 def _listing(ffmpeg: str, what: str) -> str:
@@ -63,7 +66,15 @@ def _stream(stream: av.stream.Stream) -> Stream:
     area = context.width * context.height if isinstance(context, av.VideoCodecContext) else 0
     is_cover = bool(stream.disposition & Disposition.attached_pic)
     merit = 1 if is_cover else area + 5_000_000 * bool(stream.disposition & Disposition.default)
-    return Stream(stream.index, "t" if stream.type == "attachment" else stream.type[0], is_cover, merit)
+    flags = "+".join(str(flag.name) for flag in Disposition if stream.disposition & flag)
+    return Stream(
+        stream.index,
+        "t" if stream.type == "attachment" else stream.type[0],
+        is_cover,
+        merit,
+        stream.metadata,
+        flags,
+    )
 
 
 def may_have_video(source: Group, ffmpeg: str) -> bool:

@@ -23,6 +23,7 @@ from hdrqc.threads import spawn
 _NAMELESS = "rgb555le"
 """What NUT calls any pixel format that it has no name for."""
 _HIGHEST_RATE = 1000
+_NOTHING_CAME = "no frame reached hdrqc; an input may be empty, or an output may exist already"
 
 
 class _Side:
@@ -97,10 +98,11 @@ class Receiver:
         self.done = spawn("receive", self._receive)
 
     def _receive(self) -> None:
-        failure = None
+        failure: Exception | None = InputError("FFmpeg", _NOTHING_CAME)
         try:
             with av.open(f"pipe:{self._pipe}", format="nut", options={"probesize": "32"}) as container:
                 assert isinstance(container, InputContainer)
+                failure = None
                 self._demux(container)
             self.has_ended = True
         except av.FFmpegError:

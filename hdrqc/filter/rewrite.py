@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,11 @@ from hdrqc.errors import UsageError
 from hdrqc.filter import tap
 from hdrqc.filter.command import Command, Group, Option
 from hdrqc.filter.graph import Filter, Graph, mentions_hdrqc
+from hdrqc.filter.limits import caveats, limit_for, limited
 from hdrqc.filter.options import OF_FFMPEG, FilterOptions, check_one_input, read_arguments, read_config
 from hdrqc.filter.simple import make_complex
 from hdrqc.filter.wiring import Wiring, chained_inputs
 from hdrqc.media.location import display_name, files_of
-from hdrqc.media.options import parse_time
 from hdrqc.report.destination import check_destinations
 
 _STDOUT = ("-", "pipe:", "pipe:1", "/dev/stdout")
@@ -31,28 +30,6 @@ class Instance:
     taps: list[str]
     """The same, within the graph."""
     limit: tap.Limit
-
-
-def _limit_of(output: Group) -> tap.Limit:
-    with suppress(UsageError, ValueError):  # FFmpeg will say what is wrong.
-        start, length, end = (parse_time(output.last(name) or 0) for name in ("ss", "t", "to"))
-        frames = int(output.last("frames", "vframes") or 0)
-        return tap.Limit(
-            (start + length if length else end) or None, frames if frames > 0 and not start else None
-        )
-    return tap.Limit()
-
-
-def _limit(outputs: Sequence[Group]) -> tap.Limit:
-    columns = zip(*map(_limit_of, outputs), strict=True)
-    return tap.Limit(*(None if None in column else max(column) for column in columns))
-
-
-def _limited(options: FilterOptions, limit: tap.Limit) -> FilterOptions:
-    settings = options.settings
-    seconds = min((float(one) for one in (settings.duration, limit.seconds) if one), default=None)
-    frames = min(filter(None, (settings.frames, limit.frames)), default=None)
-    return replace(options, settings=replace(settings, duration=seconds, frames=frames))
 
 
 def _simple_graphs(command: Command) -> Iterator[tuple[Group, Option]]:
@@ -74,6 +51,7 @@ class Rewriting:
     def __init__(self, command: Command, ffmpeg: str, config: str | None = None) -> None:
         self._command, self._ffmpeg, self._config = command, ffmpeg, config
         self.instances: list[Instance] = []
+        self.warnings: list[str] = []
         self._files_read = [Path(config or ""), *(one.script for one in command.options if one.script)]
         self.shows_metadata = not (
             "FFREPORT" in os.environ or any(one.name == "report" for one in command.options)
@@ -131,13 +109,20 @@ class Rewriting:
         return [read_config(self._config), read_config(given.get("config")), given]
 
     def _rewritten(self, graph: Graph, option: Option) -> str:
-        text, done = "", 0
+        text, done, first = "", 0, len(self.instances)
         for one in graph.ours:
             # A chain is ended at its comma, and goes on after the taps.
             text += graph.text[done : one.start - bool(one.after)]
             text += self._replacement(graph, one, was_simple=option in self._were_simple)
             done = one.end
-        return text + graph.text[done:]
+        # Ours come last: FFmpeg 9 gives HDR metadata to a graph's first output alone.
+        branches = [
+            tap.branch(name, instance.limit, is_reference=side == 1, shows_metadata=self.shows_metadata)
+            for instance in self.instances[first:]
+            for side, name in enumerate(instance.taps)
+        ]
+        rest = graph.text[done : graph.filters[-1].end]
+        return ";".join([text + rest, *branches])
 
     def _replacement(self, graph: Graph, one: Filter, *, was_simple: bool) -> str:
         number, layers = len(self.instances), self._layers(graph, one)
@@ -154,17 +139,18 @@ class Rewriting:
         except UsageError as error:
             raise graph.error(error, one.name.at) from None
 
-        limit = _limit(self._wiring.outputs_fed_by(one) or self._command.outputs)
+        outputs = self._wiring.outputs_fed_by(one) or self._command.outputs
+        limit = limit_for(outputs)
+        self.warnings += caveats(limit, outputs, self._wiring.downstream(one))
         taps = [tap.side_name(number, side) for side in range(count)]
-        self.instances.append(Instance(_limited(options, limit), self._names(one, count), taps, limit))
+        self.instances.append(Instance(limited(options, limit), self._names(one, count), taps, limit))
         pads += [""] * (count - len(pads))
-        pads[0] += f"split[hdrqc{number}_main][hdrqc{number}_copy];[hdrqc{number}_copy]"
-        branches = [
-            pad + tap.branch(name, limit, is_reference=side == 1, shows_metadata=self.shows_metadata)
-            for side, (pad, name) in enumerate(zip(pads, taps, strict=True))
-        ]
-        going_on = f"[hdrqc{number}_main]null{''.join(map(graph.written, one.outputs))}"
-        return ";".join([*(["".join(chained)] if one.after else []), *branches, going_on])
+        chains = [f"{pads[0]}split[hdrqc{number}_main][{taps[0]}]"]
+        chains += [f"{pads[1]}null[{taps[1]}]"] if count == 2 else []
+        # Or a scaler upstream would already make the format that the encoder wants, and that would be scored.
+        passing = "scale" if count == 2 and self._wiring.follows_a_scaler(one) else "null"
+        chains.append(f"[hdrqc{number}_main]{passing}{''.join(map(graph.written, one.outputs))}")
+        return ";".join([*(["".join(chained)] if one.after else []), *chains])
 
     def _names(self, one: Filter, count: int) -> list[str]:
         inputs, names = self._command.inputs, []

@@ -49,8 +49,8 @@ def _single_streams(command: Command, spec: str, ffmpeg: str, *, is_only: bool) 
     return [(f"{parts[1]}:{one.number}", one.kind == "v") for one in chosen] or [(spec, False)]
 
 
-def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: str) -> str:
-    """Map the graph's output in place of the video that it was for, and return that video's label."""
+def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: str) -> tuple[str, int]:
+    """Map the graph's output in place of its video. Returns that video's label, and its place among them."""
     old = output.all("map")
     is_only = len(old) == 1
     maps = [
@@ -66,7 +66,7 @@ def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: 
         )
     new = [Option("-map", label if k == videos[0] else spec) for k, (spec, _) in enumerate(maps)]
     output.options = [*new, *(one for one in output.options if one not in old)]
-    return maps[videos[0]][0].removesuffix("?")
+    return maps[videos[0]][0].removesuffix("?"), sum(is_video for _, is_video in maps[: videos[0]])
 
 
 def _come_first(command: Command, output: Group) -> None:
@@ -111,14 +111,33 @@ def _relabelled(graph: Graph, source: str, target: str, ffmpeg: str) -> str:
     return text
 
 
+def _keep_tags(command: Command, output: Group, source: str, nth: int) -> None:
+    """FFmpeg copies a stream's language, title and dispositions through a simple graph only."""
+    numbers = re.fullmatch(r"(\d+):(\d+)", source)
+    streams = streams_of(command.inputs[int(numbers[1])]) if numbers else None
+    if not (numbers and streams):
+        return
+    stream = streams[int(numbers[2])]
+    tags = (
+        {}
+        if output.all("map_metadata")
+        else {key: text for key, text in stream.tags.items() if key.lower() != "encoder"}
+    )
+    kept = [Option(f"-metadata:s:v:{nth}", f"{key}={text}") for key, text in tags.items()]
+    if stream.dispositions and not output.all("disposition"):
+        kept.append(Option(f"-disposition:v:{nth}", stream.dispositions))
+    output.options[:0] = kept
+
+
 def make_complex(command: Command, output: Group, simple: Option, ffmpeg: str) -> None:
     graph = Graph(simple.text)
     if output.all("map"):
         target = f"[hdrqc_output{command.groups.index(output)}_{output.options.index(simple)}]"
-        source = _remap(command, output, simple, target, ffmpeg)
+        source, nth = _remap(command, output, simple, target, ffmpeg)
     else:
-        source, target = _default_source(command, ffmpeg), ""
+        source, target, nth = _default_source(command, ffmpeg), "", 0
         _come_first(command, output)
+    _keep_tags(command, output, source, nth)
     text = _relabelled(graph, f"[{source}]", target, ffmpeg)
     if (flags := output.last("sws_flags")) and not text.lstrip().startswith("sws_flags="):
         text = f"sws_flags={flags};{text}"  # As an option, it reaches simple graphs alone.

@@ -40,7 +40,7 @@ def side_name(number: int, side: int) -> str:
 
 
 def branch(name: str, limit: Limit, *, is_reference: bool, shows_metadata: bool) -> str:
-    """Filters that take one stream, and end in the labels that `output` maps."""
+    """Filters that take the label `name`, and end in the labels that `output` maps."""
     trim = ""
     if limit.seconds:
         trim = f"trim=duration={limit.seconds + _SPARE_SECONDS:f},"
@@ -50,7 +50,7 @@ def branch(name: str, limit: Limit, *, is_reference: bool, shows_metadata: bool)
     mark = f"setparams=color_primaries={MARK_PRIMARIES}:color_trc="
     chains = (
         # FFmpeg feeds the output that is earliest, so times that both start at 0 keep the two inputs level.
-        f"{trim}settb=AVTB,setpts=PTS-STARTPTS,split[#all][#first]",
+        f"[{name}]{trim}settb=AVTB,setpts=PTS-STARTPTS,split[#all][#first]",
         "[#first]trim=end_frame=1,split[#for_start][#for_end]",
         f"[#for_start]{show}{mark}{START_TRANSFER}[#{START}]",
         f"[#for_end]{mark}{END_TRANSFER},split[#end][#spare]",  # `setts` keeps the last packet back.

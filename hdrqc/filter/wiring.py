@@ -78,19 +78,32 @@ class Wiring:
             return 0
         return sum(may_have_video(one, ffmpeg) for one in unused) - sum(self._open_video_pads(ffmpeg))
 
-    def outputs_fed_by(self, source: Filter) -> list[Group]:
-        outputs, reached, found = self._command.outputs, [source], []
+    def downstream(self, source: Filter) -> list[Filter]:
+        """It, and every filter that it feeds."""
+        reached = [source]
         for one in reached:
             labels = {label.text for label in one.outputs}
-            following = [
-                other
-                for other in self.filters
-                if other.after is one or labels & {label.text for label in other.inputs}
-            ]
-            reached += [other for other in following if not any(other is known for known in reached)]
-            found += [
-                output for output in outputs if {f"[{text}]" for text in labels} & {*self._maps([output])}
-            ]
+            for other in self.filters:
+                is_fed = other.after is one or labels & {label.text for label in other.inputs}
+                reached += [other] if is_fed and other not in reached else []
+        return reached
+
+    def outputs_fed_by(self, source: Filter) -> list[Group]:
+        outputs, found = self._command.outputs, []
+        for one in self.downstream(source):
+            labels = {f"[{label.text}]" for label in one.outputs}
+            found += [output for output in outputs if labels & {*self._maps([output])}]
             if one.is_last and not labels and one.name.text != "nullsink":
                 found.append(outputs[0])
         return found
+
+    def follows_a_scaler(self, target: Filter) -> bool:
+        """Whether its first input comes from a filter that is free to choose its pixel format."""
+        makers = {label.text: one for one in self.filters for label in one.outputs}
+        one: Filter | None = target
+        for _ in self.filters:  # Labels could form a loop.
+            one = one and (makers.get(one.inputs[0].text) if one.inputs else one.after)
+            if one and one.name.text in ("format", "scale", "scale2ref", "zscale"):
+                # `scale` itself cannot pass these two matrices on.
+                return one.name.text != "format" and not re.search("ictcp|2020_?c", one.arguments.text)
+        return False

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice, pairwise
 from statistics import median_high
@@ -28,6 +29,10 @@ _READ_AHEAD = 3
 _STALL_SECONDS = 1.0
 """Where each input has its own producer, one that is silent for this long may be waiting for the other."""
 _NANOSECOND = 1e-9
+
+
+class NoFramesError(InputError):
+    """An input ended before its first frame."""
 
 
 class Facts(NamedTuple):
@@ -76,14 +81,25 @@ class Inlet:
         self._lead = _READ_AHEAD
         self._damaged_at = math.inf
         self._failure: Exception | None = None
-        self._has_ended = self._is_closed = False
+        self._has_ended = self._is_closed = self._is_held_up = False
 
     @property
     def received(self) -> int:
         return self._shelf.end
 
     def _is_awaited(self) -> bool:
-        return self._asked >= self._shelf.end and not (self._has_ended or self._is_closed)
+        return self._asked >= self._shelf.end and not (self._has_ended or self._is_closed or self._is_held_up)
+
+    @contextmanager
+    def held_up(self) -> Iterator[None]:
+        """While its producer waits for something else, as when paused, letting its twin run on is no help."""
+        self._is_held_up = True
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._is_held_up, self._asked_at = False, time.monotonic()
+                self._changed.notify_all()
 
     def _wait_for_room(self) -> None:
         junction, shelf, began = self._junction, self._shelf, time.monotonic()
@@ -98,10 +114,10 @@ class Inlet:
             if not awaited or shelf.is_full:
                 self._changed.wait()
                 continue
-            # At half speed, a twin that is only paced by the clock catches up, and nothing goes to disk.
-            due = began + 2 / self.rate
+            # At half speed, a twin that is only paced by the clock catches up.
+            due = began + 2 / self.rate * shelf.is_spooling
             due = due if junction.one_producer else max(due, awaited[0]._asked_at + _STALL_SECONDS)
-            if not shelf.is_spooling or time.monotonic() >= due:
+            if time.monotonic() >= due:
                 self._lead += 1  # Such a lead lasts, as an encoder's latency does.
             else:
                 self._changed.wait(due - time.monotonic())
@@ -158,7 +174,7 @@ class Inlet:
     def opened(self) -> Self:
         """Wait for the first frame."""
         if (first := self._frame(0)) is None:
-            raise InputError(self.name, "no frame reached hdrqc")
+            raise NoFramesError(self.name, "no frame reached hdrqc")
         self.first = first
         with self._changed:
             is_rate_known = not self._facts or self._facts[0].rate

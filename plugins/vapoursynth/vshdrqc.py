@@ -10,10 +10,11 @@ import vapoursynth as vs
 from hdrqc.api import PictureOptions, sorted_out
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.still import NAMES, score_decoded
+from hdrqc.errors import InputError, UsageError
 from hdrqc.media.arrays import picture_of
 from hdrqc.media.frame import Decoded
 from hdrqc.media.signal import Tags
-from hdrqc.media.tags import UNSPECIFIED, stated_by_codes
+from hdrqc.media.tags import DOLBY_VISION_REFUSAL, UNSPECIFIED, stated_by_codes
 from hdrqc.threads import usable_cores
 
 __all__ = ["score"]
@@ -39,9 +40,20 @@ def _decoded(name: str, frame: Any) -> Decoded:
     stated = stated_by_codes(
         codes[0], codes[1], codes[2], _range(props), int(props.get("_ChromaLocation", -1)) + 1
     )
+    # The profiles with a PQ or HLG base layer say so in their tags.
+    if "DolbyVisionRPU" in props and stated.matrix in (None, "ipt-c2"):
+        raise InputError(name, DOLBY_VISION_REFUSAL)
     return Decoded(
         picture, Tags(stated, hdr10_metadata="MasteringDisplayMaxLuminance" in props, is_from_host=True)
     )
+
+
+def _without_scores(n: int, f: Any) -> Any:
+    """Those of an earlier call may be against another reference."""
+    frame = f.copy()
+    for key in [key for key in frame.props if key.startswith("hdrqc_")]:
+        del frame.props[key]
+    return frame
 
 
 def score(distorted: Any, reference: Any, **options: Unpack[PictureOptions]) -> Any:
@@ -49,12 +61,14 @@ def score(distorted: Any, reference: Any, **options: Unpack[PictureOptions]) -> 
 
     The options are those of `hdrqc.score`. `metrics` defaults to "fast".
     """
+    if not (isinstance(distorted, vs.VideoNode) and isinstance(reference, vs.VideoNode)):
+        raise UsageError("give two clips; a source filter such as core.bs.VideoSource makes one of a file")
     settings, *sides = sorted_out({"metrics": "fast", **options}, PictureOptions)
     plan = Plan.of(settings)
 
     def add_scores(n: int, f: list[Any]) -> Any:
         decoded = [_decoded(name, frame) for name, frame in zip(NAMES, f[::-1], strict=True)]
-        scored = f[0].copy()
+        scored = _without_scores(n, f[0])
         for name, value in _POOL.submit(score_decoded, decoded, sides, plan).result().items():
             scored.props[f"hdrqc_{name.replace('@', '_')}"] = value
         return scored
@@ -63,4 +77,6 @@ def score(distorted: Any, reference: Any, **options: Unpack[PictureOptions]) -> 
     count = min(distorted.num_frames, reference.num_frames)
     paired = distorted[:count]
     scored = paired.std.ModifyFrame([paired, reference[:count]], add_scores)
-    return scored + distorted[count:] if count < distorted.num_frames else scored
+    if count == distorted.num_frames:
+        return scored
+    return scored + distorted[count:].std.ModifyFrame(distorted[count:], _without_scores)

@@ -6,6 +6,7 @@ import site
 import sys
 import threading
 import time
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -131,6 +132,10 @@ class _Input:
         return packed(data, facts.pix_fmt, facts.size, layout.offset, layout.stride), facts
 
 
+def _problem(text: str) -> Any:
+    return GLib.Error.new_literal(Gst.stream_error_quark(), f"hdrqc: {text}", Gst.StreamError.FAILED)
+
+
 def _template(name: str, direction: Any) -> Any:
     caps = Gst.Caps.from_string(f"video/x-raw,format={{{','.join(FORMATS)}}}")
     return Gst.PadTemplate.new(name, direction, Gst.PadPresence.ALWAYS, caps)
@@ -162,6 +167,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
         self._options: Any = None
         self._run: Any = None
         self._began = 0.0
+        self._is_seeking = self._has_flushed = False
         main, reference, self._src = (
             Gst.Pad.new_from_template(one, one.name_template) for one in self.__gsttemplates__
         )
@@ -201,7 +207,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
         from hdrqc.filter.options import of_properties
 
         self._options, count = of_properties(self._given)
-        self._inputs = (self._main, self._reference)[:count]
+        self._inputs, self._has_flushed = (self._main, self._reference)[:count], False
         for one in self._inputs:
             one.has_ended = one.is_flushing = one.awaits_flush = False
 
@@ -211,8 +217,10 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             text += "; set HDRQC_VENV to an environment of Python {}.{} that has hdrqc".format(
                 *sys.version_info
             )
-        made = GLib.Error.new_literal(Gst.stream_error_quark(), f"hdrqc: {text}", Gst.StreamError.FAILED)
-        self.post_message(Gst.Message.new_error(self, made, type(error).__name__))
+        self.post_message(Gst.Message.new_error(self, _problem(text), type(error).__name__))
+
+    def _warn(self, text: str, details: str) -> None:
+        self.post_message(Gst.Message.new_warning(self, _problem(text), details))
 
     def _post(self, name: str, fields: dict[str, Any]) -> None:
         structure = Gst.Structure.new_empty(name)
@@ -224,17 +232,17 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
         self._post("hdrqc-frame", {"ref": frame.ref, "dist": frame.dist, "time": frame.time, **frame.scores})
 
     def _post_result(self, result: Any) -> None:
+        from hdrqc.media.inlet import NoFramesError
+
         if isinstance(result, Exception):
-            self._fail(result)
+            is_past_the_end = self._has_flushed and isinstance(result, NoFramesError)
+            self._warn(str(result), "") if is_past_the_end else self._fail(result)
             return
         summary = result.summary() if hasattr(result, "pooled") else result.to_dict()
         means = {name: stats["mean"] for name, stats in summary.get("pooled", {}).items() if stats["count"]}
         self._post("hdrqc-report", {"passed": result.passed, **means, "report": json.dumps(summary)})
         if not result.passed:
-            made = GLib.Error.new_literal(
-                Gst.stream_error_quark(), "hdrqc: a requirement or check failed", Gst.StreamError.FAILED
-            )
-            self.post_message(Gst.Message.new_warning(self, made, "; ".join(result.failures)))
+            self._warn("a requirement or check failed", "; ".join(result.failures))
 
     def _inlet(self, source: _Input) -> Any:
         """Its place in the present run. The first frame after a flush begins a new one."""
@@ -274,50 +282,76 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             inlet.put(*source.frame(buffer))
         if source.is_flushing:
             return Gst.FlowReturn.FLUSHING
-        return self._src.push(buffer) if source is self._main else Gst.FlowReturn.OK
+        if source is self._reference:
+            return Gst.FlowReturn.OK
+        with inlet.held_up() if inlet else nullcontext():
+            return self._src.push(buffer)
 
     def sink_event(self, pad: Any, event: Any) -> bool:
         source = self._main if pad == self._main.pad else self._reference
         if event.type == Gst.EventType.CAPS:
             source.take_caps(event.parse_caps())
+            stated = source.facts.stated
+            if stated.transfer and not (stated.matrix or source.facts.pix_fmt.startswith(("gbr", "gray"))):
+                self._warn(
+                    "the caps name no matrix; if the video is ICtCp, set options=matrix=ictcp", pad.get_name()
+                )
         elif event.type == Gst.EventType.FLUSH_START:
-            with self._lock:
-                source.is_flushing = True
-                # One seek flushes the pads in turn, and the second must not end what the first began.
-                run = self._run if source in self._inputs and not source.awaits_flush else None
-                is_stale = run and run.inlets[self._inputs.index(source)].received
-            if is_stale:
-                self._stop_run()
+            self._begin_flush(source)
         elif event.type == Gst.EventType.FLUSH_STOP:
             source.has_ended = source.is_flushing = source.awaits_flush = False
-        elif event.type == Gst.EventType.EOS:
-            self._end(source)
+        elif event.type == Gst.EventType.EOS and (run := self._end(source)) and source is self._main:
+            # Behind a tee, this very thread may have yet to bring the reference's end.
+            threading.Thread(target=self._end_after, args=(run,), daemon=True).start()
+            return True
         return bool(self._src.push_event(event)) if source is self._main else True
 
-    def _end(self, source: _Input) -> None:
+    def _begin_flush(self, source: _Input) -> None:
+        """One seek flushes the pads in turn, and the second must not end the run that the first began."""
         with self._lock:
-            inlet, run = self._inlet(source), self._run
-            source.has_ended = True
-        if inlet:
-            inlet.end()
-            if source is self._main:
-                self._wait_for_reference()
-                run.wait()  # Or the application would stop at EOS before it had the report.
+            source.is_flushing = self._has_flushed = True
+            is_ours, self._is_seeking = self._is_seeking, False
+            run = self._run if source in self._inputs and not source.awaits_flush else None
+            for one in self._inputs if is_ours else ():
+                one.awaits_flush = True
+            if is_ours or (run and (source.has_ended or run.inlets[self._inputs.index(source)].received)):
+                self._stop_run()
+
+    def _end(self, source: _Input) -> Any:
+        """Returns the run, if there is one."""
+        with self._lock:
+            inlet, source.has_ended = self._inlet(source), True
+            if inlet:
+                inlet.end()
+            return self._run if inlet else None
+
+    def _end_after(self, run: Any) -> None:
+        """Or the application would stop at EOS before it had the report."""
+        try:
+            self._wait_for_reference()
+        except ValueError as error:
+            self._fail(error)
+            return
+        run.wait()
+        if run is self._run:
+            self._src.push_event(Gst.Event.new_eos())
 
     def src_event(self, pad: Any, event: Any) -> bool:
-        if event.type != Gst.EventType.SEEK:
+        reference = self._reference
+        if event.type != Gst.EventType.SEEK or reference not in self._inputs:
             return bool(self._main.pad.push_event(event))
-        inputs = [one for one in self._inputs if one.pad.is_linked()]
-        flushes = bool(event.parse_seek()[2] & Gst.SeekFlags.FLUSH)
-        for one in inputs:
-            one.awaits_flush = flushes
-        if flushes:
-            self._stop_run()
-        has_sought = False
-        for one in reversed(inputs):
-            # Behind a tee, the first seek has flushed both pads.
-            has_sought = (flushes and not one.awaits_flush) or one.pad.push_event(event)
-            one.awaits_flush &= has_sought
+        query = Gst.Query.new_seeking(event.parse_seek()[1])
+        if reference.pad.peer_query(query) and not query.parse_seeking()[1]:
+            return False
+        self._is_seeking = flushes = bool(event.parse_seek()[2] & Gst.SeekFlags.FLUSH)
+        has_sought, self._is_seeking = bool(self._main.pad.push_event(event)), False
+        # Behind a tee, that has flushed the reference too.
+        if has_sought and (reference.awaits_flush or not flushes) and not reference.pad.push_event(event):
+            self._warn("the reference did not follow the seek", "")
+        with self._lock:
+            was_left, reference.awaits_flush = reference.awaits_flush, False
+            if was_left and reference.has_ended:
+                self._end(reference)
         return has_sought
 
     def pass_query(self, pad: Any, query: Any) -> bool:

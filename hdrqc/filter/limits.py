@@ -1,0 +1,55 @@
+"""Ending the scoring where the user's outputs end."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from hdrqc.errors import UsageError
+from hdrqc.filter import tap
+from hdrqc.filter.command import Group
+from hdrqc.filter.graph import Filter
+from hdrqc.filter.options import FilterOptions
+from hdrqc.media.options import parse_time
+
+_RETIMING = {
+    "fps",
+    "framerate",
+    "framestep",
+    "select",
+    "setpts",
+    "decimate",
+    "mpdecimate",
+    "tile",
+    "thumbnail",
+}
+
+
+def _limit_of(output: Group) -> tap.Limit:
+    with suppress(UsageError, ValueError):  # FFmpeg will say what is wrong.
+        start, length, end = (parse_time(output.last(name) or 0) for name in ("ss", "t", "to"))
+        frames = int(output.last("frames", "vframes") or 0)
+        return tap.Limit(
+            (start + length if length else end) or None, frames if frames > 0 and not start else None
+        )
+    return tap.Limit()
+
+
+def limit_for(outputs: Sequence[Group]) -> tap.Limit:
+    columns = zip(*map(_limit_of, outputs), strict=True)
+    return tap.Limit(*(None if None in column else max(column) for column in columns))
+
+
+def limited(options: FilterOptions, limit: tap.Limit) -> FilterOptions:
+    settings = options.settings
+    seconds = min((float(one) for one in (settings.duration, limit.seconds) if one), default=None)
+    frames = min(filter(None, (settings.frames, limit.frames)), default=None)
+    return replace(options, settings=replace(settings, duration=seconds, frames=frames))
+
+
+def caveats(limit: tap.Limit, outputs: Sequence[Group], downstream: Sequence[Filter]) -> Iterator[str]:
+    """Where the frames scored will not be the frames written."""
+    names = {one.name.text for one in downstream}
+    if not any(limit) and ("trim" in names or any(output.all("shortest") for output in outputs)):
+        yield "-shortest, or a trim after hdrqc, does not end the scoring; for an endless input, give -t"
+    if any(limit) and (names & _RETIMING or (limit.frames and any(output.last("r") for output in outputs))):
+        yield "the output's limit is counted at hdrqc, before the change of rate; limit the inputs instead"
