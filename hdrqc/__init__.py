@@ -8,15 +8,18 @@ from hdrqc.version import __version__
 
 if TYPE_CHECKING:
     from hdrqc import ffmpeg_python
-    from hdrqc.api import compare, inspect, iter_scores, score
+    from hdrqc.api import compare, inspect, iter_scores, iter_tune, score, search, tune
     from hdrqc.engine.comparison import Comparison
     from hdrqc.engine.result import Inspection, Report
     from hdrqc.engine.scorer import FrameScores
     from hdrqc.findings import Finding
     from hdrqc.metrics.metric import Kernel, Metric, Plane
     from hdrqc.metrics.pair import Pair
+    from hdrqc.tuning.result import Tuning
+    from hdrqc.tuning.search import Chosen, Probe, Probing
 
 __all__ = [
+    "Chosen",
     "Comparison",
     "Finding",
     "FrameScores",
@@ -27,19 +30,27 @@ __all__ = [
     "Metric",
     "Pair",
     "Plane",
+    "Probe",
+    "Probing",
     "Report",
+    "Tuning",
     "UsageError",
     "__version__",
     "compare",
     "ffmpeg_python",
     "inspect",
     "iter_scores",
+    "iter_tune",
     "score",
+    "search",
+    "tune",
 ]
 
 # Loaded on first use: Numba takes half a second to import, which `hdrqc --help` should not.
 _HOMES = {
-    "api": ("compare", "inspect", "iter_scores", "score"),
+    "api": ("compare", "inspect", "iter_scores", "iter_tune", "score", "search", "tune"),
+    "tuning.result": ("Tuning",),
+    "tuning.search": ("Chosen", "Probe", "Probing"),
     "engine.comparison": ("Comparison",),
     "engine.result": ("Inspection", "Report"),
     "engine.scorer": ("FrameScores",),

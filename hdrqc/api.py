@@ -1,6 +1,6 @@
-"""The Python API: compare two videos, follow their scores as they come, score two pictures, or inspect."""
+"""The Python API: compare two videos, score two pictures, inspect a video, or tune an encoder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import fields
 from fractions import Fraction
 from typing import Any, TypedDict, Unpack
@@ -15,6 +15,11 @@ from hdrqc.findings import Severity
 from hdrqc.media.arrays import Image
 from hdrqc.media.location import PathOrUrl
 from hdrqc.media.options import InputOptions
+from hdrqc.tuning.options import TuneSettings
+from hdrqc.tuning.own_loop import search_with
+from hdrqc.tuning.result import Tuning
+from hdrqc.tuning.search import Chosen, Probe, Probing
+from hdrqc.tuning.tuner import Tuner
 
 
 class _SignalOptions(TypedDict, total=False):
@@ -69,6 +74,33 @@ class VideoOptions(PictureOptions, InspectOptions, total=False):
     checks: bool
 
 
+class TuneOptions(_DisplayOptions, total=False):
+    encoder: PathOrUrl
+    knob: str
+    step: float
+    output: PathOrUrl
+    arguments: str | Sequence[str]
+    chroma_offsets: bool
+    per_shot: bool
+    max_step: int
+    samples: int
+    sample_length: float
+    cache: PathOrUrl
+    metrics: str | Sequence[str]
+    sample: str
+    seed: int
+    threads: int
+    transfer: str
+    primaries: str
+    matrix: str
+    range: str
+    siting: str
+    size: tuple[int, int] | str
+    pix_fmt: str
+    fps: Fraction | float | str
+    stream: int | str
+
+
 def _only(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
     for name in options:
         if name not in allowed.__annotations__:
@@ -118,3 +150,36 @@ def score(
     """
     settings, ref, dist = sorted_out(options, PictureOptions)
     return score_still((reference, distorted), (ref, dist), bit_depth, settings)
+
+
+def iter_tune(
+    source: PathOrUrl, target: str | Sequence[str], **options: Unpack[TuneOptions]
+) -> Generator[Probing | Probe | Tuning]:
+    """Each probe as it begins and ends, and last the result. Options are named as `hdrqc tune`'s flags."""
+    given = _only(options, TuneOptions)
+    own = {field.name: given.pop(field.name) for field in fields(TuneSettings) if field.name in given}
+    settings, of_source, _ = sorted_out(given, TuneOptions)
+    return Tuner(source, TuneSettings(target=target, **own), settings, of_source).run()
+
+
+def tune(source: PathOrUrl, target: str | Sequence[str], **options: Unpack[TuneOptions]) -> Tuning:
+    """Find the cheapest setting that meets the target. The options are those of `iter_tune`."""
+    *_, result = iter_tune(source, target, **options)
+    assert isinstance(result, Tuning)
+    return result
+
+
+def search(
+    reference: PathOrUrl,
+    encode: Callable[[Any], PathOrUrl],
+    target: str | Sequence[str],
+    values: Iterable[float],
+    *,
+    start: float | None = None,
+    **options: Any,
+) -> Generator[Probing | Probe | Chosen]:
+    """The search of `tune`, over any function that encodes at a value and returns the file's path.
+
+    `values` run from the finest to the coarsest. The other options are those of `compare`.
+    """
+    return search_with(reference, encode, target, list(values), start, *sorted_out(options, VideoOptions))

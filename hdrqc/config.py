@@ -75,7 +75,7 @@ class _Builder:
         return merged | own
 
 
-def _decoded(name: str, data: bytes) -> str:
+def decoded(name: str, data: bytes) -> str:
     encoding = "utf-8-sig"
     if data[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
         encoding = "utf-32"
@@ -90,8 +90,11 @@ def _decoded(name: str, data: bytes) -> str:
         raise UsageError(f"{name}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
 
 
-def load_config(path: str) -> dict[str, Item]:
-    """The top-level keys of a config file, in lower case and with `-` read as `_`."""
+def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
+    """The top-level keys of a config file, in lower case and with `-` read as `_`.
+
+    With `list_key`, a file that is a list counts as that key's value.
+    """
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -100,13 +103,14 @@ def load_config(path: str) -> dict[str, Item]:
     if len(data) > MAX_BYTES:
         raise UsageError(f"{path}: a config file may hold at most {MAX_BYTES >> 20} MB")
     # Editors leave tabs at the ends of lines, and web pages leave no-break spaces, and YAML trips on both.
-    lines = _decoded(path, data).rstrip("\x1a\0").replace("\xa0", " ").splitlines()
+    lines = decoded(path, data).rstrip("\x1a\0").replace("\xa0", " ").splitlines()
     if not "".join(lines).strip():
         # Taking it for the defaults could switch a gate off unnoticed.
         raise UsageError(f"{path}: it is empty")
     try:
         root = yaml.compose("\n".join(line.rstrip() for line in lines), yaml.SafeLoader)
-        keys = _Builder(path).item(root).mapping("a config file") if root else {}
+        top = _Builder(path).item(root) if root else Item(None, path, 1)
+        keys = {list_key: top} if list_key and isinstance(top.value, list) else top.mapping("a config file")
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""

@@ -11,11 +11,11 @@ import ffmpeg
 
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.errors import UsageError
-from hdrqc.filter.command import Command
 from hdrqc.filter.graph import NAME
 from hdrqc.filter.options import OF_FFMPEG, parse_option
 from hdrqc.filter.process import Running
 from hdrqc.filter.rewrite import Rewriting
+from hdrqc.media.command import Command
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.report.formats import save
 

@@ -43,6 +43,14 @@ DEFAULT_SEVERITY: Mapping[str, Severity] = {
     "resized": "info",
     "score_undefined": "info",
     "stream_chosen": "info",
+    # Those of tuning.
+    "target_unreachable": "error",
+    "tags_lost": "error",
+    "not_monotonic": "warning",
+    "no_chroma_offset": "warning",
+    "track_dropped": "warning",
+    "corrected": "info",
+    "target_loose": "info",
 }
 
 

@@ -24,14 +24,14 @@ def parse_number(text: str) -> float:
         raise UsageError(f"{text!r} is not a number") from None
 
 
-def _whole_number(text: str) -> int:
+def whole_number(text: str) -> int:
     try:
         return int(text)
     except ValueError:
         raise UsageError(f"{text!r} is not a whole number") from None
 
 
-def _yes_or_no(text: str) -> bool:
+def yes_or_no(text: str) -> bool:
     words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
     if text.lower() not in words:
         raise UsageError(f"{text!r} is not true or false")
@@ -66,14 +66,14 @@ SCORING = (
     ),
     Option("require", "RULE", "exit with 1 unless a rule such as 'delta_e_itp.p95<=8' is met", repeats=True),
     Option("sample", "|".join(SAMPLE_MODES), "the frames on which heavy metrics run (default: keyframes)"),
-    Option("seed", "N", "varies the frames that --sample interval takes (default: 0)", _whole_number),
-    Option("frames", "N", "stop after this many pairs", _whole_number),
+    Option("seed", "N", "varies the frames that --sample interval takes (default: 0)", whole_number),
+    Option("frames", "N", "stop after this many pairs", whole_number),
     Option("duration", "TIME", "stop after this long, as in 12.5 or 00:01:30", parse_time),
     Option("align", "|".join(ALIGN_MODES), "auto confirms timestamps by picture content (default: auto)"),
     Option("max_offset", "SECONDS", "how far apart the inputs may start (default: 30)", parse_time),
-    Option("threads", "N", "scoring threads (default: all cores)", _whole_number),
-    Option("film_grain", "", "add synthetic film grain, as a player does (default: on)", _yes_or_no),
-    Option("checks", "", "check light, colour, metadata, black and freezes (default: on)", _yes_or_no),
+    Option("threads", "N", "scoring threads (default: all cores)", whole_number),
+    Option("film_grain", "", "add synthetic film grain, as a player does (default: on)", yes_or_no),
+    Option("checks", "", "check light, colour, metadata, black and freezes (default: on)", yes_or_no),
     Option("profile", "hdr10|hlg|FILE", "limits for the checks, and which of them are errors", str),
 )
 DISPLAY = (
@@ -106,6 +106,10 @@ GAUGES = (
 
 def named(*names: str) -> tuple[Option, ...]:
     return tuple(option for option in (*SCORING, *DISPLAY, *INPUT) if option.name in names)
+
+
+CHECKING = named("profile", "frames", "duration", "threads", "film_grain")
+"""Those of `SCORING` that apply without a reference."""
 
 
 def by_key(options: Iterable[Option], sides: Iterable[str] = SIDES) -> dict[str, Option]:

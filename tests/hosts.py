@@ -34,10 +34,10 @@ def start(*arguments, **how):
     return subprocess.Popen([*HDRQC, *map(str, arguments)], **pipes | how)
 
 
-def child_of(process):
+def child_of(process, program="ffmpeg"):
     def ffmpeg_child():
         names = {pid: Path(f"/proc/{pid}/comm").read_text() for pid in children_of(process.pid)}
-        return next((pid for pid, name in names.items() if "ffmpeg" in name), None)
+        return next((pid for pid, name in names.items() if program in name), None)
 
     return wait_for(ffmpeg_child)
 

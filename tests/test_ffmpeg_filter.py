@@ -7,10 +7,10 @@ import ffmpeg as ffmpeg_python
 import pytest
 
 import hdrqc
-from hdrqc.filter.command import Command
 from hdrqc.filter.process import Running
 from hdrqc.filter.rewrite import Rewriting
 from hdrqc.media import shelf
+from hdrqc.media.command import Command
 from tests.clips import (
     FFMPEG,
     HLG,

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdrqc import UsageError
-from hdrqc.filter.command import Command
 from hdrqc.filter.graph import Graph
 from hdrqc.filter.rewrite import Rewriting
+from hdrqc.media.command import Command
 from tests.clips import FFMPEG, ffmpeg
 
 

@@ -9,7 +9,8 @@ import time
 from typing import TYPE_CHECKING, NoReturn
 
 from hdrqc.errors import UsageError
-from hdrqc.filter.command import Command
+from hdrqc.filter.graph import mentions_hdrqc
+from hdrqc.media.command import Command
 from hdrqc.media.ffmpeg import find_ffmpeg
 
 if TYPE_CHECKING:
@@ -76,7 +77,9 @@ def run(arguments: list[str]) -> int:
     if arguments[0] == "--config" and len(arguments) > 1:
         _, config, *arguments = arguments
     command, ffmpeg = Command(arguments), find_ffmpeg()
-    if not command.has_hdrqc:
+    if not any(
+        mentions_hdrqc(one.text) for one in command.options if one.is_complex_graph or one.is_simple_graph
+    ):
         _become(ffmpeg, arguments)
 
     from hdrqc.cli.progress import announce_compiling

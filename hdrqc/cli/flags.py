@@ -9,6 +9,7 @@ from hdrqc import options
 from hdrqc.config import load_config
 from hdrqc.errors import UsageError, unknown
 from hdrqc.options import Option
+from hdrqc.tuning.options import PROBING, TUNING
 
 OUTPUTS = (
     Option("json", "FILE", "write the whole report as JSON; - is standard output", str),
@@ -25,9 +26,8 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if message.startswith("unrecognized arguments: --"):
             flag = message.split()[2].partition("=")[0]
-            raise unknown(
-                "flag", flag, (_flag(key) for key in options.by_key(EVERY_OPTION) if _flag(key) != flag)
-            )
+            table = (*EVERY_OPTION, *options.GAUGES, *TUNING, *PROBING)
+            raise unknown("flag", flag, (_flag(key) for key in options.by_key(table) if _flag(key) != flag))
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 

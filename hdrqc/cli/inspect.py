@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from hdrqc.engine.inspector import Inspector
 
 NAME = "inspect"
-_CHECKING = options.named("profile", "frames", "duration", "threads", "film_grain")
 _REPORTS = flags.OUTPUTS[:1]
 
 
@@ -29,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--show-profile", choices=BUILT_IN, help="print a built-in profile, to start your own from"
     )
     flags.add_config_flag(parser)
-    flags.add_flags(parser, "checking", _CHECKING)
+    flags.add_flags(parser, "checking", options.CHECKING)
     flags.add_flags(parser, "reports", _REPORTS)
     flags.add_flags(parser, "input", options.INPUT, sides=())
     flags.add_flags(parser, "display", options.DISPLAY)
@@ -41,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     from hdrqc.media.location import files_of
 
-    config, given = flags.layers(arguments, (*_CHECKING, *_REPORTS, *options.INPUT, *options.DISPLAY))
+    config, given = flags.layers(arguments, (*options.CHECKING, *_REPORTS, *options.INPUT, *options.DISPLAY))
     settings, _, own = options.combine(config, given)
     output = (config | given).get("json")
     inputs = [*files_of(arguments.input), Path(arguments.config or ""), Path(settings.profile or "")]

@@ -20,7 +20,7 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     if words[:1] == [ffmpeg.NAME]:
         return ffmpeg.run(words[1:])  # Its arguments are FFmpeg's, and not for argparse to judge.
 
-    from hdrqc.cli import compare, demo, filter, inspect, metrics, monitor, warm_up
+    from hdrqc.cli import batch, compare, demo, filter, inspect, metrics, monitor, sweep, tune, warm_up
     from hdrqc.cli.flags import Parser, as_file_name
 
     parser = Parser(
@@ -30,11 +30,16 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"hdrqc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (compare, inspect, monitor, ffmpeg, filter, metrics, demo, warm_up):
+    for module in (compare, inspect, monitor, ffmpeg, filter, tune, sweep, batch, metrics, demo, warm_up):
         command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
         command.set_defaults(command=module.run)
         module.add_arguments(command)
+    passed_on = None
+    if words[:1] in ([tune.NAME], [sweep.NAME]) and "--" in words:
+        words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
     parsed = parser.parse_args([as_file_name(word) for word in words])
+    if passed_on is not None:
+        parsed.arguments = passed_on
     return int(parsed.command(parsed))
 
 
@@ -65,7 +70,9 @@ def run() -> NoReturn:
     # The cores are ours to share out; BLAS's own threads would only spin on them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A file's name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from hdrqc.errors import UsageError
 from hdrqc.filter import tap
-from hdrqc.filter.command import Group
 from hdrqc.filter.graph import Filter
 from hdrqc.filter.options import FilterOptions
+from hdrqc.media.command import Group
 from hdrqc.media.options import parse_time
 
 _RETIMING = {

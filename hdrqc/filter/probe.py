@@ -10,7 +10,7 @@ from typing import NamedTuple
 import av
 from av.stream import Disposition
 
-from hdrqc.filter.command import Group
+from hdrqc.media.command import Group
 
 
 class Stream(NamedTuple):

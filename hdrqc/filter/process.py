@@ -1,11 +1,8 @@
 """Running FFmpeg with its hdrqc filters, and ending each side when the other fails."""
 
-import ctypes
 import os
-import signal
 import subprocess
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -19,25 +16,13 @@ from hdrqc.filter.receiver import Receiver
 from hdrqc.filter.rewrite import Instance, Rewriting
 from hdrqc.filter.session import run_session
 from hdrqc.filter.showinfo import Showinfo
+from hdrqc.media.ffmpeg import tied_to_us
 from hdrqc.threads import spawn
 
 INTERRUPTED = 255
 """FFmpeg's status when a signal made it finish its files early."""
 _GRACE_SECONDS = 2.0
 _POLL_SECONDS = 0.05
-_PR_SET_PDEATHSIG = 1
-
-
-def _in_child(pipes: Sequence[int]) -> Callable[[], None]:
-    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-
-    def prepare() -> None:
-        for pipe in pipes:
-            os.set_inheritable(pipe, True)
-        if prctl:  # If we are killed, an FFmpeg that waits for input would never notice.
-            prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-
-    return prepare
 
 
 class Running:
@@ -71,7 +56,7 @@ class Running:
                         **(Showinfo.variable(report[1]) if self._knows_metadata else {}),
                     },
                     close_fds=False,  # The command may name descriptors of the shell's, as in pipe:3.
-                    preexec_fn=_in_child([pipe for _, pipe in (report, *taps)]),
+                    preexec_fn=tied_to_us([pipe for _, pipe in (report, *taps)]),
                     **how,
                 )
             stack.callback(self._stop)

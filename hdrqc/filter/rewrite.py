@@ -8,12 +8,12 @@ from typing import Any
 
 from hdrqc.errors import UsageError
 from hdrqc.filter import tap
-from hdrqc.filter.command import Command, Group, Option
 from hdrqc.filter.graph import Filter, Graph, mentions_hdrqc
 from hdrqc.filter.limits import caveats, limit_for, limited
 from hdrqc.filter.options import OF_FFMPEG, FilterOptions, check_one_input, read_arguments, read_config
 from hdrqc.filter.simple import make_complex
 from hdrqc.filter.wiring import Wiring, chained_inputs
+from hdrqc.media.command import Command, Group, Option
 from hdrqc.media.location import display_name, files_of
 from hdrqc.report.destination import check_destinations
 

@@ -3,9 +3,9 @@
 import re
 
 from hdrqc.errors import UsageError
-from hdrqc.filter.command import Command, Group, Option
 from hdrqc.filter.graph import Graph
 from hdrqc.filter.probe import filter_pads, may_have_video, streams_of
+from hdrqc.media.command import Command, Group, Option
 
 _ADVICE = "or use -filter_complex"
 

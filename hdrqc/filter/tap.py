@@ -13,8 +13,8 @@ cannot tell that one stream is over while others go on.
 from itertools import product
 from typing import NamedTuple
 
-from hdrqc.filter.command import Group, Option
 from hdrqc.filter.probe import libavformat
+from hdrqc.media.command import Group, Option
 
 STREAMS = PIXELS, FACTS, START = "pixels", "facts", "start"
 MARK_PRIMARIES, START_TRANSFER, END_TRANSFER = 22, 17, 10

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from hdrqc.filter.command import Command, Group
 from hdrqc.filter.graph import Filter, Graph
 from hdrqc.filter.probe import filter_pads, may_have_video
+from hdrqc.media.command import Command, Group
 
 _OF_AN_INPUT = re.compile(r"(\d+)(:.*)?|[vVas](:.*)?|dec:\d+")
 

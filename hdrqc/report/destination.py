@@ -16,7 +16,7 @@ def _is_device(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
-def check_destinations(destinations: Iterable[str], inputs: Iterable[Path]) -> None:
+def check_destinations(destinations: Iterable[str], inputs: Iterable[Path], what: str = "report") -> None:
     """Refuse now what could only fail, or do harm, after the work is done."""
     sources = [source for source in inputs if source.is_file()]
     seen: set[str] = set()
@@ -32,9 +32,9 @@ def check_destinations(destinations: Iterable[str], inputs: Iterable[Path]) -> N
             continue
         try:
             if path.is_dir() or name.endswith(os.sep):
-                raise UsageError(f"{name}: it is a folder; name a file for the report")
+                raise UsageError(f"{name}: it is a folder; name a file for the {what}")
             if path.exists() and any(path.samefile(source) for source in sources):
-                raise UsageError(f"{name}: the report would overwrite an input")
+                raise UsageError(f"{name}: the {what} would overwrite an input")
             folder = Path(target).parent
             if not _is_device(path) and not (folder.is_dir() and os.access(folder, os.W_OK)):
                 raise UsageError(

@@ -3,11 +3,9 @@
 import os
 import re
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-
-from hdrqc.filter.graph import mentions_hdrqc
 
 # Every other option takes one value.
 _SWITCHES = re.compile(
@@ -35,6 +33,14 @@ class Option:
     def streams(self) -> str:
         """The specifier after the name, as `v:0` in `-c:v:0`."""
         return "v" if self.name == "vf" else self.flag.partition(":")[2]
+
+    @property
+    def words(self) -> list[str]:
+        return [self.flag] if self.value is None else [self.flag, self.value]
+
+    @property
+    def is_switch(self) -> bool:
+        return bool(_SWITCHES.fullmatch(self.name))
 
     @property
     def is_complex_graph(self) -> bool:
@@ -97,7 +103,7 @@ class Command:
                 option = Option(word)
                 # These two took a value until FFmpeg 7.
                 has_digit = option.name in ("autorotate", "autoscale") and words and words[0] in ("0", "1")
-                if words and (has_digit or not _SWITCHES.fullmatch(option.name)):
+                if words and (has_digit or not option.is_switch):
                     option.value = words.popleft()
                 self.trailing.append(option)
 
@@ -117,19 +123,13 @@ class Command:
     def options(self) -> list[Option]:
         return [*(option for group in self.groups for option in group.options), *self.trailing]
 
-    @property
-    def has_hdrqc(self) -> bool:
-        return any(
-            mentions_hdrqc(one.text) for one in self.options if one.is_complex_graph or one.is_simple_graph
-        )
-
     def arguments(self, *more: Group) -> list[str]:
-        def words(options: list[Option]) -> Iterator[str]:
-            for option in options:
-                yield from (option.flag,) if option.value is None else (option.flag, option.value)
-
         found: list[str] = []
         for group in (*self.groups, *more):
             mark = group.kind or ("--" if group.target.startswith("-") and group.target != "-" else "")
-            found += [*words(group.options), *([mark] if mark else []), group.target]
-        return [*found, *words(self.trailing)]
+            found += [
+                *(word for one in group.options for word in one.words),
+                *([mark] if mark else []),
+                group.target,
+            ]
+        return [*found, *(word for one in self.trailing for word in one.words)]

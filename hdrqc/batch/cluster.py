@@ -1,0 +1,50 @@
+"""Running jobs on Dask distributed, whose scheduler gives a dead worker's job to another."""
+
+import logging
+import secrets
+from collections.abc import Callable, Generator, Mapping
+
+from hdrqc.batch.job import Job, Outcome
+from hdrqc.errors import UsageError
+from hdrqc.media.location import display_name
+from hdrqc.threads import usable_cores
+
+_CONNECT_SECONDS = 10
+
+
+def _on_worker(job: Job) -> Outcome:
+    from distributed import get_worker
+
+    return job.run(max(usable_cores() // get_worker().state.nthreads, 1))
+
+
+def run_on_cluster(
+    jobs: Mapping[str, Job], address: str, tell: Callable[[str], None]
+) -> Generator[tuple[str, Outcome]]:
+    """Each job's key and outcome, once, as they end."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise UsageError("--scheduler needs Dask; run: pip install 'hdrqc[cluster]'") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise UsageError(f"no Dask scheduler answers at {display_name(address)}") from None
+    with client:
+        if not client.nthreads():
+            tell("The scheduler has no worker yet; the jobs will wait for one.")
+        run = secrets.token_hex(4)  # Or Dask could answer with what it remembers of an earlier run.
+        keys = {f"hdrqc-{run}{number:08x}": key for number, key in enumerate(jobs)}
+        # No future is kept here, so that a worker may drop each report once it is fetched.
+        ending = as_completed(
+            [client.submit(_on_worker, jobs[key], key=name) for name, key in keys.items()], loop=client.loop
+        )
+        for future in ending:
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = Outcome(None, "each worker that took it died")
+            except Exception as error:
+                outcome = Outcome(None, f"the cluster could not run it: {error!r}")
+            yield keys[future.key], outcome

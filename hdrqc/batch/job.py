@@ -1,0 +1,159 @@
+"""One job: what a manifest's row asks for, and running it wherever it is sent."""
+
+import io
+import json
+import os
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hdrqc import options
+from hdrqc.batch.table import INPUTS, Row, key_of
+from hdrqc.checks.profile import BUILT_IN as PROFILES
+from hdrqc.engine.comparison import Comparison
+from hdrqc.engine.inspector import Inspector
+from hdrqc.engine.plan import Plan
+from hdrqc.errors import HdrqcError, UsageError, unknown
+from hdrqc.media.location import files_of, is_url
+from hdrqc.report.json_report import write_json
+from hdrqc.tuning import options as tuning
+from hdrqc.tuning.cache import digest
+from hdrqc.tuning.result import Tuning
+from hdrqc.tuning.tuner import Tuner, with_targets
+from hdrqc.version import __version__
+
+_TABLES = {
+    "compare": (*options.SCORING, *options.INPUT, *options.DISPLAY),
+    "inspect": (*options.CHECKING, *options.INPUT, *options.DISPLAY),
+    "tune": tuning.EVERY_OPTION,
+}
+OPTIONS = [option for table in _TABLES.values() for option in table]
+KEYS = {*options.by_key(OPTIONS), *INPUTS, "command", "severity"}
+_GATES = ("require", "target", "output")
+"""Options that a job must not pass over in silence."""
+
+
+class Outcome(NamedTuple):
+    """A report as JSON, or why there is none."""
+
+    report: str | None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    command: str
+    inputs: tuple[str, ...]
+    values: Mapping[str, Any]
+    version: str = __version__
+
+    @property
+    def files(self) -> list[Path]:
+        named = (Path(self.values[key]) for key in ("profile", "encoder") if key in self.values)
+        return [*(file for one in self.inputs for file in files_of(one)), *filter(Path.is_absolute, named)]
+
+    @property
+    def key(self) -> str:
+        """It changes with all that the result depends on."""
+        stamps = [(str(file), *stamp_of(file)) for file in self.files]
+        values = {key: value for key, value in self.values.items() if key not in ("threads", "cache")}
+        return digest(self.version, self.command, self.inputs, values, stamps)
+
+    def run(self, threads: int) -> Outcome:
+        """It raises nothing, since a worker's exception may not even reach the client."""
+        try:
+            if self.version != __version__:
+                raise HdrqcError(f"the worker has hdrqc {__version__}, and the batch {self.version}")
+            return Outcome(self._report(threads))
+        except HdrqcError as error:
+            return Outcome(None, str(error))
+        except Exception as error:
+            return Outcome(None, f"unexpected {type(error).__name__}: {error}")
+
+    def _report(self, threads: int) -> str:
+        settings, ref, dist = options.combine(self.values)
+        settings = replace(settings, threads=settings.threads or threads)
+        if self.command == "compare":
+            with Comparison(self.inputs[0], self.inputs[1], settings, ref, dist) as comparison:
+                for _ in comparison:
+                    pass
+                write_json(comparison.report(), text := io.StringIO())
+            return text.getvalue()
+        if self.command == "inspect":
+            with Inspector(self.inputs[0], settings, dist) as inspector:
+                for _picture in inspector:
+                    pass
+                found = inspector.report().to_dict()
+        else:
+            *_events, result = Tuner(self.inputs[0], tuning.TuneSettings.of(self.values), settings, ref).run()
+            assert isinstance(result, Tuning)
+            found = result.to_dict()
+        return json.dumps(found, indent=2, allow_nan=False) + "\n"
+
+
+def stamp_of(file: Path) -> tuple[int, ...]:
+    try:
+        return (status := file.stat()).st_size, status.st_mtime_ns
+    except OSError:
+        return ()
+
+
+def _located(text: str, folder: Path) -> str:
+    """Absolute, since a worker's own folder is another. Windows and macOS may have spelt it their way."""
+    if is_url(text):
+        return text
+    spellings = [
+        text,
+        text.replace("\\", "/"),
+        *(unicodedata.normalize(form, text) for form in ("NFC", "NFD")),
+    ]
+    return str(next((folder / one for one in spellings if os.path.lexists(folder / one)), folder / text))
+
+
+def _command_of(texts: Mapping[str, str], values: Mapping[str, Any]) -> str:
+    # A row that merely lacks its reference is a mistake, and no inspection.
+    usual = (
+        "compare" if {"reference", "distorted"} & {*texts} else "tune" if "target" in values else "inspect"
+    )
+    command = texts.get(
+        "command", "tune" if "target" in values and "distorted" not in texts else usual
+    ).lower()
+    if command not in _TABLES:
+        raise unknown("command", command, _TABLES)
+    return command
+
+
+def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
+    """`defaults` are the values of the flags and the config."""
+    if row.problem:
+        raise UsageError(row.problem)
+    items = {key_of(name): item for name, item in row.cells.items() if key_of(name) in KEYS and item.value}
+    texts = {key: items.pop(key).text(key) for key in (*INPUTS, "command") if key in items}
+    own = options.read_options(items, OPTIONS, ["severity"])
+    command = _command_of(texts, own if {"reference", "distorted"} & {*texts} else {**defaults, **own})
+    known = {*options.by_key(_TABLES[command]), "severity"}
+    if stray := [key for key in _GATES if key in own and key not in known]:
+        raise UsageError(f"{stray[0]} does not apply to {command}")
+    for key in ("output", "cache", "encoder"):
+        if key in own and own[key].lower() != "none" and (key != "encoder" or Path(own[key]).suffix):
+            own[key] = str(folder / own[key])
+    values = {key: value for key, value in {**defaults, **own}.items() if key in known}
+    for key in ("profile", "encoder"):
+        if Path(values.get(key, "")).suffix and values[key] not in PROFILES:
+            values[key] = str(Path(values[key]).absolute())
+
+    roles = {
+        "compare": [["reference"], ["distorted"]],
+        "inspect": [["input", "distorted", "source", "reference"]],
+        "tune": [["source", "reference", "input"]],
+    }
+    inputs = [next((texts[name] for name in names if name in texts), None) for names in roles[command]]
+    if None in inputs:
+        raise UsageError(f"{command} needs a file under {roles[command][inputs.index(None)][0]}")
+    settings = options.combine(values)[0]
+    Plan.of(
+        with_targets(settings, tuning.TuneSettings.of(values).target)[0] if command == "tune" else settings
+    )
+    return Job(command, tuple(_located(one, folder) for one in inputs if one), values)

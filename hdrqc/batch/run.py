@@ -1,0 +1,176 @@
+"""A batch from manifest to summary. Reports already in the folder stand for their jobs."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hdrqc.batch.cluster import run_on_cluster
+from hdrqc.batch.job import KEYS, Job, Outcome, job_of, stamp_of
+from hdrqc.batch.local import run_here
+from hdrqc.batch.table import Row, key_of, read_rows
+from hdrqc.engine.pooling import PSNR_STATS
+from hdrqc.errors import HdrqcError, UsageError
+from hdrqc.media.location import display_name, is_url
+from hdrqc.report.destination import check_destinations, writing
+from hdrqc.report.spreadsheet import pooled_columns, write_rows
+
+SUMMARY, REPORTS = "summary.csv", "reports"
+_OURS = ("status", "problems", "report")
+_RESULT = re.compile(rf"(tune|light)\.\w+|.*\.({'|'.join(PSNR_STATS)})")
+"""With `_OURS`, the columns that a manifest made from an earlier summary would have twice."""
+
+
+@dataclass
+class Entry:
+    """A row of the manifest, and of the summary."""
+
+    row: Row
+    job: Job | None = None
+    report: str = ""
+    """Its path within the folder, which changes with the job's inputs and options."""
+    status: str = "error"
+    problems: str = "it was not run"
+    was_done: bool = False
+    results: dict[str, object] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return display_name(self.job.inputs[-1]) if self.job else f"line {self.row.line}"
+
+    def take(self, report: Mapping[str, Any]) -> None:
+        errors = [one["id"] for one in report["findings"] if one["severity"] == "error"]
+        unmet = [one["rule"] for one in report.get("requirements", ()) if not one["met"]]
+        self.status, self.problems = (
+            "passed" if report["passed"] else "failed",
+            "; ".join(dict.fromkeys(errors + unmet)),
+        )
+        pooled, tuned = report.get("pooled"), {}
+        if "probes" in report:
+            chosen = [
+                one
+                for one in report["probes"]
+                if (one["value"], one.get("chroma_offset"), one.get("shot"))
+                == (report["value"], report.get("chroma_offset"), None)
+            ]
+            pooled = report.get("verified") or (chosen[-1]["pooled"] if chosen else None)
+            tuned = {f"tune.{key}": report[key] for key in ("value", "bitrate")}
+        light = {f"light.{key}": report["light"][key] for key in ("max_cll", "max_fall") if "light" in report}
+        self.results = {**tuned, **light, **pooled_columns(pooled or {})}
+
+    def cells(self) -> dict[str, object]:
+        cells: dict[str, object] = {}
+        for name, item in self.row.cells.items():
+            texts = [part.value for part in item.parts() if isinstance(part.value, str)]
+            key = key_of(name)
+            column = (
+                key if key in KEYS else f"manifest_{name}" if key in _OURS or _RESULT.fullmatch(key) else name
+            )
+            cells[column] = ", ".join(display_name(text) if is_url(text) else text for text in texts)
+        return cells
+
+
+class Batch:
+    def __init__(self, manifest: Path, folder: Path, defaults: Mapping[str, Any]) -> None:
+        self._folder = folder
+        self.entries = [Entry(row) for row in read_rows(manifest)]
+        self.summary = folder / SUMMARY
+        for entry in self.entries:
+            try:
+                entry.job = job = job_of(entry.row, defaults, manifest.absolute().parent)
+                stem = re.sub(r"[^\w.]+", "-", Path(entry.name).stem, flags=re.A).strip("-.")[:40]
+                entry.report = f"{REPORTS}/{stem or job.command}-{job.key[:16]}.json"
+            except (HdrqcError, OSError, ValueError) as error:
+                entry.job, entry.problems = None, str(error)
+        self._refuse_clashes(manifest)
+        try:
+            (folder / REPORTS).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise UsageError(f"{folder}: {str(error.strerror).lower()}") from None
+        check_destinations([str(self.summary)], [manifest], "summary")
+
+    @property
+    def carried_columns(self) -> list[str]:
+        """Those that mean nothing to hdrqc, and only go on to the summary."""
+        return list(
+            dict.fromkeys(name for one in self.entries for name in one.row.cells if key_of(name) not in KEYS)
+        )
+
+    def _refuse_clashes(self, manifest: Path) -> None:
+        """Jobs run in no order, so none may write what another reads or writes."""
+        files = [manifest, *(file for entry in self.entries if entry.job for file in entry.job.files)]
+        read, written = {os.path.realpath(file) for file in files}, dict[str, Entry]()
+        for entry in self.entries:
+            if entry.job and "output" in entry.job.values:
+                path = os.path.realpath(entry.job.values["output"])
+                if path in read or written.setdefault(path, entry).report != entry.report:
+                    entry.job, entry.problems = None, "its output is an input, or another job's output"
+
+    def _stored(self, entry: Entry) -> Mapping[str, Any] | None:
+        assert entry.job
+        path = self._folder / entry.report
+        if not all(is_url(one) or entry.job.files for one in entry.job.inputs):
+            return None  # Only the workers see its files, so a change in them would go unseen.
+        with suppress(OSError, ValueError):
+            report: dict[str, Any] = json.loads(path.read_text())
+            # An output that is gone, or newer than its report, is not the one that was verified.
+            if "output" not in report or () < stamp_of(Path(report["output"]))[1:] <= stamp_of(path)[1:]:
+                return report
+        return None
+
+    def _settle(self, entries: list[Entry], outcome: Outcome) -> None:
+        report = json.loads(outcome.report) if outcome.report else None
+        if outcome.report:
+            with writing(str(self._folder / entries[0].report)) as file:
+                file.write(outcome.report)
+        for entry in entries:
+            entry.problems = outcome.error or ""
+            if report:
+                entry.take(report)
+
+    def run(
+        self, scheduler: str | None, workers: int | None, tell: Callable[[str], None]
+    ) -> Generator[Entry]:
+        """Each entry as it is settled. The summary is written however this ends."""
+        due: dict[str, list[Entry]] = {}
+        try:
+            for entry in self.entries:
+                if entry.job and (report := self._stored(entry)):
+                    with suppress(KeyError, TypeError):
+                        entry.take(report)
+                        entry.was_done = True
+                if entry.job and not entry.was_done:
+                    due.setdefault(entry.report, []).append(entry)
+                else:
+                    yield entry
+            jobs = {report: entries[0].job for report, entries in due.items() if entries[0].job}
+            if jobs:
+                with closing(
+                    run_on_cluster(jobs, scheduler, tell) if scheduler else run_here(jobs, workers)
+                ) as outcomes:
+                    for key, outcome in outcomes:
+                        self._settle(due[key], outcome)
+                        yield from due[key]
+        finally:
+            self._write_summary()
+
+    def _write_summary(self) -> None:
+        cells = [entry.cells() for entry in self.entries]
+        blank = dict.fromkeys(column for row in cells for column in row)
+        rows = [
+            {
+                **blank,
+                **own,
+                "status": one.status,
+                "problems": one.problems,
+                "report": one.report if one.status != "error" else "",
+                **one.results,
+            }
+            for one, own in zip(self.entries, cells, strict=True)
+        ]
+        with writing(str(self.summary)) as file:
+            write_rows(rows, file)

@@ -1,0 +1,69 @@
+"""Run a manifest of compare, inspect and tune jobs, here or on a Dask cluster."""
+
+import argparse
+import sys
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+
+from hdrqc import options
+from hdrqc.cli import flags
+from hdrqc.errors import UsageError
+from hdrqc.findings import counted
+from hdrqc.tuning import options as tuning
+
+NAME = "batch"
+_TUNING = [one for one in (*tuning.TUNING, *tuning.PROBING) if one.name != "output"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "hdrqc batch MANIFEST --out DIR [options]"
+    parser.add_argument(
+        "manifest", metavar="MANIFEST", type=Path, help="CSV or YAML, with a row for each job"
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="for summary.csv and the reports"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster, as in tcp://head:8786")
+    where.add_argument(
+        "--workers", metavar="N", type=int, help="jobs at once on this machine (default: its cores)"
+    )
+    flags.add_config_flag(parser)
+    flags.add_flags(
+        parser, "scoring", options.SCORING, "These and the rest apply where a row does not say otherwise."
+    )
+    flags.add_flags(parser, "tuning", _TUNING)
+    flags.add_flags(parser, "inputs", options.INPUT)
+    flags.add_flags(parser, "display", options.DISPLAY)
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from hdrqc.batch.run import Batch
+    from hdrqc.engine.plan import Plan
+
+    if arguments.workers is not None and arguments.workers < 1:
+        raise UsageError(f"--workers must be 1 or more, not {arguments.workers}")
+    table = (*options.SCORING, *_TUNING, tuning.ARGUMENTS, *options.INPUT, *options.DISPLAY)
+    config, given = flags.layers(arguments, table)
+    Plan.of(options.combine(config, given)[0])
+    batch = Batch(arguments.manifest, arguments.out, config | given)
+    if batch.carried_columns:
+        _tell(f"Not options, and only copied to the summary: {', '.join(batch.carried_columns)}")
+    total = len(batch.entries)
+    with closing(batch.run(arguments.scheduler, arguments.workers, _tell)) as settled:
+        for count, entry in enumerate(settled, start=1):
+            if not entry.was_done:
+                _tell(
+                    ": ".join(filter(None, (f"{count}/{total} {entry.status}", entry.name, entry.problems)))
+                )
+    statuses = Counter(entry.status for entry in batch.entries)
+    earlier = sum(entry.was_done for entry in batch.entries)
+    tally = ", ".join(f"{statuses[status]} {status}" for status in ("passed", "failed", "error"))
+    before = f", {earlier} of them done before" if earlier else ""
+    print(f"{counted(total, 'job')}{before}: {tally}. See {batch.summary}")
+    return 2 if statuses["error"] else int(bool(statuses["failed"]))

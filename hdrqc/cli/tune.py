@@ -1,0 +1,123 @@
+"""Find the cheapest encoder setting that meets a target."""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hdrqc import options
+from hdrqc.cli import flags
+from hdrqc.cli.progress import announce_compiling
+from hdrqc.options import Option
+from hdrqc.report.destination import check_destinations, writing
+from hdrqc.tuning import options as tuning
+
+if TYPE_CHECKING:
+    from hdrqc.tuning.result import Tuning
+    from hdrqc.tuning.search import Probe
+
+NAME = "tune"
+REPORT = flags.OUTPUTS[:1]
+
+
+def add_source_arguments(
+    parser: argparse.ArgumentParser, title: str, own: Iterable[Option], reports: Iterable[Option]
+) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="the video to be encoded")
+    flags.add_config_flag(parser)
+    flags.add_flags(parser, title, own)
+    flags.add_flags(parser, "probing", (*tuning.PROBING, *tuning.SCORING))
+    flags.add_flags(parser, "reports", reports)
+    flags.add_flags(parser, "source", tuning.SOURCE, sides=())
+    flags.add_flags(parser, "display", options.DISPLAY)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "hdrqc tune SOURCE --target RULE... [options] [-- ENCODER-ARGUMENTS...]"
+    add_source_arguments(parser, "tuning", tuning.TUNING, REPORT)
+
+
+def checked_layers(
+    arguments: argparse.Namespace, table: Iterable[Option], outputs: Iterable[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The config's options and the flags', once it is known that no output would do harm."""
+    from hdrqc.media.location import files_of
+
+    config, given = flags.layers(arguments, table)
+    if isinstance(config.get("encoder"), str) and Path(config["encoder"]).suffix:
+        config["encoder"] = str(Path(arguments.config).parent / config["encoder"])
+    values = config | given
+    inputs = [*files_of(arguments.source), Path(arguments.config or ""), Path(str(values.get("encoder", "")))]
+    check_destinations([values[key] for key in outputs if key in values], inputs, "output")
+    if sys.stderr.isatty():
+        announce_compiling()
+    return config, given
+
+
+def save_json(result: Mapping[str, Any], path: str | None) -> None:
+    if path is not None:
+        with writing(path) as file:
+            print(json.dumps(result, indent=2, allow_nan=False), file=file)
+
+
+def kilobits(bitrate: float) -> str:
+    return f"{bitrate / 1000:,.0f} kb/s"
+
+
+def _scores(pooled: Mapping[str, Mapping[str, float]], targets: Iterable[str]) -> str:
+    from hdrqc.engine.requirements import parse_requirements
+
+    rules = parse_requirements(targets)
+    return ", ".join(
+        dict.fromkeys(f"{one.metric}.{one.stat} {pooled[one.metric][one.stat]:.5g}" for one in rules)
+    )
+
+
+def _line(probe: "Probe", knob: str, targets: Iterable[str]) -> str:
+    where = "whole file, " if probe.is_whole else "" if probe.shot is None else f"shot {probe.shot}, "
+    offset = f", chroma {probe.chroma_offset:+d}" if probe.chroma_offset else ""
+    verdict = f"{'meets' if probe.met else 'misses'}{' (cached)' if probe.is_cached else ''}"
+    scores = _scores(probe.pooled, targets)
+    return f"{where}{knob} {probe.value}{offset}: {scores}, {kilobits(probe.bitrate)}: {verdict}"
+
+
+def _show(result: "Tuning", *, to_stderr: bool) -> None:
+    from rich.console import Console
+
+    from hdrqc.report.terminal import print_findings, print_verdict
+
+    out = Console(stderr=to_stderr)
+    print_findings(result.findings, Console(stderr=True), Console(stderr=True))
+    values = ", ".join(str(shot.value) for shot in result.shots) or result.value
+    offset = f" with a chroma offset of {result.chroma_offset}" if result.chroma_offset else ""
+    words = f"{result.encoder} {result.knob} {values}{offset}, {kilobits(result.bitrate or 0)}"
+    if result.output and result.verified:
+        words += f". {result.output} has {_scores(result.verified, result.targets)}"
+    elif result.met:
+        words += ", going by the probes; --output encodes and verifies the whole"
+    print_verdict(result.passed, f"{'' if result.met else 'the nearest is '}{words}", out)
+    print(result.script, file=out.file)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from hdrqc.tuning.result import Tuning
+    from hdrqc.tuning.search import Probe
+    from hdrqc.tuning.tuner import Tuner
+
+    config, given = checked_layers(arguments, (*tuning.EVERY_OPTION, *REPORT), ("json", "output"))
+    settings, source, _ = options.combine(config, given)
+    chosen, path = tuning.TuneSettings.of(config | given), (config | given).get("json")
+    tuner = Tuner(arguments.source, chosen, settings, source)
+    with closing(tuner.run()) as events:
+        for event in events:
+            if isinstance(event, Probe):
+                print(_line(event, tuner.knob, chosen.target), file=sys.stderr)
+    assert isinstance(event, Tuning)
+    try:
+        save_json(event.to_dict(), path)
+    finally:
+        _show(event, to_stderr=path in ("-", "/dev/stdout"))
+    return 0 if event.passed else 1

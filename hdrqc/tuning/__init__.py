@@ -1,0 +1,1 @@
+"""Finding the cheapest encoder setting that meets a target."""

@@ -1,0 +1,109 @@
+"""The user's arguments for the encoder, and how they merge with ours."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hdrqc.errors import UsageError
+from hdrqc.media.command import Command, Option
+
+_CHANGES_FRAMES = re.compile(
+    r"r|fpsmax|ss|sseof|t|to|v?frames|fs|vn|vsync|fps_mode|shortest|map|lavfi|filter_.*|pass"
+)
+_GEOMETRY = re.compile(r"\s*(crop|scale|setsar|pad)\s*(=([^,;\[\]'\\]|\\.|'[^']*')*)?(,|$)")
+_OF_CONTAINER = ("movflags", "tag", "vtag", "metadata", "disposition", "brand", "timecode")
+_OF_OTHER_TRACKS = ("an", "sn", "dn", "acodec", "scodec", "ac", "ar", "ab", "af", "strict")
+
+
+def _options(words: Sequence[str]) -> list[Option]:
+    command = Command(words)
+    if command.groups:
+        raise UsageError(
+            f"the encoder's arguments must all be options, and {command.groups[0].target!r} is none"
+        )
+    return command.trailing
+
+
+def _is_params(option: Option) -> bool:
+    return option.name.endswith("-params")
+
+
+def _pairs(option: Option) -> dict[str, str]:
+    parts = filter(None, re.split(r"(?<!\\):", option.value or ""))
+    return {part.partition("=")[0].replace("_", "-"): part for part in parts}
+
+
+def _key(option: Option) -> str:
+    return option.name if option.streams[:1] in ("", "v") else option.flag
+
+
+def merged(*layers: Sequence[str]) -> list[str]:
+    """Later layers win. FFmpeg keeps only the last of several `-x265-params`, so their keys are joined."""
+    kept: list[Option] = []
+    for layer in layers:
+        options = _options(layer)
+        replaced = {_key(one) for one in options if not _is_params(one) and one.name != "metadata"}
+        kept = [one for one in kept if _key(one) not in replaced]
+        for option in options:
+            earlier = next((one for one in kept if _is_params(one) and _key(one) == _key(option)), None)
+            if earlier:
+                earlier.value = ":".join((_pairs(earlier) | _pairs(option)).values())
+            else:
+                kept.append(option)
+    return [word for option in kept for word in option.words]
+
+
+def set_by_both(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
+    """A setting that both name, whether as a flag or as a key within `-x265-params` and its like."""
+
+    def names(words: Sequence[str]) -> set[str]:
+        return {name for one in _options(words) for name in (_pairs(one) if _is_params(one) else [_key(one)])}
+
+    return min(names(ours) & names(theirs), default=None)
+
+
+@dataclass(frozen=True)
+class UserArguments:
+    geometry: Sequence[str]
+    """Filters, which the reference goes through as well."""
+    pix_fmt: str | None
+    of_other_tracks: Sequence[str]
+    of_video: Sequence[str]
+    of_container: Sequence[str]
+    """Those of `of_video` that also matter when shots are joined."""
+
+    @classmethod
+    def of(cls, words: Sequence[str]) -> "UserArguments":
+        chain = size = pix_fmt = None
+        others: list[str] = []
+        video: list[str] = []
+        container: list[str] = []
+        for option in _options(words):
+            if option.value is None and not option.is_switch:
+                raise UsageError(f"{option.flag} needs a value")
+            if option.name in _OF_OTHER_TRACKS or (
+                option.streams[:1] in ("a", "s", "d", "t") and option.name != "metadata"
+            ):
+                others += option.words
+            elif _CHANGES_FRAMES.fullmatch(option.name):
+                raise UsageError(
+                    f"{option.flag} would change what is scored, so the encoder cannot be given it"
+                )
+            elif option.name in ("c", "codec", "vcodec", "f"):
+                raise UsageError(
+                    f"{option.flag} is hdrqc's to set: give --encoder, and name the format by --output"
+                )
+            elif option.is_simple_graph:
+                chain = option.text
+            elif option.name == "s":
+                size = f"scale=size={option.value}"
+            elif option.name == "pix_fmt":
+                pix_fmt = option.value
+            else:
+                video += option.words
+                container += option.words if option.name in _OF_CONTAINER else []
+        if chain and (rest := _GEOMETRY.sub("", chain)):
+            raise UsageError(
+                f"of filters, only crop, scale, pad and setsar can be tuned through, and not {rest!r}"
+            )
+        return cls([one for one in (chain, size) if one], pix_fmt, others, video, container)

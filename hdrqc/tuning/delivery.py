@@ -1,0 +1,175 @@
+"""The finished file: its other tracks, its encoding, and reading it back."""
+
+import math
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+import ffmpeg
+
+from hdrqc.engine.comparison import Comparison
+from hdrqc.engine.result import Report
+from hdrqc.engine.settings import Settings
+from hdrqc.errors import UsageError
+from hdrqc.findings import Finding, finding
+from hdrqc.media.location import PathOrUrl
+from hdrqc.media.options import InputOptions
+from hdrqc.tuning.master import Piece, Track, file_name, tracks_of
+from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.running import EncodeError, run_ffmpeg, started
+
+SHOT_LIST = "shots.txt"
+
+
+class Steps(NamedTuple):
+    """Commands to run in order. With several, the last joins the shots that `listing` names."""
+
+    commands: list[list[str]]
+    listing: str | None = None
+
+
+@contextmanager
+def workshop(output: str) -> Iterator[Path]:
+    """A folder beside the output, from which a file moves into place at once."""
+    folder = Path(output).resolve().with_name(f".hdrqc-{secrets.token_hex(6)}.part")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _dropped(track: Track, why: str) -> Finding:
+    return finding(
+        "track_dropped", f"Track {track.number}, {track.description}, is left out: {why}.", track=track.number
+    )
+
+
+class Delivery:
+    def __init__(self, recipe: Recipe, output: str) -> None:
+        self._recipe, self._master, self._suffix = recipe, recipe.master, Path(output).suffix
+        self.tracks: list[int] = []
+        self.findings: list[Finding] = []
+        if not self._suffix:
+            raise UsageError(f"{output}: its name must end in a container's suffix, such as .mkv or .mp4")
+        unwanted = {
+            kind for kind in ("audio", "subtitle", "data") if f"-{kind[0]}n" in recipe.user.of_other_tracks
+        }
+        for track in self._master.other_tracks:
+            # The muxer makes a timecode track anew from the video's tag, if it can have one.
+            if track.is_timecode or track.description.split()[0] in unwanted:
+                continue
+            if track.is_video:
+                self.findings.append(_dropped(track, "one video is encoded, and --stream chooses it"))
+            elif self._can_hold(track):
+                self.tracks.append(track.number)
+            else:
+                self.findings.append(_dropped(track, f"a {self._suffix} file cannot hold it"))
+
+    def _can_hold(self, track: Track) -> bool:
+        """Only the muxer knows, so it is given the start of the track."""
+        source, _ = self._master.input()
+        streams, blank = [source[str(track.number)]], []
+        if track.description.startswith("attachment"):  # Which cannot be all that a file has.
+            streams, blank = (
+                [ffmpeg.input("color=size=16x16:duration=0.04", f="lavfi")["0"], *streams],
+                ["-c:v", "mpeg4"],
+            )
+        with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
+            arguments = [*blank, *self._recipe.copying, "-t", "0.5"]
+            try:
+                run_ffmpeg(self._recipe.command(streams, arguments, f"file:{folder}/trial{self._suffix}"))
+            except EncodeError:
+                return False
+        return True
+
+    def steps(self, shots: Sequence[tuple[Piece, Setting]], target: str, folder: str = "") -> Steps:
+        """`folder` is for the files of the shots."""
+        recipe = self._recipe
+        if len(shots) == 1:
+            return Steps([recipe.encode(shots[0][1], target, self.tracks)])
+        names = [f"shot-{k:04d}.mp4" for k in range(len(shots))]
+        commands = [
+            recipe.encode(setting, os.path.join(folder, name), piece=piece)  # noqa: PTH118
+            for name, (piece, setting) in zip(names, shots, strict=True)
+        ]
+        listing = "".join(
+            f"file {name}\nduration {piece.seconds:.6f}\n"
+            for name, (piece, _) in zip(names, shots, strict=True)
+        )
+        late = {"itsoffset": f"{self._master.lead_in:.6f}"} if self._master.lead_in else {}
+        joined = ffmpeg.input(file_name(os.path.join(folder, SHOT_LIST)), f="concat", **late)  # noqa: PTH118
+        source, _ = self._master.input()
+        streams = [joined["v"], *(source[str(number)] for number in self.tracks)]
+        tags = ["-map_metadata", "1", "-map_chapters", "1"] if self.tracks else []
+        arguments = ["-c:v", "copy", *recipe.copying, *tags, *recipe.user.of_container]
+        return Steps([*commands, recipe.command(streams, arguments, file_name(target))], listing)
+
+    def encode(self, shots: Sequence[tuple[Piece, Setting]], folder: Path) -> Path:
+        draft = folder / f"draft{self._suffix}"
+        commands, listing = self.steps(shots, str(draft), str(folder))
+        if listing:
+            (folder / SHOT_LIST).write_text(listing)
+        for command in commands:
+            run_ffmpeg(command)
+        return draft
+
+    def verify(self, draft: Path, settings: Settings) -> Report:
+        """As `compare` would, but with the reference through the user's crop or scale."""
+        reference: PathOrUrl = self._master.where
+        options = self._master.options
+        with ExitStack() as stack:
+            if self._recipe.user.geometry:
+                filtering = stack.enter_context(
+                    started(self._recipe.cut(Piece(), "pipe:", is_raw=True), is_read=True)
+                )
+                assert filtering.stdout
+                reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.stated
+            with Comparison(reference, draft, settings, options, InputOptions()) as comparison:
+                for _ in comparison:
+                    pass
+                return comparison.report()
+
+    def read_back(self, draft: Path, report: Report) -> Iterator[Finding]:
+        """What the file lacks of the source's tags, HDR10 metadata and timecode."""
+        found, wanted = report.distorted, self._recipe.signal
+        for prop in ("transfer", "primaries", "matrix", "range"):
+            is_stated = (
+                found["origins"][prop] in ("bitstream", "container", "format") or found[prop] == "narrow"
+            )
+            if not (is_stated and found[prop] == getattr(wanted, prop)):
+                said = found[prop] if is_stated else "not tagged"
+                message = f"The output's {prop} is {said}; the source's is {getattr(wanted, prop)}."
+                yield finding("tags_lost", message, property=prop)
+        metadata = self._master.first.metadata
+        for kind in ("mastering_display", "content_light"):
+            ours = _numbers(metadata.describe()[kind])
+            theirs = _numbers(found["metadata"][kind])
+            # AV1 stores them in other units than HEVC.
+            is_kept = len(ours) == len(theirs) and all(
+                math.isclose(a, b, rel_tol=1e-3, abs_tol=2e-3) for a, b in zip(ours, theirs, strict=True)
+            )
+            if any(ours) and not is_kept:
+                message = f"The output does not have the source's {kind.replace('_', ' ')} metadata."
+                yield finding("tags_lost", message, property=kind)
+        with av.open(f"file:{draft}") as container:
+            assert isinstance(container, av.container.InputContainer)
+            if not any(track.is_timecode for track in tracks_of(container)):
+                for track in (one for one in self._master.other_tracks if one.is_timecode):
+                    yield _dropped(track, f"a {self._suffix} file has no such track")
+
+
+def _numbers(value: object) -> list[float]:
+    if isinstance(value, dict | list):
+        return [
+            number
+            for part in (value.values() if isinstance(value, dict) else value)
+            for number in _numbers(part)
+        ]
+    return [float(value)] if isinstance(value, int | float) else []

@@ -1,0 +1,20 @@
+# How hdrqc drives an encoder. Copy this file for another, and give its path to --encoder.
+version: 1
+codec: libx265
+arguments: -x265-params log-level=error
+# The one nearest to the source's is used.
+pix_fmts: [yuv420p10le, yuv422p10le, yuv444p10le, yuv420p, yuv422p, yuv444p]
+
+# The first is the default. `halving` is the change that about halves the bitrate, and only guides the second probe.
+# A knob named `bitrate`, in bits a second, needs nothing but its arguments.
+knobs:
+  crf: {arguments: "-crf {value}", finest: 0, coarsest: 51, start: 22, halving: 6}
+  qp: {arguments: "-x265-params qp={value}", finest: 0, coarsest: 51, start: 26, halving: 6}
+  bitrate: {arguments: "-b:v {value}"}
+
+# The rest are optional. Capitals are whole numbers in the units of HEVC's SEI; {gx} and the like are plain numbers.
+mastering_display: -x265-params master-display=G({GX},{GY})B({BX},{BY})R({RX},{RY})WP({WX},{WY})L({PEAK},{BLACK})
+content_light: -x265-params max-cll={max_cll},{max_fall}
+chroma_offset: -x265-params cbqpoffs={value}:crqpoffs={value}
+# So that shots encoded apart can be joined.
+per_shot: -x265-params repeat-headers=1:info=0

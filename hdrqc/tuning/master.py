@@ -1,0 +1,152 @@
+"""The source to be encoded: what it is, and how FFmpeg is to read and tag it."""
+
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import av
+import ffmpeg
+
+from hdrqc.errors import InputError
+from hdrqc.media.location import PathOrUrl, locate
+from hdrqc.media.options import InputOptions
+from hdrqc.media.signal import Signal
+from hdrqc.media.source import Reading, Source
+from hdrqc.media.video import WholeVideo
+
+_FFMPEGS_WORDS = {
+    "pq": "smpte2084",
+    "hlg": "arib-std-b67",
+    "sdr": "bt709",
+    "p3": "smpte432",
+    "dci-p3": "smpte431",
+    "bt601": "smpte170m",
+    "rgb": "gbr",
+    "narrow": "tv",
+    "full": "pc",
+    "xyz": "smpte428",
+}
+_SEEKABLE = ("mov", "matroska", "mxf", "yuv4mpegpipe", "nut", "rawvideo", "image2")
+
+
+class Track(NamedTuple):
+    number: int
+    description: str
+    is_video: bool
+    is_timecode: bool
+
+
+class Piece(NamedTuple):
+    """A part of the source, from a time on, or all of it."""
+
+    start: float = 0.0
+    seconds: float | None = None
+    frames: range | None = None
+    """Its exact frames, where those matter."""
+
+
+def ffmpegs_word(word: str) -> str:
+    return _FFMPEGS_WORDS.get(word, word)
+
+
+def tagging(signal: Signal) -> str:
+    """A filter, since newer FFmpegs take tags from the frames and not from the options."""
+    transfer, primaries, matrix, range = map(
+        ffmpegs_word, (signal.transfer, signal.primaries, signal.matrix, signal.range)
+    )
+    return f"setparams=color_trc={transfer}:color_primaries={primaries}:colorspace={matrix}:range={range}"
+
+
+def file_name(path: str) -> str:
+    """As FFmpeg needs it, where it could be taken for an option or a protocol."""
+    return f"file:{path}" if ":" in path or path.startswith("-") else path
+
+
+def tracks_of(container: av.container.InputContainer) -> list[Track]:
+    def track(stream: av.stream.Stream) -> Track:
+        is_timecode = stream.type == "data" and "timecode" in stream.metadata
+        codec = f" ({stream.codec_context.codec.canonical_name})" if stream.codec_context else ""
+        return Track(
+            stream.index,
+            "timecode" if is_timecode else f"{stream.type}{codec}",
+            stream.type == "video",
+            is_timecode,
+        )
+
+    return [track(stream) for stream in container.streams]
+
+
+class Master:
+    def __init__(self, where: PathOrUrl, options: InputOptions) -> None:
+        if where == "-":
+            raise InputError("standard input", "tuning reads the source many times, so it cannot be a pipe")
+        self.where, self._location = where, locate(where, options)
+        self.name, target = self._location.name, self._location.target
+        if not isinstance(target, str) or self._location.is_live:
+            raise InputError(self.name, "tuning reads the source many times, so it cannot be a pipe or live")
+        self._target = file_name(target.removeprefix("file:")) if target.startswith("file:") else target
+        with closing(Source(where, options, Reading())) as source:
+            self.info, self.rate, self.seconds = source.info, source.rate, source.seconds_left
+            video = WholeVideo("source", source)
+            self.first, self.description, self.findings = (
+                video.first,
+                video.describe(),
+                video.signal_findings(),
+            )
+        self.signal, self.options = self.first.signal, options
+        if (
+            self.signal.transfer == "linear"
+            or "," in self.signal.primaries
+            or "aces" in self.signal.primaries
+        ):
+            raise InputError(
+                self.name, "it is not in a signal that encoders take; convert it to PQ or HLG first"
+            )
+        with av.open(target, "r", self._location.format, dict(self._location.options)) as container:
+            self.other_tracks = [one for one in tracks_of(container) if one.number != self.info.index]
+            stream = container.streams[self.info.index]
+            self.lead_in = max(
+                (stream.start_time or 0) * self.info.time_base - (container.start_time or 0) / av.time_base, 0
+            )
+            """Seconds from the file's start to its first frame."""
+        tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
+        self.time_base = Fraction(tick).limit_denominator(10**9)
+
+    @property
+    def stated(self) -> InputOptions:
+        """For pictures cut from it, whose files say nothing of their signal."""
+        signal = self.signal
+        return InputOptions(
+            transfer=signal.transfer,
+            primaries=signal.primaries,
+            matrix=signal.matrix,
+            range=signal.range,
+            siting=signal.siting,
+        )
+
+    def input(self, piece: Piece = Piece()) -> tuple[Any, list[str]]:
+        """An ffmpeg-python input, and the filters that make its video this piece."""
+        how: dict[str, object] = {}
+        if form := self._location.format:
+            how = {"f": form, **(self._location.options if form in ("rawvideo", "image2") else {})}
+        if not self.info.has_timestamps:
+            how["r"] = Fraction(self.rate).limit_denominator(1001)
+        filters, frames = [], piece.frames
+        if frames and not self.info.format.startswith(_SEEKABLE):
+            filters = [f"trim=start_frame={frames.start}:end_frame={frames.stop}"]
+        elif piece.start or frames:
+            if piece.start:  # A little early, so that rounding cannot lose the first frame.
+                how["ss"] = f"{self.lead_in + piece.start - min(0.002, 0.25 / self.rate):.6f}"
+            filters = [f"trim=end_frame={len(frames)}"] if frames else []
+        if piece.seconds and not frames:
+            filters.append(f"trim=duration={piece.seconds:g}")
+        return ffmpeg.input(self._target, **how), [*filters, *(["setpts=PTS-STARTPTS"] if filters else [])]
+
+    def signal_as(self, pix_fmt: str) -> Signal:
+        """What an encode in this pixel format has."""
+        if self.signal.matrix != "rgb" or av.VideoFormat(pix_fmt).is_rgb:
+            return self.signal
+        return replace(
+            self.signal, matrix="bt2020nc" if self.signal.primaries == "bt2020" else "bt709", range="narrow"
+        )

@@ -1,0 +1,47 @@
+"""The search, over an encode function of the user's own."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+from hdrqc.engine.comparison import Comparison
+from hdrqc.engine.settings import Settings
+from hdrqc.errors import InputError, UsageError
+from hdrqc.media.location import PathOrUrl, display_name
+from hdrqc.media.options import InputOptions
+from hdrqc.tuning.samples import bitrate_of
+from hdrqc.tuning.search import Chosen, Measured, Probe, Probing, Search
+from hdrqc.tuning.tuner import with_targets
+
+_HALVINGS_IN_A_RANGE = 8
+
+
+def search_with(
+    reference: PathOrUrl,
+    encode: Callable[[Any], PathOrUrl],
+    target: str | Sequence[str],
+    values: Sequence[float],
+    start: float | None,
+    settings: Settings,
+    ref: InputOptions,
+    dist: InputOptions,
+) -> Generator[Probing | Probe | Chosen]:
+    settings, targets = with_targets(settings, target)
+    if not values:
+        raise UsageError("give the values to choose from, such as range(0, 52)")
+
+    def measure(value: float) -> Measured:
+        with Comparison(reference, encoded := encode(value), settings, ref, dist) as comparison:
+            for _ in comparison:
+                pass
+            report = comparison.report()
+        # At its coarsest an encode may well look unrelated, but one cut short must not pass on its start.
+        for one in report.findings:
+            if one.severity == "error" and one.id != "content_mismatch":
+                raise InputError(display_name(encoded), one.message)
+        return Measured(report.pooled, bitrate_of(encoded, report))
+
+    def events() -> Generator[Probing | Probe | Chosen]:
+        search = Search(targets, values, len(values) / _HALVINGS_IN_A_RANGE, "the value")
+        yield (yield from search.run(measure, values[len(values) // 2] if start is None else start))
+
+    return events()

@@ -1,0 +1,66 @@
+"""What tuning found."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from hdrqc.findings import Finding
+from hdrqc.tuning.delivery import SHOT_LIST
+from hdrqc.tuning.search import Pooled, Probe
+from hdrqc.version import __version__
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Shot:
+    start: float
+    first_frame: int
+    frames: int
+    value: float
+    command: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    source: Mapping[str, Any] = field(repr=False)
+    encoder: str
+    targets: Sequence[str]
+    knob: str
+    value: float
+    """With shots, the finest of theirs."""
+    chroma_offset: int | None
+    met: bool
+    command: Sequence[str]
+    probes: Sequence[Probe] = field(repr=False)
+    findings: Sequence[Finding]
+    shots: Sequence[Shot] = ()
+    shot_list: str | None = None
+    """What `command` joins, in the form of FFmpeg's concat demuxer."""
+    output: str | None = None
+    """The file, if it was written."""
+    verified: Pooled | None = None
+    bitrate: float | None = None
+    """Of the finished video, or else as the samples foretell it."""
+
+    @property
+    def passed(self) -> bool:
+        return self.met and not any(one.severity == "error" for one in self.findings)
+
+    @property
+    def script(self) -> str:
+        """The shell commands that make the file."""
+        lines = [shlex.join(shot.command) for shot in self.shots if self.shot_list]
+        lines += [f"cat > {SHOT_LIST} <<END\n{self.shot_list}END"] if self.shot_list else []
+        return "\n".join([*lines, shlex.join(self.command)])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `hdrqc tune --json` writes."""
+        parts = {
+            "probes": [probe.to_dict() for probe in self.probes],
+            "findings": [one.to_dict() for one in self.findings],
+            "shots": [vars(shot) for shot in self.shots] or None,
+        }
+        whole = {"schema": SCHEMA, "version": __version__, **vars(self), **parts, "passed": self.passed}
+        return {key: value for key, value in whole.items() if value is not None}

@@ -1,0 +1,16 @@
+"""Scores on a scale on which they fall about evenly as an encode gets coarser."""
+
+import math
+
+from hdrqc.metrics.metric import Metric
+
+_TINY = 1e-9
+
+
+def decibels(metric: Metric, score: float) -> float:
+    """Higher is better. Each is 10 log10 of the inverse of some squared error."""
+    if metric.unit == "dB":
+        return score
+    if not metric.higher_is_better:
+        return -20 * math.log10(max(score, _TINY))
+    return -10 * math.log10(max(1 - score, _TINY)) if score <= 1 + 1e-6 else score

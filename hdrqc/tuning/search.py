@@ -1,0 +1,175 @@
+"""The search for the coarsest value that meets the targets. It knows nothing of encoders."""
+
+import math
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from hdrqc.engine.requirements import Requirement
+from hdrqc.errors import HdrqcError
+from hdrqc.findings import Finding, finding
+from hdrqc.metrics.table import metric_named
+from hdrqc.tuning.encoder import number_text
+from hdrqc.tuning.scale import decibels
+
+Pooled = Mapping[str, Mapping[str, float]]
+_DB_PER_HALVING = 2.4
+"""What halving the bitrate usually costs. It only guides the second probe."""
+_NOISE_DB = 0.05
+
+
+class Measured(NamedTuple):
+    pooled: Pooled
+    bitrate: float
+    is_cached: bool = False
+
+
+@dataclass(frozen=True)
+class Probing:
+    """A value is about to be tried."""
+
+    value: float
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A value was tried. `bitrate` is the video's, in bits a second."""
+
+    value: float
+    pooled: Pooled
+    bitrate: float
+    met: bool
+    is_cached: bool = False
+    chroma_offset: int | None = None
+    shot: int | None = None
+    is_whole: bool = False
+    """It was of the finished file, and not of samples."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The search is over. If no probe met the targets, this is the nearest."""
+
+    probe: Probe
+    findings: Sequence[Finding] = ()
+
+
+class KnobIgnoredError(HdrqcError):
+    """Values far apart gave the same encode."""
+
+
+class Search:
+    """`values` run from the finest to the coarsest. `halving` is how many of them about halve the bitrate."""
+
+    def __init__(
+        self, targets: Sequence[Requirement], values: Sequence[float], halving: float, knob: str
+    ) -> None:
+        self._targets, self._values, self._knob = targets, values, knob
+        self._usual_slope = -_DB_PER_HALVING / halving
+        self._probes: dict[int, Probe] = {}
+        self._margins: dict[int, list[float]] = {}
+        """By how many decibels each target was met."""
+
+    def run(
+        self,
+        measure: Callable[[float], Measured],
+        start: float,
+        *,
+        settles_for_any: bool = False,
+        **labels: Any,
+    ) -> Generator[Probing | Probe, None, Chosen]:
+        """With `settles_for_any`, the first value that meets the targets ends it."""
+        index: int | None = min(range(len(self._values)), key=lambda k: abs(self._values[k] - start))
+        while index is not None:
+            yield Probing(value := self._values[index])
+            pooled, bitrate, is_cached = measure(value)
+            self._margins[index] = [self._margin(rule, pooled) for rule in self._targets]
+            met = all(rule.judge(pooled).met for rule in self._targets)
+            self._probes[index] = Probe(value, pooled, bitrate, met, is_cached, **labels)
+            yield self._probes[index]
+            index = None if met and settles_for_any else self._next(aims_to_pass=settles_for_any)
+        return self._chosen()
+
+    def _margin(self, rule: Requirement, pooled: Pooled) -> float:
+        if (score := rule.judge(pooled).value) is None:
+            raise HdrqcError(f"{rule.metric} is undefined on this video, so {rule} cannot be judged")
+        metric = metric_named(rule.metric)
+        size = abs(decibels(metric, score) - decibels(metric, rule.bound))
+        return size if rule.judge(pooled).met else -size
+
+    def _are_all_alike(self) -> bool:
+        first, *others = (self._probes[k] for k in self._probes)
+        margins = [min(one) for one in self._margins.values()]
+        # Black is perfect, and nearly as small, at any value.
+        is_perfect = first.pooled.get("pq_psnr", {}).get("min", 0) >= 100
+        spread = max((abs(one.bitrate - first.bitrate) for one in others), default=math.inf)
+        return max(margins) - min(margins) < 0.01 and spread <= (0 if is_perfect else 0.003) * first.bitrate
+
+    def _next(self, *, aims_to_pass: bool) -> int | None:
+        last = len(self._values) - 1
+        passing = max((k for k, probe in self._probes.items() if probe.met), default=-1)
+        failing = min((k for k in self._probes if k > passing), default=last + 1)
+        if self._are_all_alike():
+            if not aims_to_pass and max(self._probes) - min(self._probes) >= max(last / 4, 2):
+                ends = " and ".join(
+                    number_text(self._values[k]) for k in (min(self._probes), max(self._probes))
+                )
+                raise KnobIgnoredError(
+                    f"the encoder ignores the knob: {self._knob} {ends} gave the same encode"
+                )
+            if failing - passing > 1:
+                return last if passing >= 0 else 0
+        if failing - passing == 1:
+            return None
+        outcomes = [probe.met for probe in self._probes.values()]
+        is_bracketed = passing >= 0 and failing <= last
+        if is_bracketed and len(outcomes) >= 5 and len(set(outcomes[-3:])) == 1:
+            return (passing + failing) // 2  # Interpolation is creeping up from one side.
+        crossing = min(self._crossing(k, passing, failing) for k in range(len(self._targets)))
+        if not is_bracketed and len(outcomes) >= 4:  # Or it could creep to the end of the range.
+            leap = 2 ** (len(outcomes) - 3)
+            crossing = max(crossing, passing + leap) if passing >= 0 else min(crossing, failing - leap)
+        guess = math.floor(crossing - 0.25) if aims_to_pass else round(crossing)
+        return min(max(guess, passing + 1), failing - 1)
+
+    def _crossing(self, target: int, passing: int, failing: int) -> float:
+        """Where this target's margin is likely to reach zero."""
+        margins = {k: one[target] for k, one in self._margins.items()}
+        near, *others = sorted(margins, key=lambda k: (k not in (passing, failing), abs(margins[k])))
+        slope = self._usual_slope
+        if others:
+            # The two that came nearest know the slope there better than the two ends of a wide bracket.
+            other = min(others, key=lambda k: abs(margins[k]))
+            slope = min((margins[other] - margins[near]) / (other - near), self._usual_slope / 20)
+        return near - margins[near] / slope
+
+    def _chosen(self) -> Chosen:
+        order = sorted(self._probes)
+        passing = [k for k in order if self._probes[k].met]
+        best = passing[-1] if passing else max(order, key=lambda k: min(self._margins[k]))
+        probe, findings = self._probes[best], []
+        for finer, coarser in pairwise(order):
+            if min(self._margins[coarser]) > min(self._margins[finer]) + _NOISE_DB:
+                a, b = (number_text(self._values[k]) for k in (coarser, finer))
+                message = (
+                    f"Quality is not monotonic: {self._knob} {a} scored better than {b}. "
+                    "The result was measured, but a cheaper value may pass too."
+                )
+                findings.append(finding("not_monotonic", message))
+                break
+        if not passing:
+            missed = [one for one in (rule.judge(probe.pooled) for rule in self._targets) if not one.met]
+            message = (
+                f"No value meets the target, even the finest, {self._knob} {number_text(self._values[0])}. "
+                f"The nearest is {number_text(probe.value)}, which misses "
+                f"{' and '.join(f'{one.rule} with {one.value:.6g}' for one in missed)}."
+            )
+            findings.append(finding("target_unreachable", message, rules=[one.rule for one in missed]))
+        elif best == len(self._values) - 1 and not probe.is_whole:
+            message = f"Even the coarsest value, {self._knob} {number_text(probe.value)}, meets the target."
+            findings.append(finding("target_loose", message))
+        return Chosen(probe, findings)

@@ -1,0 +1,128 @@
+"""Rate-distortion curves of several settings, on the same samples."""
+
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.settings import Settings
+from hdrqc.errors import UsageError
+from hdrqc.media.location import PathOrUrl
+from hdrqc.media.options import InputOptions
+from hdrqc.metrics.metric import Metric
+from hdrqc.report.spreadsheet import pooled_columns
+from hdrqc.tuning.bd_rate import bd_rate
+from hdrqc.tuning.cache import Cache
+from hdrqc.tuning.encoder import load_encoder, tidy
+from hdrqc.tuning.master import Master, Piece
+from hdrqc.tuning.options import TuneSettings, split_words
+from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.samples import Samples, spread
+from hdrqc.tuning.scale import decibels
+from hdrqc.tuning.search import Pooled
+from hdrqc.version import __version__
+
+SCHEMA = 1
+_HALVINGS = (-1.4, -0.7, 0, 0.7, 1.4)
+"""The default points, around the knob's first value."""
+
+
+@dataclass(frozen=True)
+class Point:
+    setting: str
+    knob: str
+    value: float
+    bitrate: float
+    pooled: Pooled
+
+
+@dataclass(frozen=True)
+class Sweep:
+    source: Mapping[str, Any]
+    metrics: Mapping[str, Metric]
+    curves: Mapping[str, Sequence[Point]]
+
+    @property
+    def bd_rates(self) -> dict[str, dict[str, float | None]]:
+        """Of each setting against the first, by metric, in percent."""
+
+        def curve(points: Sequence[Point], name: str) -> list[tuple[float, float]]:
+            scored = [point for point in points if "mean" in point.pooled[name]]
+            return [
+                (point.bitrate, decibels(self.metrics[name], point.pooled[name]["mean"])) for point in scored
+            ]
+
+        (_, anchor), *others = self.curves.items()
+        return {
+            setting: {name: bd_rate(curve(anchor, name), curve(points, name)) for name in self.metrics}
+            for setting, points in others
+        }
+
+    def rows(self) -> list[dict[str, object]]:
+        points = (point for curve in self.curves.values() for point in curve)
+        return [
+            {key: value for key, value in vars(one).items() if key != "pooled"} | pooled_columns(one.pooled)
+            for one in points
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        curves = [
+            {
+                "setting": setting,
+                "knob": points[0].knob,
+                "points": [
+                    {"value": one.value, "bitrate": one.bitrate, "pooled": one.pooled} for one in points
+                ],
+                "bd_rate": self.bd_rates.get(setting),
+            }
+            for setting, points in self.curves.items()
+        ]
+        return {"schema": SCHEMA, "version": __version__, "source": self.source, "curves": curves}
+
+
+def _usual_values(recipe: Recipe) -> list[float]:
+    values, picture = recipe.knob.values(), recipe.master.first.picture
+    start = recipe.knob.first_value(picture.width * picture.height * recipe.master.rate)
+    middle = min(range(len(values)), key=lambda k: abs(values[k] - start))
+    indexes = (middle + round(share * recipe.knob.steps_per_halving()) for share in _HALVINGS)
+    return list(dict.fromkeys(values[min(max(k, 0), len(values) - 1)] for k in indexes))
+
+
+def sweep(
+    source: PathOrUrl,
+    labels: Sequence[str],
+    values: Sequence[float],
+    tuning: TuneSettings,
+    settings: Settings,
+    options: InputOptions,
+) -> Generator[Point | Sweep]:
+    """Each label is an encoder, and then any arguments of its own."""
+    settings = replace(
+        settings,
+        metrics="fast" if settings.metrics == "default" else settings.metrics,
+        sample=settings.sample or "interval",
+    )
+    metrics, master, recipes = Plan.of(settings).metrics, Master(source, options), {}
+    for label in labels:
+        encoder, *own = split_words(label) or [""]
+        recipes[label] = recipe = Recipe(
+            master, load_encoder(encoder), tuning.knob, [*tuning.arguments, *own]
+        )
+        low, high = sorted((recipe.knob.finest, recipe.knob.coarsest))
+        if outside := [value for value in values if not low <= value <= high]:
+            raise UsageError(
+                f"{recipe.knob.name} {tidy(outside[0])} is outside {encoder}'s {tidy(low)} to {tidy(high)}"
+            )
+    if len({tuple(recipe.user.geometry) for recipe in recipes.values()}) > 1:
+        raise UsageError(
+            "the settings crop or scale differently, so their scores would not be of one reference"
+        )
+    curves: dict[str, list[Point]] = {label: [] for label in recipes}
+    pieces = spread(Piece(), master.seconds, tuning.samples, tuning.sample_length)
+    with Samples(recipes[labels[0]], pieces, settings, Cache(tuning.cache_folder)) as samples:
+        for label, recipe in recipes.items():
+            for value in values or _usual_values(recipe):
+                pooled, bitrate, _ = samples.measure(recipe, Setting(value))
+                curves[label].append(Point(label, recipe.knob.name, tidy(value), bitrate, pooled))
+                yield curves[label][-1]
+    yield Sweep(master.description, metrics, curves)

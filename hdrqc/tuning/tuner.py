@@ -1,0 +1,235 @@
+"""Tuning from start to end: probe samples, encode the whole, verify it, and correct a miss."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.requirements import Requirement
+from hdrqc.engine.result import Report
+from hdrqc.engine.settings import Settings
+from hdrqc.errors import UsageError
+from hdrqc.findings import Finding, finding
+from hdrqc.media.location import PathOrUrl, files_of
+from hdrqc.media.options import InputOptions
+from hdrqc.report.destination import check_destinations
+from hdrqc.tuning.arguments import set_by_both
+from hdrqc.tuning.cache import Cache
+from hdrqc.tuning.delivery import Delivery, workshop
+from hdrqc.tuning.encoder import load_encoder, number_text
+from hdrqc.tuning.master import Master, Piece
+from hdrqc.tuning.options import TuneSettings
+from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.result import Shot, Tuning
+from hdrqc.tuning.samples import Samples, bitrate_of, spread
+from hdrqc.tuning.search import Chosen, Measured, Probe, Probing, Search
+from hdrqc.tuning.shots import find_shots, within_step
+
+T = TypeVar("T")
+Events = Generator[Probing | Probe, None, T]
+CHROMA_OFFSETS = (-3, -6, -9), (3,)
+"""Each run is followed for as long as it saves bits. HDR mostly gains from finer chroma."""
+
+
+def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Settings, list[Requirement]]:
+    """The fast metrics are always measured, so that cached probes serve another target."""
+    settings = replace(
+        settings, require=targets, metrics="fast" if settings.metrics == "default" else settings.metrics
+    )
+    plan = Plan.of(settings)
+    if not plan.requirements:
+        raise UsageError("give a --target, such as 'delta_e_itp.mean<=4'")
+    for rule in plan.requirements:
+        is_floor = plan.metrics[rule.metric].higher_is_better and rule.stat != "std"
+        if rule.stat == "count" or rule.operator != (">=" if is_floor else "<="):
+            raise UsageError(f"{rule} asks for no better a picture, so it cannot be a target")
+    return settings, plan.requirements
+
+
+class Tuner:
+    def __init__(
+        self, source: PathOrUrl, tuning: TuneSettings, settings: Settings, options: InputOptions
+    ) -> None:
+        self._tuning, encoder = tuning, load_encoder(tuning.encoder)
+        self._settings, self._targets = with_targets(settings, tuning.target)
+        if (output := tuning.output) is not None:
+            if output == "-" or (
+                Path(output).exists() and not (Path(output).is_file() or Path(output).is_dir())
+            ):
+                raise UsageError("--output must be a file, since it is read back")
+            check_destinations([output], [*files_of(source), Path(tuning.encoder)], "video")
+        self._master = master = Master(source, options)
+        self._recipe = Recipe(master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot)
+        self._knob = self._recipe.knob
+        self.knob, self._values = self._knob.name, self._knob.values(tuning.step)
+        self._probes: list[Probe] = []
+        self._findings = list(master.findings)
+        offsetting = encoder.arguments("chroma_offset", value=0)
+        self._tries_offsets = tuning.chroma_offsets and bool(offsetting)
+        if tuning.chroma_offsets and not offsetting:
+            self._findings.append(
+                finding("no_chroma_offset", f"{encoder.codec} has no chroma offset to search.")
+            )
+        if self._tries_offsets and (both := set_by_both(offsetting, self._recipe.user.of_video)):
+            raise UsageError(f"the encoder's arguments set {both}, which --chroma-offsets is to search")
+        self._output = output or f"{Path(master.name).stem}-tuned.mkv"
+        self._delivery = Delivery(self._recipe, self._output)
+
+    def _samples(self, piece: Piece) -> Samples:
+        tuning, seconds = self._tuning, piece.seconds or self._master.seconds
+        pieces = spread(piece, seconds, tuning.samples, tuning.sample_length)
+        return Samples(self._recipe, pieces, self._settings, Cache(tuning.cache_folder))
+
+    def _new_search(self, values: Sequence[float]) -> Search:
+        return Search(self._targets, values, self._knob.steps_per_halving(self._tuning.step), self._knob.name)
+
+    def _noted(self, search: Events[Chosen]) -> Events[Chosen]:
+        while True:
+            try:
+                event = next(search)
+            except StopIteration as end:
+                chosen: Chosen = end.value
+                return chosen
+            self._probes += [event] if isinstance(event, Probe) else []
+            yield event
+
+    def _search(self, samples: Samples, start: float, offset: int | None, **labels: Any) -> Events[Chosen]:
+        def measure(value: float) -> Measured:
+            return samples.measure(self._recipe, Setting(value, offset))
+
+        return self._noted(self._new_search(self._values).run(measure, start, chroma_offset=offset, **labels))
+
+    def _one_setting(self, start: float) -> Events[Chosen]:
+        def cost(chosen: Chosen) -> tuple[bool, float]:
+            return not chosen.probe.met, chosen.probe.bitrate if chosen.probe.met else 0
+
+        with self._samples(Piece()) as samples:
+            best = yield from self._search(samples, start, 0 if self._tries_offsets else None)
+            for offsets in CHROMA_OFFSETS if self._tries_offsets else ():
+                misses = 0
+                for offset in offsets:
+                    other = yield from self._search(samples, best.probe.value, offset)
+                    best, misses = (other, 0) if cost(other) < cost(best) else (best, misses + 1)
+                    if misses == 2:  # One may be no more than where the knob's steps fall.
+                        break
+        return best
+
+    def _for_each_shot(self, shots: Sequence[Piece], start: float, offset: int | None) -> Events[list[Probe]]:
+        found: list[Probe] = []
+        for number, shot in enumerate(shots):
+            with self._samples(shot) as samples:
+                chosen = yield from self._search(
+                    samples, found[-1].value if found else start, offset, shot=number
+                )
+            found.append(chosen.probe)
+            # The other shots may make up for one that falls short, which the whole file will show.
+            self._findings += [
+                replace(
+                    one,
+                    message=f"In shot {number}: {one.message}",
+                    severity="warning" if one.severity == "error" else one.severity,
+                )
+                for one in chosen.findings
+            ]
+        indexes = within_step([self._values.index(probe.value) for probe in found], self._tuning.max_step)
+        for number, (shot, index) in enumerate(zip(shots, indexes, strict=True)):
+            if (value := self._values[index]) != found[number].value:
+                with self._samples(shot) as samples:
+                    alone = Search(self._targets, [value], 1, self._knob.name).run(
+                        lambda value: samples.measure(self._recipe, Setting(value, offset)),
+                        value,
+                        chroma_offset=offset,
+                        shot=number,
+                    )
+                    found[number] = (yield from self._noted(alone)).probe
+        return found
+
+    def _shifted(self, values: Sequence[float], coarsest: float) -> list[float]:
+        """All made finer by as many steps as bring the coarsest of them to this."""
+        indexes = [self._values.index(value) for value in values]
+        steps = max(indexes) - self._values.index(coarsest)
+        return [self._values[max(index - steps, 0)] for index in indexes]
+
+    def _deliver(
+        self, shots: Sequence[Piece], values: Sequence[float], offset: int | None
+    ) -> Events[tuple[Probe, list[float]]]:
+        coarsest = max(values, key=self._values.index)
+        latest: list[tuple[Path, Report]] = []
+        with workshop(self._output) as folder:
+
+            def measure(value: float) -> Measured:
+                settings = [Setting(one, offset) for one in self._shifted(values, value)]
+                draft = self._delivery.encode(list(zip(shots, settings, strict=True)), folder)
+                report = self._delivery.verify(draft, self._settings)
+                latest[:] = [(draft, report)]
+                return Measured(report.pooled, bitrate_of(draft, report))
+
+            search = self._new_search(self._values[: self._values.index(coarsest) + 1])
+            chosen = yield from self._noted(
+                search.run(measure, coarsest, settles_for_any=True, chroma_offset=offset, is_whole=True)
+            )
+            ((draft, report),) = latest
+            self._findings += chosen.findings
+            if chosen.probe.met:
+                self._findings += [
+                    *self._delivery.read_back(draft, report),
+                    *filter(_is_news, report.findings),
+                ]
+                draft.replace(Path(self._output).resolve())
+        if chosen.probe.met and chosen.probe.value != coarsest:
+            before, after = number_text(coarsest), number_text(chosen.probe.value)
+            message = (
+                f"The whole file missed at the samples' {self.knob} {before}, and was redone at {after}."
+            )
+            self._findings.append(finding("corrected", message))
+        return chosen.probe, self._shifted(values, chosen.probe.value)
+
+    def run(self) -> Generator[Probing | Probe | Tuning]:
+        master, picture = self._master, self._master.first.picture
+        start, offset = self._knob.first_value(picture.width * picture.height * master.rate), None
+        shots = find_shots(master, Plan.of(self._settings).threads) if self._tuning.per_shot else [Piece()]
+        if len(shots) == 1 or self._tries_offsets:
+            chosen = yield from self._one_setting(start)
+            found, start, offset = [chosen.probe], chosen.probe.value, chosen.probe.chroma_offset
+            self._findings += chosen.findings if len(shots) == 1 else []
+        if len(shots) > 1:
+            found = yield from self._for_each_shot(shots, start, offset)
+        values, met, whole = [probe.value for probe in found], all(probe.met for probe in found), None
+        weights = [shot.seconds or 1 for shot in shots]
+        bitrate = sum(probe.bitrate * weight for probe, weight in zip(found, weights, strict=True)) / sum(
+            weights
+        )
+        if self._tuning.output and any(probe.met for probe in found):
+            whole, values = yield from self._deliver(shots, values, offset)
+            met, bitrate = whole.met, whole.bitrate
+
+        parts = [(shot, Setting(value, offset)) for shot, value in zip(shots, values, strict=True)]
+        commands, listing = self._delivery.steps(parts, self._output)
+        yield Tuning(
+            source=master.description,
+            encoder=self._recipe.encoder.codec,
+            targets=[str(rule) for rule in self._targets],
+            knob=self._knob.name,
+            value=min(values, key=self._values.index),
+            chroma_offset=offset,
+            met=met,
+            command=commands[-1],
+            probes=self._probes,
+            findings=[*self._findings, *self._delivery.findings],
+            shots=[
+                Shot(shot.start, shot.frames.start, len(shot.frames), setting.value, command)
+                for (shot, setting), command in zip(parts, commands, strict=False)
+                if shot.frames
+            ],
+            shot_list=listing,
+            output=self._output if whole and met else None,
+            verified=whole.pooled if whole else None,
+            bitrate=round(bitrate),
+        )
+
+
+def _is_news(one: Finding) -> bool:
+    """Of the findings of the verification, those that the encode has caused."""
+    is_of_source = one.id.startswith("signal") and one.details.get("input") == "reference"
+    return one.severity != "info" and not is_of_source
