@@ -36,6 +36,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.speed $(CLIPS)
 	$(BIN)/python -m benchmarks.memory $(CLIPS)
 	$(BIN)/python -m benchmarks.pipeline $(CLIPS)
+	$(BIN)/python -m benchmarks.tuning $(CLIPS)
 	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.live $(CLIPS)
 

@@ -105,7 +105,11 @@ defaults: {{cache: none}}
 jobs:
   - {{reference: {ref}, distorted: {dist}, title: One}}
   - {{input: {dist}, profile: hdr10}}
-  - {{source: {ref}, target: [pq_psnr>=44], encoder: libx264, arguments: -preset ultrafast, output: tuned.mp4}}
+  - source: {ref}
+    target: [pq_psnr>=44]
+    encoder: libx264
+    arguments: -preset ultrafast
+    output: tuned.mp4
   - {{source: {ref}, target: pq_psnr>=30, output: {dist}}}
 """)
     cli("batch", "jobs.yaml", "--out", "out")

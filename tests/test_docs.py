@@ -36,7 +36,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_finding_and_metric_is_described():
-    findings = "".join((ROOT / "docs" / name).read_text() for name in ("compare.md", "checks.md"))
+    findings = "".join(
+        (ROOT / "docs" / name).read_text() for name in ("compare.md", "checks.md", "tuning.md")
+    )
     metrics = (ROOT / "docs" / "metrics.md").read_text()
     for finding_id, severity in DEFAULT_SEVERITY.items():
         assert re.search(rf"^\|[^|]*`{finding_id}`[^|]*\| {severity} \|", findings, re.M), finding_id

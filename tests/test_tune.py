@@ -243,7 +243,8 @@ def test_per_shot_gives_one_file_with_every_frame_in_its_place(any_ffmpeg, encod
 def test_an_encoder_described_in_yaml_and_one_that_ignores_its_knob():
     write("clip.mkv", scene(6))
     Path("vp9.yaml").write_text(
-        "codec: libvpx-vp9\narguments: -b:v 0 -deadline realtime\nknobs:\n  crf: {arguments: '-crf {value}', finest: 0, coarsest: 63}\n"
+        "codec: libvpx-vp9\narguments: -b:v 0 -deadline realtime\n"
+        "knobs:\n  crf: {arguments: '-crf {value}', finest: 0, coarsest: 63}\n"
     )
     assert hdrqc.tune("clip.mkv", "pq_psnr>=44", encoder="vp9.yaml", output="out.webm").passed
     assert compare("clip.mkv", "out.webm", require="pq_psnr>=44").passed
@@ -278,7 +279,8 @@ def test_mistakes_are_one_line(flags, words):
 def test_an_encoder_that_floods_and_then(ending, monkeypatch):
     last = "echo 'out of cheese' >&2; exit 3" if ending == "fails" else "touch flooded; exec sleep 100"
     Path("ffmpeg").write_text(
-        f'#!/bin/sh\ncase "$*" in *draft*) yes noise | head -c 3000000 >&2; {last};; esac\nexec {FFMPEG} "$@"\n'
+        f'#!/bin/sh\ncase "$*" in *draft*) yes noise | head -c 3000000 >&2; {last};; esac\n'
+        f'exec {FFMPEG} "$@"\n'
     )
     Path("ffmpeg").chmod(0o755)
     monkeypatch.setenv("HDRQC_FFMPEG", "./ffmpeg")

@@ -10,7 +10,8 @@ from hdrqc.errors import HdrqcError
 from hdrqc.media.ffmpeg import tied_to_us
 from hdrqc.threads import spawn
 
-_LINES_SHOWN, _LONGEST_LINE = 8, 1000
+_LINES_SHOWN, _LONGEST_LINE = 4, 1000
+"""Of the first and of the last: the cause is often first, and FFmpeg then tells of each stage that stops."""
 _IGNORED_SETTING = re.compile(r"Unknown option: |Invalid value for |Error parsing option ")
 """FFmpeg only warns of a bad key in `-x265-params` and its like."""
 _CHATTER = re.compile(r"Svt\[info\]|x265 \[info\]|\s*$|Conversion failed|encoded \d+ frames")
@@ -25,7 +26,7 @@ def started(command: Sequence[str], *, is_read: bool = False) -> Iterator["subpr
     """Leaving the block waits for FFmpeg or, after an error, ends it. If `is_read`, it has a `stdout`."""
     quiet = [command[0], "-v", "warning", "-nostdin", "-nostats", "-y", *command[1:]]
     out = subprocess.PIPE if is_read else subprocess.DEVNULL
-    last, ignored = deque[str](maxlen=_LINES_SHOWN), list[str]()
+    first, last, ignored = list[str](), deque[str](maxlen=_LINES_SHOWN), list[str]()
     try:
         process = subprocess.Popen(
             quiet, stdin=subprocess.DEVNULL, stdout=out, stderr=subprocess.PIPE, preexec_fn=tied_to_us()
@@ -38,7 +39,8 @@ def started(command: Sequence[str], *, is_read: bool = False) -> Iterator["subpr
         with process.stderr as messages:
             while data := messages.readline(_LONGEST_LINE):
                 line = re.sub(r" @ 0x\w+", "", data.decode(errors="replace").strip())
-                last.extend([] if _CHATTER.match(line) else [line])
+                if not _CHATTER.match(line):
+                    (first if len(first) < _LINES_SHOWN else last).append(line)
                 ignored.extend([line] if not ignored and _IGNORED_SETTING.search(line) else [])
 
     listening = spawn("messages", listen)
@@ -55,7 +57,7 @@ def started(command: Sequence[str], *, is_read: bool = False) -> Iterator["subpr
     listening.result()
     if process.returncode:
         raise EncodeError(
-            f"FFmpeg failed with status {process.returncode}: {' | '.join(last) or 'it gave no reason'}"
+            f"FFmpeg failed with status {process.returncode}: {' | '.join([*first, *last]) or 'it gave no reason'}"
         )
     if ignored:
         raise EncodeError(f"the encoder would ignore a setting: {ignored[0]}")
