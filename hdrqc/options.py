@@ -26,7 +26,7 @@ def parse_number(text: str) -> float:
 
 def whole_number(text: str) -> int:
     try:
-        return int(text)
+        return int(text.removesuffix(".0"))  # As a table with empty cells is often saved.
     except ValueError:
         raise UsageError(f"{text!r} is not a whole number") from None
 

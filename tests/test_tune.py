@@ -81,6 +81,7 @@ def test_the_command_its_json_and_the_cache(pair):
         pair[0],
         "--target",
         "pq_psnr>=44",
+        "delta_e_itp<=50",
         "--json",
         "-",
         "--",

@@ -106,7 +106,7 @@ def _located(text: str, folder: Path) -> str:
         return text
     spellings = [
         text,
-        text.replace("\\", "/"),
+        text.replace("\\", "/").replace("\xa0", " "),
         *(unicodedata.normalize(form, text) for form in ("NFC", "NFD")),
     ]
     return str(next((folder / one for one in spellings if os.path.lexists(folder / one)), folder / text))

@@ -37,6 +37,7 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     passed_on = None
     if words[:1] in ([tune.NAME], [sweep.NAME]) and "--" in words:
         words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
+    words = tune.with_a_flag_for_each_target(words) if words[:1] == [tune.NAME] else words
     parsed = parser.parse_args([as_file_name(word) for word in words])
     if passed_on is not None:
         parsed.arguments = passed_on

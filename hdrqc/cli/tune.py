@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -38,6 +39,17 @@ def add_source_arguments(
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "hdrqc tune SOURCE --target RULE... [options] [-- ENCODER-ARGUMENTS...]"
     add_source_arguments(parser, "tuning", tuning.TUNING, REPORT)
+
+
+def with_a_flag_for_each_target(words: list[str]) -> list[str]:
+    """`--target A B` is two targets. Left to argparse, it would take a SOURCE that follows for a third."""
+    spelt_out: list[str] = []
+    for word in words:
+        is_another = (
+            spelt_out[-2:-1] == ["--target"] and not word.startswith("-") and re.search("[<>]=", word)
+        )
+        spelt_out += ["--target", word] if is_another else [word]
+    return spelt_out
 
 
 def checked_layers(

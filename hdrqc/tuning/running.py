@@ -56,9 +56,8 @@ def started(command: Sequence[str], *, is_read: bool = False) -> Iterator["subpr
             process.stdout.close()
     listening.result()
     if process.returncode:
-        raise EncodeError(
-            f"FFmpeg failed with status {process.returncode}: {' | '.join([*first, *last]) or 'it gave no reason'}"
-        )
+        reason = " | ".join([*first, *last]) or "it gave no reason"
+        raise EncodeError(f"FFmpeg failed with status {process.returncode}: {reason}")
     if ignored:
         raise EncodeError(f"the encoder would ignore a setting: {ignored[0]}")
 
