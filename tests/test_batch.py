@@ -118,7 +118,7 @@ jobs:
     assert float(compared["fsim@i.mean"]) == expected.pooled["fsim@i"]["mean"]
     assert float(inspected["light.max_cll"]) == hdrqc.inspect(dist).light["max_cll"]
     assert float(tuned["pq_psnr.mean"]) == compare(ref, "tuned.mp4").pooled["pq_psnr"]["mean"] >= 44
-    assert "is an input" in harmful["problems"]
+    assert "another job's input" in harmful["problems"]
     Path("tuned.mp4").unlink()
     assert b"2 of them done before" in cli("batch", "jobs.yaml", "--out", "out").stdout
     assert Path("tuned.mp4").exists()

@@ -21,6 +21,7 @@ from tests.clips import (
     flat,
     ids,
     noisy,
+    raw,
     scene,
     strict_json,
     write,
@@ -255,6 +256,26 @@ def test_an_encoder_described_in_yaml_and_one_that_ignores_its_knob():
         hdrqc.tune("clip.mkv", "pq_psnr>=44", arguments="-x265-params crf=30")
     with pytest.raises(hdrqc.HdrqcError, match="Unknown option: no-such"):
         hdrqc.tune("clip.mkv", "pq_psnr>=44", arguments="-x265-params no-such=1")
+
+
+def test_a_headerless_source_and_a_corrected_max_cll(pair):
+    Path("clip.yuv").write_bytes(raw(scene(4)))
+    given = {"size": "192x108", "pix_fmt": "yuv420p10le", "fps": 24, "transfer": "hlg"}
+    assert hdrqc.tune("clip.yuv", "pq_psnr>=44", output="a.mp4", **given, **X264).passed
+    assert compare("clip.yuv", "a.mp4", ref=given, require="pq_psnr>=44").passed
+    assert hdrqc.tune(
+        pair[0], "pq_psnr>=40", output="b.mp4", arguments=[*QUICK, "-x265-params", "max-cll=4000,900"]
+    ).passed
+    assert hdrqc.inspect("b.mp4").input["metadata"]["content_light"] == {"max_cll": 4000, "max_fall": 900}
+
+
+def test_a_file_that_lost_its_metadata_does_not_replace_a_good_one(pair):
+    knob = "{arguments: '-q:v {value}', finest: 1, coarsest: 31}"
+    Path("bare.yaml").write_text(f"codec: mpeg4\npix_fmts: yuv420p\nknobs:\n  q: {knob}")
+    Path("out.nut").write_text("good")
+    result = hdrqc.tune(pair[0], "pq_psnr>=38", encoder="bare.yaml", output="out.nut")
+    assert (result.met, result.passed, "tags_lost" in ids(result)) == (True, False, True)
+    assert (Path("out.nut").read_text(), streams("out.failed.nut")) == ("good", ["video"])
 
 
 def test_black_is_not_taken_for_an_ignored_knob():

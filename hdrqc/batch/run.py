@@ -40,7 +40,7 @@ class Entry:
 
     @property
     def name(self) -> str:
-        return display_name(self.job.inputs[-1]) if self.job else f"line {self.row.line}"
+        return Path(display_name(self.job.inputs[-1])).name if self.job else ""
 
     def take(self, report: Mapping[str, Any]) -> None:
         errors = [one["id"] for one in report["findings"] if one["severity"] == "error"]
@@ -85,7 +85,10 @@ class Batch:
                 stem = re.sub(r"[^\w.]+", "-", Path(entry.name).stem, flags=re.A).strip("-.")[:40]
                 entry.report = f"{REPORTS}/{stem or job.command}-{job.key[:16]}.json"
             except (HdrqcError, OSError, ValueError) as error:
-                entry.job, entry.problems = None, str(error)
+                entry.job, entry.problems = (
+                    None,
+                    str(error).removeprefix(f"{manifest}, line {entry.row.line}: "),
+                )
         self._refuse_clashes(manifest)
         try:
             (folder / REPORTS).mkdir(parents=True, exist_ok=True)
@@ -100,15 +103,22 @@ class Batch:
             dict.fromkeys(name for one in self.entries for name in one.row.cells if key_of(name) not in KEYS)
         )
 
+    def not_held_to(self, option: str) -> int:
+        """How many jobs are of a kind that has no use for this option."""
+        return sum(option not in entry.job.values for entry in self.entries if entry.job)
+
     def _refuse_clashes(self, manifest: Path) -> None:
         """Jobs run in no order, so none may write what another reads or writes."""
         files = [manifest, *(file for entry in self.entries if entry.job for file in entry.job.files)]
+        files += [
+            Path(one) for entry in self.entries if entry.job for one in entry.job.inputs
+        ]  # Even if absent.
         read, written = {os.path.realpath(file) for file in files}, dict[str, Entry]()
         for entry in self.entries:
             if entry.job and "output" in entry.job.values:
                 path = os.path.realpath(entry.job.values["output"])
                 if path in read or written.setdefault(path, entry).report != entry.report:
-                    entry.job, entry.problems = None, "its output is an input, or another job's output"
+                    entry.job, entry.problems = None, "its output is another job's input or output"
 
     def _stored(self, entry: Entry) -> Mapping[str, Any] | None:
         assert entry.job

@@ -54,13 +54,15 @@ def run(arguments: argparse.Namespace) -> int:
     batch = Batch(arguments.manifest, arguments.out, config | given)
     if batch.carried_columns:
         _tell(f"Not options, and only copied to the summary: {', '.join(batch.carried_columns)}")
+    for gate in {"require", "profile"} & {*config, *given}:
+        if count := batch.not_held_to(gate):
+            _tell(f"warning: --{gate} does not apply to {counted(count, 'job')} here, which it cannot fail")
     total = len(batch.entries)
     with closing(batch.run(arguments.scheduler, arguments.workers, _tell)) as settled:
         for count, entry in enumerate(settled, start=1):
             if not entry.was_done:
-                _tell(
-                    ": ".join(filter(None, (f"{count}/{total} {entry.status}", entry.name, entry.problems)))
-                )
+                what = f"{count}/{total} {entry.status}: line {entry.row.line}"
+                _tell(": ".join(filter(None, (what, entry.name, entry.problems))))
     statuses = Counter(entry.status for entry in batch.entries)
     earlier = sum(entry.was_done for entry in batch.entries)
     tally = ", ".join(f"{statuses[status]} {status}" for status in ("passed", "failed", "error"))

@@ -1,6 +1,7 @@
 """Measure the rate-distortion curves of encoder settings, and the BD-rate between them."""
 
 import argparse
+import re
 import sys
 from contextlib import closing
 from typing import TYPE_CHECKING
@@ -20,7 +21,8 @@ NAME = "sweep"
 
 
 def _numbers(text: str) -> list[float]:
-    return [parse_number(part) for part in text.split(",")]
+    """With FFmpeg's k and M."""
+    return [parse_number(re.sub("[kK]$", "e3", re.sub("M$", "e6", part.strip()))) for part in text.split(",")]
 
 
 _SWEEPING = (

@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ _STILL_CODECS = {"mjpeg", "png", "bmp", "gif", "webp"}
 CODECS_WITH_SITING = {"h264", "hevc", "vvc", "av1", "mpeg2video"}
 _NO_TIMESTAMPS: Any = av.format.Flags.no_timestamps.value
 _LOGGING = threading.Lock()
+_QUIET = -8
 
 
 @dataclass(frozen=True)
@@ -97,8 +99,12 @@ def _ffmpegs_description(container: InputContainer, index: int) -> str:
         try:
             text = container.dumps_format()  # type: ignore[attr-defined]
         finally:
-            av.logging.set_libav_level(av.logging.INFO)
+            # Another thread's message may be on its way into PyAV, which fails if its level is None by then.
+            av.logging.set_libav_level(_QUIET)
+            av.logging.restore_default_callback()
+            time.sleep(0.005)
             av.logging.set_level(level)
+            av.logging.set_libav_level(av.logging.INFO)
     found = re.search(rf"^ {{2,4}}Stream #0:{index}\b.*?(?=^ {{2,4}}Stream |\Z)", text, re.M | re.S)
     return found[0] if found else ""
 

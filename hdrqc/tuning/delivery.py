@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +21,13 @@ from hdrqc.errors import UsageError
 from hdrqc.findings import Finding, finding
 from hdrqc.media.location import PathOrUrl
 from hdrqc.media.options import InputOptions
+from hdrqc.tuning.arguments import set_by_both
 from hdrqc.tuning.master import Piece, Track, file_name, tracks_of
 from hdrqc.tuning.recipe import Recipe, Setting
 from hdrqc.tuning.running import EncodeError, run_ffmpeg, started
 
 SHOT_LIST = "shots.txt"
+_REMEDIES = {"audio": "; -c:a can convert it", "subtitle": "; -c:s can convert it"}
 
 
 class Steps(NamedTuple):
@@ -63,14 +66,16 @@ class Delivery:
         }
         for track in self._master.other_tracks:
             # The muxer makes a timecode track anew from the video's tag, if it can have one.
-            if track.is_timecode or track.description.split()[0] in unwanted:
+            if (kind := track.description.split()[0]) in unwanted or track.is_timecode:
                 continue
             if track.is_video:
                 self.findings.append(_dropped(track, "one video is encoded, and --stream chooses it"))
             elif self._can_hold(track):
                 self.tracks.append(track.number)
             else:
-                self.findings.append(_dropped(track, f"a {self._suffix} file cannot hold it"))
+                self.findings.append(
+                    _dropped(track, f"a {self._suffix} file cannot hold it{_REMEDIES.get(kind, '')}")
+                )
 
     def _can_hold(self, track: Track) -> bool:
         """Only the muxer knows, so it is given the start of the track."""
@@ -88,6 +93,13 @@ class Delivery:
             except EncodeError:
                 return False
         return True
+
+    def try_container(self, setting: Setting) -> None:
+        """One frame, so that a container which rejects the codec does so before the search."""
+        with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
+            run_ffmpeg(
+                self._recipe.encode(setting, f"{folder}/trial{self._suffix}", piece=Piece(frames=range(1)))
+            )
 
     def steps(self, shots: Sequence[tuple[Piece, Setting]], target: str, folder: str = "") -> Steps:
         """`folder` is for the files of the shots."""
@@ -130,6 +142,9 @@ class Delivery:
                     started(self._recipe.cut(Piece(), "pipe:", is_raw=True), is_read=True)
                 )
                 assert filtering.stdout
+                settings = replace(
+                    settings, checks=False
+                )  # Without the source's metadata, they would blame us.
                 reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.stated
             with Comparison(reference, draft, settings, options, InputOptions()) as comparison:
                 for _ in comparison:
@@ -155,14 +170,17 @@ class Delivery:
             is_kept = len(ours) == len(theirs) and all(
                 math.isclose(a, b, rel_tol=1e-3, abs_tol=2e-3) for a, b in zip(ours, theirs, strict=True)
             )
-            if any(ours) and not is_kept:
+            is_overridden = set_by_both(
+                self._recipe.encoder.templates.get(kind, ()), self._recipe.user.of_video
+            )
+            if any(ours) and not (is_kept or is_overridden):
                 message = f"The output does not have the source's {kind.replace('_', ' ')} metadata."
                 yield finding("tags_lost", message, property=kind)
         with av.open(f"file:{draft}") as container:
             assert isinstance(container, av.container.InputContainer)
             if not any(track.is_timecode for track in tracks_of(container)):
                 for track in (one for one in self._master.other_tracks if one.is_timecode):
-                    yield _dropped(track, f"a {self._suffix} file has no such track")
+                    yield _dropped(track, f"a {self._suffix} file has no such track, and at most a tag")
 
 
 def _numbers(value: object) -> list[float]:

@@ -130,6 +130,8 @@ class Master:
         how: dict[str, object] = {}
         if form := self._location.format:
             how = {"f": form, **(self._location.options if form in ("rawvideo", "image2") else {})}
+        if size := how.pop("video_size", None):  # ffmpeg-python would take that one for a pair of numbers.
+            how["s"] = size
         if not self.info.has_timestamps:
             how["r"] = Fraction(self.rate).limit_denominator(1001)
         filters, frames = [], piece.frames

@@ -65,6 +65,7 @@ class TuneSettings:
                 object.__setattr__(self, name, os.fspath(value))
         words = split_words(self.arguments) if isinstance(self.arguments, str) else map(str, self.arguments)
         object.__setattr__(self, "arguments", tuple(words))
+        object.__setattr__(self, "sample_length", parse_time(self.sample_length))
         for name in ("step", "samples", "sample_length"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
                 raise UsageError(f"--{name.replace('_', '-')} must be more than 0, not {value:g}")

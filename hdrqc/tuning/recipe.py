@@ -1,5 +1,6 @@
 """The FFmpeg commands of one encoder on one source. Probes and the finished file share every setting."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from hdrqc.tuning.master import Master, Piece, ffmpegs_word, file_name, tagging
 
 # Dolby Vision's RPU, which newer FFmpegs would hand to an encoder that then refuses our rate control.
 _WITHOUT_DOLBY_VISION = "sidedata=delete:type=23,sidedata=delete:type=24"
+_CHANGES_SOUND = re.compile(r"-(a[fcrb]\b|(filter|b|q):a)")
 _FAST_LOSSLESS = ("yuv420p", "yuv422p", "yuv444p")
 
 
@@ -129,6 +131,6 @@ class Recipe:
     @property
     def copying(self) -> list[str]:
         """For the tracks beside the video. The user's own arguments for them come last, and win."""
-        is_filtered = any(word.startswith(("-af", "-filter:a")) for word in self.user.of_other_tracks)
-        kinds = "sdt" if is_filtered else "asdt"
+        is_coded_anew = any(_CHANGES_SOUND.match(word) for word in self.user.of_other_tracks)
+        kinds = "sdt" if is_coded_anew else "asdt"
         return [*(word for kind in kinds for word in (f"-c:{kind}", "copy")), *self.user.of_other_tracks]

@@ -168,6 +168,10 @@ class Search:
                 f"The nearest is {number_text(probe.value)}, which misses "
                 f"{' and '.join(f'{one.rule} with {one.value:.6g}' for one in missed)}."
             )
+            if self._knob == "bitrate" and probe.bitrate < probe.value / 2:
+                message += (
+                    f" The encoder spends only {probe.bitrate / 1000:,.0f} kb/s: is -maxrate in its way?"
+                )
             findings.append(finding("target_unreachable", message, rules=[one.rule for one in missed]))
         elif best == len(self._values) - 1 and not probe.is_whole:
             message = f"Even the coarsest value, {self._knob} {number_text(probe.value)}, meets the target."

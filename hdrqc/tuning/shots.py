@@ -31,8 +31,9 @@ def find_shots(master: Master, threads: int) -> list[Piece]:
     for k in np.flatnonzero(np.array(changes) > _LEAST_CHANGE).tolist():
         around = changes[max(k - _NEIGHBOURS, 1) : k] + changes[k + 1 : k + 1 + _NEIGHBOURS]
         is_long = min(times[k] - times[cuts[-1]], end - times[k]) > _SHORTEST_SECONDS - 1e-3
-        # A flash is two large changes close together, and so no cut.
-        if is_long and changes[k] > _TIMES_THE_USUAL * max(around, default=0):
+        # A flash is two like changes close together, and so no cut. A lesser jolt nearby hides none.
+        *_, usual, largest = sorted([0.0, 0.0, *around])
+        if is_long and changes[k] > max(_TIMES_THE_USUAL * usual, 1.5 * largest):
             cuts.append(k)
     times.append(end)
     return [Piece(times[a], times[b] - times[a], range(a, b)) for a, b in pairwise([*cuts, len(changes)])]

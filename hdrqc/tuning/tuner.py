@@ -28,7 +28,7 @@ from hdrqc.tuning.shots import find_shots, within_step
 
 T = TypeVar("T")
 Events = Generator[Probing | Probe, None, T]
-CHROMA_OFFSETS = (-3, -6, -9), (3,)
+CHROMA_OFFSETS = (-3, -6, -9, -12), (3,)
 """Each run is followed for as long as it saves bits. HDR mostly gains from finer chroma."""
 
 
@@ -75,6 +75,7 @@ class Tuner:
             raise UsageError(f"the encoder's arguments set {both}, which --chroma-offsets is to search")
         self._output = output or f"{Path(master.name).stem}-tuned.mkv"
         self._delivery = Delivery(self._recipe, self._output)
+        self._written: str | None = None
 
     def _samples(self, piece: Piece) -> Samples:
         tuning, seconds = self._tuning, piece.seconds or self._master.seconds
@@ -176,7 +177,10 @@ class Tuner:
                     *self._delivery.read_back(draft, report),
                     *filter(_is_news, report.findings),
                 ]
-                draft.replace(Path(self._output).resolve())
+                self._written, asked = self._output, Path(self._output)
+                if any(one.severity == "error" for one in self._findings):  # It must not replace a good file.
+                    self._written = str(asked.with_suffix(f".failed{asked.suffix}"))
+                draft.replace(Path(self._written).resolve())
         if chosen.probe.met and chosen.probe.value != coarsest:
             before, after = number_text(coarsest), number_text(chosen.probe.value)
             message = (
@@ -188,6 +192,8 @@ class Tuner:
     def run(self) -> Generator[Probing | Probe | Tuning]:
         master, picture = self._master, self._master.first.picture
         start, offset = self._knob.first_value(picture.width * picture.height * master.rate), None
+        if self._tuning.output:
+            self._delivery.try_container(Setting(min(self._values, key=lambda value: abs(value - start))))
         shots = find_shots(master, Plan.of(self._settings).threads) if self._tuning.per_shot else [Piece()]
         if len(shots) == 1 or self._tries_offsets:
             chosen = yield from self._one_setting(start)
@@ -223,7 +229,7 @@ class Tuner:
                 if shot.frames
             ],
             shot_list=listing,
-            output=self._output if whole and met else None,
+            output=self._written,
             verified=whole.pooled if whole else None,
             bitrate=round(bitrate),
         )
