@@ -271,7 +271,7 @@ def test_a_headerless_source_and_a_corrected_max_cll(pair):
 
 def test_a_file_that_lost_its_metadata_does_not_replace_a_good_one(pair):
     knob = "{arguments: '-q:v {value}', finest: 1, coarsest: 31}"
-    Path("bare.yaml").write_text(f"codec: mpeg4\npix_fmts: yuv420p\nknobs:\n  q: {knob}")
+    Path("bare.yaml").write_text(f"codec: mjpeg\npix_fmts: yuvj420p\nknobs:\n  q: {knob}")
     Path("out.nut").write_text("good")
     result = hdrqc.tune(pair[0], "pq_psnr>=38", encoder="bare.yaml", output="out.nut")
     assert (result.met, result.passed, "tags_lost" in ids(result)) == (True, False, True)
