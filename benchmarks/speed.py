@@ -6,7 +6,8 @@ take turns, and a ratio is the median of the rounds' own ratios, since machines 
 
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -24,35 +25,39 @@ class Tool(NamedTuple):
     many: int = FRAMES
 
 
+def graph(ref: Path, dist: Path, compare: str, prepare: str = "null") -> Callable[[int], list[str]]:
+    def command(frames: int) -> list[str]:
+        inputs = "".join(f"[{k}:v]trim=end_frame={frames},{prepare}[in{k}];" for k in (0, 1))
+        start = [
+            FFMPEG,
+            "-v",
+            "error",
+            "-filter_complex_threads",
+            str(THREADS),
+            "-i",
+            str(dist),
+            "-i",
+            str(ref),
+        ]
+        return [*start, "-lavfi", f"{inputs}{compare}", "-f", "null", "-"]
+
+    return command
+
+
 def tools(ref: Path, dist: Path) -> dict[str, Tool]:
-    def graph(compare: str, prepare: str = "null") -> Callable[[int], list[str]]:
-        def command(frames: int) -> list[str]:
-            inputs = "".join(f"[{k}:v]trim=end_frame={frames},{prepare}[in{k}];" for k in (0, 1))
-            start = [
-                FFMPEG,
-                "-v",
-                "error",
-                "-filter_complex_threads",
-                str(THREADS),
-                "-i",
-                str(dist),
-                "-i",
-                str(ref),
-            ]
-            return [*start, "-lavfi", f"{inputs}{compare}", "-f", "null", "-"]
-
-        return command
-
+    filtering = partial(graph, ref, dist)
     vmaf = f"[in0][in1]libvmaf=n_threads={THREADS}:model="
     both = "[in1]split[a][b];[in0][a]psnr[passed];[passed][b]ssim"
     return {
         FAST: Tool(lambda frames: hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))),
-        VMAF: Tool(graph(f"{vmaf}version=vmaf_v1.0.16_3d0h")),
+        VMAF: Tool(filtering(f"{vmaf}version=vmaf_v1.0.16_3d0h")),
         DEFAULT: Tool(lambda frames: hdrqc(ref, dist, "--frames", str(frames))),
-        "libvmaf, VMAF 0.6.1": Tool(graph(f"{vmaf}version=vmaf_v0.6.1"), 10, 70),
-        CLASSIC: Tool(graph(f"{vmaf}'':feature=name=psnr|name=float_ms_ssim|name=ciede"), 2, 8),
-        "FFmpeg zscale to ICtCp + ssim": Tool(graph("[in0][in1]ssim", f"{PQ_TAGS},zscale=m=ictcp"), 10, 70),
-        "FFmpeg psnr + ssim, on code values": Tool(graph(both)),
+        "libvmaf, VMAF 0.6.1": Tool(filtering(f"{vmaf}version=vmaf_v0.6.1"), 10, 70),
+        CLASSIC: Tool(filtering(f"{vmaf}'':feature=name=psnr|name=float_ms_ssim|name=ciede"), 2, 8),
+        "FFmpeg zscale to ICtCp + ssim": Tool(
+            filtering("[in0][in1]ssim", f"{PQ_TAGS},zscale=m=ictcp"), 10, 70
+        ),
+        "FFmpeg psnr + ssim, on code values": Tool(filtering(both)),
     }
 
 
@@ -61,12 +66,12 @@ def frames_per_second(tool: Tool, timings: list[tuple[float, float]]) -> list[fl
     return [(tool.many - tool.few) / (many - start_up) for _, many in timings]
 
 
-def take_turns(contenders: dict[str, Tool], rounds: int) -> dict[str, list[float]]:
-    """Frames a second, by tool and round. The tools that no close target depends on sit most rounds out."""
+def take_turns(contenders: dict[str, Tool], rounds: int, close: Container[str]) -> dict[str, list[float]]:
+    """Frames a second, by tool and round. Those with no `close` target sit most rounds out."""
     timings: dict[str, list[tuple[float, float]]] = {name: [] for name in contenders}
     for turn in range(rounds):
         for name, tool in contenders.items():
-            if name in (FAST, VMAF, DEFAULT) or turn < 2:
+            if name in close or turn < 2:
                 timings[name].append(
                     (run(tool.command(tool.few)).seconds, run(tool.command(tool.many)).seconds)
                 )
@@ -85,7 +90,7 @@ def main() -> int:
         contenders = tools(ref, dist)
         run(contenders[DEFAULT].command(FRAMES))  # Compiles the kernels and fills the page cache.
         os.sync()  # Or the disk would be catching up on the clips during the first rounds.
-        rates = take_turns(contenders, arguments.rounds)
+        rates = take_turns(contenders, arguments.rounds, (FAST, VMAF, DEFAULT))
         start_up = median(run(hdrqc(tiny[0], tiny[1])).seconds for _ in range(5))
 
     print("| Tool | Frames/s (median) | Range |\n|---|---|---|")

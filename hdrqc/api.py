@@ -50,8 +50,13 @@ class _DisplayOptions(TypedDict, total=False):
     chroma_filter: str
 
 
-class PictureOptions(_SignalOptions, _DisplayOptions, total=False):
+class _MetricOptions(TypedDict, total=False):
     metrics: str | Sequence[str]
+    downscale: int
+    ppd: float
+
+
+class PictureOptions(_SignalOptions, _DisplayOptions, _MetricOptions, total=False):
     ref: OneInput
     dist: OneInput
 
@@ -74,7 +79,7 @@ class VideoOptions(PictureOptions, InspectOptions, total=False):
     checks: bool
 
 
-class TuneOptions(_DisplayOptions, total=False):
+class TuneOptions(_DisplayOptions, _MetricOptions, total=False):
     encoder: PathOrUrl
     knob: str
     step: float
@@ -86,7 +91,6 @@ class TuneOptions(_DisplayOptions, total=False):
     samples: int
     sample_length: float
     cache: PathOrUrl
-    metrics: str | Sequence[str]
     sample: str
     seed: int
     threads: int

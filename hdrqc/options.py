@@ -66,6 +66,8 @@ SCORING = (
     ),
     Option("require", "RULE", "exit with 1 unless a rule such as 'delta_e_itp.p95<=8' is met", repeats=True),
     Option("sample", "|".join(SAMPLE_MODES), "the frames on which heavy metrics run (default: keyframes)"),
+    Option("downscale", "N", "shrink planes by N before scoring; 2 suits 2160p (default: 1)", whole_number),
+    Option("ppd", "N", "the viewer's pixels per degree, for delta_e_s and cssim (default: 60)", parse_number),
     Option("seed", "N", "varies the frames that --sample interval takes (default: 0)", whole_number),
     Option("frames", "N", "stop after this many pairs", whole_number),
     Option("duration", "TIME", "stop after this long, as in 12.5 or 00:01:30", parse_time),

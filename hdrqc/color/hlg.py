@@ -29,3 +29,8 @@ def inverse_oetf(signal: ArrayLike) -> Floats:
 def system_gamma(peak: float) -> float:
     """The exponent on scene luminance for a display of `peak` cd/m2."""
     return 1.2 + 0.42 * math.log10(peak / 1000)
+
+
+def inverse_eotf(relative: ArrayLike, peak: float) -> Floats:
+    """Signal of a grey, given as a share of the display's `peak`. Gamma stops falling at 10 cd/m2."""
+    return oetf(np.asarray(relative, np.float64) ** (1 / system_gamma(max(peak, 10))))

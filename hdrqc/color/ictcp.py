@@ -7,5 +7,6 @@ LMS_TO_ICTCP_PQ = np.array([[2048, 2048, 0], [6610, -13613, 7003], [17933, -1739
 LMS_TO_ICTCP_HLG = np.array([[2048, 2048, 0], [3625, -7465, 3840], [9500, -9212, -288]]) / 4096
 
 LMS_TO_ITP = np.diag([1, 0.5, 1]) @ LMS_TO_ICTCP_PQ
+LMS_TO_RELATIVE_ITP = np.diag([1, 0.5 * 1.823698, 1.887755]) @ LMS_TO_ICTCP_HLG
 DELTA_E_SCALE = 720.0
 """Makes a distance of 1 in ITP about one just-noticeable difference."""

@@ -19,7 +19,7 @@ def eotf(signal: ArrayLike) -> Floats:
     return np.asarray(PEAK * (np.maximum(power - C1, 0) / (C2 - C3 * power)) ** (1 / M1))
 
 
-def inverse_eotf(light: ArrayLike) -> Floats:
+def inverse_eotf(light: ArrayLike, m2: float = M2) -> Floats:
     """Signal of light in cd/m2."""
     power = (np.asarray(light, np.float64) / PEAK) ** M1
-    return np.asarray(((C1 + C2 * power) / (1 + C3 * power)) ** M2)
+    return np.asarray(((C1 + C2 * power) / (1 + C3 * power)) ** m2)

@@ -56,13 +56,18 @@ def rgb_to_xyz(primaries: Chromaticities) -> Floats:
     return np.asarray(columns * np.linalg.solve(columns, _white(primaries.white)))
 
 
+TO_XYZ = rgb_to_xyz(PRIMARIES["bt2020"])
+TO_RELATIVE_XYZ = TO_XYZ / TO_XYZ.sum(axis=1, keepdims=True)
+"""From BT.2020 RGB to XYZ, and to XYZ as shares of white's."""
+
+
 def to_bt2020(primaries: Chromaticities) -> Floats:
     """The matrix to BT.2020 RGB. Another white is adapted to D65 by Bradford's transform."""
     xyz = rgb_to_xyz(primaries)
     if primaries != PRIMARIES["xyz"]:  # XYZ is colorimetry as it stands, with no white to adapt from.
         gains = (_BRADFORD @ _white(D65)) / (_BRADFORD @ _white(primaries.white))
         xyz = np.linalg.solve(_BRADFORD, np.diag(gains) @ _BRADFORD @ xyz)
-    return np.asarray(np.linalg.solve(rgb_to_xyz(PRIMARIES["bt2020"]), xyz), np.float64)
+    return np.asarray(np.linalg.solve(TO_XYZ, xyz), np.float64)
 
 
 def name_of(primaries: Chromaticities) -> str:

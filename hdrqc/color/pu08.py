@@ -11,9 +11,13 @@ _SDR_BLACK, _SDR_WHITE = 31.9270, 149.9244
 _LOGS = np.linspace(-5, 10, 4096)
 
 
-def encode(luminance: ArrayLike) -> Floats:
-    """PU units of luminance in cd/m2: the detection thresholds passed on the way up to it."""
-    slope = np.log(10) * PEAK_SENSITIVITY * ((C1 / 10**_LOGS) ** C2 + 1) ** -C3
+def thresholds_passed(luminance: ArrayLike, c1: float, c2: float, c3: float) -> Floats:
+    """On the way up to a luminance in cd/m2, for a sensitivity of this shape."""
+    slope = np.log(10) * PEAK_SENSITIVITY * ((c1 / 10**_LOGS) ** c2 + 1) ** -c3
     passed = np.concatenate([[0], np.cumsum((slope[1:] + slope[:-1]) / 2 * np.diff(_LOGS))])
-    thresholds = np.interp(np.log10(np.maximum(luminance, 1e-5)), _LOGS, passed)
-    return np.asarray(255 * (thresholds - _SDR_BLACK) / (_SDR_WHITE - _SDR_BLACK))
+    return np.asarray(np.interp(np.log10(np.maximum(luminance, 1e-5)), _LOGS, passed))
+
+
+def encode(luminance: ArrayLike) -> Floats:
+    """PU units of luminance in cd/m2."""
+    return 255 * (thresholds_passed(luminance, C1, C2, C3) - _SDR_BLACK) / (_SDR_WHITE - _SDR_BLACK)

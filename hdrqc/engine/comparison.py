@@ -11,6 +11,7 @@ from hdrqc.align.aligner import Aligner
 from hdrqc.checks.checker import Checker, Seen
 from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.examiner import examine
+from hdrqc.engine.neighbours import in_threes
 from hdrqc.engine.opening import Input, open_both
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.pooling import ScoreTable
@@ -81,9 +82,9 @@ class Comparison:
         duration, count, start = float(settings.duration or math.inf), 0, None
         waiting: tuple[Job, bool] | None = None
         sampled = not any(metric.heavy for metric in plan.metrics.values())
-        for reference, distorted, is_held, _ in self._aligner:
-            if reference is None:
-                continue
+        matches = (match for match in self._aligner if match.reference)
+        for before, (reference, distorted, is_held, _), after in in_threes(matches, self._scorer.is_temporal):
+            assert reference
             start = distorted.time if start is None else start
             if distorted.time - start >= duration - TIME_SLACK and count:
                 break
@@ -94,7 +95,8 @@ class Comparison:
                 continue
             if waiting:
                 yield waiting
-            job = Job(reference, distorted, sampler.takes(distorted))
+            neighbours = before and before.reference, after and after.reference
+            job = Job(reference, distorted, sampler.takes(distorted), neighbours)
             sampled |= job.with_heavy
             # Until a sample is taken each job waits for the next, so that the last can be the sample.
             waiting = None if sampled else (job, is_held)
@@ -163,10 +165,13 @@ class Comparison:
         # Decoded video has no place for metadata, so nothing was lost from it.
         is_raw = self._sources[1].info.codec == "rawvideo"
         yield from (one for one in self._checker.findings() if not (is_raw and one.id.startswith("metadata")))
-        size = self._videos[0].first.picture.size
+        first, second = (video.first for video in self._videos)
+        size = [-(-side // self._plan.display.downscale) for side in first.picture.size]
         for name, metric in self._plan.metrics.items():
             if metric.size_caveat and (caveat := metric.size_caveat(*size)):
                 yield finding("scales_reduced", f"For {name}, {caveat}.", metric=name)
+            if metric.signal_caveat and (caveat := metric.signal_caveat(first.signal, second.signal)):
+                yield finding("metric_caveat", f"{name} {caveat}.", metric=name)
             if count := self._undefined[name]:
                 message = (
                     f"{name} is undefined on {counted(count)}, too flat or small for it, and left out there."

@@ -35,13 +35,26 @@ class Requirement:
         return Outcome(str(self), value, met)
 
 
+def _split(subject: str) -> tuple[str, str]:
+    """Into metric and statistic. A metric's own name may hold a dot, as `vif@itp.pq` does."""
+    name, _, stat = subject.rpartition(".")
+    if not name:
+        return subject, ""
+    if stat not in PSNR_STATS:
+        try:
+            metric_named(name)
+        except UsageError:
+            return (subject, "") if "@" in name else (name, stat)
+    return name, stat
+
+
 def _parse(rule: str) -> Requirement:
     parts = re.fullmatch(r"([^<>=]+)(>=|<=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", rule)
     if not parts or not math.isfinite(float(parts[3])):
         raise UsageError(
             f"{rule!r} is not a rule such as 'pq_psnr.mean>=40' or 'delta_e_itp.p95<=8' (quote it in a shell)"
         )
-    name, _, stat = plain(parts[1]).partition(".")
+    name, stat = _split(plain(parts[1]))
     stats = PSNR_STATS if metric_named(name).unit == "dB" else STATS
     if stat and stat not in stats:
         raise unknown(f"statistic of {name}", stat, stats)

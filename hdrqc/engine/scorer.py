@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
-from hdrqc.errors import HdrqcError
+from hdrqc.errors import HdrqcError, UsageError
 from hdrqc.media.frame import Frame
-from hdrqc.media.geometry import resized
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.metric import PSNR_CAP, Metric
-from hdrqc.metrics.pair import Converted, Pair
+from hdrqc.metrics.pair import Converted, Neighbours, Pair
 
 
 @dataclass(frozen=True)
@@ -33,36 +33,49 @@ class Job(NamedTuple):
     reference: Frame
     distorted: Frame
     with_heavy: bool
+    neighbours: Neighbours | None = (None, None)
+    """None if they are not known, and the metrics that need them cannot run."""
 
 
 class Scorer:
     def __init__(self, metrics: Mapping[str, Metric], display: Display) -> None:
         self.metrics = metrics
         self._display = display
+        self.is_temporal = any(metric.is_temporal for metric in metrics.values())
 
     def score(self, job: Job) -> FrameScores:
         return self.score_for_checks(job)[0]
 
     def score_for_checks(self, job: Job) -> tuple[FrameScores, Converted | None, Converted | None]:
         """The scores, and what the checks can use of the work on the reference and the distorted picture."""
-        reference, distorted, with_heavy = job
-        if is_resized := distorted.picture.size != reference.picture.size:
-            distorted = replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
-        due = {name: metric for name, metric in self.metrics.items() if with_heavy or not metric.heavy}
-        pair = Pair(reference, distorted, self._display, frozenset().union(*(m.needs for m in due.values())))
-        values = {
-            metric.name: _measure(metric, pair) for metric in {m.name: m for m in due.values()}.values()
+        reference, distorted, with_heavy, neighbours = job
+        due = {
+            name: metric
+            for name, metric in self.metrics.items()
+            if (with_heavy or not metric.heavy) and (neighbours or not metric.is_temporal)
         }
+        needs = frozenset().union(*(metric.needs for metric in due.values()))
+        pair = Pair(reference, distorted, self._display, needs, neighbours or (None, None))
+        values: dict[str, float | None] = {}
+        # Plane by plane, so that few are held at once.
+        in_order = sorted(
+            {metric.name: metric for metric in due.values()}.values(), key=lambda one: one.plane
+        )
+        for plane, metrics in groupby(in_order, key=lambda one: one.plane):
+            values |= {metric.name: _measure(metric, pair) for metric in metrics}
+            pair.release(plane)
         raw = {name: values[metric.name] for name, metric in due.items()}
         scores = {name: capped(due[name], value) for name, value in raw.items() if value is not None}
         frame = FrameScores(reference.index, distorted.index, reference.time, scores, raw)
-        return frame, pair.converted(0), None if is_resized else pair.converted(1)
+        return frame, pair.converted(0), pair.converted(1)
 
 
 def _measure(metric: Metric, pair: Pair) -> float | None:
     try:
         value = metric.measure(pair)
         value = None if value is None else float(value)
+    except UsageError:
+        raise
     except Exception as error:
         raise HdrqcError(
             f"the metric {metric.name} failed on frame {pair.distorted.index}: {error!r}"

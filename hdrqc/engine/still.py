@@ -26,10 +26,7 @@ def score_still(
     return score_decoded(decoded, options, Plan.of(settings))
 
 
-def score_decoded(
-    decoded: Sequence[Decoded], options: Sequence[InputOptions], plan: Plan
-) -> dict[str, float]:
-    """Of a reference and a distorted picture, with every metric of the plan."""
+def _frames(decoded: Sequence[Decoded], options: Sequence[InputOptions]) -> list[Frame]:
     evidence = [Evidence.of(NAMES[k], options[k].stated, decoded[k]) for k in (0, 1)]
     frames = []
     for k in (0, 1):
@@ -40,7 +37,19 @@ def score_decoded(
             geometry.check_crop(NAMES[k], crop, *picture.size)
             picture = geometry.cropped(picture, crop)
         frames.append(Frame(picture, signal))
-    if not can_resize(frames[0].picture, frames[1].picture):
-        sizes = " and ".join("{}x{}".format(*frame.picture.size) for frame in frames)
+    return frames
+
+
+def score_decoded(
+    decoded: Sequence[Decoded],
+    options: Sequence[InputOptions],
+    plan: Plan,
+    neighbours: Sequence[Decoded | None] = (None, None),
+) -> dict[str, float]:
+    """Of a reference and a distorted picture, with every metric. The neighbours are the reference's."""
+    ref, dist = _frames(decoded, options)
+    if not can_resize(ref.picture, dist.picture):
+        sizes = " and ".join("{}x{}".format(*frame.picture.size) for frame in (ref, dist))
         raise InputError(NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one")
-    return dict(Scorer(plan.metrics, plan.display).score(Job(frames[0], frames[1], True)).scores)
+    before, after = (_frames([one, decoded[1]], options)[0] if one else None for one in neighbours)
+    return dict(Scorer(plan.metrics, plan.display).score(Job(ref, dist, True, (before, after))).scores)

@@ -12,7 +12,7 @@ from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, samples
 
 
-def _cubic(distance: Floats) -> Floats:
+def cubic(distance: Floats) -> Floats:
     """Keys' kernel with a = -0.5 (Catmull-Rom)."""
     t = abs(distance)
     return np.where(t <= 1, (1.5 * t - 2.5) * t * t + 1, ((2.5 - 0.5 * t) * t - 4) * t + 2) * (t < 2)
@@ -23,7 +23,7 @@ def _taps(positions: Floats, size: int, method: str, widen: float = 1.0) -> Taps
     reach = int(np.ceil(2 * widen)) if method == "bicubic" else 1
     sources = np.floor(positions)[:, None] + np.arange(1 - reach, reach + 1)
     distance = (positions[:, None] - sources) / widen
-    weights = _cubic(distance) if method == "bicubic" else 1 - abs(distance)
+    weights = cubic(distance) if method == "bicubic" else 1 - abs(distance)
     weights /= weights.sum(axis=1, keepdims=True)
     return Taps(np.clip(sources, 0, size - 1).astype(np.int32), weights.astype(f32))
 

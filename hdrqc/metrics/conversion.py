@@ -11,17 +11,18 @@ from hdrqc.color import hlg, ictcp, pq, primaries, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import light
 from hdrqc.kernels.curves import GENTLE, STEEP, tabulate
-from hdrqc.kernels.fused import Side
+from hdrqc.kernels.fused import Side, scratch_rows
 from hdrqc.kernels.resample import chroma_positions, chroma_taps
 from hdrqc.kernels.samples import samples
 from hdrqc.kernels.steps import LEAST
+from hdrqc.kernels.survey import render_light
 from hdrqc.media.frame import Frame, Picture
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
 
 Curve = Callable[[ArrayLike], Floats]
 
-_LUMA_WEIGHTS = {
+LUMA_WEIGHTS = {
     "bt2020nc": ycbcr.BT2020,
     "bt709": ycbcr.BT709,
     "bt601": ycbcr.BT601,
@@ -55,8 +56,8 @@ def _to_linear(transfer: str, is_unmixed: bool) -> tuple[float, Floats32, Floats
 @lru_cache(maxsize=32)
 def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light.Conversion:
     model, to_signal, unmix = light.RGB, np.eye(3), np.empty(0)
-    if signal.matrix in _LUMA_WEIGHTS:
-        model, to_signal = light.NON_CONSTANT, ycbcr.to_rgb(_LUMA_WEIGHTS[signal.matrix])
+    if signal.matrix in LUMA_WEIGHTS:
+        model, to_signal = light.NON_CONSTANT, ycbcr.to_rgb(LUMA_WEIGHTS[signal.matrix])
     elif signal.matrix == "bt2020c":
         model, unmix = light.CONSTANT_LUMINANCE, ycbcr.constant_luminance_gains(_CURVES[signal.transfer][0])
     elif signal.matrix == "ictcp":
@@ -121,3 +122,11 @@ def side_of(frame: Frame, display: Display) -> Side:
         _to_pq(),
         float(levels.luma_span if is_coded_luma and not display.has_limits else 0),
     )
+
+
+def light_of(frame: Frame, display: Display) -> Floats32:
+    """BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""
+    width, height = frame.picture.size
+    planes = np.empty((3, height, width), f32)
+    render_light(side_of(frame, display), scratch_rows(width), planes)
+    return planes

@@ -1,13 +1,31 @@
 """Delta E ITP of BT.2124. The fused pass does the work."""
 
+from typing import TYPE_CHECKING
+
 from hdrqc.color import ictcp
+from hdrqc.metrics.filters import distance, mean_of
 from hdrqc.metrics.metric import Metric
+
+if TYPE_CHECKING:
+    from hdrqc.metrics.pair import Pair
+
+
+def _measure(pair: "Pair") -> float:
+    if pair.display.downscale == 1:
+        return ictcp.DELTA_E_SCALE * pair.means("i").itp_distance
+    from hdrqc.metrics.spaces import ICTCP, ITP_SCALE  # Which the usual run need not load.
+
+    return ictcp.DELTA_E_SCALE * mean_of(distance, *pair.plane(ICTCP)) / ITP_SCALE
+
 
 DELTA_E_ITP = Metric(
     name="delta_e_itp",
     summary="Mean colour difference of BT.2124; 1 is about just noticeable",
-    measure=lambda pair: ictcp.DELTA_E_SCALE * pair.means("i").itp_distance,
+    measure=_measure,
     needs=frozenset({"i"}),
     heavy=False,
     higher_is_better=False,
+    source="BT.2124",
+    verified="float64 and colour-science",
+    cost=0.6,
 )

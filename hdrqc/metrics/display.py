@@ -11,7 +11,7 @@ CHROMA_FILTERS = ("bilinear", "nearest", "bicubic")
 
 @dataclass(frozen=True, kw_only=True)
 class Display:
-    """How code values become light. All levels are in cd/m2."""
+    """How code values become light, and how it is viewed. All levels are in cd/m2."""
 
     hlg_peak: float = 1000.0
     sdr_white: float = 100.0
@@ -19,6 +19,9 @@ class Display:
     display_peak: float | None = None
     display_black: float | None = None
     chroma_filter: str = "bilinear"
+    ppd: float = 60.0
+    """Pixels per degree of the viewer's field."""
+    downscale: int = 1
 
     def __post_init__(self) -> None:
         if self.chroma_filter not in CHROMA_FILTERS:
@@ -34,6 +37,11 @@ class Display:
             if value is not None and not (math.isfinite(value) and lowest <= value <= highest):
                 flag = name.replace("_", "-")
                 raise UsageError(f"--{flag} must be from {lowest:g} to {highest:g} cd/m2, not {value:g}")
+        if not 5 <= self.ppd <= 500:
+            raise UsageError(f"--ppd must be from 5 to 500 pixels per degree, not {self.ppd:g}")
+        if self.downscale not in range(1, 17):
+            raise UsageError(f"--downscale must be a whole number from 1 to 16, not {self.downscale}")
+        object.__setattr__(self, "downscale", int(self.downscale))
         if (self.display_black or 0) >= (self.display_peak or pq.PEAK):
             raise UsageError("--display-black must be below --display-peak")
 

@@ -6,20 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.metrics.filters import reduced, scharr_magnitude, similarity
 from hdrqc.metrics.metric import Kernel
 
 WAVELENGTHS = (6, 12, 24, 48)
 ORIENTATIONS = 4
 _NOISE_MARGIN = (math.sqrt(math.pi / 2) + 2 * math.sqrt(2 - math.pi / 2)) / 1.7
-
-
-def _reduced(plane: Floats32) -> Floats:
-    """Box means that bring the shorter side near 256, placed and zero-padded as MATLAB's `conv2` does."""
-    factor = max(1, int(min(plane.shape) / 256 + 0.5))
-    height, width = (-(-side // factor) for side in plane.shape)
-    padded = np.pad(plane, ((factor - 1) // 2, factor))[: height * factor, : width * factor]
-    rows = padded.reshape(height, factor, -1).sum(axis=1, dtype=np.float64)
-    return np.asarray(sum(rows[:, k::factor] for k in range(factor)) / factor**2)
 
 
 @lru_cache(maxsize=4)
@@ -55,28 +47,26 @@ def _phase_congruency(picture: Floats) -> Floats:
     return np.asarray(energy / np.maximum(amplitude, 1e-30))
 
 
-def _scharr_magnitude(picture: Floats) -> Floats:
-    padded = np.pad(picture, 1)
-    across, down = padded[:, 2:] - padded[:, :-2], padded[2:] - padded[:-2]
-    gx = 3 * (across[:-2] + across[2:]) + 10 * across[1:-1]
-    gy = 3 * (down[:, :-2] + down[:, 2:]) + 10 * down[:, 1:-1]
-    return np.asarray(np.sqrt(gx * gx + gy * gy) / 16)
-
-
-def _similarity(a: Floats, b: Floats, constant: float) -> Floats:
-    return (2 * a * b + constant) / (a * a + b * b + constant)
-
-
-def _fsim(ref: Floats32, dist: Floats32, peak: float) -> float | None:
-    if np.array_equal(ref, dist):
-        return 1.0
-    a, b = _reduced(ref), _reduced(dist)
+def feature_similarity(a: Floats, b: Floats, colour_term: Floats | float = 1.0) -> float | None:
+    """Of two reduced planes."""
     if min(a.shape) < 3 or np.ptp(a) == 0 or np.ptp(b) == 0:
         return None  # A flat picture has no phase.
     congruency = _phase_congruency(a), _phase_congruency(b)
     weight = np.maximum(*congruency)
-    similarity = _similarity(*congruency, 0.85) * _similarity(_scharr_magnitude(a), _scharr_magnitude(b), 160)
-    return float(np.sum(similarity * weight) / weight.sum()) if weight.any() else None
+    local = similarity(*congruency, 0.85) * similarity(scharr_magnitude(a), scharr_magnitude(b), 160)
+    return float(np.sum(local * colour_term * weight) / weight.sum()) if weight.any() else None
 
 
-FSIM = Kernel(name="fsim", summary="Feature similarity: phase congruency and gradients", measure=_fsim)
+def _fsim(ref: Floats32, dist: Floats32, peak: float) -> float | None:
+    return 1.0 if np.array_equal(ref, dist) else feature_similarity(reduced(ref), reduced(dist))
+
+
+FSIM = Kernel(
+    name="fsim",
+    summary="Feature similarity: phase congruency and gradients",
+    measure=_fsim,
+    top=1,
+    source="Zhang et al. 2011",
+    verified="Its authors' program",
+    cost=5,
+)

@@ -1,15 +1,18 @@
 """What a metric declares about itself. It knows nothing of sampling, pooling or output."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
 from hdrqc.color.arrays import Floats32
 
 if TYPE_CHECKING:
+    from hdrqc.media.signal import Signal
     from hdrqc.metrics.pair import Pair
 
 PSNR_CAP = 100.0
+UNVERIFIED = "Nothing: "
+"""How `verified` begins where nothing independent was at hand."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +25,21 @@ class Traits:
     """Scores in "dB" are PSNRs: capped at 100, and also pooled by their mean squared error."""
     size_caveat: Callable[[int, int], str | None] | None = None
     """Given a width and height, why scores at that size need care, if they do."""
+    top: float | None = None
+    """The score that a similarity index nears as the damage fades."""
+    decimals: int | None = None
+    """How many are worth showing, if not the usual."""
+    range: str = ""
+    source: str = ""
+    verified: str = ""
+    """What the scores were checked against."""
+    cost: float | None = None
+    """The time for a 1080p pair, planes included, as a multiple of that of the fast three."""
+
+    def span(self) -> str:
+        """The range of the scores, in words."""
+        usual = "up to 100 dB" if self.unit == "dB" else f"0 to {self.top:g}" if self.top else ""
+        return self.range or usual or ("" if self.higher_is_better else "0 and up")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,25 +52,14 @@ class Metric(Traits):
     """The parts of the fused pass that it reads (`pq_ncl`, `pq_cl`, `i`), so that one pass serves all."""
     same_as: str | None = None
     """The `KERNEL@PLANE` that it is a name for."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Kernel(Traits):
-    """A metric of two planes and their peak, which becomes `NAME@PLANE` for every plane."""
-
-    name: str
-    measure: Callable[[Floats32, Floats32, float], float | None]
-
-    def on(self, plane: "Plane") -> Metric:
-        return Metric(
-            name=f"{self.name}@{plane.name}",
-            summary=f"{self.summary}, on {plane.name}",
-            measure=lambda pair: self.measure(*pair.plane(plane), plane.peak),
-            heavy=self.heavy,
-            higher_is_better=self.higher_is_better,
-            unit=self.unit,
-            size_caveat=self.size_caveat,
-        )
+    plane: str = ""
+    """The plane that it reads, which can go once all such metrics have run."""
+    is_temporal: bool = False
+    """It reads `Pair.neighbours`."""
+    signal_caveat: Callable[["Signal", "Signal"], str | None] | None = None
+    """Given both inputs' signals, what a reader of the scores should know."""
+    rewards_damage_to: str = ""
+    """Channels with a negative weight."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,3 +70,67 @@ class Plane:
     summary: str
     peak: float
     make: Callable[["Pair", int], Floats32]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColourSpace(Plane):
+    """Three channels, of which colour-blind kernels read the first."""
+
+    from_light: Callable[[Floats32], Floats32]
+    """Of what `Pair.light` gives."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedSpace(Plane):
+    """Three channels, for the kernels that have a published weight for each."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnyKernel(Traits):
+    """It becomes `NAME@PLANE` for every plane that it fits."""
+
+    name: str
+
+    def fits(self, plane: Plane) -> bool:
+        raise NotImplementedError
+
+    def score(self, pair: "Pair", plane: Plane) -> float | None:
+        raise NotImplementedError
+
+    def on(self, plane: Plane) -> Metric:
+        traits = {field.name: getattr(self, field.name) for field in fields(Traits)}
+        traits["summary"] = f"{self.summary}, on {plane.name}"
+        return Metric(
+            name=f"{self.name}@{plane.name}",
+            measure=lambda pair: self.score(pair, plane),
+            plane=plane.name,
+            **traits,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kernel(AnyKernel):
+    """A metric of two planes and their peak, which becomes `NAME@PLANE` for every plane."""
+
+    measure: Callable[[Floats32, Floats32, float], float | None]
+
+    def fits(self, plane: Plane) -> bool:
+        return not isinstance(plane, WeightedSpace)
+
+    def score(self, pair: "Pair", plane: Plane) -> float | None:
+        ref, dist = (one[0] if isinstance(plane, ColourSpace) else one for one in pair.plane(plane))
+        return self.measure(ref, dist, plane.peak)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColourKernel(AnyKernel):
+    """A metric of all three channels of a colour space."""
+
+    measure: Callable[["Pair", ColourSpace], float | None]
+
+    def fits(self, plane: Plane) -> bool:
+        return isinstance(plane, ColourSpace)
+
+    def score(self, pair: "Pair", plane: Plane) -> float | None:
+        assert isinstance(plane, ColourSpace)
+        return self.measure(pair, plane)

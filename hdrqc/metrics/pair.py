@@ -1,7 +1,9 @@
 """Two frames to be scored, and everything made from them, each made once."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,11 +12,17 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
 from hdrqc.kernels.precise import rounding_correction
 from hdrqc.media.frame import Frame
-from hdrqc.metrics.conversion import side_of
+from hdrqc.media.geometry import resized
+from hdrqc.metrics.conversion import light_of, side_of
 from hdrqc.metrics.display import Display
+from hdrqc.metrics.filters import downscaled
 from hdrqc.metrics.metric import Plane
 from hdrqc.metrics.scratch import scratch
 from hdrqc.metrics.table import plane_named
+
+T = TypeVar("T")
+Neighbours = tuple[Frame | None, Frame | None]
+"""The reference frames of the pairs before and after, where there are such pairs."""
 
 _FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP}
 _WITHIN_REACH_OF_ROUNDING = 2e-6
@@ -39,14 +47,24 @@ class Converted(NamedTuple):
 class Pair:
     """What a metric measures. Its arrays are valid until the metric returns, and must not be changed."""
 
-    def __init__(self, reference: Frame, distorted: Frame, display: Display, needs: frozenset[str]) -> None:
-        self.reference, self.distorted, self.display = reference, distorted, display
-        self.shape = (reference.picture.height, reference.picture.width)
+    def __init__(
+        self,
+        reference: Frame,
+        distorted: Frame,
+        display: Display,
+        needs: frozenset[str],
+        neighbours: Neighbours = (None, None),
+    ) -> None:
+        self.as_coded = distorted
+        """The distorted frame before it was brought to the reference's size."""
         if distorted.picture.size != reference.picture.size:
-            raise ValueError("the pictures of a pair must be of one size")  # The kernels check no bounds.
+            distorted = replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
+        self.reference, self.distorted, self.display = reference, distorted, display
+        self.neighbours = neighbours
+        self.shape = (reference.picture.height, reference.picture.width)
         self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
         self._means: dict[int, Means] = {}
-        self._planes: dict[str, tuple[Floats32, Floats32]] = {}
+        self._made: dict[object, Any] = {}
         self._tallies = fused.new_tally(self.shape[0]), fused.new_tally(self.shape[0])
 
     @cached_property
@@ -68,7 +86,8 @@ class Pair:
 
     def converted(self, side: int) -> Converted | None:
         """For the checks, if some metric has had every pixel converted."""
-        return Converted(self._sides[side], self._tallies[side]) if fused.ITP in self._means else None
+        is_whole = fused.ITP in self._means and (side == 0 or self.distorted is self.as_coded)
+        return Converted(self._sides[side], self._tallies[side]) if is_whole else None
 
     def luma_error(self, plane: str) -> float:
         """The mean squared error of `pq_ncl` or `pq_cl`, in PQ signal."""
@@ -98,15 +117,34 @@ class Pair:
         """255 x the I of ICtCp."""
         return self._render(side, fused.ITP, 255.0, 0.0)
 
+    def once(self, key: object, make: Callable[[], T]) -> T:
+        """For whatever several metrics share."""
+        if key not in self._made:
+            self._made[key] = make()
+        made: T = self._made[key]
+        return made
+
     def luminance(self, side: int) -> Floats32:
         """Luminance in cd/m2."""
-        return self._render(side, fused.LUMINANCE, pq.PEAK, 0.0)
+        return self.once(("luminance", side), lambda: self._render(side, fused.LUMINANCE, pq.PEAK, 0.0))
+
+    def light(self, side: int) -> Floats32:
+        """BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""
+        return self.once(
+            ("light", side), lambda: light_of((self.reference, self.distorted)[side], self.display)
+        )
 
     def plane(self, plane: Plane | str) -> tuple[Floats32, Floats32]:
-        """The reference's and the distorted picture's plane, such as "i" or "pu21"."""
-        if isinstance(plane, str):
-            plane = plane_named(plane)
-        if plane.name not in self._planes:
-            ref, dist = (np.ascontiguousarray(plane.make(self, side), np.float32) for side in (0, 1))
-            self._planes[plane.name] = ref, dist
-        return self._planes[plane.name]
+        """The reference's and the distorted picture's plane, such as "i" or "pu21", after `downscale`."""
+        known = plane_named(plane) if isinstance(plane, str) else plane
+
+        def made(side: int) -> Floats32:
+            return downscaled(
+                np.ascontiguousarray(known.make(self, side), np.float32), self.display.downscale
+            )
+
+        return self.once(("plane", known.name), lambda: (made(0), made(1)))
+
+    def release(self, plane: str) -> None:
+        """No metric will ask for it again."""
+        self._made.pop(("plane", plane), None)

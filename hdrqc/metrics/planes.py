@@ -1,14 +1,14 @@
 """The single-channel planes that kernels read."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hdrqc.color import pu21
-from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.curves import LANES, STEEP, follow_steep, tabulate
-from hdrqc.kernels.jit import kernel
+from hdrqc.color import hlg, pq, pu08, pu21, tmg2, tpt
+from hdrqc.color.arrays import Floats
+from hdrqc.kernels.transform import Curve, followed
 from hdrqc.metrics.metric import Plane
 
 if TYPE_CHECKING:
@@ -17,27 +17,58 @@ if TYPE_CHECKING:
 # PQ luma as 10-bit narrow-range codes, brought to 0-255: what makes `pq_psnr` equal FFmpeg's `psnr_y`.
 LUMA_SCALE = 876 * 255 / 1023
 LUMA_OFFSET = 64 * 255 / 1023
+USUAL_PEAK = 1000.0
+"""In cd/m2: the display of the relative curves, unless `display_peak` gives one."""
 
 
 @cache
-def _pu21_table() -> Floats32:
-    return tabulate(pu21.encode, 2 * pu21.BRIGHTEST, STEEP)
+def of_light(encode: Callable[[Floats], Floats]) -> Curve:
+    """For light in cd/m2."""
+    return Curve.of(encode, 2**14)
 
 
-@kernel
-def _follow(values: Floats32, table: Floats32) -> None:
-    follow_steep(values, table)
+def white_of(pair: "Pair") -> float:
+    return pair.display.display_peak or USUAL_PEAK
 
 
-def encoded(luminance: Floats32, table: Floats32) -> Floats32:
-    """Luminance through a curve that was tabulated in `STEEP` segments."""
-    values = np.pad(luminance.ravel(), (0, -luminance.size % LANES), "edge")
-    _follow(values, table)
-    return values[: luminance.size].reshape(luminance.shape)
+@cache
+def _hlg_curve(white: float) -> Curve:
+    return Curve.of(lambda relative: 255 * hlg.inverse_eotf(relative, white), 1)
 
 
-def _pu21(pair: "Pair", side: int) -> Floats32:
-    return encoded(pair.luminance(side), _pu21_table())
+def hlg_curve(pair: "Pair") -> Curve:
+    """From a share of the display's white to 0-255."""
+    return _hlg_curve(white_of(pair))
+
+
+def tmg2_curve(pair: "Pair") -> Curve:
+    """Likewise. The reference's luminance shapes it, for both pictures and every channel."""
+
+    def make() -> Curve:
+        white = white_of(pair)
+        relative = np.minimum(pair.luminance(0) / np.float32(white), 1)
+        median, deviation = float(np.median(relative)), float(relative.std(dtype=np.float64))
+        return Curve.of(lambda values: 255 * tmg2.encode(values, white, median, deviation), 1)
+
+    return pair.once("tmg2", make)
+
+
+def _absolute(name: str, summary: str, encode: Callable[[Floats], Floats], peak: float = 0) -> Plane:
+    return Plane(
+        name=name,
+        summary=summary,
+        peak=peak or float(encode(np.array(pq.PEAK))),
+        make=lambda pair, side: followed(pair.luminance(side), of_light(encode)),
+    )
+
+
+def _relative(name: str, summary: str, curve: Callable[["Pair"], Curve]) -> Plane:
+    return Plane(
+        name=name,
+        summary=summary,
+        peak=255,
+        make=lambda pair, side: followed(pair.luminance(side), curve(pair), 1 / white_of(pair)),
+    )
 
 
 PQ_NCL = Plane(
@@ -53,4 +84,13 @@ PQ_CL = Plane(
     make=lambda pair, side: pair.luma(side, constant=True, scale=LUMA_SCALE, offset=LUMA_OFFSET),
 )
 INTENSITY = Plane(name="i", summary="The I of ICtCp", peak=255, make=lambda pair, side: pair.intensity(side))
-PU21 = Plane(name="pu21", summary="PU21 (banding and glare) of luminance", peak=256, make=_pu21)
+PLANES = (
+    PQ_NCL,
+    PQ_CL,
+    INTENSITY,
+    _absolute("pu21", "PU21 (banding and glare) of luminance; Mantiuk and Azimi 2021", pu21.encode, 256),
+    _absolute("pu08", "PU of luminance, the analytic curve; Aydin et al. 2008", pu08.encode),
+    _absolute("tpt", "The trained transform of luminance; Ye et al. 2018", tpt.encode),
+    _relative("hlg", "The inverse HLG EOTF of luminance", hlg_curve),
+    _relative("tmg2", "A power of luminance, adapted to the reference; Sugito et al. 2022", tmg2_curve),
+)

@@ -1,6 +1,7 @@
 """SSIM (Wang, Bovik, Sheikh and Simoncelli, 2004) and MS-SSIM (Wang, Simoncelli and Bovik, 2003)."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from hdrqc.kernels.ssim import WINDOW, mean_similarity
 from hdrqc.metrics.metric import Kernel, Metric
 from hdrqc.metrics.planes import INTENSITY
 from hdrqc.metrics.scratch import scratch
+
+if TYPE_CHECKING:
+    from hdrqc.metrics.pair import Pair
 
 WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 
@@ -48,11 +52,22 @@ def _caveat(width: int, height: int) -> str | None:
     return f"a {width}x{height} picture fits only {scales} of the 5 scales, so its scores are not comparable"
 
 
+def _of_intensity(pair: "Pair") -> float | None:
+    if pair.display.downscale > 1:
+        return MSSSIM.score(pair, INTENSITY)
+    return _similarity(pair.intensity_sum_and_difference(), INTENSITY.peak, len(WEIGHTS))
+
+
 SSIM = Kernel(
     name="ssim",
     summary="Structural similarity",
     measure=lambda ref, dist, peak: _similarity(_sum_and_difference(ref, dist), peak, 1),
     heavy=False,
+    top=1,
+    range="-1 to 1",
+    source="Wang et al. 2004",
+    verified="Its authors' program",
+    cost=1,
 )
 MSSSIM = Kernel(
     name="msssim",
@@ -60,13 +75,21 @@ MSSSIM = Kernel(
     measure=lambda ref, dist, peak: _similarity(_sum_and_difference(ref, dist), peak, len(WEIGHTS)),
     heavy=False,
     size_caveat=_caveat,
+    top=1,
+    source="Wang et al. 2003",
+    verified="Its authors' program",
+    cost=1,
 )
 ICTCP_MSSSIM = Metric(
     name="ictcp_msssim",
     same_as="msssim@i",
     summary="MS-SSIM of the I of ICtCp",
-    measure=lambda pair: _similarity(pair.intensity_sum_and_difference(), INTENSITY.peak, len(WEIGHTS)),
+    measure=_of_intensity,
     needs=frozenset({"i"}),
     heavy=False,
     size_caveat=_caveat,
+    top=1,
+    source="Choudhury and Daly",
+    verified="Wang's program; float64 and colour-science",
+    cost=1,
 )

@@ -1,34 +1,72 @@
 """The one table of metrics. Every kernel works on every plane, as `KERNEL@PLANE`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
 
 from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics import delta_e_itp, fsim, planes, psnr, ssim, vifp
-from hdrqc.metrics.metric import Kernel, Metric, Plane
+from hdrqc.metrics.metric import AnyKernel, Kernel, Metric, Plane
 
-Entry = Metric | Kernel | Plane
+Entry = Metric | AnyKernel | Plane
 
-BUILT_IN: tuple[Entry, ...] = (
-    psnr.PQ_PSNR,
-    psnr.PQ_PSNR_CL,
-    ssim.ICTCP_MSSSIM,
-    delta_e_itp.DELTA_E_ITP,
-    psnr.PSNR,
-    ssim.SSIM,
-    ssim.MSSSIM,
-    fsim.FSIM,
-    vifp.VIFP,
-    planes.PQ_NCL,
-    planes.PQ_CL,
-    planes.INTENSITY,
-    planes.PU21,
+_USUAL: tuple[Entry, ...] = (
+    *(psnr.PQ_PSNR, psnr.PQ_PSNR_CL, ssim.ICTCP_MSSSIM, delta_e_itp.DELTA_E_ITP),
+    *(psnr.PSNR, ssim.SSIM, ssim.MSSSIM, fsim.FSIM, vifp.VIFP),
+    *planes.PLANES,
 )
 _FAST = ("pq_psnr", "ictcp_msssim", "delta_e_itp")
-SETS: Mapping[str, tuple[str, ...]] = {"fast": _FAST, "default": (*_FAST, "fsim@i", "vifp@pu21")}
+SETS: Mapping[str, tuple[str, ...]] = {
+    "fast": _FAST,
+    "default": (*_FAST, "fsim@i", "vifp@pu21"),
+    "jvet": ("wpsnr", "wpsnr_y", "wpsnr_u", "wpsnr_v", "de100", "psnr_l100", "tpsnr"),
+    "colour": ("delta_e_itp", "delta_itp_r", "delta_e_2000", "delta_e_s", "delta_e_z", "fsimc"),
+    "best": (
+        *("msssim@i", "vifp@i", "fsim@i"),  # Choudhury and Daly
+        "psnr@tpt",  # Ye et al.
+        *("vif@ycbcr.pu21", "vif@itp.pq", "vif@rgb.tmg2"),  # Sugito et al.
+        *("fsim@ictcp", "delta_e_s@ictcp"),  # Rousselot
+        "srsim@pq_ncl",  # Costa
+    ),
+}
 ENTRY_POINT_GROUP = "hdrqc.metrics"
+
+
+@cache
+def built_in() -> tuple[Entry, ...]:
+    """Imported on demand, so that a run of the usual metrics does not wait for the rest."""
+    from hdrqc.metrics import (
+        colour_ssim,
+        delta_e,
+        essim,
+        fsimc,
+        gmsd,
+        gsim,
+        jvet,
+        psnr_hvs,
+        scielab,
+        spaces,
+        srsim,
+        sugito,
+        vif,
+        vmaf,
+    )
+
+    return (
+        *_USUAL,
+        *(vif.VIF, srsim.SRSIM, gsim.GSIM, essim.ESSIM, gmsd.GMSD),
+        *psnr_hvs.KERNELS,
+        *delta_e.ENTRIES,
+        *scielab.ENTRIES,
+        *fsimc.ENTRIES,
+        *colour_ssim.KERNELS,
+        *jvet.METRICS,
+        *vmaf.METRICS,
+        *spaces.SPACES,
+        *sugito.ENTRIES,
+    )
 
 
 def plain(name: str) -> str:
@@ -47,7 +85,7 @@ def plugins() -> tuple[tuple[Entry, ...], tuple[str, ...]]:
                 raise TypeError("it is not a Metric, Kernel or Plane")
             if not re.fullmatch(r"[a-z][a-z0-9_]*", entry.name):
                 raise ValueError(f"its name {entry.name!r} is not made of a-z, 0-9 and _")
-            if entry.name in {*SETS, *(known.name for known in (*BUILT_IN, *entries))}:
+            if entry.name in {*SETS, *(known.name for known in (*built_in(), *entries))}:
                 raise ValueError(f"the name {entry.name} is taken")
             entries.append(entry)
         except Exception as error:
@@ -56,31 +94,50 @@ def plugins() -> tuple[tuple[Entry, ...], tuple[str, ...]]:
 
 
 def entries() -> tuple[Entry, ...]:
-    return BUILT_IN + plugins()[0]
+    return built_in() + plugins()[0]
 
 
-def _by_name(table: Iterable[Entry]) -> dict[str, Metric]:
-    table = list(table)
-    kernels = [entry for entry in table if isinstance(entry, Kernel)]
-    products = (kernel.on(plane) for kernel in kernels for plane in table if isinstance(plane, Plane))
-    metrics = {metric.name: metric for metric in products}
-    for entry in table:
-        if isinstance(entry, Metric):
-            metrics[entry.name] = metrics[entry.same_as or entry.name] = entry
-    return metrics
+def _tables() -> Iterator[Sequence[Entry]]:
+    """Each holds the one before, and is slower to load."""
+    yield _USUAL
+    yield built_in()
+    yield entries()
+
+
+def _products(table: Sequence[Entry], kernel: str | None = None) -> Iterator[tuple[str, AnyKernel, Plane]]:
+    for one in table:
+        if isinstance(one, AnyKernel) and kernel in (None, one.name):
+            fitting = (plane for plane in table if isinstance(plane, Plane) and one.fits(plane))
+            yield from ((f"{one.name}@{plane.name}", one, plane) for plane in fitting)
+
+
+def every_name(table: Sequence[Entry]) -> list[str]:
+    return [one.name for one in table if isinstance(one, Metric)] + [name for name, *_ in _products(table)]
+
+
+def _refusal(name: str) -> str:
+    kernel, _, plane = name.partition("@")
+    fitting = ", ".join(plane.name for *_, plane in _products(entries(), kernel))
+    if fitting and not plane:
+        return f"{kernel} needs a plane, as in {next(_products(entries(), kernel))[0]}; choose from {fitting}"
+    if fitting and any(isinstance(one, Plane) and one.name == plane for one in entries()):
+        return f"{kernel} does not work on {plane}; choose from {fitting}"
+    known = [*SETS, *every_name(entries())]
+    if get_close_matches(name, known):
+        return str(unknown("metric", name, known))
+    return f"unknown metric {name!r}; `hdrqc metrics` lists them, and the sets are {', '.join(SETS)}"
 
 
 def metric_named(name: str) -> Metric:
-    # Plug-ins are slow to find and load, so they are left alone unless they are needed.
-    if metric := _by_name(BUILT_IN).get(plain(name)):
-        return metric
-    metrics = _by_name(entries())
-    if plain(name) in metrics:
-        return metrics[plain(name)]
-    on_planes = [known for known in metrics if known.startswith(f"{plain(name)}@")]
-    error = unknown("metric", plain(name), [*SETS, *metrics])
-    message = f"{plain(name)} needs a plane: {', '.join(on_planes)}" if on_planes else str(error)
-    raise UsageError("; ".join([message, *plugins()[1]]))
+    name = plain(name)
+    for table in _tables():
+        for entry in table:
+            if isinstance(entry, Metric) and name in (entry.name, entry.same_as):
+                return entry
+        for product, kernel, plane in _products(table, name.partition("@")[0]):
+            if product == name:
+                return kernel.on(plane)
+    raise UsageError("; ".join([_refusal(name), *plugins()[1]]))
 
 
 def plane_named(name: str) -> Plane:
@@ -96,4 +153,5 @@ def select(names: str | Iterable[str]) -> dict[str, Metric]:
     asked = [plain(name) for name in re.split(r"[,|\s]+", text) if name]
     if not asked:
         raise UsageError("no metric is named; try -m fast")
-    return {name: metric_named(name) for word in asked for name in SETS.get(word, (word,))}
+    spelled = (name for word in asked for name in SETS.get("colour" if word == "color" else word, (word,)))
+    return {name: metric_named(name) for name in spelled}

@@ -149,4 +149,13 @@ def _vifp(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     return kept / present if present > 0 else None
 
 
-VIFP = Kernel(name="vifp", summary="Visual information fidelity, pixel domain", measure=_vifp)
+VIFP = Kernel(
+    name="vifp",
+    summary="Visual information fidelity, pixel domain",
+    measure=_vifp,
+    top=1,
+    range="0 to 1, or more for added contrast",
+    source="Sheikh and Bovik 2006",
+    verified="Its authors' program",
+    cost=5,
+)

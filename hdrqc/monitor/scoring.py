@@ -3,7 +3,7 @@
 import math
 import random
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from hdrqc.export.window import Recent, Window
 from hdrqc.findings import Finding
 from hdrqc.live.take import Take
 from hdrqc.media.frame import Frame
+from hdrqc.metrics.pair import Neighbours
 from hdrqc.monitor.config import StreamConfig
 from hdrqc.threads import map_in_order
 
@@ -48,6 +49,21 @@ class Task:
     is_doubtful: bool = False
     """The pair may be of different pictures. Its scores count only if good pairs follow soon."""
     notes: Sequence[Finding] = ()
+    neighbours: Neighbours | None = None
+
+
+def _with_neighbours(tasks: Iterable[Task | None]) -> Iterator[Task | None]:
+    """Each waits for the next. At either end of a run of pairs, the motion is not known."""
+    before: Frame | None = None
+    held: Task | None = None
+    for task in tasks:
+        if task is None:
+            yield None
+            continue
+        if held:
+            yield replace(held, neighbours=(before, task.reference)) if before and task.reference else held
+        before, held = held.reference if held else None, task
+    yield held
 
 
 class _Done(NamedTuple):
@@ -137,7 +153,8 @@ class Scoring:
         frame, reference, plan = task.frame, task.reference, self._plan
         scores = seen = None
         if reference and task.outcome == "scored":
-            scores, seen = examine(self._fast, plan, Job(reference, frame, False), task.is_held, exact=True)
+            job = Job(reference, frame, False, task.neighbours)
+            scores, seen = examine(self._fast, plan, job, task.is_held, exact=True)
             scores, seen = replace(scores, time=frame.time), seen if task.is_checked else None
         elif task.is_checked and plan.settings.checks:
             seen = Seen(Survey(frame, plan.display, plan.profile).exact())
@@ -172,7 +189,8 @@ class Scoring:
         """None stands for a moment with nothing to do, in which finished work is taken in."""
         try:
             threads = min(self._plan.threads, _MOST_THREADS)
-            for done in map_in_order(self._work, map(self._admit, tasks), threads):
+            admitted = map(self._admit, _with_neighbours(tasks) if self._fast.is_temporal else tasks)
+            for done in map_in_order(self._work, admitted, threads):
                 if done:
                     self._apply(done)
                 self.alarms.publish()

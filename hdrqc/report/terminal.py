@@ -20,7 +20,7 @@ _DIFFERENCES = ((1, "too small to see"), (3, "slight"), (8, "moderate"), (float(
 
 
 def _number(value: float, metric: Metric) -> str:
-    return f"{value:.2f}" if metric.unit or not metric.higher_is_better else f"{value:.5f}"
+    return f"{value:.{metric.decimals or (2 if metric.unit or not metric.higher_is_better else 5)}f}"
 
 
 def _picture(video: Mapping[str, Any]) -> str:

@@ -37,7 +37,7 @@ TUNING = (
     Option("max_step", "N", "the most steps from one shot's value to the next's (default: 4)", whole_number),
 )
 ARGUMENTS = Option("arguments", "WORDS", "for the encoder, as after --", str)
-SCORING = options.named("metrics", "sample", "seed", "threads")
+SCORING = options.named("metrics", "sample", "downscale", "ppd", "seed", "threads")
 SOURCE = tuple(option for option in options.INPUT if option.name not in ("crop", "start"))
 EVERY_OPTION = (*TUNING, *PROBING, ARGUMENTS, *SCORING, *SOURCE, *options.DISPLAY)
 

@@ -13,4 +13,6 @@ def decibels(metric: Metric, score: float) -> float:
         return score
     if not metric.higher_is_better:
         return -20 * math.log10(max(score, _TINY))
-    return -10 * math.log10(max(1 - score, _TINY)) if score <= 1 + 1e-6 else score
+    if metric.top is None and score > 1 + 1e-6:
+        return score
+    return -10 * math.log10(max(1 - score / (metric.top or 1), _TINY))

@@ -1,6 +1,6 @@
 """Tuning from start to end: probe samples, encode the whole, verify it, and correct a miss."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from hdrqc.errors import UsageError
 from hdrqc.findings import Finding, finding
 from hdrqc.media.location import PathOrUrl, files_of
 from hdrqc.media.options import InputOptions
+from hdrqc.metrics.table import metric_named
 from hdrqc.report.destination import check_destinations
 from hdrqc.tuning.arguments import set_by_both
 from hdrqc.tuning.cache import Cache
@@ -47,6 +48,13 @@ def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Sett
     return settings, plan.requirements
 
 
+def _doubts(targets: Sequence[Requirement]) -> Iterator[Finding]:
+    for name in dict.fromkeys(rule.metric for rule in targets):
+        if channels := metric_named(name).rewards_damage_to:
+            message = f"{name} weighs {channels} negatively, so damage there helps to meet the target."
+            yield finding("negative_weight", f"{message} Add a target on delta_e_itp.", metric=name)
+
+
 class Tuner:
     def __init__(
         self, source: PathOrUrl, tuning: TuneSettings, settings: Settings, options: InputOptions
@@ -64,7 +72,7 @@ class Tuner:
         self._knob = self._recipe.knob
         self.knob, self._values = self._knob.name, self._knob.values(tuning.step)
         self._probes: list[Probe] = []
-        self._findings = list(master.findings)
+        self._findings = [*master.findings, *_doubts(self._targets)]
         offsetting = encoder.arguments("chroma_offset", value=0)
         self._tries_offsets = tuning.chroma_offsets and bool(offsetting)
         if tuning.chroma_offsets and not offsetting:

@@ -1,5 +1,6 @@
 """hdrqc's scores as VapourSynth frame properties."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, Unpack
@@ -66,17 +67,25 @@ def score(distorted: Any, reference: Any, **options: Unpack[PictureOptions]) -> 
     settings, *sides = sorted_out({"metrics": "fast", **options}, PictureOptions)
     plan = Plan.of(settings)
 
-    def add_scores(n: int, f: list[Any]) -> Any:
-        decoded = [_decoded(name, frame) for name, frame in zip(NAMES, f[::-1], strict=True)]
-        scored = _without_scores(n, f[0])
-        for name, value in _POOL.submit(score_decoded, decoded, sides, plan).result().items():
-            scored.props[f"hdrqc_{name.replace('@', '_')}"] = value
-        return scored
-
     # Past its end a clip repeats its last frame, which is no one's reference.
     count = min(distorted.num_frames, reference.num_frames)
-    paired = distorted[:count]
-    scored = paired.std.ModifyFrame([paired, reference[:count]], add_scores)
+    paired, reference = distorted[:count], reference[:count]
+    clips = [paired, reference]
+    if count > 1 and any(metric.is_temporal for metric in plan.metrics.values()):
+        clips += [reference[0] + reference[:-1], reference[1:]]
+
+    def add_scores(n: int, f: list[Any]) -> Any:
+        decoded = [_decoded(name, frame) for name, frame in zip(NAMES, f[1::-1], strict=True)]
+        before = _decoded(NAMES[0], f[2]) if len(f) > 2 and n > 0 else None
+        after = _decoded(NAMES[0], f[3]) if len(f) > 2 and n < count - 1 else None
+        scored = _without_scores(n, f[0])
+        for name, value in (
+            _POOL.submit(score_decoded, decoded, sides, plan, (before, after)).result().items()
+        ):
+            scored.props[f"hdrqc_{re.sub('[@.]', '_', name)}"] = value
+        return scored
+
+    scored = paired.std.ModifyFrame(clips, add_scores)
     if count == distorted.num_frames:
         return scored
     return scored + distorted[count:].std.ModifyFrame(distorted[count:], _without_scores)

@@ -225,7 +225,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
     def _post(self, name: str, fields: dict[str, Any]) -> None:
         structure = Gst.Structure.new_empty(name)
         for key, value in fields.items():
-            structure.set_value(key.replace("@", "_"), value)
+            structure.set_value(key.replace("@", "_").replace(".", "_"), value)
         self.post_message(Gst.Message.new_element(self, structure))
 
     def _post_scores(self, frame: Any) -> None:

@@ -1,0 +1,175 @@
+"""Visual information fidelity in the wavelet domain, of Sheikh and Bovik (2006)."""
+
+import math
+
+import numpy as np
+
+from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.kernels.jit import helper, kernel, reduction
+from hdrqc.metrics.metric import Kernel
+from hdrqc.metrics.pyramid import SP5, subbands
+
+WINDOWS = (17, 9, 5, 3)
+NOISE_VARIANCE = 0.4
+_ROUNDING = 1e-9
+"""A variance at the finest level that is float32's noise. The authors' 1e-15 serves their float64 alike."""
+
+
+@reduction
+def _dot(a: Floats, b: Floats) -> float:
+    result = 0.0
+    for x in range(a.size):
+        result += a[x] * b[x]
+    return result
+
+
+@kernel
+def _add_products(band: Floats32, rows: Floats, sums: Floats) -> None:
+    """Between the nine samples of every 3x3 patch, and a tenth that is 1."""
+    count = band.shape[1] - 2
+    for y in range(band.shape[0]):
+        source, line = band[y], rows[y % 3]
+        for x in range(source.size):
+            line[x] = source[x]
+        for i in range(9 if y >= 2 else 0):
+            first = rows[(y + 1 + i // 3) % 3][i % 3 :][:count]
+            sums[i, 9] += _dot(first, rows[3])
+            for j in range(i, 9):
+                sums[i, j] += _dot(first, rows[(y + 1 + j // 3) % 3][j % 3 :])
+
+
+def _covariance(band: Floats32) -> Floats:
+    sums = np.zeros((9, 10))
+    _add_products(band, np.ones((4, band.shape[1])), sums)
+    sums /= (band.shape[0] - 2) * (band.shape[1] - 2)
+    return np.asarray(sums[:, :9] + np.triu(sums[:, :9], 1).T - np.outer(sums[:, 9], sums[:, 9]))
+
+
+@helper
+def _box_sums(
+    ref: Floats32, dist: Floats32, top: int, left: int, size: int, columns: Floats, out: Floats
+) -> None:
+    """Of r, t, r^2, t^2 and r t, over a row of windows that lie 3 apart."""
+    r, t, rr, tt, rt = columns[0], columns[1], columns[2], columns[3], columns[4]
+    for x in range(r.size):
+        r[x] = t[x] = rr[x] = tt[x] = rt[x] = 0
+    for y in range(top, top + size):
+        a, b = ref[y], dist[y]
+        for x in range(a.size):
+            r[x] += a[x]
+            rr[x] += np.float64(a[x]) * a[x]
+        for x in range(a.size):
+            t[x] += b[x]
+            tt[x] += np.float64(b[x]) * b[x]
+        for x in range(a.size):
+            rt[x] += np.float64(a[x]) * b[x]
+    for k in range(5):
+        line = out[k]
+        for x in range(line.size):
+            line[x] = 0
+        for tap in range(size):
+            source = columns[k][left + tap :]
+            for x in range(line.size):
+                line[x] += source[3 * x]
+
+
+@helper
+def _strengths(ref: Floats32, top: int, left: int, inverse: Floats, samples: Floats, out: Floats) -> None:
+    """The multiplier s of the scale mixture, for a row of blocks."""
+    for i in range(9):
+        source, line = ref[top + i // 3][left + i % 3 :], samples[i]
+        for x in range(line.size):
+            line[x] = source[3 * x]
+    for x in range(out.size):
+        out[x] = 0
+    for i in range(9):
+        for j in range(i, 9):
+            weight, first, second = inverse[i, j] * (1 if i == j else 2) / 9, samples[i], samples[j]
+            for x in range(out.size):
+                out[x] += weight * first[x] * second[x]
+
+
+@helper
+def _bits(ratios: Floats, eigenvalues: Floats, products: Floats) -> float:
+    """The sum of log(1 + ratio x eigenvalue) over both. A product of nine stays far from overflow."""
+    for x in range(products.size):
+        products[x] = 1
+    for eigenvalue in eigenvalues:
+        for x in range(products.size):
+            products[x] *= 1 + ratios[x] * eigenvalue
+    total = 0.0
+    for x in range(products.size):
+        total += math.log(products[x])
+    return total
+
+
+@kernel
+def _information(
+    ref: Floats32,
+    dist: Floats32,
+    size: int,
+    margin: int,
+    least: float,
+    inverse: Floats,
+    eigenvalues: Floats,
+    columns: Floats,
+    space: Floats,
+) -> tuple[float, float]:
+    """The information that `dist` keeps of `ref`, and that in `ref`, for one subband."""
+    sums, samples, s, passed, spare = space[:5], space[5:14], space[14], space[15], space[16]
+    n, reach = size * size, size // 2 - 1
+    kept = present = 0.0
+    for top in range(3 * margin, ref.shape[0] - 3 * margin, 3):
+        _box_sums(ref, dist, top - reach, 3 * margin - reach, size, columns, sums)
+        _strengths(ref, top, 3 * margin, inverse, samples, s)
+        r, t, rr, tt, rt = sums[0], sums[1], sums[2], sums[3], sums[4]
+        for x in range(s.size):
+            a, b, c = rr[x] - r[x] * r[x] / n, tt[x] - t[x] * t[x] / n, rt[x] - r[x] * t[x] / n
+            gain = c / a if (min(a, b) > n * least) & (c > 0) else 0.0
+            passed[x] = gain * gain * NOISE_VARIANCE / (max(b - gain * c, 0.0) / n + NOISE_VARIANCE)
+        for x in range(s.size):
+            s[x] = max(s[x], 0.0) / NOISE_VARIANCE
+            passed[x] *= s[x]
+        kept += _bits(passed, eigenvalues, spare)
+        present += _bits(s, eigenvalues, spare)
+    return kept, present
+
+
+def _of_subband(ref: Floats32, dist: Floats32, size: int, least: float) -> tuple[float, float]:
+    margin = math.ceil((size - 1) / 6)
+    height, width = (side // 3 for side in ref.shape)
+    if min(height, width) <= 2 * margin:
+        return 0.0, 0.0
+    ref, dist = (np.ascontiguousarray(band[: 3 * height, : 3 * width]) for band in (ref, dist))
+    eigenvalues, vectors = np.linalg.eigh(_covariance(ref))
+    # Stripes and flat pictures do not span all nine dimensions.
+    is_real = eigenvalues > max(least, 1e-13 * eigenvalues[-1])
+    if not is_real.any():
+        return 0.0, 0.0
+    eigenvalues, vectors = eigenvalues[is_real], vectors[:, is_real]
+    inverse, space = (vectors / eigenvalues) @ vectors.T, np.empty((17, width - 2 * margin))
+    return _information(ref, dist, size, margin, least, inverse, eigenvalues, np.empty((5, 3 * width)), space)
+
+
+def _vif(ref: Floats32, dist: Floats32, peak: float) -> float | None:
+    if np.array_equal(ref, dist):
+        return 1.0
+    pyramids = (subbands(plane - plane[len(plane) // 2].mean(), SP5) for plane in (ref, dist))
+    kept = present = 0.0
+    for level, size, *bands in zip(range(len(WINDOWS)), WINDOWS, *pyramids, strict=False):
+        for ref_band, dist_band in zip(*bands, strict=True):
+            more_kept, more_present = _of_subband(ref_band, dist_band, size, _ROUNDING * 4**level)
+            kept, present = kept + more_kept, present + more_present
+    return kept / present if present > 0 else None
+
+
+VIF = Kernel(
+    name="vif",
+    summary="Visual information fidelity, wavelet domain",
+    measure=_vif,
+    top=1,
+    range="0 to 1, or more for added contrast",
+    source="Sheikh and Bovik 2006",
+    verified="Its authors' program",
+    cost=6,
+)

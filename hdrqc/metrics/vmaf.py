@@ -1,0 +1,124 @@
+"""VMAF and CAMBI, from libvmaf. They read code values, as FFmpeg's filter does, and know nothing of light."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from hdrqc.color.arrays import Floats32
+from hdrqc.media.frame import Frame, Plane
+from hdrqc.media.signal import Signal
+from hdrqc.metrics import libvmaf
+from hdrqc.metrics.coding import HDR10, Coding, coding_for, is_akin, recoded, shared_signal
+from hdrqc.metrics.libvmaf import Codes, Model
+from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.pair import Pair
+
+V0, V1 = Model("vmaf_v0.6.1", {}), Model("vmaf_v1.0.16_3d0h", {"motion_max_val": "18"})
+_LEAST_SIDE = 33
+_LEAST_FOR_CAMBI = 216
+
+
+def _whole(plane: Plane) -> Plane:
+    return np.rint(np.maximum(plane, 0)) if plane.dtype.kind == "f" else plane
+
+
+def _codes(pair: Pair, frame: Frame, coding: Coding) -> Codes:
+    return Codes(
+        [_whole(plane) for plane in recoded(frame, coding, pair.display)], coding.bit_depth, coding.steps
+    )
+
+
+def _fits(model: Model, height: int, width: int) -> bool:
+    """libvmaf refuses smaller pictures, or reads outside them."""
+    return min(height, width) >= _LEAST_SIDE
+
+
+def _vmaf(model: Model, pair: Pair) -> float | None:
+    if not _fits(model, *pair.shape):
+        return None
+    ref, dist = pair.reference, pair.distorted
+
+    def make() -> tuple[Codes, Codes, Plane | None, Plane | None]:
+        coding = coding_for(shared_signal(ref.signal, dist.signal), ref, dist)
+        before, after = (
+            _codes(pair, frame, coding).planes[0]
+            if frame and (frame.signal, frame.picture.size) == (ref.signal, ref.picture.size)
+            else None
+            for frame in pair.neighbours
+        )
+        return _codes(pair, ref, coding), _codes(pair, dist, coding), before, after
+
+    return libvmaf.vmaf(model, *pair.once("vmaf", make))
+
+
+def of_still_planes(ref: Floats32, dist: Floats32, peak: float) -> float | None:
+    """Model 0.6.1, with no motion, on planes that span 0 to 255."""
+    if not _fits(V0, *ref.shape):
+        return None
+    return libvmaf.vmaf(V0, Codes([_whole(16 * ref)], 12), Codes([_whole(16 * dist)], 12))
+
+
+def _cambi(signal: Signal | None, options: Mapping[str, str], score_name: str, pair: Pair) -> float | None:
+    frame = pair.as_coded  # Resizing would smooth the bands away.
+    if not (min(frame.picture.size) >= _LEAST_SIDE and max(frame.picture.size) >= _LEAST_FOR_CAMBI):
+        return None
+    coding = coding_for(signal or shared_signal(frame.signal, frame.signal), frame)
+    return libvmaf.cambi(Codes(_codes(pair, frame, coding).planes[:1], coding.bit_depth), options, score_name)
+
+
+def _vmaf_caveat(ref: Signal, dist: Signal) -> str | None:
+    signal = shared_signal(ref, dist)
+    if signal.transfer == "sdr":
+        return None
+    caveat = f"was trained on SDR, and takes these {signal.transfer.upper()} codes for SDR"
+    is_own = is_akin(ref, signal) and is_akin(dist, signal)
+    return caveat if is_own else f"{caveat}; the pictures were converted to PQ BT.2020 4:4:4 for it"
+
+
+def _cambi_caveat(ref: Signal, dist: Signal) -> str | None:
+    return None if dist.transfer == "sdr" else "takes these codes for SDR; cambi_pq is for HDR"
+
+
+_VERIFIED = "FFmpeg's libvmaf filter, on every frame"
+_of_model = partial(
+    Metric,
+    heavy=False,
+    is_temporal=True,
+    signal_caveat=_vmaf_caveat,
+    top=100,
+    decimals=3,
+    source="Netflix",
+    verified=_VERIFIED,
+)
+_of_cambi = partial(
+    Metric,
+    higher_is_better=False,
+    decimals=3,
+    range="0 and up; 5 starts to annoy",
+    source="Tandon et al. 2021",
+    verified=_VERIFIED,
+    cost=2,
+)
+METRICS = (
+    _of_model(
+        name="vmaf", summary="VMAF 0.6.1, which was trained on SDR", measure=partial(_vmaf, V0), cost=6
+    ),
+    _of_model(
+        name="vmaf_v1",
+        summary="VMAF v1 for 1080p, which was trained on SDR",
+        measure=partial(_vmaf, V1),
+        cost=4,
+    ),
+    _of_cambi(
+        name="cambi",
+        summary="Banding in the distorted picture, on an SDR display",
+        measure=partial(_cambi, None, {}, "Cambi_feature_cambi_score"),
+        signal_caveat=_cambi_caveat,
+    ),
+    _of_cambi(
+        name="cambi_pq",
+        summary="Banding in the distorted picture as HDR10, on a PQ display",
+        measure=partial(_cambi, HDR10, {"eotf": "pq"}, "cambi_eotf_pq"),
+    ),
+)
