@@ -174,7 +174,7 @@ class Comparison:
                 yield finding("metric_caveat", f"{name} {caveat}.", metric=name)
             if count := self._undefined[name]:
                 message = (
-                    f"{name} is undefined on {counted(count)}, too flat or small for it, and left out there."
+                    f"{name} is undefined on {counted(count)}, {metric.undefined_on}, and left out there."
                 )
                 yield finding("score_undefined", message, metric=name, count=count)
 

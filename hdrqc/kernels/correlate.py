@@ -12,7 +12,7 @@ from hdrqc.kernels.vector import Span, Vector, aligned_zeros, step
 Border = Literal["constant", "symmetric", "reflect"] | None
 """As `numpy.pad` names them. None keeps only the positions where the window fits."""
 
-_LANES, _GROUP, _STRIP = 32, 8, 512
+_LANES, _GROUP, _STRIP = 32, 7, 512
 
 
 @step(_LANES)
@@ -25,54 +25,50 @@ def _add_taps(sources: list[Span], weights: list[Vector], sums: Span) -> None:
 
 @kernel
 def _correlate(
-    values: Floats32,
-    pitch: int,
-    offsets: NDArray[np.int64],
-    weights: Floats32,
-    stride: int,
-    sums: Floats32,
-    out: Floats32,
+    values: Floats32, pitch: int, offsets: NDArray[np.int64], weights: Floats32, sums: Floats32, out: Floats32
 ) -> None:
-    width = (out.shape[1] - 1) * stride + 1
-    for left in range(0, width, _STRIP):  # A tall window's rows then stay in the cache.
-        count = min(_STRIP, width - left)
-        for y in range(out.shape[0]):
+    """Each row of `out` reads from `pitch` values further on."""
+    for y in range(out.shape[0]):
+        for left in range(0, out.shape[1], _STRIP):
+            row, line = values[y * pitch + left :], out[y][left : left + _STRIP]
             for x in range(sums.size):
                 sums[x] = 0
-            row = values[y * stride * pitch + left :]
             for k in range(0, offsets.size, _GROUP):
                 at, w = offsets[k:], weights[k:]
                 sources = (row, at[0]), (row, at[1]), (row, at[2]), (row, at[3])
-                more = (row, at[4]), (row, at[5]), (row, at[6]), (row, at[7])
-                gains = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
-                for x in range(0, count, _LANES):
+                more = (row, at[4]), (row, at[5]), (row, at[6])
+                gains = w[0], w[1], w[2], w[3], w[4], w[5], w[6]
+                for x in range(0, line.size, _LANES):
                     _add_taps(x, sources + more, gains, sums)
-            line = out[y][left // stride :]
-            if stride == 1:
-                for x in range(count):
-                    line[x] = sums[x]
-            else:
-                for x in range((count + 1) // 2):
-                    line[x] = sums[2 * x]
+            for x in range(line.size):
+                line[x] = sums[x]
 
 
 def correlated(
-    plane: NDArray[np.floating], window: ArrayLike, border: Border, *, halve: bool = False
+    plane: NDArray[np.floating], windows: ArrayLike, border: Border, *, stride: int = 1
 ) -> Floats32:
-    """An even window reaches one sample further right and down. `halve` keeps the even rows and columns."""
-    taps, stride = np.asarray(window, np.float32), 2 if halve else 1
-    margins = [((side - 1) // 2, side // 2) if border else (0, 0) for side in taps.shape]
-    height, width = (side + sum(margin) for side, margin in zip(plane.shape, margins, strict=True))
-    spare_rows = -(-_LANES // width)  # The last vector may run past the plane.
-    margins[0] = margins[0][0], margins[0][1] + spare_rows
-    values = np.pad(plane.astype(np.float32, copy=False), margins, border or "constant").ravel()
-    rows, columns = np.nonzero(taps)
-    offsets, weights = (
-        np.pad(one, (0, -one.size % _GROUP)) for one in (rows * width + columns, taps[rows, columns])
+    """A plane for each of several windows of one size, or for one. An even size reaches further right and down.
+
+    Only every `stride`th row and column is made.
+    """
+    stack = np.asarray(windows, np.float32)
+    *count, rows, columns = stack.shape
+    (top, bottom), (left, right) = (
+        ((side - 1) // 2, side // 2) if border else (0, 0) for side in (rows, columns)
     )
-    shape = (height - taps.shape[0]) // stride + 1, (width - taps.shape[1]) // stride + 1
-    out = np.empty(shape, np.float32)
-    _correlate(values, width, offsets, weights, stride, aligned_zeros(_STRIP), out)
+    height, width = top + plane.shape[0] + bottom, left + plane.shape[1] + right
+    out = np.empty((*count, (height - rows) // stride + 1, (width - columns) // stride + 1), np.float32)
+    # Spare rows, since the last vector may run past the plane.
+    margins = (top, bottom + -(-_LANES // width)), (left, right + -width % stride)
+    values = np.pad(plane.astype(np.float32, copy=False), margins, border or "constant")
+    pitch = values.shape[1]
+    # Within each row the columns are sorted by phase, so that a tap reads consecutive values.
+    values = np.hstack([values[:, phase::stride] for phase in range(stride)]) if stride > 1 else values
+    for which in np.ndindex(*count):
+        y, x = np.nonzero(stack[which])
+        offsets = y * pitch + x % stride * (pitch // stride) + x // stride
+        offsets, weights = (np.pad(one, (0, -one.size % _GROUP)) for one in (offsets, stack[which][y, x]))
+        _correlate(values.ravel(), stride * pitch, offsets, weights, aligned_zeros(_STRIP), out[which])
     return out
 
 

@@ -11,9 +11,8 @@ PREWITT = np.array([[1, 0, -1]] * 3) / 3
 
 
 def _gradient(plane: Floats32) -> Floats32:
-    half = reduced(plane, 2)
-    across, down = correlated(half, PREWITT, "constant"), correlated(half, PREWITT.T, "constant")
-    return np.sqrt(across * across + down * down)
+    across, down = correlated(reduced(plane, 2), (PREWITT, PREWITT.T), "constant")
+    return np.asarray(np.sqrt(across * across + down * down))
 
 
 def _gmsd(ref: Floats32, dist: Floats32, peak: float) -> float | None:

@@ -1,7 +1,5 @@
 """GSIM, the gradient similarity of Liu, Lin and Narwaria (2012), at full size and with a symmetric border."""
 
-from functools import reduce
-
 import numpy as np
 
 from hdrqc.color.arrays import Floats32
@@ -17,8 +15,8 @@ WINDOWS = _LEVEL, _LEVEL.T, _SLANT, _SLANT[:, ::-1]
 
 
 def _gradient(plane: Floats32) -> Floats32:
-    padded = np.pad(plane, 2, "symmetric")
-    return reduce(np.maximum, (abs(correlated(padded, window, None)) for window in WINDOWS))
+    responses = correlated(plane, WINDOWS, "symmetric")
+    return np.asarray(np.abs(responses, out=responses).max(axis=0))
 
 
 def _local(a: Floats32, b: Floats32, a_gradient: Floats32, b_gradient: Floats32) -> Floats32:

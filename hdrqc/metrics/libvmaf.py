@@ -5,6 +5,7 @@ also keeps memory level and lets frames be scored in any order.
 """
 
 import ctypes
+import errno
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from ctypes import byref, c_char_p, c_double, c_int, c_ssize_t, c_uint, c_uint64, c_void_p
@@ -19,6 +20,10 @@ from hdrqc.errors import UsageError
 
 FORMATS = {(2, 2): 1, (2, 1): 2, (1, 1): 3, None: 4}
 """By the chroma's steps across and down. None is luma alone."""
+
+
+class SizeError(RuntimeError):
+    """libvmaf does not take pictures of this size."""
 
 
 class Codes(NamedTuple):
@@ -101,7 +106,11 @@ class _Context:
 
     def read(self, like: Codes, ref: Sequence[NDArray[Any]] = (), dist: Sequence[NDArray[Any]] = ()) -> None:
         pictures = _picture(like, ref), _picture(like, dist)
-        _call("vmaf_read_pictures", self.handle, *map(byref, pictures), self._index)
+        if status := _library().vmaf_read_pictures(self.handle, *map(byref, pictures), self._index):
+            for picture in pictures:
+                _library().vmaf_picture_unref(byref(picture))
+            kind = SizeError if status == -errno.EINVAL else RuntimeError
+            raise kind(f"libvmaf's vmaf_read_pictures returned {status}")
         self._index += 1
 
     def finish(self, function: str, subject: object, index: int) -> float:

@@ -25,6 +25,8 @@ class Traits:
     """Scores in "dB" are PSNRs: capped at 100, and also pooled by their mean squared error."""
     size_caveat: Callable[[int, int], str | None] | None = None
     """Given a width and height, why scores at that size need care, if they do."""
+    undefined_on: str = "too flat or small for it"
+    """What the frames are that get no score."""
     top: float | None = None
     """The score that a similarity index nears as the damage fades."""
     decimals: int | None = None

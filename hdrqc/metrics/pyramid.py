@@ -51,9 +51,9 @@ SP5 = Filters(
 """Only the two of its six orientations that VIF reads."""
 
 
-def subbands(plane: Floats32, filters: Filters) -> Iterator[list[Floats32]]:
+def subbands(plane: Floats32, filters: Filters) -> Iterator[Floats32]:
     """Level after level, from the finest, for as long as they are asked for."""
     low = correlated(plane, filters.first_low, "reflect")
     while True:
-        yield [correlated(low, band, "reflect") for band in filters.bands]
-        low = correlated(low, filters.low, "reflect", halve=True)
+        yield correlated(low, filters.bands, "reflect")
+        low = correlated(low, filters.low, "reflect", stride=2)

@@ -16,61 +16,68 @@ _ROUNDING = 1e-9
 
 
 @reduction
-def _dot(a: Floats, b: Floats) -> float:
+def _dot(a: Floats32, b: Floats32) -> float:
     result = 0.0
     for x in range(a.size):
-        result += a[x] * b[x]
+        result += np.float64(a[x]) * b[x]
     return result
 
 
+@helper
+def _add_lag(
+    band: Floats32, y: int, other: Floats32, down: int, across: int, sums: Floats, is_mean: bool
+) -> None:
+    """One product of two rows serves every pair of a patch's samples that lie this far apart."""
+    row, (height, width) = band[y], band.shape
+    middle = _dot(row[2 : width - 2], other[2 + across :])
+    for column in range(max(-across, 0), min(3 - across, 3)):
+        total = middle + _dot(row[column:2], other[column + across :])
+        total += _dot(row[width - 2 : width - 2 + column], other[width - 2 + across :])
+        for line in range(max(y + 3 - height, 0), min(3 - down, y + 1)):
+            first = 3 * line + column
+            sums[first, 9 if is_mean else first + 3 * down + across] += total
+
+
 @kernel
-def _add_products(band: Floats32, rows: Floats, sums: Floats) -> None:
+def _add_products(band: Floats32, ones: Floats32, sums: Floats) -> None:
     """Between the nine samples of every 3x3 patch, and a tenth that is 1."""
-    count = band.shape[1] - 2
     for y in range(band.shape[0]):
-        source, line = band[y], rows[y % 3]
-        for x in range(source.size):
-            line[x] = source[x]
-        for i in range(9 if y >= 2 else 0):
-            first = rows[(y + 1 + i // 3) % 3][i % 3 :][:count]
-            sums[i, 9] += _dot(first, rows[3])
-            for j in range(i, 9):
-                sums[i, j] += _dot(first, rows[(y + 1 + j // 3) % 3][j % 3 :])
+        _add_lag(band, y, ones, 0, 0, sums, True)
+        for down in range(min(3, band.shape[0] - y)):
+            for across in range(-2 if down else 0, 3):
+                _add_lag(band, y, band[y + down], down, across, sums, False)
 
 
 def _covariance(band: Floats32) -> Floats:
     sums = np.zeros((9, 10))
-    _add_products(band, np.ones((4, band.shape[1])), sums)
+    _add_products(band, np.ones(band.shape[1], np.float32), sums)
     sums /= (band.shape[0] - 2) * (band.shape[1] - 2)
     return np.asarray(sums[:, :9] + np.triu(sums[:, :9], 1).T - np.outer(sums[:, 9], sums[:, 9]))
 
 
 @helper
-def _box_sums(
-    ref: Floats32, dist: Floats32, top: int, left: int, size: int, columns: Floats, out: Floats
-) -> None:
-    """Of r, t, r^2, t^2 and r t, over a row of windows that lie 3 apart."""
+def _add_row(a: Floats32, b: Floats32, sign: float, columns: Floats) -> None:
+    """To each column's sums of r, t, r^2, t^2 and r t."""
     r, t, rr, tt, rt = columns[0], columns[1], columns[2], columns[3], columns[4]
-    for x in range(r.size):
-        r[x] = t[x] = rr[x] = tt[x] = rt[x] = 0
-    for y in range(top, top + size):
-        a, b = ref[y], dist[y]
-        for x in range(a.size):
-            r[x] += a[x]
-            rr[x] += np.float64(a[x]) * a[x]
-        for x in range(a.size):
-            t[x] += b[x]
-            tt[x] += np.float64(b[x]) * b[x]
-        for x in range(a.size):
-            rt[x] += np.float64(a[x]) * b[x]
-    for k in range(5):
-        line = out[k]
-        for x in range(line.size):
-            line[x] = 0
-        for tap in range(size):
-            source = columns[k][left + tap :]
-            for x in range(line.size):
-                line[x] += source[3 * x]
+    for x in range(a.size):
+        r[x] += sign * a[x]
+        rr[x] += sign * a[x] * a[x]
+    for x in range(a.size):
+        t[x] += sign * b[x]
+        tt[x] += sign * b[x] * b[x]
+        rt[x] += sign * a[x] * b[x]
+
+
+@helper
+def _slide(values: Floats, size: int, out: Floats) -> None:
+    """Sums of `size` values, 3 apart."""
+    total, ahead = 0.0, values[size - 3 :]
+    for x in range(size - 3):
+        total += values[x]
+    for x in range(out.size):
+        total += ahead[3 * x] + ahead[3 * x + 1] + ahead[3 * x + 2]
+        out[x] = total
+        total -= values[3 * x] + values[3 * x + 1] + values[3 * x + 2]
 
 
 @helper
@@ -91,16 +98,18 @@ def _strengths(ref: Floats32, top: int, left: int, inverse: Floats, samples: Flo
 
 @helper
 def _bits(ratios: Floats, eigenvalues: Floats, products: Floats) -> float:
-    """The sum of log(1 + ratio x eigenvalue) over both. A product of nine stays far from overflow."""
+    """The sum of log(1 + ratio x eigenvalue) over both. One logarithm serves many terms."""
     for x in range(products.size):
         products[x] = 1
     for eigenvalue in eigenvalues:
         for x in range(products.size):
             products[x] *= 1 + ratios[x] * eigenvalue
-    total = 0.0
+    total, product = 0.0, 1.0
     for x in range(products.size):
-        total += math.log(products[x])
-    return total
+        product *= products[x]
+        if product > 1e150:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @kernel
@@ -119,8 +128,15 @@ def _information(
     sums, samples, s, passed, spare = space[:5], space[5:14], space[14], space[15], space[16]
     n, reach = size * size, size // 2 - 1
     kept = present = 0.0
+    start = end = 3 * margin - reach
     for top in range(3 * margin, ref.shape[0] - 3 * margin, 3):
-        _box_sums(ref, dist, top - reach, 3 * margin - reach, size, columns, sums)
+        for y in range(start, top - reach):
+            _add_row(ref[y], dist[y], -1.0, columns)
+        for y in range(end, top - reach + size):
+            _add_row(ref[y], dist[y], 1.0, columns)
+        start, end = top - reach, top - reach + size
+        for k in range(5):
+            _slide(columns[k][3 * margin - reach :], size, sums[k])
         _strengths(ref, top, 3 * margin, inverse, samples, s)
         r, t, rr, tt, rt = sums[0], sums[1], sums[2], sums[3], sums[4]
         for x in range(s.size):
@@ -148,7 +164,7 @@ def _of_subband(ref: Floats32, dist: Floats32, size: int, least: float) -> tuple
         return 0.0, 0.0
     eigenvalues, vectors = eigenvalues[is_real], vectors[:, is_real]
     inverse, space = (vectors / eigenvalues) @ vectors.T, np.empty((17, width - 2 * margin))
-    return _information(ref, dist, size, margin, least, inverse, eigenvalues, np.empty((5, 3 * width)), space)
+    return _information(ref, dist, size, margin, least, inverse, eigenvalues, np.zeros((5, 3 * width)), space)
 
 
 def _vif(ref: Floats32, dist: Floats32, peak: float) -> float | None:

@@ -1,6 +1,7 @@
 """VMAF and CAMBI, from libvmaf. They read code values, as FFmpeg's filter does, and know nothing of light."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -10,17 +11,18 @@ from hdrqc.media.frame import Frame, Plane
 from hdrqc.media.signal import Signal
 from hdrqc.metrics import libvmaf
 from hdrqc.metrics.coding import HDR10, Coding, coding_for, is_akin, recoded, shared_signal
-from hdrqc.metrics.libvmaf import Codes, Model
+from hdrqc.metrics.filters import strips
+from hdrqc.metrics.libvmaf import Codes, Model, SizeError
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.pair import Pair
 
 V0, V1 = Model("vmaf_v0.6.1", {}), Model("vmaf_v1.0.16_3d0h", {"motion_max_val": "18"})
-_LEAST_SIDE = 33
-_LEAST_FOR_CAMBI = 216
 
 
-def _whole(plane: Plane) -> Plane:
-    return np.rint(np.maximum(plane, 0)) if plane.dtype.kind == "f" else plane
+def _whole(plane: Plane, gain: float = 1.0) -> Plane:
+    if plane.dtype.kind != "f":
+        return plane
+    return np.concatenate([(gain * part + 0.5).clip(0, 65535).astype(np.uint16) for (part,) in strips(plane)])
 
 
 def _codes(pair: Pair, frame: Frame, coding: Coding) -> Codes:
@@ -29,9 +31,18 @@ def _codes(pair: Pair, frame: Frame, coding: Coding) -> Codes:
     )
 
 
+def _fits_cambi(height: int, width: int) -> bool:
+    """libvmaf crashes where half of its window is taller than the last of five scales."""
+    return -(-min(height, width) // 16) > 65 * (height + width) // 12000 + 1 and max(height, width) >= 216
+
+
 def _fits(model: Model, height: int, width: int) -> bool:
-    """libvmaf refuses smaller pictures, or reads outside them."""
-    return min(height, width) >= _LEAST_SIDE
+    """On smaller pictures libvmaf crashes, or reads memory that it never wrote."""
+    return (
+        height > 32 and width >= 96
+        if model is V0
+        else min(height, width) >= 160 and _fits_cambi(height, width)
+    )
 
 
 def _vmaf(model: Model, pair: Pair) -> float | None:
@@ -49,22 +60,27 @@ def _vmaf(model: Model, pair: Pair) -> float | None:
         )
         return _codes(pair, ref, coding), _codes(pair, dist, coding), before, after
 
-    return libvmaf.vmaf(model, *pair.once("vmaf", make))
+    with suppress(SizeError):
+        return libvmaf.vmaf(model, *pair.once("vmaf", make))
+    return None
 
 
 def of_still_planes(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     """Model 0.6.1, with no motion, on planes that span 0 to 255."""
     if not _fits(V0, *ref.shape):
         return None
-    return libvmaf.vmaf(V0, Codes([_whole(16 * ref)], 12), Codes([_whole(16 * dist)], 12))
+    return libvmaf.vmaf(V0, Codes([_whole(ref, 16)], 12), Codes([_whole(dist, 16)], 12))
 
 
 def _cambi(signal: Signal | None, options: Mapping[str, str], score_name: str, pair: Pair) -> float | None:
     frame = pair.as_coded  # Resizing would smooth the bands away.
-    if not (min(frame.picture.size) >= _LEAST_SIDE and max(frame.picture.size) >= _LEAST_FOR_CAMBI):
+    if not _fits_cambi(*frame.picture.size):
         return None
     coding = coding_for(signal or shared_signal(frame.signal, frame.signal), frame)
-    return libvmaf.cambi(Codes(_codes(pair, frame, coding).planes[:1], coding.bit_depth), options, score_name)
+    luma = Codes(_codes(pair, frame, coding).planes[:1], coding.bit_depth)
+    with suppress(SizeError):
+        return libvmaf.cambi(luma, options, score_name)
+    return None
 
 
 def _vmaf_caveat(ref: Signal, dist: Signal) -> str | None:
@@ -80,11 +96,13 @@ def _cambi_caveat(ref: Signal, dist: Signal) -> str | None:
     return None if dist.transfer == "sdr" else "takes these codes for SDR; cambi_pq is for HDR"
 
 
+_WRONG_SIZE = "of a size that libvmaf cannot score"
 _VERIFIED = "FFmpeg's libvmaf filter, on every frame"
 _of_model = partial(
     Metric,
     heavy=False,
     is_temporal=True,
+    undefined_on=_WRONG_SIZE,
     signal_caveat=_vmaf_caveat,
     top=100,
     decimals=3,
@@ -94,6 +112,7 @@ _of_model = partial(
 _of_cambi = partial(
     Metric,
     higher_is_better=False,
+    undefined_on=_WRONG_SIZE,
     decimals=3,
     range="0 and up; 5 starts to annoy",
     source="Tandon et al. 2021",
