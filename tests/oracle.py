@@ -238,13 +238,18 @@ def fast_metrics(ref, dist, ref_options, dist_options):
 
 def tolerance(name, expected):
     """The accuracy that the documentation promises."""
-    if name == "delta_e_itp":
-        return max(0.002 * expected, 0.005)
-    return next(
-        bound
-        for part, bound in (("psnr", 0.005), ("ssim", 2e-5), ("fsim", 2e-4), ("vifp", 1e-3))
-        if part in name
-    )
+    if name.startswith("delta_"):
+        return max(0.002 * expected, 0.005 / (1612 if name == "delta_e_z" else 1))
+    bounds = {
+        "psnr": 0.005,
+        "de100": 0.005,
+        "essim": 2e-6,
+        "cssim": 2e-4,
+        "ssim": 2e-5,
+        "sim": 2e-4,
+        "vif": 1e-3,
+    }
+    return next(bound for part, bound in bounds.items() if part in name)
 
 
 def assert_close(scores, expected):

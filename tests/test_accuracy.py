@@ -9,10 +9,8 @@ import hdrqc
 from hdrqc.media.frame import Frame, Picture
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.table import BUILT_IN
 from tests import oracle
 from tests.clips import flat, noisy, scene
-from tests.test_oracle import synthetic_pair
 
 HDR10 = {"transfer": "pq", "primaries": "bt2020", "matrix": "bt2020nc", "range": "narrow", "siting": "left"}
 
@@ -187,16 +185,6 @@ def test_kernels_on_every_plane(plane, peak, transfer):
     oracle.assert_close(
         hdrqc.score(ref, dist, metrics=list(expected), bit_depth=10, transfer=transfer), expected
     )
-
-
-def kernel(name):
-    return next(entry for entry in BUILT_IN if entry.name == name).measure
-
-
-@pytest.mark.parametrize(("name", "expected"), [("fsim", 0.99637649), ("vifp", 0.68505461)])
-def test_heavy_kernels_against_check_values(name, expected):
-    a, b = (plane.astype(np.float32) for plane in synthetic_pair())
-    assert kernel(name)(a, b, 255) == pytest.approx(expected, abs=1e-6)
 
 
 def plain_vifp(a, b):

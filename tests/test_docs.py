@@ -9,7 +9,6 @@ import pytest
 from hdrqc.demo.sunset import make_clips
 from hdrqc.export.gauges import SERIES
 from hdrqc.findings import DEFAULT_SEVERITY
-from hdrqc.metrics.table import BUILT_IN
 from tests.clips import cli
 
 ROOT = Path(__file__).parents[1]
@@ -35,15 +34,16 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_finding_and_metric_is_described():
+def test_every_finding_is_described():
     findings = "".join(
         (ROOT / "docs" / name).read_text() for name in ("compare.md", "checks.md", "tuning.md")
     )
-    metrics = (ROOT / "docs" / "metrics.md").read_text()
     for finding_id, severity in DEFAULT_SEVERITY.items():
         assert re.search(rf"^\|[^|]*`{finding_id}`[^|]*\| {severity} \|", findings, re.M), finding_id
-    for entry in BUILT_IN:
-        assert f"| `{entry.name}` |" in metrics
+
+
+def test_the_list_of_metrics_is_what_the_table_gives():
+    assert cli("metrics", "--markdown").stdout.decode() == (ROOT / "docs" / "metric-list.md").read_text()
 
 
 def test_every_series_is_described():

@@ -44,6 +44,7 @@ def test_scores_equal_those_of_compare_whichever_feed_is_first(program):
     rules = ["pq_psnr.min>=20", "delta_e_itp.p95<=0.1"]
     reference, urls = udp(), {key: udp() for key in (*clips, "silent")}
     streams = {key: {"url": url, "reference": reference} for key, url in urls.items()}
+    streams["trails"]["metrics"] = metrics = "default,vmaf,msssim@itp.pq"
     with monitor(streams, window=60, timeout=4, max_delay=7, metrics="default", require=rules) as running:
         idle = running.scrape()["silent"]
         assert {key for key, value in idle.items() if value} <= {"reconnects_total"}
@@ -51,7 +52,7 @@ def test_scores_equal_those_of_compare_whichever_feed_is_first(program):
         send(reference, ref, at=start)
 
         def check(key):
-            expected = compare("ref.ts", "even.ts" if key == name else f"{key}.ts", metrics="default").frames
+            expected = compare("ref.ts", "even.ts" if key == name else f"{key}.ts", metrics=metrics).frames
             sender = senders[key]
             if key == "leads":  # It is down by the time that its last partner comes.
                 seen = running.when(key, lambda seen: seen["aligned"] and scored(10)(seen))
@@ -73,6 +74,13 @@ def test_scores_equal_those_of_compare_whichever_feed_is_first(program):
                     assert pooled == pytest.approx([fmean(scores), worst, scores[-1]], rel=1e-12)
                 assert seen["fsim i last"] in [frame.scores.get("fsim@i") for frame in expected]
                 assert failing(seen) == set()
+                if key == "trails":
+                    scores = [frame.scores for frame in expected[: int(counts[-1])]]
+                    assert seen["msssim itp.pq last"] == scores[-1]["msssim@itp.pq"]
+                    # The first frame's motion is not known to a monitor, which may have joined late.
+                    assert seen["vmaf mean"] == pytest.approx(
+                        fmean(one["vmaf"] for one in scores[1:]), rel=1e-12
+                    )
             assert seen["delay_seconds"] == pytest.approx(delays[key], abs=0.4)
             assert [seen[f"requirement_met {rule}"] for rule in rules] == [1, 0]
             if key == name:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import hdrqc
-from tests.clips import FFMPEG, HLG, compare, ffmpeg, raw, scene, strict_json, x265
+from tests.clips import FFMPEG, HLG, compare, decode, ffmpeg, raw, scene, strict_json, x264, x265
 from tests.conftest import absent
 from tests.hosts import ROOT, rows, run_commands_of
 
@@ -164,7 +164,7 @@ import vshdrqc
 
 vs.core.num_threads = 8
 reference, distorted = (vs.core.bs.VideoSource(path, cachemode=0) for path in sys.argv[1:3])
-scored = vshdrqc.score(vshdrqc.score(distorted, distorted), reference[:70], metrics="fast,fsim@i")
+scored = vshdrqc.score(vshdrqc.score(distorted, distorted), reference[:70], metrics="fast,fsim@i,vmaf")
 asked = {n: scored.get_frame_async(n) for n in random.Random(0).sample(range(75), 75)}
 frames = [asked[n].result() for n in range(75)]
 with open("passed.yuv", "wb") as file:
@@ -186,8 +186,9 @@ def test_vapoursynth_scores_as_compare_in_any_order(vapoursynth, pair):
     )
     assert done.returncode == 0, done.stderr
     described = {"size": (192, 108), "pix_fmt": "yuv444p12le", "range": "full", "transfer": "hlg"}
+    whole = {"metrics": "fast,fsim@i,vmaf", "sample": "all", "siting": "topleft"}
     reports = (
-        compare(ref, dist, metrics="fast,fsim@i", sample="all", frames=70),
+        compare(x264("first.mkv", decode(ref)[:70], 0), dist, **whole),
         compare("ref.yuv", "dist.yuv", **described),
     )
     expected = [

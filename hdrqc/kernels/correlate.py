@@ -47,9 +47,9 @@ def _correlate(
 def correlated(
     plane: NDArray[np.floating], windows: ArrayLike, border: Border, *, stride: int = 1
 ) -> Floats32:
-    """A plane for each of several windows of one size, or for one. An even size reaches further right and down.
+    """A plane for one window, or for each of several of one size.
 
-    Only every `stride`th row and column is made.
+    An even size reaches further right and down. Only every `stride`th row and column is made.
     """
     stack = np.asarray(windows, np.float32)
     *count, rows, columns = stack.shape

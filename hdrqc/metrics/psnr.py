@@ -48,6 +48,7 @@ PSNR = Kernel(
     measure=_psnr,
     heavy=False,
     unit="dB",
+    source="Common use",
     verified="The PU and T-PT authors' programs",
     cost=1,
 )
