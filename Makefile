@@ -18,7 +18,7 @@ test: .venv/.dev
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 2 --dist worksteal -m live
 
 test-bounds: .venv/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/test_accuracy.py tests/test_geometry.py -k "not dark_saturated"
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/test_accuracy.py tests/test_geometry.py tests/test_kernels.py -k "not dark_saturated"
 
 warm: .venv/.dev
 	$(BIN)/hdrqc demo > /dev/null

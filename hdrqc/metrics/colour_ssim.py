@@ -53,7 +53,7 @@ KERNELS = (
         range=SSIM.range,
         source="Wang et al. 2004; Rousselot 2019",
         verified="Each channel as ssim",
-        cost=4,
+        cost=2.5,
     ),
     ColourKernel(
         name="cssim",
@@ -62,7 +62,7 @@ KERNELS = (
         top=1,
         range=SSIM.range,
         source="Hassan and Bhagvati 2012; Rousselot 2019",
-        verified=UNVERIFIED + "no program or value was published",
-        cost=15,
+        verified=UNVERIFIED + "no output of the authors' program was at hand",
+        cost=17,
     ),
 )

@@ -39,7 +39,7 @@ ENTRIES = (
         higher_is_better=False,
         source="Rousselot 2019",
         verified="colour-science",
-        cost=3,
+        cost=1.5,
     ),
     Metric(
         name="delta_itp_r",
@@ -60,7 +60,7 @@ ENTRIES = (
         higher_is_better=False,
         source="CIE 142",
         verified="colour-science",
-        cost=3,
+        cost=8,
     ),
     Metric(
         name="delta_e_z",

@@ -38,7 +38,7 @@ ENTRIES = (
         top=1,
         source=FSIM.source,
         verified=_VERIFIED,
-        cost=7,
+        cost=5,
     ),
     Metric(
         name="fsimc",
@@ -48,6 +48,6 @@ ENTRIES = (
         top=1,
         source=FSIM.source,
         verified=_VERIFIED,
-        cost=7,
+        cost=6,
     ),
 )

@@ -27,8 +27,7 @@ GMSD = Kernel(
     measure=_gmsd,
     higher_is_better=False,
     decimals=5,
-    range="0 to 0.5",
     source="Xue et al. 2014",
     verified="piq",
-    cost=2,
+    cost=1,
 )

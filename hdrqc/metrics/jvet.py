@@ -84,7 +84,7 @@ def _tpsnr(pair: Pair) -> float:
 
 _NO_PROGRAM = UNVERIFIED + "no output of the reference program was at hand"
 _weighted = partial(
-    Metric, unit="dB", signal_caveat=_on_hdr10, source="The VVC test model", verified=_NO_PROGRAM, cost=1
+    Metric, unit="dB", signal_caveat=_on_hdr10, source="The VVC test model", verified=_NO_PROGRAM, cost=0.8
 )
 _of_hdrtools = partial(Metric, unit="dB", source="HDRTools 0.16")
 METRICS = (
@@ -102,20 +102,20 @@ METRICS = (
         summary="Mean CIEDE2000, in HDRTools' form, as a PSNR",
         measure=partial(_of_lab, partial(cielab.ciede2000, as_hdrtools=True)),
         verified="HDRTools, on five pairs of colours",
-        cost=8,
+        cost=7,
     ),
     _of_hdrtools(
         name="psnr_l100",
         summary="Mean difference of CIELAB lightness, as a PSNR",
         measure=partial(_of_lab, lambda a, b: abs(a[0] - b[0])),
         verified="colour-science",
-        cost=3,
+        cost=1.5,
     ),
     _of_hdrtools(
         name="tpsnr",
         summary="PSNR of X, Y and Z, through the mean of PQ and a Philips curve",
         measure=_tpsnr,
         verified=_NO_PROGRAM,
-        cost=3,
+        cost=1.5,
     ),
 )

@@ -50,7 +50,7 @@ PSNR = Kernel(
     unit="dB",
     source="Common use",
     verified="The PU and T-PT authors' programs",
-    cost=1,
+    cost=0.7,
 )
 PQ_PSNR = _of_luma("pq_psnr", "PSNR of PQ luma", PQ_NCL, cost=0.1)
 PQ_PSNR_CL = _of_luma("pq_psnr_cl", "PSNR of PQ luminance", PQ_CL, cost=0.5)

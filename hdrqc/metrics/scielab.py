@@ -73,7 +73,7 @@ ENTRIES = (
         higher_is_better=False,
         source="Rousselot 2019",
         verified=_VERIFIED,
-        cost=10,
+        cost=11,
     ),
     Metric(
         name="delta_e_s",
@@ -82,6 +82,6 @@ ENTRIES = (
         higher_is_better=False,
         source="Zhang and Wandell 1996",
         verified=_VERIFIED,
-        cost=10,
+        cost=12,
     ),
 )

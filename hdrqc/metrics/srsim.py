@@ -63,5 +63,5 @@ SRSIM = Kernel(
     top=1,
     source="Zhang and Li 2012",
     verified="Its authors' program",
-    cost=2,
+    cost=1,
 )

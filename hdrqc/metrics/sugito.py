@@ -108,7 +108,7 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         column=0,
         top=1,
         range="about 0 to 1",
-        cost=18,
+        cost=16,
     ),
     _kernel(
         name="vmaf",
@@ -118,7 +118,7 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         top=100,
         decimals=3,
         range="about 0 to 100",
-        cost=18,
+        cost=16,
     ),
     _kernel(
         name="msssim",
@@ -129,7 +129,7 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         size_caveat=MSSSIM.size_caveat,
         top=1,
         range="about 0 to 1",
-        cost=4,
+        cost=2.5,
     ),
     *(
         WeightedSpace(

@@ -117,17 +117,17 @@ _of_cambi = partial(
     range="0 and up; 5 starts to annoy",
     source="Tandon et al. 2021",
     verified=_VERIFIED,
-    cost=2,
+    cost=1.5,
 )
 METRICS = (
     _of_model(
-        name="vmaf", summary="VMAF 0.6.1, which was trained on SDR", measure=partial(_vmaf, V0), cost=6
+        name="vmaf", summary="VMAF 0.6.1, which was trained on SDR", measure=partial(_vmaf, V0), cost=4
     ),
     _of_model(
         name="vmaf_v1",
         summary="VMAF v1 for 1080p, which was trained on SDR",
         measure=partial(_vmaf, V1),
-        cost=4,
+        cost=2,
     ),
     _of_cambi(
         name="cambi",
