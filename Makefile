@@ -6,22 +6,31 @@ VAPOURSYNTH := .venv-vapoursynth
 PYTHON312 ?= $(shell for p in $(PYTHON) python3.12 python3.13 python3.14 $(HOME)/.pyenv/versions/3.1[2-4]*/bin/python; do \
 	$$p -c 'import sys; assert sys.version_info >= (3, 12); print(sys.executable)' 2> /dev/null && break; done)
 
-.PHONY: demo test test-bounds warm warm-vapoursynth lint bench
+.PHONY: demo test test-long test-bounds test-footage warm warm-vapoursynth lint bench
 
 demo: .venv/.core
 	@$(BIN)/hdrqc demo
 
+PYTEST := $(BIN)/pytest -q --numprocesses auto --dist worksteal
+
 test: .venv/.dev
-	@# Compiling kernels takes one core, so the three sets of them are made side by side.
-	$(MAKE) --jobs 3 --output-sync test-bounds warm $(if $(PYTHON312),warm-vapoursynth)
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal -m "not live"
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 2 --dist worksteal -m live
+	@# Compiling kernels takes one core, so the two environments do it side by side.
+	$(MAKE) --jobs 2 --output-sync warm $(if $(PYTHON312),warm-vapoursynth)
+	$(PYTEST) --maxprocesses 4 -m "not live and not long"
+	$(PYTEST) --maxprocesses 2 -m live
+
+test-long: .venv/.dev
+	$(MAKE) --jobs 2 --output-sync test-bounds test-footage
 
 test-bounds: .venv/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/test_accuracy.py tests/test_geometry.py tests/test_kernels.py -k "not dark_saturated"
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/test_accuracy.py tests/test_geometry.py tests/test_kernels.py \
+		tests/test_table.py -k "not dark_saturated and not flat_against and not identical_is"
+
+test-footage: .venv/.dev
+	$(BIN)/pytest -q -m long
 
 warm: .venv/.dev
-	$(BIN)/hdrqc demo > /dev/null
+	$(BIN)/hdrqc warm-up
 
 warm-vapoursynth: $(VAPOURSYNTH)/.plugin
 	$(VAPOURSYNTH)/bin/python -c "import hdrqc, numpy as np; a = np.eye(32); hdrqc.score(a, a / 2, transfer='pq', metrics='fast,fsim@i')"

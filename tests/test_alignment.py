@@ -23,11 +23,19 @@ from tests.clips import (
     noisy,
     pairs,
     scene,
-    write,
     x264,
     x265,
     y4m,
 )
+from tests.clips import write as write_with
+
+
+def write(path, frames, **how):
+    """Losslessly. FFV1 would take most of these tests' time."""
+    return write_with(
+        path, frames, codec="libx264", options={"qp": "0", "preset": "ultrafast", "g": "12"}, **how
+    )
+
 
 FRAMES = scene(90)
 OTHER = scene(90, seed=7)

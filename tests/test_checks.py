@@ -290,5 +290,6 @@ def test_mistakes_in_a_profile_are_named_with_their_line(old, new, words):
         ("sdr-tagged-as-pq.mp4", {"implausible_light", "illegal_levels", *OVER_THE_DECLARED}),
     ],
 )
+@pytest.mark.long
 def test_real_footage_raises_only_what_is_wrong_with_it(real, name, expected):
     assert ids(hdrqc.inspect(real / name)) == expected

@@ -244,6 +244,7 @@ def test_encoding_and_scoring_in_one_pass(pair):
         ("rotated-hlg-editlist.mp4", None),
     ],
 )
+@pytest.mark.long
 def test_real_footage(any_ffmpeg, real, ref, dist):
     ref, dist = real / ref, real.parent / "pairs" / dist if dist else real / ref
     report = run(any_ffmpeg, "-i", dist, "-i", ref, "-lavfi", f"{FAST}:frames=3", "-an", "-t", "0.2", *NULL)

@@ -64,6 +64,7 @@ def test_pq_psnr_is_ffmpegs_psnr_y(shared, real):
         ("topleft-no-timestamps.hevc", 259, "256x144", "pq bt2020 bt2020nc narrow topleft"),
     ],
 )
+@pytest.mark.long
 def test_each_real_file_against_itself(real, name, frames, size, signal):
     report = compare(real / name, real / name)
     seen = report.reference
@@ -104,6 +105,7 @@ def test_real_encodes_pair_in_order_without_findings(real, ref, dist):
 
 
 @pytest.mark.parametrize(("height", "y"), [(336, 12), (338, 10), (340, 10), (344, 8)])
+@pytest.mark.long
 def test_a_real_encode_that_is_cut_and_has_its_bars_cropped(real, height, y):
     """The bars end at the odd row 11, which no crop of 4:2:0 can meet."""
     graph = f"select='gte(n,7)*not(eq(n,200))',setpts=N/FRAME_RATE/TB,crop=640:{height}:0:{y}"
@@ -119,6 +121,7 @@ def test_a_rotated_source_against_ffmpegs_upright_copy(real):
 
 
 @pytest.mark.parametrize("other", ["sdr-tagged-as-pq.mp4", "lift-pq-hevc.mp4", "campus-hlg.mov"])
+@pytest.mark.long
 def test_unrelated_real_videos(real, other):
     assert "content_mismatch" in ids(
         compare(real / "rooftops-pq.mp4", real / other, metrics="pq_psnr", max_offset=1)

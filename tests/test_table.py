@@ -1,6 +1,8 @@
 """What holds for every metric in the table, and how metrics are named."""
 
 import math
+import subprocess
+import sys
 from collections import Counter
 
 import pytest
@@ -156,3 +158,29 @@ def test_heavy_metrics_are_sampled_and_the_rest_run_on_every_frame():
     }
     fast = {*SETS["fast"], "pq_psnr_cl", "psnr", "ssim", "msssim", "msssim."}
     assert every_frame == fast | {"delta_itp_r", "vmaf", "vmaf_v1"}
+
+
+AFTER_WARM_UP = """
+import gc
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+import hdrqc
+from hdrqc.cli import warm_up
+from hdrqc.metrics.table import built_in, every_name
+
+def compiled():
+    kernels = [one for one in gc.get_objects() if isinstance(one, Dispatcher)]
+    return {(one.__name__, form) for one in kernels for form in one.signatures}
+
+warm_up.run(None)
+before = compiled()
+picture = np.random.default_rng(0).uniform(size=(90, 120, 3))
+for downscale in (1, 2):
+    hdrqc.score(picture, picture**1.1, transfer="hlg", metrics=every_name(built_in()), downscale=downscale)
+assert before and compiled() == before, compiled() - before
+"""
+
+
+def test_warm_up_leaves_no_metric_to_compile():
+    """A container's file system may be read-only."""
+    subprocess.run([sys.executable, "-c", AFTER_WARM_UP], check=True)
