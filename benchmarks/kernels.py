@@ -31,7 +31,7 @@ def representatives() -> list[str]:
         plane = next(name for name in ("i", "ictcp", "ycbcr.pu21") if kernel.fits(planes[name]))
         names.append(f"{kernel.name}@{plane}")
     others = [f"psnr@{name}" for name, one in planes.items() if not isinstance(one, WeightedSpace)]
-    return list(dict.fromkeys([*names, *others, "vif@itp.pq", "vif@rgb.tmg2"]))
+    return list(dict.fromkeys([*names, *others, "vif@itp.pq", "vif@rgb.tmg2", "vmaf@rgb.tmg2"]))
 
 
 def costs(ref: Path, dist: Path, names: list[str], rounds: int) -> bool:

@@ -131,6 +131,10 @@ def _read(key: str, item: Item, option: Option) -> Any:
         value: Any = values if option.repeats else values[0]
         if key == "profile" and value.lower() not in BUILT_IN:
             value = str(Path(item.file).parent / value) if Path(value).suffix else value
+        if key == "metrics":
+            from hdrqc.metrics.table import select  # Slow to load, and --help needs none of it.
+
+            select(value)
         if option in SCORING + DISPLAY:
             Settings(**{key: value})
     except UsageError as error:

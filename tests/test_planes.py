@@ -7,11 +7,14 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import hdrqc
+from hdrqc.color import pu08
 from hdrqc.color.cielab import ciede2000
+from hdrqc.kernels.transform import transformed
 from hdrqc.media.frame import Frame, Picture
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.pair import Pair
+from hdrqc.metrics.planes import of_light
 from tests import oracle
 from tests.clips import flat, noisy, scene
 from tests.test_kernels import measure
@@ -353,3 +356,20 @@ def test_downscale_halves_planes_after_their_curve():
     }
     check(pair, expected, downscale=2)
     assert score(*pair, ["jvet", "vmaf"], downscale=2) == score(*pair, ["jvet", "vmaf"])
+
+
+def test_noise_on_a_tinted_picture_gets_no_huge_vif():
+    ref = (scene(1, 200, 178)[0][0], *flat(0, 500, 530, 200, 178)[1:])
+    assert score(ref, *noisy([ref], 2), ["vif@itp.pq", "vif@ycbcr.pu21", "vif@i"]).keys() == {"vif@i"}
+
+
+def test_wpsnr_after_an_odd_crop_weighs_each_chroma_sample_by_its_own_luma():
+    luma = np.tile(np.array([300, 300, 900, 900, 300, 300], np.uint16), (2, 1))
+    grey, hit = np.full((1, 3), 512, np.uint16), np.array([[512, 514, 512]], np.uint16)
+    scores = score((luma, grey, grey), (luma, hit, grey), ["wpsnr_u"], crop="4:2:1:0")
+    assert scores["wpsnr_u"] == pytest.approx(10 * np.log10(1020**2 / (4 * 2**2 / 3)))
+
+
+def test_a_curve_that_is_negative_at_black_over_many_chunks():
+    nits = np.full((3, 200, 200), 100, np.float32)
+    assert_allclose(transformed(nits, np.eye(3), of_light(pu08.encode), np.eye(3)), 269.521569, atol=1e-3)

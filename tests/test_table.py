@@ -125,6 +125,7 @@ def test_the_table_has_sugitos_45_and_every_set_resolves():
         ("ssimc@pu21", "does not work on pu21; choose from ictcp, jzazbz, hdrlab100, hdrlab1000$"),
         ("psnr@rgb.pq", "does not work on rgb.pq"),
         ("srsim", "needs a plane"),
+        ("vif@itp", "needs a curve: vif@itp.tmg2"),
         ("zzzzzz", "`hdrqc metrics` lists them"),
     ],
 )
@@ -138,6 +139,7 @@ def test_rules_on_names_with_a_dot():
     assert list(map(str, rules)) == ["vif@itp.pq.mean>=0.5", "vif@itp.pq.p5>=0.4", "vif@i.min>=0.3"]
     for rule, words in (
         ("vif@itp.pq.p6>=1", "unknown statistic"),
+        ("jvet>=3", "is a set"),
         ("vif@itp.qp>=1", "unknown metric 'vif@itp.qp'"),
     ):
         with pytest.raises(hdrqc.UsageError, match=words):

@@ -1,6 +1,7 @@
 """VMAF and CAMBI against FFmpeg's libvmaf filter, frame by frame."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -133,3 +134,26 @@ def test_tuning_to_vmaf_and_to_a_metric_with_a_negative_weight(clips, monkeypatc
     assert 92 <= np.mean([one["vmaf"] for one in of_ffmpeg(clips[0], "out.mkv")]) < 96
     assert "negative_weight" in ids(result)
     assert "weighs T negatively" in found(result, "negative_weight").message
+
+
+@pytest.mark.parametrize("size", [(360, 640), (200, 224)])
+def test_widths_at_which_libvmafs_vector_code_is_wrong(size):
+    frames = scene(2, *size)
+    ref, dist = write("ref.mkv", frames), write("dist.mkv", noisy(frames, 25))
+    assert_same(scored(ref, dist), of_ffmpeg(ref, dist))
+
+
+def test_narrow_and_wide_pictures_side_by_side():
+    pairs = [(ref, *noisy([ref], 25)) for width in (200, 640) for ref in scene(1, width, 100)] * 12
+
+    def vmaf(pair):
+        return hdrqc.score(*pair, metrics="vmaf", transfer="pq", bit_depth=10)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(vmaf, pairs)) == list(map(vmaf, pairs[:2])) * 12
+
+
+def test_display_limits_reach_neither_side_of_a_mixed_pair():
+    (ref,) = scene(1, 256, 180)
+    how = {"metrics": "vmaf,wpsnr", "bit_depth": 10, "ref": {"transfer": "hlg"}, "dist": {"transfer": "pq"}}
+    assert hdrqc.score(ref, ref, display_peak=50, display_black=5, **how) == hdrqc.score(ref, ref, **how)

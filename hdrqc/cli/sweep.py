@@ -67,10 +67,14 @@ def _show(result: "Sweep", *, to_stderr: bool) -> None:
             cells = ["-" if rate is None else f"{rate:+.1f}%" for rate in rates.values()]
             table.add_row("", "BD-rate", "", *cells, style="bold")
     console = Console(stderr=to_stderr)
-    console.print(table, width=max(console.width, 120), crop=False)
+    console.width = max(
+        console.width, console.measure(table, options=console.options.update_width(9999)).maximum
+    )
+    console.print(table, crop=False)
     if result.bd_rates:
         console.print(
-            "BD-rate is against the first setting; below zero saves bits. A dash: the curves do not overlap.",
+            "BD-rate is against the first setting; below zero saves bits. "
+            "A dash: the curves do not overlap, or do not rise with the bitrate.",
             highlight=False,
             soft_wrap=True,
         )

@@ -172,6 +172,9 @@ class Comparison:
                 yield finding("scales_reduced", f"For {name}, {caveat}.", metric=name)
             if metric.signal_caveat and (caveat := metric.signal_caveat(first.signal, second.signal)):
                 yield finding("metric_caveat", f"{name} {caveat}.", metric=name)
+            if channels := metric.rewards_damage_to:
+                message = f"{name} weighs {channels} negatively: damage there raises it, even past perfect."
+                yield finding("metric_caveat", message, metric=name)
             if count := self._undefined[name]:
                 message = (
                     f"{name} is undefined on {counted(count)}, {metric.undefined_on}, and left out there."

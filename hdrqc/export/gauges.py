@@ -63,7 +63,7 @@ def _samples(status: Status) -> Iterator[tuple[str, str, Mapping[str, str], floa
     for name, metric, stats in status.scores:
         kernel, _, plane = name.partition("@")
         series = f"{kernel}{'_db' if metric.unit == 'dB' and not plane else ''}"
-        about = f"{f'{kernel} on a plane' if plane else metric.summary}, pooled over the window"
+        about = f"{metric.summary.removesuffix(f', on {plane}')}, pooled over the window"
         for stat, value in stats.items():
             yield series, about, {**({"plane": plane} if plane else {}), "stat": stat}, value
 

@@ -70,7 +70,7 @@ def _transform(
             steps.mix(x, row, before, steps.LEAST, curve.top)
         if curve.table.size:
             for line in row:
-                follow_steep(line, curve.table)
+                follow_steep(line[:_CHUNK], curve.table)
         for x in range(0, _CHUNK, LANES):
             _mix_around_second(x, row, after)
         for k in range(3):

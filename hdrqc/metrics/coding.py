@@ -70,7 +70,9 @@ def recoded(frame: Frame, coding: Coding, display: Display) -> list[Plane]:
     spans = levels.luma_span, levels.chroma_span, levels.chroma_span
     if not is_akin(frame.signal, coding.signal):
         to_codes = np.diag(spans) @ np.linalg.inv(_to_rgb(HDR10.matrix))
-        return list(transformed(light_of(frame, display), np.eye(3), pq_curve(), to_codes, zeros))
+        # Codes that are kept as they are know no display limits, so these must not either.
+        light = light_of(frame, replace(display, display_peak=None, display_black=None))
+        return list(transformed(light, np.eye(3), pq_curve(), to_codes, zeros))
 
     planes = list(picture.planes)
     if (picture.across.step, picture.down.step) != coding.steps:

@@ -34,8 +34,15 @@ def _weighted_psnrs(pair: Pair) -> list[float]:
     def make() -> list[float]:
         coding = coding_for(HDR10, pair.reference, pair.distorted)._replace(bit_depth=10)
         ref, dist = (recoded(frame, coding, pair.display) for frame in (pair.reference, pair.distorted))
-        corners = ref[0][:: coding.steps[1], :: coding.steps[0]]
-        scores = []
+        picture, chroma = pair.reference.picture, np.minimum(ref[1].shape, dist[1].shape)
+        # The luma at the top left of each chroma sample's cell, of which a crop may have taken part.
+        rows, columns = (
+            np.maximum(step * np.arange(count) - axis.skipped % step, 0).clip(max=side - 1)
+            for axis, step, count, side in zip(
+                (picture.down, picture.across), coding.steps[::-1], chroma, pair.shape, strict=True
+            )
+        )
+        corners, scores = ref[0][rows][:, columns], []
         for a, b, luma in zip(ref, dist, (ref[0], corners, corners), strict=True):
             height, width = luma.shape
             scores.append(

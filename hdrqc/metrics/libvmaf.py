@@ -6,6 +6,7 @@ also keeps memory level and lets frames be scored in any order.
 
 import ctypes
 import errno
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from ctypes import byref, c_char_p, c_double, c_int, c_ssize_t, c_uint, c_uint64, c_void_p
@@ -20,6 +21,8 @@ from hdrqc.errors import UsageError
 
 FORMATS = {(2, 2): 1, (2, 1): 2, (1, 1): 3, None: 4}
 """By the chroma's steps across and down. None is luma alone."""
+_WIDE_ENOUGH_FOR_VECTORS = 640
+"""libvmaf 3.2's vector code spoils the last column of its wavelets, which counts in a narrow picture."""
 
 
 class SizeError(RuntimeError):
@@ -93,10 +96,33 @@ def _picture(like: Codes, planes: Sequence[NDArray[Any]]) -> _Picture:
     return picture
 
 
+class _Turns:
+    """libvmaf has one CPU mask for the whole process, so contexts that want another must wait."""
+
+    def __init__(self) -> None:
+        self._queue, self._changed = threading.Lock(), threading.Condition()
+        self._mask, self._users = 0, 0
+
+    @contextmanager
+    def with_mask(self, mask: int) -> Iterator[None]:
+        with self._queue, self._changed:
+            self._changed.wait_for(lambda: mask == self._mask or not self._users)
+            self._mask, self._users = mask, self._users + 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._users -= 1
+                self._changed.notify_all()
+
+
+_TURNS = _Turns()
+
+
 class _Context:
-    def __init__(self, subsample: int) -> None:
+    def __init__(self, subsample: int, cpu_mask: int) -> None:
         self.handle, self._index = c_void_p(), 0
-        _call("vmaf_init", byref(self.handle), _Configuration(subsample=subsample))
+        _call("vmaf_init", byref(self.handle), _Configuration(subsample=subsample, cpu_mask=cpu_mask))
 
     def use(self, feature: str, options: Mapping[str, str]) -> None:
         table = c_void_p()
@@ -120,12 +146,14 @@ class _Context:
 
 
 @contextmanager
-def _context(subsample: int = 1) -> Iterator[_Context]:
-    context = _Context(subsample)
-    try:
-        yield context
-    finally:
-        _library().vmaf_close(context.handle)
+def _context(picture: Codes, subsample: int = 1) -> Iterator[_Context]:
+    cpu_mask = 0 if picture.planes[0].shape[1] >= _WIDE_ENOUGH_FOR_VECTORS else 0xFFFF_FFFF
+    with _TURNS.with_mask(cpu_mask):
+        context = _Context(subsample, cpu_mask)
+        try:
+            yield context
+        finally:
+            _library().vmaf_close(context.handle)
 
 
 def vmaf(
@@ -140,7 +168,7 @@ def vmaf(
     _call("vmaf_model_load", byref(loaded), byref(_ModelConfiguration(b"vmaf")), model.version.encode())
     try:
         # Features other than motion run at even indexes, and only once they are in use.
-        with _context(subsample=2) as context:
+        with _context(ref, subsample=2) as context:
             if before is not None:
                 context.use("motion", model.motion_options)
                 context.read(ref)
@@ -155,7 +183,7 @@ def vmaf(
 
 
 def cambi(picture: Codes, options: Mapping[str, str], score_name: str) -> float:
-    with _context() as context:
+    with _context(picture) as context:
         context.use("cambi", options)
         context.read(picture, dist=picture.planes)
         return context.finish("vmaf_feature_score_at_index", score_name.encode(), 0)

@@ -49,6 +49,8 @@ _ABSOLUTE: Mapping[str, Callable[[Floats], Floats]] = {
 _RELATIVE = {"hlg": planes.hlg_curve, "tmg2": planes.tmg2_curve}
 _ROUNDING = 1e-3
 """Channels that differ by less are the same: a grey's chroma is not quite flat in float32."""
+_ABSURD = 2
+"""Times a perfect score. VIF has no bound where noise meets a channel that was all but flat."""
 
 
 @cache
@@ -81,7 +83,7 @@ class WeightedKernel(AnyKernel):
             score = self.measure(ref, dist, plane.peak)
             if score is None and abs(ref - dist).max() < _ROUNDING:
                 score = self.measure(ref, ref, plane.peak)
-            if score is None:
+            if score is None or score > _ABSURD * (self.top or 1):
                 return None
             total += weight * score
         return total / (weights[0] + weights[1] + weights[2])
@@ -106,8 +108,9 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         summary="Weighted mean of each channel's vif",
         measure=VIF.measure,
         column=0,
+        undefined_on="too small, or too flat in one channel",
         top=1,
-        range="about 0 to 1",
+        range="mostly 0 to 1",
         cost=16,
     ),
     _kernel(
@@ -117,7 +120,7 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         column=1,
         top=100,
         decimals=3,
-        range="about 0 to 100",
+        range="mostly 0 to 100",
         cost=16,
     ),
     _kernel(
@@ -128,7 +131,7 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         heavy=False,
         size_caveat=MSSSIM.size_caveat,
         top=1,
-        range="about 0 to 1",
+        range="mostly 0 to 1",
         cost=2.5,
     ),
     *(

@@ -122,7 +122,11 @@ def _refusal(name: str) -> str:
         return f"{kernel} needs a plane, as in {next(_products(entries(), kernel))[0]}; choose from {fitting}"
     if fitting and any(isinstance(one, Plane) and one.name == plane for one in entries()):
         return f"{kernel} does not work on {plane}; choose from {fitting}"
+    if name in SETS:
+        return f"{name} is a set; name one of {', '.join(SETS[name])}"
     known = [*SETS, *every_name(entries())]
+    if with_curves := [one for one in known if one.startswith(f"{name}.")]:
+        return f"{name} needs a curve: {', '.join(with_curves)}"
     if get_close_matches(name, known):
         return str(unknown("metric", name, known))
     return f"unknown metric {name!r}; `hdrqc metrics` lists them, and the sets are {', '.join(SETS)}"

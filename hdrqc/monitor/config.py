@@ -71,7 +71,7 @@ def _settings(items: Mapping[str, Item], own_keys: tuple[str, ...]) -> dict[str,
                 values[key] = math.nan
             if not (0 < values[key] <= limit or (key == "max_delay" and values[key] == 0)):
                 raise items[key].error(f"{key} must be a number of seconds up to {limit:g}, not {text!r}")
-    for key in values.keys() & {"metrics", "require", "profile"}:
+    for key in values.keys() & {"require", "profile"}:
         try:
             Plan.of(options.combine({key: values[key]})[0])
         except UsageError as error:
@@ -128,6 +128,8 @@ def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConf
             raise entry.error(f"this stream has no {key}")
     if own.get("require") and "reference" not in items:
         raise items["require"].error("a requirement needs scores, and this stream has no reference")
+    if own.get("metrics") and "reference" not in items:
+        raise items["metrics"].error("metrics need a pair of pictures, and this stream has no reference")
     try:
         settings, ref, dist = options.combine(shared, own)
     except UsageError as error:

@@ -13,6 +13,8 @@ def decibels(metric: Metric, score: float) -> float:
         return score
     if not metric.higher_is_better:
         return -20 * math.log10(max(score, _TINY))
+    if metric.rewards_damage_to:  # It passes its top with ease, so there is no error to take the log of.
+        return 40 * score / (metric.top or 1)
     if metric.top is None and score > 1 + 1e-6:
         return score
     return -10 * math.log10(max(1 - score / (metric.top or 1), _TINY))
