@@ -115,6 +115,10 @@ print(seen["pq_psnr_db last"], seen["corrupt_packets_total"])
 """
 
 
+@pytest.mark.skipif(
+    not os.environ.get("HDRQC_TEST_MULTICAST"),
+    reason="it is suspected of halting some virtual machines; HDRQC_TEST_MULTICAST=1 runs it",
+)
 def test_multicast_in_a_network_of_its_own(program):
     program("ip", "iproute2")
     if not shutil.which("unshare") or subprocess.run(["unshare", "-rn", "true"], check=False).returncode:
