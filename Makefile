@@ -47,6 +47,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.memory $(CLIPS)
 	$(BIN)/python -m benchmarks.pipeline $(CLIPS)
 	$(BIN)/python -m benchmarks.tuning $(CLIPS)
+	$(BIN)/python -m benchmarks.pages $(CLIPS)
 	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.live $(CLIPS)
 

@@ -17,9 +17,9 @@ import av
 import hdrqc
 from benchmarks import common, speed
 from hdrqc.metrics.metric import AnyKernel, Metric, Plane, WeightedSpace
-from hdrqc.metrics.table import built_in, every_name, metric_named
+from hdrqc.metrics.table import SETS, built_in, every_name, metric_named
 
-MOST_COST, LEAST_OVER_FFMPEG = 20, 4
+MOST_COST, MOST_FOR_INTENT, LEAST_OVER_FFMPEG = 20, 2, 4
 
 
 def representatives() -> list[str]:
@@ -31,7 +31,7 @@ def representatives() -> list[str]:
         plane = next(name for name in ("i", "ictcp", "ycbcr.pu21") if kernel.fits(planes[name]))
         names.append(f"{kernel.name}@{plane}")
     others = [f"psnr@{name}" for name, one in planes.items() if not isinstance(one, WeightedSpace)]
-    return list(dict.fromkeys([*names, *others, "vif@itp.pq", "vif@rgb.tmg2", "vmaf@rgb.tmg2"]))
+    return list(dict.fromkeys([*names, "intent", *others, "vif@itp.pq", "vif@rgb.tmg2", "vmaf@rgb.tmg2"]))
 
 
 def costs(ref: Path, dist: Path, names: list[str], rounds: int) -> bool:
@@ -52,10 +52,11 @@ def costs(ref: Path, dist: Path, names: list[str], rounds: int) -> bool:
         timings = [(seconds(name), seconds("fast", 3)) for _ in range(rounds + 1)][1:]
         ratios[name] = median(own / fast for own, fast in timings)
         took = 1000 * median(own for own, _ in timings)
-        print(f"| `{name}` | {took:.0f} | {ratios[name]:.1f} | {metric_named(name).cost} |", flush=True)
+        listed = "" if name in SETS else metric_named(name).cost
+        print(f"| `{name}` | {took:.0f} | {ratios[name]:.1f} | {listed} |", flush=True)
     dearest = max(ratios, key=ratios.__getitem__)
     print(f"\nThe dearest is {dearest}: {ratios[dearest]:.1f} times (target: {MOST_COST} or less)\n")
-    return ratios[dearest] <= MOST_COST
+    return ratios[dearest] <= MOST_COST and ratios.get("intent", 0) <= MOST_FOR_INTENT
 
 
 def vifp(ref: Path, dist: Path, rounds: int) -> bool:

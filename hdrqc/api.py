@@ -54,6 +54,15 @@ class _MetricOptions(TypedDict, total=False):
     metrics: str | Sequence[str]
     downscale: int
     ppd: float
+    jnd_model: str
+    jnd_background: bool
+    slight_jnd: float
+    significant_jnd: float
+    slight_codes: float
+    significant_codes: float
+    intent_window: int
+    segment_share: float
+    local_segments: int
 
 
 class PictureOptions(_SignalOptions, _DisplayOptions, _MetricOptions, total=False):

@@ -47,3 +47,8 @@ def unknown(kind: str, word: object, valid: Iterable[str]) -> UsageError:
     near = get_close_matches(str(word), choices, n=3)
     advice = f"did you mean {' or '.join(near)}?" if near else f"choose from {', '.join(choices)}"
     return UsageError(f"unknown {kind} {word!r}; {advice}")
+
+
+def flag_of(option: str) -> str:
+    """As messages and the command line spell it."""
+    return f"--{option.replace('_', '-')}"

@@ -1,6 +1,6 @@
 """Findings: what hdrqc noticed about the inputs, beside their scores."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast, get_args
 
@@ -64,9 +64,12 @@ class Finding:
     severity: Severity
     message: str
     details: Mapping[str, Any] = field(default_factory=dict)
+    timeline: Sequence[Sequence[float]] = field(default=(), repr=False, compare=False)
+    """Where it lies among a report's scores: the start and end of each stretch."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {"id": self.id, "severity": self.severity, "message": self.message, **self.details}
+        places = {"timeline": [list(stretch) for stretch in self.timeline]} if self.timeline else {}
+        return {"id": self.id, "severity": self.severity, "message": self.message, **self.details, **places}
 
 
 def finding(id: str, message: str, *, severity: Severity | None = None, **details: Any) -> Finding:
@@ -112,3 +115,7 @@ def clock(seconds: float) -> str:
 
 def counted(count: int, noun: str = "frame") -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def kilobits(bitrate: float) -> str:
+    return f"{bitrate / 1000:,.0f} kb/s"

@@ -1,11 +1,13 @@
 """Every option of a comparison, once: command-line flags and config keys are both made from this table."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from hdrqc.checks.profile import BUILT_IN
+from hdrqc.color import jnd
 from hdrqc.config import Item
 from hdrqc.engine.settings import ALIGN_MODES, SAMPLE_MODES, Settings
 from hdrqc.errors import UsageError, unknown
@@ -38,6 +40,16 @@ def yes_or_no(text: str) -> bool:
     return words[text.lower()]
 
 
+def frame_ranges(text: str) -> list[range]:
+    ranges = []
+    for part in re.sub(r"\s*-\s*", "-", text).replace(",", " ").split() or [text]:
+        found = re.fullmatch(r"([0-9]{1,12})(?:-([0-9]{1,12}))?", part)
+        if not found or int(found[2] or found[1]) < int(found[1]):
+            raise UsageError(f"{part!r} is not a frame number, or a range such as 120-124")
+        ranges.append(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return ranges
+
+
 def _window(text: str) -> float:
     if not 0 < (seconds := parse_time(text)) <= 3600:
         raise UsageError(f"window must be a number of seconds up to 3600, not {text!r}")
@@ -57,6 +69,22 @@ def _of_input(name: str, metavar: str, help: str) -> Option:
     return Option(name, metavar, help, PARSERS[name])
 
 
+INTENT = (
+    Option("jnd_model", "|".join(jnd.MODELS), "how the JND follows luminance (default: linear)"),
+    Option("jnd_background", "", "raise the JND with the picture's mean luminance (default: on)", yes_or_no),
+    Option("slight_jnd", "N", "a colour change is slight from this many JNDs (default: 1)", parse_number),
+    Option("significant_jnd", "N", "and significant from this many (default: 2)", parse_number),
+    Option("slight_codes", "N", "a luma shift is slight from this many codes (default: 2)", parse_number),
+    Option("significant_codes", "N", "and significant from this many (default: 5)", parse_number),
+    Option("intent_window", "PIXELS", "the square that shifts are averaged over (default: 16)", whole_number),
+    Option("segment_share", "N", "of a ninth's pixels, to count it as changed (default: 0.05)", parse_number),
+    Option("local_segments", "N", "the most ninths that are still a small part (default: 4)", whole_number),
+)
+VIEWING = (
+    Option("downscale", "N", "shrink planes by N before scoring; 2 suits 2160p (default: 1)", whole_number),
+    Option("ppd", "N", "the viewer's pixels per degree, for delta_e_s and cssim (default: 60)", parse_number),
+    *INTENT,
+)
 SCORING = (
     Option(
         "metrics",
@@ -66,8 +94,7 @@ SCORING = (
     ),
     Option("require", "RULE", "exit with 1 unless a rule such as 'delta_e_itp.p95<=8' is met", repeats=True),
     Option("sample", "|".join(SAMPLE_MODES), "the frames on which heavy metrics run (default: keyframes)"),
-    Option("downscale", "N", "shrink planes by N before scoring; 2 suits 2160p (default: 1)", whole_number),
-    Option("ppd", "N", "the viewer's pixels per degree, for delta_e_s and cssim (default: 60)", parse_number),
+    *VIEWING,
     Option("seed", "N", "varies the frames that --sample interval takes (default: 0)", whole_number),
     Option("frames", "N", "stop after this many pairs", whole_number),
     Option("duration", "TIME", "stop after this long, as in 12.5 or 00:01:30", parse_time),

@@ -1,11 +1,12 @@
 """What went wrong in the pairing, in bounded memory, and the findings that say so."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hdrqc.findings import Finding, counted, finding
 from hdrqc.media.frame import Frame
 
 _MOST_LISTED = 100
+_MOST_STRETCHES = 1000
 _MISMATCH_SECONDS = 1.0
 
 
@@ -16,11 +17,24 @@ class Tally:
     count: int = 0
     frames: list[int] = field(default_factory=list)
     time: float = 0.0
+    stretches: list[tuple[float, float]] = field(default_factory=list)
+    join: float = 0.06
+    """Seconds within which stretches become one. It grows when there are too many."""
+
+    def _stretch(self, start: float, end: float) -> None:
+        if self.stretches and start - self.stretches[-1][1] <= self.join:
+            start = min(self.stretches.pop()[0], start)
+        self.stretches.append((start, end))
 
     def add(self, frames: range, time: float) -> None:
         if frames and not self.count:
             self.time = time
         self.count += len(frames)
+        self._stretch(time, time)
+        while len(self.stretches) > _MOST_STRETCHES:
+            apart, self.stretches, self.join = self.stretches, [], 1.5 * self.join
+            for stretch in apart:
+                self._stretch(*stretch)
         self.frames.extend(frames[: _MOST_LISTED - len(self.frames)])
 
     def where(self) -> str:
@@ -29,7 +43,8 @@ class Tally:
 
     def finding(self, id: str, role: str, message: str) -> list[Finding]:
         details = {"input": role, "count": self.count, "frames": self.frames, "time": self.time}
-        return [finding(id, message, severity=None, **details)] if self.count else []
+        made = finding(id, message, severity=None, **details)
+        return [replace(made, timeline=list(self.stretches))] if self.count else []
 
 
 @dataclass

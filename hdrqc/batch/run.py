@@ -13,15 +13,16 @@ from hdrqc.batch.cluster import run_on_cluster
 from hdrqc.batch.job import KEYS, Job, Outcome, job_of, stamp_of
 from hdrqc.batch.local import run_here
 from hdrqc.batch.table import Row, key_of, read_rows
-from hdrqc.engine.pooling import PSNR_STATS
+from hdrqc.engine.pooling import ANY_STAT
 from hdrqc.errors import HdrqcError, UsageError
 from hdrqc.media.location import display_name, is_url
-from hdrqc.report.destination import check_destinations, writing
+from hdrqc.report.destination import check_destinations, make_folder, writing
 from hdrqc.report.spreadsheet import pooled_columns, write_rows
+from hdrqc.report.words import tuned_scores
 
 SUMMARY, REPORTS = "summary.csv", "reports"
 _OURS = ("status", "problems", "report")
-_RESULT = re.compile(rf"(tune|light)\.\w+|.*\.({'|'.join(PSNR_STATS)})")
+_RESULT = re.compile(rf"(tune|light)\.\w+|.*\.({ANY_STAT.pattern})")
 """With `_OURS`, the columns that a manifest made from an earlier summary would have twice."""
 
 
@@ -51,13 +52,7 @@ class Entry:
         )
         pooled, tuned = report.get("pooled"), {}
         if "probes" in report:
-            chosen = [
-                one
-                for one in report["probes"]
-                if (one["value"], one.get("chroma_offset"), one.get("shot"))
-                == (report["value"], report.get("chroma_offset"), None)
-            ]
-            pooled = report.get("verified") or (chosen[-1]["pooled"] if chosen else None)
+            pooled = tuned_scores(report)
             tuned = {f"tune.{key}": report[key] for key in ("value", "bitrate")}
         light = {f"light.{key}": report["light"][key] for key in ("max_cll", "max_fall") if "light" in report}
         self.results = {**tuned, **light, **pooled_columns(pooled or {})}
@@ -89,11 +84,9 @@ class Batch:
                     None,
                     str(error).removeprefix(f"{manifest}, line {entry.row.line}: "),
                 )
-        self._refuse_clashes(manifest)
-        try:
-            (folder / REPORTS).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise UsageError(f"{folder}: {str(error.strerror).lower()}") from None
+        self._taken = self._refuse_clashes(manifest)
+        make_folder(folder)
+        make_folder(folder / REPORTS)
         check_destinations([str(self.summary)], [manifest], "summary")
 
     @property
@@ -107,8 +100,8 @@ class Batch:
         """How many jobs are of a kind that has no use for this option."""
         return sum(option not in entry.job.values for entry in self.entries if entry.job)
 
-    def _refuse_clashes(self, manifest: Path) -> None:
-        """Jobs run in no order, so none may write what another reads or writes."""
+    def _refuse_clashes(self, manifest: Path) -> set[str]:
+        """Jobs run in no order, so none may write what another reads or writes. Returns all those paths."""
         files = [manifest, *(file for entry in self.entries if entry.job for file in entry.job.files)]
         files += [
             Path(one) for entry in self.entries if entry.job for one in entry.job.inputs
@@ -119,6 +112,15 @@ class Batch:
                 path = os.path.realpath(entry.job.values["output"])
                 if path in read or written.setdefault(path, entry).report != entry.report:
                     entry.job, entry.problems = None, "its output is another job's input or output"
+        return {*read, *written, os.path.realpath(self.summary)}
+
+    def check_page(self, name: str) -> None:
+        if os.path.realpath(name) in self._taken:
+            raise UsageError(f"{name}: the page would overwrite the summary, or a job's input or output")
+        check_destinations([name], map(Path, self._taken), "page")
+
+    def report_of(self, entry: Entry) -> Mapping[str, Any] | None:
+        return None if entry.status == "error" else json.loads((self._folder / entry.report).read_text())
 
     def _stored(self, entry: Entry) -> Mapping[str, Any] | None:
         assert entry.job

@@ -5,10 +5,7 @@ import numpy as np
 from hdrqc.color import hdrlab, pq, pu08, ycbcr
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.transform import followed
-from hdrqc.media.frame import Frame
 from hdrqc.media.options import Crop
-from hdrqc.metrics.conversion import light_of
-from hdrqc.metrics.display import Display
 from hdrqc.metrics.planes import of_light
 
 DARKEST = 0.005
@@ -23,9 +20,9 @@ def _spatial_information(plane: Floats32) -> float:
     return float(np.sqrt(down * down + across * across).std(dtype=np.float64))
 
 
-def describe(frame: Frame, display: Display, active: Crop) -> dict[str, float]:
-    """A flat picture has no key, and a tiny one no spatial information."""
-    rgb = light_of(frame, display)[:, active.y :][:, : active.height, active.x :][..., : active.width]
+def describe(light: Floats32, active: Crop) -> dict[str, float]:
+    """Of what `light_of` gives. A flat picture has no key, and a tiny one no spatial information."""
+    rgb = light[:, active.y :][:, : active.height, active.x :][..., : active.width]
     luminance = np.maximum(np.einsum("c,cyx->yx", np.float32(pq.PEAK * np.array(ycbcr.BT2020)), rgb), DARKEST)
 
     step = max(1, int(np.sqrt(luminance.size / _ENOUGH_PIXELS)))

@@ -24,7 +24,7 @@ from hdrqc.metrics.pair import Converted
 STRAY_SHARE = 1e-4
 """The brightest pixels that the robust peak leaves out: it is the 99.99th percentile."""
 _SAMPLED_ROWS = 120
-_GAMUT_FLOOR = 1.0
+GAMUT_FLOOR = 1.0
 """In cd/m2. Below it, a code of chroma noise swings the hue anywhere, and no one sees it."""
 
 
@@ -76,7 +76,7 @@ def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> B
         max(1 + margin, hlg.SUPER_WHITE + 0.001 if signal.transfer == "hlg" else 0),
         _gamut_matrix(own_primaries, gamut_of(frame.metadata, profile)[1]),
         profile.gamut_tolerance / 100,
-        _GAMUT_FLOOR / pq.PEAK,
+        GAMUT_FLOOR / pq.PEAK,
         profile.implausible_nits / pq.PEAK,
     )
 

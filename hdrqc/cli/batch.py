@@ -4,12 +4,14 @@ import argparse
 import sys
 from collections import Counter
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.errors import UsageError
 from hdrqc.findings import counted
+from hdrqc.report.destination import save_text, takes_stdout
 from hdrqc.tuning import options as tuning
 
 NAME = "batch"
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers", metavar="N", type=int, help="jobs at once on this machine (default: its cores)"
     )
     flags.add_config_flag(parser)
+    flags.add_flags(parser, "reports", [flags.HTML])
     flags.add_flags(
         parser, "scoring", options.SCORING, "These and the rest apply where a row does not say otherwise."
     )
@@ -49,9 +52,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.workers is not None and arguments.workers < 1:
         raise UsageError(f"--workers must be 1 or more, not {arguments.workers}")
     table = (*options.SCORING, *_TUNING, tuning.ARGUMENTS, *options.INPUT, *options.DISPLAY)
-    config, given = flags.layers(arguments, table)
+    config, given = flags.layers(arguments, (*table, flags.HTML))
     Plan.of(options.combine(config, given)[0])
-    batch = Batch(arguments.manifest, arguments.out, config | given)
+    batch, page = Batch(arguments.manifest, arguments.out, config | given), (config | given).get("html")
+    if page is not None:
+        batch.check_page(page)
     if batch.carried_columns:
         _tell(f"Not options, and only copied to the summary: {', '.join(batch.carried_columns)}")
     for gate in {"require", "profile"} & {*config, *given}:
@@ -67,5 +72,14 @@ def run(arguments: argparse.Namespace) -> int:
     earlier = sum(entry.was_done for entry in batch.entries)
     tally = ", ".join(f"{statuses[status]} {status}" for status in ("passed", "failed", "error"))
     before = f", {earlier} of them done before" if earlier else ""
-    print(f"{counted(total, 'job')}{before}: {tally}. See {batch.summary}")
+    out = sys.stderr if takes_stdout([page or ""]) else sys.stdout
+    print(f"{counted(total, 'job')}{before}: {tally}. See {batch.summary}", file=out)
+    if page is not None:
+        from hdrqc.report.html.batch import Row, batch_page
+
+        rows = [
+            Row(one.row.line, one.name, one.status, one.problems, one.results, partial(batch.report_of, one))
+            for one in batch.entries
+        ]
+        save_text(batch_page(arguments.manifest.name, tally, rows), page)
     return 2 if statuses["error"] else int(bool(statuses["failed"]))

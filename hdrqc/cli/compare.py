@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hdrqc.engine.comparison import Comparison
 
 NAME = "compare"
+_REPORTS = (*flags.OUTPUTS, flags.HTML)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,22 +23,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "reference", metavar="REFERENCE", help="a file, a URL, shot.%%04d.exr, or - for a pipe"
     )
     parser.add_argument("distorted", metavar="DISTORTED", help="the same, for the video to be judged")
-    flags.add_comparing_flags(parser)
+    flags.add_comparing_flags(parser, (*_REPORTS, *flags.PICTURES))
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from hdrqc.cli.pictures import Pictures
     from hdrqc.media.location import files_of
 
     config, given = flags.layers(arguments)
     settings, ref, dist = options.combine(config, given)
-    outputs = {form: name for form in ("json", "csv") if (name := (config | given).get(form)) is not None}
+    outputs = flags.paths_of(config | given, _REPORTS)
     inputs = [*files_of(arguments.reference), *files_of(arguments.distorted), Path(arguments.config or "")]
     inputs.append(Path(settings.profile or ""))
+    pictures = Pictures(config | given, settings, inputs)
     check_destinations(outputs.values(), inputs)
 
     def start() -> "Comparison":
         from hdrqc.engine.comparison import Comparison
 
-        return Comparison(arguments.reference, arguments.distorted, settings, ref, dist)
+        return Comparison(
+            arguments.reference, arguments.distorted, settings, ref, dist, on_pair=pictures.offer
+        )
 
-    return save_and_show(run_with_progress(start), outputs)
+    report = run_with_progress(start)
+    return save_and_show(report, outputs, save_more=lambda: pictures.save(report))

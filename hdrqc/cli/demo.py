@@ -12,6 +12,7 @@ from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import show
 from hdrqc.errors import UsageError
+from hdrqc.report.destination import make_folder
 from hdrqc.threads import spawn
 
 NAME = "demo"
@@ -52,7 +53,7 @@ def _run_live(listen: str | None) -> int:
 
     def begin(url: str) -> None:
         spawn("send", channel.play)
-        print(f"Open {url}", flush=True)
+        print(f"Open {url.removesuffix('metrics')} for the status page. The gauges are at {url}", flush=True)
         print(
             "The stream 'damaged' is in turn starved of bits, frozen and black, each after 12 good seconds.\n"
             "Findings appear below as they begin and end. Ctrl-C stops it.",
@@ -84,8 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
             f"Making {FRAMES // RATE} seconds of a PQ sunset, and encoding it with x265 ...\n",
             file=sys.stderr,
         )
+        make_folder(folder)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
             clips = make_clips(folder)
         except OSError as error:
             raise UsageError(f"{folder}: {str(error.strerror).lower()}") from None

@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.filter.session import run_session
     from hdrqc.media.location import Pipe, files_of
 
-    chosen = FilterOptions.of(*flags.layers(arguments, (*flags.EVERY_OPTION, *options.GAUGES)))
+    chosen = FilterOptions.of(*flags.layers(arguments, (*flags.COMPARING, *options.GAUGES)))
     if {"-", "/dev/stdout"} & set(chosen.logs.values()):
         raise UsageError("standard output carries the video; name a file for the report")
     if os.isatty(1):

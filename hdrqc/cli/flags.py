@@ -2,20 +2,32 @@
 
 import argparse
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
 from hdrqc import options
 from hdrqc.config import load_config
-from hdrqc.errors import UsageError, unknown
+from hdrqc.errors import UsageError, flag_of, unknown
 from hdrqc.options import Option
 from hdrqc.tuning.options import PROBING, TUNING
 
-OUTPUTS = (
-    Option("json", "FILE", "write the whole report as JSON; - is standard output", str),
-    Option("csv", "FILE", "write each frame's scores as CSV; - is standard output", str),
+JSON = Option("json", "FILE", "write the whole report as JSON; - is standard output", str)
+HTML = Option("html", "FILE", "write a page with charts, which needs no network", str)
+OUTPUTS = (JSON, Option("csv", "FILE", "write each frame's scores as CSV; - is standard output", str))
+PICTURES = (
+    Option("maps", "DIR", "write maps of delta E ITP, SSIM and intent as PNG files", str),
+    Option(
+        "map_frames",
+        "N,N-M,...",
+        "the distorted frames to map (default: the worst)",
+        options.frame_ranges,
+        repeats=True,
+    ),
+    Option("worst", "N", "how many of the worst moments to show (default: 3)", options.whole_number),
+    Option("worst_by", "METRIC", "what ranks them (default: the first requirement's, or delta_e_itp)"),
 )
-EVERY_OPTION = (*options.SCORING, *options.DISPLAY, *options.INPUT, *OUTPUTS)
+COMPARING = (*options.SCORING, *options.DISPLAY, *options.INPUT, *OUTPUTS)
+EVERY_OPTION = (*COMPARING, HTML, *PICTURES)
 
 
 class Parser(argparse.ArgumentParser):
@@ -27,7 +39,9 @@ class Parser(argparse.ArgumentParser):
         if message.startswith("unrecognized arguments: --"):
             flag = message.split()[2].partition("=")[0]
             table = (*EVERY_OPTION, *options.GAUGES, *TUNING, *PROBING)
-            raise unknown("flag", flag, (_flag(key) for key in options.by_key(table) if _flag(key) != flag))
+            raise unknown(
+                "flag", flag, (flag_of(key) for key in options.by_key(table) if flag_of(key) != flag)
+            )
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
@@ -35,10 +49,6 @@ def as_file_name(word: str) -> str:
     """Keep a file whose name starts with a dash from being taken for a flag."""
     is_file = word.startswith("-") and "." in word and "=" not in word and os.path.lexists(word)
     return f"./{word}" if is_file else word
-
-
-def _flag(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
 
 
 def reader(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -60,9 +70,11 @@ def add_flags(
     about: str | None = None,
     sides: Iterable[str] = options.SIDES,
 ) -> None:
-    group = parser.add_argument_group(title, about)
-    for key, option in options.by_key(table, sides).items():
-        flags = ["-m", _flag(key)] if key == "metrics" else [_flag(key)]
+    keyed, own_group = options.by_key(table, sides), parser.add_argument_group(title, about)
+    intent_group = parser.add_argument_group("creative intent")  # Help leaves it out if it stays empty.
+    for key, option in keyed.items():
+        group = intent_group if option in options.INTENT else own_group
+        flags = ["-m", flag_of(key)] if key == "metrics" else [flag_of(key)]
         how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if option.metavar:
             how = {
@@ -82,13 +94,17 @@ def add_config_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE", help="YAML with flags' names as keys; flags override it")
 
 
-def add_comparing_flags(parser: argparse.ArgumentParser) -> None:
+def add_comparing_flags(parser: argparse.ArgumentParser, reports: Iterable[Option] = OUTPUTS) -> None:
     add_config_flag(parser)
     add_flags(parser, "scoring", options.SCORING)
-    add_flags(parser, "reports", OUTPUTS)
+    add_flags(parser, "reports", reports)
     about = "Each applies to both inputs, or to one with a prefix, as in --ref-transfer and --dist-start."
     add_flags(parser, "inputs", options.INPUT, about)
     add_flags(parser, "display", options.DISPLAY)
+
+
+def paths_of(values: Mapping[str, Any], reports: Iterable[Option]) -> dict[str, str]:
+    return {one.name: values[one.name] for one in reports if one.name in values}
 
 
 def layers(

@@ -9,13 +9,13 @@ from hdrqc.checks.profile import BUILT_IN
 from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import save_and_show
-from hdrqc.report.destination import check_destinations
+from hdrqc.report.destination import check_destinations, save_text
 
 if TYPE_CHECKING:
     from hdrqc.engine.inspector import Inspector
 
 NAME = "inspect"
-_REPORTS = flags.OUTPUTS[:1]
+_REPORTS = (flags.JSON, flags.HTML)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,13 +42,20 @@ def run(arguments: argparse.Namespace) -> int:
 
     config, given = flags.layers(arguments, (*options.CHECKING, *_REPORTS, *options.INPUT, *options.DISPLAY))
     settings, _, own = options.combine(config, given)
-    output = (config | given).get("json")
+    outputs = flags.paths_of(config | given, _REPORTS)
     inputs = [*files_of(arguments.input), Path(arguments.config or ""), Path(settings.profile or "")]
-    check_destinations([] if output is None else [output], inputs)
+    check_destinations(outputs.values(), inputs)
 
     def start() -> "Inspector":
         from hdrqc.engine.inspector import Inspector
 
-        return Inspector(arguments.input, settings, own)
+        return Inspector(arguments.input, settings, own, keeps_trail="html" in outputs)
 
-    return save_and_show(run_with_progress(start), {} if output is None else {"json": output})
+    def save_page() -> None:
+        if "html" in outputs:
+            from hdrqc.report.html.inspection import inspection_page
+
+            save_text(inspection_page(inspection), outputs["html"])
+
+    inspection = run_with_progress(start)
+    return save_and_show(inspection, outputs, save_more=save_page)

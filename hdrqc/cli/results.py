@@ -1,9 +1,10 @@
 """Saving a result and showing it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from hdrqc.errors import UsageError
+from hdrqc.report.destination import takes_stdout
 
 if TYPE_CHECKING:
     from hdrqc.engine.result import Inspection, Report
@@ -23,14 +24,21 @@ def show(result: "Report | Inspection", *, to_stderr: bool = False) -> None:
         print_inspection(result, *consoles)
 
 
-def save_and_show(result: "Report | Inspection", paths: Mapping[str, str], *, to_stderr: bool = False) -> int:
-    """Returns the exit status."""
+def save_and_show(
+    result: "Report | Inspection",
+    paths: Mapping[str, str],
+    *,
+    to_stderr: bool = False,
+    save_more: Callable[[], None] = lambda: None,
+) -> int:
+    """Returns the exit status. A page, which needs more than the result, is left to `save_more`."""
     from hdrqc.report.formats import save
 
     try:
-        save(result, paths)
+        save(result, {form: name for form, name in paths.items() if form != "html"})
+        save_more()
     except UsageError:
         show(result, to_stderr=True)  # The disk may be full, but the scores need not be lost.
         raise
-    show(result, to_stderr=to_stderr or bool({"-", "/dev/stdout"} & set(paths.values())))
+    show(result, to_stderr=to_stderr or takes_stdout(paths.values()))
     return 0 if result.passed else 1

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.cli.tune import add_source_arguments, checked_layers, kilobits, save_json
+from hdrqc.cli.tune import add_source_arguments, checked_layers, save_json
+from hdrqc.findings import kilobits
 from hdrqc.options import Option, parse_number
-from hdrqc.report.destination import writing
+from hdrqc.report.destination import save_text, takes_stdout, writing
 from hdrqc.report.spreadsheet import write_rows
 from hdrqc.tuning import options as tuning
 
@@ -41,7 +42,11 @@ _SWEEPING = (
         repeats=True,
     ),
 )
-_REPORTS = (flags.OUTPUTS[0], Option("csv", "FILE", "write each point as CSV; - is standard output", str))
+_REPORTS = (
+    flags.JSON,
+    Option("csv", "FILE", "write each point as CSV; - is standard output", str),
+    flags.HTML,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,33 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _show(result: "Sweep", *, to_stderr: bool) -> None:
     from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
 
-    table = Table("Setting", box=None, pad_edge=False, header_style="bold")
-    for heading in ("Value", "Bitrate", *result.metrics):
-        table.add_column(heading, justify="right", no_wrap=True)
-    for setting, points in result.curves.items():
-        for k, point in enumerate(points):
-            means = [f"{stats['mean']:.5g}" if stats["count"] else "-" for stats in point.pooled.values()]
-            table.add_row(
-                Text("" if k else setting), f"{point.knob} {point.value}", kilobits(point.bitrate), *means
-            )
-        if rates := result.bd_rates.get(setting):
-            cells = ["-" if rate is None else f"{rate:+.1f}%" for rate in rates.values()]
-            table.add_row("", "BD-rate", "", *cells, style="bold")
+    from hdrqc.report.terminal import print_rows
+    from hdrqc.report.words import ABOUT_BD_RATE, sweep_rows
+
     console = Console(stderr=to_stderr)
-    console.width = max(
-        console.width, console.measure(table, options=console.options.update_width(9999)).maximum
-    )
-    console.print(table, crop=False)
+    print_rows(sweep_rows(result.to_dict()), console)
     if result.bd_rates:
-        console.print(
-            "BD-rate is against the first setting; below zero saves bits. "
-            "A dash: the curves do not overlap, or do not rise with the bitrate.",
-            highlight=False,
-            soft_wrap=True,
-        )
+        console.print(ABOUT_BD_RATE, highlight=False, soft_wrap=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -92,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         *options.DISPLAY,
         *_REPORTS,
     )
-    config, given = checked_layers(arguments, table, ("json", "csv"))
+    config, given = checked_layers(arguments, table, ("json", "csv", "html"))
     settings, source, _ = options.combine(config, given)
     values = config | given
     labels, points = (
@@ -108,9 +94,13 @@ def run(arguments: argparse.Namespace) -> int:
                     f"{event.setting}, {event.knob} {event.value}: {kilobits(event.bitrate)}", file=sys.stderr
                 )
     assert isinstance(event, Sweep)
-    _show(event, to_stderr=bool({values.get("json"), values.get("csv")} & {"-", "/dev/stdout"}))
+    _show(event, to_stderr=takes_stdout(flags.paths_of(values, _REPORTS).values()))
     save_json(event.to_dict(), values.get("json"))
     if "csv" in values:
         with writing(values["csv"]) as file:
             write_rows(event.rows(), file)
+    if "html" in values:
+        from hdrqc.report.html.curves import sweep_page
+
+        save_text(sweep_page(event.to_dict()), values["html"])
     return 0

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.progress import announce_compiling
+from hdrqc.findings import kilobits
 from hdrqc.options import Option
-from hdrqc.report.destination import check_destinations, writing
+from hdrqc.report.destination import check_destinations, save_text, takes_stdout
 from hdrqc.tuning import options as tuning
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from hdrqc.tuning.search import Probe
 
 NAME = "tune"
-REPORT = flags.OUTPUTS[:1]
+_REPORTS = (flags.JSON, flags.HTML)
 
 
 def add_source_arguments(
@@ -38,7 +39,7 @@ def add_source_arguments(
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "hdrqc tune SOURCE --target RULE... [options] [-- ENCODER-ARGUMENTS...]"
-    add_source_arguments(parser, "tuning", tuning.TUNING, REPORT)
+    add_source_arguments(parser, "tuning", tuning.TUNING, _REPORTS)
 
 
 def with_a_flag_for_each_target(words: list[str]) -> list[str]:
@@ -71,12 +72,7 @@ def checked_layers(
 
 def save_json(result: Mapping[str, Any], path: str | None) -> None:
     if path is not None:
-        with writing(path) as file:
-            print(json.dumps(result, indent=2, allow_nan=False), file=file)
-
-
-def kilobits(bitrate: float) -> str:
-    return f"{bitrate / 1000:,.0f} kb/s"
+        save_text(json.dumps(result, indent=2, allow_nan=False) + "\n", path)
 
 
 def _scores(pooled: Mapping[str, Mapping[str, float]], targets: Iterable[str]) -> str:
@@ -100,17 +96,16 @@ def _show(result: "Tuning", *, to_stderr: bool) -> None:
     from rich.console import Console
 
     from hdrqc.report.terminal import print_findings, print_verdict
+    from hdrqc.report.words import tuned_setting
 
     out = Console(stderr=to_stderr)
     print_findings(result.findings, Console(stderr=True), Console(stderr=True))
-    values = ", ".join(str(shot.value) for shot in result.shots) or result.value
-    offset = f" with a chroma offset of {result.chroma_offset}" if result.chroma_offset else ""
-    words = f"{result.encoder} {result.knob} {values}{offset}, {kilobits(result.bitrate or 0)}"
+    words = tuned_setting(result.to_dict())
     if result.output and result.verified:
         words += f". {result.output} has {_scores(result.verified, result.targets)}"
     elif result.met:
         words += ", going by the probes; --output encodes and verifies the whole"
-    print_verdict(result.passed, f"{'' if result.met else 'the nearest is '}{words}", out)
+    print_verdict(result.passed, words, out)
     print(result.script, file=out.file)
 
 
@@ -119,9 +114,9 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.tuning.search import Probe
     from hdrqc.tuning.tuner import Tuner
 
-    config, given = checked_layers(arguments, (*tuning.EVERY_OPTION, *REPORT), ("json", "output"))
+    config, given = checked_layers(arguments, (*tuning.EVERY_OPTION, *_REPORTS), ("json", "html", "output"))
     settings, source, _ = options.combine(config, given)
-    chosen, path = tuning.TuneSettings.of(config | given), (config | given).get("json")
+    chosen, paths = tuning.TuneSettings.of(config | given), flags.paths_of(config | given, _REPORTS)
     tuner = Tuner(arguments.source, chosen, settings, source)
     with closing(tuner.run()) as events:
         for event in events:
@@ -129,7 +124,11 @@ def run(arguments: argparse.Namespace) -> int:
                 print(_line(event, tuner.knob, chosen.target), file=sys.stderr)
     assert isinstance(event, Tuning)
     try:
-        save_json(event.to_dict(), path)
+        save_json(event.to_dict(), paths.get("json"))
+        if "html" in paths:
+            from hdrqc.report.html.curves import tuning_page
+
+            save_text(tuning_page(event.to_dict(), event.script), paths["html"])
     finally:
-        _show(event, to_stderr=path in ("-", "/dev/stdout"))
+        _show(event, to_stderr=takes_stdout(paths.values()))
     return 0 if event.passed else 1

@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
@@ -42,8 +43,10 @@ class Comparison:
         dist: InputOptions,
         *,
         on_seen: Callable[[Seen], None] | None = None,
+        on_pair: Callable[[Job, FrameScores], None] | None = None,
     ) -> None:
-        self._on_seen = on_seen
+        """`on_pair` is called in the scoring threads, in no order, while the pictures are still at hand."""
+        self._on_seen, self._on_pair = on_seen, on_pair
         self._plan = plan = Plan.of(settings)
         self._sources = first, second = open_both([(reference, ref), (distorted, dist)], plan.reading())
         try:
@@ -133,7 +136,10 @@ class Comparison:
         return findings
 
     def _work(self, task: tuple[Job, bool]) -> tuple[FrameScores, Seen | None]:
-        return examine(self._scorer, self._plan, *task, exact=bool(self._on_seen))
+        scores, seen = examine(self._scorer, self._plan, *task, exact=bool(self._on_seen))
+        if self._on_pair:
+            self._on_pair(task[0], scores)
+        return scores, seen
 
     def _run(self) -> Generator[FrameScores]:
         try:
@@ -181,6 +187,15 @@ class Comparison:
                 )
                 yield finding("score_undefined", message, metric=name, count=count)
 
+    def _placed(self, one: Finding) -> Finding:
+        """On the reference's clock, which is that of the scores."""
+        times = [time for stretch in one.timeline for time in stretch]
+        times = times or [one.details[edge] for edge in ("start", "end") if edge in one.details]
+        if times and one.details.get("input") == "distorted":
+            times = self._table.reference_times(times).tolist()
+        rounded = [round(time, 6) for time in times]
+        return replace(one, timeline=list(zip(rounded[::2], rounded[1::2], strict=True)))
+
     def report(self) -> Report:
         plan = self._plan
         pools = {name: self._table.pool(name) for name in plan.metrics}
@@ -193,7 +208,7 @@ class Comparison:
             pooled=pooled,
             worst={name: worst for name, (_, worst) in pools.items() if worst},
             requirements=[rule.judge(pooled) for rule in plan.requirements],
-            findings=[plan.graded(one) for one in self._all_findings()],
+            findings=[self._placed(plan.graded(one)) for one in self._all_findings()],
             metrics=plan.metrics,
             frames_per_second=len(self._table) / (self._latest - self._began or 1),
         )

@@ -18,17 +18,22 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Inspection
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.settings import Settings
+from hdrqc.engine.trail import Trail
 from hdrqc.media.frame import TIME_SLACK, Frame
 from hdrqc.media.options import InputOptions
 from hdrqc.media.source import Reading
 from hdrqc.media.video import WholeVideo
+from hdrqc.metrics.conversion import light_of
 from hdrqc.threads import map_in_order
 
 
 class Inspector:
     """Iterate over it to check each frame; `report` sums up those so far. Use it in a `with` block."""
 
-    def __init__(self, where: Input, settings: Settings, options: InputOptions) -> None:
+    def __init__(
+        self, where: Input, settings: Settings, options: InputOptions, *, keeps_trail: bool = False
+    ) -> None:
+        self._trail = Trail() if keeps_trail else None
         self._plan = plan = Plan.of(settings)
         self._source = open_input(where, options, Reading(min(plan.threads, 16), settings.film_grain))
         try:
@@ -65,7 +70,10 @@ class Inspector:
         if is_sampled:
             view = View(picture, 0, ActivePicture.after(None, picture, 0).at(0))
             if not is_black(view, plan.profile):
-                return picture, describe(frame, plan.display, view.active)
+                light = light_of(frame, plan.display)
+                if self._trail:
+                    self._trail.add_colours(light)
+                return picture, describe(light, view.active)
         return picture, {}
 
     def _run(self) -> Generator[Measurement]:
@@ -79,6 +87,8 @@ class Inspector:
     def _note(self, views: list[View]) -> None:
         light = self._light
         for view in views:
+            if self._trail:
+                self._trail.add_light(view)
             for name, level in (
                 ("max_cll", view.peak),
                 ("max_cll_p9999", view.robust_peak),
@@ -106,6 +116,7 @@ class Inspector:
                 for name, values in self._descriptors.items()
             },
             findings=[*map(plan.graded, findings + self._changes.findings + self._checker.findings())],
+            trail=self._trail,
         )
 
     def __enter__(self) -> Self:

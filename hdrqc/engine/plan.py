@@ -28,6 +28,7 @@ class Plan:
 
     @classmethod
     def of(cls, settings: Settings) -> "Plan":
+        settings.check_order()
         requirements = parse_requirements(settings.require)
         required = {rule.metric: metric_named(rule.metric) for rule in requirements}
         # Keyframes flatter an encode, so a rule on a heavy metric is judged on fair samples.

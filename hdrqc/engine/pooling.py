@@ -1,11 +1,13 @@
 """Scores over time, kept compactly, and their statistics."""
 
 import math
+import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats
 from hdrqc.engine.scorer import FrameScores, capped
@@ -24,6 +26,19 @@ STATS = (
     "worst_second",
 )
 PSNR_STATS = (*STATS, "overall")
+ANY_STAT = re.compile("|".join([*PSNR_STATS, "worst", r"share_\d+"]))
+
+
+def stats_of(metric: Metric) -> tuple[str, ...]:
+    if metric.categories:
+        return "count", "worst", *(f"share_{label}" for label in sorted(metric.categories))
+    return PSNR_STATS if metric.unit == "dB" else STATS
+
+
+class Series(NamedTuple):
+    times: Floats
+    frames: NDArray[np.int64]
+    values: Floats
 
 
 class Worst(NamedTuple):
@@ -52,9 +67,18 @@ def end_of(times: Floats) -> float:
     return float(times[-1] + (np.median(gaps[gaps > 0]) if (gaps > 0).any() else 1.0))
 
 
+def all_capped(metric: Metric, raw: Floats) -> Floats:
+    return np.minimum(raw, PSNR_CAP) if metric.unit == "dB" else raw
+
+
 def statistics(metric: Metric, times: Floats, raw: Floats, end: float) -> tuple[dict[str, float], float]:
     """Of one metric's uncapped scores; and when its worst second starts."""
-    values = np.minimum(raw, PSNR_CAP) if metric.unit == "dB" else raw
+    if metric.categories:
+        shares = {f"share_{label}": float(np.mean(raw == label)) for label in sorted(metric.categories)}
+        ranks = metric.badness(raw)
+        worst_start = _worst_second(times, ranks == ranks.max(), end, higher_is_better=False)[1]
+        return {"count": len(raw), "worst": int(raw[ranks.argmax()]), **shares}, worst_start
+    values = all_capped(metric, raw)
     worst_mean, worst_start = _worst_second(times, values, end, metric.higher_is_better)
     stats = {"count": len(values), "mean": float(values.mean())}
     if values.min() >= 0:
@@ -77,12 +101,14 @@ class ScoreTable(Sequence[FrameScores]):
     def __init__(self, metrics: Mapping[str, Metric]) -> None:
         self.metrics = metrics
         self._refs, self._dists, self._times = array("q"), array("q"), array("d")
+        self._dist_times = array("d")
         self._columns = {name: array("d") for name in metrics}
 
     def append(self, frame: FrameScores) -> None:
         self._refs.append(frame.ref)
         self._dists.append(frame.dist)
         self._times.append(frame.time)
+        self._dist_times.append(frame.dist_time)
         for name, column in self._columns.items():
             value = frame.raw.get(name)
             column.append(math.nan if value is None else value)
@@ -99,10 +125,27 @@ class ScoreTable(Sequence[FrameScores]):
             return [self[k] for k in range(len(self))[row]]
         raw = {name: column[row] for name, column in self._columns.items() if not math.isnan(column[row])}
         scores = {name: capped(self.metrics[name], value) for name, value in raw.items()}
-        return FrameScores(self._refs[row], self._dists[row], self._times[row], scores, raw)
+        return FrameScores(
+            self._refs[row], self._dists[row], self._times[row], scores, raw, self._dist_times[row]
+        )
 
     def __iter__(self) -> Iterator[FrameScores]:
         return (self[row] for row in range(len(self)))
+
+    def series(self, name: str) -> Series:
+        """The frames that have this score."""
+        column = np.array(self._columns[name])
+        scored = ~np.isnan(column)
+        values = all_capped(self.metrics[name], column[scored])
+        return Series(np.array(self._times)[scored], np.array(self._dists)[scored], values)
+
+    def reference_times(self, dist_times: Sequence[float]) -> Floats:
+        """For moments on the distorted input's clock."""
+        if not self._times:
+            return np.array(dist_times)
+        own = np.array(self._dist_times)
+        rows = np.maximum(np.searchsorted(own, np.add(dist_times, TIME_SLACK)) - 1, 0)
+        return np.asarray(np.array(self._times)[rows] + (dist_times - own[rows]))
 
     def pool(self, name: str) -> tuple[dict[str, float], Worst | None]:
         """The statistics of one metric, and where it is worst. With no scores there is only a count."""
@@ -111,6 +154,5 @@ class ScoreTable(Sequence[FrameScores]):
         if not rows.size:
             return {"count": 0}, None
         stats, worst_start = statistics(metric, times[rows], column[rows], end_of(times))
-        values = np.minimum(column[rows], PSNR_CAP) if metric.unit == "dB" else column[rows]
-        worst_row = rows[np.argmin(values) if metric.higher_is_better else np.argmax(values)]
+        worst_row = rows[np.argmax(metric.badness(all_capped(metric, column[rows])))]
         return stats, Worst(self[int(worst_row)], worst_start)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from hdrqc.engine.pooling import PSNR_STATS, STATS
+from hdrqc.engine.pooling import ANY_STAT, stats_of
 from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics.table import metric_named, plain
 
@@ -31,8 +31,15 @@ class Requirement:
 
     def judge(self, pooled: Mapping[str, Mapping[str, float]]) -> Outcome:
         value = pooled[self.metric].get(self.stat)
-        met = value is not None and (value >= self.bound if self.operator == ">=" else value <= self.bound)
-        return Outcome(str(self), value, met)
+        return Outcome(str(self), value, value is not None and self.slack(value) >= 0)
+
+    def slack(self, value: float) -> float:
+        """By how much the rule is met. Categories go by their order of merit, and not by their numbers."""
+        above = value - self.bound
+        if self.stat == "worst":
+            badness = metric_named(self.metric).badness
+            above = badness(self.bound) - badness(value)
+        return above if self.operator == ">=" else -above
 
 
 def _split(subject: str) -> tuple[str, str]:
@@ -40,7 +47,7 @@ def _split(subject: str) -> tuple[str, str]:
     name, _, stat = subject.rpartition(".")
     if not name:
         return subject, ""
-    if stat not in PSNR_STATS:
+    if not ANY_STAT.fullmatch(stat):
         try:
             metric_named(name)
         except UsageError:
@@ -55,7 +62,13 @@ def _parse(rule: str) -> Requirement:
             f"{rule!r} is not a rule such as 'pq_psnr.mean>=40' or 'delta_e_itp.p95<=8' (quote it in a shell)"
         )
     name, stat = _split(plain(parts[1]))
-    stats = PSNR_STATS if metric_named(name).unit == "dB" else STATS
+    metric = metric_named(name)
+    stats, labels = stats_of(metric), list(metric.categories or ())
+    if labels and (stat not in stats or (stat == "worst" and float(parts[3]) not in labels)):
+        raise UsageError(
+            f"{name} is a label ({metric.span()}), and has no mean; "
+            f"write a rule such as '{name}.worst>={labels[-2]}' or '{name}.share_{labels[0]}<=0.01'"
+        )
     if stat and stat not in stats:
         raise unknown(f"statistic of {name}", stat, stats)
     return Requirement(name, stat or "mean", parts[2], float(parts[3]))

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from hdrqc.engine.pooling import Worst
+from hdrqc.engine.pooling import ScoreTable, Worst
 from hdrqc.engine.requirements import Outcome
 from hdrqc.engine.scorer import FrameScores
+from hdrqc.engine.trail import Trail
 from hdrqc.findings import Finding
 from hdrqc.metrics.metric import Metric
 from hdrqc.version import __version__
@@ -27,7 +28,7 @@ class Report:
     reference: Mapping[str, Any]
     distorted: Mapping[str, Any]
     settings: Mapping[str, Any]
-    frames: Sequence[FrameScores] = field(repr=False)
+    frames: ScoreTable = field(repr=False)
     pooled: Mapping[str, Mapping[str, float]]
     worst: Mapping[str, Worst]
     requirements: Sequence[Outcome]
@@ -79,6 +80,7 @@ class Inspection:
     light: Mapping[str, Any]
     descriptors: Mapping[str, Mapping[str, float]]
     findings: Sequence[Finding]
+    trail: Trail | None = field(default=None, repr=False, compare=False)
 
     @property
     def failures(self) -> list[str]:
@@ -95,7 +97,7 @@ class Inspection:
         return {
             "schema": SCHEMA,
             "version": __version__,
-            **vars(self),
+            **{key: value for key, value in vars(self).items() if key != "trail"},
             "findings": findings,
             "passed": self.passed,
         }

@@ -23,10 +23,12 @@ class FrameScores:
     scores: Mapping[str, float]
     raw: Mapping[str, float | None] = field(default_factory=dict, repr=False, compare=False)
     """Every metric that ran: PSNRs before their cap, and None where a formula was undefined."""
+    dist_time: float = field(default=0.0, repr=False, compare=False)
 
 
 def capped(metric: Metric, value: float) -> float:
-    return min(value, PSNR_CAP) if metric.unit == "dB" else value
+    """The score as it is reported."""
+    return min(value, PSNR_CAP) if metric.unit == "dB" else int(value) if metric.categories else value
 
 
 class Job(NamedTuple):
@@ -66,7 +68,7 @@ class Scorer:
             pair.release(plane)
         raw = {name: values[metric.name] for name, metric in due.items()}
         scores = {name: capped(due[name], value) for name, value in raw.items() if value is not None}
-        frame = FrameScores(reference.index, distorted.index, reference.time, scores, raw)
+        frame = FrameScores(reference.index, distorted.index, reference.time, scores, raw, distorted.time)
         return frame, pair.converted(0), pair.converted(1)
 
 

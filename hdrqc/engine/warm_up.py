@@ -11,6 +11,7 @@ from hdrqc.engine.scorer import Job, Scorer
 from hdrqc.media.frame import Frame, Picture, Plane
 from hdrqc.media.options import Crop
 from hdrqc.media.signal import Signal
+from hdrqc.metrics.conversion import light_of
 
 
 def _frame(luma: Plane, matrix: str = "bt2020nc") -> Frame:
@@ -33,4 +34,4 @@ def warm_up(plan: Plan) -> None:
     history.errors(history.in_order(), history)
     error(made, made)
     Survey(frame, plan.display, plan.profile).exact()
-    describe(frame, plan.display, Crop(*frame.picture.size, 0, 0))
+    describe(light_of(frame, plan.display), Crop(*frame.picture.size, 0, 0))

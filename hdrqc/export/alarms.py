@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from hdrqc.checks.active import ActivePicture
@@ -40,7 +40,8 @@ class Alarms:
             *(_OF_A_PAIR if has_reference else ()),
         )
         self.ids = [one for one in ids if one not in plan.profile.skip]
-        self.failing: frozenset[str] = frozenset()
+        self.failing: Mapping[str, str] = {}
+        """Their messages, by id."""
         self._holding: dict[str, _Holding] = {}
         self._events: dict[str, tuple[_Holding, float]] = {}
         self._clock, self._last_time, self._wall = 0.0, -math.inf, 0.0
@@ -90,7 +91,7 @@ class Alarms:
                 self._holding[id] = holding._replace(start=before[id].start)
             if id not in before or _is_minor(before[id]) > _is_minor(holding):
                 self._log("finding_began", holding)
-        self.failing = frozenset(id for id, holding in self._holding.items() if not _is_minor(holding))
+        self.failing = {id: one.finding.message for id, one in self._holding.items() if not _is_minor(one)}
 
     def end_all(self) -> None:
         if self._holding or self._active:

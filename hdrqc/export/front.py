@@ -1,7 +1,8 @@
 """The process that answers HTTP. It has its own GIL, so an overloaded monitor cannot keep a scraper waiting.
 
 It runs as a script, on the standard library alone. It asks for a page with a byte on standard output, gets
-each on standard input after a line of "READY SIZE", and ends when that input does.
+each on standard input after a line of "READY SIZE SIZE SIZE", and ends when that input does. The sizes are of
+the gauges, and then of the status page's two parts, which come less often and are otherwise empty.
 """
 
 import gzip
@@ -11,14 +12,29 @@ import socketserver
 import sys
 import threading
 import time
+from collections import deque
+from functools import cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
+from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import parse_qs
 
 PUSH_SECONDS = 1.0
 """A page comes this often unasked, to stand in for one that is late."""
 _PATIENCE, _OLDEST, _LONGEST_WAIT = 0.08, 2 * PUSH_SECONDS, 4.0
 _HUNG_SECONDS = 60.0
+STATUS_SECONDS = 2.0
+_HISTORY_SECONDS = 600
+_ASSETS = {
+    "/page.css": "text/css",
+    **dict.fromkeys(("/charts.js", "/status.js", "/plotly.js"), "text/javascript"),
+}
+
+
+@cache
+def _compressed(asset: bytes) -> bytes:
+    return gzip.compress(asset, 6)
 
 
 class _Page(NamedTuple):
@@ -30,20 +46,33 @@ class _Page(NamedTuple):
 class _Front(socketserver.ThreadingTCPServer):
     daemon_threads = True
 
-    def __init__(self, listener: socket.socket) -> None:
+    def __init__(self, listener: socket.socket, assets: Path, plotly: Path) -> None:
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket = listener
         self.page = _Page(b"", False, time.monotonic() - _OLDEST)
         self._changed = threading.Condition()
+        self._status = b"null", 0.0
+        self._history: deque[tuple[float, bytes]] = deque(maxlen=int(_HISTORY_SECONDS / STATUS_SECONDS))
+        self.asset = cache(lambda name: (plotly if name == "plotly.js" else assets / name).read_bytes())
 
     def take_pages(self) -> None:
         while header := sys.stdin.buffer.readline():
-            is_ready, size = map(int, header.split())
-            if len(text := sys.stdin.buffer.read(size)) == size:
+            is_ready, *sizes = map(int, header.split())
+            text, status, readings = parts = [sys.stdin.buffer.read(size) for size in sizes]
+            if list(map(len, parts)) == sizes:
                 with self._changed:
                     self.page = _Page(text, bool(is_ready), time.monotonic())
+                    if status:
+                        self._status = status, self.page.came
+                        self._history.append((float(readings[1:].partition(b",")[0]), readings))
                     self._changed.notify_all()
+
+    def status(self, after: float) -> bytes:
+        """With the readings that were taken after this time."""
+        with self._changed:
+            (status, came), history = self._status, [one for when, one in self._history if when > after]
+        return b'{"now":%b,"age":%.1f,"history":[%b]}' % (status, time.monotonic() - came, b",".join(history))
 
     def recent_page(self) -> _Page | None:
         asked = time.monotonic()
@@ -62,12 +91,18 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        path = self.path.partition("?")[0].rstrip("/")
-        if path == "/healthz" and time.monotonic() < self.server.page.came + _HUNG_SECONDS:
+        path, _, query = self.path.partition("?")
+        if not (path := path.rstrip("/")):
+            page_text = self.server.asset("status.html").replace(b"STATUS", self.server.status(0))
+            self._answer(HTTPStatus.OK, page_text, "text/html")
+        elif path == "/status.json":
+            self._answer_status(parse_qs(query).get("after", ["0"])[0])
+        elif path in _ASSETS:
+            self._answer(HTTPStatus.OK, self.server.asset(path[1:]), _ASSETS[path], is_asset=True)
+        elif path == "/healthz" and time.monotonic() < self.server.page.came + _HUNG_SECONDS:
             self._answer(HTTPStatus.OK, b"ok\n")
         elif path not in ("/metrics", "/healthz", "/readyz"):
-            routes = b"hdrqc serves /metrics, /healthz and /readyz\n"
-            self._answer(HTTPStatus.NOT_FOUND if path else HTTPStatus.OK, routes)
+            self._answer(HTTPStatus.NOT_FOUND, b"hdrqc serves /, /metrics, /healthz and /readyz\n")
         elif (page := self.server.recent_page()) is None:
             self._answer(HTTPStatus.SERVICE_UNAVAILABLE, b"the monitor does not respond\n")
         elif path == "/metrics":
@@ -79,11 +114,20 @@ class _Handler(BaseHTTPRequestHandler):
 
     do_HEAD = do_GET  # noqa: N815
 
-    def _answer(self, status: HTTPStatus, body: bytes, kind: str = "text/plain") -> None:
+    def _answer_status(self, after: str) -> None:
+        try:
+            self._answer(HTTPStatus.OK, self.server.status(float(after)), "application/json")
+        except ValueError:
+            self._answer(HTTPStatus.BAD_REQUEST, b"after must be a time, in seconds since 1970\n")
+
+    def _answer(
+        self, status: HTTPStatus, body: bytes, kind: str = "text/plain", *, is_asset: bool = False
+    ) -> None:
         self.send_response(status)
+        self.send_header("Cache-Control", "no-store")
         self.send_header("Content-Type", f"{kind}; charset=utf-8")
         if "gzip" in self.headers.get("Accept-Encoding", ""):
-            body = gzip.compress(body, 1)
+            body = _compressed(body) if is_asset else gzip.compress(body, 1)
             self.send_header("Content-Encoding", "gzip")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -95,6 +139,6 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 if __name__ == "__main__":
-    front = _Front(socket.socket(fileno=int(sys.argv[1])))
+    front = _Front(socket.socket(fileno=int(sys.argv[1])), *map(Path, sys.argv[2:]))
     threading.Thread(target=front.serve_forever, daemon=True).start()
     front.take_pages()

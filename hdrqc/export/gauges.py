@@ -30,6 +30,8 @@ class Status:
     scores: list[Pooled] = field(default_factory=list)
     requirements: Mapping[str, bool] = field(default_factory=dict)
     checks: Mapping[str, bool] = field(default_factory=dict)
+    messages: Mapping[str, str] = field(default_factory=dict)
+    """Of the checks that fail."""
     info: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -60,12 +62,14 @@ def _samples(status: Status) -> Iterator[tuple[str, str, Mapping[str, str], floa
             yield series, about, {}, value
     if status.info:
         yield "stream_info", "The stream's format, in its labels", status.info, 1
-    for name, metric, stats in status.scores:
+    for name, metric, stats, shares in status.scores:
         kernel, _, plane = name.partition("@")
         series = f"{kernel}{'_db' if metric.unit == 'dB' and not plane else ''}"
         about = f"{metric.summary.removesuffix(f', on {plane}')}, pooled over the window"
         for stat, value in stats.items():
             yield series, about, {**({"plane": plane} if plane else {}), "stat": stat}, value
+        for category, share in shares.items():
+            yield f"{series}_share", "Of the window's frames, by category", {"category": str(category)}, share
 
 
 class _Gauges(Collector):

@@ -6,23 +6,34 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import generate_latest
+from prometheus_client.registry import Collector
 
 from hdrqc.errors import UsageError
 from hdrqc.export import front
+from hdrqc.export.board import snapshot
+from hdrqc.export.gauges import Status, registry_of
 from hdrqc.export.log import log
+from hdrqc.report.html.files import ASSETS, plotly_js
 from hdrqc.threads import spawn
 
 
 class Server:
     def __init__(
-        self, address: tuple[str, int], registry: CollectorRegistry, is_ready: Callable[[], bool]
+        self,
+        address: tuple[str, int],
+        statuses: Callable[[], Iterable[Status]],
+        is_ready: Callable[[], bool],
+        other_series: Iterable[Collector] = (),
     ) -> None:
         host, port = address
-        self._registry, self._is_ready = registry, is_ready
+        self._statuses, self._registry, self._is_ready = statuses, registry_of(statuses), is_ready
+        for collector in other_series:
+            self._registry.register(collector)
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             self._listener = socket.create_server(address, family=family, dualstack_ipv6=host == "::")
@@ -36,7 +47,7 @@ class Server:
 
     def _start_front(self) -> "subprocess.Popen[bytes]":
         number, pipe = self._listener.fileno(), subprocess.PIPE
-        command = [sys.executable, "-I", "-S", front.__file__, str(number)]
+        command = [sys.executable, "-I", "-S", front.__file__, str(number), str(ASSETS), str(plotly_js())]
         # In its own session, so that Ctrl-C and SIGHUP reach only the monitor.
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, pass_fds=[number], start_new_session=True)
 
@@ -46,9 +57,13 @@ class Server:
         assert pages
         waiting = select.poll()
         waiting.register(requests, select.POLLIN)
+        status_due = 0.0
         while not waiting.poll(1000 * front.PUSH_SECONDS) or os.read(requests.fileno(), 1 << 16):
             is_ready, text = self._is_ready(), generate_latest(self._registry)
-            pages.write(b"%d %d\n%b" % (is_ready, len(text), text))
+            parts = text, b"", b""
+            if (now := time.monotonic()) >= status_due:
+                parts, status_due = (text, *snapshot(self._statuses(), is_ready)), now + front.STATUS_SECONDS
+            pages.write(b"%d %d %d %d\n" % (is_ready, *(len(part) for part in parts)) + b"".join(parts))
             pages.flush()
 
     def _serve(self) -> None:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hdrqc.color.arrays import Floats
-from hdrqc.engine.pooling import end_of, statistics
+from hdrqc.engine.pooling import all_capped, end_of, statistics
 from hdrqc.engine.requirements import Requirement
 from hdrqc.engine.scorer import FrameScores
-from hdrqc.metrics.metric import PSNR_CAP, Metric
+from hdrqc.metrics.metric import Metric
 
 
 class Recent:
@@ -53,6 +53,8 @@ class Pooled(NamedTuple):
     name: str
     metric: Metric
     stats: Mapping[str, float]
+    shares: Mapping[int, float]
+    """Of the frames, by category, if the metric has those."""
 
 
 class Window:
@@ -76,12 +78,12 @@ class Window:
 
     def pooled(self, now: float) -> Iterator[Pooled]:
         for name, metric in self._metrics.items():
-            raw = self._scores[name].columns(now)[1]
-            if raw.size:
-                values = np.minimum(raw, PSNR_CAP) if metric.unit == "dB" else raw
-                worst = values.min() if metric.higher_is_better else values.max()
-                stats = {"mean": float(values.mean()), "worst": float(worst), "last": float(values[-1])}
-                yield Pooled(name, metric, stats)
+            values = all_capped(metric, self._scores[name].columns(now)[1])
+            if values.size:
+                stats = {} if metric.categories else {"mean": float(values.mean())}
+                stats |= {"worst": float(values[metric.badness(values).argmax()]), "last": float(values[-1])}
+                shares = {label: float(np.mean(values == label)) for label in metric.categories or ()}
+                yield Pooled(name, metric, stats, shares)
 
     def judge(self, rules: Iterable[Requirement], now: float) -> dict[str, bool]:
         """A rule whose metric has no score is neither met nor failed."""

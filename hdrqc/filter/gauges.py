@@ -10,7 +10,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import LONGEST_GAPS
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.export.alarms import Alarms
-from hdrqc.export.gauges import Status, registry_of
+from hdrqc.export.gauges import Status
 from hdrqc.export.ledger import Ledger
 from hdrqc.export.server import Server
 from hdrqc.export.window import Recent, Window
@@ -58,7 +58,8 @@ class Gauges:
             status.scores = list(self._window.pooled(now))
             status.requirements = self._window.judge(self._plan.requirements, now)
         if status.is_up:
-            status.checks = {id: id in self._alarms.failing for id in self._alarms.ids if id in CHECKS}
+            status.messages = failing = self._alarms.failing
+            status.checks = {id: id in failing for id in self._alarms.ids if id in CHECKS}
             peaks, averages = self._light.columns(now)
             if peaks.size:
                 status.max_cll, status.max_fall = float(peaks.max()), float(averages.max())
@@ -72,7 +73,7 @@ def serve(everyone: Iterable[Gauges | None], until: ExitStack) -> list[str]:
         by_address.setdefault(one.address, []).append(one)
 
     def start(address: tuple[str, int], sharing: list[Gauges]) -> str:
-        server = Server(address, registry_of(lambda: [one.status() for one in sharing]), lambda: True)
+        server = Server(address, lambda: [one.status() for one in sharing], lambda: True)
         until.callback(server.stop)
         return server.url
 

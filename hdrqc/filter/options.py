@@ -102,7 +102,9 @@ def parse_option(key: str, text: str, table: Iterable[Option]) -> tuple[str, Any
     option = known[key]
     value = [option.parse(part) for part in text.split("|")] if option.repeats else option.parse(text)
     if option in options.SCORING + options.DISPLAY:
-        Plan.of(options.combine({key: value})[0])
+        alone = options.combine({key: value})[0]
+        if option not in options.INTENT:  # Thresholds are held against each other once all are known.
+            Plan.of(alone)
     return key, value
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
+from hdrqc.color import ictcp, ycbcr
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES, follow_gentle
@@ -22,8 +23,9 @@ from hdrqc.kernels.light import (
 from hdrqc.kernels.sums import squared_error, store_highest, total
 from hdrqc.kernels.vector import aligned_zeros
 
-LUMA, CONSTANT_LUMA, ITP, LUMINANCE = 1, 2, 4, 8
-"""What a pass can work out; `compare_rows` takes a sum of the first three."""
+LUMA, CONSTANT_LUMA, ITP, DETAILS, LUMINANCE = 1, 2, 4, 8, 16
+"""What a pass can work out; `compare_rows` takes a sum of the first four. DETAILS needs LUMA and ITP."""
+_FROM_LONG, _, _FROM_SHORT = (ycbcr.BT2020 @ np.linalg.inv(ictcp.RGB_TO_LMS)).astype(f32)
 
 
 class Side(NamedTuple):
@@ -142,6 +144,17 @@ def _compare_lms(
     return total(spare[:width])
 
 
+@helper
+def _note_levels(
+    ref: Rows, dist: Rows, ref_gain: f32, dist_gain: f32, luminance: Floats32, codes: Floats32
+) -> None:
+    long, medium, short = ref.light
+    for x in range(luminance.size):
+        luminance[x] = medium[x] + _FROM_LONG * (long[x] - medium[x]) + _FROM_SHORT * (short[x] - medium[x])
+    for x in range(codes.size):
+        codes[x] = dist_gain * (dist.luma[x] - ref_gain / dist_gain * ref.luma[x])
+
+
 @kernel
 def compare_rows(
     ref: Side,
@@ -150,28 +163,37 @@ def compare_rows(
     ref_rows: Rows,
     dist_rows: Rows,
     intensity: Floats32,
+    details: Floats32,
     ref_tally: Tally,
     dist_tally: Tally,
 ) -> tuple[float, float, float]:
     """Sum the squared errors of luma and of constant luma, in PQ signal, and the distances in ITP.
 
     With ITP, the tallies are filled, and `intensity` receives the sum and the difference of 255 x I.
+    With DETAILS, `details` receives the distance, the reference's luminance, and the rise in 10-bit luma.
     """
     ref_span, dist_span = ref.coded_luma_span or 1.0, dist.coded_luma_span or 1.0
     luma = constant_luma = distance = 0.0
     spare = ref_rows.padded[: ref.planes.first.width]
+    ref_gain, dist_gain, to_convert = f32(876 / ref_span), f32(876 / dist_span), wanted & ~DETAILS
     for y in range(ref.planes.first.height):
         i_sum, i_difference = intensity[0, y], intensity[1, y]
-        _convert_and_tally(ref, y, wanted, ref_rows, i_sum, ref_tally)
-        _convert_and_tally(dist, y, wanted, dist_rows, i_difference, dist_tally)
+        _convert_and_tally(ref, y, to_convert, ref_rows, i_sum, ref_tally)
+        _convert_and_tally(dist, y, to_convert, dist_rows, i_difference, dist_tally)
         if wanted & LUMA:
             luma += squared_error(ref_rows.luma, dist_rows.luma, f32(ref_span / dist_span), spare)
         if wanted & CONSTANT_LUMA:
             constant_luma += squared_error(ref_rows.constant_luma, dist_rows.constant_luma, f32(1), spare)
+        if wanted & DETAILS:
+            _note_levels(ref_rows, dist_rows, ref_gain, dist_gain, details[1, y], details[2, y])
         if wanted & ITP:
             distance += _compare_lms(
                 ref_rows.light, dist_rows.light, ref.to_pq, i_sum, i_difference, ref_rows.padded
             )
+        if wanted & DETAILS:
+            distances = details[0, y]
+            for x in range(spare.size):
+                distances[x] = spare[x]
     return luma / ref_span**2, constant_luma, distance
 
 

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 from hdrqc.color import pq
-from hdrqc.errors import UsageError, unknown
+from hdrqc.errors import UsageError, flag_of, unknown
+from hdrqc.metrics.viewer import Viewer
 
 CHROMA_FILTERS = ("bilinear", "nearest", "bicubic")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Display:
+class Display(Viewer):
     """How code values become light, and how it is viewed. All levels are in cd/m2."""
 
     hlg_peak: float = 1000.0
@@ -19,11 +20,9 @@ class Display:
     display_peak: float | None = None
     display_black: float | None = None
     chroma_filter: str = "bilinear"
-    ppd: float = 60.0
-    """Pixels per degree of the viewer's field."""
-    downscale: int = 1
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.chroma_filter not in CHROMA_FILTERS:
             raise unknown("chroma filter", self.chroma_filter, CHROMA_FILTERS)
         for name, lowest, highest in (
@@ -35,13 +34,9 @@ class Display:
         ):
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and lowest <= value <= highest):
-                flag = name.replace("_", "-")
-                raise UsageError(f"--{flag} must be from {lowest:g} to {highest:g} cd/m2, not {value:g}")
-        if not 5 <= self.ppd <= 500:
-            raise UsageError(f"--ppd must be from 5 to 500 pixels per degree, not {self.ppd:g}")
-        if self.downscale not in range(1, 17):
-            raise UsageError(f"--downscale must be a whole number from 1 to 16, not {self.downscale}")
-        object.__setattr__(self, "downscale", int(self.downscale))
+                raise UsageError(
+                    f"{flag_of(name)} must be from {lowest:g} to {highest:g} cd/m2, not {value:g}"
+                )
         if (self.display_black or 0) >= (self.display_peak or pq.PEAK):
             raise UsageError("--display-black must be below --display-peak")
 

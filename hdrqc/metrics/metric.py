@@ -1,8 +1,8 @@
 """What a metric declares about itself. It knows nothing of sampling, pooling or output."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 from hdrqc.color.arrays import Floats32
 
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from hdrqc.metrics.pair import Pair
 
 PSNR_CAP = 100.0
+SHARE = "share"
+"""The unit of a part of the picture, from 0 to 1."""
 UNVERIFIED = "Nothing: "
 """How `verified` begins where nothing independent was at hand."""
 
@@ -40,7 +42,8 @@ class Traits:
 
     def span(self) -> str:
         """The range of the scores, in words."""
-        usual = "up to 100 dB" if self.unit == "dB" else f"0 to {self.top:g}" if self.top else ""
+        top = 1 if self.unit == SHARE else self.top
+        usual = "up to 100 dB" if self.unit == "dB" else f"0 to {top:g}" if top else ""
         return self.range or usual or ("" if self.higher_is_better else "0 and up")
 
 
@@ -51,7 +54,7 @@ class Metric(Traits):
     name: str
     measure: Callable[["Pair"], float | None]
     needs: frozenset[str] = frozenset()
-    """The parts of the fused pass that it reads (`pq_ncl`, `pq_cl`, `i`), so that one pass serves all."""
+    """The parts of the fused pass that it reads (`pq_ncl`, `pq_cl`, `i`, `details`): one pass serves all."""
     same_as: str | None = None
     """The `KERNEL@PLANE` that it is a name for."""
     plane: str = ""
@@ -62,6 +65,17 @@ class Metric(Traits):
     """Given both inputs' signals, what a reader of the scores should know."""
     rewards_damage_to: str = ""
     """Channels with a negative weight."""
+    categories: Mapping[int, str] | None = field(default=None, hash=False)
+    """If its scores are labels and not amounts: each with its meaning, from worst to best."""
+
+    def badness(self, scores: Any) -> Any:
+        """For one score or an array of them, a number that is highest for the worst."""
+        if self.categories:
+            return sum(-rank * (scores == label) for rank, label in enumerate(self.categories))
+        return -scores if self.higher_is_better else scores
+
+    def span(self) -> str:
+        return f"worst to best: {', '.join(map(str, self.categories))}" if self.categories else super().span()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +114,7 @@ class AnyKernel(Traits):
         raise NotImplementedError
 
     def on(self, plane: Plane) -> Metric:
-        traits = {field.name: getattr(self, field.name) for field in fields(Traits)}
+        traits = {one.name: getattr(self, one.name) for one in fields(Traits)}
         traits["summary"] = f"{self.summary}, on {plane.name}"
         return Metric(
             name=f"{self.name}@{plane.name}",

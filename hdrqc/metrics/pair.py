@@ -24,7 +24,8 @@ T = TypeVar("T")
 Neighbours = tuple[Frame | None, Frame | None]
 """The reference frames of the pairs before and after, where there are such pairs."""
 
-_FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP}
+_FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP, "details": fused.DETAILS}
+_NO_DETAILS = np.empty((3, 0, 0), np.float32)
 _WITHIN_REACH_OF_ROUNDING = 2e-6
 """A mean squared error, about 58 dB, below which float32 can be 0.005 dB out on a flat picture."""
 
@@ -77,9 +78,12 @@ class Pair:
         if bit not in self._means:
             wanted = (self._expected | bit) & ~sum(self._means)
             height, width = self.shape
+            details = _NO_DETAILS
+            if wanted & fused.DETAILS:
+                wanted, details = wanted | fused.LUMA | fused.ITP, scratch("details", (3, height, width))
             intensity = scratch("i", (2, height, width))
             rows = fused.scratch_rows(width), fused.scratch_rows(width)
-            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity, *self._tallies)
+            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity, details, *self._tallies)
             means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
         return self._means[bit]
@@ -103,6 +107,11 @@ class Pair:
         """Of the two pictures' 255 x I."""
         self.means("i")
         return scratch("i", (2, *self.shape))
+
+    def details(self) -> Floats32:
+        """By pixel: the distance in ITP, the reference's luminance / 10,000, and the rise in luma codes."""
+        self.means("details")
+        return scratch("details", (3, *self.shape))
 
     def _render(self, side: int, what: int, scale: float, offset: float) -> Floats32:
         out = np.empty(self.shape, np.float32)

@@ -21,6 +21,9 @@ _FAST = ("pq_psnr", "ictcp_msssim", "delta_e_itp")
 SETS: Mapping[str, tuple[str, ...]] = {
     "fast": _FAST,
     "default": (*_FAST, "fsim@i", "vifp@pu21"),
+    "intent": tuple(
+        f"intent_{part}" for part in ("category", "changed", "slight", "significant", "colour", "luminance")
+    ),
     "jvet": ("wpsnr", "wpsnr_y", "wpsnr_u", "wpsnr_v", "de100", "psnr_l100", "tpsnr"),
     "colour": ("delta_e_itp", "delta_itp_r", "delta_e_2000", "delta_e_s", "delta_e_z", "fsimc"),
     "best": (
@@ -44,6 +47,7 @@ def built_in() -> tuple[Entry, ...]:
         fsimc,
         gmsd,
         gsim,
+        intent,
         jvet,
         psnr_hvs,
         scielab,
@@ -58,6 +62,7 @@ def built_in() -> tuple[Entry, ...]:
         *_USUAL,
         *(vif.VIF, srsim.SRSIM, gsim.GSIM, essim.ESSIM, gmsd.GMSD),
         *psnr_hvs.KERNELS,
+        *intent.METRICS,
         *delta_e.ENTRIES,
         *scielab.ENTRIES,
         *fsimc.ENTRIES,

@@ -23,7 +23,7 @@ _TIMES = {"window": (10.0, 3600.0), "max_delay": (30.0, MAX_OFFSET), "timeout": 
 """Each time's default and limit, in seconds."""
 _OF_A_STREAM = (
     *options.named("metrics", "require", "sample", "seed", "threads", "film_grain", "checks", "profile"),
-    *options.named("downscale", "ppd"),
+    *options.VIEWING,
     *options.DISPLAY,
     *(option for option in options.INPUT if option.name != "start"),
 )

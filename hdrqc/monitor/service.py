@@ -8,7 +8,7 @@ from functools import partial
 from prometheus_client import Gauge, ProcessCollector
 
 from hdrqc.engine.warm_up import warm_up
-from hdrqc.export.gauges import Status, registry_of
+from hdrqc.export.gauges import Status
 from hdrqc.export.log import log
 from hdrqc.export.server import Server
 from hdrqc.live.receiver import Address, Receiver
@@ -31,13 +31,12 @@ class Monitor:
         self._warm: set[tuple[str, ...]] = set()
         self._is_ready = False
         self._stopped = threading.Event()
-        registry = registry_of(self._statuses)
-        ProcessCollector(registry=registry)
         about = "Whether the config file was valid when last read"
-        self.reloaded = Gauge("hdrqc_config_last_reload_successful", about, registry=registry)
+        self.reloaded = Gauge("hdrqc_config_last_reload_successful", about, registry=None)
         self.reloaded.set(1)
+        own_series = ProcessCollector(registry=None), self.reloaded
         new_receivers = self._arrange(config)
-        self._server = Server(config.listen, registry, lambda: self._is_ready)
+        self._server = Server(config.listen, self._statuses, lambda: self._is_ready, own_series)
         self.url = self._server.url
         for receiver in new_receivers:
             receiver.start()

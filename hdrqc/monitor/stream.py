@@ -111,7 +111,8 @@ class Stream:
                 status.requirements = scoring.window.judge(config.plan.requirements, now)
         if status.is_up and scoring.info and now - scoring.checked_at < config.timeout + config.window:
             status.info, status.lag = scoring.info, scoring.lag + now - scoring.checked_at
-            status.checks = {id: id in scoring.alarms.failing for id in scoring.alarms.ids}
+            status.messages = failing = scoring.alarms.failing
+            status.checks = {id: id in failing for id in scoring.alarms.ids}
             peaks, averages = scoring.light.columns(now)
             if peaks.size:
                 status.max_cll, status.max_fall = float(peaks.max()), float(averages.max())

@@ -22,11 +22,11 @@ class Section(NamedTuple):
 
 
 def _row(entry: Metric | AnyKernel) -> list[str]:
-    same_as = entry.same_as if isinstance(entry, Metric) else None
+    same_as, labels = (entry.same_as, entry.categories) if isinstance(entry, Metric) else (None, None)
     return [
         entry.name,
         "sampled" if entry.heavy else "every",
-        "higher" if entry.higher_is_better else "lower",
+        "" if labels else "higher" if entry.higher_is_better else "lower",
         f"{entry.cost:g}" if entry.cost else "",
         f"{entry.summary} ({same_as})" if same_as else entry.summary,
         entry.span(),

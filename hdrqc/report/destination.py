@@ -44,6 +44,20 @@ def check_destinations(destinations: Iterable[str], inputs: Iterable[Path], what
             raise UsageError(f"{name}: {str(error.strerror).lower()}") from None
 
 
+def takes_stdout(destinations: Iterable[str]) -> bool:
+    return not {"-", "/dev/stdout"}.isdisjoint(destinations)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file, and not a folder" if folder.is_file() else str(error.strerror).lower()
+        raise UsageError(f"{folder}: {cause}") from None
+    if not os.access(folder, os.W_OK):
+        raise UsageError(f"{folder}: the folder is not writable")
+
+
 @contextmanager
 def _replacing(target: Path) -> Iterator[TextIO]:
     draft = target.with_name(f".hdrqc-{secrets.token_hex(6)}.part")
@@ -73,3 +87,8 @@ def writing(name: str) -> Iterator[TextIO]:
         raise
     except OSError as error:
         raise UsageError(f"{name}: the report cannot be written: {str(error.strerror).lower()}") from None
+
+
+def save_text(text: str, name: str) -> None:
+    with writing(name) as file:
+        file.write(text)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hdrqc import options
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, flag_of
 from hdrqc.media.options import parse_time
 from hdrqc.options import Option, parse_number, whole_number, yes_or_no
 
@@ -37,7 +37,7 @@ TUNING = (
     Option("max_step", "N", "the most steps from one shot's value to the next's (default: 4)", whole_number),
 )
 ARGUMENTS = Option("arguments", "WORDS", "for the encoder, as after --", str)
-SCORING = options.named("metrics", "sample", "downscale", "ppd", "seed", "threads")
+SCORING = (*options.named("metrics", "sample", "seed", "threads"), *options.VIEWING)
 SOURCE = tuple(option for option in options.INPUT if option.name not in ("crop", "start"))
 EVERY_OPTION = (*TUNING, *PROBING, ARGUMENTS, *SCORING, *SOURCE, *options.DISPLAY)
 
@@ -68,7 +68,7 @@ class TuneSettings:
         object.__setattr__(self, "sample_length", parse_time(self.sample_length))
         for name in ("step", "samples", "sample_length"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise UsageError(f"--{name.replace('_', '-')} must be more than 0, not {value:g}")
+                raise UsageError(f"{flag_of(name)} must be more than 0, not {value:g}")
         if self.max_step < 0:
             raise UsageError(f"--max-step must be 0 or more, not {self.max_step}")
 

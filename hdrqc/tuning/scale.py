@@ -2,15 +2,24 @@
 
 import math
 
-from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.metric import SHARE, Metric
 
 _TINY = 1e-9
+_LEAST_SHARE = 1e-4
+
+
+def share_decibels(share: float) -> float:
+    """A share sticks at 0 and at 1, and its odds move evenly between."""
+    share = min(max(share, 0), 1)
+    return -2.5 * math.log10((share + _LEAST_SHARE) / (1 - share + _LEAST_SHARE))
 
 
 def decibels(metric: Metric, score: float) -> float:
     """Higher is better. Each is 10 log10 of the inverse of some squared error."""
     if metric.unit == "dB":
         return score
+    if metric.unit == SHARE:
+        return share_decibels(score)
     if not metric.higher_is_better:
         return -20 * math.log10(max(score, _TINY))
     if metric.rewards_damage_to:  # It passes its top with ease, so there is no error to take the log of.

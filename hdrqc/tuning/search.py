@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from hdrqc.errors import HdrqcError
 from hdrqc.findings import Finding, finding
 from hdrqc.metrics.table import metric_named
 from hdrqc.tuning.encoder import number_text
-from hdrqc.tuning.scale import decibels
+from hdrqc.tuning.scale import decibels, share_decibels
 
 Pooled = Mapping[str, Mapping[str, float]]
 _DB_PER_HALVING = 2.4
@@ -98,7 +99,10 @@ class Search:
         if (score := rule.judge(pooled).value) is None:
             raise HdrqcError(f"{rule.metric} is undefined on this video, so {rule} cannot be judged")
         metric = metric_named(rule.metric)
-        size = abs(decibels(metric, score) - decibels(metric, rule.bound))
+        if rule.stat == "worst":
+            return rule.slack(score) + 0.5
+        scale = share_decibels if metric.categories else partial(decibels, metric)
+        size = abs(scale(score) - scale(rule.bound))
         return size if rule.judge(pooled).met else -size
 
     def _are_all_alike(self) -> bool:

@@ -13,6 +13,7 @@ from hdrqc.errors import UsageError
 from hdrqc.findings import Finding, finding
 from hdrqc.media.location import PathOrUrl, files_of
 from hdrqc.media.options import InputOptions
+from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.table import metric_named
 from hdrqc.report.destination import check_destinations
 from hdrqc.tuning.arguments import set_by_both
@@ -33,6 +34,12 @@ CHROMA_OFFSETS = (-3, -6, -9, -12), (3,)
 """Each run is followed for as long as it saves bits. HDR mostly gains from finer chroma."""
 
 
+def _towards_better(metric: Metric, stat: str) -> str | None:
+    if labels := list(metric.categories or ()):
+        return {"worst": ">=", f"share_{labels[-1]}": ">=", f"share_{labels[0]}": "<="}.get(stat)
+    return None if stat == "count" else ">=" if metric.higher_is_better and stat != "std" else "<="
+
+
 def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Settings, list[Requirement]]:
     """The fast metrics are always measured, so that cached probes serve another target."""
     settings = replace(
@@ -42,14 +49,17 @@ def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Sett
     if not plan.requirements:
         raise UsageError("give a --target, such as 'delta_e_itp.mean<=4'")
     for rule in plan.requirements:
-        is_floor = plan.metrics[rule.metric].higher_is_better and rule.stat != "std"
-        if rule.stat == "count" or rule.operator != (">=" if is_floor else "<="):
+        if rule.operator != _towards_better(plan.metrics[rule.metric], rule.stat):
             raise UsageError(f"{rule} asks for no better a picture, so it cannot be a target")
     return settings, plan.requirements
 
 
 def _doubts(targets: Sequence[Requirement]) -> Iterator[Finding]:
-    for name in dict.fromkeys(rule.metric for rule in targets):
+    names = dict.fromkeys(rule.metric for rule in targets)
+    if names.keys() == {"intent_slight"}:
+        message = "intent_slight falls again as damage becomes significant; intent_changed counts both."
+        yield finding("not_monotonic", message)
+    for name in names:
         if channels := metric_named(name).rewards_damage_to:
             message = f"{name} weighs {channels} negatively, so damage there helps to meet the target."
             yield finding("negative_weight", f"{message} Add a target on delta_e_itp.", metric=name)

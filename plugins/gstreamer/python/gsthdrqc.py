@@ -239,7 +239,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             self._warn(str(result), "") if is_past_the_end else self._fail(result)
             return
         summary = result.summary() if hasattr(result, "pooled") else result.to_dict()
-        means = {name: stats["mean"] for name, stats in summary.get("pooled", {}).items() if stats["count"]}
+        means = {name: stats["mean"] for name, stats in summary.get("pooled", {}).items() if "mean" in stats}
         self._post("hdrqc-report", {"passed": result.passed, **means, "report": json.dumps(summary)})
         if not result.passed:
             self._warn("a requirement or check failed", "; ".join(result.failures))

@@ -1,0 +1,72 @@
+"""Where in the picture two frames differ. Scales are fixed, so that any two maps can be compared."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdrqc.color import ictcp
+from hdrqc.color.arrays import Floats32
+from hdrqc.kernels.ssim import WINDOW
+from hdrqc.metrics import intent
+from hdrqc.metrics.filters import gaussian
+from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.pair import Pair
+from hdrqc.metrics.planes import INTENSITY
+
+
+@dataclass(frozen=True)
+class Map:
+    name: str
+    title: str
+    make: Callable[[Pair], Floats32]
+    labels: Sequence[str]
+    """Evenly along the scale, or of each tone."""
+    scale: tuple[float, float]
+    """The value for no change, and that from which all look alike."""
+    has_tones: bool = False
+    """White, grey and black, in place of a ramp of colours."""
+
+    def damage(self, pair: Pair) -> Floats32:
+        """From 0 to 1 along the scale."""
+        best, worst = self.scale
+        return np.clip((self.make(pair) - best) / (worst - best), 0, 1)
+
+
+def _ssim(pair: Pair) -> Floats32:
+    """The picture is mirrored at its edges, so that every pixel has a value. Variances need float64."""
+    bell, (height, width) = gaussian(WINDOW, 1.5), pair.shape
+    c1, c2 = ((share * INTENSITY.peak) ** 2 for share in (0.01, 0.03))
+    padded = [np.pad(plane, WINDOW // 2, "symmetric") for plane in pair.plane(INTENSITY)]
+    out, band = np.empty((height, width), np.float32), 16
+    for top in range(0, height, band):
+        a, b = (plane[top : top + band + WINDOW - 1].astype(np.float64) for plane in padded)
+        terms = np.stack([a, b, a * a + b * b, a * b])
+        for axis in (1, 2):
+            terms = np.lib.stride_tricks.sliding_window_view(terms, WINDOW, axis) @ bell
+        a, b, squares, products = terms
+        luminance = (2 * a * b + c1) / (a * a + b * b + c1)
+        out[top : top + band] = luminance * (2 * (products - a * b) + c2) / (squares - a * a - b * b + c2)
+    return out
+
+
+def _intent(pair: Pair) -> Floats32:
+    marks = intent.changes(pair).marks
+    return (marks > 0).astype(np.float32) + (marks & intent.SIGNIFICANT > 0)
+
+
+_ALWAYS = (
+    Map(
+        "delta_e_itp",
+        "Delta E ITP",
+        lambda pair: np.float32(ictcp.DELTA_E_SCALE) * pair.details()[0],
+        ("0", "10", "20", "30", "40+"),
+        (0, 40),
+    ),
+    Map("ssim", "SSIM of I", _ssim, ("1", "0.9", "0.8", "0.7", "0.6 or less"), (1, 0.6)),
+    Map("intent", "Intent", _intent, ("no visible change", "slight", "significant"), (0, 2), has_tones=True),
+)
+
+
+def maps_for(metrics: Iterable[Metric]) -> list[Map]:
+    return list(_ALWAYS)

@@ -1,0 +1,145 @@
+// The monitor's status page. Cards are changed in place, so that a refresh never takes the keyboard's focus.
+"use strict";
+
+const REFRESH_SECONDS = 2, STALE_SECONDS = 10, HISTORY_SECONDS = 600;
+const TONES = { good: "passed", failing: "failed", down: "failed", starting: "info" };
+const cards = new Map(), heading = document.querySelector("h1");
+let past = [], latest = 0;
+
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children); // Strings become text, whatever they hold.
+  return made;
+}
+
+function facts({ info, frames, delay, reconnects, corrupt_packets, last_frame, state }) {
+  const count = (number, what) => number && `${number.toLocaleString("en")} ${what}`;
+  return [
+    info.codec && `${info.width}x${info.height} ${info.codec}, ${info.fps} fps, ${info.transfer.toUpperCase()}`,
+    delay !== null && `${Math.abs(delay).toFixed(2)} s ${delay < 0 ? "ahead of" : "behind"} its reference`,
+    state === "down" && (last_frame ? `no video for ${Math.round(latest - last_frame)} s` : "no video yet"),
+    Object.entries(frames).map(([outcome, number]) => count(number, outcome)).filter(Boolean).join(", "),
+    count(reconnects, "reconnects"),
+    count(corrupt_packets, "corrupt packets"),
+  ].filter(Boolean).join(" · ");
+}
+
+class Card {
+  constructor(name) {
+    this.root = document.querySelector("template").content.firstElementChild.cloneNode(true);
+    this.part = (className) => this.root.querySelector(`.${className}`);
+    this.part("name").textContent = this.root.ariaLabel = this.name = name;
+    this.tiles = new Map();
+  }
+
+  update(stream) {
+    const note = (tone, label, code, text = "") =>
+      element("li", "", element("span", `badge ${tone}`, label), element("p", "", element("code", "", code), " ", text));
+    this.root.className = `verdict stream ${TONES[stream.state] ?? "warning"}`;
+    this.part("badge").textContent = stream.state;
+    this.part("facts").textContent = facts(stream);
+    this.part("notes").replaceChildren(
+      ...Object.entries(stream.failing).map(([id, message]) => note("failed", "failing", id, message)),
+      ...Object.entries(stream.requirements).map(([rule, met]) => (met ? note("passed", "met", rule) : note("failed", "not met", rule))),
+    );
+    // Light is measured before any score is, but scores belong first.
+    const first = stream.readings[0]?.name, isNews = first && !this.tiles.has(first);
+    for (const reading of stream.readings) if (!this.tiles.has(reading.name)) this.addTile(reading);
+    if (isNews && !this.isUsersChoice) this.chosen = first;
+    for (const [name, { tile, decimals }] of this.tiles) {
+      const { mean, highest, worst, categories } = stream.readings.find((one) => one.name === name) ?? {};
+      const meaning = categories?.find(([label]) => label === worst)?.[1];
+      tile.children[1].textContent = (mean ?? highest ?? worst)?.toFixed(decimals) ?? "-";
+      tile.children[2].textContent = meaning ? `at worst: ${meaning}` : worst === undefined ? "" : `worst ${worst.toFixed(decimals)}`;
+    }
+  }
+
+  addTile(reading) {
+    const tile = element("button", "", element("small", "", reading.name), element("b", ""), element("small", ""));
+    tile.onclick = () => {
+      [this.chosen, this.isUsersChoice] = [reading.name, true];
+      this.draw();
+    };
+    const before = "highest" in reading ? null : [...this.tiles.values()].find((one) => "highest" in one)?.tile;
+    this.part("readings").insertBefore(tile, before ?? null);
+    this.tiles.set(reading.name, { ...reading, tile });
+  }
+
+  draw() {
+    for (const [name, { tile }] of this.tiles) tile.ariaPressed = name === this.chosen;
+    const chart = this.part("chart"), { top, bottom } = this.root.getBoundingClientRect();
+    chart.hidden = !this.chosen;
+    if (!this.chosen || !window.Plotly || bottom < -200 || top > innerHeight + 200) return;
+    const { decimals, categories, highest } = this.tiles.get(this.chosen);
+    const own = past.map(([, streams]) => streams.get(this.name) ?? {}), x = past.map(([time]) => time - latest);
+    const when = (ago) => new Date(1000 * (latest + ago)).toLocaleTimeString();
+    const lines = [highest === undefined ? "mean" : "highest", "worst"].flatMap((name, k) => {
+      const values = own.map(({ readings }) => readings?.[this.chosen]?.[k] ?? null);
+      if (values.every((value) => value === null)) return [];
+      return {
+        name, x, y: values.map((value) => (categories?.length && value ? categories.findIndex(([label]) => label === value) : value)),
+        text: values.map((value, row) => `${name} ${value?.toFixed(decimals)} at ${when(x[row])}`), hoverinfo: "text",
+        mode: x.length < 5 ? "lines+markers" : "lines", line: { color: lineColour(k), width: k ? 1 : 2 },
+      };
+    });
+    const troubled = own.flatMap(({ state }, row) => (state && !["good", "starting"].includes(state) ? [{ state, ago: x[row] }] : []));
+    const trouble = {
+      name: "trouble", x: troubled.map(({ ago }) => ago), y: troubled.map(() => 0.04), yaxis: "y2", mode: "markers",
+      text: troubled.map(({ state }) => state), hoverinfo: "text", marker: { symbol: "square", size: 6, color: colour("failed") },
+    };
+    const span = Math.min(Math.max(60 * Math.ceil(-x[0] / 60), 60), HISTORY_SECONDS), step = span / (chart.clientWidth < 500 ? 2 : 4);
+    const tickvals = Array.from({ length: span / step + 1 }, (_, k) => -k * step);
+    chart.ariaLabel = `Recent ${this.chosen}`;
+    plot(chart, [...lines, trouble], {
+      hovermode: "x", showlegend: true, margin: { l: 56, r: 20, t: 8, b: 26 },
+      xaxis: axis({ range: [-span, 0], tickvals, ticktext: tickvals.map((ago) => (ago ? clock(ago, 0) : "now")), showline: true }),
+      yaxis: axis({ nticks: 4, exponentformat: "none", ...categoryAxis(categories) }),
+      yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    });
+  }
+}
+
+const drawCards = () => cards.forEach((card) => card.draw());
+
+function headline(text, isLive) {
+  if (heading.textContent !== text) heading.textContent = text;
+  document.title = `${text} · hdrqc monitor`;
+  document.body.classList.toggle("stale", !isLive);
+}
+
+function show({ now, age, history }) {
+  if (!now) return headline("The monitor is starting", false);
+  latest = now.time;
+  const news = history.map(([time, streams]) => [time, new Map(streams.map(([name, state, readings]) => [name, { state, readings }]))]);
+  past = [...past, ...news].filter(([time]) => time >= latest - HISTORY_SECONDS && time <= latest);
+  const main = document.querySelector("main"), states = new Map();
+  for (const [name, card] of cards) if (!now.streams.some((one) => one.name === name)) card.root.remove(), cards.delete(name);
+  now.streams.forEach((stream, k) => {
+    if (!cards.has(stream.name)) cards.set(stream.name, new Card(stream.name));
+    const card = cards.get(stream.name);
+    if (main.children[k] !== card.root) main.insertBefore(card.root, main.children[k] ?? null);
+    card.update(stream);
+    states.set(stream.state, (states.get(stream.state) ?? 0) + 1);
+  });
+  const tally = [...states].map(([state, count]) => `${count} ${state}`).join(", ");
+  if (age > STALE_SECONDS) headline("The monitor does not respond", false);
+  else headline(cards.size ? `${cards.size} stream${cards.size > 1 ? "s" : ""}: ${tally}` : "No streams", true);
+  document.getElementById("updated").textContent = `As of ${new Date(1000 * latest).toLocaleTimeString()}.`;
+  drawCards();
+}
+
+async function refresh() {
+  try {
+    const answer = await fetch(`status.json?after=${latest}`, { signal: AbortSignal.timeout(1000 * STALE_SECONDS) });
+    show(await answer.json());
+  } catch {
+    headline("The monitor cannot be reached", false);
+  }
+  setTimeout(refresh, 1000 * REFRESH_SECONDS);
+}
+
+watchTheme(drawCards);
+addEventListener("scrollend", drawCards);
+addEventListener("load", () => (drawCards(), (document.body.dataset.ready = "true")));
+show(JSON.parse(document.getElementById("first").textContent));
+setTimeout(refresh, 1000 * REFRESH_SECONDS);

@@ -1,0 +1,69 @@
+"""The page of `batch`, made from the reports that its jobs left."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hdrqc.engine.pooling import Series
+from hdrqc.metrics.table import select
+from hdrqc.report.html import timeline
+from hdrqc.report.html.curves import tuning_view
+from hdrqc.report.html.page import render
+from hdrqc.report.words import Json
+
+_MOST_IN_DETAIL = 200
+_MOST_COLUMNS = 24
+
+
+class Row(NamedTuple):
+    line: int
+    name: str
+    status: str
+    problems: str
+    results: Mapping[str, object]
+    report: Callable[[], Json | None]
+    """Read when it is needed, since each may hold hours of frames."""
+
+
+def _series(frames: Sequence[Json], name: str) -> Series:
+    scored = [(one["time"], one["dist"], one["scores"][name]) for one in frames if name in one["scores"]]
+    times, numbers, values = np.array(scored, float).reshape(-1, 3).T
+    return Series(times, numbers.astype(np.int64), values)
+
+
+def _detail(report: Json | None, most_points: int) -> dict[str, Any] | None:
+    if report is None:
+        return None
+    if "probes" in report:
+        return {"kind": "tune", "report": report, **tuning_view(report)}
+    if "light" in report:
+        return {"kind": "inspect", "report": report}
+    metrics = select(report["pooled"])
+    series = {name: _series(report["frames"], name) for name in metrics}
+    return {
+        "kind": "compare",
+        "report": {key: value for key, value in report.items() if key != "frames"},
+        "metrics": metrics,
+        "charts": timeline.score_charts(report, metrics, series, most_points),
+        "marks": timeline.marks(report["findings"]),
+    }
+
+
+def batch_page(manifest: str, tally: str, rows: Sequence[Row]) -> str:
+    in_detail = sorted(rows, key=lambda row: row.status == "passed")[:_MOST_IN_DETAIL]
+    details = {id(row): _detail(row.report(), timeline.MOST_POINTS // len(in_detail)) for row in in_detail}
+    columns = [
+        key
+        for key in dict.fromkeys(key for row in rows for key in row.results)
+        if key.endswith((".mean", ".worst")) or key.startswith(("tune.", "light."))
+    ]
+    return render(
+        "batch",
+        manifest=manifest,
+        tally=tally,
+        passed=all(row.status == "passed" for row in rows),
+        jobs=[(row, details.get(id(row))) for row in rows],
+        columns=columns[:_MOST_COLUMNS],
+        is_abridged=len(rows) > len(in_detail) or len(columns) > _MOST_COLUMNS,
+    )

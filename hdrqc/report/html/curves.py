@@ -1,0 +1,97 @@
+"""The pages of `tune` and `sweep`: quality against bitrate."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from hdrqc.engine.requirements import Requirement, parse_requirements
+from hdrqc.findings import kilobits
+from hdrqc.metrics.table import metric_named
+from hdrqc.report import words
+from hdrqc.report.html.page import render
+from hdrqc.report.html.timeline import about
+from hdrqc.report.words import Json
+
+
+def _charts(curves: Mapping[str, Sequence[Json]], rules: Sequence[Requirement] = ()) -> list[dict[str, Any]]:
+    """One for what each rule judges, and one for each other metric."""
+    subjects = dict.fromkeys((rule.metric, rule.stat) for rule in rules)
+    for name in next(iter(curves.values()))[0]["pooled"]:
+        if all(name != rule.metric for rule in rules):
+            labels = list(metric_named(name).categories or ())
+            subjects[name, f"share_{labels[-1]}" if labels else "mean"] = None
+    charts = []
+    for name, stat in subjects:
+        metric = metric_named(name)
+        order = list(metric.categories or ()) if stat == "worst" else []
+        place: Callable[[Any], float] = order.index if order else float
+        lines = [
+            {
+                "name": label,
+                "points": [
+                    [
+                        one["bitrate"] / 1000,
+                        place(one["pooled"][name][stat]),
+                        one["label"],
+                        one.get("is_chosen"),
+                    ]
+                    for one in sorted(points, key=lambda one: one["bitrate"])
+                    if stat in one["pooled"][name]
+                ],
+            }
+            for label, points in curves.items()
+        ]
+        own_rules = [rule for rule in rules if (rule.metric, rule.stat) == (name, stat)]
+        charts.append(
+            {
+                "title": words.with_unit(f"{name}.{stat}", metric),
+                "about": "The share of frames in this category"
+                if metric.categories and not order
+                else about(metric),
+                "lines": lines,
+                "limits": [{"label": "target", "value": place(rule.bound)} for rule in own_rules],
+                "categories": list((metric.categories or {}).items()) if order else [],
+            }
+        )
+    return charts
+
+
+def _curve_of(probe: Json) -> str:
+    where = "whole file" if probe["is_whole"] else f"shot {probe['shot']}" if "shot" in probe else "samples"
+    return f"{where}, chroma {probe['chroma_offset']:+d}" if probe.get("chroma_offset") else where
+
+
+def tuning_view(tuning: Json) -> dict[str, Any]:
+    rules, scores = parse_requirements(tuning["targets"]), words.tuned_scores(tuning)
+    subjects = list(dict.fromkeys((rule.metric, rule.stat) for rule in rules))
+    curves: dict[str, list[Json]] = {}
+    rows = [["Probe", "Value", "Bitrate", *(".".join(subject) for subject in subjects), "Target"]]
+    for probe in tuning["probes"]:
+        label, is_chosen = (
+            f"{tuning['knob']} {probe['value']}",
+            tuning["met"] and words.is_chosen(probe, tuning),
+        )
+        curves.setdefault(_curve_of(probe), []).append({**probe, "label": label, "is_chosen": is_chosen})
+        cells = [f"{probe['pooled'][name][stat]:.5g}" for name, stat in subjects]
+        rows.append(
+            [
+                _curve_of(probe),
+                label,
+                kilobits(probe["bitrate"]),
+                *cells,
+                "met" if probe["met"] else "missed",
+            ]
+        )
+    outcomes = [vars(rule.judge(scores)) for rule in rules] if scores else []
+    return {"outcomes": outcomes, "charts": _charts(curves, rules), "probes": rows}
+
+
+def tuning_page(tuning: Json, script: str) -> str:
+    return render("tuning", report=tuning, script=script, **tuning_view(tuning))
+
+
+def sweep_page(sweep: Json) -> str:
+    curves = {
+        curve["setting"]: [{**one, "label": f"{curve['knob']} {one['value']}"} for one in curve["points"]]
+        for curve in sweep["curves"]
+    }
+    return render("sweep", report=sweep, charts=_charts(curves))

@@ -1,0 +1,81 @@
+"""The page of `inspect`."""
+
+from typing import Any
+
+import numpy as np
+
+from hdrqc.checks.declared import LOWEST_PEAK, is_a_gamut
+from hdrqc.color.primaries import D65, PRIMARIES, Chromaticities
+from hdrqc.engine.pooling import Series
+from hdrqc.engine.result import Inspection
+from hdrqc.engine.trail import CELL, Trail
+from hdrqc.report.html import timeline
+from hdrqc.report.html.page import render
+from hdrqc.report.words import Json
+
+_SPECTRUM = (
+    *((0.173, 0.005), (0.157, 0.018), (0.144, 0.030), (0.124, 0.058), (0.110, 0.087), (0.091, 0.133)),
+    *((0.069, 0.201), (0.045, 0.295), (0.023, 0.413), (0.008, 0.538), (0.004, 0.655), (0.014, 0.750)),
+    *((0.039, 0.812), (0.074, 0.834), (0.114, 0.826), (0.155, 0.806), (0.230, 0.754), (0.302, 0.692)),
+    *((0.373, 0.624), (0.512, 0.487), (0.627, 0.372), (0.735, 0.265)),
+)
+"""The x and y of single wavelengths from 400 to 700 nm, for the CIE 1931 observer."""
+_GAMUTS = {"BT.2020": "bt2020", "P3": "p3", "BT.709": "bt709"}
+
+
+def _light_charts(trail: Trail, metadata: Json) -> list[dict[str, Any]]:
+    def line(name: str, key: str) -> dict[str, Any]:
+        series = Series(np.array(trail.times), np.array(trail.frames), np.array(trail.light[key], float))
+        return timeline.line(name, series, timeline.MOST_POINTS // len(trail.light), 2)
+
+    def limits(*levels: tuple[str, float | None]) -> list[dict[str, Any]]:
+        return [{"label": f"{name} {level:,g}", "value": level} for name, level in levels if level]
+
+    declared, peak = metadata["content_light"] or {}, (metadata["mastering_display"] or {}).get("peak", 0)
+    return [
+        {
+            "title": "Peak light (cd/m2)",
+            "about": "The largest of R, G and B in each frame",
+            "from_zero": True,
+            "lines": [line("brightest pixel", "peak"), line("99.99th percentile", "robust_peak")],
+            "limits": limits(
+                ("declared MaxCLL", declared.get("max_cll")),
+                ("mastering peak", peak if peak >= LOWEST_PEAK else None),
+            ),
+        },
+        {
+            "title": "Average light (cd/m2)",
+            "about": "Its mean over each frame, without black bars",
+            "from_zero": True,
+            "lines": [line("frame average", "average")],
+            "limits": limits(("declared MaxFALL", declared.get("max_fall"))),
+        },
+    ]
+
+
+def _gamut_chart(trail: Trail, metadata: Json) -> dict[str, Any]:
+    gamuts = {label: PRIMARIES[name] for label, name in _GAMUTS.items()}
+    if points := (metadata["mastering_display"] or {}).get("primaries"):
+        declared = Chromaticities(*(tuple(point) for point in points.values()))
+        gamuts |= {"mastering display": declared} if is_a_gamut(declared) else {}
+    y, x = np.nonzero(trail.colours)
+    shares = trail.colours[y, x] / max(trail.colours.sum(), 1)
+    return {
+        "cell": CELL,
+        "cells": [[int(a), int(b), float(f"{share:.3g}")] for a, b, share in zip(x, y, shares, strict=True)],
+        "gamuts": [(label, corners[:3]) for label, corners in gamuts.items()],
+        "spectrum": _SPECTRUM,
+        "white": D65,
+    }
+
+
+def inspection_page(inspection: Inspection) -> str:
+    assert inspection.trail
+    report, metadata = inspection.to_dict(), inspection.input["metadata"]
+    return render(
+        "inspection",
+        report=report,
+        charts=_light_charts(inspection.trail, metadata),
+        marks=timeline.marks(report["findings"]),
+        gamut=_gamut_chart(inspection.trail, metadata),
+    )

@@ -1,0 +1,68 @@
+"""The worst moments, as pictures small enough to go inside a page."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from hdrqc.color.arrays import Floats32
+from hdrqc.engine.moments import Moment
+from hdrqc.metrics import intent
+from hdrqc.metrics.display import Display
+from hdrqc.metrics.maps import Map
+from hdrqc.report.pictures import coloured, colours_of, pair_of, tone_mapped
+
+MOST_BYTES = 3_600_000
+"""For all of a page's pictures, before base64 adds a third."""
+_LONGEST_SIDE = 1920
+
+
+def _shrunk(damage: Floats32, factor: int) -> Floats32:
+    """By the worst of each block, so that a small fault still shows."""
+    padded = np.pad(damage, [(0, -side % factor) for side in damage.shape], "edge")
+    blocks = [padded[y::factor, x::factor] for y in range(factor) for x in range(factor)]
+    return np.asarray(np.maximum.reduce(blocks))
+
+
+def _file(image: Image.Image, quality: int | None) -> tuple[str, bytes]:
+    saved = io.BytesIO()
+    if quality:
+        image.convert("RGB").save(saved, "JPEG", quality=quality, subsampling=0, optimize=True)
+    else:
+        image.save(saved, "PNG")
+    return "jpeg" if quality else "png", saved.getvalue()
+
+
+def _address(kind: str, data: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def shown(moment: Moment, display: Display, kinds: list[Map], most_bytes: int) -> dict[str, Any]:
+    pair = pair_of(moment, display)
+    sides = [tone_mapped(pair.light(side)) for side in (0, 1)]
+    damages = [kind.damage(pair) for kind in kinds]
+    factor = -(-max(pair.shape) // _LONGEST_SIDE)
+    while True:
+        maps = [coloured(_shrunk(damage, factor), kind) for damage, kind in zip(damages, kinds, strict=True)]
+        for quality in (94, 88, 80):
+            files = [_file(side.reduce(factor), quality) for side in sides]
+            files += [
+                _file(image, None if kind.has_tones else quality - 30)
+                for image, kind in zip(maps, kinds, strict=True)
+            ]
+            if sum(len(data) for _, data in files) <= most_bytes:
+                reference, distorted, *overlays = (_address(*file) for file in files)
+                return {
+                    "frame": moment.scores,
+                    "aspect": moment.reference.picture.aspect,
+                    "category": (label := intent.category(pair), intent.CATEGORIES[label]),
+                    "factor": factor,
+                    "reference": reference,
+                    "distorted": distorted,
+                    "maps": [
+                        (kind, colours_of(kind), one) for kind, one in zip(kinds, overlays, strict=True)
+                    ],
+                }
+        factor += 1

@@ -1,0 +1,51 @@
+"""Filling a template. Whatever it is given stays text, unless a template says otherwise."""
+
+import base64
+import gzip
+import re
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hdrqc.findings import clock, counted
+from hdrqc.report import words
+from hdrqc.report.html.files import ASSETS, plotly_js
+from hdrqc.version import __version__
+
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+"""With the bytes of a file name that is not UTF-8."""
+
+
+def _file_name(path: str) -> str:
+    return path.rstrip("/").rpartition("/")[2]
+
+
+def _packed_plotly() -> str:
+    """Compressed, it takes a third of the room."""
+    return base64.b64encode(gzip.compress(plotly_js().read_bytes(), 6, mtime=0)).decode()
+
+
+@cache
+def _environment() -> Environment:
+    made = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    made.filters |= {"clock": clock, "counted": counted, "percent": words.percent, "file_name": _file_name}
+    made.globals |= {
+        "words": words,
+        "version": __version__,
+        "asset": lambda name: (ASSETS / name).read_text("utf-8"),
+        "packed_plotly": _packed_plotly,
+    }
+    return made
+
+
+def render(template: str, **values: Any) -> str:
+    text = _environment().get_template(f"{template}.html").render(**values)
+    return _UNPRINTABLE.sub("\ufffd", text)

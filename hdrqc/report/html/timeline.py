@@ -1,0 +1,81 @@
+"""Scores over time, as the data of a page's charts."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hdrqc.engine.pooling import Series
+from hdrqc.engine.requirements import parse_requirements
+from hdrqc.metrics.metric import Metric
+from hdrqc.report import words
+from hdrqc.report.words import Json
+
+MOST_POINTS = 90_000
+"""For a whole page. Each takes about 25 bytes."""
+
+
+def thinned(series: Series, most: int) -> Series:
+    """The lowest and the highest of each run of frames, so that no spike is lost; and both ends."""
+    count = len(series.values)
+    if count <= max(most, 4):
+        return series
+    run = -(-count // max(most // 2 - 1, 1))
+    runs = np.pad(series.values, (0, -count % run), "edge").reshape(-1, run)
+    starts = np.arange(0, count, run)
+    rows = np.unique([0, count - 1, *(starts + runs.argmin(axis=1)), *(starts + runs.argmax(axis=1))])
+    return Series(series.times[rows], series.frames[rows], series.values[rows])
+
+
+def line(name: str, series: Series, most: int, decimals: int) -> dict[str, Any]:
+    times, frames, values = thinned(series, most)
+    return {
+        "name": name,
+        "times": times.round(4).tolist(),
+        "frames": frames.tolist(),
+        "values": values.round(decimals).tolist(),
+        "decimals": decimals,
+        "of": len(series.values),
+    }
+
+
+def marks(findings: Iterable[Json]) -> list[dict[str, Any]]:
+    found = []
+    for one in findings:
+        if stretches := one.get("timeline") or ([[one["start"], one["end"]]] if "start" in one else []):
+            found.append({"label": one["id"], "kind": one["severity"], "stretches": stretches})
+    return found
+
+
+def about(metric: Metric) -> str:
+    better = "the best is at the top" if metric.categories else "higher is better"
+    return (
+        f"{metric.summary}; {better if metric.higher_is_better or metric.categories else 'lower is better'}"
+    )
+
+
+def score_charts(
+    report: Json, metrics: Mapping[str, Metric], series: Mapping[str, Series], most_points: int
+) -> list[dict[str, Any]]:
+    rules = parse_requirements(one["rule"] for one in report["requirements"])
+    charts = []
+    for name, metric in metrics.items():
+        own = series[name]
+        if not own.values.size:
+            continue
+        labels = list(metric.categories or ())
+        if labels:  # Drawn, and thinned, by rank.
+            own = own._replace(values=-metric.badness(own.values))
+        on_this_scale = [rule for rule in rules if rule.metric == name and rule.stat not in ("count", "std")]
+        charts.append(
+            {
+                "title": words.with_unit(name, metric),
+                "about": about(metric),
+                "lines": [line(name, own, most_points // len(metrics), words.decimals_of(metric))],
+                "limits": []
+                if labels
+                else [{"label": str(one), "value": one.bound} for one in on_this_scale],
+                "categories": list((metric.categories or {}).items()),
+            }
+        )
+    return charts

@@ -1,0 +1,88 @@
+"""Frames and maps as pictures for an ordinary screen."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageColor, ImageDraw, ImageFont
+from plotly.colors import sequential
+
+from hdrqc.color import pq, primaries
+from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.engine.moments import Moment
+from hdrqc.kernels.transform import Curve, followed
+from hdrqc.metrics.display import Display
+from hdrqc.metrics.maps import Map
+from hdrqc.metrics.pair import Pair
+
+RAMP: list[str] = sequential.Inferno
+"""Its lightness rises all the way, so it reads with any colour vision, and in grey."""
+TONES = ["#ffffff", "#7f7f7f", "#000000"]
+_HALF_WHITE = 100.0
+"""The cd/m2 that tone mapping shows at half of the screen's light."""
+_LEGEND = 400, 64
+"""Its width, and its height, in the units by which it is drawn."""
+
+
+def pair_of(moment: Moment, display: Display) -> Pair:
+    return Pair(moment.reference, moment.distorted, replace(display, downscale=1), frozenset({"details"}))
+
+
+def _srgb(light: Floats) -> Floats:
+    return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+
+
+@cache
+def _to_codes() -> Curve:
+    return Curve.of(lambda light: 255 * _srgb(light) + 0.5, 1)
+
+
+def tone_mapped(light: Floats32) -> Image.Image:
+    """In sRGB, by one curve for all pictures: one that adapted to each would hide a change of brightness."""
+    to_screen = np.linalg.inv(primaries.to_bt2020(primaries.from_name("bt709"))).astype(np.float32)
+    rgb = np.maximum(np.tensordot(to_screen, light, 1), 0)
+    rgb /= rgb.max(axis=0) + np.float32(_HALF_WHITE / pq.PEAK)
+    return Image.fromarray(np.moveaxis(followed(rgb, _to_codes()), 0, -1).astype(np.uint8))
+
+
+def colours_of(kind: Map) -> list[str]:
+    return TONES if kind.has_tones else RAMP
+
+
+def _palette(kind: Map) -> NDArray[np.uint8]:
+    stops = np.array([ImageColor.getrgb(colour) for colour in colours_of(kind)])
+    if kind.has_tones:
+        return stops.astype(np.uint8)
+    places = np.linspace(0, len(stops) - 1, 256)
+    return (
+        np.stack([np.interp(places, range(len(stops)), one) for one in stops.T], 1).round().astype(np.uint8)
+    )
+
+
+def coloured(damage: Floats32, kind: Map) -> Image.Image:
+    palette = _palette(kind)
+    image = Image.fromarray(np.rint(damage * (len(palette) - 1)).astype(np.uint8))
+    image.putpalette(palette.tobytes())
+    return image
+
+
+def with_legend(damage: Floats32, kind: Map, caption: str) -> Image.Image:
+    """The map keeps its size and the top left corner, so that a pixel has the frame's own coordinates."""
+    height, width = damage.shape
+    unit = max(1, round(width / 960))
+    span, foot = (unit * side for side in _LEGEND)
+    sheet = Image.new("RGB", (max(width, span), height + foot), "#dfe3e8")
+    sheet.paste(coloured(damage, kind), (0, 0))
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(13 * unit)
+    left, length, top, thickness = 10 * unit, span - 20 * unit, height + 27 * unit, 12 * unit
+    draw.text((left, height + 6 * unit), f"{kind.title}: {caption}", "black", font)
+    along, count = np.arange(length, dtype=np.float32) / length, len(kind.labels)
+    along = np.floor(along * count) / (count - 1) if kind.has_tones else along
+    sheet.paste(coloured(np.tile(along, (thickness, 1)), kind), (left, top))
+    draw.rectangle((left - 1, top - 1, left + length, top + thickness), outline="#555555")
+    for k, label in enumerate(kind.labels):
+        place = (k + 0.5) / count if kind.has_tones else k / (count - 1)
+        anchor = {0.0: "la", 1.0: "ra"}.get(place, "ma")
+        draw.text((left + place * length, top + thickness + 4 * unit), label, "black", font, anchor)
+    return sheet

@@ -1,0 +1,224 @@
+"""A report in words, for the terminal and for pages. They come from its JSON, all that a batch has."""
+
+import math
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+from hdrqc.color.primaries import PRIMARIES
+from hdrqc.engine.requirements import parse_requirements
+from hdrqc.findings import clock, kilobits
+from hdrqc.media.metadata import KINDS
+from hdrqc.media.resolve import ORIGIN_PHRASES
+from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.table import metric_named
+
+Json = Mapping[str, Any]
+Rows = list[list[str]]
+"""Of a table, the headings first."""
+
+_DIFFERENCES = ((1, "too small to see"), (3, "slight"), (8, "moderate"), (math.inf, "large"))
+_SHARES = {
+    "intent_changed": "visibly changed",
+    "intent_slight": "slightly changed",
+    "intent_significant": "significantly changed",
+}
+_LIGHT = {"max_cll": "MaxCLL", "max_cll_p9999": "  99.99th percentile", "max_fall": "MaxFALL"}
+_DESCRIPTORS = {
+    "dynamic_range": ("Dynamic range (log10)", ".2f"),
+    "key": ("Key (0 dark, 1 bright)", ".2f"),
+    "spatial_information": ("Spatial information", ".1f"),
+    "colourfulness": ("Colourfulness", ".1f"),
+}
+
+
+def decimals_of(metric: Metric) -> int:
+    if metric.categories:
+        return 0
+    return metric.decimals or (2 if metric.unit or not metric.higher_is_better else 5)
+
+
+def number(value: float, metric: Metric) -> str:
+    return f"{value:.{decimals_of(metric)}f}"
+
+
+def with_unit(name: str, metric: Metric) -> str:
+    return f"{name} ({metric.unit})" if metric.unit else name
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or to all."""
+    return "<0.1%" if 0 < share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{round(100 * share, 1):g}%"
+
+
+def picture(video: Json) -> str:
+    rate = f"{video['fps']:.5g} fps" if video["fps"] else "no timestamps"
+    parts = [f"{video['width']}x{video['height']}", video["codec"], video["pix_fmt"], rate]
+    parts += [f"rotated by {video['rotation']} degrees"] if video["rotation"] else []
+    return ", ".join(parts)
+
+
+def signal(video: Json) -> str:
+    words = {
+        "transfer": video["transfer"].upper().replace("LINEAR", "linear"),
+        "primaries": f"{video['primaries']} primaries",
+        "matrix": "RGB" if video["matrix"] == "rgb" else f"{video['matrix']} matrix",
+        "range": f"{video['range']} range",
+        **({"siting": f"{video['siting']} chroma"} if video["subsampled"] else {}),
+    }
+    runs = groupby(words, key=video["origins"].get)
+    return "; ".join(
+        f"{', '.join(words[prop] for prop in run)} ({ORIGIN_PHRASES[origin]})" for origin, run in runs
+    )
+
+
+def gamut_name(points: Mapping[str, list[float]]) -> str:
+    for name, known in PRIMARIES.items():
+        if all(
+            abs(a - b) < 0.002
+            for xy, own in zip(known, points.values(), strict=True)
+            for a, b in zip(xy, own, strict=True)
+        ):
+            return name
+    return "other"
+
+
+def metadata(video: Json) -> str:
+    known = video["metadata"]
+    parts = [KINDS[kind] for kind in ("hdr10_plus", "dolby_vision") if known[kind]]
+    if display := known["mastering_display"]:
+        gamut = f", {gamut_name(display['primaries'])} primaries" if display["primaries"] else ""
+        parts.insert(0, f"mastered at {display['black']:.4g} to {display['peak']:g} cd/m2{gamut}")
+    return "; ".join(parts) or ("no mastering display" if known["content_light"] else "no HDR metadata")
+
+
+def measured(outcome: Json) -> str:
+    if outcome["value"] is None:
+        return "nothing was measured"
+    (rule,) = parse_requirements(outcome["rule"])
+    order = f"; {metric_named(rule.metric).span()}" if rule.stat == "worst" else ""
+    return f"measured {outcome['value']:.6g}{order}"
+
+
+def _varies(stats: Mapping[str, float]) -> bool:
+    return stats[f"share_{stats['worst']}"] < 1 if "worst" in stats else stats["min"] < stats["max"]
+
+
+def score_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
+    rows = [["Metric", "Frames", "Mean", "Worst second", "Worst frame", "at"]]
+    for name, metric in metrics.items():
+        stats, cells = report["pooled"][name], ["-"] * 4
+        if worst := report["worst"].get(name):
+            extreme = "worst" if metric.categories else "min" if metric.higher_is_better else "max"
+            shown = ("mean", "worst_second", extreme)
+            cells = [number(stats[stat], metric) if stat in stats else "-" for stat in shown]
+            cells.append(clock(worst["time"]) if _varies(stats) or stats["count"] == 1 else "-")
+        rows.append([with_unit(name, metric), f"{stats['count']:,}", *cells])
+    return rows
+
+
+def category_shares(stats: Mapping[str, float], metric: Metric) -> list[tuple[int, str, float]]:
+    """The categories that occur, from the worst, each with its meaning and its share of the frames."""
+    shares = (
+        (label, words, stats.get(f"share_{label}", 0)) for label, words in (metric.categories or {}).items()
+    )
+    return [one for one in shares if one[2]]
+
+
+def _intent(pooled: Json, metrics: Mapping[str, Metric]) -> list[str]:
+    lines = []
+    if "intent_category" in pooled:
+        (label, words, share), *better = category_shares(
+            pooled["intent_category"], metrics["intent_category"]
+        )
+        extent = f"at worst, on {percent(share)} of the frames" if better else "on every frame"
+        lines.append(f"Creative intent, {extent}: {words} (category {label}).")
+        if better:
+            label, words, share = max(better, key=lambda one: one[2])
+            lines.append(f"On {percent(share)}: {words} (category {label}).")
+    if parts := [
+        f"{percent(pooled[name]['mean'])} is {how}" for name, how in _SHARES.items() if name in pooled
+    ]:
+        lines.append(f"Of the picture, on average, {'; '.join(parts)}.")
+    return lines
+
+
+def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
+    """Whether a difference can be seen, and when."""
+    pooled = {name: report["pooled"][name] for name in report["worst"]}
+    if not pooled:
+        return []
+    name = next(name for name in ("delta_e_itp", "intent_changed", *pooled) if name in pooled)
+    stats, worst, lines = pooled[name], report["worst"][name], _intent(pooled, metrics)
+    if name == "delta_e_itp" and stats["max"] == 0:
+        return ["The paired frames are identical in display light.", *lines[:1]]
+    if name == "delta_e_itp" and not lines:
+        size = next(word for limit, word in _DIFFERENCES if stats["mean"] < limit)
+        lines.append(
+            f"The difference is {size}: {stats['mean']:.1f} delta E ITP, where 1 is just noticeable at best."
+        )
+    if _varies(stats):
+        lines.append(
+            f"It is worst in the second from {clock(worst['second'])}, and on reference frame {worst['ref']} "
+            f"(distorted {worst['dist']})."
+        )
+    return lines
+
+
+def light_rows(inspection: Json) -> Rows:
+    light, declared = inspection["light"], inspection["input"]["metadata"]["content_light"] or {}
+    rows = [["Light (cd/m2)", "Measured", "Declared", "at"]]
+    for key, label in _LIGHT.items():
+        limit = f"{declared[key]:,}" if declared.get(key) else "-"
+        rows.append([label, f"{light[key]:,.1f}", limit, clock(light[f"{key}_time"])])
+    return rows
+
+
+def content_rows(inspection: Json) -> Rows:
+    rows = [["Content", "Mean", "Least", "Most"]]
+    for name, (label, form) in _DESCRIPTORS.items():
+        stats = inspection["descriptors"].get(name)
+        rows.append(
+            [label, *(format(stats[stat], form) if stats else "-" for stat in ("mean", "min", "max"))]
+        )
+    return rows
+
+
+def is_chosen(probe: Json, tuning: Json) -> bool:
+    setting = probe["value"], probe.get("chroma_offset"), probe.get("shot")
+    return setting == (tuning["value"], tuning.get("chroma_offset"), None)
+
+
+def tuned_scores(tuning: Json) -> Json:
+    """Those of the finished file, or else of the chosen probe."""
+    chosen = [one["pooled"] for one in tuning["probes"] if is_chosen(one, tuning)]
+    scores: Json = tuning.get("verified") or (chosen[-1] if chosen else {})
+    return scores
+
+
+def tuned_setting(tuning: Json) -> str:
+    values = ", ".join(str(shot["value"]) for shot in tuning.get("shots", ())) or tuning["value"]
+    offset = f" with a chroma offset of {tuning['chroma_offset']}" if tuning.get("chroma_offset") else ""
+    words = f"{tuning['encoder']} {tuning['knob']} {values}{offset}, {kilobits(tuning.get('bitrate', 0))}"
+    return words if tuning["met"] else f"the nearest is {words}"
+
+
+def sweep_rows(sweep: Json) -> Rows:
+    rows = [["Setting", "Value", "Bitrate", *sweep["curves"][0]["points"][0]["pooled"]]]
+    for curve in sweep["curves"]:
+        for k, point in enumerate(curve["points"]):
+            scores = (stats.get("mean", stats.get("worst")) for stats in point["pooled"].values())
+            cells = ["-" if score is None else f"{score:.5g}" for score in scores]
+            value, bitrate = f"{curve['knob']} {point['value']}", kilobits(point["bitrate"])
+            rows.append(["" if k else curve["setting"], value, bitrate, *cells])
+        if rates := curve["bd_rate"]:
+            rows.append(
+                ["", "BD-rate", "", *("-" if one is None else f"{one:+.1f}%" for one in rates.values())]
+            )
+    return rows
+
+
+ABOUT_BD_RATE = (
+    "BD-rate is against the first setting; below zero saves bits. "
+    "A dash: the curves do not overlap, or do not rise with the bitrate."
+)
