@@ -63,3 +63,11 @@ def any_ffmpeg(request, program, monkeypatch):
     path = program("ffmpeg", "ffmpeg") if request.param == "system" else imageio_ffmpeg.get_ffmpeg_exe()
     monkeypatch.setenv("HDRQC_FFMPEG", path)
     return path
+
+
+@pytest.fixture(scope="module")
+def browser(program):
+    from benchmarks.pages import chromium
+
+    with chromium(program("chromium", "chromium")) as running:
+        yield running

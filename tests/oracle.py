@@ -199,13 +199,17 @@ def windowed(plane, size=11, sigma=1.5):
     return plane[size // 2 : -(size // 2), size // 2 : -(size // 2)]
 
 
-def ssim_terms(a, b, peak=255):
-    """The means of l x cs and of cs."""
+def ssim_maps(a, b, peak=255):
+    """l x cs, and cs."""
     mean_a, mean_b = windowed(a), windowed(b)
     c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
     variances = windowed(a * a) - mean_a**2 + windowed(b * b) - mean_b**2
     cs = (2 * (windowed(a * b) - mean_a * mean_b) + c2) / (variances + c2)
-    return np.mean((2 * mean_a * mean_b + c1) / (mean_a**2 + mean_b**2 + c1) * cs), np.mean(cs)
+    return (2 * mean_a * mean_b + c1) / (mean_a**2 + mean_b**2 + c1) * cs, cs
+
+
+def ssim_terms(a, b, peak=255):
+    return tuple(map(np.mean, ssim_maps(a, b, peak)))
 
 
 def halve(plane):

@@ -24,6 +24,8 @@ NEVER_PERFECT = ("vmaf", "cambi")
 NOT_MONOTONIC = {
     "cambi": "it measures banding, which noise hides",
     "cambi_pq": "likewise",
+    "intent_slight": "what is significant is not slight",
+    "intent_category": "it is a label",
 }
 NEGATIVELY_WEIGHTED = [name for name, metric in EVERY.items() if metric.rewards_damage_to]
 
@@ -34,6 +36,7 @@ def scores_of(ref, dist, **options):
 
 def imperfect(scores):
     perfect = {name: 100 if one.unit == "dB" else int(one.higher_is_better) for name, one in EVERY.items()}
+    perfect["intent_category"] = 6
     return {
         name: scores.get(name)
         for name in EVERY
@@ -158,7 +161,7 @@ def test_heavy_metrics_are_sampled_and_the_rest_run_on_every_frame():
     every_frame = {
         name.partition("@")[0] + "." * ("." in name) for name, one in EVERY.items() if not one.heavy
     }
-    fast = {*SETS["fast"], "pq_psnr_cl", "psnr", "ssim", "msssim", "msssim."}
+    fast = {*SETS["fast"], "pq_psnr_cl", "psnr", "ssim", "msssim", "msssim.", "delta_e_jnd", *SETS["intent"]}
     assert every_frame == fast | {"delta_itp_r", "vmaf", "vmaf_v1"}
 
 

@@ -8,8 +8,6 @@ from typing import Any
 from hdrqc.export.gauges import Status
 from hdrqc.report import words
 
-SCHEMA = 1
-
 
 def _state(status: Status, is_ready: bool) -> str:
     if not is_ready:
@@ -68,4 +66,4 @@ def snapshot(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, bytes]:
         for one in streams
     ]
     now = round(time.time(), 3)
-    return _packed({"schema": SCHEMA, "time": now, "streams": streams}), _packed([now, past])
+    return _packed({"time": now, "streams": streams}), _packed([now, past])

@@ -28,7 +28,7 @@ STATUS_SECONDS = 2.0
 _HISTORY_SECONDS = 600
 _ASSETS = {
     "/page.css": "text/css",
-    **dict.fromkeys(("/charts.js", "/status.js", "/plotly.js"), "text/javascript"),
+    **dict.fromkeys(("/charts.js", "/status.js", "/bokeh.js"), "text/javascript"),
 }
 
 
@@ -46,7 +46,7 @@ class _Page(NamedTuple):
 class _Front(socketserver.ThreadingTCPServer):
     daemon_threads = True
 
-    def __init__(self, listener: socket.socket, assets: Path, plotly: Path) -> None:
+    def __init__(self, listener: socket.socket, assets: Path, *bokeh: Path) -> None:
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket = listener
@@ -54,7 +54,9 @@ class _Front(socketserver.ThreadingTCPServer):
         self._changed = threading.Condition()
         self._status = b"null", 0.0
         self._history: deque[tuple[float, bytes]] = deque(maxlen=int(_HISTORY_SECONDS / STATUS_SECONDS))
-        self.asset = cache(lambda name: (plotly if name == "plotly.js" else assets / name).read_bytes())
+        self.asset = cache(
+            lambda name: b"\n".join(map(Path.read_bytes, bokeh if name == "bokeh.js" else [assets / name]))
+        )
 
     def take_pages(self) -> None:
         while header := sys.stdin.buffer.readline():

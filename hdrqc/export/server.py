@@ -18,7 +18,7 @@ from hdrqc.export import front
 from hdrqc.export.board import snapshot
 from hdrqc.export.gauges import Status, registry_of
 from hdrqc.export.log import log
-from hdrqc.report.html.files import ASSETS, plotly_js
+from hdrqc.report.html.files import ASSETS, bokeh_scripts
 from hdrqc.threads import spawn
 
 
@@ -47,7 +47,7 @@ class Server:
 
     def _start_front(self) -> "subprocess.Popen[bytes]":
         number, pipe = self._listener.fileno(), subprocess.PIPE
-        command = [sys.executable, "-I", "-S", front.__file__, str(number), str(ASSETS), str(plotly_js())]
+        command = [sys.executable, "-I", "-S", front.__file__, *map(str, (number, ASSETS, *bokeh_scripts()))]
         # In its own session, so that Ctrl-C and SIGHUP reach only the monitor.
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, pass_fds=[number], start_new_session=True)
 

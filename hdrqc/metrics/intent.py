@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from hdrqc.metrics.pair import Pair
 
 SIGNIFICANT = MUCH_COLOUR | MUCH_LUMINANCE
+_ROUNDING = 0.002
+"""Codes by which luma that has been through light may fall short of a whole number."""
 CATEGORIES = {
     1: "significant change over much of the picture",
     3: "slight change over much of the picture, significant in places",
@@ -41,7 +43,9 @@ def changes(pair: "Pair") -> Changes:
     def make() -> Changes:
         viewer, details = pair.display, pair.details()
         factor = jnd.background_factor(pq.PEAK * float(details[1].mean())) if viewer.jnd_background else 1.0
-        thresholds = viewer.slight_jnd, viewer.significant_jnd, viewer.slight_codes, viewer.significant_codes
+        slack = 0 if pair.has_coded_luma else _ROUNDING
+        codes = (max(limit - slack, limit / 2) for limit in (viewer.slight_codes, viewer.significant_codes))
+        thresholds = viewer.slight_jnd, viewer.significant_jnd, *codes
         limits = Limits._make((*map(float, thresholds), viewer.intent_window))
         return Changes(*mark_changes(details, _per_jnd(viewer.jnd_model).table, 1 / factor, limits))
 

@@ -72,6 +72,11 @@ class Pair:
     def _sides(self) -> tuple[fused.Side, fused.Side]:
         return side_of(self.reference, self.display), side_of(self.distorted, self.display)
 
+    @property
+    def has_coded_luma(self) -> bool:
+        """Whether `pq_ncl` is both pictures' own luma, and so exact."""
+        return all(side.coded_luma_span for side in self._sides)
+
     def means(self, plane: str) -> Means:
         """Run the fused pass, unless one has covered `plane` already."""
         bit = _FUSED[plane]
@@ -97,8 +102,7 @@ class Pair:
         """The mean squared error of `pq_ncl` or `pq_cl`, in PQ signal."""
         means = self.means(plane)
         error = means.luma_error if plane == "pq_ncl" else means.constant_luma_error
-        is_exact = plane == "pq_ncl" and all(side.coded_luma_span for side in self._sides)
-        if is_exact or not 0 < error < _WITHIN_REACH_OF_ROUNDING:
+        if (plane == "pq_ncl" and self.has_coded_luma) or not 0 < error < _WITHIN_REACH_OF_ROUNDING:
             return error
         rows = fused.scratch_rows(self.shape[1]), fused.scratch_rows(self.shape[1])
         return error * rounding_correction(*self._sides, _FUSED[plane], *rows)

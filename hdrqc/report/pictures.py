@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
+from bokeh.palettes import Inferno256
 from PIL import Image, ImageColor, ImageDraw, ImageFont
-from plotly.colors import sequential
 
 from hdrqc.color import pq, primaries
 from hdrqc.color.arrays import Floats, Floats32
@@ -16,7 +15,7 @@ from hdrqc.metrics.display import Display
 from hdrqc.metrics.maps import Map
 from hdrqc.metrics.pair import Pair
 
-RAMP: list[str] = sequential.Inferno
+RAMP: list[str] = list(Inferno256)
 """Its lightness rises all the way, so it reads with any colour vision, and in grey."""
 TONES = ["#ffffff", "#7f7f7f", "#000000"]
 _HALF_WHITE = 100.0
@@ -50,20 +49,10 @@ def colours_of(kind: Map) -> list[str]:
     return TONES if kind.has_tones else RAMP
 
 
-def _palette(kind: Map) -> NDArray[np.uint8]:
-    stops = np.array([ImageColor.getrgb(colour) for colour in colours_of(kind)])
-    if kind.has_tones:
-        return stops.astype(np.uint8)
-    places = np.linspace(0, len(stops) - 1, 256)
-    return (
-        np.stack([np.interp(places, range(len(stops)), one) for one in stops.T], 1).round().astype(np.uint8)
-    )
-
-
 def coloured(damage: Floats32, kind: Map) -> Image.Image:
-    palette = _palette(kind)
-    image = Image.fromarray(np.rint(damage * (len(palette) - 1)).astype(np.uint8))
-    image.putpalette(palette.tobytes())
+    colours = colours_of(kind)
+    image = Image.fromarray(np.rint(damage * (len(colours) - 1)).astype(np.uint8))
+    image.putpalette([channel for colour in colours for channel in ImageColor.getrgb(colour)])
     return image
 
 

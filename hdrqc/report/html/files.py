@@ -6,9 +6,10 @@ from pathlib import Path
 ASSETS = Path(__file__).with_name("assets")
 
 
-def plotly_js() -> Path:
-    """The copy that Plotly's own package carries."""
-    package = find_spec("plotly")
+def bokeh_scripts() -> list[Path]:
+    """BokehJS and its API, as Bokeh's own package carries them."""
+    package = find_spec("bokeh")
     assert package
     assert package.origin
-    return Path(package.origin).with_name("package_data") / "plotly.min.js"
+    folder = Path(package.origin).parent / "server" / "static" / "js"
+    return [folder / "bokeh.min.js", folder / "bokeh-api.min.js"]

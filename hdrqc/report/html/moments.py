@@ -14,7 +14,7 @@ from hdrqc.metrics.display import Display
 from hdrqc.metrics.maps import Map
 from hdrqc.report.pictures import coloured, colours_of, pair_of, tone_mapped
 
-MOST_BYTES = 3_600_000
+MOST_BYTES = 4_400_000
 """For all of a page's pictures, before base64 adds a third."""
 _LONGEST_SIDE = 1920
 
@@ -29,7 +29,7 @@ def _shrunk(damage: Floats32, factor: int) -> Floats32:
 def _file(image: Image.Image, quality: int | None) -> tuple[str, bytes]:
     saved = io.BytesIO()
     if quality:
-        image.convert("RGB").save(saved, "JPEG", quality=quality, subsampling=0, optimize=True)
+        image.convert("RGB").save(saved, "JPEG", quality=quality, subsampling=0)
     else:
         image.save(saved, "PNG")
     return "jpeg" if quality else "png", saved.getvalue()

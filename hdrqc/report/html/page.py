@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hdrqc.findings import clock, counted
 from hdrqc.report import words
-from hdrqc.report.html.files import ASSETS, plotly_js
+from hdrqc.report.html.files import ASSETS, bokeh_scripts
 from hdrqc.version import __version__
 
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
@@ -21,9 +21,10 @@ def _file_name(path: str) -> str:
     return path.rstrip("/").rpartition("/")[2]
 
 
-def _packed_plotly() -> str:
+def _packed_bokeh() -> str:
     """Compressed, it takes a third of the room."""
-    return base64.b64encode(gzip.compress(plotly_js().read_bytes(), 6, mtime=0)).decode()
+    source = b"\n".join(file.read_bytes() for file in bokeh_scripts())
+    return base64.b64encode(gzip.compress(source, 6, mtime=0)).decode()
 
 
 @cache
@@ -41,7 +42,7 @@ def _environment() -> Environment:
         "words": words,
         "version": __version__,
         "asset": lambda name: (ASSETS / name).read_text("utf-8"),
-        "packed_plotly": _packed_plotly,
+        "packed_bokeh": _packed_bokeh,
     }
     return made
 

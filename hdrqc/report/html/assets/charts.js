@@ -1,4 +1,4 @@
-// What every chart shares: the theme, and the way that it is handed to Plotly.
+// What every chart shares: the theme, and the way that it is handed to Bokeh.
 "use strict";
 
 const $$ = (selector, within = document) => [...within.querySelectorAll(selector)];
@@ -27,8 +27,11 @@ function colour(name) {
 // After Okabe and Ito, whose hues stay apart with any colour vision.
 const lineColour = (k) => [colour("accent"), "#e08a00", "#009e73", "#cc79a7", "#d55e00", colour("soft")][k % 6];
 
-// Plotly reads tags in any text that it is given.
-const asText = (text) => String(text).replace(/[&<>]/g, (c) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[c]);
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children); // Strings become text, whatever they hold.
+  return made;
+}
 
 function clock(seconds, decimals = 3) {
   const unit = 10 ** decimals, ticks = Math.round(Math.abs(seconds) * unit);
@@ -38,42 +41,128 @@ function clock(seconds, decimals = 3) {
   return `${seconds < 0 && ticks ? "-" : ""}${hours}${String(minutes % 60).padStart(2, "0")}:${padded}`;
 }
 
-function axis(own) {
-  const rule = colour("rule");
-  return { gridcolor: rule, linecolor: rule, zeroline: false, fixedrange: true, ...own };
+// An axis that holds these values, with some room.
+function around(values, room = 0.08) {
+  let low = Infinity, high = -Infinity;
+  for (const value of values.filter(Number.isFinite)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  if (low > high) return { range: [0, 1] };
+  const margin = room * (high - low) || Math.abs(high) / 100 || 0.5;
+  return { range: [low - margin, high + margin] };
 }
 
-// For scores that are labels, and are drawn at their ranks.
-function categoryAxis(categories) {
-  if (!categories?.length) return {};
-  const range = [-0.5, categories.length - 0.2];
-  return { range, tickvals: categories.map((_, rank) => rank), ticktext: categories.map(([label]) => `${label}`) };
+// Scores that are labels are drawn at their ranks.
+function scoreAxis(values, categories) {
+  if (!categories?.length) return around(values);
+  return { range: [-0.5, categories.length - 0.2], ticks: categories.map(([label], rank) => [rank, `${label}`]) };
 }
 
-// Levels as dashed lines, and a trace without which the axis would leave them out.
-function limitParts(limits, x) {
-  const failed = colour("failed");
-  const across = { type: "line", xref: "paper", x0: 0, x1: 1, line: { color: failed, width: 1, dash: "dash" } };
+function limitParts(limits, [left, right]) {
+  const color = colour("failed");
   return {
-    shapes: limits.map(({ value }) => ({ ...across, y0: value, y1: value })),
-    annotations: limits.map(({ label, value }, k) => ({
-      xref: "paper", x: k % 2 ? 1 : 0.04, xanchor: k % 2 ? "right" : "left", y: value, text: asText(label), showarrow: false,
-      yanchor: "middle", font: { color: failed, size: 11 }, bgcolor: colour("card"), opacity: 0.9,
-    })),
-    trace: {
-      x: limits.map(() => x), y: limits.map((one) => one.value),
-      mode: "markers", marker: { opacity: 0, size: 12 }, hoverinfo: "skip", showlegend: false,
-    },
+    lines: limits.map(({ value }) => ({ xs: [left, right], ys: [value, value], color, width: 1, dash: [5, 4] })),
+    texts: limits.map(({ label, value }, k) => ({ x: k % 2 ? right : left, y: value, text: `  ${label}  `, color, align: k % 2 ? "right" : "left" })),
   };
 }
 
-function plot(element, traces, layout) {
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("soft") };
-  const shared = {
-    font, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)", dragmode: false,
-    width: element.clientWidth, height: element.clientHeight, margin: { l: 56, r: 14, t: 8, b: 26 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("soft"), font: { ...font, color: colour("text") } },
-  };
-  return Plotly.react(element, traces, { ...shared, ...layout }, { displayModeBar: false, showTips: false, doubleClick: false });
+const field = (name) => ({ field: name });
+const LAYERS = {
+  boxes: ["quad", { left: 0, right: 0, bottom: 0, top: 0, color: "", alpha: 1 }, { line_color: null, fill_color: field("color"), fill_alpha: field("alpha") }],
+  lines: ["multi_line", { xs: [], ys: [], color: "", width: 1.5, dash: [], alpha: 1 },
+    { line_color: field("color"), line_width: field("width"), line_dash: field("dash"), line_alpha: field("alpha"), line_join: "round" }],
+  texts: ["text", { x: 0, y: 0, text: "", color: "", align: "center" },
+    { text_color: field("color"), text_align: field("align"), text_baseline: "middle", text_font_size: "11px" }],
+  points: ["scatter", { x: 0, y: 0, size: 5, marker: "circle", color: "" }, { fill_color: field("color"), line_color: field("color") }],
+};
+const STYLES = ["color", "alpha", "width", "dash", "align"];
+
+// One Bokeh figure, redrawn from plain lists. Users' text never reaches Bokeh, which would read TeX in it.
+class Chart {
+  constructor(host, { isLog = false, onZoom } = {}) {
+    Bokeh.logger.set_level("warn");
+    const unit = () => new Bokeh.Range1d({ start: 1, end: 10 });
+    // A finger has to scroll the page, so there the buttons zoom.
+    const tools = onZoom && !matchMedia("(pointer: coarse)").matches ? [new Bokeh.BoxZoomTool({ dimensions: "width" })] : [];
+    this.host = host;
+    this.figure = Bokeh.Plotting.figure({
+      tools, toolbar_location: null, context_menu: null, x_range: unit(), y_range: unit(), x_axis_type: isLog ? "log" : "linear",
+      background_fill_color: null, border_fill_color: null, outline_line_color: null,
+      min_border_left: 56, min_border_right: 22, min_border_top: 8, min_border_bottom: 26,
+    });
+    if (tools.length) {
+      this.figure.toolbar.active_drag = tools[0];
+      this.figure.on_event("rangesupdate", ({ x0, x1 }) => onZoom(x0, x1));
+    }
+    this.layers = Object.entries(LAYERS).map(([name, [method, usual, style]]) => {
+      const source = new Bokeh.ColumnDataSource({ data: Object.fromEntries(Object.keys(usual).map((key) => [key, []])) });
+      const places = Object.keys(usual).filter((key) => !STYLES.includes(key)).map((key) => [key, field(key)]);
+      return { name, usual, source, glyph: this.figure[method]({ ...Object.fromEntries(places), ...style, source }).glyph };
+    });
+    [this.key, this.hair, this.tip] = [element("p", "key"), element("div", "hair"), element("output", "tip")];
+    host.before(this.key);
+    host.append(this.hair, this.tip);
+    this.say();
+    host.onpointermove = host.onpointerdown = ({ clientX, clientY }) => {
+      const { left, top } = host.getBoundingClientRect(), frame = this.view?.frame;
+      if (frame) this.say(this.describe(frame.x_scale.invert(clientX - left), frame.y_scale.invert(clientY - top)));
+    };
+    host.onpointerleave = ({ pointerType }) => pointerType === "touch" || this.say();
+    host.onblur = () => this.say();
+  }
+
+  pixel(x, y) {
+    return [this.view.frame.x_scale.compute(x), this.view.frame.y_scale.compute(y)];
+  }
+
+  // Of these, the point that is nearest on the screen, if any is within reach.
+  nearest(points, x, y) {
+    const [left, top] = this.pixel(x, y);
+    const distances = points.map((one) => this.pixel(one.x, one.y)).map(([a, b]) => Math.hypot(a - left, b - top));
+    const least = distances.reduce((a, b) => Math.min(a, b), 40);
+    return points[distances.indexOf(least)];
+  }
+
+  say(note) {
+    this.hair.hidden = this.tip.hidden = !note;
+    if (!note) return;
+    this.tip.value = note.words;
+    const [left] = this.pixel(note.x, 0), room = this.host.clientWidth - this.tip.offsetWidth;
+    this.hair.style.left = `${left}px`;
+    this.tip.style.left = `${Math.max(left + 8 < room ? left + 8 : left - 8 - this.tip.offsetWidth, 0)}px`;
+    this.tip.style.top = "22px";
+  }
+
+  setAxis(axis, range, { range: [start, end], ticks, title = "" }) {
+    const font = getComputedStyle(document.body).fontFamily, soft = colour("soft");
+    range.setv({ start, end });
+    axis.setv({
+      axis_label: title, axis_label_text_color: soft, axis_label_text_font: font, axis_label_text_font_style: "normal",
+      major_label_text_color: soft, major_label_text_font: font, major_label_text_font_size: "12px",
+      axis_line_color: colour("rule"), major_tick_line_color: null, minor_tick_line_color: null, major_tick_out: 0,
+    });
+    if (ticks) axis.setv({ ticker: new Bokeh.FixedTicker({ ticks: ticks.map(([at]) => at) }), major_label_overrides: new Map(ticks) });
+    else if (!(axis.ticker instanceof Bokeh.BasicTicker)) axis.setv({ ticker: new Bokeh.BasicTicker(), major_label_overrides: new Map() });
+    axis.formatter.use_scientific = false;
+    return axis.ticker;
+  }
+
+  // `describe` gives the note for a place that is pointed at. Lines with a name are listed in the key.
+  async draw({ x, y, describe, ...parts }) {
+    const { figure, host } = this, named = (parts.lines ?? []).filter((one) => one.name);
+    this.describe = describe;
+    this.key.replaceChildren(...(named.length > 1 ? named : []).map(({ name, color, dash }) => {
+      const swatch = element("i", "");
+      Object.assign(swatch.style, { color, borderTopStyle: dash?.length ? "dashed" : "solid" });
+      return element("span", "", swatch, element("bdi", "", name));
+    }));
+    figure.setv({ width: host.clientWidth, height: host.clientHeight });
+    const tickers = [this.setAxis(figure.xaxes[0], figure.x_range, x), this.setAxis(figure.yaxes[0], figure.y_range, y)];
+    for (const grid of figure.grids) grid.setv({ grid_line_color: colour("rule"), ticker: tickers[grid.dimension] });
+    for (const { name, usual, source, glyph } of this.layers) {
+      source.data = Object.fromEntries(Object.keys(usual).map((key) => [key, (parts[name] ?? []).map((one) => one[key] ?? usual[key])]));
+      if (name === "texts") glyph.setv({ background_fill_color: colour("card"), background_fill_alpha: 0.85 });
+    }
+    this.view = await (this.shown ??= Bokeh.Plotting.show(figure, host));
+  }
 }
+
+const chartIn = (host, options) => (host.chart ??= new Chart(host, options));

@@ -1,49 +1,47 @@
 // A report's page: its charts, wipes and tables.
 
-function drawCurves(element, chart) {
-  const traces = chart.lines.map(({ name, points }, k) => ({
-    name: asText(name), x: points.map(([rate]) => rate), y: points.map(([, score]) => score),
-    mode: "lines+markers", hoverinfo: "text", line: { color: lineColour(k), width: 2 },
-    marker: { size: points.map((one) => (one[3] ? 16 : 7)), symbol: points.map((one) => (one[3] ? "star" : k)), opacity: 1 },
-    text: points.map(([rate, score, label]) => asText(
-      `${name}, ${label}: ${chart.categories[score]?.[0] ?? +score.toPrecision(5)} at ${Math.round(rate).toLocaleString("en")} kb/s`)),
+const MARKERS = ["circle", "square", "diamond", "triangle", "hex", "plus"];
+
+function rateAxis(rates) {
+  const low = Math.min(...rates), high = Math.max(...rates), title = "kb/s";
+  if (high <= 8 * low || !low) return { ...around(rates), title };
+  const ticks = [];
+  for (let power = 0.1; power < 10 * high; power *= 10) ticks.push(...[1, 2, 5].map((k) => [k * power, (k * power).toLocaleString("en")]));
+  return { range: [low / 1.15, high * 1.15], ticks, title };
+}
+
+function drawCurves(host, chart) {
+  const curves = chart.lines.map(({ name, points }, k) => points.map(([x, y, label, isChosen]) => ({
+    x, y, color: lineColour(k), marker: isChosen ? "star" : MARKERS[k % MARKERS.length], size: isChosen ? 18 : 7,
+    words: `${name}, ${label}\n${chart.categories[y]?.join(": ") ?? +y.toPrecision(5)} at ${Math.round(x).toLocaleString("en")} kb/s`,
+  })));
+  const points = curves.flat(), x = rateAxis(points.map((one) => one.x)), limits = limitParts(chart.limits, x.range);
+  const lines = curves.map((own, k) => ({
+    name: chart.lines[k].name, xs: own.map((one) => one.x), ys: own.map((one) => one.y), color: lineColour(k), width: 2,
   }));
-  const rates = traces.flatMap((one) => one.x), { trace, ...limits } = limitParts(chart.limits, rates[0]);
-  const type = Math.max(...rates) > 8 * Math.min(...rates) ? "log" : "linear";
-  return plot(element, [...traces, trace], {
-    ...limits, showlegend: traces.length > 1, hovermode: "closest", margin: { l: 56, r: 14, t: 8, b: 44 },
-    xaxis: axis({ type, title: { text: "kb/s" }, tickformat: ",~f", showline: true, dtick: type === "log" ? "D2" : undefined }),
-    yaxis: axis(categoryAxis(chart.categories)),
+  const drawn = chartIn(host, { isLog: Boolean(x.ticks) });
+  return drawn.draw({
+    x, y: scoreAxis([...points.map((one) => one.y), ...chart.limits.map((one) => one.value)], chart.categories),
+    lines: [...limits.lines, ...lines], texts: limits.texts, points, describe: (...place) => drawn.nearest(points, ...place),
   });
 }
 
-function drawGamut(element, chart) {
-  const size = Math.round(0.9 / chart.cell), grid = () => Array.from({ length: size }, () => Array(size).fill(null));
-  const z = grid(), percents = grid();
-  for (const [x, y, share] of chart.cells) [z[y][x], percents[y][x]] = [Math.log10(share), 100 * share];
-  const outline = (points, own) => {
-    const loop = [...points, points[0]];
-    return { x: loop.map(([x]) => x), y: loop.map(([, y]) => y), mode: "lines", hoverinfo: "skip", ...own };
-  };
-  const styles = [
-    { color: colour("text"), width: 1 }, { color: "#e08a00", width: 1.5 }, { color: "#009e73", width: 1.5 },
-    { color: colour("failed"), width: 2, dash: "dash" },
-  ];
-  const traces = [
-    {
-      type: "heatmap", z, customdata: percents, x0: chart.cell / 2, y0: chart.cell / 2, dx: chart.cell, dy: chart.cell,
-      zmin: -6, zmax: -1, showscale: false, hoverongaps: false,
-      colorscale: isDark() ? [[0, "#2f5680"], [1, "#e2f1ff"]] : [[0, "#a9cdf0"], [1, "#052c54"]],
-      hovertemplate: "x %{x:.3f}, y %{y:.3f}: %{customdata:.2r}% of pixels<extra></extra>",
+function drawGamut(host, { cell, cells, gamuts, spectrum, white }) {
+  const outline = (corners, style) => ({ xs: [...corners, corners[0]].map(([x]) => x), ys: [...corners, corners[0]].map(([, y]) => y), ...style });
+  const styles = [{ color: colour("text"), width: 1 }, { color: "#e08a00" }, { color: "#009e73" }, { color: colour("failed"), width: 2, dash: [6, 6] }];
+  const color = colour("accent"), top = 0.86, ticks = [0, 0.2, 0.4, 0.6, 0.8].map((at) => [at, `${at}`]);
+  return chartIn(host).draw({
+    x: { range: [0, (top * (host.clientWidth - 78)) / (host.clientHeight - 34)], ticks }, y: { range: [0, top], ticks },
+    boxes: cells.map(([x, y, share]) => ({
+      left: x * cell, right: (x + 1) * cell, bottom: y * cell, top: (y + 1) * cell, color,
+      alpha: Math.min(Math.max(1.4 + Math.log10(share) / 5, 0.25), 1),
+    })),
+    lines: [outline(spectrum, { color: colour("soft"), width: 1, dash: [2, 3] }), ...gamuts.map(([name, corners], k) => outline(corners, { name, ...styles[k] }))],
+    points: [{ x: white[0], y: white[1], marker: "cross", size: 10, color: colour("text") }],
+    describe(x, y) {
+      const share = cells.find(([a, b]) => a === Math.floor(x / cell) && b === Math.floor(y / cell))?.[2];
+      return share && { x, words: `x ${x.toFixed(3)}, y ${y.toFixed(3)}: ${+(100 * share).toPrecision(2)}% of pixels` };
     },
-    outline(chart.spectrum, { line: { color: colour("soft"), width: 1, dash: "dot" }, showlegend: false }),
-    ...chart.gamuts.map(([name, corners], k) => outline(corners, { name, line: styles[k] })),
-    outline([chart.white], { mode: "markers", name: "D65", marker: { symbol: "cross-thin-open", color: "#e08a00", size: 9 } }),
-  ];
-  return plot(element, traces, {
-    margin: { l: 36, r: 8, t: 8, b: 26 }, hovermode: "closest",
-    xaxis: axis({ range: [0, 0.8], constrain: "domain", constraintoward: "left", dtick: 0.2 }),
-    yaxis: axis({ range: [0, 0.86], scaleanchor: "x", constrain: "domain", dtick: 0.2 }),
   });
 }
 
@@ -75,8 +73,8 @@ function sortBy(heading) {
   body.append(...[...body.rows].sort((a, b) => order(text(a), text(b))));
 }
 
-async function unpackPlotly() {
-  const text = atob(document.getElementById("plotly").textContent), bytes = new Uint8Array(text.length);
+async function unpackBokeh() {
+  const text = atob(document.getElementById("bokeh").textContent), bytes = new Uint8Array(text.length);
   for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
   const script = document.createElement("script");
   script.text = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
@@ -84,12 +82,12 @@ async function unpackPlotly() {
 }
 
 const DRAWERS = { curves: drawCurves, gamut: drawGamut };
-const hasPlotly = unpackPlotly();
+const hasBokeh = unpackBokeh();
 const timelinesOf = (root) => (root.timelines ??= new Timelines(root));
 
 // A batch's charts wait until their job is opened.
 async function drawAll(within = document) {
-  await hasPlotly;
+  await hasBokeh;
   for (const root of $$(".timelines, [data-kind]:not([data-kind=timeline])", within)) {
     if (root.closest("details:not([open])")) continue;
     if (root.matches(".timelines")) await timelinesOf(root).draw();
@@ -109,7 +107,7 @@ for (const link of $$("a[href^='#job']")) link.onclick = () => void (document.qu
 for (const button of $$("[data-show]")) {
   const root = button.closest(".job, main").querySelector(".timelines");
   button.hidden = !root;
-  button.onclick = () => hasPlotly.then(() => timelinesOf(root).show(JSON.parse(button.dataset.show)));
+  button.onclick = () => hasBokeh.then(() => timelinesOf(root).show(JSON.parse(button.dataset.show)));
 }
 let drawnWidth = innerWidth;
 addEventListener("resize", () => {

@@ -6,12 +6,6 @@ const TONES = { good: "passed", failing: "failed", down: "failed", starting: "in
 const cards = new Map(), heading = document.querySelector("h1");
 let past = [], latest = 0;
 
-function element(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children); // Strings become text, whatever they hold.
-  return made;
-}
-
 function facts({ info, frames, delay, reconnects, corrupt_packets, last_frame, state }) {
   const count = (number, what) => number && `${number.toLocaleString("en")} ${what}`;
   return [
@@ -69,32 +63,30 @@ class Card {
     for (const [name, { tile }] of this.tiles) tile.ariaPressed = name === this.chosen;
     const chart = this.part("chart"), { top, bottom } = this.root.getBoundingClientRect();
     chart.hidden = !this.chosen;
-    if (!this.chosen || !window.Plotly || bottom < -200 || top > innerHeight + 200) return;
+    if (!this.chosen || !window.Bokeh?.Plotting || bottom < -200 || top > innerHeight + 200) return;
     const { decimals, categories, highest } = this.tiles.get(this.chosen);
     const own = past.map(([, streams]) => streams.get(this.name) ?? {}), x = past.map(([time]) => time - latest);
     const when = (ago) => new Date(1000 * (latest + ago)).toLocaleTimeString();
+    const rankOf = (value) => (categories?.length ? categories.findIndex(([label]) => label === value) : value);
     const lines = [highest === undefined ? "mean" : "highest", "worst"].flatMap((name, k) => {
-      const values = own.map(({ readings }) => readings?.[this.chosen]?.[k] ?? null);
-      if (values.every((value) => value === null)) return [];
-      return {
-        name, x, y: values.map((value) => (categories?.length && value ? categories.findIndex(([label]) => label === value) : value)),
-        text: values.map((value, row) => `${name} ${value?.toFixed(decimals)} at ${when(x[row])}`), hoverinfo: "text",
-        mode: x.length < 5 ? "lines+markers" : "lines", line: { color: lineColour(k), width: k ? 1 : 2 },
-      };
+      const values = own.map(({ readings }) => readings?.[this.chosen]?.[k] ?? NaN);
+      const ys = values.map((value) => (Number.isNaN(value) ? value : rankOf(value)));
+      return values.every(Number.isNaN) ? [] : { name, values, xs: x, ys, color: lineColour(k), width: k ? 1 : 2 };
     });
-    const troubled = own.flatMap(({ state }, row) => (state && !["good", "starting"].includes(state) ? [{ state, ago: x[row] }] : []));
-    const trouble = {
-      name: "trouble", x: troubled.map(({ ago }) => ago), y: troubled.map(() => 0.04), yaxis: "y2", mode: "markers",
-      text: troubled.map(({ state }) => state), hoverinfo: "text", marker: { symbol: "square", size: 6, color: colour("failed") },
-    };
-    const span = Math.min(Math.max(60 * Math.ceil(-x[0] / 60), 60), HISTORY_SECONDS), step = span / (chart.clientWidth < 500 ? 2 : 4);
-    const tickvals = Array.from({ length: span / step + 1 }, (_, k) => -k * step);
+    const y = scoreAxis(lines.flatMap((one) => one.ys), categories), color = colour("failed");
+    const isTroubled = (row) => own[row].state && !["good", "starting"].includes(own[row].state);
+    const boxes = x.flatMap((ago, row) =>
+      isTroubled(row) ? { left: x[row - 1] ?? ago - 1, right: ago, bottom: y.range[0], top: y.range[1], color, alpha: 0.12 } : []);
+    const span = Math.min(Math.max(60 * Math.ceil(-x[0] / 60), 60), HISTORY_SECONDS), steps = chart.clientWidth < 500 ? 2 : 4;
+    const ticks = Array.from({ length: steps + 1 }, (_, k) => [(-k * span) / steps, k ? clock((-k * span) / steps, 0) : "now"]);
     chart.ariaLabel = `Recent ${this.chosen}`;
-    plot(chart, [...lines, trouble], {
-      hovermode: "x", showlegend: true, margin: { l: 56, r: 20, t: 8, b: 26 },
-      xaxis: axis({ range: [-span, 0], tickvals, ticktext: tickvals.map((ago) => (ago ? clock(ago, 0) : "now")), showline: true }),
-      yaxis: axis({ nticks: 4, exponentformat: "none", ...categoryAxis(categories) }),
-      yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    chartIn(chart).draw({
+      x: { range: [-span, 0], ticks }, y, lines, boxes,
+      describe(ago) {
+        const row = x.findLastIndex((one) => one <= ago + 1), known = lines.filter(({ values }) => Number.isFinite(values[row]));
+        const values = known.map(({ name, values }) => `\n${name} ${values[row].toFixed(decimals)}`).join("");
+        return row >= 0 && { x: x[row], words: `${when(x[row])}, ${own[row].state ?? "not watched"}${values}` };
+      },
     });
   }
 }

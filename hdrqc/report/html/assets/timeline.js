@@ -28,11 +28,16 @@ function rowsInView({ times, values }, [start, end], pixels) {
   return rows;
 }
 
+function rowNearest({ times }, time) {
+  const after = Math.min(firstFrom(times, time), times.length - 1);
+  return after && time - times[after - 1] < times[after] - time ? after - 1 : after;
+}
+
 function timeTicks([start, end], pixels) {
   const least = (end - start) / Math.max(pixels / 95, 2);
-  const step = TICK_STEPS.find((one) => one >= least) ?? 3600 * Math.ceil(least / 3600), tickvals = [];
-  for (let k = Math.max(Math.ceil(start / step), 0); k * step <= end; k++) tickvals.push(k * step);
-  return { tickvals, ticktext: tickvals.map((time) => clock(time, step >= 1 ? 0 : step >= 0.1 ? 1 : 2)) };
+  const step = TICK_STEPS.find((one) => one >= least) ?? 3600 * Math.ceil(least / 3600), times = [];
+  for (let k = Math.max(Math.ceil(start / step), 0); k * step <= end; k++) times.push(k * step);
+  return times.map((time) => [time, clock(time, step >= 1 ? 0 : step >= 0.1 ? 1 : 2)]);
 }
 
 function reading(chart, line, row) {
@@ -41,48 +46,39 @@ function reading(chart, line, row) {
   return `${chart.lines.length > 1 ? `${line.name} ` : ""}${value} at ${clock(line.times[row])}, frame ${line.frames[row]}`;
 }
 
-function markTraces(marks, [start, end]) {
-  return Object.entries(MARK_COLOURS).flatMap(([kind, name]) => {
-    const seen = marks.filter((one) => one.kind === kind).flatMap(({ label, stretches }) =>
-      stretches.filter(([from, to]) => to >= start && from <= end).map(([from, to]) => ({ label, from, to })));
-    if (!seen.length) return [];
-    const own = colour(name), shared = { yaxis: "y2", showlegend: false };
-    const tint = (alpha) => own.replace("rgb(", "rgba(").replace(")", `, ${alpha})`);
-    // Of those that would fall on one another, the first stands for all.
-    const apart = new Map(seen.toReversed().map((one) => [`${one.label} ${Math.round((300 * one.from) / (end - start))}`, one]));
-    const flags = [...apart.values()], wide = seen.filter((one) => one.to - one.from > (end - start) / 300);
+function markParts(marks, [start, end], [bottom, top]) {
+  const length = end - start, y = top - 0.04 * (top - bottom), parts = { boxes: [], lines: [], texts: [], points: [] };
+  const colours = Object.fromEntries(Object.entries(MARK_COLOURS).map(([kind, name]) => [kind, colour(name)])), taken = new Set();
+  for (const { label, kind, from, to } of marks.filter((one) => one.to >= start && one.from <= end)) {
+    const color = colours[kind], x = Math.max(from, start), share = (Math.min(to, end) - x) / length;
     // A band over all that is in view would only muddy it.
-    const bands = [...new Set([...flags, ...wide])].filter(({ from, to }) => Math.min(to, end) - Math.max(from, start) < 0.95 * (end - start));
-    const isMoment = kind === "moment";
-    return [
-      {
-        ...shared, mode: "lines", fill: "toself", fillcolor: tint(0.07), hoverinfo: "skip",
-        line: { width: 1, color: tint(isMoment ? 0.15 : 0.35) },
-        x: bands.flatMap(({ from, to }) => [from, from, to, to, null]), y: bands.flatMap(() => [-1, 2, 2, -1, null]),
-      },
-      {
-        ...shared, name: "marks", x: flags.map((one) => Math.max(one.from, start)), y: flags.map(() => 0.96),
-        mode: isMoment ? "text" : "markers", text: flags.map((one) => one.label.split(" ").pop()), textfont: { color: own },
-        marker: { symbol: "triangle-down", size: 10, color: own }, cliponaxis: false, hoverinfo: "text",
-        hovertext: flags.map(({ label, from, to }) => asText(`${label}, ${clock(from)}${to > from ? ` to ${clock(to)}` : ""}`)),
-      },
-    ];
-  });
+    if (share > 0.002 && share < 0.95) parts.boxes.push({ left: from, right: to, bottom, top, color, alpha: 0.14 });
+    // Of those that would fall on one another, the first stands for all.
+    if (taken.size === taken.add(`${label} ${Math.round((200 * x) / length)}`).size) continue;
+    if (share <= 0.002) parts.lines.push({ xs: [x, x], ys: [bottom, top], color, width: 1, alpha: 0.3 });
+    if (kind === "moment") parts.texts.push({ x, y: y - 0.09 * (top - bottom), color, text: label.split(" ").pop() });
+    else parts.points.push({ x, y, color, size: 9, marker: "inverted_triangle" });
+  }
+  return parts;
 }
 
 class Timelines {
   constructor(root) {
     const dataOf = (element) => JSON.parse(element.querySelector(":scope > script").textContent);
     this.root = root;
-    this.marks = dataOf(root);
-    this.charts = $$("figure", root).map((figure) => ({ ...dataOf(figure), figure, element: figure.querySelector(".chart") }));
+    const order = Object.keys(MARK_COLOURS).reverse(); // The gravest are drawn last.
+    this.marks = dataOf(root)
+      .flatMap(({ stretches, ...mark }) => stretches.map(([from, to]) => ({ ...mark, from, to })))
+      .sort((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind));
+    this.charts = $$("figure", root).map((figure) => ({ ...dataOf(figure), host: figure.querySelector(".chart") }));
     const ends = this.charts.flatMap(({ lines }) => lines.flatMap(({ times }) => [times[0], times.at(-1)]));
     const start = Math.min(...ends), end = Math.max(...ends), margin = (end - start) / 100 || 0.5;
     this.view = this.whole = [start - margin, end + margin];
     this.cursor = null;
     for (const button of $$("[data-key]", root)) button.onclick = () => this.press(button.dataset.key);
     for (const chart of this.charts) {
-      chart.element.onkeydown = (event) => {
+      chart.host.ondblclick = () => this.zoom(...this.whole);
+      chart.host.onkeydown = (event) => {
         if (!(event.ctrlKey || event.metaKey || event.altKey) && this.press(event.key, chart)) event.preventDefault();
       };
     }
@@ -99,7 +95,7 @@ class Timelines {
     const margin = Math.max((end - start) / 4, 0.5);
     this.cursor = start;
     this.zoom(start - margin, end + margin);
-    this.charts[0].element.focus();
+    this.charts[0].host.focus();
   }
 
   press(key, chart) {
@@ -121,10 +117,17 @@ class Timelines {
     const [line] = chart.lines, near = firstFrom(line.times, from), [start, end] = this.view;
     const row = Math.min(Math.max(near + (by > 0 && line.times[near] > from ? 0 : by), 0), line.times.length - 1);
     this.cursor = line.times[row];
-    const rowOf = ({ times }) => Math.min(firstFrom(times, this.cursor), times.length - 1);
-    chart.figure.querySelector("output").value = chart.lines.map((one) => reading(chart, one, rowOf(one))).join("; ");
     if (this.cursor < start || this.cursor > end) await this.zoom(this.cursor - (end - start) / 2, this.cursor + (end - start) / 2);
-    Plotly.Fx.hover(chart.element, { xval: this.cursor });
+    chart.host.chart?.say(this.note(chart, this.cursor));
+  }
+
+  // The values at a time, and the findings within `reach` of it.
+  note(chart, time, reach = 1e-3) {
+    const rows = chart.lines.map((line) => rowNearest(line, time));
+    const isBrief = ({ from, to }) => to - from < 0.95 * (this.whole[1] - this.whole[0]);
+    const marks = this.marks.filter((one) => one.from - reach <= time && time <= (isBrief(one) ? one.to : one.from) + reach);
+    const words = [...chart.lines.map((line, k) => reading(chart, line, rows[k])), ...new Set(marks.map((one) => one.label))].join("\n");
+    return { x: chart.lines[0].times[rows[0]], words };
   }
 
   async draw() {
@@ -137,27 +140,25 @@ class Timelines {
     }
   }
 
-  async drawOne(chart) {
-    const { element } = chart, pixels = Math.max(element.clientWidth - 70, 50), isNew = !element.on;
+  drawOne(chart) {
+    const pixels = Math.max(chart.host.clientWidth - 78, 50), [start, end] = this.view;
     const lines = chart.lines.map((line, k) => {
       const rows = rowsInView(line, this.view, pixels);
-      return {
-        name: asText(line.name), x: rows.map((row) => line.times[row]), y: rows.map((row) => line.values[row]),
-        text: rows.map((row) => asText(reading(chart, line, row))), hoverinfo: "text",
-        mode: rows.length < pixels / 25 ? "lines+markers" : "lines", marker: { size: 5 },
-        line: { color: lineColour(k), width: 1.5, simplify: false, shape: chart.categories?.length ? "hvh" : "linear" },
-      };
+      return { name: line.name, xs: rows.map((row) => line.times[row]), ys: rows.map((row) => line.values[row]), color: lineColour(k) };
     });
-    const { trace, ...limits } = limitParts(chart.limits, (this.view[0] + this.view[1]) / 2);
-    await plot(element, [...lines, trace, ...markTraces(this.marks, this.view)], {
-      ...limits, hovermode: "x", showlegend: lines.length > 1,
-      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // A finger has to scroll the page.
-      xaxis: axis({ range: [...this.view], fixedrange: false, showline: true, ...timeTicks(this.view, pixels) }),
-      yaxis: axis({ nticks: 5, exponentformat: "none", rangemode: chart.from_zero ? "tozero" : "normal", ...categoryAxis(chart.categories) }),
-      yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    const dots = lines.flatMap(({ xs, ys, color }) => (xs.length < pixels / 25 ? xs.map((x, k) => ({ x, y: ys[k], color })) : []));
+    const y = scoreAxis([...lines.flatMap((one) => one.ys), ...chart.limits.map((one) => one.value)], chart.categories);
+    if (chart.from_zero) y.range = [0, 1.05 * y.range[1]];
+    const limits = limitParts(chart.limits, this.view), marks = markParts(this.marks, this.view, y.range);
+    // With many frames under a pixel, the pointer takes the one that is drawn nearest to it, so a spike can be read.
+    const describe = (x, at) => {
+      const reach = (4 * (end - start)) / pixels, { xs, ys } = lines[0];
+      const close = xs.flatMap((time, k) => (Math.abs(time - x) <= reach ? [{ time, off: Math.abs(ys[k] - at) }] : []));
+      return this.note(chart, close.sort((a, b) => a.off - b.off)[0]?.time ?? x, 2 * reach);
+    };
+    return chartIn(chart.host, { onZoom: (from, to) => this.zoom(from, to) }).draw({
+      x: { range: this.view, ticks: timeTicks(this.view, pixels) }, y, describe, boxes: marks.boxes,
+      lines: [...marks.lines, ...limits.lines, ...lines], texts: [...limits.texts, ...marks.texts], points: [...dots, ...marks.points],
     });
-    if (!isNew) return;
-    element.on("plotly_relayout", () => this.zoom(...element.layout.xaxis.range));
-    element.on("plotly_doubleclick", () => this.zoom(...this.whole));
   }
 }
