@@ -44,6 +44,7 @@ lint: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.speed $(CLIPS)
 	$(BIN)/python -m benchmarks.kernels $(CLIPS)
+	$(BIN)/python -m benchmarks.vision $(CLIPS)
 	$(BIN)/python -m benchmarks.memory $(CLIPS)
 	$(BIN)/python -m benchmarks.pipeline $(CLIPS)
 	$(BIN)/python -m benchmarks.tuning $(CLIPS)

@@ -15,6 +15,7 @@ import ffmpeg
 import imageio_ffmpeg
 
 from hdrqc.demo.sunset import make_clips
+from hdrqc.tuning.samples import video_packets
 
 THREADS = 2
 FFMPEG: str = os.environ.get("HDRQC_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()
@@ -68,7 +69,7 @@ def parser(about: str | None) -> argparse.ArgumentParser:
     return made
 
 
-def begin(clips: list[Path], folder: Path) -> tuple[Path, Path]:
+def begin(clips: list[Path], folder: Path, *, are_a_pair: bool = True) -> tuple[Path, Path]:
     """Hold this process and its children to two cores, name the machine, and find the clips."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:THREADS])
     cpu = Path("/proc/cpuinfo").read_text()
@@ -79,4 +80,6 @@ def begin(clips: list[Path], folder: Path) -> tuple[Path, Path]:
         f"{model[1] if model else platform.machine()}, {vectors}, {THREADS} cores; FFmpeg {version}\n",
         flush=True,
     )
+    if len({len(video_packets(clip)) for clip in clips[:2]}) > 1 and are_a_pair:
+        raise SystemExit("the two clips differ in length, so they would no longer pair once they are looped")
     return (clips[0], clips[1]) if clips else make_clips(folder)

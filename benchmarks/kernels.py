@@ -20,13 +20,15 @@ from hdrqc.metrics.metric import AnyKernel, Metric, Plane, WeightedSpace
 from hdrqc.metrics.table import SETS, built_in, every_name, metric_named
 
 MOST_COST, MOST_FOR_INTENT, LEAST_OVER_FFMPEG = 20, 2, 4
+_VISION = ("hdr_v", "vdp_")
+"""They have a benchmark, and targets, of their own."""
 
 
 def representatives() -> list[str]:
     """Every plain name, each kernel on one plane, and the cheapest kernel on every other plane."""
     entries = built_in()
     planes = {one.name: one for one in entries if isinstance(one, Plane)}
-    names = [one.name for one in entries if isinstance(one, Metric)]
+    names = [one.name for one in entries if isinstance(one, Metric) and not one.name.startswith(_VISION)]
     for kernel in (one for one in entries if isinstance(one, AnyKernel)):
         plane = next(name for name in ("i", "ictcp", "ycbcr.pu21") if kernel.fits(planes[name]))
         names.append(f"{kernel.name}@{plane}")

@@ -54,6 +54,8 @@ class _MetricOptions(TypedDict, total=False):
     metrics: str | Sequence[str]
     downscale: int
     ppd: float
+    display_size: float
+    viewing_distance: float
     jnd_model: str
     jnd_background: bool
     slight_jnd: float

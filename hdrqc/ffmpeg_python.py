@@ -37,7 +37,9 @@ def node(distorted: Any, reference: Any = None, **options: Any) -> Any:
         options |= {f"{side}_{key}": value for key, value in (options.pop(side, None) or {}).items()}
     texts = {key: _text(key, value) for key, value in options.items() if value is not None}
     for key, text in texts.items():
-        parse_option(key, text, OF_FFMPEG)
+        parse_option(
+            key, text, OF_FFMPEG, models=".json" in texts.get("metrics", "").lower() or "config" in texts
+        )
     streams = [distorted] if reference is None else [distorted, reference]
     return ffmpeg.filter(streams, NAME, **texts | {"inputs": len(streams)})
 

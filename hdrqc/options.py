@@ -34,7 +34,9 @@ def whole_number(text: str) -> int:
 
 
 def yes_or_no(text: str) -> bool:
-    words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+    words = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+        ("false", "no", "off", "0"), False
+    )
     if text.lower() not in words:
         raise UsageError(f"{text!r} is not true or false")
     return words[text.lower()]
@@ -82,14 +84,17 @@ INTENT = (
 )
 VIEWING = (
     Option("downscale", "N", "shrink planes by N before scoring; 2 suits 2160p (default: 1)", whole_number),
-    Option("ppd", "N", "the viewer's pixels per degree, for delta_e_s and cssim (default: 60)", parse_number),
+    Option("ppd", "N", "pixels per degree, for hdr_vdp2, delta_e_s and cssim (default: 60)", parse_number),
+    Option("display_size", "INCHES", "the diagonal; with the distance, in place of --ppd", parse_number),
+    Option("viewing_distance", "METRES", "from the viewer to the display", parse_number),
     *INTENT,
 )
 SCORING = (
     Option(
         "metrics",
         "METRIC,...",
-        "metrics or sets; `hdrqc metrics` lists them (default: default)",
+        "metrics, sets or MODEL.json; `hdrqc metrics` lists them (default: default)",
+        str,
         repeats=True,
     ),
     Option("require", "RULE", "exit with 1 unless a rule such as 'delta_e_itp.p95<=8' is met", repeats=True),
@@ -158,9 +163,11 @@ def _read(key: str, item: Item, option: Option) -> Any:
         value: Any = values if option.repeats else values[0]
         if key == "profile" and value.lower() not in BUILT_IN:
             value = str(Path(item.file).parent / value) if Path(value).suffix else value
-        if key == "metrics":
-            from hdrqc.metrics.table import select  # Slow to load, and --help needs none of it.
+        if key == "metrics" and option in SCORING:
+            from hdrqc.metrics.table import is_model, select, words_of  # Slow to load, and --help needs none.
 
+            folder = Path(item.file).parent
+            value = [str(folder / word) if is_model(word) else word for word in words_of(value)]
             select(value)
         if option in SCORING + DISPLAY:
             Settings(**{key: value})

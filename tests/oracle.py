@@ -252,6 +252,7 @@ def tolerance(name, expected):
         "ssim": 2e-5,
         "sim": 2e-4,
         "vif": 1e-3,
+        "hdr_vdp2": 0.05,
     }
     return next(bound for part, bound in bounds.items() if part in name)
 

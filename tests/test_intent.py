@@ -1,5 +1,8 @@
 """Creative intent: against float64, on planted changes, and as rules, targets and gauges."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -161,11 +164,31 @@ def test_categories_are_pooled_as_shares_and_the_worst(mixed):
 
 
 @pytest.mark.parametrize(
-    "rule", ["intent_category>=5", "intent_category.p5>=5", "intent_category.worst>=4.5"]
+    "rule", [f"intent_category{rest}" for rest in (">=5", ".p5>=5", ".worst>=4.5", ".worst<=2")]
 )
 def test_a_category_has_no_mean(rule):
     with pytest.raises(hdrqc.UsageError, match=r"has no mean.*intent_category\.worst>=5"):
         compare("a.mkv", "b.mkv", require=rule)
+
+
+def test_a_share_is_no_percentage():
+    with pytest.raises(hdrqc.UsageError, match=r"5% is 0\.05"):
+        compare("a.mkv", "b.mkv", require="intent_significant<=5")
+
+
+def test_a_small_hole_is_no_category_but_is_spoken_of():
+    ref = flat(500, width=600, height=360)
+    clips = write("a.mkv", [ref]), write("b.mkv", [shifted(ref, -99, where=np.s_[50:60, 90:100])])
+    said = cli("compare", *clips, "-m", "intent").stdout.decode()
+    assert re.search(r"\(category 6\).\nBut up to 0.[1-3]% of a frame is significantly changed", said)
+
+
+def test_the_maps_are_of_the_frames_that_fail_a_rule_on_categories(mixed):
+    said = cli(
+        "compare", *mixed, "--require", "intent_category.worst>=2", "--maps", "maps", "--worst", 1
+    ).stdout
+    assert b"and on reference frame 5" in said
+    assert {file.name[:12] for file in Path("maps").iterdir()} == {"frame-000005"}
 
 
 def test_gauges(mixed):

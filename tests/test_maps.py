@@ -63,6 +63,13 @@ def test_the_worst_frames_of_a_pipe_one_to_a_second():
     assert len(list(Path("deep/maps").iterdir())) == 9
 
 
+def test_perfect_frames_take_no_place():
+    frames = scene(12, 64, 36)
+    changed = [noisy([frame], 6)[0] if k in (7, 8) else frame for k, frame in enumerate(frames)]
+    main(["compare", write("a.mkv", frames, 3), write("b.mkv", changed, 3), "-m", "fast", "--maps", "maps"])
+    assert mapped() == [7, 8]
+
+
 def test_named_frames_and_those_that_are_not_there(capsys):
     clips = write("a.mkv", frames := scene(6, 64, 36)), write("b.mkv", noisy(frames))
     assert main(["compare", *clips, "-m", "fast", "--maps", "maps", "--map-frames", "1, 4-7,99"]) == 0
@@ -89,7 +96,7 @@ def test_refusals(flags, words, capsys):
     assert words in capsys.readouterr().err
 
 
-@given(st.lists(st.integers(0, 30), min_size=1, max_size=60), st.integers(1, 5), st.integers(0, 99))
+@given(st.lists(st.integers(1, 30), min_size=1, max_size=60), st.integers(1, 5), st.integers(0, 99))
 def test_moments_hold_few_pictures_and_do_not_depend_on_the_order(scores, count, seed):
     alive, kept = weakref.WeakValueDictionary(), []
     for order in (range(len(scores)), random.Random(seed).sample(range(len(scores)), len(scores))):

@@ -132,6 +132,12 @@ def test_a_check_is_placed_on_the_references_clock():
     assert (black.details["start"], black.to_dict()["timeline"]) == (3, [[5, 8]])
 
 
+def test_a_run_of_dropped_frames_is_marked_whole():
+    frames, kept = scene(30, 96, 54, speed=4), [*range(10), *range(15, 30)]
+    dist = write("b.mkv", [frames[k] for k in kept], 10, times=[k / 10 for k in kept])
+    assert found(compare(write("a.mkv", frames, 10), dist), "frames_dropped").timeline == [(1.0, 1.4)]
+
+
 def test_countless_drops_are_all_covered_by_few_stretches():
     tally, times = Tally(), np.cumsum(np.random.default_rng(0).exponential(1, 5000))
     for time in times:
@@ -177,6 +183,7 @@ def test_inspect(browser):
         assert drawn(peak, "lines")["ys"][-2] == pytest.approx(levels, rel=1e-3)
         assert [100, 100] in drawn(peak, "lines")["ys"]
         assert [40, 40] in drawn(average, "lines")["ys"]
+        assert time_range(gamut)[1] > 0.735
         xyz, cells = oracle.to_xyz("bt2020") @ light, drawn(gamut, "boxes")
         corners = sorted(zip(cells["left"], cells["bottom"], strict=True))
         assert np.add(corners, 0.0025) == pytest.approx(

@@ -26,7 +26,7 @@ def test_fast_metrics_match_float64(shared):
 
 def test_heavy_metrics_match_their_authors_programs(shared):
     for ref, dist, case in cases(shared, "authors-code.json"):
-        names = [name for name in case["scores"] if "@" in name]
+        names = list(case["scores"])
         (frame,) = hdrqc.compare(ref, dist, metrics=names, frames=1).frames
         oracle.assert_close(frame.scores, {name: case["scores"][name] for name in names})
 

@@ -19,13 +19,14 @@ from hdrqc.metrics.table import SETS, built_in, every_name, select
 from tests.clips import cli, compare, flat, noisy, scene, write
 
 EVERY = select(every_name(built_in()))
-# VMAF is a regression that gives identical pictures about 97, and CAMBI has no reference.
-NEVER_PERFECT = ("vmaf", "cambi")
+# VMAF is a regression that gives identical pictures about 97, CAMBI has no reference, and si_jz only that.
+NEVER_PERFECT = ("vmaf", "cambi", "si_jz")
 NOT_MONOTONIC = {
     "cambi": "it measures banding, which noise hides",
     "cambi_pq": "likewise",
     "intent_slight": "what is significant is not slight",
     "intent_category": "it is a label",
+    "si_jz": "it reads the reference alone",
 }
 NEGATIVELY_WEIGHTED = [name for name, metric in EVERY.items() if metric.rewards_damage_to]
 
@@ -35,7 +36,10 @@ def scores_of(ref, dist, **options):
 
 
 def imperfect(scores):
-    perfect = {name: 100 if one.unit == "dB" else int(one.higher_is_better) for name, one in EVERY.items()}
+    perfect = {
+        name: 100 if one.unit == "dB" or one.top == 100 else int(one.higher_is_better)
+        for name, one in EVERY.items()
+    }
     perfect["intent_category"] = 6
     return {
         name: scores.get(name)
@@ -49,7 +53,8 @@ def imperfect(scores):
 def test_identical_is_perfect_and_strong_noise_is_worse_than_faint(seed, half_width, half_height, transfer):
     (ref,) = scene(1, 2 * half_width, 2 * half_height, seed)
     same, faint, strong = (scores_of(ref, *noisy([ref], sigma), transfer=transfer) for sigma in (0, 2, 30))
-    assert same.keys() == faint.keys() == strong.keys() == EVERY.keys()
+    assert same.keys() == EVERY.keys()
+    assert faint.keys() == strong.keys() == EVERY.keys() - {"mcs5_az", "mcs5_bz"}  # Which need 321 pixels.
     assert imperfect(same) == {}
     # Noise in a channel of negative weight raises the score by design, so those get theirs in luma alone.
     for scores, sigma in ((faint, 2), (strong, 30)):
@@ -59,6 +64,7 @@ def test_identical_is_perfect_and_strong_noise_is_worse_than_faint(seed, half_wi
         name: (faint[name], strong[name])
         for name, metric in EVERY.items()
         if name not in NOT_MONOTONIC
+        and not (metric.is_feature and not strong.get(name))  # Bands that so small a picture lacks.
         and (strong[name] - faint[name]) * (1 if metric.higher_is_better else -1) >= 0
     }
     assert wrong == {}
@@ -109,7 +115,9 @@ def test_each_plane_is_made_once_and_no_score_depends_on_the_others(monkeypatch)
     monkeypatch.setattr(pair.Pair, "once", counting)
     together = scores_of(ref, dist)
     assert (made["plane", "jzazbz"], made["light", 0], set(made.values())) == (1, 1, {1})
-    alone = {name: hdrqc.score(ref, dist, metrics=name, bit_depth=10, transfer="pq")[name] for name in EVERY}
+    alone = {}
+    for name in EVERY:
+        alone |= hdrqc.score(ref, dist, metrics=name, bit_depth=10, transfer="pq")
     assert alone == together
 
 

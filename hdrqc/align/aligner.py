@@ -332,7 +332,11 @@ class Aligner:
             self._shift = ref.time - head.time  # The pictures run ahead of their timestamps.
         period = 1 / self.dist.video.source.rate
         if self._is_frozen:
-            log.held_still.add(range(frame.index - self._stills, frame.index + 1), frame.time)
+            log.held_still.add(
+                range(frame.index - self._stills, frame.index + 1),
+                frame.time,
+                frame.time - self._stills * period,
+            )
             self._stills = 0
         elif self._lags(head, ref):
             self._stills += 1
@@ -376,9 +380,8 @@ class Aligner:
                 2 * EXACT if error(last, skipped) < 2 * EXACT else _VISIBLE_MOTION
             )
             if is_off_rate and (is_static or self._shift_changed or not only_copies):
-                self.log.dropped.add(
-                    range(last.index + 1, ref.index), self.ref.frame(max(position - 1, 0)).time
-                )
+                frames, time = range(last.index + 1, ref.index), self.ref.frame(max(position - 1, 0)).time
+                self.log.dropped.add(frames, time, time - (len(frames) - 1) * self.ref.period)
 
     def unpaired(self) -> tuple[int, int]:
         """How many frames of the reference, and of the distorted video, were read but are still unpaired."""

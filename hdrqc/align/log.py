@@ -26,11 +26,12 @@ class Tally:
             start = min(self.stretches.pop()[0], start)
         self.stretches.append((start, end))
 
-    def add(self, frames: range, time: float) -> None:
+    def add(self, frames: range, time: float, since: float | None = None) -> None:
+        """`time` is the last frame's, and `since` the first's."""
         if frames and not self.count:
             self.time = time
         self.count += len(frames)
-        self._stretch(time, time)
+        self._stretch(time if since is None else min(since, time), time)
         while len(self.stretches) > _MOST_STRETCHES:
             apart, self.stretches, self.join = self.stretches, [], 1.5 * self.join
             for stretch in apart:

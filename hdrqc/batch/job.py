@@ -2,22 +2,22 @@
 
 import io
 import json
-import os
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hdrqc import options
-from hdrqc.batch.table import INPUTS, Row, key_of
+from hdrqc.batch.table import INPUTS, Row
 from hdrqc.checks.profile import BUILT_IN as PROFILES
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.plan import Plan
 from hdrqc.errors import HdrqcError, UsageError, unknown
-from hdrqc.media.location import files_of, is_url
+from hdrqc.media.location import files_of, located
+from hdrqc.metrics.table import is_model, words_of
 from hdrqc.report.json_report import write_json
+from hdrqc.tables import key_of
 from hdrqc.tuning import options as tuning
 from hdrqc.tuning.cache import digest
 from hdrqc.tuning.result import Tuning
@@ -52,7 +52,12 @@ class Job:
     @property
     def files(self) -> list[Path]:
         named = (Path(self.values[key]) for key in ("profile", "encoder") if key in self.values)
-        return [*(file for one in self.inputs for file in files_of(one)), *filter(Path.is_absolute, named)]
+        models = map(Path, filter(is_model, self.values.get("metrics", ())))
+        return [
+            *(file for one in self.inputs for file in files_of(one)),
+            *filter(Path.is_absolute, named),
+            *models,
+        ]
 
     @property
     def key(self) -> str:
@@ -100,18 +105,6 @@ def stamp_of(file: Path) -> tuple[int, ...]:
         return ()
 
 
-def _located(text: str, folder: Path) -> str:
-    """Absolute, since a worker's own folder is another. Windows and macOS may have spelt it their way."""
-    if is_url(text):
-        return text
-    spellings = [
-        text,
-        text.replace("\\", "/").replace("\xa0", " "),
-        *(unicodedata.normalize(form, text) for form in ("NFC", "NFD")),
-    ]
-    return str(next((folder / one for one in spellings if os.path.lexists(folder / one)), folder / text))
-
-
 def _command_of(texts: Mapping[str, str], values: Mapping[str, Any]) -> str:
     # A row that merely lacks its reference is a mistake, and no inspection.
     usual = (
@@ -144,6 +137,11 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
         if Path(values.get(key, "")).suffix and values[key] not in PROFILES:
             values[key] = str(Path(values[key]).absolute())
 
+    if "metrics" in values:
+        values["metrics"] = [
+            str(Path(one).absolute()) if is_model(one) else one for one in words_of(values["metrics"])
+        ]
+
     roles = {
         "compare": [["reference"], ["distorted"]],
         "inspect": [["input", "distorted", "source", "reference"]],
@@ -156,4 +154,4 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
     Plan.of(
         with_targets(settings, tuning.TuneSettings.of(values).target)[0] if command == "tune" else settings
     )
-    return Job(command, tuple(_located(one, folder) for one in inputs if one), values)
+    return Job(command, tuple(located(one, folder) for one in inputs if one), values)

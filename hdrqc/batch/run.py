@@ -12,13 +12,14 @@ from typing import Any
 from hdrqc.batch.cluster import run_on_cluster
 from hdrqc.batch.job import KEYS, Job, Outcome, job_of, stamp_of
 from hdrqc.batch.local import run_here
-from hdrqc.batch.table import Row, key_of, read_rows
-from hdrqc.engine.pooling import ANY_STAT
+from hdrqc.batch.table import Row, read_rows
 from hdrqc.errors import HdrqcError, UsageError
 from hdrqc.media.location import display_name, is_url
+from hdrqc.metrics.stats import ANY_STAT
 from hdrqc.report.destination import check_destinations, make_folder, writing
 from hdrqc.report.spreadsheet import pooled_columns, write_rows
 from hdrqc.report.words import tuned_scores
+from hdrqc.tables import key_of
 
 SUMMARY, REPORTS = "summary.csv", "reports"
 _OURS = ("status", "problems", "report")

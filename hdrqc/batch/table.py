@@ -1,16 +1,13 @@
 """Reading a manifest's rows, from YAML or from CSV as spreadsheets save it."""
 
-import csv
-import io
-import re
 from pathlib import Path
 from typing import NamedTuple
 
-from hdrqc.config import Item, decoded, load_config
+from hdrqc.config import Item, load_config
 from hdrqc.errors import UsageError, unknown
+from hdrqc.tables import SEPARATORS, cells_of, key_of, read_csv
 
 INPUTS = ("reference", "distorted", "input", "source")
-_SEPARATORS = ",;\t|"
 
 
 class Row(NamedTuple):
@@ -20,38 +17,10 @@ class Row(NamedTuple):
     problem: str | None = None
 
 
-def key_of(column: str) -> str:
-    return re.sub(r"[\s\-]+", "_", column.strip().lower())
-
-
-def _text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise UsageError(f"{path}: {str(error.strerror).lower()}") from None
-    if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        raise UsageError(f"{path}: it is a workbook; save the sheet as CSV")
-    try:
-        return decoded(str(path), data).rstrip("\x1a\0")
-    except UsageError:  # Excel's plain CSV, in Western Europe and the Americas. A wrong guess finds no file.
-        return data.decode("cp1252", errors="replace").rstrip("\x1a\0")
-
-
-def _tidy(cell: str) -> str:
-    text = cell.strip().strip("\ufeff\u200b")
-    return re.sub(r"^'(?=[=+\-@])", "", text)  # What keeps it from being a formula, as in our own summary.
-
-
 def _header(lines: list[str]) -> tuple[int, str] | None:
     """The first line that names an input's column, and the separator by which it does."""
     for number, line in enumerate(lines):
-        splits = {
-            one: [
-                key_of(_tidy(cell))
-                for cell in next(csv.reader([line], delimiter=one, skipinitialspace=True), [])
-            ]
-            for one in _SEPARATORS
-        }
+        splits = {one: [key_of(cell) for cell in cells_of(line, one)] for one in SEPARATORS}
         best = max(splits, key=lambda one: (len({*splits[one]} & {*INPUTS}), len(splits[one])))
         named = {*splits[best]} & {*INPUTS}
         # A title may be a lone word, or be `Source,Studio A`, so a fuller header further down wins.
@@ -61,35 +30,15 @@ def _header(lines: list[str]) -> tuple[int, str] | None:
 
 
 def _csv_rows(path: Path) -> list[Row]:
-    lines = io.StringIO(_text(path), newline="").readlines()
-    if not (found := _header(lines[:200])):
-        raise UsageError(f"{path}: no line names the columns; it needs at least reference and distorted")
-    start, separator = found
-    reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True, strict=True)
-    rows = []
-    try:
-        names = [_tidy(name) for name in next(reader)]
-        keys = [key_of(name) for name in names]
-        if twice := next((key for key in keys if key and keys.count(key) > 1), None):
-            raise UsageError(f"{path}, line {start + 1}: there are two columns named {twice}")
-        for record in reader:
-            cells, line = [_tidy(cell) for cell in record], start + reader.line_num
-            is_comment = len(cells) == 1 and cells[0].startswith("#") and len(names) > 1
-            if not any(cells) or is_comment or [key_of(cell) for cell in cells] == keys:
-                continue
-            padded = cells + [""] * (len(names) - len(cells))
-            items = {
-                name: Item(cell or None, str(path), line)
-                for name, cell in zip(names, padded, strict=False)
-                if name
-            }
-            problem = f"it has more cells than the header; quote a cell that holds a {separator!r}"
-            rows.append(Row(line, items, problem if any(cells[len(names) :]) else None))
-    except csv.Error as error:
-        raise UsageError(
-            f"{path}, line {start + reader.line_num}: a quote is out of place ({error})"
-        ) from None
-    return rows
+    def find_header(lines: list[str]) -> tuple[int, str]:
+        if not (found := _header(lines)):
+            raise UsageError(f"{path}: no line names the columns; it needs at least reference and distorted")
+        return found
+
+    return [
+        Row(line, {name: Item(cell or None, str(path), line) for name, cell in cells.items()}, problem)
+        for line, cells, problem in read_csv(path, find_header)
+    ]
 
 
 def _yaml_rows(path: Path) -> list[Row]:

@@ -6,18 +6,12 @@ from hdrqc.color import hdrlab, pq, pu08, ycbcr
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.transform import followed
 from hdrqc.media.options import Crop
+from hdrqc.metrics.filters import spatial_information
 from hdrqc.metrics.planes import of_light
 
 DARKEST = 0.005
 """In cd/m2. The indexes are of light on a real display, and none shows less."""
 _ENOUGH_PIXELS = 500_000
-
-
-def _spatial_information(plane: Floats32) -> float:
-    along_rows = plane[:, :-2] + 2 * plane[:, 1:-1] + plane[:, 2:]
-    along_columns = plane[:-2] + 2 * plane[1:-1] + plane[2:]
-    down, across = along_rows[2:] - along_rows[:-2], along_columns[:, 2:] - along_columns[:, :-2]
-    return float(np.sqrt(down * down + across * across).std(dtype=np.float64))
 
 
 def describe(light: Floats32, active: Crop) -> dict[str, float]:
@@ -33,7 +27,7 @@ def describe(light: Floats32, active: Crop) -> dict[str, float]:
     if high - low > 1e-4:
         indexes["key"] = min(max((float(logs.mean()) - low) / (high - low), 0.0), 1.0)
     if min(luminance.shape) > 2:
-        indexes["spatial_information"] = _spatial_information(followed(luminance, of_light(pu08.encode)))
+        indexes["spatial_information"] = spatial_information(followed(luminance, of_light(pu08.encode)))
     return indexes | {
         "colourfulness": float(np.hypot(a.std(), b.std()) + 0.37 * np.hypot(a.mean(), b.mean()))
     }

@@ -77,8 +77,18 @@ def run(arguments: argparse.Namespace) -> int:
     if page is not None:
         from hdrqc.report.html.batch import Row, batch_page
 
+        carried = batch.carried_columns
         rows = [
-            Row(one.row.line, one.name, one.status, one.problems, one.results, partial(batch.report_of, one))
+            Row(
+                one.row.line,
+                one.name,
+                one.status,
+                one.problems,
+                {name: cell for name, cell in one.cells().items() if name in carried},
+                one.results,
+                partial(batch.report_of, one),
+                one.job.values.get("metrics", "fast") if one.job else (),
+            )
             for one in batch.entries
         ]
         save_text(batch_page(arguments.manifest.name, tally, rows), page)

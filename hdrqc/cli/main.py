@@ -20,7 +20,20 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     if words[:1] == [ffmpeg.NAME]:
         return ffmpeg.run(words[1:])  # Its arguments are FFmpeg's, and not for argparse to judge.
 
-    from hdrqc.cli import batch, compare, demo, filter, inspect, metrics, monitor, sweep, tune, warm_up
+    from hdrqc.cli import (
+        batch,
+        compare,
+        demo,
+        evaluate,
+        filter,
+        fit,
+        inspect,
+        metrics,
+        monitor,
+        sweep,
+        tune,
+        warm_up,
+    )
     from hdrqc.cli.flags import Parser, as_file_name
 
     parser = Parser(
@@ -30,7 +43,8 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"hdrqc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (compare, inspect, monitor, ffmpeg, filter, tune, sweep, batch, metrics, demo, warm_up):
+    measuring = compare, inspect, monitor, ffmpeg, filter, tune, sweep, batch
+    for module in (*measuring, evaluate, fit, metrics, demo, warm_up):
         command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
         command.set_defaults(command=module.run)
         module.add_arguments(command)

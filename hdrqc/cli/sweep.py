@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.cli.tune import add_source_arguments, checked_layers, save_json
+from hdrqc.cli.tune import add_source_arguments, checked_layers
 from hdrqc.findings import kilobits
 from hdrqc.options import Option, parse_number
-from hdrqc.report.destination import save_text, takes_stdout, writing
+from hdrqc.report.destination import save_json, save_text, takes_stdout, writing
 from hdrqc.report.spreadsheet import write_rows
 from hdrqc.tuning import options as tuning
 
@@ -102,5 +102,5 @@ def run(arguments: argparse.Namespace) -> int:
     if "html" in values:
         from hdrqc.report.html.curves import sweep_page
 
-        save_text(sweep_page(event.to_dict()), values["html"])
+        save_text(sweep_page(event.to_dict(), event.metrics), values["html"])
     return 0

@@ -1,7 +1,6 @@
 """Find the cheapest encoder setting that meets a target."""
 
 import argparse
-import json
 import re
 import sys
 from collections.abc import Iterable, Mapping
@@ -14,10 +13,11 @@ from hdrqc.cli import flags
 from hdrqc.cli.progress import announce_compiling
 from hdrqc.findings import kilobits
 from hdrqc.options import Option
-from hdrqc.report.destination import check_destinations, save_text, takes_stdout
+from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout
 from hdrqc.tuning import options as tuning
 
 if TYPE_CHECKING:
+    from hdrqc.engine.requirements import Requirement
     from hdrqc.tuning.result import Tuning
     from hdrqc.tuning.search import Probe
 
@@ -70,21 +70,13 @@ def checked_layers(
     return config, given
 
 
-def save_json(result: Mapping[str, Any], path: str | None) -> None:
-    if path is not None:
-        save_text(json.dumps(result, indent=2, allow_nan=False) + "\n", path)
-
-
-def _scores(pooled: Mapping[str, Mapping[str, float]], targets: Iterable[str]) -> str:
-    from hdrqc.engine.requirements import parse_requirements
-
-    rules = parse_requirements(targets)
+def _scores(pooled: Mapping[str, Mapping[str, float]], rules: Iterable["Requirement"]) -> str:
     return ", ".join(
         dict.fromkeys(f"{one.metric}.{one.stat} {pooled[one.metric][one.stat]:.5g}" for one in rules)
     )
 
 
-def _line(probe: "Probe", knob: str, targets: Iterable[str]) -> str:
+def _line(probe: "Probe", knob: str, targets: Iterable["Requirement"]) -> str:
     where = "whole file, " if probe.is_whole else "" if probe.shot is None else f"shot {probe.shot}, "
     offset = f", chroma {probe.chroma_offset:+d}" if probe.chroma_offset else ""
     verdict = f"{'meets' if probe.met else 'misses'}{' (cached)' if probe.is_cached else ''}"
@@ -92,7 +84,7 @@ def _line(probe: "Probe", knob: str, targets: Iterable[str]) -> str:
     return f"{where}{knob} {probe.value}{offset}: {scores}, {kilobits(probe.bitrate)}: {verdict}"
 
 
-def _show(result: "Tuning", *, to_stderr: bool) -> None:
+def _show(result: "Tuning", targets: Iterable["Requirement"], *, to_stderr: bool) -> None:
     from rich.console import Console
 
     from hdrqc.report.terminal import print_findings, print_verdict
@@ -102,7 +94,7 @@ def _show(result: "Tuning", *, to_stderr: bool) -> None:
     print_findings(result.findings, Console(stderr=True), Console(stderr=True))
     words = tuned_setting(result.to_dict())
     if result.output and result.verified:
-        words += f". {result.output} has {_scores(result.verified, result.targets)}"
+        words += f". {result.output} has {_scores(result.verified, targets)}"
     elif result.met:
         words += ", going by the probes; --output encodes and verifies the whole"
     print_verdict(result.passed, words, out)
@@ -121,14 +113,14 @@ def run(arguments: argparse.Namespace) -> int:
     with closing(tuner.run()) as events:
         for event in events:
             if isinstance(event, Probe):
-                print(_line(event, tuner.knob, chosen.target), file=sys.stderr)
+                print(_line(event, tuner.knob, tuner.targets), file=sys.stderr)
     assert isinstance(event, Tuning)
     try:
         save_json(event.to_dict(), paths.get("json"))
         if "html" in paths:
             from hdrqc.report.html.curves import tuning_page
 
-            save_text(tuning_page(event.to_dict(), event.script), paths["html"])
+            save_text(tuning_page(event.to_dict(), event.script, tuner.metrics), paths["html"])
     finally:
-        _show(event, to_stderr=takes_stdout(paths.values()))
+        _show(event, tuner.targets, to_stderr=takes_stdout(paths.values()))
     return 0 if event.passed else 1

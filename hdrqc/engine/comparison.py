@@ -19,6 +19,7 @@ from hdrqc.engine.pooling import ScoreTable
 from hdrqc.engine.result import Report
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
+from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding, Severity, counted, finding
 from hdrqc.media.fit import Fit
@@ -59,6 +60,7 @@ class Comparison:
         self._aligner = Aligner(*self._videos, settings.align, settings.max_offset)
         self._table = ScoreTable(plan.metrics)
         self._scorer = Scorer(plan.metrics, plan.display)
+        self._segmenter = Segmenter(plan.metrics, second.rate)
         self._checker = Checker("distorted", plan.profile, 1 / second.rate)
         self._changes = SignalChanges("reference"), SignalChanges("distorted")
         self._undefined: Counter[str] = Counter()
@@ -86,7 +88,9 @@ class Comparison:
         waiting: tuple[Job, bool] | None = None
         sampled = not any(metric.heavy for metric in plan.metrics.values())
         matches = (match for match in self._aligner if match.reference)
-        for before, (reference, distorted, is_held, _), after in in_threes(matches, self._scorer.is_temporal):
+        for before, (reference, distorted, is_held, _), after in in_threes(
+            matches, self._scorer.reads_neighbours
+        ):
             assert reference
             start = distorted.time if start is None else start
             if distorted.time - start >= duration - TIME_SLACK and count:
@@ -141,18 +145,24 @@ class Comparison:
             self._on_pair(task[0], scores)
         return scores, seen
 
+    def _examined(self) -> Generator[FrameScores]:
+        for frame, seen in map_in_order(self._work, self._jobs(), self._plan.threads):
+            if seen:
+                self._checker.add(seen)
+                if self._on_seen:
+                    self._on_seen(seen)
+            yield frame
+
     def _run(self) -> Generator[FrameScores]:
+        examined = self._examined()
         try:
-            for frame, seen in map_in_order(self._work, self._jobs(), self._plan.threads):
-                if seen:
-                    self._checker.add(seen)
-                    if self._on_seen:
-                        self._on_seen(seen)
+            for frame in self._segmenter.scored(examined):
                 self._table.append(frame)
                 self._latest = time.perf_counter()
                 self._undefined.update(frame.raw.keys() - frame.scores.keys())
                 yield frame
         finally:
+            examined.close()
             self._release()
 
     def __iter__(self) -> Iterator[FrameScores]:
@@ -181,6 +191,9 @@ class Comparison:
             if channels := metric.rewards_damage_to:
                 message = f"{name} weighs {channels} negatively: damage there raises it, even past perfect."
                 yield finding("metric_caveat", message, metric=name)
+            if 1 < len(self._table) <= (length := self._segmenter.lengths.get(name, 0)):
+                message = f"{name} needs at least {counted(length + 1)} at this rate, and is left out."
+                yield finding("score_undefined", message, metric=name, count=len(self._table))
             if count := self._undefined[name]:
                 message = (
                     f"{name} is undefined on {counted(count)}, {metric.undefined_on}, and left out there."

@@ -1,13 +1,17 @@
 """Keeping the worst pairs of pictures as they go by, in bounded memory, since a pipe cannot be read again."""
 
 import math
+import re
 import threading
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import FrameScores, Job
 from hdrqc.errors import UsageError
 from hdrqc.media.frame import TIME_SLACK, Frame
+from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.stats import split_stat
 from hdrqc.metrics.table import metric_named
 
 MOST_MOMENTS = 12
@@ -17,15 +21,24 @@ class Moment(NamedTuple):
     reference: Frame
     distorted: Frame
     scores: FrameScores
+    badness: float = 0.0
+    is_flawless: bool = False
 
 
-def _leading_metric(plan: Plan, asked: str | None) -> str:
+def leading_metric(rules: Iterable[str], scored: Mapping[str, Metric]) -> str:
+    """What says where a comparison is worst. Labels mostly tie, so they lead only if a rule is on them."""
+    required = (split_stat(re.split("[<>]", rule)[0])[0] for rule in rules)
+    amounts = (name for name, metric in scored.items() if not metric.categories)
+    return next(
+        name for name in (*required, "delta_e_itp", "intent_changed", *amounts, *scored) if name in scored
+    )
+
+
+def _ranking_metric(plan: Plan, asked: str | None) -> str:
     if asked is None:
-        preferred = *(rule.metric for rule in plan.requirements), "delta_e_itp", "intent_changed"
-        names = [name for name in (*preferred, *plan.metrics) if name in plan.metrics]
-        return min(names, key=lambda name: bool(plan.metrics[name].categories))  # Labels mostly tie.
+        return leading_metric(map(str, plan.requirements), plan.metrics)
     for name, metric in plan.metrics.items():
-        if metric.name == metric_named(asked).name:
+        if metric.name == metric_named(asked, plan.metrics).name:
             return name
     raise UsageError(f"--worst-by {asked} is not among the metrics; add it to -m")
 
@@ -39,28 +52,36 @@ class WorstMoments:
     def __init__(self, plan: Plan, count: int, by: str | None = None) -> None:
         if not 0 <= count <= MOST_MOMENTS:
             raise UsageError(f"--worst must be from 0 to {MOST_MOMENTS}, not {count}")
-        self.by = _leading_metric(plan, by)
+        self.by = _ranking_metric(plan, by)
         self._metric, self._count = plan.metrics[self.by], count
         self._kept: list[Moment] = []
         self._lock = threading.Lock()
 
-    def _rank(self, moment: Moment) -> tuple[float, int]:
-        """A pair without the score comes last, and so is shown only for want of others."""
-        score = moment.scores.scores.get(self.by)
-        return math.inf if score is None else -self._metric.badness(score), moment.scores.dist
+    @staticmethod
+    def _rank(moment: Moment) -> tuple[float, int]:
+        return -moment.badness, moment.scores.dist
 
     def offer(self, job: Job, scores: FrameScores) -> None:
-        if self.by not in scores.raw:
+        """A temporal metric ranks each pair as a still. A pair without a score comes last."""
+        score = scores.scores.get(self.by)
+        if self._metric.segments:
+            score = self._metric.segments.held_still(scores.observed[self.by])
+        elif self.by not in scores.raw:
             return
+        badness = -math.inf if score is None else self._metric.badness(score)
+        is_flawless = score is not None and self._metric.is_flawless(score)
+        moment = Moment(job.reference, job.distorted, scores, badness, is_flawless)
         with self._lock:
-            ranked = sorted([*self._kept, Moment(job.reference, job.distorted, scores)], key=self._rank)
+            ranked = sorted([*self._kept, moment], key=self._rank)
             leaders = {
                 int(one.scores.time + TIME_SLACK): one.scores.dist for one in reversed(ranked)
             }.values()
-            # In a clip of few seconds, the runners-up fill the places that are left.
-            self._kept = sorted(ranked, key=lambda one: one.scores.dist not in leaders)[: self._count]
+            # If few seconds have a flaw, the runners-up fill the places that are left.
+            ranked.sort(key=lambda one: (one.is_flawless, one.scores.dist not in leaders))
+            self._kept = ranked[: self._count]
 
     @property
     def moments(self) -> list[Moment]:
-        """From the worst."""
-        return sorted(self._kept, key=self._rank)
+        """From the worst. If no pair has a flaw, one stands for all."""
+        ranked = sorted(self._kept, key=self._rank)
+        return [one for one in ranked if not one.is_flawless] or ranked[:1]

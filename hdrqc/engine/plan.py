@@ -12,7 +12,8 @@ from hdrqc.findings import Finding, graded
 from hdrqc.media.source import Reading
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.table import metric_named, select
+from hdrqc.metrics.table import select
+from hdrqc.metrics.viewer import USUAL_PPD
 from hdrqc.threads import usable_cores
 
 
@@ -25,21 +26,24 @@ class Plan:
     sample: str
     threads: int
     profile: Profile
+    model_digests: tuple[str, ...]
 
     @classmethod
     def of(cls, settings: Settings) -> "Plan":
-        settings.check_order()
-        requirements = parse_requirements(settings.require)
-        required = {rule.metric: metric_named(rule.metric) for rule in requirements}
+        settings.check_together()
+        chosen = select(settings.metrics)
+        requirements = parse_requirements(settings.require, chosen)
+        required = {rule.metric: rule.of for rule in requirements}
         # Keyframes flatter an encode, so a rule on a heavy metric is judged on fair samples.
         sample = settings.sample or ("interval" if any(m.heavy for m in required.values()) else "keyframes")
         return cls(
             settings,
-            select(settings.metrics) | required,
+            chosen | required,
             requirements,
             sample,
             settings.threads or usable_cores(),
             load_profile(settings.profile),
+            tuple(metric.digest for metric in chosen.values() if metric.digest),
         )
 
     @cached_property
@@ -61,5 +65,10 @@ class Plan:
         return graded(finding, {**self.profile.severity, **self.settings.severity})
 
     def describe(self) -> dict[str, Any]:
-        decided = {"metrics": list(self.metrics), "sample": self.sample, "threads": self.threads}
+        decided: dict[str, Any] = {
+            "metrics": list(self.metrics),
+            "sample": self.sample,
+            "threads": self.threads,
+        }
+        decided |= {} if self.settings.display_size else {"ppd": self.settings.ppd or USUAL_PPD}
         return asdict(self.settings) | decided | {"require": [str(rule) for rule in self.requirements]}

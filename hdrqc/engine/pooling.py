@@ -1,38 +1,18 @@
 """Scores over time, kept compactly, and their statistics."""
 
 import math
-import re
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats
-from hdrqc.engine.scorer import FrameScores, capped
+from hdrqc.engine.scorer import FrameScores
 from hdrqc.media.frame import TIME_SLACK
 from hdrqc.metrics.metric import PSNR_CAP, Metric
-
-_PERCENTILES = (1, 5, 50, 95, 99)
-STATS = (
-    "count",
-    "mean",
-    "harmonic_mean",
-    "std",
-    "min",
-    "max",
-    *(f"p{p}" for p in _PERCENTILES),
-    "worst_second",
-)
-PSNR_STATS = (*STATS, "overall")
-ANY_STAT = re.compile("|".join([*PSNR_STATS, "worst", r"share_\d+"]))
-
-
-def stats_of(metric: Metric) -> tuple[str, ...]:
-    if metric.categories:
-        return "count", "worst", *(f"share_{label}" for label in sorted(metric.categories))
-    return PSNR_STATS if metric.unit == "dB" else STATS
+from hdrqc.metrics.stats import PERCENTILES
 
 
 class Series(NamedTuple):
@@ -84,15 +64,25 @@ def statistics(metric: Metric, times: Floats, raw: Floats, end: float) -> tuple[
     if values.min() >= 0:
         stats["harmonic_mean"] = float(1 / np.mean(1 / values)) if values.all() else 0.0
     stats |= {"std": float(values.std()), "min": float(values.min()), "max": float(values.max())}
-    percentiles = np.percentile(values, _PERCENTILES)
-    stats |= {f"p{p}": float(value) for p, value in zip(_PERCENTILES, percentiles, strict=True)}
+    percentiles = np.percentile(values, PERCENTILES)
+    stats |= {f"p{p}": float(value) for p, value in zip(PERCENTILES, percentiles, strict=True)}
     stats["worst_second"] = worst_mean
     if values.min() == values.max():  # Rounding must not make a perfect score fail `>=100`.
         stats |= {stat: stats["min"] for stat in stats if stat not in ("count", "std")} | {"std": 0.0}
     if metric.unit == "dB":
         squared_error = float(np.mean(10 ** (-raw / 10)))
         stats["overall"] = min(-10 * math.log10(squared_error), PSNR_CAP) if squared_error else PSNR_CAP
+    if metric.segments:
+        stats["overall"] = metric.segments.overall(values)
     return stats, worst_start
+
+
+def fused(metric: Metric, stats_by_name: Callable[[str], Mapping[str, float]]) -> dict[str, float]:
+    """A model's `overall`, if it has one."""
+    if not metric.fusion:
+        return {}
+    value = metric.fusion.combine([stats_by_name(name).get(stat) for _, name, stat in metric.fusion.inputs])
+    return {} if value is None else {"overall": value}
 
 
 class ScoreTable(Sequence[FrameScores]):
@@ -124,7 +114,7 @@ class ScoreTable(Sequence[FrameScores]):
         if isinstance(row, slice):
             return [self[k] for k in range(len(self))[row]]
         raw = {name: column[row] for name, column in self._columns.items() if not math.isnan(column[row])}
-        scores = {name: capped(self.metrics[name], value) for name, value in raw.items()}
+        scores = {name: self.metrics[name].capped(value) for name, value in raw.items()}
         return FrameScores(
             self._refs[row], self._dists[row], self._times[row], scores, raw, self._dist_times[row]
         )
@@ -154,5 +144,6 @@ class ScoreTable(Sequence[FrameScores]):
         if not rows.size:
             return {"count": 0}, None
         stats, worst_start = statistics(metric, times[rows], column[rows], end_of(times))
+        stats |= fused(metric, lambda other: self.pool(other)[0])
         worst_row = rows[np.argmax(metric.badness(all_capped(metric, column[rows])))]
         return stats, Worst(self[int(worst_row)], worst_start)

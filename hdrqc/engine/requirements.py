@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
-from hdrqc.engine.pooling import ANY_STAT, stats_of
 from hdrqc.errors import UsageError, unknown
-from hdrqc.metrics.table import metric_named, plain
+from hdrqc.metrics.metric import SHARE, Metric
+from hdrqc.metrics.stats import split_stat, stats_of
+from hdrqc.metrics.table import is_model, metric_named, plain
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Requirement:
     stat: str
     operator: str
     bound: float
+    of: Metric = field(compare=False, repr=False)
 
     def __str__(self) -> str:
         return f"{self.metric}.{self.stat}{self.operator}{self.bound:.15g}"
@@ -37,43 +40,46 @@ class Requirement:
         """By how much the rule is met. Categories go by their order of merit, and not by their numbers."""
         above = value - self.bound
         if self.stat == "worst":
-            badness = metric_named(self.metric).badness
-            above = badness(self.bound) - badness(value)
+            above = self.of.badness(self.bound) - self.of.badness(value)
         return above if self.operator == ">=" else -above
 
 
-def _split(subject: str) -> tuple[str, str]:
-    """Into metric and statistic. A metric's own name may hold a dot, as `vif@itp.pq` does."""
-    name, _, stat = subject.rpartition(".")
-    if not name:
-        return subject, ""
-    if not ANY_STAT.fullmatch(stat):
-        try:
-            metric_named(name)
-        except UsageError:
-            return (subject, "") if "@" in name else (name, stat)
-    return name, stat
+def _split(subject: str, chosen: Mapping[str, Metric]) -> tuple[str, str]:
+    """As `split_stat`, but a misspelt statistic is still taken for one, for the sake of the message."""
+    name, stat = split_stat(subject)
+    if stat or "." not in name or is_model(name):
+        return name, stat
+    for parts in ((subject, ""), subject.rpartition(".")[::2]):
+        with suppress(UsageError):
+            metric_named(parts[0], chosen)
+            return parts
+    return (subject, "") if "@" in name else parts
 
 
-def _parse(rule: str) -> Requirement:
+def _parse(rule: str, chosen: Mapping[str, Metric]) -> Requirement:
     parts = re.fullmatch(r"([^<>=]+)(>=|<=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", rule)
     if not parts or not math.isfinite(float(parts[3])):
         raise UsageError(
             f"{rule!r} is not a rule such as 'pq_psnr.mean>=40' or 'delta_e_itp.p95<=8' (quote it in a shell)"
         )
-    name, stat = _split(plain(parts[1]))
-    metric = metric_named(name)
-    stats, labels = stats_of(metric), list(metric.categories or ())
-    if labels and (stat not in stats or (stat == "worst" and float(parts[3]) not in labels)):
+    name, stat = _split(plain(parts[1]), chosen)
+    metric = metric_named(name, chosen)
+    stats, labels, bound = stats_of(metric), list(metric.categories or ()), float(parts[3])
+    if labels and (stat not in stats or (stat == "worst" and (bound not in labels or parts[2] == "<="))):
         raise UsageError(
             f"{name} is a label ({metric.span()}), and has no mean; "
             f"write a rule such as '{name}.worst>={labels[-2]}' or '{name}.share_{labels[0]}<=0.01'"
         )
     if stat and stat not in stats:
         raise unknown(f"statistic of {name}", stat, stats)
-    return Requirement(name, stat or "mean", parts[2], float(parts[3]))
+    if (metric.unit == SHARE or labels) and stat not in ("count", "worst") and not 0 <= bound <= 1:
+        raise UsageError(f"{rule!r}: a share runs from 0 to 1, so {bound:g}% is {bound / 100:g}")
+    return Requirement(name, stat or "mean", parts[2], bound, metric)
 
 
-def parse_requirements(rules: str | Iterable[str]) -> list[Requirement]:
+def parse_requirements(
+    rules: str | Iterable[str], chosen: Mapping[str, Metric] | None = None
+) -> list[Requirement]:
+    """A rule may name any metric, and any model among those that were `chosen`."""
     texts = [rules] if isinstance(rules, str) else rules
-    return [_parse(rule) for text in texts for rule in text.split(",")]
+    return [_parse(rule, chosen or {}) for text in texts for rule in text.split(",")]

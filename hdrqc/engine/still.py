@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import Job, Scorer
+from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import InputError
 from hdrqc.media import geometry
@@ -52,4 +53,5 @@ def score_decoded(
         sizes = " and ".join("{}x{}".format(*frame.picture.size) for frame in (ref, dist))
         raise InputError(NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one")
     before, after = (_frames([one, decoded[1]], options)[0] if one else None for one in neighbours)
-    return dict(Scorer(plan.metrics, plan.display).score(Job(ref, dist, True, (before, after))).scores)
+    scores = Scorer(plan.metrics, plan.display).score(Job(ref, dist, True, (before, after)))
+    return dict(next(Segmenter(plan.metrics, 1).scored([scores])).scores)

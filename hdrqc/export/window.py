@@ -2,15 +2,19 @@
 
 import threading
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hdrqc.color.arrays import Floats
-from hdrqc.engine.pooling import all_capped, end_of, statistics
+from hdrqc.engine.pooling import all_capped, end_of, fused, statistics
 from hdrqc.engine.requirements import Requirement
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.metrics.metric import Metric
+
+SEGMENT_GAP = 20.0
+"""Seconds from one of the monitor's segments for the temporal metrics to the next."""
 
 
 class Recent:
@@ -62,7 +66,9 @@ class Window:
         self._metrics = metrics
         # A short window is often between two samples of a heavy metric.
         self._scores = {
-            name: Recent(seconds, 2 * sample_gap + 1 if metric.heavy else 0)
+            name: Recent(
+                seconds, 2 * (SEGMENT_GAP if metric.segments else sample_gap) + 1 if metric.heavy else 0
+            )
             for name, metric in metrics.items()
         }
         self.clearings = 0
@@ -87,12 +93,18 @@ class Window:
 
     def judge(self, rules: Iterable[Requirement], now: float) -> dict[str, bool]:
         """A rule whose metric has no score is neither met nor failed."""
-        met, pooled = {}, {}
+
+        @cache
+        def stats_by_name(name: str) -> dict[str, float]:
+            metric, (times, raw) = self._metrics[name], self._scores[name].columns(now)
+            if not raw.size:
+                return {}
+            times = np.maximum.accumulate(times)
+            return statistics(metric, times, raw, end_of(times))[0]
+
+        met = {}
         for rule in rules:
-            times, raw = self._scores[rule.metric].columns(now)
-            if raw.size:
-                if rule.metric not in pooled:
-                    times = np.maximum.accumulate(times)
-                    pooled[rule.metric] = statistics(self._metrics[rule.metric], times, raw, end_of(times))[0]
-                met[str(rule)] = rule.judge(pooled).met
+            stats = stats_by_name(rule.metric) | fused(rule.of, stats_by_name)
+            if stats_by_name(rule.metric) and (rule.stat in stats or not rule.of.fusion):
+                met[str(rule)] = rule.judge({rule.metric: stats}).met
         return met

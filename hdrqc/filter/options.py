@@ -1,5 +1,6 @@
 """The options of hdrqc as a filter, in any host."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -90,8 +91,8 @@ def check_one_input(values: Mapping[str, Any]) -> None:
         )
 
 
-def parse_option(key: str, text: str, table: Iterable[Option]) -> tuple[str, Any]:
-    """The option's own key, and its value."""
+def parse_option(key: str, text: str, table: Iterable[Option], *, models: bool = False) -> tuple[str, Any]:
+    """The option's own key, and its value. With `models`, a rule may name a metric that is not known yet."""
     known, key = options.by_key(table), _ALIASES.get(key, key).replace("-", "_")
     if key in ("shortest", "repeatlast", "eof_action"):
         raise UsageError(f"hdrqc needs no {key}: it never repeats a frame, and reports those left over")
@@ -103,7 +104,7 @@ def parse_option(key: str, text: str, table: Iterable[Option]) -> tuple[str, Any
     value = [option.parse(part) for part in text.split("|")] if option.repeats else option.parse(text)
     if option in options.SCORING + options.DISPLAY:
         alone = options.combine({key: value})[0]
-        if option not in options.INTENT:  # Thresholds are held against each other once all are known.
+        if option not in options.VIEWING and not (key == "require" and models):  # Those depend on others.
             Plan.of(alone)
     return key, value
 
@@ -123,7 +124,7 @@ def _with_bare_colons(pairs: Iterable[tuple[Token, Token | None]]) -> list[tuple
 def read_arguments(whole: str, arguments: Token, table: Iterable[Option]) -> dict[str, Any]:
     """From `key=value:key=value`, a part of the text `whole`."""
     values: dict[str, Any] = {}
-    previous = ""
+    previous, models = "", bool(re.search(r"metrics=[^=]*\.json|config=", arguments.text, re.I))
     for word, text in _with_bare_colons(split_options(whole, arguments)):
         is_known = _ALIASES.get(word.text, word.text).replace("-", "_") in options.by_key(table)
         try:
@@ -134,7 +135,7 @@ def read_arguments(whole: str, arguments: Token, table: Iterable[Option]) -> dic
                     else ""
                 )
                 raise UsageError(f"{word.text!r} is not an option as KEY=VALUE{hint}")
-            previous, value = parse_option(word.text, text.text if text else "", table)
+            previous, value = parse_option(word.text, text.text if text else "", table, models=models)
         except UsageError as error:
             raise PlacedError(str(error), whole, text.at if text and is_known else word.at) from None
         values[previous] = values.get(previous, []) + value if isinstance(value, list) else value
@@ -146,7 +147,9 @@ def of_properties(given: Mapping[str, str | None]) -> tuple[FilterOptions, int]:
     rest = given.get("options") or ""
     values = read_arguments(rest, Token(rest, range(len(rest) + 1)), OF_ANY_HOST)
     values |= dict(
-        parse_option(key, text, OF_ANY_HOST) for key, text in given.items() if text and key != "options"
+        parse_option(key, text, OF_ANY_HOST, models=True)
+        for key, text in given.items()
+        if text and key != "options"
     )
     if (count := values.get("inputs", 2)) == 1:
         check_one_input(values)

@@ -18,13 +18,15 @@ def cubic(distance: Floats) -> Floats:
     return np.where(t <= 1, (1.5 * t - 2.5) * t * t + 1, ((2.5 - 0.5 * t) * t - 4) * t + 2) * (t < 2)
 
 
-def _taps(positions: Floats, size: int, method: str, widen: float = 1.0) -> Taps:
-    """Interpolate `size` samples at `positions`, repeating the edge samples."""
+def _taps(positions: Floats, size: int, method: str, widen: float = 1.0, *, mirrors: bool = False) -> Taps:
+    """Interpolate `size` samples at `positions`, repeating the edge samples or mirroring the edges."""
     reach = int(np.ceil(2 * widen)) if method == "bicubic" else 1
     sources = np.floor(positions)[:, None] + np.arange(1 - reach, reach + 1)
     distance = (positions[:, None] - sources) / widen
     weights = cubic(distance) if method == "bicubic" else 1 - abs(distance)
     weights /= weights.sum(axis=1, keepdims=True)
+    if mirrors:
+        sources = np.minimum(sources % (2 * size), -(sources + 1) % (2 * size))
     return Taps(np.clip(sources, 0, size - 1).astype(np.int32), weights.astype(f32))
 
 
@@ -51,6 +53,12 @@ def resize_taps(length: int, size: int, first: float, pitch: float) -> Taps:
     return _taps(first + pitch * np.arange(length, dtype=np.float64), size, "bicubic", max(pitch, 1.0))
 
 
+@lru_cache(maxsize=256)
+def _matlab_taps(length: int, size: int) -> Taps:
+    pitch = size / length
+    return _taps((np.arange(length) + 0.5) * pitch - 0.5, size, "bicubic", max(pitch, 1.0), mirrors=True)
+
+
 @kernel
 def _resize(plane: Samples, rows: Taps, columns: Taps, level: f32, row: Floats32, out: Floats32) -> None:
     for y in range(out.shape[0]):
@@ -67,3 +75,10 @@ def resize(plane: NDArray[Any], rows: Taps, columns: Taps) -> Floats32:
     # Filtering around one of its own values keeps a flat plane exactly flat.
     _resize(samples(plane), rows, columns, f32(plane[0, 0]), np.empty(plane.shape[1], f32), out)
     return out
+
+
+def imresize(plane: NDArray[Any], shape: tuple[int, ...]) -> Floats32:
+    """As MATLAB's does it, with which the vision models were made."""
+    if plane.shape == shape:
+        return np.asarray(plane, f32)
+    return resize(plane, *(_matlab_taps(*sides) for sides in zip(shape, plane.shape, strict=True)))

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import stat
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -211,3 +212,15 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
     return Location(
         name, target, form, settings, can_reopen=status is not None, path=path if status else None
     )
+
+
+def located(text: str, folder: Path) -> str:
+    """A path in a table, from its folder. Windows and macOS may have spelt it their way."""
+    if is_url(text):
+        return text
+    spellings = [
+        text,
+        text.replace("\\", "/").replace("\xa0", " "),
+        *(unicodedata.normalize(form, text) for form in ("NFC", "NFD")),
+    ]
+    return str(next((folder / one for one in spellings if os.path.lexists(folder / one)), folder / text))

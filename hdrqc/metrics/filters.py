@@ -52,6 +52,14 @@ def scharr_magnitude(picture: Floats) -> Floats:
     return np.asarray(np.sqrt(gx * gx + gy * gy) / 16)
 
 
+def spatial_information(plane: Floats32) -> float:
+    """ITU-T P.910's: the spread of the Sobel gradient."""
+    along_rows = plane[:, :-2] + 2 * plane[:, 1:-1] + plane[:, 2:]
+    along_columns = plane[:-2] + 2 * plane[1:-1] + plane[2:]
+    down, across = along_rows[2:] - along_rows[:-2], along_columns[:, 2:] - along_columns[:, :-2]
+    return float(np.sqrt(down * down + across * across).std(dtype=np.float64))
+
+
 def strips(*planes: Array, multiple: int = 1) -> Iterator[list[Array]]:
     """The same few rows of each, a `multiple` at a time."""
     height, width = planes[0].shape[-2:]

@@ -99,9 +99,11 @@ def _metric(name: str, summary: str, measure: Callable[["Pair"], float], **trait
     )
 
 
-def _of_picture(name: str, summary: str, bits: int, less: int = 0) -> Metric:
+def _of_picture(name: str, summary: str, bits: int, less: int = 0, **traits: object) -> Metric:
     about = f"Share of the picture {summary}"
-    return _metric(f"intent_{name}", about, lambda pair: _share(pair, bits, less), unit=SHARE, decimals=4)
+    return _metric(
+        f"intent_{name}", about, lambda pair: _share(pair, bits, less), unit=SHARE, decimals=4, **traits
+    )
 
 
 METRICS = (
@@ -113,7 +115,13 @@ METRICS = (
     ),
     _metric("intent_category", "How visible and how wide the change is", category, categories=CATEGORIES),
     _of_picture("changed", "that is visibly changed", COLOUR | LUMINANCE),
-    _of_picture("slight", "that is changed slightly, and no more", COLOUR | LUMINANCE, less=SIGNIFICANT),
+    _of_picture(
+        "slight",
+        "that is changed slightly, and no more",
+        COLOUR | LUMINANCE,
+        less=SIGNIFICANT,
+        turns_back="falls again as damage becomes significant; intent_changed counts both",
+    ),
     _of_picture("significant", "that is changed significantly", SIGNIFICANT),
     _of_picture("colour", "whose colour is changed", COLOUR),
     _of_picture("luminance", "whose luminance is changed", LUMINANCE),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def _ssim(pair: Pair) -> Floats32:
     """The picture is mirrored at its edges, so that every pixel has a value. Variances need float64."""
     bell, (height, width) = gaussian(WINDOW, 1.5), pair.shape
     c1, c2 = ((share * INTENSITY.peak) ** 2 for share in (0.01, 0.03))
-    padded = [np.pad(plane, WINDOW // 2, "symmetric") for plane in pair.plane(INTENSITY)]
+    padded = [np.pad(pair.intensity(side), WINDOW // 2, "symmetric") for side in (0, 1)]
     out, band = np.empty((height, width), np.float32), 16
     for top in range(0, height, band):
         a, b = (plane[top : top + band + WINDOW - 1].astype(np.float64) for plane in padded)
@@ -69,4 +70,11 @@ _ALWAYS = (
 
 
 def maps_for(metrics: Iterable[Metric]) -> list[Map]:
-    return list(_ALWAYS)
+    """HDR-VDP-2's takes seconds, and so comes only with its metric."""
+    maps = list(_ALWAYS)
+    for name in dict.fromkeys(one.name for one in metrics if one.name in ("hdr_vdp2", "hdr_vdp2_i")):
+        from hdrqc.metrics.vision.entries import VDP_PLANES, probability
+
+        title, labels = f"Chance of being seen ({name})", ("0", "25%", "50%", "75%", "100%")
+        maps.append(Map(name, title, partial(probability, plane=VDP_PLANES[name]), labels, (0, 1)))
+    return maps

@@ -1,10 +1,11 @@
 """What a metric declares about itself. It knows nothing of sampling, pooling or output."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from hdrqc.color.arrays import Floats32
+from hdrqc.color.arrays import Floats, Floats32
 
 if TYPE_CHECKING:
     from hdrqc.media.signal import Signal
@@ -47,6 +48,37 @@ class Traits:
         return self.range or usual or ("" if self.higher_is_better else "0 and up")
 
 
+class Segments(NamedTuple):
+    """How a temporal metric scores runs of consecutive pairs, which do not overlap."""
+
+    seconds: float
+    take: Callable[["Pair"], Any]
+    """Quick: what it needs of a pair, so that the pictures can go."""
+    observe: Callable[[Any], Any]
+    """Slow, and on any thread: from that, the little that is kept until the segment ends."""
+    conclude: Callable[[Sequence[Any]], float]
+    overall: Callable[[Floats], float]
+    """The whole clip's score, from its segments'."""
+
+    def length(self, rate: float) -> int:
+        """In frames. A rate from rounded timestamps may be a hair too high."""
+        return max(1, math.ceil(self.seconds * rate - 0.02))
+
+    def held_still(self, observed: Any) -> float:
+        return self.conclude([observed] * self.length(25))
+
+    def of_still(self, pair: "Pair") -> float:
+        return self.held_still(self.observe(self.take(pair)))
+
+
+class Fusion(NamedTuple):
+    """A model of other metrics' statistics. Its `overall` is made from theirs, as it was in training."""
+
+    inputs: Sequence[tuple["Metric", str, str]]
+    """Each metric, with its name and the statistic."""
+    combine: Callable[[Sequence[float | None]], float | None]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Metric(Traits):
     """A metric with a plain name. `measure` returns None where its formula is undefined."""
@@ -59,7 +91,7 @@ class Metric(Traits):
     """The `KERNEL@PLANE` that it is a name for."""
     plane: str = ""
     """The plane that it reads, which can go once all such metrics have run."""
-    is_temporal: bool = False
+    reads_neighbours: bool = False
     """It reads `Pair.neighbours`."""
     signal_caveat: Callable[["Signal", "Signal"], str | None] | None = None
     """Given both inputs' signals, what a reader of the scores should know."""
@@ -67,6 +99,27 @@ class Metric(Traits):
     """Channels with a negative weight."""
     categories: Mapping[int, str] | None = field(default=None, hash=False)
     """If its scores are labels and not amounts: each with its meaning, from worst to best."""
+
+    segments: Segments | None = None
+    """Makes it temporal. `measure` then serves only for stills."""
+    fusion: Fusion | None = field(default=None, hash=False)
+    is_feature: bool = False
+    """It is for training, more than for reading."""
+    is_linear: bool = False
+    """Its scores move about evenly with quality, and do not crowd towards a limit."""
+    turns_back: str = ""
+    """Why it does not keep getting worse with the damage, if it does not."""
+    digest: str = ""
+    """Of the file that it came from, since its name says nothing of what is in that."""
+
+    def capped(self, score: float) -> float:
+        """As it is reported."""
+        return min(score, PSNR_CAP) if self.unit == "dB" else int(score) if self.categories else score
+
+    def is_flawless(self, score: float) -> bool:
+        if self.categories:
+            return score == list(self.categories)[-1]
+        return score == (PSNR_CAP if self.unit == "dB" else self.top if self.higher_is_better else 0)
 
     def badness(self, scores: Any) -> Any:
         """For one score or an array of them, a number that is highest for the worst."""
@@ -112,6 +165,10 @@ class AnyKernel(Traits):
 
     def score(self, pair: "Pair", plane: Plane) -> float | None:
         raise NotImplementedError
+
+    def channels(self, plane: Plane) -> list[Metric]:
+        """The scores that it weighs together, as `NAME@PLANE.CHANNEL`."""
+        return []
 
     def on(self, plane: Plane) -> Metric:
         traits = {one.name: getattr(self, one.name) for one in fields(Traits)}

@@ -16,7 +16,7 @@ from hdrqc.media.geometry import resized
 from hdrqc.metrics.conversion import light_of, side_of
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.filters import downscaled
-from hdrqc.metrics.metric import Plane
+from hdrqc.metrics.metric import Metric, Plane
 from hdrqc.metrics.scratch import scratch
 from hdrqc.metrics.table import plane_named
 
@@ -136,6 +136,10 @@ class Pair:
             self._made[key] = make()
         made: T = self._made[key]
         return made
+
+    def score(self, metric: Metric) -> float | None:
+        """For a model to share with the report."""
+        return self.once(("score", metric.name, metric.digest), lambda: metric.measure(self))
 
     def luminance(self, side: int) -> Floats32:
         """Luminance in cd/m2."""

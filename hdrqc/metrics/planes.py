@@ -53,7 +53,7 @@ def tmg2_curve(pair: "Pair") -> Curve:
     return pair.once("tmg2", make)
 
 
-def _absolute(name: str, summary: str, encode: Callable[[Floats], Floats], peak: float = 0) -> Plane:
+def absolute(name: str, summary: str, encode: Callable[[Floats], Floats], peak: float = 0) -> Plane:
     return Plane(
         name=name,
         summary=summary,
@@ -88,9 +88,9 @@ PLANES = (
     PQ_NCL,
     PQ_CL,
     INTENSITY,
-    _absolute("pu21", "PU21 (banding and glare) of luminance; Mantiuk and Azimi 2021", pu21.encode, 256),
-    _absolute("pu08", "PU of luminance, the analytic curve; Aydin et al. 2008", pu08.encode),
-    _absolute("tpt", "The trained transform of luminance; Ye et al. 2018", tpt.encode),
+    absolute("pu21", "PU21 (banding and glare) of luminance; Mantiuk and Azimi 2021", pu21.encode, 256),
+    absolute("pu08", "PU of luminance, the analytic curve; Aydin et al. 2008", pu08.encode),
+    absolute("tpt", "The trained transform of luminance; Ye et al. 2018", tpt.encode),
     _relative("hlg", "The inverse HLG EOTF of luminance", hlg_curve),
     _relative("tmg2", "A power of luminance, adapted to the reference; Sugito et al. 2022", tmg2_curve),
 )

@@ -53,7 +53,8 @@ def differences(pair: Pair, space: ColourSpace) -> Floats32:
     """At each pixel."""
 
     def make() -> Floats32:
-        seen = pair.once("as seen", lambda: [_as_seen(pair.light(side), pair.display.ppd) for side in (0, 1)])
+        ppd = pair.display.pixels_per_degree(pair.reference.picture)
+        seen = pair.once("as seen", lambda: [_as_seen(pair.light(side), ppd) for side in (0, 1)])
         colours = (downscaled(space.from_light(light), pair.display.downscale) for light in seen)
         return np.concatenate([distance(*parts) for parts in strips(*colours)])
 

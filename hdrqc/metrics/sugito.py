@@ -79,14 +79,30 @@ class WeightedKernel(AnyKernel):
 
     def score(self, pair: Pair, plane: Plane) -> float | None:
         weights, total = WEIGHTS[plane.name][self.column], 0.0
-        for weight, ref, dist in zip(weights, *pair.plane(plane), strict=True):
-            score = self.measure(ref, dist, plane.peak)
-            if score is None and abs(ref - dist).max() < _ROUNDING:
-                score = self.measure(ref, ref, plane.peak)
-            if score is None or score > _ABSURD * (self.top or 1):
+        for channel, weight in enumerate(weights):
+            if (score := self._of_channel(pair, plane, channel)) is None:
                 return None
             total += weight * score
         return total / (weights[0] + weights[1] + weights[2])
+
+    def _of_channel(self, pair: Pair, plane: Plane, channel: int) -> float | None:
+        ref, dist = (one[channel] for one in pair.plane(plane))
+        score = self.measure(ref, dist, plane.peak)
+        if score is None and abs(ref - dist).max() < _ROUNDING:
+            score = self.measure(ref, ref, plane.peak)
+        return None if score is None or score > _ABSURD * (self.top or 1) else score
+
+    def channels(self, plane: Plane) -> list[Metric]:
+        whole = super().on(plane)
+        return [
+            replace(
+                whole,
+                name=f"{whole.name}.{letter.lower()}",
+                summary=f"{self.name} of {letter} alone, on {plane.name}",
+                measure=partial(self._of_channel, plane=plane, channel=channel),
+            )
+            for channel, letter in enumerate(_SPACES[plane.name.partition(".")[0]][0])
+        ]
 
     def on(self, plane: Plane) -> Metric:
         channels = zip(

@@ -1,7 +1,9 @@
 """The one table of metrics. Every kernel works on every plane, as `KERNEL@PLANE`."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
@@ -9,6 +11,7 @@ from importlib.metadata import entry_points
 from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics import delta_e_itp, fsim, planes, psnr, ssim, vifp
 from hdrqc.metrics.metric import AnyKernel, Kernel, Metric, Plane
+from hdrqc.metrics.stats import split_stat, stats_of
 
 Entry = Metric | AnyKernel | Plane
 
@@ -33,6 +36,10 @@ SETS: Mapping[str, tuple[str, ...]] = {
         *("fsim@ictcp", "delta_e_s@ictcp"),  # Rousselot
         "srsim@pq_ncl",  # Costa
     ),
+    "fusion_features": ("hdr_vdp2", "fsim@jzazbz", "mcs5_az", "mcs5_bz", "si_jz"),
+    "vdp_colour_features": tuple(
+        f"vdp_{channel}{band}" for channel in ("y", "ct", "cp") for band in range(1, 10)
+    ),
 }
 ENTRY_POINT_GROUP = "hdrqc.metrics"
 
@@ -44,6 +51,7 @@ def built_in() -> tuple[Entry, ...]:
         colour_ssim,
         delta_e,
         essim,
+        features,
         fsimc,
         gmsd,
         gsim,
@@ -57,6 +65,7 @@ def built_in() -> tuple[Entry, ...]:
         vif,
         vmaf,
     )
+    from hdrqc.metrics.vision import entries as vision
 
     return (
         *_USUAL,
@@ -69,6 +78,8 @@ def built_in() -> tuple[Entry, ...]:
         *colour_ssim.KERNELS,
         *jvet.METRICS,
         *vmaf.METRICS,
+        *vision.METRICS,
+        *features.METRICS,
         *spaces.SPACES,
         *sugito.ENTRIES,
     )
@@ -120,6 +131,21 @@ def every_name(table: Sequence[Entry]) -> list[str]:
     return [one.name for one in table if isinstance(one, Metric)] + [name for name, *_ in _products(table)]
 
 
+def _channels(name: str) -> dict[str, Metric]:
+    """Of a `KERNEL@SPACE.CURVE`."""
+    products = _products(built_in(), name.partition("@")[0]) if "." in name else ()
+    return {
+        one.name: one
+        for product, kernel, plane in products
+        if product == name
+        for one in kernel.channels(plane)
+    }
+
+
+def is_model(name: str) -> bool:
+    return name.lower().endswith(".json")
+
+
 def _refusal(name: str) -> str:
     kernel, _, plane = name.partition("@")
     fitting = ", ".join(plane.name for *_, plane in _products(entries(), kernel))
@@ -127,6 +153,10 @@ def _refusal(name: str) -> str:
         return f"{kernel} needs a plane, as in {next(_products(entries(), kernel))[0]}; choose from {fitting}"
     if fitting and any(isinstance(one, Plane) and one.name == plane for one in entries()):
         return f"{kernel} does not work on {plane}; choose from {fitting}"
+    if is_model(name):
+        return "a model's file goes in -m, and a rule names it without its folder or .json"
+    if channels := _channels(name.rpartition(".")[0]):
+        return f"{name.rpartition('.')[2]} is not a channel; choose from {', '.join(channels)}"
     if name in SETS:
         return f"{name} is a set; name one of {', '.join(SETS[name])}"
     known = [*SETS, *every_name(entries())]
@@ -137,8 +167,11 @@ def _refusal(name: str) -> str:
     return f"unknown metric {name!r}; `hdrqc metrics` lists them, and the sets are {', '.join(SETS)}"
 
 
-def metric_named(name: str) -> Metric:
+def metric_named(name: str, chosen: Mapping[str, Metric] | None = None) -> Metric:
+    """A model is known only among the metrics that were `chosen`."""
     name = plain(name)
+    if found := (chosen or {}).get(name) or _channels(name.rpartition(".")[0]).get(name):
+        return found
     for table in _tables():
         for entry in table:
             if isinstance(entry, Metric) and name in (entry.name, entry.same_as):
@@ -156,11 +189,52 @@ def plane_named(name: str) -> Plane:
     return known[plain(name)]
 
 
+def feature_named(column: str) -> tuple[Metric, str, str]:
+    """The metric, its name and its statistic, for a column such as those of a batch's summary."""
+    name, stat = split_stat(plain(column))
+    try:
+        metric = metric_named(name)
+    except UsageError:
+        raise UsageError(f"hdrqc does not compute its feature {column!r}") from None
+    if (stat or "mean") not in stats_of(metric):
+        raise UsageError(f"hdrqc does not compute its feature {column!r}")
+    return metric, name, stat or "mean"
+
+
+def words_of(names: str | Iterable[str]) -> list[str]:
+    """A text may hold several names. A model's path may hold spaces, and if it stands alone, anything."""
+    words: list[str] = []
+    for text in [names] if isinstance(names, str | os.PathLike) else names:
+        text = os.fspath(text)
+        is_one_file = is_model(text) and os.path.exists(text)  # noqa: PTH110
+        for part in [text] if is_one_file else map(str.strip, re.split("[,|]", text)):
+            words += [part] if is_model(part) else map(plain, part.split())
+    return words
+
+
+def _model(path: str) -> Metric:
+    from hdrqc.metrics.models import load_model
+
+    model = load_model(path, feature_named)
+    is_taken = model.name in {*SETS, "color", *(one.name for one in entries())}
+    return replace(model, name=f"{model.name}_model") if is_taken else model
+
+
 def select(names: str | Iterable[str]) -> dict[str, Metric]:
-    """Metrics by the names asked for. Sets are spelled out, and a text may hold several names."""
-    text = names if isinstance(names, str) else ",".join(names)
-    asked = [plain(name) for name in re.split(r"[,|\s]+", text) if name]
-    if not asked:
+    """Metrics by the names asked for, with sets spelled out. A model goes by the name of its file."""
+    chosen: dict[str, Metric] = {}
+    for word in words_of(names):
+        if is_model(word):
+            model = _model(word)
+            if chosen.setdefault(model.name, model).digest != model.digest:
+                raise UsageError(f"two models would both be named {model.name}; rename {word}")
+            chosen |= {name: metric for metric, name, _ in (model.fusion.inputs if model.fusion else ())}
+        elif word.endswith(".channels") and (channels := _channels(word.removesuffix(".channels"))):
+            chosen |= channels
+        else:
+            chosen |= {
+                name: metric_named(name) for name in SETS.get("colour" if word == "color" else word, (word,))
+            }
+    if not chosen:
         raise UsageError("no metric is named; try -m fast")
-    spelled = (name for word in asked for name in SETS.get("colour" if word == "color" else word, (word,)))
-    return {name: metric_named(name) for name in spelled}
+    return chosen

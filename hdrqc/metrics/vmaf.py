@@ -101,7 +101,7 @@ _VERIFIED = "FFmpeg's libvmaf filter, on every frame"
 _of_model = partial(
     Metric,
     heavy=False,
-    is_temporal=True,
+    reads_neighbours=True,
     undefined_on=_WRONG_SIZE,
     signal_caveat=_vmaf_caveat,
     top=100,

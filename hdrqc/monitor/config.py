@@ -59,7 +59,9 @@ class MonitorConfig:
     streams: list[StreamConfig]
 
 
-def _settings(items: Mapping[str, Item], own_keys: tuple[str, ...]) -> dict[str, Any]:
+def _settings(
+    items: Mapping[str, Item], own_keys: tuple[str, ...], shared: Mapping[str, Any]
+) -> dict[str, Any]:
     """What can be set for all streams at the top, and for one stream in its entry."""
     values = options.read_options(items, _OF_A_STREAM, (*own_keys, *_TIMES, "severity"))
     for key, (_, limit) in _TIMES.items():
@@ -71,9 +73,10 @@ def _settings(items: Mapping[str, Item], own_keys: tuple[str, ...]) -> dict[str,
                 values[key] = math.nan
             if not (0 < values[key] <= limit or (key == "max_delay" and values[key] == 0)):
                 raise items[key].error(f"{key} must be a number of seconds up to {limit:g}, not {text!r}")
+    metrics = {"metrics": values.get("metrics", shared.get("metrics", "default"))}
     for key in values.keys() & {"require", "profile"}:
         try:
-            Plan.of(options.combine({key: values[key]})[0])
+            Plan.of(options.combine(metrics, {key: values[key]})[0])
         except UsageError as error:
             raise items[key].error(error) from None
     return values
@@ -122,7 +125,7 @@ def _url(key: str, item: Item) -> str:
 
 def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConfig:
     items = entry.mapping("a stream")
-    own = _settings(items, ("name", "url", "reference"))
+    own = _settings(items, ("name", "url", "reference"), shared)
     for key in ("name", "url"):
         if key not in items or not items[key].value:
             raise entry.error(f"this stream has no {key}")
@@ -149,7 +152,7 @@ def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConf
 def load_monitor_config(path: str) -> MonitorConfig:
     written = load_config(path)
     items = {key: _expanded(item) for key, item in written.items()}
-    shared = _settings(items, ("listen", "streams"))
+    shared = _settings(items, ("listen", "streams"), {})
     listen = items.get("listen")
     text = listen.text("listen") if listen and listen.value else DEFAULT_LISTEN
     try:

@@ -118,7 +118,7 @@ class Pairing:
             self._delays.append(ref.take.age(reference.time) - dist.take.age(frame.time))
             feeds.delay, feeds.is_aligned, feeds.finder.trusts_usual = median(self._delays), True, True
             scoring.alarms.withdraw("content_mismatch")
-            scoring.offer_heavy(reference, frame, backlog)
+            scoring.offer_heavy(reference, frame, dist.take.rate, backlog)
         outcome: Outcome = "scored" if can_afford else "skipped"
         return Task(frame, dist.take, outcome, can_afford, reference, is_held, is_wrong)
 

@@ -4,7 +4,6 @@ import math
 import random
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,17 +11,17 @@ from hdrqc.checks.checker import Seen
 from hdrqc.checks.measure import Survey
 from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.examiner import examine
-from hdrqc.engine.sampling import LONGEST_GAPS, Sampler
+from hdrqc.engine.sampling import LONGEST_GAPS
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
 from hdrqc.export.alarms import Alarms
 from hdrqc.export.ledger import Ledger, Outcome
-from hdrqc.export.log import log
 from hdrqc.export.window import Recent, Window
 from hdrqc.findings import Finding
 from hdrqc.live.take import Take
 from hdrqc.media.frame import Frame
 from hdrqc.metrics.pair import Neighbours
 from hdrqc.monitor.config import StreamConfig
+from hdrqc.monitor.heavy import Heavy
 from hdrqc.threads import map_in_order
 
 # Seconds of video that wait for us, and what gives way at each.
@@ -80,8 +79,7 @@ class _Done(NamedTuple):
 
 class Scoring:
     def __init__(self, config: StreamConfig, first_index: int) -> None:
-        self._name, self._plan = config.name, config.plan
-        plan = config.plan
+        self._plan = plan = config.plan
         self.ledger = Ledger(first_index)
         self.window = Window(plan.metrics, config.window, LONGEST_GAPS[plan.sample])
         self.light = Recent(config.window)
@@ -89,14 +87,8 @@ class Scoring:
         self.info: dict[str, str] = {}
         self.lag = 0.0
         self.scored_at = self.checked_at = -math.inf
-        self._fast, self._heavy = (
-            Scorer({name: one for name, one in plan.metrics.items() if one.heavy == heavy}, plan.display)
-            for heavy in (False, True)
-        )
-        self._sampler = Sampler(plan.sample, plan.settings.seed)
-        self._heavy_pool = ThreadPoolExecutor(1, "hdrqc-heavy")
-        self._heavy_work: Future[None] | None = None
-        self._heavy_problem = ""
+        self._fast = Scorer({name: one for name, one in plan.metrics.items() if not one.heavy}, plan.display)
+        self._heavy = Heavy(config.name, plan, self.window)
         self._random = random.Random(plan.settings.seed)
         self._changes = SignalChanges("stream")
         self._newest = -math.inf
@@ -107,23 +99,9 @@ class Scoring:
         strain = (backlog - _EASY_BACKLOG) / (_HARD_BACKLOG - _EASY_BACKLOG)
         return strain <= 0 or self._random.random() >= min(strain, _MOST_SKIPPED)
 
-    def offer_heavy(self, reference: Frame, frame: Frame, backlog: float) -> None:
-        """Heavy metrics get a thread of their own, and no sample while it is busy or the fast ones lag."""
-        is_free = not self._heavy_work or self._heavy_work.done()
-        if self._heavy.metrics and is_free and backlog < _HEAVY_BACKLOG and self._sampler.takes(frame):
-            job = Job(reference, frame, True)
-            self._heavy_work = self._heavy_pool.submit(self._score_heavy, job, self.window.clearings)
-
-    def _score_heavy(self, job: Job, clearings: int) -> None:
-        try:
-            scores = replace(self._heavy.score(job), time=job.distorted.time)
-        except Exception as error:
-            if not self._heavy_problem:
-                self._heavy_problem = str(error)
-                log("error", "stream_error", self._heavy_problem, stream=self._name)
-            return
-        if clearings == self.window.clearings:
-            self.window.add(scores, time.monotonic())
+    def offer_heavy(self, reference: Frame, frame: Frame, rate: float, backlog: float) -> None:
+        if backlog < _HEAVY_BACKLOG:
+            self._heavy.offer(reference, frame, rate)
 
     def _admit(self, task: Task | None) -> Task | None:
         """Note what needs no work. After aligning, the last few seconds come again, and are checked once."""
@@ -189,7 +167,7 @@ class Scoring:
         """None stands for a moment with nothing to do, in which finished work is taken in."""
         try:
             threads = min(self._plan.threads, _MOST_THREADS)
-            admitted = map(self._admit, _with_neighbours(tasks) if self._fast.is_temporal else tasks)
+            admitted = map(self._admit, _with_neighbours(tasks) if self._fast.reads_neighbours else tasks)
             for done in map_in_order(self._work, admitted, threads):
                 if done:
                     self._apply(done)
@@ -206,4 +184,4 @@ class Scoring:
 
     def close(self) -> None:
         self.alarms.end_all()
-        self._heavy_pool.shutdown(wait=False, cancel_futures=True)
+        self._heavy.close()

@@ -23,9 +23,10 @@ class Section(NamedTuple):
 
 def _row(entry: Metric | AnyKernel) -> list[str]:
     same_as, labels = (entry.same_as, entry.categories) if isinstance(entry, Metric) else (None, None)
+    is_temporal = isinstance(entry, Metric) and entry.segments
     return [
         entry.name,
-        "sampled" if entry.heavy else "every",
+        "runs" if is_temporal else "sampled" if entry.heavy else "every",
         "" if labels else "higher" if entry.higher_is_better else "lower",
         f"{entry.cost:g}" if entry.cost else "",
         f"{entry.summary} ({same_as})" if same_as else entry.summary,
@@ -47,7 +48,8 @@ def sections(entries: Sequence[Entry], sets: Mapping[str, Iterable[str]]) -> Ite
 
     kernels = [one for one in entries if isinstance(one, AnyKernel)]
     planes = [one for one in entries if isinstance(one, Plane)]
-    yield of_metrics("Metrics with a plain name", (one for one in entries if isinstance(one, Metric)))
+    named = [one for one in entries if isinstance(one, Metric)]
+    yield of_metrics("Metrics with a plain name", (one for one in named if not one.is_feature))
     yield of_metrics("KERNEL@PLANE: kernels", (one for one in kernels if isinstance(one, Kernel)))
     yield of_metrics(
         "Kernels for planes of three channels", (k for k in kernels if isinstance(k, ColourKernel))
@@ -60,6 +62,7 @@ def sections(entries: Sequence[Entry], sets: Mapping[str, Iterable[str]]) -> Ite
     names = [one.name.split(".") for one in planes if isinstance(one, WeightedSpace)]
     spaces, curves = (", ".join(dict.fromkeys(column)) for column in zip(*names, strict=True))
     yield Section("Their parts", ("Part", "One of"), [["SPACE", spaces], ["CURVE", curves]])
+    yield of_metrics("Features for `hdrqc fit`", (one for one in named if one.is_feature))
     yield Section("Sets", ("Name", "Metrics"), [[name, ", ".join(members)] for name, members in sets.items()])
 
 

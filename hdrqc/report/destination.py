@@ -1,13 +1,14 @@
 """Where a report goes. A file appears whole or not at all, and never in place of an input."""
 
+import json
 import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from hdrqc.errors import UsageError
 
@@ -92,3 +93,8 @@ def writing(name: str) -> Iterator[TextIO]:
 def save_text(text: str, name: str) -> None:
     with writing(name) as file:
         file.write(text)
+
+
+def save_json(result: Mapping[str, Any], name: str | None) -> None:
+    if name is not None:
+        save_text(json.dumps(result, indent=2, allow_nan=False) + "\n", name)

@@ -1,6 +1,5 @@
 """Frames and maps as pictures for an ordinary screen."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -25,7 +24,7 @@ _LEGEND = 400, 64
 
 
 def pair_of(moment: Moment, display: Display) -> Pair:
-    return Pair(moment.reference, moment.distorted, replace(display, downscale=1), frozenset({"details"}))
+    return Pair(moment.reference, moment.distorted, display, frozenset({"details"}))
 
 
 def _srgb(light: Floats) -> Floats:

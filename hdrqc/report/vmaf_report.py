@@ -19,7 +19,7 @@ def write_vmaf(report: Report, file: TextIO) -> None:
     pooled = {
         name: {stat: stats[stat] for stat in _STATS if stat in stats}
         for name, stats in report.pooled.items()
-        if stats["count"]
+        if "mean" in stats
     }
     rest = json.dumps({"pooled_metrics": pooled, "aggregate_metrics": {}}, indent=2, allow_nan=False)
     file.write(f"\n  ],{rest.removeprefix('{')}\n")

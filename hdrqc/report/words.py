@@ -1,16 +1,18 @@
 """A report in words, for the terminal and for pages. They come from its JSON, all that a batch has."""
 
 import math
+import re
 from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
 from hdrqc.color.primaries import PRIMARIES
-from hdrqc.engine.requirements import parse_requirements
+from hdrqc.engine.moments import leading_metric
 from hdrqc.findings import clock, kilobits
 from hdrqc.media.metadata import KINDS
 from hdrqc.media.resolve import ORIGIN_PHRASES
 from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.stats import split_stat
 from hdrqc.metrics.table import metric_named
 
 Json = Mapping[str, Any]
@@ -18,6 +20,8 @@ Rows = list[list[str]]
 """Of a table, the headings first."""
 
 _DIFFERENCES = ((1, "too small to see"), (3, "slight"), (8, "moderate"), (math.inf, "large"))
+_SPECK = 0.001
+"""A share of the picture that is worth a word, though it makes no category."""
 _SHARES = {
     "intent_changed": "visibly changed",
     "intent_slight": "slightly changed",
@@ -95,8 +99,8 @@ def metadata(video: Json) -> str:
 def measured(outcome: Json) -> str:
     if outcome["value"] is None:
         return "nothing was measured"
-    (rule,) = parse_requirements(outcome["rule"])
-    order = f"; {metric_named(rule.metric).span()}" if rule.stat == "worst" else ""
+    name, stat = split_stat(re.split("[<>]", outcome["rule"])[0])
+    order = f"; {metric_named(name).span()}" if stat == "worst" else ""
     return f"measured {outcome['value']:.6g}{order}"
 
 
@@ -133,6 +137,10 @@ def _intent(pooled: Json, metrics: Mapping[str, Metric]) -> list[str]:
         )
         extent = f"at worst, on {percent(share)} of the frames" if better else "on every frame"
         lines.append(f"Creative intent, {extent}: {words} (category {label}).")
+        if label >= 5 and (most := pooled.get("intent_significant", {}).get("max", 0)) >= _SPECK:
+            lines.append(
+                f"But up to {percent(most)} of a frame is significantly changed: too little to count."
+            )
         if better:
             label, words, share = max(better, key=lambda one: one[2])
             lines.append(f"On {percent(share)}: {words} (category {label}).")
@@ -148,19 +156,28 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
     pooled = {name: report["pooled"][name] for name in report["worst"]}
     if not pooled:
         return []
-    name = next(name for name in ("delta_e_itp", "intent_changed", *pooled) if name in pooled)
-    stats, worst, lines = pooled[name], report["worst"][name], _intent(pooled, metrics)
-    if name == "delta_e_itp" and stats["max"] == 0:
+    lines, difference = _intent(pooled, metrics), pooled.get("delta_e_itp")
+    if difference and difference["max"] == 0:
         return ["The paired frames are identical in display light.", *lines[:1]]
-    if name == "delta_e_itp" and not lines:
-        size = next(word for limit, word in _DIFFERENCES if stats["mean"] < limit)
+    if difference and not lines:
+        size = next(word for limit, word in _DIFFERENCES if difference["mean"] < limit)
         lines.append(
-            f"The difference is {size}: {stats['mean']:.1f} delta E ITP, where 1 is just noticeable at best."
+            f"The difference is {size}: {difference['mean']:.1f} delta E ITP, "
+            "where 1 is just noticeable at best."
         )
+    name = leading_metric(
+        (one["rule"] for one in report["requirements"]), {one: metrics[one] for one in pooled}
+    )
+    stats, worst = pooled[name], report["worst"][name]
+    lines += [
+        f"For the whole clip, {other} is {number(pooled[other]['overall'], metric)}."
+        for other, metric in metrics.items()
+        if metric.unit != "dB" and "overall" in pooled.get(other, ())
+    ]
     if _varies(stats):
         lines.append(
-            f"It is worst in the second from {clock(worst['second'])}, and on reference frame {worst['ref']} "
-            f"(distorted {worst['dist']})."
+            f"By {name} it is worst in the second from {clock(worst['second'])}, "
+            f"and on reference frame {worst['ref']} (distorted {worst['dist']})."
         )
     return lines
 
@@ -197,14 +214,17 @@ def tuned_scores(tuning: Json) -> Json:
 
 
 def tuned_setting(tuning: Json) -> str:
-    values = ", ".join(str(shot["value"]) for shot in tuning.get("shots", ())) or tuning["value"]
+    by_shot = ", ".join(str(shot["value"]) for shot in tuning.get("shots", ()))
+    values = f"{by_shot} by shot" if by_shot else tuning["value"]
     offset = f" with a chroma offset of {tuning['chroma_offset']}" if tuning.get("chroma_offset") else ""
     words = f"{tuning['encoder']} {tuning['knob']} {values}{offset}, {kilobits(tuning.get('bitrate', 0))}"
     return words if tuning["met"] else f"the nearest is {words}"
 
 
 def sweep_rows(sweep: Json) -> Rows:
-    rows = [["Setting", "Value", "Bitrate", *sweep["curves"][0]["points"][0]["pooled"]]]
+    first = sweep["curves"][0]["points"][0]["pooled"]
+    names = [f"{name}.worst" if "worst" in stats else name for name, stats in first.items()]
+    rows = [["Setting", "Value", "Bitrate", *names]]
     for curve in sweep["curves"]:
         for k, point in enumerate(curve["points"]):
             scores = (stats.get("mean", stats.get("worst")) for stats in point["pooled"].values())

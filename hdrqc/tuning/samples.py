@@ -73,7 +73,9 @@ class Samples:
                 [recipe.ffmpeg, "-version"], stdin=subprocess.DEVNULL, capture_output=True
             ).stdout
             scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, asdict(self._plan.display)]
-            self._context = digest(__version__, version, scoring, asdict(self._master.stated))
+            self._context = digest(
+                __version__, version, scoring, self._plan.model_digests, asdict(self._master.stated)
+            )
             self._samples = [one for k, piece in enumerate(pieces) if (one := self._cut(recipe, k, piece))]
             if not self._samples:
                 raise InputError(self._master.name, "FFmpeg found no frame in it")

@@ -18,6 +18,8 @@ def decibels(metric: Metric, score: float) -> float:
     """Higher is better. Each is 10 log10 of the inverse of some squared error."""
     if metric.unit == "dB":
         return score
+    if metric.is_linear:
+        return score if metric.higher_is_better else -score
     if metric.unit == SHARE:
         return share_decibels(score)
     if not metric.higher_is_better:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from hdrqc.engine.requirements import Requirement
 from hdrqc.errors import HdrqcError
 from hdrqc.findings import Finding, finding
-from hdrqc.metrics.table import metric_named
 from hdrqc.tuning.encoder import number_text
 from hdrqc.tuning.scale import decibels, share_decibels
 
@@ -98,7 +97,7 @@ class Search:
     def _margin(self, rule: Requirement, pooled: Pooled) -> float:
         if (score := rule.judge(pooled).value) is None:
             raise HdrqcError(f"{rule.metric} is undefined on this video, so {rule} cannot be judged")
-        metric = metric_named(rule.metric)
+        metric = rule.of
         if rule.stat == "worst":
             return rule.slack(score) + 0.5
         scale = share_decibels if metric.categories else partial(decibels, metric)

@@ -47,7 +47,11 @@ class Sweep:
         """Of each setting against the first, by metric, in percent."""
 
         def curve(points: Sequence[Point], name: str) -> list[tuple[float, float]]:
-            scored = [point for point in points if "mean" in point.pooled[name]]
+            scored = [
+                point
+                for point in points
+                if "mean" in point.pooled[name] and not self.metrics[name].turns_back
+            ]
             return [
                 (point.bitrate, decibels(self.metrics[name], point.pooled[name]["mean"])) for point in scored
             ]

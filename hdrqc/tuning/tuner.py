@@ -14,7 +14,6 @@ from hdrqc.findings import Finding, finding
 from hdrqc.media.location import PathOrUrl, files_of
 from hdrqc.media.options import InputOptions
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.table import metric_named
 from hdrqc.report.destination import check_destinations
 from hdrqc.tuning.arguments import set_by_both
 from hdrqc.tuning.cache import Cache
@@ -55,12 +54,11 @@ def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Sett
 
 
 def _doubts(targets: Sequence[Requirement]) -> Iterator[Finding]:
-    names = dict.fromkeys(rule.metric for rule in targets)
-    if names.keys() == {"intent_slight"}:
-        message = "intent_slight falls again as damage becomes significant; intent_changed counts both."
-        yield finding("not_monotonic", message)
-    for name in names:
-        if channels := metric_named(name).rewards_damage_to:
+    names = {rule.metric: rule.of for rule in targets}
+    if all(metric.turns_back for metric in names.values()):
+        yield from (finding("not_monotonic", f"{name} {one.turns_back}.") for name, one in names.items())
+    for name, metric in names.items():
+        if channels := metric.rewards_damage_to:
             message = f"{name} weighs {channels} negatively, so damage there helps to meet the target."
             yield finding("negative_weight", f"{message} Add a target on delta_e_itp.", metric=name)
 
@@ -70,7 +68,8 @@ class Tuner:
         self, source: PathOrUrl, tuning: TuneSettings, settings: Settings, options: InputOptions
     ) -> None:
         self._tuning, encoder = tuning, load_encoder(tuning.encoder)
-        self._settings, self._targets = with_targets(settings, tuning.target)
+        self._settings, self.targets = with_targets(settings, tuning.target)
+        self.metrics = Plan.of(self._settings).metrics
         if (output := tuning.output) is not None:
             if output == "-" or (
                 Path(output).exists() and not (Path(output).is_file() or Path(output).is_dir())
@@ -82,7 +81,7 @@ class Tuner:
         self._knob = self._recipe.knob
         self.knob, self._values = self._knob.name, self._knob.values(tuning.step)
         self._probes: list[Probe] = []
-        self._findings = [*master.findings, *_doubts(self._targets)]
+        self._findings = [*master.findings, *_doubts(self.targets)]
         offsetting = encoder.arguments("chroma_offset", value=0)
         self._tries_offsets = tuning.chroma_offsets and bool(offsetting)
         if tuning.chroma_offsets and not offsetting:
@@ -101,7 +100,7 @@ class Tuner:
         return Samples(self._recipe, pieces, self._settings, Cache(tuning.cache_folder))
 
     def _new_search(self, values: Sequence[float]) -> Search:
-        return Search(self._targets, values, self._knob.steps_per_halving(self._tuning.step), self._knob.name)
+        return Search(self.targets, values, self._knob.steps_per_halving(self._tuning.step), self._knob.name)
 
     def _noted(self, search: Events[Chosen]) -> Events[Chosen]:
         while True:
@@ -155,7 +154,7 @@ class Tuner:
         for number, (shot, index) in enumerate(zip(shots, indexes, strict=True)):
             if (value := self._values[index]) != found[number].value:
                 with self._samples(shot) as samples:
-                    alone = Search(self._targets, [value], 1, self._knob.name).run(
+                    alone = Search(self.targets, [value], 1, self._knob.name).run(
                         lambda value: samples.measure(self._recipe, Setting(value, offset)),
                         value,
                         chroma_offset=offset,
@@ -233,7 +232,7 @@ class Tuner:
         yield Tuning(
             source=master.description,
             encoder=self._recipe.encoder.codec,
-            targets=[str(rule) for rule in self._targets],
+            targets=[str(rule) for rule in self.targets],
             knob=self._knob.name,
             value=min(values, key=self._values.index),
             chroma_offset=offset,

@@ -66,12 +66,14 @@ def score(distorted: Any, reference: Any, **options: Unpack[PictureOptions]) -> 
         raise UsageError("give two clips; a source filter such as core.bs.VideoSource makes one of a file")
     settings, *sides = sorted_out({"metrics": "fast", **options}, PictureOptions)
     plan = Plan.of(settings)
+    if temporal := [name for name, metric in plan.metrics.items() if metric.segments]:
+        raise UsageError(f"{temporal[0]} scores runs of frames, which VapourSynth asks for in any order")
 
     # Past its end a clip repeats its last frame, which is no one's reference.
     count = min(distorted.num_frames, reference.num_frames)
     paired, reference = distorted[:count], reference[:count]
     clips = [paired, reference]
-    if count > 1 and any(metric.is_temporal for metric in plan.metrics.values()):
+    if count > 1 and any(metric.reads_neighbours for metric in plan.metrics.values()):
         clips += [reference[0] + reference[:-1], reference[1:]]
 
     def add_scores(n: int, f: list[Any]) -> Any:

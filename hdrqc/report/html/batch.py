@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdrqc.engine.pooling import Series
-from hdrqc.metrics.table import select
+from hdrqc.metrics.table import metric_named, select
 from hdrqc.report.html import timeline
 from hdrqc.report.html.curves import tuning_view
 from hdrqc.report.html.page import render
@@ -21,9 +21,13 @@ class Row(NamedTuple):
     name: str
     status: str
     problems: str
+    carried: Mapping[str, object]
+    """The manifest's own columns."""
     results: Mapping[str, object]
     report: Callable[[], Json | None]
     """Read when it is needed, since each may hold hours of frames."""
+    metrics: str | Sequence[str]
+    """As they were asked for."""
 
 
 def _series(frames: Sequence[Json], name: str) -> Series:
@@ -32,14 +36,15 @@ def _series(frames: Sequence[Json], name: str) -> Series:
     return Series(times, numbers.astype(np.int64), values)
 
 
-def _detail(report: Json | None, most_points: int) -> dict[str, Any] | None:
-    if report is None:
+def _detail(row: Row, most_points: int) -> dict[str, Any] | None:
+    if (report := row.report()) is None:
         return None
+    chosen = select(row.metrics)
     if "probes" in report:
-        return {"kind": "tune", "report": report, **tuning_view(report)}
+        return {"kind": "tune", "report": report, **tuning_view(report, chosen)}
     if "light" in report:
         return {"kind": "inspect", "report": report}
-    metrics = select(report["pooled"])
+    metrics = {name: metric_named(name, chosen) for name in report["pooled"]}
     series = {name: _series(report["frames"], name) for name in metrics}
     return {
         "kind": "compare",
@@ -52,7 +57,7 @@ def _detail(report: Json | None, most_points: int) -> dict[str, Any] | None:
 
 def batch_page(manifest: str, tally: str, rows: Sequence[Row]) -> str:
     in_detail = sorted(rows, key=lambda row: row.status == "passed")[:_MOST_IN_DETAIL]
-    details = {id(row): _detail(row.report(), timeline.MOST_POINTS // len(in_detail)) for row in in_detail}
+    details = {id(row): _detail(row, timeline.MOST_POINTS // len(in_detail)) for row in in_detail}
     columns = [
         key
         for key in dict.fromkeys(key for row in rows for key in row.results)
@@ -62,8 +67,13 @@ def batch_page(manifest: str, tally: str, rows: Sequence[Row]) -> str:
         "batch",
         manifest=manifest,
         tally=tally,
+        first_open=in_detail[0],
         passed=all(row.status == "passed" for row in rows),
         jobs=[(row, details.get(id(row))) for row in rows],
+        carried=list(dict.fromkeys(key for row in rows for key in row.carried))[:_MOST_COLUMNS],
+        orders={
+            key: list(metric_named(key[:-6]).categories or ()) for key in columns if key.endswith(".worst")
+        },
         columns=columns[:_MOST_COLUMNS],
         is_abridged=len(rows) > len(in_detail) or len(columns) > _MOST_COLUMNS,
     )

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from hdrqc.engine.requirements import Requirement, parse_requirements
-from hdrqc.findings import kilobits
+from hdrqc.findings import clock, kilobits
+from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.table import metric_named
 from hdrqc.report import words
 from hdrqc.report.html.page import render
@@ -12,16 +13,18 @@ from hdrqc.report.html.timeline import about
 from hdrqc.report.words import Json
 
 
-def _charts(curves: Mapping[str, Sequence[Json]], rules: Sequence[Requirement] = ()) -> list[dict[str, Any]]:
+def _charts(
+    curves: Mapping[str, Sequence[Json]], chosen: Mapping[str, Metric], rules: Sequence[Requirement] = ()
+) -> list[dict[str, Any]]:
     """One for what each rule judges, and one for each other metric."""
     subjects = dict.fromkeys((rule.metric, rule.stat) for rule in rules)
     for name in next(iter(curves.values()))[0]["pooled"]:
         if all(name != rule.metric for rule in rules):
-            labels = list(metric_named(name).categories or ())
+            labels = list(metric_named(name, chosen).categories or ())
             subjects[name, f"share_{labels[-1]}" if labels else "mean"] = None
     charts = []
     for name, stat in subjects:
-        metric = metric_named(name)
+        metric = metric_named(name, chosen)
         order = list(metric.categories or ()) if stat == "worst" else []
         place: Callable[[Any], float] = order.index if order else float
         lines = [
@@ -60,8 +63,8 @@ def _curve_of(probe: Json) -> str:
     return f"{where}, chroma {probe['chroma_offset']:+d}" if probe.get("chroma_offset") else where
 
 
-def tuning_view(tuning: Json) -> dict[str, Any]:
-    rules, scores = parse_requirements(tuning["targets"]), words.tuned_scores(tuning)
+def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
+    rules, scores = parse_requirements(tuning["targets"], chosen), words.tuned_scores(tuning)
     subjects = list(dict.fromkeys((rule.metric, rule.stat) for rule in rules))
     curves: dict[str, list[Json]] = {}
     rows = [["Probe", "Value", "Bitrate", *(".".join(subject) for subject in subjects), "Target"]]
@@ -82,16 +85,20 @@ def tuning_view(tuning: Json) -> dict[str, Any]:
             ]
         )
     outcomes = [vars(rule.judge(scores)) for rule in rules] if scores else []
-    return {"outcomes": outcomes, "charts": _charts(curves, rules), "probes": rows}
+    return {"outcomes": outcomes, "charts": _charts(curves, chosen, rules), "probes": rows}
 
 
-def tuning_page(tuning: Json, script: str) -> str:
-    return render("tuning", report=tuning, script=script, **tuning_view(tuning))
+def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric]) -> str:
+    shots = [["Shot", "From", "Frames", tuning["knob"]]] + [
+        [number, clock(shot["start"]), shot["frames"], shot["value"]]
+        for number, shot in enumerate(tuning.get("shots", ()))
+    ]
+    return render("tuning", report=tuning, shots=shots, script=script, **tuning_view(tuning, chosen))
 
 
-def sweep_page(sweep: Json) -> str:
+def sweep_page(sweep: Json, chosen: Mapping[str, Metric]) -> str:
     curves = {
         curve["setting"]: [{**one, "label": f"{curve['knob']} {one['value']}"} for one in curve["points"]]
         for curve in sweep["curves"]
     }
-    return render("sweep", report=sweep, charts=_charts(curves))
+    return render("sweep", report=sweep, charts=_charts(curves, chosen))

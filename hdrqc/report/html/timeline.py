@@ -57,7 +57,7 @@ def about(metric: Metric) -> str:
 def score_charts(
     report: Json, metrics: Mapping[str, Metric], series: Mapping[str, Series], most_points: int
 ) -> list[dict[str, Any]]:
-    rules = parse_requirements(one["rule"] for one in report["requirements"])
+    rules = parse_requirements((one["rule"] for one in report["requirements"]), metrics)
     charts = []
     for name, metric in metrics.items():
         own = series[name]

@@ -46,7 +46,9 @@ function around(values, room = 0.08) {
   let low = Infinity, high = -Infinity;
   for (const value of values.filter(Number.isFinite)) [low, high] = [Math.min(low, value), Math.max(high, value)];
   if (low > high) return { range: [0, 1] };
-  const margin = room * (high - low) || Math.abs(high) / 100 || 0.5;
+  // A flat line is mostly a perfect score, past which there is nothing to show.
+  if (low === high) return { range: high ? [high - Math.abs(high) / 100, high + Math.abs(high) / 1000] : [-0.05, 1] };
+  const margin = room * (high - low);
   return { range: [low - margin, high + margin] };
 }
 
@@ -139,9 +141,10 @@ class Chart {
       major_label_text_color: soft, major_label_text_font: font, major_label_text_font_size: "12px",
       axis_line_color: colour("rule"), major_tick_line_color: null, minor_tick_line_color: null, major_tick_out: 0,
     });
-    if (ticks) axis.setv({ ticker: new Bokeh.FixedTicker({ ticks: ticks.map(([at]) => at) }), major_label_overrides: new Map(ticks) });
-    else if (!(axis.ticker instanceof Bokeh.BasicTicker)) axis.setv({ ticker: new Bokeh.BasicTicker(), major_label_overrides: new Map() });
-    axis.formatter.use_scientific = false;
+    const labels = new Map(ticks), formatter = new Bokeh.BasicTickFormatter({ use_scientific: false });
+    // Bokeh's own overrides outlive the ticks that they were for.
+    if (ticks) formatter.doFormat = (places) => places.map((at) => labels.get(at));
+    axis.setv({ formatter, ticker: ticks ? new Bokeh.FixedTicker({ ticks: [...labels.keys()] }) : new Bokeh.BasicTicker() });
     return axis.ticker;
   }
 
@@ -162,6 +165,7 @@ class Chart {
       if (name === "texts") glyph.setv({ background_fill_color: colour("card"), background_fill_alpha: 0.85 });
     }
     this.view = await (this.shown ??= Bokeh.Plotting.show(figure, host));
+    this.view.el.removeAttribute("tabindex"); // The host takes the keys.
   }
 }
 

@@ -26,12 +26,22 @@ function drawCurves(host, chart) {
   });
 }
 
+function drawScatter(host, chart) {
+  const color = lineColour(0), [xs, ys] = chart.curve, drawn = chartIn(host);
+  const points = chart.points.map(([x, y, name]) => ({ x, y, color, size: 4, words: `${name}\n${+x.toPrecision(6)}, MOS ${y}` }));
+  return drawn.draw({
+    x: around(xs, 0.03), y: around(points.map((one) => one.y)), points, lines: [{ xs, ys, color: lineColour(1), width: 2.5 }],
+    describe: (...place) => drawn.nearest(points, ...place),
+  });
+}
+
 function drawGamut(host, { cell, cells, gamuts, spectrum, white }) {
   const outline = (corners, style) => ({ xs: [...corners, corners[0]].map(([x]) => x), ys: [...corners, corners[0]].map(([, y]) => y), ...style });
   const styles = [{ color: colour("text"), width: 1 }, { color: "#e08a00" }, { color: "#009e73" }, { color: colour("failed"), width: 2, dash: [6, 6] }];
-  const color = colour("accent"), top = 0.86, ticks = [0, 0.2, 0.4, 0.6, 0.8].map((at) => [at, `${at}`]);
+  const color = colour("accent"), width = host.clientWidth - 78, height = host.clientHeight - 34;
+  const perPixel = Math.max(0.76 / width, 0.86 / height), ticks = [0, 0.2, 0.4, 0.6, 0.8].map((at) => [at, `${at}`]);
   return chartIn(host).draw({
-    x: { range: [0, (top * (host.clientWidth - 78)) / (host.clientHeight - 34)], ticks }, y: { range: [0, top], ticks },
+    x: { range: [0, perPixel * width], ticks }, y: { range: [0, perPixel * height], ticks },
     boxes: cells.map(([x, y, share]) => ({
       left: x * cell, right: (x + 1) * cell, bottom: y * cell, top: (y + 1) * cell, color,
       alpha: Math.min(Math.max(1.4 + Math.log10(share) / 5, 0.25), 1),
@@ -66,7 +76,7 @@ function setUpMoment(figure) {
 
 function sortBy(heading) {
   const body = heading.closest("table").tBodies[0], sign = heading.ariaSort === "ascending" ? -1 : 1;
-  const text = (row) => row.cells[heading.cellIndex].textContent;
+  const text = (row) => row.cells[heading.cellIndex].dataset.rank ?? row.cells[heading.cellIndex].textContent;
   const order = (a, b) => (a === "-") - (b === "-") || sign * (isNaN(a - b) ? a.localeCompare(b, "en", { numeric: true }) : a - b);
   for (const other of heading.parentElement.cells) other.ariaSort = null;
   heading.ariaSort = sign > 0 ? "ascending" : "descending";
@@ -81,7 +91,7 @@ async function unpackBokeh() {
   document.head.append(script);
 }
 
-const DRAWERS = { curves: drawCurves, gamut: drawGamut };
+const DRAWERS = { curves: drawCurves, gamut: drawGamut, scatter: drawScatter };
 const hasBokeh = unpackBokeh();
 const timelinesOf = (root) => (root.timelines ??= new Timelines(root));
 

@@ -1,0 +1,59 @@
+"""Judge the columns of a table against viewers' opinion scores."""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from hdrqc.cli import flags
+from hdrqc.options import Option
+from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout, writing
+from hdrqc.report.spreadsheet import write_rows
+from hdrqc.study.options import EVALUATING, OPINIONS, StudySettings
+
+NAME = "evaluate"
+_REPORTS = (flags.JSON, flags.HTML, Option("csv", "FILE", "write each row's MOS and interval as CSV", str))
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "hdrqc evaluate TABLE [options]"
+    parser.add_argument("table", metavar="TABLE", type=Path, help="CSV, such as a batch's summary with a MOS")
+    flags.add_config_flag(parser)
+    for title, table in (("opinions", OPINIONS), ("judging", EVALUATING), ("reports", _REPORTS)):
+        flags.add_flags(parser, title, table)
+
+
+def checked_values(
+    arguments: argparse.Namespace, table: Iterable[Option], outputs: Iterable[str]
+) -> dict[str, Any]:
+    """The config's options and the flags', once it is known that no output would do harm."""
+    config, given = flags.layers(arguments, table)
+    config |= {
+        key: str(Path(arguments.config).parent / config[key]) for key in {"ratings", "root"} & {*config}
+    }
+    values = config | given
+    inputs = [arguments.table, Path(arguments.config or ""), Path(values.get("ratings", ""))]
+    check_destinations([values[key] for key in outputs if key in values], inputs)
+    return values
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from rich.console import Console
+
+    from hdrqc.report.study import print_evaluation
+    from hdrqc.study.evaluation import evaluate
+
+    values = checked_values(arguments, (*OPINIONS, *EVALUATING, *_REPORTS), ("json", "html", "csv"))
+    evaluation, paths = evaluate(arguments.table, StudySettings.of(values)), flags.paths_of(values, _REPORTS)
+    report, subjects = evaluation.to_dict(), evaluation.subjects
+    print_evaluation(report, Console(stderr=takes_stdout(paths.values())), Console(stderr=True))
+    save_json(report, paths.get("json"))
+    if "csv" in paths:
+        with writing(paths["csv"]) as file:
+            write_rows(evaluation.opinion_rows(), file)
+    if "html" in paths:
+        from hdrqc.report.html.evaluation import evaluation_page
+
+        plots = {name: (one.scores, one.curve) for name, one in evaluation.metrics.items()}
+        save_text(evaluation_page(report, subjects.names(), subjects.mos, plots), paths["html"])
+    return 0

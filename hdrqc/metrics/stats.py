@@ -1,0 +1,31 @@
+"""The names of the statistics into which scores are pooled."""
+
+import re
+
+from hdrqc.metrics.metric import Metric
+
+PERCENTILES = (1, 5, 50, 95, 99)
+STATS = (
+    "count",
+    "mean",
+    "harmonic_mean",
+    "std",
+    "min",
+    "max",
+    *(f"p{p}" for p in PERCENTILES),
+    "worst_second",
+)
+PSNR_STATS = (*STATS, "overall")
+ANY_STAT = re.compile("|".join([*PSNR_STATS, "worst", r"share_\d+"]))
+
+
+def stats_of(metric: Metric) -> tuple[str, ...]:
+    if metric.categories:
+        return "count", "worst", *(f"share_{label}" for label in sorted(metric.categories))
+    return PSNR_STATS if metric.unit == "dB" or metric.segments or metric.fusion else STATS
+
+
+def split_stat(subject: str) -> tuple[str, str]:
+    """Into a metric and its statistic, if it has one. Names such as `vif@itp.pq` hold dots too."""
+    name, _, stat = subject.rpartition(".")
+    return (name, stat) if name and ANY_STAT.fullmatch(stat) else (subject, "")

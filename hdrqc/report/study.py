@@ -1,0 +1,103 @@
+"""An evaluation, and a model's validation, in words and rows."""
+
+from rich.console import Console
+from rich.text import Text
+
+from hdrqc.findings import counted
+from hdrqc.report.terminal import print_rows
+from hdrqc.report.words import Json, Rows
+
+_INDEXES = {"plcc": "PLCC", "srocc": "SROCC", "krcc": "KRCC", "rmse": "RMSE", "outlier_ratio": "Outliers"}
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
+
+
+def evaluation_rows(report: Json, with_intervals: tuple[str, ...] = tuple(_INDEXES)) -> Rows:
+    rows = [["Metric", "Rows", "Left out", *_INDEXES.values()]]
+    for name, figures in report["metrics"].items():
+        cells = [_figure(figures[index]) for index in _INDEXES]
+        for k, index in enumerate(_INDEXES):
+            if index in with_intervals and (ends := figures["intervals"].get(index)):
+                cells[k] += f" ({ends[0]:.2f}, {ends[1]:.2f})"
+        label = name if figures["direction"] > 0 else f"{name} (falls)"
+        rows.append([label, f"{figures['count']:,}", f"{figures['left_out']:,}", *cells])
+    return rows
+
+
+def evaluation_words(report: Json) -> list[str]:
+    lines = []
+    if metrics := report["metrics"]:
+        best, closest = next(iter(metrics)), min(metrics, key=lambda name: metrics[name]["rmse"])
+        lines.append(f"{best} ranks the rows most as the viewers did: SROCC {metrics[best]['srocc']:.3f}.")
+        tests = [one for one in report["f_tests"] if closest in (one["better"], one["worse"])]
+        if tests:
+            alike = [
+                one["worse" if one["better"] == closest else "better"]
+                for one in tests
+                if not (one["significant"] and one["better"] == closest)
+            ]
+            standing = f"cannot be told from {', '.join(alike)}" if alike else "is better than every other"
+            lines.append(f"{closest} has the least RMSE, and by the F-test at 95% {standing}.")
+    if ratings := report.get("ratings"):
+        rejected = ", ".join(ratings["rejected"]) or "none"
+        lines.append(
+            f"The MOS is from the ratings of {len(ratings['viewers'])} viewers; rejected: {rejected}."
+        )
+    return lines
+
+
+def method(report: Json) -> str:
+    words = f"PLCC, RMSE and outliers are after a {report['mapping']} fit."
+    by = "contents" if report["bootstrap"]["by"] else "rows"
+    return words + (
+        f" Intervals are of 95%, from resampling the {by}." if report["bootstrap"]["resamples"] else ""
+    )
+
+
+def _print_notes(report: Json, warnings: Console) -> None:
+    for note in report["notes"]:
+        warnings.print(Text.assemble(("warning: ", "yellow"), note), soft_wrap=True)
+
+
+def print_evaluation(report: Json, out: Console, warnings: Console) -> None:
+    _print_notes(report, warnings)
+    if report["metrics"]:
+        print_rows(evaluation_rows(report, ("srocc",)), out)
+        out.print(Text(method(report), "dim"), "", sep="\n", soft_wrap=True)
+    for line in evaluation_words(report):
+        out.print(Text(line), soft_wrap=True)
+
+
+def print_training(model: Json, out: Console, warnings: Console) -> None:
+    training, best = model["training"], model["training"]["best_input"]
+    _print_notes(training, warnings)
+    shown = {
+        "The model, held out": training["held_out"],
+        f"{best} (best single input)": training["inputs"][best],
+    }
+    shown |= {name: training["inputs"][name] for name in training["baselines"] if name != best}
+    columns = {key: _INDEXES[key] for key in ("srocc", "krcc", "plcc", "rmse")} | {
+        "srocc_within_folds": "Within folds"
+    }
+    rows = [[name, *(_figure(figures.get(key)) for key in columns)] for name, figures in shown.items()]
+    print_rows([["", *columns.values()], *rows], out)
+    sets = f" in {training['datasets']} data sets" if training["datasets"] > 1 else ""
+    lines = [
+        "",
+        f"{counted(training['used'], 'row')} of {training['contents']} contents{sets}, "
+        f"held out by content in {training['folds']} folds.",
+    ]
+    lines += [
+        f"{name}: MOS x {one['gain']:.4g} {one['offset']:+.4g}"
+        for name, one in training.get("alignment", {}).items()
+    ]
+    if model["kind"] != "fusion":
+        (values,) = model["parameters"].values()
+        names = model["features"] or ("C1", "C2", "C3")
+        lines.append(", ".join(f"{name} {value:.4g}" for name, value in zip(names, values, strict=True)))
+    if training["held_out"]["srocc"] <= training["inputs"][best]["srocc"]:
+        lines.append(f"On contents that it has not seen, the model ranks no better than {best} alone.")
+    for line in lines:
+        out.print(Text(line), soft_wrap=True)

@@ -1,0 +1,1 @@
+"""Judging metrics against opinion scores, and training new ones on them."""

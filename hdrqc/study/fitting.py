@@ -1,0 +1,152 @@
+"""Training a model of any kind on a table, and validating it on contents that it has not seen."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdrqc.color import pq, pu21, tpt
+from hdrqc.color.arrays import Floats
+from hdrqc.errors import UsageError
+from hdrqc.findings import counted
+from hdrqc.metrics import models
+from hdrqc.metrics.table import SETS, feature_named
+from hdrqc.study import agreement, fusion, transform, weights
+from hdrqc.study.options import StudySettings
+from hdrqc.study.subjects import Subjects, numbered
+from hdrqc.study.training import Examples, Rows, Trainer
+from hdrqc.version import __version__
+
+_TRAINERS: Mapping[str, Trainer] = {
+    "fusion": fusion.train,
+    "transform": transform.train,
+    "channels": weights.train_channels,
+    "vdp-colour": weights.train_vdp_colour,
+}
+_KNOWN_CURVES = {"psnr@tpt": tpt.encode, "psnr@pu21": pu21.encode, "psnr@pq_cl": pq.inverse_eotf}
+_FEWEST_ROWS = 2 * agreement.FEWEST_ROWS
+
+
+def _features(kind: str, subjects: Subjects) -> list[str]:
+    sheet = subjects.sheet
+    names = sheet.matching(subjects.settings.features)
+    published = SETS["vdp_colour_features" if kind == "vdp-colour" else "fusion_features"]
+    if not names and kind != "channels" and all(sheet.find(name, f"{name}.mean") for name in published):
+        names = sheet.matching(published)
+    if not names and kind == "vdp-colour":
+        raise UsageError(f"{sheet.path}: it lacks the columns of `hdrqc batch -m vdp_colour_features`")
+    names = names or [name for name in subjects.score_columns() if not name.endswith(".overall")]
+    if kind == "channels" and len(names) != 3:
+        raise UsageError("fit channels takes three --features, such as those of `-m vif@itp.pq.channels`")
+    if not names:
+        raise UsageError(f"{sheet.path}: it has no column of scores to train on")
+    if leaked := {*names} & {subjects.mos_column, *subjects.opinions.viewers}:
+        raise UsageError(f"{leaked.pop()} holds opinion scores, and so cannot be a feature")
+    return names
+
+
+def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str, float]:
+    """Of scores that should rise with the opinions: each data set's own, and then their mean."""
+    each = []
+    for rows in examples.by_dataset(agreement.FEWEST_ROWS):
+        x, mos = scores[rows], examples.mos[rows]
+        foretold = agreement.fit_logistic(x, mos)(x) if np.ptp(x) else np.full_like(mos, mos.mean())
+        each.append(agreement.indexes(x, foretold, mos, None))
+    means = {
+        name: float(np.mean([one[name] or 0 for one in each])) for name in ("srocc", "krcc", "plcc", "rmse")
+    }
+    within = [held.srocc(scores[rows]) for rows in folds if (held := examples.only(rows)).by_dataset()]
+    return means | ({"srocc_within_folds": float(np.median(within))} if within else {})
+
+
+def _held_out(trainer: Trainer, examples: Examples, folds: list[Rows], seed: int) -> Floats:
+    scores = np.empty(len(examples.mos))
+    for held in folds:
+        if not (rest := examples.only(~held)).by_dataset():
+            raise UsageError("without one of the folds, too few rows are left to train on")
+        trained = trainer(rest, seed)
+        scores[held] = trained.predict(examples.inputs[held]) * (1 if trained.rises_with_mos else -1)
+    return scores
+
+
+def _why_no_metric(model: Mapping[str, Any]) -> str | None:
+    try:
+        models.metric_of(model, feature_named)
+    except UsageError as error:
+        return str(error)
+    return None
+
+
+def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The model's file. `reading` are the options for the pictures of a transform."""
+    subjects = Subjects(path, settings)
+    sheet, contents = subjects.sheet, subjects.contents()
+    column = (
+        sheet.named(settings.dataset) if settings.dataset else sheet.find("dataset", "data_set", "database")
+    )
+    datasets = subjects.labels(column) if column else [""] * len(sheet)
+    if kind == "transform":
+        if settings.features:
+            raise UsageError("fit transform reads pictures, and takes no --features")
+        names, inputs = [], transform.read_forms(sheet, ~np.isnan(subjects.mos), settings.root, reading)
+        singles = {name: transform.psnrs(inputs, encode) for name, encode in _KNOWN_CURVES.items()}
+    else:
+        names = _features(kind, subjects)
+        singles = {name: sheet.numbers(name) for name in names}
+        inputs = np.column_stack(list(singles.values()))
+    others = sheet.matching(settings.baseline) or filter(None, [sheet.find("vmaf", "vmaf.mean")])
+    baselines = {name: sheet.numbers(name) for name in others}
+
+    usable = ~(np.isnan(inputs).any(axis=1) | np.isnan(subjects.mos))
+    if lacking := int((~usable & ~np.isnan(subjects.mos)).sum()):
+        subjects.notes.append(f"Left out for want of a feature: {counted(lacking, 'row')}.")
+    # A fusion foretells the scores as they are. The others are made to rise with quality.
+    mos = -subjects.mos if settings.dmos and kind != "fusion" else subjects.mos
+    examples = Examples(inputs, mos, numbered(contents), numbered(datasets)).only(usable)
+    if usable.sum() < _FEWEST_ROWS or len(set(examples.contents)) < 2:
+        raise UsageError(
+            f"{path}: training needs at least {_FEWEST_ROWS} whole rows, of two contents or more"
+        )
+    if len(examples.by_dataset(agreement.FEWEST_ROWS)) < len(set(examples.datasets)):
+        raise UsageError(
+            f"{path}: each data set needs {agreement.FEWEST_ROWS} whole rows, not all rated alike"
+        )
+
+    folds = list(examples.folds(settings.folds))
+    held_out = _figures(_held_out(_TRAINERS[kind], examples, folds, settings.seed), examples, folds)
+    beside = {}
+    for name, scores in (singles | baselines).items():
+        if np.isnan(own := scores[usable]).any():
+            subjects.notes.append(f"{name} lacks some of the rows, and so is not reported beside the model.")
+        else:
+            beside[name] = _figures(-own if examples.srocc(own) < 0 else own, examples, folds)
+    trained = _TRAINERS[kind](examples, settings.seed)
+    labels = list(dict.fromkeys(datasets))
+    alignment = {
+        labels[k]: {"gain": a, "offset": b} for k, (a, b) in trained.parameters.pop("alignment", {}).items()
+    }
+    model = {
+        "format": models.FORMAT,
+        "version": models.VERSION,
+        "kind": kind,
+        "features": names,
+        "higher_is_better": trained.rises_with_mos and not (settings.dmos and kind == "fusion"),
+        "parameters": trained.parameters,
+    }
+    training = {
+        "hdrqc": __version__,
+        **subjects.describe(),
+        "table": path.name,
+        "used": int(usable.sum()),
+        "contents": len(set(examples.contents)),
+        "datasets": len(set(examples.datasets)),
+        **({"alignment": alignment} if len(alignment) > 1 else {}),
+        "folds": len(folds),
+        "held_out": held_out,
+        "best_input": max(singles, key=lambda name: beside[name]["srocc"]),
+        "baselines": [name for name in baselines if name in beside],
+        "inputs": beside,
+        "not_a_metric": _why_no_metric(model),
+    }
+    return model | {"training": training}

@@ -1,0 +1,90 @@
+"""Rousselot's fusion (2019, chapter 7): support vector regression, on opinion scores brought to one scale."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hdrqc.color.arrays import Floats
+from hdrqc.errors import UsageError
+from hdrqc.metrics.models import PREDICTORS
+from hdrqc.study.training import Examples, Trained
+
+_COSTS, _WIDTHS = (0.1, 0.3, 1, 3, 10, 30, 100), (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
+_MARGIN, _INNER_FOLDS = 0.1, 4
+
+
+def _standard(values: Floats) -> tuple[Floats, Floats]:
+    return values.mean(axis=0), np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1)
+
+
+def align(examples: Examples) -> dict[int, tuple[float, float]]:
+    """INLSA: gains and offsets onto the first data set's scale, in turn with a regression on the inputs."""
+    centre, spread = _standard(examples.inputs)
+    basis = np.column_stack([(examples.inputs - centre) / spread, np.ones(len(examples.mos))])
+    solve, mos, each = np.linalg.pinv(basis), examples.mos, examples.by_dataset()
+    lines = np.array(
+        [
+            (gain := mos[each[0]].std() / mos[rows].std(), mos[each[0]].mean() - gain * mos[rows].mean())
+            for rows in each
+        ]
+    )
+    for _ in range(10_000 if each[1:] else 0):
+        aligned = mos.copy()
+        for rows, (gain, offset) in zip(each, lines, strict=True):
+            aligned[rows] = gain * mos[rows] + offset
+        common = basis @ (solve @ aligned)
+        # The noise is in the opinions, so they are regressed on the model. The reverse shrinks the gains.
+        slopes, intercepts = np.transpose([np.polyfit(common[rows], mos[rows], 1) for rows in each])
+        gains = slopes[0] / slopes
+        before, lines = lines, np.column_stack([gains, intercepts[0] - gains * intercepts])
+        if np.allclose(lines, before, rtol=1e-9):
+            break
+    return {
+        int(examples.datasets[rows][0]): (gain, offset)
+        for rows, (gain, offset) in zip(each, lines.tolist(), strict=True)
+    }
+
+
+def _regress(inputs: Floats, mos: Floats, cost: float, width: float) -> dict[str, Any]:
+    try:
+        from sklearn.svm import SVR
+    except ImportError:
+        raise UsageError("fit fusion needs scikit-learn: pip install 'hdrqc[study]'") from None
+    (centre, spread), (middle, scale), gamma = _standard(inputs), _standard(mos), width / inputs.shape[1]
+    machine = SVR(C=cost, gamma=gamma, epsilon=_MARGIN).fit(
+        (inputs - centre) / spread, (mos - middle) / scale
+    )
+    has_vectors = len(machine.support_) > 0
+    return {
+        "low": inputs.min(axis=0).tolist(),
+        "high": inputs.max(axis=0).tolist(),
+        "centre": centre.tolist(),
+        "spread": spread.tolist(),
+        "cost": cost,
+        "gamma": gamma,
+        "intercept": float(middle + scale * machine.intercept_[0]),
+        "weights": (scale * machine.dual_coef_[0]).tolist() if has_vectors else [0.0],
+        "vectors": machine.support_vectors_.round(8).tolist() if has_vectors else [[0.0] * inputs.shape[1]],
+    }
+
+
+def train(examples: Examples, seed: int) -> Trained:
+    """The cost and the width are chosen by a validation of their own, within these examples."""
+    lines, count = align(examples), examples.inputs.shape[1]
+    gains, offsets = np.transpose([lines.get(int(number), (np.nan, np.nan)) for number in examples.datasets])
+    examples = examples._replace(mos=gains * examples.mos + offsets).only(~np.isnan(gains))
+    inputs, mos = examples.inputs, examples.mos
+    folds = list(examples.folds(_INNER_FOLDS))
+
+    def error(setting: tuple[float, float]) -> float:
+        models = (
+            PREDICTORS["fusion"](_regress(inputs[~held], mos[~held], *setting), count) for held in folds
+        )
+        return sum(
+            float(np.square(model(inputs[held]) - mos[held]).sum())
+            for model, held in zip(models, folds, strict=True)
+        )
+
+    parameters = _regress(inputs, mos, *(min(product(_COSTS, _WIDTHS), key=error) if folds[1:] else (3, 0.1)))
+    return Trained(parameters | {"alignment": lines}, PREDICTORS["fusion"](parameters, count))

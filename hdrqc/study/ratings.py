@@ -1,0 +1,89 @@
+"""From each viewer's ratings to mean opinion scores, as Costa (2021) does it in section 3.2."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdrqc.color.arrays import Floats
+from hdrqc.errors import UsageError
+from hdrqc.study.sheet import Sheet
+
+_VIEWER = "viewer", "subject", "user", "observer", "participant"
+_RATING = "rating", "score", "vote"
+
+
+class Opinions(NamedTuple):
+    mos: Floats
+    ci: Floats | None
+    """Half the width of each 95% interval."""
+    viewers: Sequence[str] = ()
+    rejected: Sequence[str] = ()
+
+
+def _is_erratic(scores: np.ma.MaskedArray) -> NDArray[np.bool_]:
+    """BT.500's screening: a viewer who is often far from the others, and as often above as below."""
+    offsets = scores - scores.mean(axis=1, keepdims=True)
+    kurtosis = (offsets**4).mean(axis=1) / (offsets**2).mean(axis=1) ** 2
+    spread = scores.std(axis=1, ddof=1)
+    is_normal = np.ma.filled((kurtosis >= 2) & (kurtosis <= 4), False)
+    limits = np.maximum(np.where(is_normal, 2, np.sqrt(20)) * spread.filled(np.inf), 1e-9)[:, None]
+    above, below = ((sign * offsets.filled(0) >= limits).sum(axis=0) for sign in (1, -1))
+    return np.asarray(
+        (above + below > 0.05 * scores.count(axis=0)) & (abs(above - below) < 0.3 * (above + below))
+    )
+
+
+def opinions_of(ratings: Floats, viewers: Sequence[str]) -> Opinions:
+    """A row for each stimulus and a column for each viewer, with NaN where one did not rate it."""
+    raw = np.ma.masked_invalid(ratings)
+    spread = np.ma.filled(raw.std(axis=0, ddof=1), 0)
+    scores = (raw - raw.mean(axis=0)) / np.ma.masked_less(spread, 1e-12)
+    kept = (spread >= 1e-12) & ~_is_erratic(scores)
+    means, raw_means = scores[:, kept].mean(axis=1), raw[:, kept].mean(axis=1)
+    if kept.sum() < 2 or not means.std() > 1e-9:
+        raise UsageError("fewer than two viewers gave ratings that vary and agree, so there is no MOS")
+    gain = raw_means.std() / means.std()
+    ci = 1.96 * gain * scores[:, kept].std(axis=1, ddof=1) / np.ma.sqrt(scores[:, kept].count(axis=1))
+    mos = gain * (means - means.mean()) + raw_means.mean()
+    rejected = [name for name, is_kept in zip(viewers, kept, strict=True) if not is_kept]
+    return Opinions(mos.filled(np.nan), ci.filled(np.nan), viewers, rejected)
+
+
+def _shared_key(table: Sheet, ratings: Sheet) -> tuple[str, str]:
+    """The columns by which both name their stimuli: the first that tell the table's rows apart."""
+    for name in table.names:
+        own = list(filter(None, table.texts(name)))
+        for other in ratings.names if not table.is_numeric(name) else filter(None, [ratings.find(name)]):
+            if len(set(own)) == len(own) and 2 * len(set(own) & set(ratings.texts(other))) > len(own):
+                return name, other
+    raise UsageError(f"{ratings.path}: no column of it names most of the rows of {table.path}, each once")
+
+
+def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opinions:
+    """For the table's rows. `ratings` has a column for each viewer, or else a row for each rating."""
+    if ratings is table:
+        viewers = table.matching(patterns)
+        return opinions_of(np.transpose([table.numbers(name) for name in viewers]), viewers)
+    own_key, key = _shared_key(table, ratings)
+    rows = {name: row for row, name in enumerate(dict.fromkeys(ratings.texts(key)))}
+    who, what = ratings.find(*_VIEWER), ratings.find(*_RATING)
+    if who and what and not patterns:
+        given = list(zip(ratings.texts(key), ratings.texts(who), ratings.numbers(what), strict=True))
+    else:
+        given = [
+            (stimulus, viewer, rating)
+            for viewer in ratings.matching(patterns) or ratings.score_columns(key)
+            for stimulus, rating in zip(ratings.texts(key), ratings.numbers(viewer), strict=True)
+        ]
+    columns = {name: column for column, name in enumerate(dict.fromkeys(viewer for _, viewer, _ in given))}
+    sums = np.zeros((2, len(rows), len(columns)))
+    for stimulus, viewer, rating in given:  # What a viewer rated twice gets the mean.
+        sums[:, rows[stimulus], columns[viewer]] += (0, 0) if np.isnan(rating) else (rating, 1)
+    everyone = opinions_of(sums[0] / np.where(sums[1], sums[1], np.nan), list(columns))
+    assert everyone.ci is not None
+    order = [rows.get(name, -1) for name in table.texts(own_key)]
+    return everyone._replace(
+        mos=np.append(everyone.mos, np.nan)[order], ci=np.append(everyone.ci, np.nan)[order]
+    )

@@ -1,0 +1,50 @@
+"""What every kind of model is trained on, and how it is validated."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdrqc.color.arrays import Floats
+from hdrqc.study.agreement import spearman
+from hdrqc.study.subjects import Labels
+
+Rows = NDArray[np.bool_]
+
+
+class Examples(NamedTuple):
+    inputs: Floats
+    mos: Floats
+    contents: Labels
+    datasets: Labels
+
+    def only(self, rows: Rows) -> "Examples":
+        return Examples(*(column[rows] for column in self))  # type: ignore[arg-type]
+
+    def by_dataset(self, fewest: int = 3) -> list[Rows]:
+        """Those that have enough rows, whose opinion scores vary."""
+        each = (self.datasets == number for number in np.unique(self.datasets))
+        return [rows for rows in each if rows.sum() >= fewest and np.ptp(self.mos[rows])]
+
+    def srocc(self, scores: Floats) -> float:
+        """The mean of each data set's own, which needs no common scale."""
+        return float(np.mean([spearman(scores[rows], self.mos[rows]) for rows in self.by_dataset()] or [0]))
+
+    def folds(self, most: int) -> Iterator[Rows]:
+        """The rows held out in each. Contents are dealt out in turn, which spreads each data set over all."""
+        _, first, numbers, sizes = np.unique(
+            self.contents, return_index=True, return_inverse=True, return_counts=True
+        )
+        turn, count = np.argsort(np.lexsort((-sizes, self.datasets[first]))), min(most, len(sizes))
+        return (turn[numbers] % count == fold for fold in range(count))
+
+
+class Trained(NamedTuple):
+    parameters: dict[str, Any]
+    predict: Callable[[Floats], Floats]
+    rises_with_mos: bool = True
+
+
+Trainer = Callable[[Examples, int], Trained]
+"""It also takes a seed."""

@@ -1,0 +1,127 @@
+"""The three parameters of the perceptual transform of Ye, Perez-Ortiz and Mantiuk (2018).
+
+Between close knots any curve is a line, so a pair's squared error is a quadratic form in the curve's values
+at the knots. Each pair is read once, for that form, and a trial of three parameters then takes no picture.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from hdrqc import options
+from hdrqc.color import pq, tpt
+from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.config import Item
+from hdrqc.engine.comparison import Comparison
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.sampling import Sampler
+from hdrqc.engine.scorer import FrameScores, Job
+from hdrqc.errors import HdrqcError, UsageError
+from hdrqc.media.location import located
+from hdrqc.metrics.metric import PSNR_CAP
+from hdrqc.metrics.pair import Pair
+from hdrqc.study.agreement import pearson
+from hdrqc.study.options import READING
+from hdrqc.study.sheet import Sheet
+from hdrqc.study.training import Examples, Rows, Trained
+from hdrqc.tables import Record, key_of
+from hdrqc.threads import map_in_order, usable_cores
+
+_TO_THE_DECADE = 10
+KNOTS = np.logspace(-5, 4, 9 * _TO_THE_DECADE + 1)
+_BOUNDS = [(np.log(0.1), np.log(10))] * 3
+"""The paper's, for each parameter."""
+
+
+def error_form(reference: Floats32, distorted: Floats32) -> Floats:
+    """F, for which the mean squared error after a curve is v F v, with v its values at `KNOTS`."""
+    terms = []
+    for sign, luminance in ((1, reference), (-1, distorted)):
+        place = _TO_THE_DECADE * np.log10(
+            np.clip(luminance.ravel(), KNOTS[0], KNOTS[-1]) / KNOTS[0], dtype=float
+        )
+        below = np.clip(place.astype(np.int64), 0, len(KNOTS) - 2)
+        terms += [(below, sign * (below + 1 - place)), (below + 1, sign * (place - below))]
+    sums = (
+        np.bincount(i * len(KNOTS) + j, a * b, len(KNOTS) ** 2) for (i, a), (j, b) in product(terms, terms)
+    )
+    return np.asarray(sum(sums) / reference.size)
+
+
+def psnrs(forms: Floats, encode: Callable[[Floats], Floats]) -> Floats:
+    values = encode(KNOTS)
+    errors = forms @ np.outer(values, values).ravel() / encode(np.array(pq.PEAK)) ** 2
+    return np.asarray(-10 * np.log10(np.maximum(errors, 10 ** (-PSNR_CAP / 10))))
+
+
+def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str, Any]) -> Floats:
+    """Of one pair of frames in each second. A row's own cells may say how its files are read."""
+    known = options.by_key(READING)
+    cells = {
+        key_of(name): Item(cell, str(sheet.path), record.line) for name, cell in record.cells.items() if cell
+    }
+    own = options.read_options({key: item for key, item in cells.items() if key in known}, READING)
+    settings, ref, dist = options.combine(values, own)
+    settings = replace(
+        settings, metrics="pq_psnr", checks=False, threads=1
+    )  # One thread keeps them in order.
+    display, forms = Plan.of(settings).display, list[Floats]()
+    sampler = Sampler("interval")
+
+    def take(job: Job, _: FrameScores) -> None:
+        if sampler.takes(job.distorted) or not forms:
+            pair = Pair(job.reference, job.distorted, display, frozenset())
+            forms.append(error_form(pair.luminance(0), pair.luminance(1)))
+
+    try:
+        if not {"reference", "distorted"} <= cells.keys():
+            raise UsageError("it needs a file under reference and one under distorted")
+        paths = [located(cells[role].value, folder) for role in ("reference", "distorted")]
+        with Comparison(paths[0], paths[1], settings, ref, dist, on_pair=take) as comparison:
+            list(comparison)
+            if problems := [one.message for one in comparison.report().findings if one.severity == "error"]:
+                raise UsageError(problems[0])
+    except HdrqcError as error:
+        raise UsageError(f"{sheet.path}, line {record.line}: {error}") from None
+    return np.asarray(np.mean(forms, axis=0))
+
+
+def read_forms(sheet: Sheet, wanted: Rows, root: str | None, values: Mapping[str, Any]) -> Floats:
+    """NaN for the rows that are not `wanted`."""
+    if not (sheet.find("reference") and sheet.find("distorted")):
+        raise UsageError(
+            f"{sheet.path}: fit transform reads pictures, from the columns reference and distorted"
+        )
+    folder = Path(root) if root else sheet.path.parent
+
+    def read(row: int) -> Floats:
+        return (
+            _form_of_row(sheet.records[row], sheet, folder, values)
+            if wanted[row]
+            else np.full(len(KNOTS) ** 2, np.nan)
+        )
+
+    return np.array(list(map_in_order(read, range(len(sheet)), values.get("threads") or usable_cores())))
+
+
+def train(examples: Examples, seed: int) -> Trained:
+    """A trial is so cheap that differential evolution takes the place of the paper's Bayesian search."""
+    each = examples.by_dataset()
+
+    def loss(logs: Floats) -> float:
+        scores = psnrs(examples.inputs, tpt.of_shape(*np.exp(logs)))
+        # Ranks tie over whole regions, and the linear correlation chooses within one.
+        return -examples.srocc(scores) - 1e-3 * sum(
+            pearson(scores[rows], examples.mos[rows]) for rows in each
+        )
+
+    found = optimize.differential_evolution(
+        loss, _BOUNDS, maxiter=40, popsize=12, tol=1e-7, polish=False, seed=seed
+    )
+    shape = np.exp(found.x).tolist()
+    return Trained({"shape": shape}, lambda forms: psnrs(forms, tpt.of_shape(*shape)))

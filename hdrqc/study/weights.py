@@ -1,0 +1,61 @@
+"""Weights for a sum, fitted to each data set's SROCC: Sugito's channels, and Rousselot's 27 bands."""
+
+import numpy as np
+from scipy import optimize, special
+
+from hdrqc.color.arrays import Floats
+from hdrqc.errors import UsageError
+from hdrqc.metrics.models import PREDICTORS
+from hdrqc.metrics.vision.vdp import WEIGHTS
+from hdrqc.study.training import Examples, Trained
+
+_MOST_PAIRS, _NUDGES = 60_000, 400
+_RESTRAINT = 1e-7
+"""Keeps the weights finite where they can order every pair rightly."""
+
+
+def _ranking(examples: Examples, seed: int, *, is_signed: bool) -> Floats:
+    """SROCC has no slope, so a smooth count of pairs in the wrong order is lowered first. Nudges follow."""
+    random, mos, each = np.random.default_rng(seed), examples.mos, examples.by_dataset()
+    spread = np.where(np.ptp(examples.inputs, axis=0) > 0, examples.inputs.std(axis=0), np.inf)
+    inputs = (examples.inputs - examples.inputs.mean(axis=0)) / spread
+    pairs = [random.choice(np.flatnonzero(rows), (2, _MOST_PAIRS // len(each))) for rows in each]
+    first, second = np.hstack(pairs)
+    signs = np.sign(mos[first] - mos[second])
+
+    def disorder(weights: Floats) -> tuple[float, Floats]:
+        scores = inputs @ weights
+        margins = signs * (scores[first] - scores[second])
+        pulls = -signs * special.expit(-margins) / len(signs)
+        by_row = np.bincount(first, pulls, len(mos)) - np.bincount(second, pulls, len(mos))
+        loss = np.logaddexp(0, -margins).mean() + _RESTRAINT * weights @ weights
+        return float(loss), by_row @ inputs + 2 * _RESTRAINT * weights
+
+    least, count = -np.inf if is_signed else 0, inputs.shape[1]
+    limits = {"maxiter": 500, "ftol": 1e-12, "gtol": 1e-8}
+    weights = optimize.minimize(
+        disorder, np.zeros(count), jac=True, method="L-BFGS-B", bounds=[(least, None)] * count, options=limits
+    ).x
+    best = examples.srocc(inputs @ weights)
+    for _ in range(_NUDGES):
+        nudged = weights * (1 + random.normal(0, 10 ** random.uniform(-2.5, -1), count))
+        if (srocc := examples.srocc(inputs @ nudged)) > best + 1e-4:  # Less would be fitting noise.
+            weights, best = nudged, srocc
+    if not weights.any():
+        raise UsageError("no input agrees with the opinion scores; if lower scores are better, give --dmos")
+    return np.asarray(weights / spread)
+
+
+def train_channels(examples: Examples, seed: int) -> Trained:
+    """As in the paper, the largest weight is 1 in size. Their sum is positive, and the mean may then fall."""
+    weights = _ranking(examples, seed, is_signed=True)
+    rises = bool(weights.sum() > 0)
+    parameters = {"weights": (weights / abs(weights).max() * (1 if rises else -1)).tolist()}
+    return Trained(parameters, PREDICTORS["channels"](parameters, len(weights)), rises)
+
+
+def train_vdp_colour(examples: Examples, seed: int) -> Trained:
+    """Ranks leave the scale open, so the weights are given the sum of HDR-VDP-2's own."""
+    weights = _ranking(examples._replace(inputs=-examples.inputs), seed, is_signed=False)
+    parameters = {"weights": (weights * sum(WEIGHTS) / weights.sum()).tolist()}
+    return Trained(parameters, PREDICTORS["vdp-colour"](parameters, len(weights)))

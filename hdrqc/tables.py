@@ -1,0 +1,90 @@
+"""Reading CSV as spreadsheets save it: any encoding and separator, with titles, blank rows and comments."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from hdrqc.config import decoded
+from hdrqc.errors import UsageError
+
+SEPARATORS = ",;\t|"
+MOST_BYTES = 256 << 20
+
+
+class Record(NamedTuple):
+    line: int
+    cells: dict[str, str]
+    """By the column's name as it is typed. Empty cells are there too."""
+    problem: str | None
+
+
+def key_of(column: str) -> str:
+    return re.sub(r"[\s\-]+", "_", column.strip().lower())
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise UsageError(f"{path}: {str(error.strerror).lower()}") from None
+    if len(data) > MOST_BYTES:
+        raise UsageError(f"{path}: a table may hold at most {MOST_BYTES >> 20} MB")
+    if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        raise UsageError(f"{path}: it is a workbook; save the sheet as CSV")
+    try:
+        return decoded(str(path), data).rstrip("\x1a\0")
+    except UsageError:  # Excel's plain CSV, in Western Europe and the Americas.
+        return data.decode("cp1252", errors="replace").rstrip("\x1a\0")
+
+
+def _tidy(cell: str) -> str:
+    text = cell.strip().strip("\ufeff\u200b")
+    return re.sub(r"^'(?=[=+\-@])", "", text)  # What keeps it from being a formula, as in our own summary.
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    try:
+        return [
+            _tidy(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        ]
+    except csv.Error:
+        return []
+
+
+def read_csv(
+    path: Path, find_header: Callable[[list[str]], tuple[int, str]], unnamed: str = ""
+) -> list[Record]:
+    """`find_header` gives the header's place among the first lines, and the separator.
+
+    Columns without a name are left out, but for a first one if `unnamed` gives it a name.
+    """
+    lines = io.StringIO(_text(path), newline="").readlines()
+    start, separator = find_header(lines[:200])
+    reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True, strict=True)
+    records = []
+    try:
+        names = [_tidy(name) for name in next(reader)]
+        keys = [key_of(name) for name in names]
+        if twice := next((key for key in keys if key and keys.count(key) > 1), None):
+            raise UsageError(f"{path}, line {start + 1}: there are two columns named {twice}")
+        names[0] = names[0] or ("" if unnamed in keys else unnamed)
+        for record in reader:
+            cells = [_tidy(cell) for cell in record]
+            is_comment = len(cells) == 1 and cells[0].startswith("#") and len(names) > 1
+            if not any(cells) or is_comment or [key_of(cell) for cell in cells] == keys:
+                continue
+            padded = cells + [""] * (len(names) - len(cells))
+            named = {name: cell for name, cell in zip(names, padded, strict=False) if name}
+            problem = f"it has more cells than the header; quote a cell that holds a {separator!r}"
+            records.append(
+                Record(start + reader.line_num, named, problem if any(cells[len(names) :]) else None)
+            )
+    except csv.Error as error:
+        raise UsageError(
+            f"{path}, line {start + reader.line_num}: a quote is out of place ({error})"
+        ) from None
+    return records
