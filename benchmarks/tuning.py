@@ -147,7 +147,7 @@ def main() -> int:
     os.environ["HDRQC_FFMPEG"] = FFMPEG
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        pair = begin(given.clips * 2, folder)
+        pair = begin(given.clips * 2, folder, are_a_pair=False)
         clips = [reduced(clip, folder / f"{clip.stem}-360p.mkv") for clip in given.clips or pair[:1]]
         passed = [part(clips, folder) for key, part in parts.items() if given.only in (None, key)]
     return 0 if all(passed) else 1

@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]
 
 
+@pytest.mark.long
 def test_examples_run(tmp_path):
     make_clips(tmp_path)
     text = "\n".join(page.read_text() for page in PAGES)

@@ -11,6 +11,7 @@ import numpy as np
 from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
 from hdrqc.study import agreement
+from hdrqc.study.numbers import is_missing
 from hdrqc.study.options import StudySettings
 from hdrqc.study.subjects import Labels, Subjects, numbered
 from hdrqc.version import __version__
@@ -120,6 +121,10 @@ def evaluate(path: Path, settings: StudySettings) -> Evaluation:
         if settings.metrics:
             raise UsageError(f"{path}: {problem}")
         subjects.notes.append(f"{problem}, and is left out.")
+    if empty := [
+        name for name in sheet.names if name != "problems" and all(map(is_missing, sheet.texts(name)))
+    ]:
+        subjects.notes.append(f"These columns are empty: {', '.join(empty)}.")
     if not (metrics or subjects.opinions.viewers):
         raise UsageError(f"{path}: it has no column of scores to judge. {' '.join(subjects.notes)}".strip())
     return Evaluation(subjects, dict(sorted(metrics.items(), key=lambda item: -item[1].figures["srocc"])))

@@ -114,7 +114,7 @@ def _vqm(name: str, summary: str, plane: Plane, encode: Callable[[Floats], Float
         plane=plane.name,
         higher_is_better=False,
         decimals=4,
-        cost=12,
+        cost=8,
         **traits,
     )
 
@@ -130,7 +130,7 @@ def _vdp(name: str, summary: str, **traits: Any) -> Metric:
         is_linear=True,
         range="up to 100",
         decimals=2,
-        cost=60,
+        cost=38,
         **traits,
     )
 
@@ -172,7 +172,7 @@ METRICS = (
             higher_is_better=False,
             source="Rousselot 2019",
             verified=UNVERIFIED + "no program was published" if channel else "Weighted, they give hdr_vdp2",
-            cost=110,
+            cost=72 if channel else 38,
         )
         for channel, (letters, words) in enumerate((("y", "luminance"), ("ct", "Ct"), ("cp", "Cp")))
         for band, frequency in enumerate(vdp.FREQUENCIES)
