@@ -32,6 +32,7 @@ DEFAULT_SEVERITY: Mapping[str, Severity] = {
     "frames_dropped": "warning",
     "frames_repeated": "warning",
     "frames_unmatched": "warning",
+    "metric_flattered": "warning",
     "scales_reduced": "warning",
     "signal_assumed": "warning",
     "signal_changed": "warning",

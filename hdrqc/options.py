@@ -15,6 +15,7 @@ from hdrqc.export.address import parse_listen
 from hdrqc.findings import read_severities
 from hdrqc.media.options import PARSERS, InputOptions, parse_time
 from hdrqc.metrics.display import CHROMA_FILTERS
+from hdrqc.metrics.names import is_model, words_of
 
 SIDES = ("ref", "dist")
 
@@ -164,7 +165,7 @@ def _read(key: str, item: Item, option: Option) -> Any:
         if key == "profile" and value.lower() not in BUILT_IN:
             value = str(Path(item.file).parent / value) if Path(value).suffix else value
         if key == "metrics" and option in SCORING:
-            from hdrqc.metrics.table import is_model, select, words_of  # Slow to load, and --help needs none.
+            from hdrqc.metrics.table import select  # Slow to load, and --help needs none of it.
 
             folder = Path(item.file).parent
             value = [str(folder / word) if is_model(word) else word for word in words_of(value)]

@@ -174,6 +174,46 @@ def test_raw_ratings():
         )
 
 
+def test_viewers_who_saw_different_parts():
+    rng, truth = np.random.default_rng(0), np.linspace(1, 5, 60)
+    ratings = truth[:, None] + rng.normal(0, 0.3, (60, 20))
+    ratings[:30, :10] = ratings[30:, 10:] = np.nan
+    names = [f"s{k}" for k in range(60)]
+    save(
+        "r.csv",
+        {"clip": names, "crf": truth[::-1], "Average": truth}
+        | {f"User {k}": ratings[:, k] for k in range(20)},
+    )
+    report = evaluate(save("t.csv", {"clip": names, "metric": truth}), "--ratings", "r.csv")
+    assert len(report["ratings"]["viewers"]) == 20
+    assert [row["mos"] for row in report["opinions"]] == pytest.approx(np.nanmean(ratings, axis=1), abs=0.15)
+
+
+def test_opinions_under_other_names_are_no_metrics(study):
+    others = ("MOS (z-score)", "CI 95%", "Std Dev", "user1", "user2", "dmos")
+    assert list(evaluate(save("t.csv", study | dict.fromkeys(others, study["MOS"])))["metrics"]) == [
+        "good",
+        "error",
+    ]
+
+
+@pytest.mark.parametrize("ending", ["Average,3,1,2,3\nStDev,1,1,1,1", "Min,1,1,1,1\nMax,5,5,5,5", ",3,1,2,3"])
+def test_rows_that_sum_up_are_no_stimuli(study, ending):
+    Path("t.csv").write_text(Path(save("t.csv", study)).read_text() + ending)
+    assert evaluate("t.csv")["rows"] == 80
+
+
+def test_each_data_set_and_each_f_test_gets_a_fit_of_its_own(study):
+    alone = evaluate(save("t.csv", {key: values[:40] for key, values in study.items()}))
+    study["MOS"][40:] *= 20
+    report = evaluate(
+        save("t.csv", study | {"error": [*study["error"][:40], *[""] * 40], "dataset": "a" * 40 + "b" * 40})
+    )
+    assert report["f_tests"] == alone["f_tests"]
+    own = report["metrics"]["good"]["by_dataset"]["a"]
+    assert own.items() <= alone["metrics"]["good"].items()
+
+
 def test_a_batchs_summary_feeds_it():
     frames, sigmas = scene(1, 64, 36), (1, 2, 4, 7, 12, 20)
     encodes = [write(f"{sigma}.mkv", noisy(frames, sigma)) for sigma in sigmas]

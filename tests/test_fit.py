@@ -119,7 +119,7 @@ def test_fusion_on_real_opinions_is_reported_beside_vmaf(shared, capsys):
         compare("a.mkv", "b.mkv", metrics="model.json")
 
 
-def test_channels_recover_sugitos_weights_and_then_his_metric(clips):
+def test_channels_recover_sugitos_weights_and_then_the_metric(clips):
     rng, names = np.random.default_rng(0), [f"msssim@itp.pq.{channel}.mean" for channel in "itp"]
     inputs = 1 - rng.uniform(0, 0.1, (300, 3))
     table = on_two_scales(inputs @ [1, -0.27, 0.06], rng, 0.02) | dict(zip(names, inputs.T, strict=True))
@@ -136,6 +136,24 @@ def test_channels_recover_sugitos_weights_and_then_his_metric(clips):
     assert np.average([scores[name[:-5]] for name in names], weights=[1, -0.27, 0.06]) == pytest.approx(
         scores["msssim@itp.pq"]
     )
+
+
+def test_folds_whose_models_differ_in_scale_are_pooled_fairly():
+    """The weights sum to almost nothing, so each fold's mean is magnified by a factor of its own."""
+    rng = np.random.default_rng(0)
+    inputs = 50 + rng.normal(0, 1, (300, 3))
+    quality = inputs @ [1, -0.6, -0.35]
+    mos = quality + rng.normal(0, 0.3, 300)
+    table = {"content": np.arange(300) % 10, "mos": mos, **dict(zip("xyz", inputs.T, strict=True))}
+    held_out = fit("channels", save("t.csv", table))["training"]["held_out"]["srocc"]
+    assert held_out == pytest.approx(stats.spearmanr(quality, mos)[0], abs=0.003)
+
+
+def test_a_report_cannot_take_a_models_place(fusion, clips, capsys):
+    model = str(fusion[0])
+    for command in (["compare", *clips], ["tune", clips[0], "--target", "pq_psnr>=30"]):
+        assert main([*command, "-m", model, "--json", model]) == 2
+        assert "would overwrite an input" in capsys.readouterr().err
 
 
 def test_vdp_colour_recovers_27_weights(clips):

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image, ImageCms
 
 import hdrqc
 from hdrqc.media.location import display_name
 from tests.clips import (
     FFMPEG,
+    cli,
     compare,
     ffmpeg,
     found,
@@ -280,3 +282,15 @@ def test_urls_are_read_and_their_secrets_kept(web):
 )
 def test_how_urls_are_named(url, shown):
     assert display_name(url) == shown
+
+
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "L", "I;16"])
+def test_a_png_with_an_icc_profile(mode):
+    """In a process of its own, since the fault is a crash."""
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    for k in range(12):
+        Image.effect_noise((64, 48), 40).convert(mode).save(f"{k:02d}.png", icc_profile=profile)
+    done = cli(
+        "compare", "%02d.png", "%02d.png", "--transfer", "sdr", "-m", "fast", "--require", "pq_psnr.count>=12"
+    )
+    assert done.returncode == 0

@@ -17,7 +17,7 @@ from hdrqc.engine.segments import Segmenter
 from hdrqc.metrics.table import SETS, select
 from hdrqc.metrics.vision import eye, vdp, vqm
 from tests import oracle
-from tests.clips import compare, found, noisy, scene, write
+from tests.clips import compare, found, ids, noisy, scene, write
 from tests.live import monitor, send, ts
 from tests.test_oracle import synthetic_pair
 from tests.test_planes import SPACES
@@ -210,6 +210,18 @@ def test_a_segment_needs_a_frame_after_it_and_little_is_held(rate, length):
         scored = list(Segmenter(select("hdr_vqm"), rate).scored(frames(count)))
         assert [one.dist for one in scored] == list(range(count))
         assert [one.dist for one in scored if one.scores] == [length * k - 1 for k in range(1, segments + 1)]
+
+
+def test_bars_are_said_to_flatter_vqm():
+    (ref,) = scene(1)
+    (dist,) = noisy([ref])
+    for luma, *chroma in (ref, dist):
+        luma[:14] = luma[-14:] = 64
+        for plane in chroma:
+            plane[:7] = plane[-7:] = 512
+    clips = write("a.mkv", [ref]), write("b.mkv", [dist])
+    assert "192:80:0:14" in found(compare(*clips, metrics="hdr_vqm"), "metric_flattered").message
+    assert "metric_flattered" not in ids(compare(*clips, metrics="hdr_vqm", crop="192:80:0:14"))
 
 
 @pytest.mark.long

@@ -15,7 +15,7 @@ from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.plan import Plan
 from hdrqc.errors import HdrqcError, UsageError, unknown
 from hdrqc.media.location import files_of, located
-from hdrqc.metrics.table import is_model, words_of
+from hdrqc.metrics.names import is_model, words_of
 from hdrqc.report.json_report import write_json
 from hdrqc.tables import key_of
 from hdrqc.tuning import options as tuning

@@ -11,6 +11,7 @@ from hdrqc.checks.measure import Measurement
 from hdrqc.checks.profile import Profile
 from hdrqc.checks.spans import Span, Spans
 from hdrqc.findings import Finding
+from hdrqc.media.options import Crop
 
 _JOIN_SECONDS = 2.0
 _MOST_LISTED = 100
@@ -44,6 +45,12 @@ class Checker:
         self._active = ActivePicture.after(self._active, seen.picture, time)
         self._waiting.append((seen, self._active))
         return list(self._judge_until(time - MEMORY_SECONDS))
+
+    @property
+    def inside_bars(self) -> Crop | None:
+        """The active picture at the end, if there are black bars around it."""
+        active = self._active and self._active.at(self._end)
+        return active if active and (active.x or active.y) else None
 
     def flush(self) -> list[View]:
         return list(self._judge_until(self._end))

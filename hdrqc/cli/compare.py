@@ -34,16 +34,22 @@ def run(arguments: argparse.Namespace) -> int:
     settings, ref, dist = options.combine(config, given)
     outputs = flags.paths_of(config | given, _REPORTS)
     inputs = [*files_of(arguments.reference), *files_of(arguments.distorted), Path(arguments.config or "")]
-    inputs.append(Path(settings.profile or ""))
-    pictures = Pictures(config | given, settings, inputs)
+    inputs += settings.files_read
+    is_pictured = {"html", *(one.name for one in flags.PICTURES)} & {*config, *given}
+    pictures = Pictures(config | given, settings, inputs) if is_pictured else None
     check_destinations(outputs.values(), inputs)
 
     def start() -> "Comparison":
         from hdrqc.engine.comparison import Comparison
 
         return Comparison(
-            arguments.reference, arguments.distorted, settings, ref, dist, on_pair=pictures.offer
+            arguments.reference,
+            arguments.distorted,
+            settings,
+            ref,
+            dist,
+            on_pair=pictures.offer if pictures else None,
         )
 
     report = run_with_progress(start)
-    return save_and_show(report, outputs, save_more=lambda: pictures.save(report))
+    return save_and_show(report, outputs, save_more=lambda: pictures.save(report) if pictures else None)

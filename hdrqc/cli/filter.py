@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         *files_of(arguments.reference),
         *files_of("-"),
         Path(arguments.config or ""),
-        *chosen.files_read,
+        *chosen.settings.files_read,
     ]
     check_destinations(chosen.logs.values(), inputs)
     if any(

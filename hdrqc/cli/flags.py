@@ -9,7 +9,6 @@ from hdrqc import options
 from hdrqc.config import load_config
 from hdrqc.errors import UsageError, flag_of, unknown
 from hdrqc.options import Option
-from hdrqc.tuning.options import PROBING, TUNING
 
 JSON = Option("json", "FILE", "write the whole report as JSON; - is standard output", str)
 HTML = Option("html", "FILE", "write a page with charts, which needs no network", str)
@@ -36,13 +35,13 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **settings)
 
     def error(self, message: str) -> NoReturn:
-        if message.startswith("unrecognized arguments: --"):
-            flag = message.split()[2].partition("=")[0]
-            table = (*EVERY_OPTION, *options.GAUGES, *TUNING, *PROBING)
-            raise unknown(
-                "flag", flag, (flag_of(key) for key in options.by_key(table) if flag_of(key) != flag)
-            )
         raise UsageError(f"{message} (see {self.prog} --help)")
+
+    def refuse(self, words: list[str]) -> NoReturn:
+        """Those that were left over."""
+        if words[0].startswith("--"):
+            raise unknown("flag", words[0].partition("=")[0], self._option_string_actions)
+        self.error(f"unrecognized arguments: {' '.join(words)}")
 
 
 def as_file_name(word: str) -> str:

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     config, given = flags.layers(arguments, (*options.CHECKING, *_REPORTS, *options.INPUT, *options.DISPLAY))
     settings, _, own = options.combine(config, given)
     outputs = flags.paths_of(config | given, _REPORTS)
-    inputs = [*files_of(arguments.input), Path(arguments.config or ""), Path(settings.profile or "")]
+    inputs = [*files_of(arguments.input), Path(arguments.config or ""), *settings.files_read]
     check_destinations(outputs.values(), inputs)
 
     def start() -> "Inspector":

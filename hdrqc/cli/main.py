@@ -46,13 +46,15 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     measuring = compare, inspect, monitor, ffmpeg, filter, tune, sweep, batch
     for module in (*measuring, evaluate, fit, metrics, demo, warm_up):
         command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
-        command.set_defaults(command=module.run)
+        command.set_defaults(command=module.run, parser=command)
         module.add_arguments(command)
     passed_on = None
     if words[:1] in ([tune.NAME], [sweep.NAME]) and "--" in words:
         words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
     words = tune.with_a_flag_for_each_target(words) if words[:1] == [tune.NAME] else words
-    parsed = parser.parse_args([as_file_name(word) for word in words])
+    parsed, left_over = parser.parse_known_args([as_file_name(word) for word in words])
+    if left_over:
+        parsed.parser.refuse(left_over)
     if passed_on is not None:
         parsed.arguments = passed_on
     return int(parsed.command(parsed))

@@ -64,6 +64,7 @@ def checked_layers(
         config["encoder"] = str(Path(arguments.config).parent / config["encoder"])
     values = config | given
     inputs = [*files_of(arguments.source), Path(arguments.config or ""), Path(str(values.get("encoder", "")))]
+    inputs += options.combine(values)[0].files_read
     check_destinations([values[key] for key in outputs if key in values], inputs, "output")
     if sys.stderr.isatty():
         announce_compiling()

@@ -188,6 +188,11 @@ class Comparison:
                 yield finding("scales_reduced", f"For {name}, {caveat}.", metric=name)
             if metric.signal_caveat and (caveat := metric.signal_caveat(first.signal, second.signal)):
                 yield finding("metric_caveat", f"{name} {caveat}.", metric=name)
+            if metric.is_flattered_by_bars and (active := self._checker.inside_bars):
+                message = (
+                    f"Black bars make {name} far too good; --crop cuts them off (the encode's: {active})."
+                )
+                yield finding("metric_flattered", message, metric=name, crop=active._asdict())
             if channels := metric.rewards_damage_to:
                 message = f"{name} weighs {channels} negatively: damage there raises it, even past perfect."
                 yield finding("metric_caveat", message, metric=name)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics.metric import SHARE, Metric
+from hdrqc.metrics.names import is_model, plain
 from hdrqc.metrics.stats import split_stat, stats_of
-from hdrqc.metrics.table import is_model, metric_named, plain
+from hdrqc.metrics.table import metric_named
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,13 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from hdrqc.errors import UsageError, unknown
 from hdrqc.findings import Severity, check_severities
 from hdrqc.media.options import parse_time
 from hdrqc.metrics.display import Display
+from hdrqc.metrics.names import is_model, words_of
 
 SAMPLE_MODES = ("keyframes", "interval", "all")
 ALIGN_MODES = ("auto", "timestamp", "index")
@@ -35,6 +37,10 @@ class Settings(Display):
     checks: bool = True
     profile: str | None = None
     severity: Mapping[str, Severity] = field(default_factory=dict)
+
+    @property
+    def files_read(self) -> list[Path]:
+        return [Path(self.profile or ""), *map(Path, filter(is_model, words_of(self.metrics)))]
 
     def __post_init__(self) -> None:
         super().__post_init__()

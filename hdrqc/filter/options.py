@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from hdrqc import options
@@ -72,10 +71,6 @@ class FilterOptions:
         made = options.combine(*layers)
         Plan.of(made[0])
         return cls(*made, logs, values.get("listen"), values.get("name", name), values.get("window", 10.0))
-
-    @property
-    def files_read(self) -> list[Path]:
-        return [Path(self.settings.profile or "")]
 
 
 def check_one_input(values: Mapping[str, Any]) -> None:
@@ -154,7 +149,7 @@ def of_properties(given: Mapping[str, str | None]) -> tuple[FilterOptions, int]:
     if (count := values.get("inputs", 2)) == 1:
         check_one_input(values)
     made = FilterOptions.of(values)
-    check_destinations(made.logs.values(), made.files_read)
+    check_destinations(made.logs.values(), made.settings.files_read)
     return made, count
 
 

@@ -167,7 +167,7 @@ class Rewriting:
         logs = [path for one in options for path in one.logs.values()]
         files = [file for source in command.inputs for file in files_of(source.target)]
         check_destinations(
-            logs, [*files, *self._files_read, *(file for one in options for file in one.files_read)]
+            logs, [*files, *self._files_read, *(file for one in options for file in one.settings.files_read)]
         )
         taken = [output.target for output in command.outputs if output.last("f") != "null"]
         places = {"-" if name in _STDOUT else os.path.realpath(name.removeprefix("file:")) for name in taken}

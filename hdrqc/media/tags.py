@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 import av
+import av.filter
 
 from hdrqc.errors import InputError
 from hdrqc.media.frame import Orientation
@@ -100,7 +101,22 @@ _COLOUR_FIELDS_FROM = 280
 """The offset of `color_range` in the AVFrame of FFmpeg 8, on 64-bit machines."""
 
 
+def _without_icc_profile(frame: av.VideoFrame) -> av.VideoFrame:
+    """PyAV frees the name of a PNG's profile twice, and crashes, once any side data has been looked at."""
+    graph = av.filter.Graph()
+    graph.threads = 1
+    source = graph.add_buffer(
+        width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
+    )
+    graph.link_nodes(source, graph.add("sidedata", "mode=delete:type=ICC_PROFILE"), graph.add("buffersink"))
+    graph.configure()
+    graph.vpush(frame)
+    return graph.vpull()
+
+
 def side_data_of(frame: av.VideoFrame) -> Mapping[str, memoryview]:
+    if frame.format.name.startswith(("rgb", "gray", "ya", "pal", "mono")):  # All that a PNG decodes to.
+        frame = _without_icc_profile(frame)
     return {kind.name: memoryview(frame.side_data[kind]) for kind in frame.side_data}
 
 

@@ -107,6 +107,7 @@ class Metric(Traits):
     """It is for training, more than for reading."""
     is_linear: bool = False
     """Its scores move about evenly with quality, and do not crowd towards a limit."""
+    is_flattered_by_bars: bool = False
     turns_back: str = ""
     """Why it does not keep getting worse with the damage, if it does not."""
     digest: str = ""

@@ -11,6 +11,7 @@ from importlib.metadata import entry_points
 from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics import delta_e_itp, fsim, planes, psnr, ssim, vifp
 from hdrqc.metrics.metric import AnyKernel, Kernel, Metric, Plane
+from hdrqc.metrics.names import is_model, plain, words_of
 from hdrqc.metrics.stats import split_stat, stats_of
 
 Entry = Metric | AnyKernel | Plane
@@ -85,10 +86,6 @@ def built_in() -> tuple[Entry, ...]:
     )
 
 
-def plain(name: str) -> str:
-    return name.strip().lower().replace("-", "_")
-
-
 @cache
 def plugins() -> tuple[tuple[Entry, ...], tuple[str, ...]]:
     """What other packages add, and what went wrong with any. A broken one spoils no other."""
@@ -142,10 +139,6 @@ def _channels(name: str) -> dict[str, Metric]:
     }
 
 
-def is_model(name: str) -> bool:
-    return name.lower().endswith(".json")
-
-
 def _refusal(name: str) -> str:
     kernel, _, plane = name.partition("@")
     fitting = ", ".join(plane.name for *_, plane in _products(entries(), kernel))
@@ -157,6 +150,8 @@ def _refusal(name: str) -> str:
         return "a model's file goes in -m, and a rule names it without its folder or .json"
     if channels := _channels(name.rpartition(".")[0]):
         return f"{name.rpartition('.')[2]} is not a channel; choose from {', '.join(channels)}"
+    if os.path.exists(f"{name}.json"):  # noqa: PTH110
+        return f"unknown metric {name!r}; for the model, give -m {name}.json"
     if name in SETS:
         return f"{name} is a set; name one of {', '.join(SETS[name])}"
     known = [*SETS, *every_name(entries())]
@@ -199,17 +194,6 @@ def feature_named(column: str) -> tuple[Metric, str, str]:
     if (stat or "mean") not in stats_of(metric):
         raise UsageError(f"hdrqc does not compute its feature {column!r}")
     return metric, name, stat or "mean"
-
-
-def words_of(names: str | Iterable[str]) -> list[str]:
-    """A text may hold several names. A model's path may hold spaces, and if it stands alone, anything."""
-    words: list[str] = []
-    for text in [names] if isinstance(names, str | os.PathLike) else names:
-        text = os.fspath(text)
-        is_one_file = is_model(text) and os.path.exists(text)  # noqa: PTH110
-        for part in [text] if is_one_file else map(str.strip, re.split("[,|]", text)):
-            words += [part] if is_model(part) else map(plain, part.split())
-    return words
 
 
 def _model(path: str) -> Metric:

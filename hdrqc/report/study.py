@@ -26,6 +26,16 @@ def evaluation_rows(report: Json, with_intervals: tuple[str, ...] = tuple(_INDEX
     return rows
 
 
+def dataset_rows(report: Json) -> Rows:
+    """Empty unless there are several."""
+    each = {name: figures["by_dataset"] for name, figures in report["metrics"].items()}
+    labels = list(dict.fromkeys(label for own in each.values() for label in own))
+    rows = [
+        [name, *(_figure(own.get(label, {}).get("srocc")) for label in labels)] for name, own in each.items()
+    ]
+    return [["SROCC by data set", *labels], *rows] if labels[1:] else []
+
+
 def evaluation_words(report: Json) -> list[str]:
     lines = []
     if metrics := report["metrics"]:
@@ -66,6 +76,9 @@ def print_evaluation(report: Json, out: Console, warnings: Console) -> None:
     if report["metrics"]:
         print_rows(evaluation_rows(report, ("srocc",)), out)
         out.print(Text(method(report), "dim"), "", sep="\n", soft_wrap=True)
+    if rows := dataset_rows(report):
+        print_rows(rows, out)
+        out.print()
     for line in evaluation_words(report):
         out.print(Text(line), soft_wrap=True)
 

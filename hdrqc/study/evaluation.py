@@ -14,6 +14,7 @@ from hdrqc.study import agreement
 from hdrqc.study.numbers import is_missing
 from hdrqc.study.options import StudySettings
 from hdrqc.study.subjects import Labels, Subjects, numbered
+from hdrqc.study.training import Rows
 from hdrqc.version import __version__
 
 SCHEMA = 1
@@ -28,6 +29,30 @@ class Judged(NamedTuple):
     curve: tuple[Floats, Floats]
 
 
+def _can_judge(scores: Floats, mos: Floats) -> bool:
+    return len(scores) >= agreement.FEWEST_ROWS and bool(np.ptp(scores) and np.ptp(mos))
+
+
+def _foretold(scores: Floats, mos: Floats, settings: StudySettings) -> Floats:
+    return agreement.mapped(
+        scores, mos, scores, agreement.fit_logistic(scores, mos) if settings.logistic else None
+    )
+
+
+def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
+    """Each with a fit of its own."""
+    labels, ci, each = np.array(subjects.datasets()), subjects.opinions.ci, {}
+    for label in dict.fromkeys(labels.tolist()):
+        rows = (labels == label) & ~np.isnan(scores + subjects.mos)
+        if label and _can_judge(x := scores[rows], mos := subjects.mos[rows]):
+            rising = -x if agreement.spearman(x, mos) < 0 else x
+            own = agreement.indexes(
+                rising, _foretold(x, mos, subjects.settings), mos, None if ci is None else ci[rows]
+            )
+            each[label] = own | {"count": len(x)}
+    return each
+
+
 def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
     settings, rows = subjects.settings, ~(np.isnan(scores) | np.isnan(subjects.mos))
     x, mos, ci = (
@@ -35,7 +60,7 @@ def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
         subjects.mos[rows],
         None if subjects.opinions.ci is None else subjects.opinions.ci[rows],
     )
-    if len(x) < agreement.FEWEST_ROWS or not (np.ptp(x) and np.ptp(mos)):
+    if not _can_judge(x, mos):
         return None
     logistic = agreement.fit_logistic(x, mos) if settings.logistic else None
     foretold = agreement.mapped(x, mos, np.where(rows, scores, np.nan), logistic)
@@ -58,6 +83,7 @@ def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
         "count": len(x),
         "left_out": len(scores) - len(x),
         "logistic": logistic and logistic._asdict(),
+        "by_dataset": _by_dataset(scores, subjects),
     }
     along = np.unique([*np.linspace(x.min(), x.max(), 100), *np.quantile(x, np.linspace(0, 1, 50))])
     return Judged(figures, scores, foretold, (along, agreement.mapped(x, mos, along, logistic)))
@@ -68,13 +94,20 @@ class Evaluation:
     subjects: Subjects
     metrics: Mapping[str, Judged]
 
+    def _residuals(self, name: str, rows: Rows) -> Floats:
+        """A curve that was fitted to other rows as well would be at a disadvantage on these."""
+        judged, mos = self.metrics[name], self.subjects.mos[rows]
+        if rows.sum() == judged.figures["count"]:
+            return judged.foretold[rows] - mos
+        return _foretold(judged.scores[rows], mos, self.subjects.settings) - mos
+
     def f_tests(self) -> list[dict[str, Any]]:
         """Each two metrics, on the rows that both have. The one with the smaller residuals comes first."""
         tests = []
         for names in combinations(self.metrics, 2):
-            both = np.array([self.metrics[name].foretold - self.subjects.mos for name in names])
-            both = both[:, ~np.isnan(both).any(axis=0)]
-            if both.shape[1] >= agreement.FEWEST_ROWS:
+            rows = ~np.isnan(sum(self.metrics[name].foretold for name in names))
+            if all(_can_judge(self.metrics[name].scores[rows], self.subjects.mos[rows]) for name in names):
+                both = np.array([self._residuals(name, rows) for name in names])
                 order = np.argsort(both.var(axis=1), kind="stable")
                 ratio, chance = agreement.f_test(*both[order])
                 better, worse = (names[k] for k in order)
@@ -117,10 +150,16 @@ def evaluate(path: Path, settings: StudySettings) -> Evaluation:
         if judged := _judge(sheet.numbers(name), subjects, groups):
             metrics[name] = judged
             continue
-        problem = f"{name} needs at least {agreement.FEWEST_ROWS} rows with an opinion score, not all alike"
+        problem = f"{name} has to vary, over at least {agreement.FEWEST_ROWS} rows with an opinion score"
         if settings.metrics:
             raise UsageError(f"{path}: {problem}")
         subjects.notes.append(f"{problem}, and is left out.")
+    if len({judged.figures["count"] for judged in metrics.values()}) > 1:
+        subjects.notes.append("The metrics cover different rows, so only the F-test compares them fairly.")
+    if len(set(filter(None, subjects.datasets()))) > 1:
+        subjects.notes.append(
+            "The rows are of several data sets. If their scales differ, go by each one's own."
+        )
     if empty := [
         name for name in sheet.names if name != "problems" and all(map(is_missing, sheet.texts(name)))
     ]:

@@ -11,6 +11,7 @@ from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
 from hdrqc.findings import counted
 from hdrqc.metrics import models
+from hdrqc.metrics.stats import split_stat
 from hdrqc.metrics.table import SETS, feature_named
 from hdrqc.study import agreement, fusion, transform, weights
 from hdrqc.study.options import StudySettings
@@ -36,9 +37,19 @@ def _features(kind: str, subjects: Subjects) -> list[str]:
         names = sheet.matching(published)
     if not names and kind == "vdp-colour":
         raise UsageError(f"{sheet.path}: it lacks the columns of `hdrqc batch -m vdp_colour_features`")
-    names = names or [name for name in subjects.score_columns() if not name.endswith(".overall")]
+
+    def usual(name: str) -> str:
+        """One statistic of each metric."""
+        metric, stat = split_stat(name)
+        return sheet.named(metric) if stat in ("mean", "overall") and sheet.find(f"{metric}.mean") else name
+
+    if not names:
+        names = list(dict.fromkeys(usual(name) for name in subjects.score_columns()))
+        if kind == "channels" and len(names) != 3:
+            names = [name for name in names if split_stat(name)[0].count(".") == 2]
+        subjects.notes.append(f"The features are {', '.join(names)}; --features sets them.")
     if kind == "channels" and len(names) != 3:
-        raise UsageError("fit channels takes three --features, such as those of `-m vif@itp.pq.channels`")
+        raise UsageError("fit channels takes three --features, such as 'vif@itp.pq.*.mean'")
     if not names:
         raise UsageError(f"{sheet.path}: it has no column of scores to train on")
     if leaked := {*names} & {subjects.mos_column, *subjects.opinions.viewers}:
@@ -60,13 +71,15 @@ def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str,
     return means | ({"srocc_within_folds": float(np.median(within))} if within else {})
 
 
-def _held_out(trainer: Trainer, examples: Examples, folds: list[Rows], seed: int) -> Floats:
+def _held_out(kind: str, examples: Examples, folds: list[Rows], seed: int) -> Floats:
+    """Ranks leave each fold's model a scale of its own. They are evened out, by no opinion score."""
     scores = np.empty(len(examples.mos))
     for held in folds:
         if not (rest := examples.only(~held)).by_dataset():
             raise UsageError("without one of the folds, too few rows are left to train on")
-        trained = trainer(rest, seed)
-        scores[held] = trained.predict(examples.inputs[held]) * (1 if trained.rises_with_mos else -1)
+        trained = _TRAINERS[kind](rest, seed)
+        own = trained.predict(examples.inputs) * (1 if trained.rises_with_mos else -1)
+        scores[held] = (own if kind == "fusion" else (own - own.mean()) / (own.std() or 1))[held]
     return scores
 
 
@@ -82,10 +95,7 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
     """The model's file. `reading` are the options for the pictures of a transform."""
     subjects = Subjects(path, settings)
     sheet, contents = subjects.sheet, subjects.contents()
-    column = (
-        sheet.named(settings.dataset) if settings.dataset else sheet.find("dataset", "data_set", "database")
-    )
-    datasets = subjects.labels(column) if column else [""] * len(sheet)
+    datasets = subjects.datasets()
     if kind == "transform":
         if settings.features:
             raise UsageError("fit transform reads pictures, and takes no --features")
@@ -114,7 +124,7 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
         )
 
     folds = list(examples.folds(settings.folds))
-    held_out = _figures(_held_out(_TRAINERS[kind], examples, folds, settings.seed), examples, folds)
+    held_out = _figures(_held_out(kind, examples, folds, settings.seed), examples, folds)
     beside = {}
     for name, scores in (singles | baselines).items():
         if np.isnan(own := scores[usable]).any():
@@ -122,6 +132,8 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
         else:
             beside[name] = _figures(-own if examples.srocc(own) < 0 else own, examples, folds)
     trained = _TRAINERS[kind](examples, settings.seed)
+    if not trained.rises_with_mos:
+        subjects.notes.append("The model falls as quality rises. If its features rise, check --dmos.")
     labels = list(dict.fromkeys(datasets))
     alignment = {
         labels[k]: {"gain": a, "offset": b} for k, (a, b) in trained.parameters.pop("alignment", {}).items()

@@ -15,6 +15,9 @@ OPINIONS = (
     Option("viewers", "COLUMN,...", "or the columns that hold them, such as 'user*'", str, repeats=True),
     Option("content", "COLUMN", "names each row's source content", str),
     Option("content_pattern", "REGEX", "takes the content from that column's text: its first group", str),
+    Option(
+        "dataset", "COLUMN", "names the test that each row is from, if scales differ (default: dataset)", str
+    ),
     Option("seed", "N", "varies what is drawn at random (default: 0)", whole_number),
 )
 EVALUATING = (
@@ -29,9 +32,6 @@ FITTING = (
     Option("output", "FILE", "the model, as NAME.json", str),
     Option("features", "COLUMN,...", "the inputs: names or patterns (default: by kind)", str, repeats=True),
     Option("baseline", "COLUMN,...", "others to report beside the model (default: vmaf)", str, repeats=True),
-    Option(
-        "dataset", "COLUMN", "names the test that each row is from, if scales differ (default: dataset)", str
-    ),
     Option("dmos", "", "lower opinion scores are better (default: off)", yes_or_no),
     Option("folds", "N", "the most parts that the contents are split into (default: 5)", whole_number),
     Option("root", "DIR", "for transform, where the table's paths start (default: its folder)", str),

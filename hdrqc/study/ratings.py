@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
-from hdrqc.study.sheet import Sheet
+from hdrqc.study.sheet import VIEWER, Sheet
+from hdrqc.tables import key_of
 
-_VIEWER = "viewer", "subject", "user", "observer", "participant"
-_RATING = "rating", "score", "vote"
+_RATING = "rating", "score", "vote", "opinion", "opinion_score", "grade", "response"
 
 
 class Opinions(NamedTuple):
@@ -40,6 +40,11 @@ def opinions_of(ratings: Floats, viewers: Sequence[str]) -> Opinions:
     raw = np.ma.masked_invalid(ratings)
     spread = np.ma.filled(raw.std(axis=0, ddof=1), 0)
     scores = (raw - raw.mean(axis=0)) / np.ma.masked_less(spread, 1e-12)
+    # Costa's viewers all rated everything. One who saw only the better part is put back in that part's place.
+    plain = raw.mean(axis=1)
+    seen = np.ma.array(np.broadcast_to(plain.filled(0)[:, None], raw.shape), mask=np.ma.getmaskarray(raw))
+    usual_spread = np.sqrt(seen.var(axis=0) + raw.var(axis=1).mean())
+    scores = (scores * usual_spread + seen.mean(axis=0) - plain.mean()) / plain.std()
     kept = (spread >= 1e-12) & ~_is_erratic(scores)
     means, raw_means = scores[:, kept].mean(axis=1), raw[:, kept].mean(axis=1)
     if kept.sum() < 2 or not means.std() > 1e-9:
@@ -68,13 +73,24 @@ def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opini
         return opinions_of(np.transpose([table.numbers(name) for name in viewers]), viewers)
     own_key, key = _shared_key(table, ratings)
     rows = {name: row for row, name in enumerate(dict.fromkeys(ratings.texts(key)))}
-    who, what = ratings.find(*_VIEWER), ratings.find(*_RATING)
-    if who and what and not patterns:
-        given = list(zip(ratings.texts(key), ratings.texts(who), ratings.numbers(what), strict=True))
+    of_viewers, what = (
+        [name for name in ratings.names if VIEWER.fullmatch(key_of(name))],
+        ratings.find(*_RATING),
+    )
+    if of_viewers and what and not patterns:
+        given = list(
+            zip(ratings.texts(key), ratings.texts(of_viewers[0]), ratings.numbers(what), strict=True)
+        )
     else:
+        viewers = ratings.matching(patterns) or [name for name in of_viewers if name != key]
+        if len(viewers) < 2:
+            raise UsageError(
+                f"{ratings.path}: name the viewers' columns with --viewers; "
+                "or, with a row for each rating, call two columns viewer and rating"
+            )
         given = [
             (stimulus, viewer, rating)
-            for viewer in ratings.matching(patterns) or ratings.score_columns(key)
+            for viewer in viewers
             for stimulus, rating in zip(ratings.texts(key), ratings.numbers(viewer), strict=True)
         ]
     columns = {name: column for column, name in enumerate(dict.fromkeys(viewer for _, viewer, _ in given))}

@@ -16,8 +16,20 @@ from hdrqc.study.numbers import is_missing, proven_marks, readings
 from hdrqc.tables import SEPARATORS, cells_of, key_of, read_csv
 
 UNNAMED = "(first column)"
-_NO_SCORE = re.compile(r"d?mos(_\w+)?|ci(_?95)?|std(ev)?|sd|n|id|index|row|line|\(first_column\)")
-_SUMMING_UP = re.compile(r"((grand )?totals?|sum(me)?|average|avg|mean|mittelwert|moyenne):?", re.I)
+_NO_SCORE = re.compile(
+    r"(\w*_)?(d?mos|ci(95)?|std_?(d?ev)?|sd)([\W_].*)?|confidence.*|standard_(dev|err).*|average|avg|mean|median|"
+    r"n|id|index|row|line|\(first_column\)"
+)
+VIEWER = re.compile(
+    r"(viewer|subject|subj|user|observer|participant|rater)s?[\W_]*(\d*|id|name)|[sp]_?\d+|\d+"
+)
+"""A column's key, if it holds one viewer's ratings or names the viewers."""
+_SUMMING_UP = re.compile(
+    r"((grand )?totals?|sum(me)?|average|avg|mean|median|mittelwert|moyenne|m(in|ax)(imum)?|count|"
+    r"sd|std?\.? ?(dev(iation)?)?|standard deviation|var(iance)?)[.:]?",
+    re.I,
+)
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ [^\W\d]\S*")
 
 
 def _header(path: Path, wanted: str, lines: list[str]) -> tuple[int, str]:
@@ -53,13 +65,24 @@ class Sheet:
         for record in self.records:
             if record.problem:
                 raise UsageError(f"{path}, line {record.line}: {record.problem}")
-        while self.records and _SUMMING_UP.fullmatch(next(filter(None, self.records[-1].cells.values()), "")):
+        while self.records and self._last_sums_up():
             self.notes.append(
                 f"Line {self.records.pop().line} of {path.name} sums up the others, and is left out."
             )
         if not self.records:
             raise UsageError(f"{path}: it has no row below its header")
         self.names = list(self.records[0].cells)
+
+    def _last_sums_up(self) -> bool:
+        """It says so, or it alone has no name in a first column of names."""
+        *others, last = (list(record.cells.values()) for record in self.records)
+        if (
+            last[0]
+            or len(others) < 3
+            or not all(cells[0] and not readings(cells[0]) for cells in others[:-3])
+        ):
+            return bool(_SUMMING_UP.fullmatch(next(filter(None, last), "")))
+        return bool(others[0][0]) and not readings(others[0][0])
 
     def __len__(self) -> int:
         return len(self.records)
@@ -70,8 +93,9 @@ class Sheet:
         return next((keyed[key_of(name)] for name in names if key_of(name) in keyed), None)
 
     def named(self, name: str) -> str:
-        """A metric's name stands for its mean in a batch's summary."""
-        if found := self.find(name, f"{name}.mean"):
+        """A metric's name stands for its mean in a batch's summary, and HDR-VQM's for its published score."""
+        stats = ("overall", "mean") if key_of(name).startswith("hdr_vqm") else ("mean",)
+        if found := self.find(name, *(f"{name}.{stat}" for stat in stats)):
             return found
         raise UsageError(f"{self.path}: {unknown('column', name, self.names)}")
 
@@ -95,6 +119,9 @@ class Sheet:
     def score_columns(self, *others: str | None) -> list[str]:
         """Those that look like metrics. Of a batch's summary, the means and the whole-clip scores."""
         names = [name for name in self.names if name not in others and not _NO_SCORE.fullmatch(key_of(name))]
+        for name in names:
+            if 2 * sum(bool(_WITH_UNIT.fullmatch(cell)) for cell in self.texts(name)) > len(self):
+                self.notes.append(f"{name} is left out, since its numbers have words after them.")
         pooled = [name for name in names if split_stat(key_of(name))[1] in ("mean", "overall")]
         return [
             name for name in (pooled if self.find("status") and pooled else names) if self.is_numeric(name)

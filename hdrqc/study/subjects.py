@@ -11,7 +11,8 @@ from hdrqc.errors import UsageError
 from hdrqc.findings import counted
 from hdrqc.study.options import StudySettings
 from hdrqc.study.ratings import Opinions, read_ratings
-from hdrqc.study.sheet import Sheet
+from hdrqc.study.sheet import VIEWER, Sheet
+from hdrqc.tables import key_of
 
 Labels = NDArray[np.int64]
 _OF_AN_ENCODE = re.compile(
@@ -50,8 +51,18 @@ class Subjects:
     def score_columns(self) -> list[str]:
         labels = (self.sheet.find(name) for name in (self.settings.content, self.settings.dataset) if name)
         usual = (self.sheet.find(name) for name in ("content", "dataset", "source"))
+        rated = [name for name in self.sheet.names if VIEWER.fullmatch(key_of(name))]
+        if rated[1:] and not self.opinions.viewers:
+            self.notes.append(
+                f"{rated[0]} and {len(rated) - 1} like it are taken for viewers, and not metrics."
+            )
         return self.sheet.score_columns(
-            self.mos_column, self.ci_column, *self.opinions.viewers, *labels, *usual
+            *(rated if rated[1:] else ()),
+            self.mos_column,
+            self.ci_column,
+            *self.opinions.viewers,
+            *labels,
+            *usual,
         )
 
     def names(self) -> list[str]:
@@ -72,6 +83,11 @@ class Subjects:
                 why = f"{text!r} does not fit --content-pattern" if text else f"{column} is empty"
                 raise UsageError(f"{self.sheet.path}, line {record.line}: {why}")
         return [(match[min(match.re.groups, 1)] or "").casefold() if match else "" for match in found]
+
+    def datasets(self) -> list[str]:
+        asked = self.settings.dataset
+        column = self.sheet.named(asked) if asked else self.sheet.find("dataset", "data_set", "database")
+        return self.labels(column) if column else [""] * len(self.sheet)
 
     def stated_contents(self) -> list[str] | None:
         asked = self.settings.content

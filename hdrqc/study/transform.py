@@ -22,7 +22,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, Job
 from hdrqc.errors import HdrqcError, UsageError
-from hdrqc.media.location import located
+from hdrqc.media.location import files_of, is_url, located
 from hdrqc.metrics.metric import PSNR_CAP
 from hdrqc.metrics.pair import Pair
 from hdrqc.study.agreement import pearson
@@ -82,6 +82,8 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
         if not {"reference", "distorted"} <= cells.keys():
             raise UsageError("it needs a file under reference and one under distorted")
         paths = [located(cells[role].value, folder) for role in ("reference", "distorted")]
+        if missing := [path for path in paths if not (is_url(path) or any(map(Path.exists, files_of(path))))]:
+            raise UsageError(f"{missing[0]}: no such file; --root says where the table's paths start")
         with Comparison(paths[0], paths[1], settings, ref, dist, on_pair=take) as comparison:
             list(comparison)
             if problems := [one.message for one in comparison.report().findings if one.severity == "error"]:

@@ -111,6 +111,7 @@ def _vqm(name: str, summary: str, plane: Plane, encode: Callable[[Floats], Float
         summary=summary,
         measure=segments.of_still,
         segments=segments,
+        is_flattered_by_bars=True,
         plane=plane.name,
         higher_is_better=False,
         decimals=4,

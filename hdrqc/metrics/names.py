@@ -1,0 +1,24 @@
+"""Metrics' names as users write them."""
+
+import os
+import re
+from collections.abc import Iterable
+
+
+def plain(name: str) -> str:
+    return name.strip().lower().replace("-", "_")
+
+
+def is_model(name: str) -> bool:
+    return name.lower().endswith(".json")
+
+
+def words_of(names: str | Iterable[str]) -> list[str]:
+    """A text may hold several names. A model's path may hold spaces, and if it stands alone, anything."""
+    words: list[str] = []
+    for text in [names] if isinstance(names, str | os.PathLike) else names:
+        text = os.fspath(text)
+        is_one_file = is_model(text) and os.path.exists(text)  # noqa: PTH110
+        for part in [text] if is_one_file else map(str.strip, re.split("[,|]", text)):
+            words += [part] if is_model(part) else map(plain, part.split())
+    return words
