@@ -171,6 +171,7 @@ def test_vdp_colour_recovers_27_weights(clips):
     assert scores["model"] == pytest.approx(100 - planted @ [scores[name] for name in names], abs=0.3)
 
 
+@pytest.mark.long
 def test_transform_recovers_three_parameters():
     planted, logs, rng = (2.0, 1.2, 0.45), np.linspace(-5, 4, 20_001), np.random.default_rng(0)
     passed = integrate.cumulative_trapezoid(

@@ -191,6 +191,7 @@ def test_inspect(browser):
         )
 
 
+@pytest.mark.long
 def test_tune_sweep_and_batch(browser, program):
     program("ffmpeg", "ffmpeg")
     frames = scene(10)

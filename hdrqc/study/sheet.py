@@ -74,15 +74,12 @@ class Sheet:
         self.names = list(self.records[0].cells)
 
     def _last_sums_up(self) -> bool:
-        """It says so, or it alone has no name in a first column of names."""
-        *others, last = (list(record.cells.values()) for record in self.records)
-        if (
-            last[0]
-            or len(others) < 3
-            or not all(cells[0] and not readings(cells[0]) for cells in others[:-3])
-        ):
-            return bool(_SUMMING_UP.fullmatch(next(filter(None, last), "")))
-        return bool(others[0][0]) and not readings(others[0][0])
+        """It says so, or it has no name where all but the last few rows have one."""
+        rows = [list(record.cells.values()) for record in self.records]
+        has_names = len(rows) > 6 and all(cells[0] and not readings(cells[0]) for cells in rows[:-3])
+        return bool(
+            _SUMMING_UP.fullmatch(next(filter(None, rows[-1]), "")) or (has_names and not rows[-1][0])
+        )
 
     def __len__(self) -> int:
         return len(self.records)

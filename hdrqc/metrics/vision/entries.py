@@ -147,7 +147,7 @@ METRICS = (
     _vdp("hdr_vdp2_i", "HDR-VDP-2 of the I of ICtCp as light", **_ON_I),
     _vqm(
         "hdr_vqm",
-        "HDR-VQM of each 0.6 s; `overall` is the whole clip's",
+        "HDR-VQM of each 0.6 s",
         _LUMINANCE,
         vqm.pu_table,
         source="Narwaria et al. 2015",
