@@ -26,5 +26,6 @@ with tempfile.TemporaryDirectory() as folder, chdir(folder), chromium(shutil.whi
         if column:
             page.get_by_label("Delta E ITP", exact=True).nth(1).check()
             page.evaluate("document.querySelector('.moment').scrollIntoView(), scrollBy(0, -10)")
+            page.mouse.move(0, 0)
         sheet.paste(Image.open(io.BytesIO(page.screenshot())), (column * WIDTH, 0))
     sheet.save(TARGET, optimize=True)

@@ -30,13 +30,13 @@ def _numbers(parameters: Parameters, key: str, *shape: int) -> Floats:
     try:
         values = np.array(parameters[key], float)
     except (KeyError, TypeError, ValueError, OverflowError):
-        raise UsageError(f"its {key} is missing, or is not made of numbers") from None
+        raise UsageError(f"its {key!r} is missing, or is not made of numbers") from None
     if values.ndim != len(shape) or any(
         want not in (-1, has) for want, has in zip(shape, values.shape, strict=True)
     ):
-        raise UsageError(f"its {key} has the wrong count of numbers")
+        raise UsageError(f"its {key!r} has the wrong count of numbers")
     if not (abs(values) < 1e100).all():
-        raise UsageError(f"its {key} holds a number that is not finite")
+        raise UsageError(f"its {key!r} holds a number that is not finite")
     return values
 
 
@@ -127,7 +127,7 @@ def metric_of(model: Any, find: Callable[[str], tuple[Metric, str, str]]) -> Met
     if not isinstance(model, dict) or model.get("format") != FORMAT:
         raise UsageError("it is not a model that `hdrqc fit` wrote")
     if model.get("version") != VERSION:
-        raise UsageError(f"this hdrqc reads model version {VERSION}, not {model.get('version')}")
+        raise UsageError(f"this hdrqc reads model version {VERSION}, not {model.get('version')!r}")
     if model.get("kind") not in KINDS or not isinstance(model.get("parameters"), dict):
         raise UsageError(f"it needs parameters, and a kind from {', '.join(KINDS)}")
     made = _transform(model["parameters"]) if model["kind"] == "transform" else _of_features(model, find)
