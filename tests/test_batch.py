@@ -97,6 +97,7 @@ def test_rows_fare_apart_and_a_second_run_redoes_only_what_changed():
     assert [row["pq_psnr.mean"] for row in second[1:3]] == ["100.0", "100.0"]
 
 
+@pytest.mark.long
 def test_yaml_with_each_kind_of_job(pair):
     ref, dist, expected = pair
     Path("jobs.yaml").write_text(f"""
@@ -181,6 +182,7 @@ def test_a_local_worker_that_dies_costs_one_attempt():
             process.kill()
 
 
+@pytest.mark.long
 def test_on_dask_with_one_of_two_workers_killed():
     expected = held_jobs(6)
     with (

@@ -53,6 +53,7 @@ def test_prometheus_loads_the_alerts(promtool):
     assert f"{len(RULES)} rules found" in promtool("check", "config", CONFIGS / "prometheus.yml")
 
 
+@pytest.mark.long
 def test_alerts_fire_and_stay_quiet(promtool):
     promtool("test", "rules", CONFIGS / "alerts.test.yml")
 

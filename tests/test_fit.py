@@ -119,6 +119,7 @@ def test_fusion_on_real_opinions_is_reported_beside_vmaf(shared, capsys):
         compare("a.mkv", "b.mkv", metrics="model.json")
 
 
+@pytest.mark.long
 def test_channels_recover_sugitos_weights_and_then_the_metric(clips):
     rng, names = np.random.default_rng(0), [f"msssim@itp.pq.{channel}.mean" for channel in "itp"]
     inputs = 1 - rng.uniform(0, 0.1, (300, 3))
@@ -156,6 +157,7 @@ def test_a_report_cannot_take_a_models_place(fusion, clips, capsys):
         assert "would overwrite an input" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_vdp_colour_recovers_27_weights(clips):
     rng, names = np.random.default_rng(0), SETS["vdp_colour_features"]
     planted = rng.uniform(0.3, 1, 27) * (rng.random(27) < 0.6)
@@ -209,6 +211,7 @@ def test_a_model_needs_no_scikit_learn(fusion, clips):
     assert (done.returncode, b"pip install 'hdrqc[study]'" in done.stderr) == (2, True)
 
 
+@pytest.mark.long
 def test_a_model_in_a_config_a_batch_the_filter_and_the_tuner(fusion, clips, program):
     program("ffmpeg", "ffmpeg")
     expected = compare(*clips, metrics=fusion[0]).pooled["my_model"]["overall"]

@@ -230,6 +230,7 @@ def test_the_vapoursynth_readme(vapoursynth, pair):
     assert json.loads(Path("scores.json").read_text())[0]["hdrqc_pq_psnr"] == pytest.approx(score)
 
 
+@pytest.mark.long
 def test_the_commands_of_the_pipelines_page(pair):
     as_in_the_readme(pair)
     Path("bin").mkdir()

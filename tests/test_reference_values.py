@@ -89,6 +89,7 @@ def test_dolby_vision_5_is_refused(real, remux):
         compare(remux or clip, remux or clip, transfer="pq")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ref", "dist"),
     [

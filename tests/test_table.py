@@ -48,6 +48,7 @@ def imperfect(scores):
     }
 
 
+@pytest.mark.long
 @settings(max_examples=3, phases=[Phase.generate])
 @given(st.integers(0, 1000), st.integers(108, 120), st.integers(81, 90), st.sampled_from(["pq", "hlg"]))
 def test_identical_is_perfect_and_strong_noise_is_worse_than_faint(seed, half_width, half_height, transfer):

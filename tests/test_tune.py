@@ -197,6 +197,7 @@ def test_chroma_offsets_reach_the_encoder_and_the_cheapest_wins(pair):
     assert f"chroma-qp-offset={result.chroma_offset}" in " ".join(result.command)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("encoder", "suffix"), [("libx265", "mp4"), ("libx264", "mkv"), ("libsvtav1", "mp4")]
 )

@@ -53,7 +53,7 @@ def _run_live(listen: str | None) -> int:
 
     def begin(url: str) -> None:
         spawn("send", channel.play)
-        print(f"Open {url.removesuffix('metrics')} for the status page. The gauges are at {url}", flush=True)
+        print(f"Gauges: {url}\nOpen the status page: {url.removesuffix('metrics')}", flush=True)
         print(
             "The stream 'damaged' is in turn starved of bits, frozen and black, each after 12 good seconds.\n"
             "Findings appear below as they begin and end. Ctrl-C stops it.",
