@@ -14,7 +14,7 @@ from hdrqc.cli import flags
 from hdrqc.cli.results import save_and_show
 from hdrqc.errors import UsageError
 from hdrqc.filter.tee import Tee
-from hdrqc.report.destination import check_destinations
+from hdrqc.report.destination import check_destinations, takes_stdout
 from hdrqc.threads import spawn
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.media.location import Pipe, files_of
 
     chosen = FilterOptions.of(*flags.layers(arguments, (*flags.COMPARING, *options.GAUGES)))
-    if {"-", "/dev/stdout"} & set(chosen.logs.values()):
+    if takes_stdout(chosen.logs.values()):
         raise UsageError("standard output carries the video; name a file for the report")
     if os.isatty(1):
         raise UsageError("standard output is a terminal; pipe the video on, or send it to /dev/null")

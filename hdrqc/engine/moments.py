@@ -1,7 +1,6 @@
 """Keeping the worst pairs of pictures as they go by, in bounded memory, since a pipe cannot be read again."""
 
 import math
-import re
 import threading
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from hdrqc.engine.scorer import FrameScores, Job
 from hdrqc.errors import UsageError
 from hdrqc.media.frame import TIME_SLACK, Frame
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.stats import split_stat
+from hdrqc.metrics.stats import subject_of
 from hdrqc.metrics.table import metric_named
 
 MOST_MOMENTS = 12
@@ -27,7 +26,7 @@ class Moment(NamedTuple):
 
 def leading_metric(rules: Iterable[str], scored: Mapping[str, Metric]) -> str:
     """What says where a comparison is worst. Labels mostly tie, so they lead only if a rule is on them."""
-    required = (split_stat(re.split("[<>]", rule)[0])[0] for rule in rules)
+    required = (subject_of(rule)[0] for rule in rules)
     amounts = (name for name, metric in scored.items() if not metric.categories)
     return next(
         name for name in (*required, "delta_e_itp", "intent_changed", *amounts, *scored) if name in scored

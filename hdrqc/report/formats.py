@@ -1,11 +1,10 @@
 """Saving a result in the formats asked for."""
 
-import json
 from collections.abc import Mapping
 
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.report.csv_report import write_csv
-from hdrqc.report.destination import writing
+from hdrqc.report.destination import save_json, writing
 from hdrqc.report.json_report import write_json
 from hdrqc.report.vmaf_report import write_vmaf
 
@@ -15,8 +14,8 @@ WRITERS = {"json": write_json, "csv": write_csv, "vmaf": write_vmaf}
 def save(result: Report | Inspection, paths: Mapping[str, str]) -> None:
     """`paths` are by format. An inspection is always JSON."""
     for form, name in paths.items():
-        with writing(name) as file:
-            if isinstance(result, Report):
+        if isinstance(result, Report):
+            with writing(name) as file:
                 WRITERS[form](result, file)
-            else:
-                print(json.dumps(result.to_dict(), indent=2, allow_nan=False), file=file)
+        else:
+            save_json(result.to_dict(), name)

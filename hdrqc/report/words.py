@@ -1,7 +1,6 @@
 """A report in words, for the terminal and for pages. They come from its JSON, all that a batch has."""
 
 import math
-import re
 from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
@@ -12,7 +11,7 @@ from hdrqc.findings import clock, kilobits
 from hdrqc.media.metadata import KINDS
 from hdrqc.media.resolve import ORIGIN_PHRASES
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.stats import split_stat
+from hdrqc.metrics.stats import subject_of
 from hdrqc.metrics.table import metric_named
 
 Json = Mapping[str, Any]
@@ -99,7 +98,7 @@ def metadata(video: Json) -> str:
 def measured(outcome: Json) -> str:
     if outcome["value"] is None:
         return "nothing was measured"
-    name, stat = split_stat(re.split("[<>]", outcome["rule"])[0])
+    name, stat = subject_of(outcome["rule"])
     order = f"; {metric_named(name).span()}" if stat == "worst" else ""
     return f"measured {outcome['value']:.6g}{order}"
 

@@ -29,10 +29,9 @@ _PU_CODES = (
 
 
 def pu_table(luminance: Floats) -> Floats:
-    from scipy.interpolate import PchipInterpolator  # Slow to load.
-
     decades = 4 - np.arange(len(_PU_CODES))[::-1] / 8
-    return np.asarray(PchipInterpolator(decades, _PU_CODES)(np.clip(np.log10(luminance), decades[0], 4)))
+    curve = scipy.interpolate.PchipInterpolator(decades, _PU_CODES)
+    return np.asarray(curve(np.clip(np.log10(luminance), decades[0], 4)))
 
 
 @cache
