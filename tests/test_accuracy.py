@@ -1,5 +1,8 @@
 """The kernels against the float64 oracle, within the promised bounds."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -213,3 +216,36 @@ def test_vifp_on_dark_bright_and_wild_pictures(size, level, sigma):
     (dist,) = noisy([ref], sigma / 2, seed=5)
     expected = plain_vifp(*(oracle.planes_of(picture)["pu21"] for picture in (ref, dist)))
     oracle.assert_close(hdrqc.score(ref, dist, bit_depth=10, transfer="pq"), {"vifp@pu21": expected})
+
+
+@pytest.mark.parametrize("transfer", ["pq", "hlg", "sdr"])
+@pytest.mark.parametrize("siting", ["left", "topleft"])
+@pytest.mark.parametrize("size", [(16, 12), (272, 27), (288, 43), (544, 26)])
+def test_the_usual_layout_scores_as_any_other(size, siting, transfer):
+    """Two-byte, cosited 4:2:0 in whole vectors has a reader of its own."""
+    rng = np.random.default_rng(size)
+    shapes = size[::-1], *[(-(-size[1] // 2), size[0] // 2)] * 2
+    ref = tuple(rng.integers(0, 1024, shape, np.uint16) for shape in shapes)
+    (dist,) = noisy([ref], 9)
+    scores = check(ref, dist, transfer=transfer, siting=siting)
+    as_floats = [tuple(plane.astype(np.float32) for plane in picture) for picture in (ref, dist)]
+    assert check(*as_floats, transfer=transfer, siting=siting) == pytest.approx(scores, rel=1e-7)
+
+
+WIDE_VECTORS = """
+from hdrqc.kernels import jit, vector
+vector.NATIVE_LANES, jit.cache_folder = 16, lambda: None
+import numpy as np
+from hdrqc.kernels.ssim import mean_similarity
+a, b = np.load("planes.npy")
+print(mean_similarity(np.stack([a + b, a - b]), 255))
+"""
+
+
+@pytest.mark.long
+def test_the_window_as_it_is_laid_out_for_avx512(tmp_path):
+    """LLVM splits the vectors where the machine's are narrower."""
+    planes = np.random.default_rng(7).normal(120, 6, (2, 45, 301)).astype(np.float32)
+    np.save(tmp_path / "planes.npy", planes)
+    printed = subprocess.check_output([sys.executable, "-c", WIDE_VECTORS], cwd=tmp_path)
+    assert float(printed) == pytest.approx(oracle.ssim_terms(*planes.astype(float), 255)[0], abs=2e-6)

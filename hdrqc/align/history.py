@@ -47,5 +47,5 @@ class History:
     def errors(self, slots: np.ndarray, other: "History") -> Floats:
         """Of these frames against each of the other's slots."""
         out = np.empty((len(slots), other.times.size), np.float32)
-        squared_differences(self._cells[slots], other._cells, np.empty(_CELLS, np.float32), out)
+        squared_differences(self._cells[slots], other._cells, out)
         return np.asarray(out.astype(np.float64) / _CELLS + EXACT)

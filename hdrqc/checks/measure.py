@@ -100,13 +100,13 @@ class Survey:
                 replace(display, display_peak=None, display_black=None) if display.has_limits else display
             )
             side, tally = side_of(unconverted, unlimited), None
-        self.frame, self._side, self._tally, self._rows = frame, side, tally, scratch_rows(width)
+        self.frame, self._side, self._tally = frame, side, tally
         # Odd, to meet both fields.
         self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
         sizes = height, height, width, _strays(width * height)
         self._traces = Traces(*(np.zeros(size, np.float32) for size in sizes))
         bounds = _bounds(frame, side, own, profile)
-        self._counts = survey_rows(side, bounds, self._stride, self._rows, self._traces)
+        self._counts = survey_rows(side, bounds, self._stride, scratch_rows(width), self._traces)
 
     def rough(self) -> Measurement:
         """Light too is estimated from the sampled rows. Ask before `exact`."""
@@ -119,7 +119,8 @@ class Survey:
         stride, traces, tally = self._stride, self._traces, self._tally
         ceilings = tally.peak if tally else np.full(self.frame.picture.height, 1e30, np.float32)
         order = np.argsort(-ceilings, kind="stable")
-        trace_rows(self._side, order[order % stride != stride // 2], ceilings, self._rows, traces)
+        rows = scratch_rows(self.frame.picture.width)
+        trace_rows(self._side, order[order % stride != stride // 2], ceilings, rows, traces)
         return self._measurement(*(tally or traces)[:2])
 
     def _measurement(self, row_luma: Floats32, row_light: Floats32) -> Measurement:

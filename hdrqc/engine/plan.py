@@ -51,8 +51,8 @@ class Plan:
         return Display(**{name: getattr(self.settings, name) for name in Display.__dataclass_fields__})
 
     def reading(self) -> Reading:
-        # The two decoders share the cores, and scoring fills whatever they leave.
-        return Reading(threads=min(max(self.threads // 2, 1), 8), film_grain=self.settings.film_grain)
+        # One input is often much the harder to decode, and with half the cores it would leave some idle.
+        return Reading(threads=min(self.threads, 8), film_grain=self.settings.film_grain)
 
     def expected_frames(self, rate: float, lengths: list[float | None]) -> int | None:
         """How many frames inputs of these lengths will give, within the limits set."""

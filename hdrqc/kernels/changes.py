@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.curves import LANES, follow_steep
 from hdrqc.kernels.jit import helper, inline, kernel
+from hdrqc.kernels.scratch import aligned_zeros
 from hdrqc.kernels.steps import LEAST
 from hdrqc.kernels.sums import total
-from hdrqc.kernels.vector import aligned_zeros
 
 Marks = NDArray[np.uint8]
 COLOUR, LUMINANCE, MUCH_COLOUR, MUCH_LUMINANCE = 1, 2, 4, 8

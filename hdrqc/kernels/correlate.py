@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.jit import kernel
-from hdrqc.kernels.vector import Span, Vector, aligned_zeros, step
+from hdrqc.kernels.scratch import aligned_zeros
+from hdrqc.kernels.vector import Span, Vector, step
 
 Border = Literal["constant", "symmetric", "reflect"] | None
 """As `numpy.pad` names them. None keeps only the positions where the window fits."""

@@ -1,7 +1,7 @@
 """Curves as tables of short straight segments, since there is no vector `pow`, `exp` or `log`.
 
 A value's own leading bits pick its segment, so segments shrink towards zero and the error stays in
-proportion to the value. Polynomials of the same speed missed the accuracy bounds near black.
+proportion to the value. Polynomials that meet the accuracy bounds are slower: see docs/performance.md.
 """
 
 from collections.abc import Callable

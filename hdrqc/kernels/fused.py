@@ -11,17 +11,16 @@ from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES, follow_gentle
 from hdrqc.kernels.jit import helper, kernel
 from hdrqc.kernels.light import (
-    CHROMA_MARGIN,
     NON_CONSTANT,
     Conversion,
     Planes,
     Row,
-    read_codes,
     read_first_plane,
+    read_signal,
     to_light,
 )
-from hdrqc.kernels.sums import squared_error, store_highest, total
-from hdrqc.kernels.vector import aligned_zeros
+from hdrqc.kernels.scratch import aligned_zeros, kept
+from hdrqc.kernels.sums import squared_error, total
 
 LUMA, CONSTANT_LUMA, ITP, DETAILS, LUMINANCE = 1, 2, 4, 8, 16
 """What a pass can work out; `compare_rows` takes a sum of the first four. DETAILS needs LUMA and ITP."""
@@ -42,11 +41,12 @@ class Rows(NamedTuple):
     """Scratch space for one picture's current row."""
 
     light: Row
-    signal: Row
+    spare: Row
+    """Longer, by the margins of a row of chroma."""
     luma: Floats32
     constant_luma: Floats32
     levels: Floats32
-    padded: Floats32
+    """A vector of sums, and one of peaks."""
 
 
 class Tally(NamedTuple):
@@ -63,18 +63,18 @@ def new_tally(height: int) -> Tally:
     return Tally(*np.zeros((3, height), f32))
 
 
-def scratch_rows(width: int) -> Rows:
+def scratch_rows(width: int, side: int = 0) -> Rows:
+    return kept(f"rows{side}", _new_rows, width)
+
+
+def _new_rows(width: int) -> Rows:
     size = -(-width // LANES) * LANES
     # A margin after each row also keeps rows of 1,024 or 2,048 from competing for the same cache lines.
-    block = aligned_zeros(10 * (size + LANES)).reshape(10, -1)
-    a, b, c, d, e, f, luma, constant_luma, levels = block[:9, :size]
-    return Rows((a, b, c), (d, e, f), luma, constant_luma, levels, block[9, : size + 2 * CHROMA_MARGIN])
-
-
-@helper
-def _weigh(row: Row, out: Floats32) -> None:
-    for x in range(0, out.size, LANES):
-        steps.weigh(x, row, out)
+    block = aligned_zeros(9, size + LANES)
+    red, green, blue, luma, constant_luma = block[:5, :size]
+    return Rows(
+        (red, green, blue), (block[5], block[6], block[7]), luma, constant_luma, block[8, : 2 * LANES]
+    )
 
 
 @helper
@@ -83,65 +83,62 @@ def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -
 
     ITP leaves linear LMS in `light`, fills `levels`, and returns the sum of the first plane's codes.
     """
-    if wanted & LUMA and side.coded_luma_span:
-        read_first_plane(side.planes, y, rows.luma)
+    conversion, size = side.conversion, rows.luma.size
+    if side.coded_luma_span:
         wanted &= ~LUMA
     if not wanted:
+        read_first_plane(side.planes, y, rows.luma)
         return 0.0
-    read_codes(side.planes, y, rows.padded, rows.light)
-    codes = total(rows.light[0][: side.planes.first.width])
+    read_signal(side.planes, conversion, y, rows.spare, rows.luma, rows.light)
+    codes = total(rows.luma)
+    for x in range(rows.levels.size):
+        rows.levels[x] = 0
     # To be fetched on the way: the next rows of codes, and `target`, the row of I to be written.
     luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
     luma_soon = luma.data[(y + 1) * luma.stride :][:0].view(f32)
     chroma_soon = chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32)
-    conversion, size, soon = side.conversion, rows.luma.size, (luma_soon, chroma_soon, target)
+    soon = luma_soon, chroma_soon, target
     if wanted == ITP and conversion.model == NON_CONSTANT and not conversion.needs_display:  # Plain HDR10.
         for x in range(0, size, LANES):
-            steps.ycbcr_to_rgb(x, rows.light, conversion.to_signal, conversion.signal_floor, 1.0)
-        for x in range(0, size, LANES):
-            steps.signal_to_lms(x, rows.light, conversion.table, rows.levels, soon)
+            steps.signal_to_lms(x, rows.light, conversion.table, (rows.levels, -x), soon)
         return codes
-    to_light(conversion, rows.light, rows.padded)
-    if wanted & LUMA:
-        for channel in range(3):
-            light, signal = rows.light[channel], rows.signal[channel]
-            for x in range(light.size):
-                signal[x] = light[x]
-            follow_gentle(signal, side.to_pq)
-        _weigh(rows.signal, rows.luma)
+    to_light(conversion, rows.light, rows.spare[0])
     if wanted & (CONSTANT_LUMA | LUMINANCE):
-        _weigh(rows.light, rows.constant_luma)
+        for x in range(0, size, LANES):
+            steps.weigh(x, rows.light, rows.constant_luma)
     if wanted & CONSTANT_LUMA:
         follow_gentle(rows.constant_luma, side.to_pq)
-    if wanted & ITP:
+    if wanted & LUMA:
         for x in range(0, size, LANES):
-            steps.rgb_to_lms(x, rows.light, rows.levels, soon)
+            steps.rgb_to_luma_and_lms(x, rows.light, side.to_pq, rows.luma, (rows.levels, -x), soon)
+    elif wanted & ITP:
+        for x in range(0, size, LANES):
+            steps.rgb_to_lms(x, rows.light, (rows.levels, -x), soon)
     return codes
 
 
 @helper
-def _convert_and_tally(side: Side, y: int, wanted: int, rows: Rows, target: Floats32, tally: Tally) -> None:
-    codes = convert_row(side, y, wanted, rows, target)
-    if wanted & ITP:
-        levels = rows.levels[: side.planes.first.width]
-        tally.luma[y], tally.light[y] = codes, total(levels)
-        store_highest(levels, tally.peak, y)
+def _note_tally(codes: float, levels: Floats32, tally: Tally, y: int) -> None:
+    light = peak = f32(0)
+    for x in range(LANES):
+        light, peak = light + levels[x], max(peak, levels[LANES + x])
+    tally.luma[y], tally.light[y], tally.peak[y] = codes, light, peak
 
 
 @helper
 def _compare_lms(
-    ref: Row, dist: Row, to_pq: Floats32, i_sum: Floats32, i_difference: Floats32, spare: Floats32
+    ref: Row, dist: Row, to_pq: Floats32, i_sum: Floats32, i_difference: Floats32, distances: Floats32
 ) -> float:
     """Store a row of I, and return the sum of its distances in ITP."""
     width = i_sum.size
-    if width >= LANES:
-        for x in range(0, width, LANES):
-            steps.compare_lms(min(x, width - LANES), ref, dist, to_pq, i_sum, i_difference, spare)
-    else:  # Less than one vector, so it goes by way of rows that are done with.
-        steps.compare_lms(0, ref, dist, to_pq, ref[0], ref[1], spare)
-        for x in range(width):
-            i_sum[x], i_difference[x] = ref[0][x], ref[1][x]
-    return total(spare[:width])
+    whole = width - width % LANES
+    for x in range(0, width, LANES):
+        # What is less than a vector goes by way of rows that are done with.
+        sums, differences = (i_sum, i_difference) if x < whole else (ref[0], ref[1])
+        steps.compare_lms(x, ref, dist, to_pq, sums, differences, distances)
+    for x in range(whole, width):
+        i_sum[x], i_difference[x] = ref[0][x], ref[1][x]
+    return total(distances[:width])
 
 
 @helper
@@ -174,25 +171,25 @@ def compare_rows(
     """
     ref_span, dist_span = ref.coded_luma_span or 1.0, dist.coded_luma_span or 1.0
     luma = constant_luma = distance = 0.0
-    spare = ref_rows.padded[: ref.planes.first.width]
+    width, spare = ref.planes.first.width, ref_rows.spare[0]
     ref_gain, dist_gain, to_convert = f32(876 / ref_span), f32(876 / dist_span), wanted & ~DETAILS
     for y in range(ref.planes.first.height):
         i_sum, i_difference = intensity[0, y], intensity[1, y]
-        _convert_and_tally(ref, y, to_convert, ref_rows, i_sum, ref_tally)
-        _convert_and_tally(dist, y, to_convert, dist_rows, i_difference, dist_tally)
+        ref_codes = convert_row(ref, y, to_convert, ref_rows, i_sum)
+        dist_codes = convert_row(dist, y, to_convert, dist_rows, i_difference)
         if wanted & LUMA:
-            luma += squared_error(ref_rows.luma, dist_rows.luma, f32(ref_span / dist_span), spare)
+            luma += squared_error(ref_rows.luma[:width], dist_rows.luma, f32(ref_span / dist_span))
         if wanted & CONSTANT_LUMA:
-            constant_luma += squared_error(ref_rows.constant_luma, dist_rows.constant_luma, f32(1), spare)
+            constant_luma += squared_error(ref_rows.constant_luma[:width], dist_rows.constant_luma, f32(1))
         if wanted & DETAILS:
             _note_levels(ref_rows, dist_rows, ref_gain, dist_gain, details[1, y], details[2, y])
         if wanted & ITP:
-            distance += _compare_lms(
-                ref_rows.light, dist_rows.light, ref.to_pq, i_sum, i_difference, ref_rows.padded
-            )
+            _note_tally(ref_codes, ref_rows.levels, ref_tally, y)
+            _note_tally(dist_codes, dist_rows.levels, dist_tally, y)
+            distance += _compare_lms(ref_rows.light, dist_rows.light, ref.to_pq, i_sum, i_difference, spare)
         if wanted & DETAILS:
             distances = details[0, y]
-            for x in range(spare.size):
+            for x in range(width):
                 distances[x] = spare[x]
     return luma / ref_span**2, constant_luma, distance
 

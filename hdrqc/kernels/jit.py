@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from llvmlite.binding import Linkage
+from numba.core import caching, codegen, compiler, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -127,6 +128,25 @@ def on_first_compile(notify: Callable[[], None]) -> None:
     event.register("numba:compile", Listener())
 
 
+class _ForLinking(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Numba would optimise and assemble a helper by itself, and again in each caller above it.
+
+    Only the kernel's copy ever runs, so this library holds back its code, and assembles its globals alone.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for linked, own in zip(self._shared_module.functions, self._final_module.functions, strict=True):
+            if not own.is_declaration and own.linkage in (Linkage.external, Linkage.linkonce_odr):
+                linked.linkage, own.linkage = Linkage.linkonce_odr, Linkage.available_externally
+
+
+class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _ForLinking(self.state.targetctx.codegen(), "helper")
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Kernels allocate nothing, so they do without Numba's runtime and its atomic reference counts.
     jit = numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
@@ -137,6 +157,10 @@ def _cached(function: Function, **options: Any) -> Function:
     compiled = _compile(function, **options)
     cast(Any, compiled)._cache = _Store(function)
     return compiled
+
+
+def _linked(function: Function, **options: Any) -> Function:
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options)
 
 
 def kernel(function: Function) -> Function:
@@ -151,14 +175,14 @@ def brief_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return _compile(function, fastmath=_STRICT_ORDER, no_cpython_wrapper=True)
+    return _linked(function, fastmath=_STRICT_ORDER)
 
 
 def inline(function: Function) -> Function:
     """Compile a helper for one sample, which must melt into its loop for the loop to vectorise."""
-    return _compile(function, fastmath=_STRICT_ORDER, no_cpython_wrapper=True, forceinline=True)
+    return _linked(function, fastmath=_STRICT_ORDER, forceinline=True)
 
 
 def reduction(function: Function) -> Function:
     """Compile a helper whose sums may be reordered, without which they do not vectorise."""
-    return _compile(function, fastmath={*_STRICT_ORDER, "reassoc"}, no_cpython_wrapper=True)
+    return _linked(function, fastmath={*_STRICT_ORDER, "reassoc"})

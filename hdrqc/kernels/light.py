@@ -11,7 +11,7 @@ from numpy import float32 as f32
 from hdrqc.color import sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import steps
-from hdrqc.kernels.curves import LANES, follow_gentle, follow_steep
+from hdrqc.kernels.curves import LANES
 from hdrqc.kernels.jit import helper, inline
 from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, read_row
 from hdrqc.kernels.steps import LEAST
@@ -42,6 +42,8 @@ class Planes(NamedTuple):
     columns: Taps
     doubling: Floats32
     """For the usual 2:1 case, the positions of luma samples 0 and 1 on the chroma grid; else empty."""
+    is_usual: bool
+    """Two-byte luma in whole vectors, and bilinear chroma on every even column: nearly all HDR video."""
 
 
 class Conversion(NamedTuple):
@@ -78,15 +80,20 @@ def _double(padded: Floats32, positions: Floats32, out: Floats32) -> None:
     even_share, odd_share = positions[0] - even_start, positions[1] - odd_start
     even, odd = padded[CHROMA_MARGIN + int(even_start) :], padded[CHROMA_MARGIN + int(odd_start) :]
     pairs = out.size // 2
-    if even_share == 0 and odd_share == 0.5:  # Left siting: nearly all video.
-        for x in range(pairs):
-            out[2 * x], out[2 * x + 1] = even[x], f32(0.5) * (odd[x] + odd[x + 1])
-    else:
-        for x in range(pairs):
-            out[2 * x] = even[x] + even_share * (even[x + 1] - even[x])
-            out[2 * x + 1] = odd[x] + odd_share * (odd[x + 1] - odd[x])
+    for x in range(pairs):
+        out[2 * x] = even[x] + even_share * (even[x + 1] - even[x])
+        out[2 * x + 1] = odd[x] + odd_share * (odd[x + 1] - odd[x])
     if out.size % 2:
         out[2 * pairs] = even[pairs] + even_share * (even[pairs + 1] - even[pairs])
+
+
+@helper
+def _read_narrow_chroma(plane: Samples, rows: Taps, y: int, zero: f32, padded: Floats32) -> None:
+    row = padded[CHROMA_MARGIN : CHROMA_MARGIN + plane.width]
+    read_filtered_row(plane, rows, y, zero, row)
+    for k in range(CHROMA_MARGIN):
+        padded[k] = row[0]
+        padded[CHROMA_MARGIN + plane.width + k] = row[plane.width - 1]
 
 
 @helper
@@ -94,15 +101,11 @@ def _read_chroma(plane: Samples, planes: Planes, y: int, padded: Floats32, out: 
     if planes.columns.sources.shape[1] == 1:
         read_filtered_row(plane, planes.rows, y, planes.other_zero, out)
         return
-    row = padded[CHROMA_MARGIN : CHROMA_MARGIN + plane.width]
-    read_filtered_row(plane, planes.rows, y, planes.other_zero, row)
+    _read_narrow_chroma(plane, planes.rows, y, planes.other_zero, padded)
     if planes.doubling.size:
-        for k in range(CHROMA_MARGIN):
-            padded[k] = row[0]
-            padded[CHROMA_MARGIN + plane.width + k] = row[plane.width - 1]
         _double(padded, planes.doubling, out)
     else:
-        filter_row(row, planes.columns, out)
+        filter_row(padded[CHROMA_MARGIN:], planes.columns, out)
 
 
 @helper
@@ -155,45 +158,72 @@ def precise_rgb(
 
 @helper
 def read_codes(planes: Planes, y: int, padded: Floats32, row: Row) -> None:
-    """Fill `row` with line `y` at full resolution, as codes less their zero."""
+    """Fill `row` with line `y` at full resolution, as codes less their zero. Its padding is black."""
     width = planes.first.width
     read_first_plane(planes, y, row[0])
     _read_chroma(planes.second, planes, y, padded, row[1][:width])
     _read_chroma(planes.third, planes, y, padded, row[2][:width])
+    for x in range(width, row[0].size):
+        row[0][x] = row[1][x] = row[2][x] = 0
+
+
+@helper
+def to_signal(conversion: Conversion, row: Row) -> None:
+    """Turn a row of codes into R'G'B'. Constant luminance and ICtCp go straight on to relative light."""
+    size, low, limit = row[0].size, conversion.signal_floor, conversion.signal_limit
+    if conversion.model == NON_CONSTANT:
+        for x in range(0, size, LANES):
+            steps.ycbcr_to_rgb(x, row, conversion.to_signal, low, limit)
+    elif conversion.model == RGB:
+        for x in range(0, size, LANES):
+            steps.mix(x, row, conversion.to_signal, low, limit)
+    else:  # Both find a weak channel as the small difference of strong ones, which float32 would lose.
+        for x in range(size):
+            red, green, blue = precise_rgb(conversion, 1.0 * row[0][x], 1.0 * row[1][x], 1.0 * row[2][x])
+            row[0][x], row[1][x], row[2][x] = red + LEAST, green + LEAST, blue + LEAST
+
+
+@inline
+def read_signal(
+    planes: Planes, conversion: Conversion, y: int, spare: Row, first: Floats32, row: Row
+) -> None:
+    """`read_codes` and `to_signal`, in one pass where it can be. `first` keeps the first plane's codes."""
+    if planes.is_usual and conversion.model == NON_CONSTANT and conversion.transfer != LINEAR:
+        _read_narrow_chroma(planes.second, planes.rows, y, planes.other_zero, spare[0])
+        _read_narrow_chroma(planes.third, planes.rows, y, planes.other_zero, spare[1])
+        luma = planes.first.data[y * planes.first.stride :][: 2 * first.size].view(np.uint16)
+        m, limit = conversion.to_signal, conversion.signal_limit
+        for x in range(0, first.size, LANES):
+            at = CHROMA_MARGIN - x // 2
+            steps.cosited_to_rgb(
+                x, luma, planes.first_zero, ((spare[0], at), (spare[1], at)), m, limit, first, row
+            )
+        return
+    read_codes(planes, y, spare[0], row)
+    codes = row[0]
+    for x in range(first.size):
+        first[x] = codes[x]
+    to_signal(conversion, row)
 
 
 @helper
 def to_light(conversion: Conversion, row: Row, spare: Floats32) -> None:
-    """Turn a row of codes into BT.2020 R, G and B, as fractions of 10,000 cd/m2, all above zero."""
-    size, low, limit = row[0].size, conversion.signal_floor, conversion.signal_limit
-    if conversion.model in (CONSTANT_LUMINANCE, ICTCP):
-        # Both find a weak channel as the small difference of strong ones, which float32 would lose.
-        for x in range(size):
-            red, green, blue = precise_rgb(conversion, 1.0 * row[0][x], 1.0 * row[1][x], 1.0 * row[2][x])
-            row[0][x], row[1][x], row[2][x] = red + LEAST, green + LEAST, blue + LEAST
-    else:
-        if conversion.model == NON_CONSTANT:
-            for x in range(0, size, LANES):
-                steps.ycbcr_to_rgb(x, row, conversion.to_signal, low, limit)
-        else:
-            for x in range(0, size, LANES):
-                steps.mix(x, row, conversion.to_signal, low, limit)
-        if conversion.transfer != LINEAR:
-            for channel in row:
-                follow_steep(channel, conversion.table)
-
+    """After `to_signal`: BT.2020 R, G and B, as fractions of 10,000 cd/m2, all above zero."""
+    size, is_hlg = row[0].size, conversion.transfer == HLG
+    needs_curve = conversion.model <= NON_CONSTANT and conversion.transfer != LINEAR
+    if needs_curve:
+        for x in range(0, size, LANES):
+            steps.signal_to_light(x, row, conversion.table, spare)
     if not conversion.is_bt2020:
         for x in range(0, size, LANES):
-            steps.mix(
-                x, row, conversion.to_bt2020, LEAST, BRIGHTEST_SCENE if conversion.transfer == HLG else 1e30
-            )
-    if conversion.transfer == HLG:
-        gains = spare[:size]
+            steps.mix(x, row, conversion.to_bt2020, LEAST, BRIGHTEST_SCENE if is_hlg else 1e30)
+    gain, black, peak = conversion.gain, conversion.black, conversion.peak
+    if is_hlg:
+        if not (needs_curve and conversion.is_bt2020):
+            for x in range(0, size, LANES):
+                steps.weigh(x, row, spare)
         for x in range(0, size, LANES):
-            steps.weigh(x, row, gains)
-        follow_gentle(gains, conversion.hlg_table)
+            steps.show_scene(x, row, spare, conversion.hlg_table, gain, black, peak)
+    elif conversion.needs_display:
         for x in range(0, size, LANES):
-            steps.multiply(x, row, gains)
-    if conversion.needs_display:
-        for x in range(0, size, LANES):
-            steps.show_on_display(x, row, conversion.gain, conversion.black, conversion.peak)
+            steps.show_on_display(x, row, gain, black, peak)

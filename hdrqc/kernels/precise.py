@@ -18,7 +18,7 @@ def _to_pq(light: float) -> float:
 @helper
 def _luma(side: Side, wanted: int, rows: Rows, x: int) -> float:
     """Of one pixel of a row of codes."""
-    conversion, (first, second, third) = side.conversion, rows.signal
+    conversion, (first, second, third) = side.conversion, rows.light
     if wanted == LUMA and side.coded_luma_span:
         return float(first[x] / side.coded_luma_span)
     r, g, b = precise_rgb(conversion, 1.0 * first[x], 1.0 * second[x], 1.0 * third[x])
@@ -49,7 +49,7 @@ def rounding_correction(ref: Side, dist: Side, wanted: int, ref_rows: Rows, dist
     for y in range(0, height, height // _GRID | 1):
         for side, rows in ((ref, ref_rows), (dist, dist_rows)):
             convert_row(side, y, wanted, rows, rows.luma)
-            read_codes(side.planes, y, rows.padded, rows.signal)
+            read_codes(side.planes, y, rows.spare[0], rows.light)
         for x in range(0, width, width // _GRID | 1):
             if wanted == CONSTANT_LUMA:
                 difference = 1.0 * ref_rows.constant_luma[x] - dist_rows.constant_luma[x]

@@ -28,7 +28,11 @@ def samples(plane: NDArray[Any]) -> Samples:
         plane = plane.copy()
     stride = plane.strides[0]
     size = (height - 1) * stride + width * plane.itemsize
-    data = as_strided(plane[0].view(np.uint8), (size,), (1,), writeable=False)
+    if plane.flags.c_contiguous:
+        data = plane.reshape(-1).view(np.uint8)
+        data.flags.writeable = False
+    else:
+        data = as_strided(plane[0].view(np.uint8), (size,), (1,), writeable=False)
     return Samples(data, stride, plane.itemsize, width, height)
 
 
@@ -37,9 +41,6 @@ def _scale(codes: NDArray[Any], zero: f32, weight: f32, add: bool, out: Floats32
     if add:
         for x in range(codes.size):
             out[x] += weight * (f32(codes[x]) - zero)
-    elif weight == 1:
-        for x in range(codes.size):
-            out[x] = f32(codes[x]) - zero
     else:
         for x in range(codes.size):
             out[x] = weight * (f32(codes[x]) - zero)

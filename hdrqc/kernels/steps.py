@@ -20,14 +20,31 @@ def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector
     return green + weights[0] * (red - green) + weights[2] * (blue - green)
 
 
+def _rgb_of(m: Numbers, luma: Vector, cb: Vector, cr: Vector) -> Numbers:
+    luma = m[0] * luma
+    return luma + m[2] * cr, luma + m[4] * cb + m[5] * cr, luma + m[7] * cb
+
+
 @step(LANES)
 def ycbcr_to_rgb(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
     """As `mix`, for a matrix with one gain on luma, no Cb in red and no Cr in blue."""
-    luma, cb, cr = m[0] * row[0][0], row[1][0], row[2][0]
-    for channel, value in zip(
-        row, (luma + m[2] * cr, luma + m[4] * cb + m[5] * cr, luma + m[7] * cb), strict=True
-    ):
+    for channel, value in zip(row, _rgb_of(m, *(channel[0] for channel in row)), strict=True):
         channel[0] = value.clip(low, high)
+
+
+def _doubled(chroma: Span) -> Vector:
+    half = chroma.narrowed(LANES // 2)
+    return half[0].pick(0.5 * (half[0] + half[1]), (k // 2 + k % 2 * half.lanes for k in range(LANES)))
+
+
+@step(LANES)
+def cosited_to_rgb(
+    first: Span, zero: Vector, chroma: Channels, m: Numbers, high: Vector, luma: Span, row: Channels
+) -> None:
+    """Straight from the decoder's luma, and chroma of half the width that sits on the even columns."""
+    luma[0] = codes = first[0] - zero
+    for channel, value in zip(row, _rgb_of(m, codes, *map(_doubled, chroma)), strict=True):
+        channel[0] = value.positive_clip(LEAST, high)
 
 
 @step(LANES)
@@ -38,20 +55,31 @@ def mix(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
 
 
 @step(LANES)
-def multiply(row: Channels, gains: Span) -> None:
+def signal_to_light(row: Channels, table: Span, luminance: Span) -> None:
+    rgb = [on_curve(channel, table, STEEP) for channel in row]
+    row[0][0], row[1][0], row[2][0] = rgb
+    luminance[0] = _weighted(ycbcr.BT2020, *rgb)
+
+
+@step(LANES)
+def show_scene(
+    row: Channels, luminance: Span, table: Span, gain: Vector, black: Vector, peak: Vector
+) -> None:
+    """HLG's system gamma, and then as `show_on_display`."""
+    gain *= on_curve(luminance, table, GENTLE)
     for channel in row:
-        channel[0] *= gains[0]
+        channel[0] = (gain * channel[0]).positive_clip(black, peak)
 
 
 @step(LANES)
 def show_on_display(row: Channels, gain: Vector, black: Vector, peak: Vector) -> None:
     for channel in row:
-        channel[0] = (gain * channel[0]).clip(black, peak)
+        channel[0] = (gain * channel[0]).positive_clip(black, peak)
 
 
 @step(LANES)
 def weigh(row: Channels, out: Span) -> None:
-    """The BT.2020 sum of three channels: luminance of light, or luma of signals."""
+    """The BT.2020 sum of three channels: luminance of light, or luma of codes."""
     out[0] = _weighted(ycbcr.BT2020, *(channel[0] for channel in row))
 
 
@@ -60,7 +88,9 @@ def highest(values: Numbers) -> Vector:
 
 
 def _store_lms(row: Channels, rgb: Numbers, levels: Span, needed_soon: Channels) -> None:
-    levels[0] = highest(rgb)
+    """`levels` holds a running sum, and then a running peak, of the largest of R, G and B."""
+    level = highest(rgb)
+    levels[0], levels[LANES] = levels[0] + level, levels[LANES].at_least(level)
     for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
         channel[0] = _weighted(weights, *rgb)
     for later in needed_soon:  # Memory is idle meanwhile.
@@ -69,6 +99,12 @@ def _store_lms(row: Channels, rgb: Numbers, levels: Span, needed_soon: Channels)
 
 @step(LANES)
 def rgb_to_lms(row: Channels, levels: Span, needed_soon: Channels) -> None:
+    _store_lms(row, [channel[0] for channel in row], levels, needed_soon)
+
+
+@step(LANES)
+def rgb_to_luma_and_lms(row: Channels, to_pq: Span, luma: Span, levels: Span, needed_soon: Channels) -> None:
+    luma[0] = _weighted(ycbcr.BT2020, *(on_curve(channel, to_pq, GENTLE) for channel in row))
     _store_lms(row, [channel[0] for channel in row], levels, needed_soon)
 
 

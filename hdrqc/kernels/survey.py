@@ -11,7 +11,7 @@ from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES, follow_steep
 from hdrqc.kernels.fused import Rows, Side
 from hdrqc.kernels.jit import helper, kernel
-from hdrqc.kernels.light import NON_CONSTANT, PQ, RGB, Matrix, read_codes, to_light
+from hdrqc.kernels.light import NON_CONSTANT, PQ, RGB, Matrix, read_codes, to_light, to_signal
 from hdrqc.kernels.steps import LEAST, Channels, Numbers, highest
 from hdrqc.kernels.sums import count_above, total
 from hdrqc.kernels.vector import Span, Vector, step
@@ -92,7 +92,7 @@ def _keep_brightest(levels: Floats32, heap: Floats32) -> None:
 
 @helper
 def _read(side: Side, y: int, rows: Rows) -> None:
-    read_codes(side.planes, y, rows.padded, rows.light)
+    read_codes(side.planes, y, rows.spare[0], rows.light)
     if side.conversion.model == RGB:
         for x in range(0, rows.luma.size, LANES):
             steps.weigh(x, rows.light, rows.luma)
@@ -100,15 +100,16 @@ def _read(side: Side, y: int, rows: Rows) -> None:
 
 @helper
 def _levels(side: Side, rows: Rows) -> None:
-    to_light(side.conversion, rows.light, rows.padded)
-    for x in range(0, rows.levels.size, LANES):
-        _level(x, rows.light, rows.levels)
+    to_signal(side.conversion, rows.light)
+    to_light(side.conversion, rows.light, rows.spare[0])
+    for x in range(0, rows.constant_luma.size, LANES):
+        _level(x, rows.light, rows.constant_luma)
 
 
 @kernel
 def survey_rows(side: Side, bounds: Bounds, stride: int, rows: Rows, traces: Traces) -> tuple[int, int, int]:
     """Trace every `stride`-th row, and count its illegal, out-of-gamut and glaring pixels."""
-    width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.signal[0], rows.levels
+    width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.spare[0], rows.constant_luma
     luma = (rows.luma if side.conversion.model == RGB else rows.light[0])[:width]
     illegal, outside, glaring = 0, 0, 0
     for y in range(stride // 2, side.planes.first.height, stride):
@@ -134,7 +135,7 @@ def trace_rows(
     side: Side, numbers: NDArray[np.int64], ceilings: Floats32, rows: Rows, traces: Traces
 ) -> None:
     """Trace these rows too, but for their columns. One whose ceiling is below the heap is passed over."""
-    width, conversion, levels = side.planes.first.width, side.conversion, rows.levels
+    width, conversion, levels = side.planes.first.width, side.conversion, rows.constant_luma
     luma = (rows.luma if conversion.model == RGB else rows.light[0])[:width]
     for y in numbers:
         if ceilings[y] <= traces.brightest[0]:
@@ -155,8 +156,9 @@ def trace_rows(
 def render_light(side: Side, rows: Rows, out: Floats32) -> None:
     """Fill three planes with BT.2020 R, G and B, as fractions of 10,000 cd/m2."""
     for y in range(out.shape[1]):
-        read_codes(side.planes, y, rows.padded, rows.light)
-        to_light(side.conversion, rows.light, rows.padded)
+        read_codes(side.planes, y, rows.spare[0], rows.light)
+        to_signal(side.conversion, rows.light)
+        to_light(side.conversion, rows.light, rows.spare[0])
         for channel in range(3):
             line, light = out[channel, y], rows.light[channel]
             for x in range(line.size):

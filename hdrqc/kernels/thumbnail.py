@@ -36,11 +36,11 @@ def block_means(plane: NDArray[Any], zero: float, shape: tuple[int, int]) -> Flo
 
 
 @kernel
-def squared_differences(probes: Floats32, others: Floats32, spare: Floats32, out: Floats32) -> None:
+def squared_differences(probes: Floats32, others: Floats32, out: Floats32) -> None:
     """The sum of squared differences between each row of `probes` and each row of `others`."""
     for j in range(others.shape[0]):
         for i in range(probes.shape[0]):
-            out[i, j] = squared_error(probes[i], others[j], f32(1), spare)
+            out[i, j] = squared_error(probes[i], others[j], f32(1))
 
 
 @brief_kernel

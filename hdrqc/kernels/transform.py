@@ -9,7 +9,8 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES, STEEP, follow_steep, tabulate
 from hdrqc.kernels.jit import kernel
-from hdrqc.kernels.vector import Span, aligned_zeros, step
+from hdrqc.kernels.scratch import aligned_zeros
+from hdrqc.kernels.vector import Span, step
 
 _CHUNK = 1024
 _NO_LIMIT = 1e30
@@ -103,7 +104,7 @@ def transformed(
         curve or Curve(np.empty(0, np.float32), _NO_LIMIT),
         tuple(around.ravel().tolist()),
         tuple(map(float, offsets)),
-        aligned_zeros(3 * (_CHUNK + LANES)).reshape(3, -1),
+        aligned_zeros(3, _CHUNK + LANES),
         out.reshape(3, -1),
     )
     return out

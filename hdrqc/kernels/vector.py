@@ -7,18 +7,15 @@ their latency. Unlike loops left to LLVM's vectoriser, a step cannot silently tu
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Union
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic
-
-from hdrqc.color.arrays import Floats32
 
 Operand = Union["Vector", float]
 
@@ -29,10 +26,9 @@ _FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _FLAGS = ("contract", "nnan", "ninf", "nsz")
 
 
-def aligned_zeros(size: int) -> Floats32:
-    """An array that starts on a cache line, so that no aligned vector of it straddles two."""
-    space = np.zeros(size + 16, np.float32)
-    return space[-space.ctypes.data % 64 // 4 :][:size]
+def _opaque(builder: Any, integer: Any) -> Any:
+    """The same value, through an empty instruction that LLVM cannot see past."""
+    return builder.asm(ir.FunctionType(integer.type, [integer.type]), "", "=r,0", [integer], False)
 
 
 @dataclass(frozen=True)
@@ -80,17 +76,33 @@ class Vector:
     def clip(self, low: Operand, high: Operand) -> "Vector":
         return self.at_least(low).at_most(high)
 
+    def positive_clip(self, low: Operand, high: Operand) -> "Vector":
+        """As `clip`, for limits above zero. Comparing bits as integers leaves the multipliers free."""
+        emit, integers = self.builder, ir.VectorType(_INT32, self.value.type.count)
+        value = emit.bitcast(self.value, integers)
+        for order, limit in ((">", low), ("<", high)):
+            bits = emit.bitcast(self._other(limit), integers)
+            value = emit.select(emit.icmp_signed(order, value, bits), value, bits)
+        return Vector(emit, emit.bitcast(value, self.value.type))
+
     def sqrt(self) -> "Vector":
         return self._call("sqrt")
+
+    def pick(self, other: "Vector", lanes: Iterable[int]) -> "Vector":
+        """These lanes, counted through this vector and on through `other`."""
+        order = list(lanes)
+        mask = ir.Constant(ir.VectorType(_INT32, len(order)), order)
+        return Vector(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
 
 
 @dataclass(frozen=True)
 class Span:
-    """A float32 array from the step's position on. `span[k]` is the vector that starts k values later."""
+    """An array from the step's position on. `span[k]` is the vector that starts k values later."""
 
     context: Any
     builder: Any
     array: Any
+    element: Any
     start: Any
     lanes: int
 
@@ -100,15 +112,16 @@ class Span:
             for index in (first, self.builder.add(first, _INT64(self.lanes - 1))):
                 cgutils.do_boundscheck(self.context, self.builder, index, self.array.nitems)
         address = self.builder.gep(self.array.data, [first])
-        return self.builder.bitcast(address, ir.VectorType(_FLOAT, self.lanes).as_pointer())
+        return self.builder.bitcast(address, ir.VectorType(self.element, self.lanes).as_pointer())
 
     def __getitem__(self, offset: int) -> Vector:
-        return Vector(self.builder, self.builder.load(self._address(offset), align=4))
+        loaded = self.builder.load(self._address(offset), align=1)
+        if self.element != _FLOAT:
+            loaded = self.builder.uitofp(loaded, ir.VectorType(_FLOAT, self.lanes))
+        return Vector(self.builder, loaded)
 
-    def below(self, rows: int) -> Vector:
-        """In a two-dimensional array, the vector this many rows further down."""
-        width = self.builder.extract_value(self.array.shape, 1)
-        return replace(self, start=self.builder.add(self.start, self.builder.mul(width, _INT64(rows))))[0]
+    def narrowed(self, lanes: int) -> "Span":
+        return replace(self, lanes=lanes)
 
     def __setitem__(self, offset: int, vector: Vector) -> None:
         self.builder.store(vector.value, self._address(offset), align=4)
@@ -120,12 +133,12 @@ class Span:
         """
         emit, lanes = self.builder, self.lanes
         words = emit.bitcast(self._address(0), _INT64.as_pointer())
+        count = _opaque(emit, _INT32(shift))  # A shift by a register needs no copy of its operand.
         indexes = []
         for k in range(lanes // 2):  # Loads are the bottleneck, so each fetches the bits of two values.
             word = emit.load(emit.gep(words, [_INT64(k)]), align=4)
-            # An empty instruction, without which LLVM would split the load again.
-            word = emit.asm(ir.FunctionType(_INT64, [_INT64]), "", "=r,0", [word], False)
-            low = emit.zext(emit.lshr(emit.trunc(word, _INT32), _INT32(shift)), _INT64)
+            word = _opaque(emit, word)  # Or LLVM would split the load again.
+            low = emit.zext(emit.lshr(emit.trunc(word, _INT32), count), _INT64)
             indexes += [low, emit.lshr(word, _INT64(32 + shift))]
         pairs = emit.bitcast(table.array.data, ir.DoubleType().as_pointer())
         halves = []
@@ -138,14 +151,9 @@ class Span:
                 loaded = emit.insert_element(
                     loaded, emit.load(emit.gep(pairs, [index]), align=4), _INT32(slot)
                 )
-            halves.append(emit.bitcast(loaded, ir.VectorType(_FLOAT, lanes)))
+            halves.append(Vector(emit, emit.bitcast(loaded, ir.VectorType(_FLOAT, lanes))))
         order = [group + k for group in range(0, lanes, 4) for k in (0, 2, lanes, lanes + 2)]
-        first, second = (
-            ir.Constant(ir.VectorType(_INT32, lanes), [k + part for k in order]) for part in (0, 1)
-        )
-        return Vector(emit, emit.shuffle_vector(*halves, first)), Vector(
-            emit, emit.shuffle_vector(*halves, second)
-        )
+        return halves[0].pick(halves[1], order), halves[0].pick(halves[1], (k + 1 for k in order))
 
     def prefetch(self, offset: int) -> None:
         """Ask for a cache line ahead of its use. It may lie outside the array."""
@@ -155,11 +163,19 @@ class Span:
         self.builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
 
 
+def _align_stack(builder: Any) -> None:
+    """Or registers spill across cache lines, at a cost that changes with the depth of the stack."""
+    with builder.goto_entry_block():
+        slot = builder.alloca(_INT64)
+        slot.align = 64
+        builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], True)
+
+
 def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Make a function of `Span`s and `Vector`s callable from kernels, with a position as first argument.
 
-    For a span, a kernel passes a contiguous float32 array, or that and an offset into it. For a vector it
-    passes a number. Tuples of arrays, or of numbers, arrive as lists.
+    For a span, a kernel passes a contiguous array, or that and an offset into it: float32, or uint16 to be
+    read as float32. For a vector it passes a number. Tuples of arrays, or of numbers, arrive as lists.
     """
 
     def convert(context: Any, builder: Any, start: Any, kind: Any, value: Any) -> Any:
@@ -170,9 +186,10 @@ def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
             parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
             return [convert(context, builder, start, *part) for part in parts]
         if isinstance(kind, types.Array):
-            assert kind.dtype == types.float32
+            assert kind.dtype in (types.float32, types.uint16)
             assert kind.layout == "C"
-            return Span(context, builder, context.make_array(kind)(context, builder, value), start, lanes)
+            array = context.make_array(kind)(context, builder, value)
+            return Span(context, builder, array, context.get_data_type(kind.dtype), start, lanes)
         one = context.cast(builder, value, kind, types.float32)
         first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, lanes), None), one, _INT32(0))
         return Vector(
@@ -181,6 +198,7 @@ def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            _align_stack(builder)
             pairs = zip(signature.args[1:], values[1:], strict=True)
             function(*(convert(context, builder, values[0], kind, value) for kind, value in pairs))
             return context.get_dummy_value()

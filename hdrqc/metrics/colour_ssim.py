@@ -4,7 +4,7 @@ import numpy as np
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.correlate import blurred
-from hdrqc.kernels.ssim import WINDOW
+from hdrqc.kernels.window import WINDOW
 from hdrqc.metrics.filters import gaussian, mean_of
 from hdrqc.metrics.metric import UNVERIFIED, ColourKernel, ColourSpace
 from hdrqc.metrics.pair import Pair

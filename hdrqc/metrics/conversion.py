@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hdrqc.color import hlg, ictcp, pq, primaries, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import light
-from hdrqc.kernels.curves import GENTLE, STEEP, tabulate
+from hdrqc.kernels.curves import GENTLE, LANES, STEEP, tabulate
 from hdrqc.kernels.fused import Side, scratch_rows
 from hdrqc.kernels.resample import chroma_positions, chroma_taps
 from hdrqc.kernels.samples import samples
@@ -109,6 +109,7 @@ def _planes(picture: Picture, levels: ycbcr.Levels, method: str) -> light.Planes
         chroma_taps(picture.height, rows, *picture.down, method),
         chroma_taps(picture.width, columns, *picture.across, method),
         doubling,
+        first.itemsize == 2 and picture.width % LANES == 0 and doubling.tolist() == [0, 0.5],
     )
 
 

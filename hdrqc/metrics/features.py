@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from hdrqc.kernels.ssim import WINDOW, mean_similarity
+from hdrqc.kernels.ssim import mean_similarity
+from hdrqc.kernels.window import WINDOW
 from hdrqc.metrics.filters import downscaled, spatial_information
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.pair import Pair

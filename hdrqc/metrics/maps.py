@@ -8,7 +8,7 @@ import numpy as np
 
 from hdrqc.color import ictcp
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.ssim import WINDOW
+from hdrqc.kernels.window import WINDOW
 from hdrqc.metrics import intent
 from hdrqc.metrics.filters import gaussian
 from hdrqc.metrics.metric import Metric

@@ -11,13 +11,13 @@ from hdrqc.color import pq
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
 from hdrqc.kernels.precise import rounding_correction
+from hdrqc.kernels.scratch import scratch
 from hdrqc.media.frame import Frame
 from hdrqc.media.geometry import resized
 from hdrqc.metrics.conversion import light_of, side_of
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.filters import downscaled
 from hdrqc.metrics.metric import Metric, Plane
-from hdrqc.metrics.scratch import scratch
 from hdrqc.metrics.table import plane_named
 
 T = TypeVar("T")
@@ -87,7 +87,7 @@ class Pair:
             if wanted & fused.DETAILS:
                 wanted, details = wanted | fused.LUMA | fused.ITP, scratch("details", (3, height, width))
             intensity = scratch("i", (2, height, width))
-            rows = fused.scratch_rows(width), fused.scratch_rows(width)
+            rows = fused.scratch_rows(width, 0), fused.scratch_rows(width, 1)
             sums = fused.compare_rows(*self._sides, wanted, *rows, intensity, details, *self._tallies)
             means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
@@ -104,7 +104,7 @@ class Pair:
         error = means.luma_error if plane == "pq_ncl" else means.constant_luma_error
         if (plane == "pq_ncl" and self.has_coded_luma) or not 0 < error < _WITHIN_REACH_OF_ROUNDING:
             return error
-        rows = fused.scratch_rows(self.shape[1]), fused.scratch_rows(self.shape[1])
+        rows = fused.scratch_rows(self.shape[1], 0), fused.scratch_rows(self.shape[1], 1)
         return error * rounding_correction(*self._sides, _FUSED[plane], *rows)
 
     def intensity_sum_and_difference(self) -> Floats32:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.ssim import WINDOW, mean_similarity
+from hdrqc.kernels.scratch import scratch
+from hdrqc.kernels.ssim import mean_similarity
+from hdrqc.kernels.window import WINDOW
 from hdrqc.metrics.metric import Kernel, Metric
 from hdrqc.metrics.planes import INTENSITY
-from hdrqc.metrics.scratch import scratch
 
 if TYPE_CHECKING:
     from hdrqc.metrics.pair import Pair
