@@ -6,7 +6,7 @@ VAPOURSYNTH := .venv-vapoursynth
 PYTHON312 ?= $(shell for p in $(PYTHON) python3.12 python3.13 python3.14 $(HOME)/.pyenv/versions/3.1[2-4]*/bin/python; do \
 	$$p -c 'import sys; assert sys.version_info >= (3, 12); print(sys.executable)' 2> /dev/null && break; done)
 
-.PHONY: demo test test-long test-bounds test-footage warm warm-vapoursynth lint bench
+.PHONY: demo test test-long test-bounds test-footage test-install warm warm-vapoursynth fuzz lint bench
 
 demo: .venv/.core
 	@$(BIN)/hdrqc demo
@@ -16,7 +16,7 @@ PYTEST := $(BIN)/pytest -q --numprocesses auto --dist worksteal
 test: .venv/.dev
 	@# Compiling kernels takes one core, so the two environments do it side by side.
 	$(MAKE) --jobs 2 --output-sync warm $(if $(PYTHON312),warm-vapoursynth)
-	$(PYTEST) --maxprocesses 4 -m "not live and not long"
+	$(PYTEST) --maxprocesses 4 -m "not live and not long and not install"
 	$(PYTEST) --maxprocesses 2 -m live
 
 test-long: .venv/.dev
@@ -28,6 +28,13 @@ test-bounds: .venv/.dev
 
 test-footage: .venv/.dev
 	$(BIN)/pytest -q -m long
+
+test-install: .venv/.dev
+	PYTHON312=$(PYTHON312) $(BIN)/pytest -q -m install
+
+fuzz: .venv/.dev
+	$(BIN)/python -m tests.fuzz $(SECONDS_EACH)
+	HDRQC_TEST_SEEDS=40 $(BIN)/pytest -q tests/test_hardship.py -k real_clips
 
 warm: .venv/.dev
 	$(BIN)/hdrqc warm-up
@@ -43,6 +50,8 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.speed $(CLIPS)
+	$(BIN)/python -m benchmarks.scaling $(CLIPS)
+	$(BIN)/python -m benchmarks.stages $(CLIPS)
 	$(BIN)/python -m benchmarks.kernels $(CLIPS)
 	$(BIN)/python -m benchmarks.vision $(CLIPS)
 	$(BIN)/python -m benchmarks.memory $(CLIPS)

@@ -5,6 +5,7 @@ take turns, and a ratio is the median of the rounds' own ratios, since machines 
 """
 
 import os
+import platform
 import tempfile
 from collections.abc import Callable, Container
 from functools import partial
@@ -16,7 +17,9 @@ from benchmarks.common import FFMPEG, PQ_TAGS, THREADS, begin, convert, hdrqc, p
 
 FRAMES = 300
 FAST, DEFAULT = "hdrqc -m fast", "hdrqc, default metrics"
+AVX2 = "hdrqc -m fast, kernels held to AVX2"
 VMAF, CLASSIC = "libvmaf, VMAF v1", "libvmaf, psnr + ms_ssim + ciede"
+ONLY_AVX2 = ["env", "NUMBA_CPU_NAME=x86-64-v3", "NUMBA_CPU_FEATURES=+avx2,+fma"]
 
 
 class Tool(NamedTuple):
@@ -51,6 +54,7 @@ def tools(ref: Path, dist: Path) -> dict[str, Tool]:
     return {
         FAST: Tool(lambda frames: hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))),
         VMAF: Tool(filtering(f"{vmaf}version=vmaf_v1.0.16_3d0h")),
+        AVX2: Tool(lambda frames: [*ONLY_AVX2, *hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))]),
         DEFAULT: Tool(lambda frames: hdrqc(ref, dist, "--frames", str(frames))),
         "libvmaf, VMAF 0.6.1": Tool(filtering(f"{vmaf}version=vmaf_v0.6.1"), 10, 70),
         CLASSIC: Tool(filtering(f"{vmaf}'':feature=name=psnr|name=float_ms_ssim|name=ciede"), 2, 8),
@@ -88,9 +92,12 @@ def main() -> int:
         ref, dist = (convert(clip, folder / f"{k}.y4m", "1920x1080", FRAMES) for k, clip in enumerate(clips))
         tiny = [convert(clip, folder / f"tiny{k}.y4m", "320x180", 1) for k, clip in enumerate(clips)]
         contenders = tools(ref, dist)
-        run(contenders[DEFAULT].command(FRAMES))  # Compiles the kernels and fills the page cache.
+        if platform.machine() != "x86_64":
+            del contenders[AVX2]
+        for name in contenders.keys() & {DEFAULT, AVX2}:  # Compiles the kernels and fills the page cache.
+            run(contenders[name].command(FRAMES))
         os.sync()  # Or the disk would be catching up on the clips during the first rounds.
-        rates = take_turns(contenders, arguments.rounds, (FAST, VMAF, DEFAULT))
+        rates = take_turns(contenders, arguments.rounds, (FAST, VMAF, AVX2, DEFAULT))
         start_up = median(run(hdrqc(tiny[0], tiny[1])).seconds for _ in range(5))
 
     print("| Tool | Frames/s (median) | Range |\n|---|---|---|")
@@ -98,12 +105,15 @@ def main() -> int:
         print(f"| {name} | {median(found):.1f} | {min(found):.1f} to {max(found):.1f} |")
     ratios = {name: [a / b for a, b in zip(rates[FAST], rates[name], strict=False)] for name in rates}
     over = {name: median(found) for name, found in ratios.items()}
-    print(f"\nThe fast three against VMAF v1: {over[VMAF]:.2f} times (target: 1.5 or more)")
+    print(f"\nThe fast three against VMAF v1: {over[VMAF]:.2f} times (target: 2 or more)")
     print(f"  by round: {', '.join(f'{ratio:.2f}' for ratio in ratios[VMAF])}")
+    if AVX2 in rates:
+        held = median(a / b for a, b in zip(rates[AVX2], rates[VMAF], strict=True))
+        print(f"With the kernels held to AVX2: {held:.2f} times")
     print(f"Against psnr + ms_ssim + ciede: {over[CLASSIC]:.0f} times (target: 50 or more)")
     print(f"The default heavy metrics add {over[DEFAULT] - 1:.0%} at 60 Hz (target: 20% or less)")
     print(f"One 320x180 frame, start to end: {start_up:.2f} s")
-    return 0 if over[VMAF] >= 1.5 and over[CLASSIC] >= 50 and over[DEFAULT] <= 1.2 else 1
+    return 0 if over[VMAF] >= 2 and over[CLASSIC] >= 50 and over[DEFAULT] <= 1.2 else 1
 
 
 if __name__ == "__main__":
