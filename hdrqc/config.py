@@ -4,6 +4,7 @@ Values stay text until an option reads them, so that YAML's guesses (`no` as fal
 number in base 60) never reach us.
 """
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ from hdrqc.errors import UsageError
 
 VERSION = 1
 MAX_BYTES = 4 << 20
+MAX_DEPTH = 32
 _MOST_VALUES = 500_000
+_BAD_ESCAPE = "a backslash within double quotes stands for no character; use single quotes"
 
 
 @dataclass(frozen=True)
@@ -43,28 +46,41 @@ class Item:
         return self.value
 
 
+class _Loader(yaml.SafeLoader):
+    """It stops at the limit, where PyYAML would take ever longer over each further bracket."""
+
+    def fetch_more_tokens(self) -> None:
+        if len(self.indents) + self.flow_level > MAX_DEPTH:
+            raise RecursionError
+        super().fetch_more_tokens()
+
+
 class _Builder:
     def __init__(self, file: str) -> None:
         self._file = file
         self._count = 0
 
-    def item(self, node: yaml.Node, line: int | None = None) -> Item:
+    def item(self, node: yaml.Node, depth: int = 0, line: int | None = None) -> Item:
         here = Item(None, self._file, line or node.start_mark.line + 1)
         self._count += 1
         if self._count > _MOST_VALUES:
             raise here.error("its aliases expand to too many values")
+        if depth > MAX_DEPTH:  # By way of aliases.
+            raise RecursionError
         if isinstance(node, yaml.MappingNode):
-            return Item(self._mapping(node), here.file, here.line)
+            return Item(self._mapping(node, depth + 1), here.file, here.line)
         if isinstance(node, yaml.SequenceNode):
-            return Item([self.item(child) for child in node.value], here.file, here.line)
+            return Item([self.item(child, depth + 1) for child in node.value], here.file, here.line)
+        if re.search("[\0\ud800-\udfff]", node.value):
+            raise here.error(_BAD_ESCAPE)
         return here if node.tag.endswith(":null") else Item(node.value.strip(), here.file, here.line)
 
-    def _mapping(self, node: yaml.MappingNode) -> dict[str, Item]:
+    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Item]:
         merged: dict[str, Item] = {}
         own: dict[str, Item] = {}
         for key_node, value_node in node.value:
-            key = self.item(key_node).text("a key").lower().replace("-", "_")
-            item = self.item(value_node, key_node.start_mark.line + 1)
+            key = self.item(key_node, depth).text("a key").lower().replace("-", "_")
+            item = self.item(value_node, depth, key_node.start_mark.line + 1)
             if key == "<<":
                 for part in item.parts():
                     merged = part.mapping("what << merges") | merged
@@ -108,7 +124,7 @@ def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
         # Taking it for the defaults could switch a gate off unnoticed.
         raise UsageError(f"{path}: it is empty")
     try:
-        root = yaml.compose("\n".join(line.rstrip() for line in lines), yaml.SafeLoader)
+        root = yaml.compose("\n".join(line.rstrip() for line in lines), _Loader)
         top = _Builder(path).item(root) if root else Item(None, path, 1)
         keys = {list_key: top} if list_key and isinstance(top.value, list) else top.mapping("a config file")
     except yaml.MarkedYAMLError as error:
@@ -118,7 +134,11 @@ def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
     except yaml.YAMLError:
         raise UsageError(f"{path}: it holds control characters, so it is not a YAML file") from None
     except RecursionError:
-        raise UsageError(f"{path}: it is nested too deeply") from None
+        raise UsageError(f"{path}: it is nested too deeply; the limit is {MAX_DEPTH} levels") from None
+    except UsageError:
+        raise
+    except (OverflowError, ValueError):
+        raise UsageError(f"{path}: {_BAD_ESCAPE}") from None
     version = keys.pop("version", None)
     if version and version.value != str(VERSION):
         raise version.error(f"this hdrqc reads config version {VERSION}, not {version.value}")

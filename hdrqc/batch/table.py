@@ -17,15 +17,20 @@ class Row(NamedTuple):
     problem: str | None = None
 
 
+def _inputs_named(line: str) -> tuple[int, int, str]:
+    """The counts of inputs' columns and of all, by the separator that gives most, and that separator."""
+    splits = {one: [key_of(cell) for cell in cells_of(line, one)] for one in SEPARATORS}
+    counts = ((len({*cells} & {*INPUTS}), len(cells), one) for one, cells in splits.items())
+    return max(counts, key=lambda count: count[:2])
+
+
 def _header(lines: list[str]) -> tuple[int, str] | None:
     """The first line that names an input's column, and the separator by which it does."""
-    for number, line in enumerate(lines):
-        splits = {one: [key_of(cell) for cell in cells_of(line, one)] for one in SEPARATORS}
-        best = max(splits, key=lambda one: (len({*splits[one]} & {*INPUTS}), len(splits[one])))
-        named = {*splits[best]} & {*INPUTS}
-        # A title may be a lone word, or be `Source,Studio A`, so a fuller header further down wins.
-        if named and (len(named) > 1 or not _header(lines[number + 1 : number + 12])):
-            return number, best
+    found = [_inputs_named(line) for line in lines]
+    for number, (named, _, separator) in enumerate(found):
+        # A title may be a lone word, or be `Source,Studio A`, so a header further down wins.
+        if named > 1 or (named and not any(later for later, *_ in found[number + 1 : number + 12])):
+            return number, separator
     return None
 
 

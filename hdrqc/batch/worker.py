@@ -5,12 +5,15 @@ import pickle
 import signal
 import sys
 
+from hdrqc.kernels.jit import on_first_compile
+
 
 def main() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library prints must not be taken for an answer.
     # An exception, so that a tuning job removes its files and ends its encoder.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    on_first_compile(lambda notice: print(notice, file=sys.stderr, flush=True))
     try:
         while True:
             job, threads = pickle.load(sys.stdin.buffer)

@@ -79,17 +79,17 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.export.window import Window
 
     settings, ref, dist = options.combine(*flags.layers(arguments))
-    with tempfile.TemporaryDirectory(prefix="hdrqc-demo-") as scratch:
-        folder = arguments.keep or Path(scratch)
-        print(
-            f"Making {FRAMES // RATE} seconds of a PQ sunset, and encoding it with x265 ...\n",
-            file=sys.stderr,
-        )
-        make_folder(folder)
+    print(f"Making {FRAMES // RATE} seconds of a PQ sunset, and encoding it with x265 ...\n", file=sys.stderr)
+    if arguments.keep:
+        make_folder(arguments.keep)
+    with tempfile.TemporaryDirectory(prefix=".hdrqc-demo-", dir=arguments.keep) as scratch:
         try:
-            clips = make_clips(folder)
+            clips = make_clips(Path(scratch))
+            if arguments.keep:  # Only now, so that a full disk spoils no earlier clips.
+                master, encode = (clip.replace(arguments.keep / clip.name) for clip in clips)
+                clips = master, encode
         except OSError as error:
-            raise UsageError(f"{folder}: {str(error.strerror).lower()}") from None
+            raise UsageError(f"{arguments.keep or scratch}: {str(error.strerror).lower()}") from None
         report = run_with_progress(lambda: Comparison(*clips, settings, ref, dist))
     show(report)
 

@@ -95,7 +95,7 @@ def run(arguments: list[str]) -> int:
         _become(ffmpeg, arguments)
     levels = [option.value or "" for option in command.options if option.name in ("v", "loglevel")]
     is_quiet = bool(levels) and levels[-1].rpartition("+")[2] in _QUIET
-    if sys.stderr.isatty():
+    if not is_quiet:
         announce_compiling()
     for warning in rewriting.warnings:
         print(f"hdrqc: warning: {warning}", file=sys.stderr)

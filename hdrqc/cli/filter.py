@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from hdrqc import options
 from hdrqc.cli import flags
+from hdrqc.cli.progress import announce_compiling
 from hdrqc.cli.results import save_and_show
 from hdrqc.errors import UsageError
 from hdrqc.filter.tee import Tee
@@ -69,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
     widen(1)
     tee, gauges = Tee(0, 1), Gauges(chosen, has_reference=True) if chosen.listen else None
     log_to_stderr()
+    announce_compiling()
     with ExitStack() as stack:
         for url in serve([gauges], stack):
             print(f"hdrqc: the gauges are at {url}", file=sys.stderr)

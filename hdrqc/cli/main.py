@@ -1,6 +1,7 @@
 """The `hdrqc` command: picks a subcommand, and turns errors into one line and an exit status."""
 
 import contextlib
+import errno
 import io
 import os
 import signal
@@ -62,7 +63,9 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        return _dispatch(arguments)
+        status = _dispatch(arguments)
+        sys.stdout.flush()  # Here, so that a full disk is no success.
+        return status
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:
@@ -79,6 +82,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("HDRQC_DEBUG"):
             traceback.print_exc()
         message = f"unexpected {type(error).__name__}: {error} (HDRQC_DEBUG=1 shows where)"
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS):
+            message = f"{error.filename or 'an output'} cannot be written: {os.strerror(error.errno).lower()}"
     print(f"hdrqc: {' '.join(message.splitlines())}", file=sys.stderr)
     return 2
 

@@ -29,13 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _load(arguments: argparse.Namespace) -> "MonitorConfig":
     from hdrqc.export.address import parse_listen
     from hdrqc.monitor.config import load_monitor_config
-    from hdrqc.monitor.shards import parse_shard, share_of
+    from hdrqc.monitor.shards import check_count, parse_shard, share_of
 
     config = load_monitor_config(arguments.config)
     if arguments.listen:
         config = replace(config, listen=parse_listen(arguments.listen))
     if arguments.shard is not None:
         config = replace(config, streams=share_of(config.streams, parse_shard(arguments.shard)))
+    check_count(config.streams)
     return config
 
 
@@ -66,7 +67,7 @@ def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None]
 
         config = load()
         log_to_stderr()
-        on_first_compile(lambda: log("info", "compiling", "Compiling kernels; later runs start at once."))
+        on_first_compile(lambda notice: log("info", "compiling", notice))
         monitor = Monitor(config)
         work: Future[None] = spawn("start", lambda: start(monitor))
         while True:

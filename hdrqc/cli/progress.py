@@ -24,9 +24,7 @@ class Run(Protocol[Result]):
 def announce_compiling() -> None:
     from hdrqc.kernels.jit import on_first_compile
 
-    on_first_compile(
-        lambda: print("Compiling kernels for this machine; later runs start at once.", file=sys.stderr)
-    )
+    on_first_compile(lambda notice: print(notice, file=sys.stderr, flush=True))
 
 
 def run_with_progress(start: Callable[[], AbstractContextManager[Run[Result]]]) -> Result:
@@ -35,8 +33,7 @@ def run_with_progress(start: Callable[[], AbstractContextManager[Run[Result]]]) 
 
     def work() -> Result:
         nonlocal done, total
-        if sys.stderr.isatty():
-            announce_compiling()
+        announce_compiling()
         with start() as run:
             total = run.expected_frames
             for done, _ in enumerate(run, start=1):  # noqa: B007

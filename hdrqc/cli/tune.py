@@ -66,8 +66,7 @@ def checked_layers(
     inputs = [*files_of(arguments.source), Path(arguments.config or ""), Path(str(values.get("encoder", "")))]
     inputs += options.combine(values)[0].files_read
     check_destinations([values[key] for key in outputs if key in values], inputs, "output")
-    if sys.stderr.isatty():
-        announce_compiling()
+    announce_compiling()
     return config, given
 
 

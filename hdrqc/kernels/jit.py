@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +18,7 @@ from numba.core import caching, codegen, compiler, event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
+_ROOM_NEEDED = 4 << 20
 # Fused multiply-add and branch-free min and max, but no approximate division and no reordering.
 _STRICT_ORDER = {"contract", "nnan", "ninf", "nsz"}
 
@@ -106,25 +108,40 @@ class _Store(caching.NullCache):  # type: ignore[misc]
         for each in (*self._read_only, *self._writable):
             # The public method first sets up Numba's whole compiler, for half a second. Ours need none of it.
             load = getattr(each, "_load_overload", each.load_overload)
-            with suppress(OSError):
+            with suppress(Exception):  # A file that a crash cut short can raise anything.
                 if (compiled := load(signature, context)) is not None:
                     return compiled
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         for each in self._writable:
-            with suppress(OSError):
+            try:
                 each.save_overload(signature, compiled)
+            except OSError:
+                pass
+            except Exception:  # Its index is damaged.
+                with suppress(OSError):
+                    each.flush()
+                    each.save_overload(signature, compiled)
 
 
-def on_first_compile(notify: Callable[[], None]) -> None:
-    """Call `notify` if a kernel is not in the cache, so that users can be told why they wait."""
+def _notice() -> str:
+    folder = cache_folder()
+    if folder and shutil.disk_usage(folder).free > _ROOM_NEEDED:
+        return "Compiling kernels for this machine; later runs start at once."
+    return (
+        "Compiling kernels. To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder with room."
+    )
+
+
+def on_first_compile(notify: Callable[[str], None]) -> None:
+    """If a kernel is not in the cache, give `notify` a line that tells users why they wait."""
 
     class Listener(event.Listener):  # type: ignore[misc]
         on_start = staticmethod(lambda _: once())
         on_end = staticmethod(lambda _: None)
 
-    once = cache(notify)
+    once = cache(lambda: notify(_notice()))
     event.register("numba:compile", Listener())
 
 

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 import av
 
 from hdrqc.media import tags
-from hdrqc.media.exr import exr_primaries
+from hdrqc.media.exr import exr_is_cut_short, exr_primaries
 from hdrqc.media.frame import Decoded, Mark, Orientation
 from hdrqc.media.metadata import MetadataInForce
 from hdrqc.media.packet import Numbered, Packet
 from hdrqc.media.pixels import to_picture
 from hdrqc.media.signal import Stated, Tags
 from hdrqc.media.streams import CODECS_WITH_SITING, StreamInfo, ratio
+from hdrqc.media.tail import Tail, decode
 
 _LONGEST_BROADCAST_GAP = 10.0
 """Seconds. In a transport stream, a longer step between timestamps is a new clock, not a pause."""
+_STORED = ("mov", "matroska")
+"""Formats that begin with a whole keyframe, as a capture need not."""
 
 
 @dataclass
@@ -85,16 +88,21 @@ class Decoder:
         self._applies_grain = film_grain
         self.has_film_grain = False
         self.damage = Damage()
+        self._conceals = conceals
+        self._tail = Tail(threads) if threads > 1 and info.codec != "rawvideo" else None
+        self._set_up(context, threads)
 
+    def _set_up(self, context: av.VideoCodecContext, threads: int) -> av.VideoCodecContext:
         # With the container's tags taken off, whatever a frame carries came from the bitstream.
         context.color_trc = context.color_primaries = context.colorspace = tags.UNSPECIFIED
         context.color_range = 0
         context.thread_type = "AUTO"
         context.thread_count = threads
-        if info.codec == "hevc" and not conceals:
+        if self._info.codec == "hevc" and not self._conceals:
             context.options["err_detect"] = "explode"  # Or it conceals damage without a word.
-        if not film_grain:
+        if not self._applies_grain:
             context.options["export_side_data"] = "film_grain"
+        return context
 
     def frames(self, packets: Iterable[Numbered], start: Mark | None = None) -> Iterator[Decoded]:
         """Decode `packets`, which begin at the stream's start or at the keyframe `start`."""
@@ -103,9 +111,10 @@ class Decoder:
         mark = start
         keyframes: dict[int | None, int] = {}
         early: list[int] | None = []
+        opens_whole, has_failed = not start and self._info.format.startswith(_STORED), False
         for serial, packet in _then_flush(packets):
             if packet is not None:
-                self._look_at(packet)
+                self._look_at(packet, max(clock.time, 0.0))
                 if packet.is_keyframe and packet.pts is not None:
                     keyframes = {**dict(list(keyframes.items())[-64:]), packet.pts: serial}
                 if not packet.is_discard:
@@ -113,7 +122,8 @@ class Decoder:
                     if early is not None and packet.pts is not None:
                         early.append(packet.pts)
             frames, failed = self._decode(packet)
-            # Errors before the first frame only mean that the stream was joined between keyframes.
+            has_failed |= failed
+            # Errors before the first frame may only mean that the stream was joined between keyframes.
             if failed and self.damage.frames:
                 self._note_damage(clock.time)
             for frame in frames:
@@ -121,6 +131,8 @@ class Decoder:
                     continue
                 if not self.damage.frames:
                     self._first_pts = frame.pts
+                    if opens_whole and has_failed and early and frame.pts != early[0]:
+                        self._note_damage(0.0)
                 self.damage.frames += 1
                 time = clock.tick(frame.best_effort_timestamp)
                 if frame.is_corrupt:
@@ -135,19 +147,24 @@ class Decoder:
                 early = None
 
     def _decode(self, packet: Packet | None) -> tuple[list[av.VideoFrame], bool]:
-        try:
-            return self._context.decode(packet), packet is not None and packet.is_corrupt
-        except av.FFmpegError:
-            return [], True
+        frames, failed = decode(self._context, packet)
+        if self._tail:
+            self._tail.see(packet, frames)
+            if packet is None and self._tail.is_short:
+                owed, is_damaged = self._tail.rest(self._set_up(twin_of(self._context), 1))
+                return frames + owed, failed or is_damaged
+        return frames, failed
 
     def _note_damage(self, time: float) -> None:
         if not self.damage.errors:
             self.damage.first_time = time
         self.damage.errors += 1
 
-    def _look_at(self, packet: Packet) -> None:
+    def _look_at(self, packet: Packet, time: float) -> None:
         if self._info.codec == "exr":
-            self._exr_primaries = exr_primaries(bytes(memoryview(packet)[: 1 << 20]))
+            self._exr_primaries = exr_primaries(memoryview(packet))
+            if exr_is_cut_short(memoryview(packet)):
+                self._note_damage(time)
         if (
             self._info.codec == "av1"
             and self._applies_grain

@@ -41,7 +41,8 @@ def parse_crop(value: object) -> Crop:
 
 def parse_rate(value: object) -> Fraction:
     try:
-        rate = Fraction(str(value)).limit_denominator(100_000)
+        # Fraction would work out 1e999999999 in full.
+        rate = Fraction(0 if "e" in str(value).lower() else str(value)).limit_denominator(100_000)
     except (ValueError, ZeroDivisionError):
         rate = Fraction(0)
     if not 0 < rate <= 10_000:
@@ -55,7 +56,9 @@ def parse_time(value: object) -> float:
     """Seconds, from 90, 1.5s, 200ms, 01:30 or 00:01:30.5."""
     if isinstance(value, int | float) and math.isfinite(value) and value >= 0:
         return float(value)
-    found = re.fullmatch(r"(?:(?:(\d+):)?(\d+):)?(\d+\.?\d*|\.\d+)(s|ms)?", str(value).strip())
+    found = re.fullmatch(
+        r"(?:(?:(\d{1,9}):)?(\d{1,9}):)?(\d{1,12}(?:\.\d*)?|\.\d+)(s|ms)?", str(value).strip()
+    )
     if not found:
         raise UsageError(f"{value!r} is not a time such as 12.5 or 00:01:30")
     hours, minutes, seconds, unit = found.groups()

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from hdrqc.errors import UsageError
 from hdrqc.monitor.config import StreamConfig
 
+MAX_STREAMS = 64
+"""In one process. Each takes several threads, and all share one GIL."""
 _MOST_SHARDS = 10_000
 
 
@@ -20,6 +22,14 @@ def parse_shard(text: str) -> Shard:
     if not found or not int(found[1]) < int(found[2]) <= _MOST_SHARDS:
         raise UsageError(f"{text!r} is not a shard such as 0/3; the shards of 3 are 0/3, 1/3 and 2/3")
     return Shard(int(found[1]), int(found[2]))
+
+
+def check_count(streams: list[StreamConfig]) -> None:
+    if len(streams) > MAX_STREAMS:
+        raise UsageError(
+            f"{len(streams):,} streams are over the limit of {MAX_STREAMS} for one process; "
+            "share them among more with --shard I/N"
+        )
 
 
 def _groups(streams: list[StreamConfig]) -> list[list[StreamConfig]]:

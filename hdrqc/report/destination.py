@@ -49,6 +49,11 @@ def takes_stdout(destinations: Iterable[str]) -> bool:
     return not {"-", "/dev/stdout"}.isdisjoint(destinations)
 
 
+def check_folder(folder: Path) -> None:
+    """As `make_folder` would refuse it, but making nothing."""
+    make_folder(next(one for one in (folder, *folder.parents) if os.path.lexists(one)))
+
+
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -12,7 +12,7 @@ from hdrqc.engine.scorer import FrameScores, Job
 from hdrqc.errors import UsageError
 from hdrqc.findings import clock
 from hdrqc.metrics.maps import maps_for
-from hdrqc.report.destination import make_folder, writing
+from hdrqc.report.destination import check_folder, make_folder, writing
 from hdrqc.report.pictures import pair_of, with_legend
 
 _OURS = re.compile(r"frame-\d+-\w+\.png")
@@ -28,7 +28,7 @@ class MapFolder:
         for file in (Path(os.path.realpath(one)) for one in inputs):
             if _OURS.fullmatch(file.name) and file.parent == self.path.resolve():
                 raise UsageError(f"{folder}: a map could overwrite the input {file.name}")
-        make_folder(self.path)
+        check_folder(self.path)
         self.written: set[int] = set()
 
     def offer(self, job: Job, scores: FrameScores) -> None:
@@ -38,6 +38,7 @@ class MapFolder:
     def write(self, moment: Moment) -> None:
         pair, frame = pair_of(moment, self._plan.display), moment.scores
         caption = f"frame {frame.dist} (reference {frame.ref}), {clock(frame.time)}"
+        make_folder(self.path)
         for kind in maps_for(self._plan.metrics.values()):
             with writing(str(self.path / f"frame-{frame.dist:06d}-{kind.name}.png")) as file:
                 with_legend(kind.damage(pair), kind, caption).save(file.buffer, "PNG", compress_level=3)
