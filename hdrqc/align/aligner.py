@@ -10,17 +10,24 @@ from collections.abc import Iterator
 from statistics import median_high
 from typing import NamedTuple
 
-from hdrqc.align.feed import Feed
-from hdrqc.align.fingerprint import EXACT, Print, are_unrelated, change_agreement, differ_widely, error
+from hdrqc.align.feed import Feed, look_ahead
+from hdrqc.align.fingerprint import (
+    EXACT,
+    VISIBLE_MOTION,
+    Print,
+    are_unrelated,
+    change_agreement,
+    differ_widely,
+    error,
+)
 from hdrqc.align.log import PairingLog
 from hdrqc.align.search import PROBE, Shifts, Timing, Verdict
-from hdrqc.media.frame import TIME_SLACK, Frame
+from hdrqc.align.steps import Steps
+from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 
 _CLEARLY = 3.0
 """One frame's word is taken when it fits this many times better elsewhere."""
-_VISIBLE_MOTION = 2.0
-"""Less change than this may be grain, which encoders rightly leave out."""
 _FIRST_REACH = 32
 _LONGEST_STALL = 30
 """More repeats in a row than this are a freeze, whatever follows them."""
@@ -53,6 +60,7 @@ class Aligner:
         self.ref = Feed(reference, 4, by_index=by_index)
         self.dist = Feed(distorted, 3, by_index=by_index)
         self.log = PairingLog()
+        self._steps = Steps(self.ref, self.dist, self.log)
         self.is_aligned = False
         """Whether the last pair showed one picture, and no search for a lost offset is under way."""
         self._trusts_pictures = mode == "auto"
@@ -60,20 +68,16 @@ class Aligner:
             max_offset * (max(reference.source.rate, distorted.source.rate) if by_index else 1) + 1e-3
         )
         self._shift = 0.0
-        self._shift_changed = False
         self._planned: tuple[int, float] | None = None
         self._quiet_until = 0
         self._errors: deque[float] = deque(maxlen=9)
         self._last_ref: Print | None = None
         self._last_dist: Print | None = None
-        self._passed: Print | None = None
-        """The reference frame that was last let go."""
         self._shown: Print | None = None
         """The reference frame that the distorted video last caught up with."""
         self._shown_error = 0.0
         self._stills = 0
         self._is_frozen = False
-        self._passed_a_new_picture = False
 
     def __iter__(self) -> Iterator[Match]:
         if not (self.ref.near() and self.dist.near()):
@@ -116,7 +120,8 @@ class Aligner:
         return median_high(self._errors) if self._errors else None
 
     def _move_to(self, shift: float) -> None:
-        self._shift, self._shift_changed, self._planned = shift, True, None
+        self._shift, self._planned = shift, None
+        self._steps.note_new_shift()
 
     def _position_for(self, head: Print) -> int | None:
         """Where the source of `head` is by its timestamp: -1 before the reference, None after it."""
@@ -154,9 +159,7 @@ class Aligner:
             if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
                 self._move_to(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
                 break
-            if self._last_ref and refs[0].index > self._last_ref.index:
-                self._passed_a_new_picture |= not self._is_copy(refs[0], refs[1])
-            self._passed = refs[0]
+            self._steps.note_passed(refs[0], refs[1])
             self.ref.pop()
         return refs
 
@@ -175,12 +178,6 @@ class Aligner:
             return self._fits_unpaired(head, refs[other])
         return other == position - 1 and refs[position].time - refs[other].time > 1.2 * self.dist.period
 
-    def _is_copy(self, skipped: Print, following: Print) -> bool:
-        """Whether a reference frame only doubles a neighbour, as in a constant-rate copy."""
-        assert self._last_ref
-        to_last, to_next = error(skipped, self._last_ref), error(skipped, following)
-        return 10 * min(to_last, to_next) < max(to_last, to_next) or max(to_last, to_next) < 2 * EXACT
-
     def _is_stranger(self, head: Print, ref: Print) -> bool:
         """Whether `head` falls on a reference frame that is taken, and is no repeat of it."""
         if ref is not self._last_ref or not self._trusts_pictures:
@@ -188,7 +185,7 @@ class Aligner:
         assert self._last_dist
         expected = min(error(self._last_dist, ref), self._usual_error or math.inf)
         is_a_copy = 10 * error(head, self._last_dist) < expected
-        return not is_a_copy and error(head, ref) > _CLEARLY * expected + _VISIBLE_MOTION / 4
+        return not is_a_copy and error(head, ref) > _CLEARLY * expected + VISIBLE_MOTION / 4
 
     def _check(self, dists: list[Print], position: int) -> None:
         """Hold the pair that timestamps propose against the pictures, and change the shift if they insist."""
@@ -215,7 +212,7 @@ class Aligner:
             return False
         due, usual = self.ref.near()[position], self._usual_error or EXACT
         to_shown, to_due, motion = error(head, self._shown), error(head, due), error(head, self._last_dist)
-        margin = EXACT if to_shown < 2 * EXACT else _VISIBLE_MOTION
+        margin = EXACT if to_shown < 2 * EXACT else VISIBLE_MOTION
         is_the_old_picture = to_shown < _CLEARLY * max(usual, self._shown_error)
         if is_the_old_picture and to_due > _CLEARLY * max(to_shown, motion) + margin:
             if (
@@ -226,7 +223,7 @@ class Aligner:
                 self._move_to(due.time - resumed.time)
                 return True
             self._is_frozen = True
-        elif 50 * motion + _VISIBLE_MOTION < error(due, self._last_ref):
+        elif 50 * motion + VISIBLE_MOTION < error(due, self._last_ref):
             # It stands still, but on some other frame. After one pair nothing is usual yet, and the sign is
             # an error that changes as the reference moves, which grain left out by an encoder does not do.
             drifts = len(self._errors) == 1 and abs(to_due - usual) > error(due, self._last_ref)
@@ -276,21 +273,8 @@ class Aligner:
             return True
         later = dists[-1]
         later_ref = min(refs, key=lambda ref: abs(ref.time - later.time - self._shift))
-        both_move = min(error(dists[0], later), error(refs[0], later_ref)) > _VISIBLE_MOTION + 0.05 * proposed
+        both_move = min(error(dists[0], later), error(refs[0], later_ref)) > VISIBLE_MOTION + 0.05 * proposed
         return both_move and change_agreement(dists[0], later, refs[0], later_ref) < 0.2
-
-    def _look(self, reach: float) -> tuple[list[Print], list[Print], bool]:
-        """Both videos' prints for this much time ahead, and whether that is all there is."""
-        feeds = self.ref, self.dist
-        seen = [feed.near() for feed in feeds]
-        has_more = [True, True]
-        # Turn about, since one program may be writing both inputs, and waiting for us to read the other.
-        while due := [k for k in (0, 1) if has_more[k] and seen[k][-1].time - seen[k][0].time < reach]:
-            k = min(due, key=lambda k: seen[k][-1].time - seen[k][0].time)
-            following = feeds[k].at(len(seen[k]))
-            has_more[k] = following is not None
-            seen[k] += [following] if following else []
-        return seen[0], seen[1], not any(has_more)
 
     def _search(self, position: int, is_lost: bool) -> None:
         """Look further and further ahead in both videos, until a shift is sure or none is left to try."""
@@ -299,7 +283,7 @@ class Aligner:
         period = max(self.ref.period, self.dist.period)
         reach = _FIRST_REACH * period
         while True:
-            refs, dists, is_all = self._look(min(reach, self._limit) + PROBE * period)
+            refs, dists, is_all = look_ahead(self.ref, self.dist, min(reach, self._limit) + PROBE * period)
             shifts = Shifts(refs, dists, self._shift, self._limit, self._timing)
             verdicts = shifts.verdicts(self._usual_error)
             if verdicts and verdicts[-1].is_sure:
@@ -326,7 +310,7 @@ class Aligner:
 
     def _record(self, position: int, head: Print) -> None:
         ref, frame, log = self.ref.near()[position], self.dist.frame(0), self.log
-        self._record_step(position, head)
+        self._steps.note_pair(position, head)
         last = self._last_ref
         if last and ref is not last and last.time > head.time + self._shift + self._timing.lead:
             self._shift = ref.time - head.time  # The pictures run ahead of their timestamps.
@@ -352,7 +336,6 @@ class Aligner:
         log.pairs += 1
         self.is_aligned = not is_unrelated
         self._last_ref, self._last_dist = ref, head
-        self._shift_changed = self._passed_a_new_picture = False
 
     def _lags(self, head: Print, ref: Print) -> bool:
         """Whether this may be the start of a freeze that slow motion still hides."""
@@ -360,28 +343,6 @@ class Aligner:
             return False
         stands_still = 10 * (error(head, self._last_dist) - EXACT) <= error(ref, self._last_ref) - EXACT
         return stands_still and error(head, self._shown) < error(head, ref)
-
-    def _record_step(self, position: int, head: Print) -> None:
-        """Log frames skipped or shown twice, unless a change of frame rate accounts for them."""
-        refs, last, period = self.ref.near(), self._last_ref, self.dist.period
-        if not (last and self._last_dist):
-            return
-        ref = refs[position]
-        if ref is last:
-            on_show = refs[position + 1].time - ref.time if position + 1 < len(refs) else self.ref.period
-            if self._shift_changed or on_show < 1.02 * period + TIME_SLACK:
-                self.log.repeated.add(range(head.index, head.index + 1), self.dist.frame(0).time)
-        elif ref.index > last.index + 1:
-            skipped = refs[position - 1] if position else self._passed or ref
-            has_hole = head.time - self._last_dist.time > 1.6 * period
-            is_off_rate = self._shift_changed or has_hole or skipped.time - last.time > period - TIME_SLACK
-            only_copies = not self._passed_a_new_picture and self._is_copy(skipped, ref)
-            is_static = error(last, ref) < (
-                2 * EXACT if error(last, skipped) < 2 * EXACT else _VISIBLE_MOTION
-            )
-            if is_off_rate and (is_static or self._shift_changed or not only_copies):
-                frames, time = range(last.index + 1, ref.index), self.ref.frame(max(position - 1, 0)).time
-                self.log.dropped.add(frames, time, time - (len(frames) - 1) * self.ref.period)
 
     def unpaired(self) -> tuple[int, int]:
         """How many frames of the reference, and of the distorted video, were read but are still unpaired."""

@@ -82,3 +82,17 @@ class Feed:
         if self._scout:
             self._scout.close()
             self._scout = None
+
+
+def look_ahead(ref: Feed, dist: Feed, reach: float) -> tuple[list[Print], list[Print], bool]:
+    """Both videos' prints for this much time ahead, and whether that is all there is."""
+    feeds = ref, dist
+    seen = [feed.near() for feed in feeds]
+    has_more = [True, True]
+    # Turn about, since one program may be writing both inputs, and waiting for us to read the other.
+    while due := [k for k in (0, 1) if has_more[k] and seen[k][-1].time - seen[k][0].time < reach]:
+        k = min(due, key=lambda k: seen[k][-1].time - seen[k][0].time)
+        following = feeds[k].at(len(seen[k]))
+        has_more[k] = following is not None
+        seen[k] += [following] if following else []
+    return seen[0], seen[1], not any(has_more)

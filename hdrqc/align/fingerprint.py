@@ -16,6 +16,8 @@ from hdrqc.media.frame import Frame
 GRID = (36, 64)
 EXACT = 1e-4
 """Added to every error, so that ratios of errors stay finite."""
+VISIBLE_MOTION = 2.0
+"""Less change than this may be grain, which encoders rightly leave out."""
 _LEVEL_WEIGHT = 0.1
 """How much of the overall level is kept: a brighter encode of a fade is not a later frame of it."""
 _SIGNALS = np.linspace(0, hlg.SUPER_WHITE, 1024)
