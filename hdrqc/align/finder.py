@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hdrqc.align.fingerprint import Print, are_unrelated, change_agreement, differ_widely, error
+from hdrqc.align.fingerprint import VISIBLE_MOTION, Print, are_unrelated, differ_widely, error, run_agreement
 from hdrqc.align.history import History
 from hdrqc.align.search import FAR_BETTER, PROBE, SHARP
 
@@ -129,7 +129,7 @@ class Finder:
             Lock(float(shifts[best]), dists[-1].time),
             float(costs[best]),
             rise,
-            _agreement(dists, refs) >= 0.4,
+            run_agreement(dists, refs) >= 0.4,
             are_alike and motion < _STILL and _motion(dists) < _NEARLY_STILL,
             (are_alike and motion < _NEARLY_STILL) or (rise >= _RISE and not move_apart(dists, refs)),
         )
@@ -162,13 +162,8 @@ def _motion(prints: list[Print]) -> float:
     return max(error(prints[0], later) for later in prints[1:])
 
 
-def _agreement(dists: list[Print], refs: list[Print]) -> float:
-    return max(change_agreement(dists[0], dists[j], refs[0], refs[j]) for j in (len(dists) // 2, -1))
-
-
 def move_apart(dists: list[Print], refs: list[Print]) -> bool:
     """Whether both of these runs move, and not alike: the same scene, perhaps, but another moment of it."""
-    visible = 2 + 0.05 * error(dists[0], refs[0])
-    return (
-        min(error(dists[0], dists[-1]), error(refs[0], refs[-1])) > visible and _agreement(dists, refs) < 0.2
-    )
+    visible = VISIBLE_MOTION + 0.05 * error(dists[0], refs[0])
+    both_move = min(error(dists[0], dists[-1]), error(refs[0], refs[-1])) > visible
+    return both_move and run_agreement(dists, refs) < 0.2

@@ -70,6 +70,11 @@ def change_agreement(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> 
     return _cosine(a_to.cells - a_from.cells, b_to.cells - b_from.cells)
 
 
+def run_agreement(a: list[Print], b: list[Print]) -> float:
+    """The better `change_agreement` of two runs of frames: from their start to the middle, or to the end."""
+    return max(change_agreement(a[0], a[j], b[0], b[j]) for j in (len(a) // 2, -1))
+
+
 def is_blank(one: Print) -> bool:
     return bool(np.ptp(one.cells) < 4)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdrqc.align.fingerprint import Print, are_unrelated, change_agreement, errors
+from hdrqc.align.fingerprint import Print, are_unrelated, errors, run_agreement
 from hdrqc.color.arrays import Floats
 
 PROBE = 12
@@ -90,10 +90,7 @@ class Shifts:
         paired = np.flatnonzero(~np.isnan(costs[best]))
         dists = [self._dists[start + j] for j in paired]
         refs = [self._refs[int(positions[best, j])] for j in paired]
-        moves_alike = max(
-            change_agreement(dists[0], dists[j], refs[0], refs[j]) for j in (len(paired) // 2, -1)
-        )
-        if moves_alike < 0.4 or are_unrelated(dists[-1], refs[-1]):
+        if run_agreement(dists, refs) < 0.4 or are_unrelated(dists[-1], refs[-1]):
             return None
         # Two shifts each way, since video with doubled frames matches at two neighbouring ones.
         sides = means[max(best - 2, 0) : best], means[best + 1 : best + 3]
