@@ -67,9 +67,8 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
     }
     own = options.read_options({key: item for key, item in cells.items() if key in known}, READING)
     settings, ref, dist = options.combine(values, own)
-    settings = replace(
-        settings, metrics="pq_psnr", checks=False, threads=1
-    )  # One thread keeps them in order.
+    # One thread keeps the pairs in order.
+    settings = replace(settings, metrics="pq_psnr", checks=False, threads=1)
     display, forms = Plan.of(settings).display, list[Floats]()
     sampler = Sampler("interval")
 

@@ -142,9 +142,8 @@ class Delivery:
                     started(self._recipe.cut(Piece(), "pipe:", is_raw=True), is_read=True)
                 )
                 assert filtering.stdout
-                settings = replace(
-                    settings, checks=False
-                )  # Without the source's metadata, they would blame us.
+                # Without the source's metadata, the checks would blame us.
+                settings = replace(settings, checks=False)
                 reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.stated
             with Comparison(reference, draft, settings, options, InputOptions()) as comparison:
                 for _ in comparison:

@@ -61,6 +61,12 @@ class Recipe:
         self.signal = master.signal_as(self.pix_fmt)
         self._joinable = encoder.arguments("per_shot") if per_shot else []
 
+    @property
+    def first_value(self) -> float:
+        """Of the knob, for a source of this size and rate."""
+        picture = self.master.first.picture
+        return self.knob.first_value(picture.width * picture.height * self.master.rate)
+
     def command(self, streams: Sequence[Any], arguments: Sequence[str], target: str) -> list[str]:
         # ffmpeg-python sorts its options by name, and the order of the user's may matter.
         *start, name = ffmpeg.output(*streams, target).compile(self.ffmpeg)

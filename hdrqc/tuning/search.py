@@ -95,17 +95,18 @@ class Search:
         return self._chosen()
 
     def _margin(self, rule: Requirement, pooled: Pooled) -> float:
-        if (score := rule.judge(pooled).value) is None:
+        outcome = rule.judge(pooled)
+        if (score := outcome.value) is None:
             raise HdrqcError(f"{rule.metric} is undefined on this video, so {rule} cannot be judged")
         metric = rule.of
         if rule.stat == "worst":
             return rule.slack(score) + 0.5
         scale = share_decibels if metric.categories else partial(decibels, metric)
         size = abs(scale(score) - scale(rule.bound))
-        return size if rule.judge(pooled).met else -size
+        return size if outcome.met else -size
 
     def _are_all_alike(self) -> bool:
-        first, *others = (self._probes[k] for k in self._probes)
+        first, *others = self._probes.values()
         margins = [min(one) for one in self._margins.values()]
         # Black is perfect, and nearly as small, at any value.
         is_perfect = first.pooled.get("pq_psnr", {}).get("min", 0) >= 100

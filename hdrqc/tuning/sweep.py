@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from hdrqc.engine.plan import Plan
@@ -42,7 +43,7 @@ class Sweep:
     metrics: Mapping[str, Metric]
     curves: Mapping[str, Sequence[Point]]
 
-    @property
+    @cached_property
     def bd_rates(self) -> dict[str, dict[str, float | None]]:
         """Of each setting against the first, by metric, in percent."""
 
@@ -85,8 +86,7 @@ class Sweep:
 
 
 def _usual_values(recipe: Recipe) -> list[float]:
-    values, picture = recipe.knob.values(), recipe.master.first.picture
-    start = recipe.knob.first_value(picture.width * picture.height * recipe.master.rate)
+    values, start = recipe.knob.values(), recipe.first_value
     middle = min(range(len(values)), key=lambda k: abs(values[k] - start))
     indexes = (middle + round(share * recipe.knob.steps_per_halving()) for share in _HALVINGS)
     return list(dict.fromkeys(values[min(max(k, 0), len(values) - 1)] for k in indexes))

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any, TypeVar
 
 from hdrqc.engine.plan import Plan
@@ -207,8 +208,7 @@ class Tuner:
         return chosen.probe, self._shifted(values, chosen.probe.value)
 
     def run(self) -> Generator[Probing | Probe | Tuning]:
-        master, picture = self._master, self._master.first.picture
-        start, offset = self._knob.first_value(picture.width * picture.height * master.rate), None
+        master, start, offset = self._master, self._recipe.first_value, None
         if self._tuning.output:
             self._delivery.try_container(Setting(min(self._values, key=lambda value: abs(value - start))))
         shots = find_shots(master, Plan.of(self._settings).threads) if self._tuning.per_shot else [Piece()]
@@ -219,10 +219,7 @@ class Tuner:
         if len(shots) > 1:
             found = yield from self._for_each_shot(shots, start, offset)
         values, met, whole = [probe.value for probe in found], all(probe.met for probe in found), None
-        weights = [shot.seconds or 1 for shot in shots]
-        bitrate = sum(probe.bitrate * weight for probe, weight in zip(found, weights, strict=True)) / sum(
-            weights
-        )
+        bitrate = fmean([probe.bitrate for probe in found], [shot.seconds or 1 for shot in shots])
         if self._tuning.output and any(probe.met for probe in found):
             whole, values = yield from self._deliver(shots, values, offset)
             met, bitrate = whole.met, whole.bitrate
