@@ -17,7 +17,12 @@ from benchmarks.rig import udp, wait_for
 from hdrqc.align.log import Tally
 from hdrqc.cli.main import main
 from hdrqc.engine.pooling import Series
+from hdrqc.engine.settings import Settings
+from hdrqc.media.options import InputOptions
+from hdrqc.report.html.curves import tuning_page
 from hdrqc.report.html.timeline import thinned
+from hdrqc.tuning.options import TuneSettings
+from hdrqc.tuning.tuner import Tuner
 from tests import oracle
 from tests.browser import HOSTILE, drawn, hover, opened, place_of, time_range
 from tests.clips import compare, flat, found, noisy, scene, strict_json, write, x265
@@ -192,6 +197,20 @@ def test_inspect(browser):
 
 
 @pytest.mark.long
+def test_the_page_of_tune_lists_its_settings(browser, program):
+    program("ffmpeg", "ffmpeg")
+    chosen = TuneSettings(target="pq_psnr>=30", cache="none", arguments="-preset ultrafast")
+    tuner = Tuner(write("source.mkv", scene(4)), chosen, Settings(hlg_peak=600), InputOptions())
+    *_, result = tuner.run()
+    page_text = tuning_page(result.to_dict(), result.script, tuner.metrics, tuner.describe())
+    Path("page.html").write_text(page_text, "utf-8")
+    with opened(browser, "page.html") as page:
+        keys, values = (page.locator(f".settings {tag}").all_text_contents() for tag in ("dt", "dd"))
+    listed = dict(zip(keys, values, strict=True))
+    assert listed.items() >= {"knob": "crf", "arguments": "-preset ultrafast", "hlg_peak": "600"}.items()
+    assert not listed.keys() & {"require", "align", "output"}
+
+
 def test_tune_sweep_and_batch(browser, program):
     program("ffmpeg", "ffmpeg")
     frames = scene(10)

@@ -1,5 +1,6 @@
 """Tuning from start to end: probe samples, encode the whole, verify it, and correct a miss."""
 
+import shlex
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,7 @@ from hdrqc.tuning.cache import Cache
 from hdrqc.tuning.delivery import Delivery, workshop
 from hdrqc.tuning.encoder import load_encoder, number_text
 from hdrqc.tuning.master import Master, Piece
-from hdrqc.tuning.options import TuneSettings
+from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.recipe import Recipe, Setting
 from hdrqc.tuning.result import Shot, Tuning
 from hdrqc.tuning.samples import Samples, bitrate_of, spread
@@ -94,6 +95,18 @@ class Tuner:
         self._output = output or f"{Path(master.name).stem}-tuned.mkv"
         self._delivery = Delivery(self._recipe, self._output)
         self._written: str | None = None
+
+    def describe(self) -> dict[str, Any]:
+        """The options in force, without those of a comparison that `tune` does not take."""
+        tuning = self._tuning
+        decided = {
+            "target": [str(rule) for rule in self.targets],
+            "knob": self.knob,
+            "step": tuning.step or self._knob.step,
+            "arguments": shlex.join(tuning.arguments) or None,
+        }
+        values = Plan.of(self._settings).describe() | vars(tuning) | decided
+        return {option.name: values[option.name] for option in EVERY_OPTION if option.name in values}
 
     def _samples(self, piece: Piece) -> Samples:
         tuning, seconds = self._tuning, piece.seconds or self._master.seconds

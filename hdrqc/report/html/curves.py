@@ -88,12 +88,13 @@ def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
     return {"outcomes": outcomes, "charts": _charts(curves, chosen, rules), "probes": rows}
 
 
-def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric]) -> str:
+def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric], settings: Json | None = None) -> str:
     shots = [["Shot", "From", "Frames", tuning["knob"]]] + [
         [number, clock(shot["start"]), shot["frames"], shot["value"]]
         for number, shot in enumerate(tuning.get("shots", ()))
     ]
-    return render("tuning", report=tuning, shots=shots, script=script, **tuning_view(tuning, chosen))
+    view = tuning_view(tuning, chosen)
+    return render("tuning", report=tuning, shots=shots, script=script, settings=settings, **view)
 
 
 def sweep_page(sweep: Json, chosen: Mapping[str, Metric]) -> str:
