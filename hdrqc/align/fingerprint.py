@@ -16,6 +16,8 @@ from hdrqc.media.frame import Frame
 GRID = (36, 64)
 EXACT = 1e-4
 """Added to every error, so that ratios of errors stay finite."""
+VISIBLE_MOTION = 2.0
+"""Less change than this may be grain, which encoders rightly leave out."""
 _LEVEL_WEIGHT = 0.1
 """How much of the overall level is kept: a brighter encode of a fade is not a later frame of it."""
 _SIGNALS = np.linspace(0, hlg.SUPER_WHITE, 1024)
@@ -66,6 +68,11 @@ def _cosine(a: Floats32, b: Floats32) -> float:
 def change_agreement(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> float:
     """Near 1 if two videos change alike between these frames, near 0 if their changes are unrelated."""
     return _cosine(a_to.cells - a_from.cells, b_to.cells - b_from.cells)
+
+
+def run_agreement(a: list[Print], b: list[Print]) -> float:
+    """The better `change_agreement` of two runs of frames: from their start to the middle, or to the end."""
+    return max(change_agreement(a[0], a[j], b[0], b[j]) for j in (len(a) // 2, -1))
 
 
 def is_blank(one: Print) -> bool:

@@ -1,8 +1,10 @@
 """Tuning from start to end: probe samples, encode the whole, verify it, and correct a miss."""
 
+import shlex
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any, TypeVar
 
 from hdrqc.engine.plan import Plan
@@ -20,7 +22,7 @@ from hdrqc.tuning.cache import Cache
 from hdrqc.tuning.delivery import Delivery, workshop
 from hdrqc.tuning.encoder import load_encoder, number_text
 from hdrqc.tuning.master import Master, Piece
-from hdrqc.tuning.options import TuneSettings
+from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.recipe import Recipe, Setting
 from hdrqc.tuning.result import Shot, Tuning
 from hdrqc.tuning.samples import Samples, bitrate_of, spread
@@ -93,6 +95,18 @@ class Tuner:
         self._output = output or f"{Path(master.name).stem}-tuned.mkv"
         self._delivery = Delivery(self._recipe, self._output)
         self._written: str | None = None
+
+    def describe(self) -> dict[str, Any]:
+        """The options in force, without those of a comparison that `tune` does not take."""
+        tuning = self._tuning
+        decided = {
+            "target": [str(rule) for rule in self.targets],
+            "knob": self.knob,
+            "step": tuning.step or self._knob.step,
+            "arguments": shlex.join(tuning.arguments) or None,
+        }
+        values = Plan.of(self._settings).describe() | vars(tuning) | decided
+        return {option.name: values[option.name] for option in EVERY_OPTION if option.name in values}
 
     def _samples(self, piece: Piece) -> Samples:
         tuning, seconds = self._tuning, piece.seconds or self._master.seconds
@@ -207,8 +221,7 @@ class Tuner:
         return chosen.probe, self._shifted(values, chosen.probe.value)
 
     def run(self) -> Generator[Probing | Probe | Tuning]:
-        master, picture = self._master, self._master.first.picture
-        start, offset = self._knob.first_value(picture.width * picture.height * master.rate), None
+        master, start, offset = self._master, self._recipe.first_value, None
         if self._tuning.output:
             self._delivery.try_container(Setting(min(self._values, key=lambda value: abs(value - start))))
         shots = find_shots(master, Plan.of(self._settings).threads) if self._tuning.per_shot else [Piece()]
@@ -219,10 +232,7 @@ class Tuner:
         if len(shots) > 1:
             found = yield from self._for_each_shot(shots, start, offset)
         values, met, whole = [probe.value for probe in found], all(probe.met for probe in found), None
-        weights = [shot.seconds or 1 for shot in shots]
-        bitrate = sum(probe.bitrate * weight for probe, weight in zip(found, weights, strict=True)) / sum(
-            weights
-        )
+        bitrate = fmean([probe.bitrate for probe in found], [shot.seconds or 1 for shot in shots])
         if self._tuning.output and any(probe.met for probe in found):
             whole, values = yield from self._deliver(shots, values, offset)
             met, bitrate = whole.met, whole.bitrate
