@@ -42,10 +42,13 @@ def commands_of(script):
 
 def examples_of(markdown):
     """A file goes by the last name of its kind in the paragraph before it."""
-    found, spans = Examples(), []
+    found, spans, lines = Examples(), [], markdown.splitlines()
     for token in MarkdownIt().enable("table").parse(markdown):
         kind, text = token.info.strip(), token.content
-        if token.type == "inline":
+        if token.type == "paragraph_open":
+            first = lines[token.map[0]]
+            assert not re.match(r" {4,}[\w.]+ (?<!\d\. )", first), f"a list makes prose of this: {first}"
+        elif token.type == "inline":
             spans = [child.content for child in token.children if child.type == "code_inline"]
             # With no argument, `hdrqc tune` is only the name of a command.
             found.commands += [span for span in spans if re.match(r"hdrqc (\S+ |metrics$|warm-up$)", span)]
