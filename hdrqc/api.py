@@ -10,7 +10,7 @@ from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.still import score_still
-from hdrqc.errors import unknown
+from hdrqc.errors import UsageError, unknown
 from hdrqc.findings import Severity
 from hdrqc.media.arrays import Image
 from hdrqc.media.location import PathOrUrl
@@ -119,6 +119,9 @@ class TuneOptions(_DisplayOptions, _MetricOptions, total=False):
 def _only(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
     for name in options:
         if name not in allowed.__annotations__:
+            side, _, own = name.partition("_")
+            if side in allowed.__annotations__ and own in OneInput.__annotations__:
+                raise UsageError(f"unknown option {name!r}; write {side}={{{own!r}: ...}}")
             raise unknown("option", name, allowed.__annotations__)
     return {name: value for name, value in options.items() if value is not None}
 

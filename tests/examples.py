@@ -13,8 +13,6 @@ from tests.hosts import HDR10, ROOT
 
 SHELLS = ("", "sh", "bash", "shell")
 FILES = ("csv", "yaml", "toml")
-# Indented blocks that are no commands, by their first word: the README's table of scores, and a diagram.
-PICTURES = ("Metric", "Source")
 
 
 @dataclass
@@ -62,8 +60,7 @@ def examples_of(markdown):
             found.files[names[-1]] = text
         else:
             assert kind in SHELLS, f"no test knows what to do with a block of {kind}"
-            if text.split()[0] not in PICTURES:
-                found.commands += commands_of(text)
+            found.commands += commands_of(text)
     return found
 
 

@@ -31,7 +31,7 @@ NOT_RUN = {
     r"hdrqc monitor (?!.*--check-config)": "runs for ever, so it is given --check-config",
     r"hdrqc batch .*--scheduler": "names another host",
     r"hdrqc tune .*nvenc": "needs a GPU",
-    r"hdrqc demo --keep \.$": "is run once for all pages, to make the stand-ins",
+    r"hdrqc demo --keep \.( |$)": "is run once for all pages, to make the stand-ins",
     r"hdrqc ffmpeg --config FILE|hdrqc compare -m fast$": "is part of a command, in a sentence or a table",
     r"export GST_|gst-launch|cat > score\.vpy|vapoursynth |vspipe ": "test_plugins.py runs it in its host",
 }

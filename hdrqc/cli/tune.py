@@ -120,7 +120,9 @@ def run(arguments: argparse.Namespace) -> int:
         if "html" in paths:
             from hdrqc.report.html.curves import tuning_page
 
-            save_text(tuning_page(event.to_dict(), event.script, tuner.metrics), paths["html"])
+            save_text(
+                tuning_page(event.to_dict(), event.script, tuner.metrics, tuner.describe()), paths["html"]
+            )
     finally:
         _show(event, tuner.targets, to_stderr=takes_stdout(paths.values()))
     return 0 if event.passed else 1

@@ -165,5 +165,6 @@ def evaluate(path: Path, settings: StudySettings) -> Evaluation:
     ]:
         subjects.notes.append(f"These columns are empty: {', '.join(empty)}.")
     if not (metrics or subjects.opinions.viewers):
-        raise UsageError(f"{path}: it has no column of scores to judge. {' '.join(subjects.notes)}".strip())
+        advice = "For a list of videos, run `hdrqc batch` on it first, and evaluate the summary."
+        raise UsageError(" ".join([f"{path}: it has no column of scores to judge.", *subjects.notes, advice]))
     return Evaluation(subjects, dict(sorted(metrics.items(), key=lambda item: -item[1].figures["srocc"])))

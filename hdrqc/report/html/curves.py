@@ -88,7 +88,7 @@ def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
     return {"outcomes": outcomes, "charts": _charts(curves, chosen, rules), "probes": rows}
 
 
-def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric], settings: Json | None = None) -> str:
+def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric], settings: Json) -> str:
     shots = [["Shot", "From", "Frames", tuning["knob"]]] + [
         [number, clock(shot["start"]), shot["frames"], shot["value"]]
         for number, shot in enumerate(tuning.get("shots", ()))
