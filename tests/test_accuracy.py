@@ -76,6 +76,14 @@ def test_displays_and_mixed_signals(options):
     check(ref, *noisy([ref]), **options)
 
 
+@pytest.mark.parametrize("matrix", ["bt2020nc", "bt2020c", "ictcp"])
+@pytest.mark.parametrize("peak", [10, 20, 100])
+def test_hlg_on_displays_so_dim_that_its_gamma_is_below_one(peak, matrix):
+    (ref,) = scene(1)
+    for pair in ((ref, *noisy([ref])), (flat(64), flat(65)), (flat(64), flat(64, 513))):
+        check(*pair, transfer="hlg", hlg_peak=peak, matrix=matrix)
+
+
 @pytest.mark.parametrize("gamut", ["bt2020", "bt709"])
 def test_linear_light_above_one_and_below_zero(gamut):
     rng = np.random.default_rng(4)

@@ -37,6 +37,8 @@ _CURVES: dict[str, tuple[Curve, Curve]] = {
 }
 """From relative linear light to signal and back, as constant luminance and ICtCp use them."""
 _CURVE_STEPS = 1 << 17
+_DARKEST_SCENE = 1e-20
+"""Far below any code. Under 334 cd/m2 HLG's gain grows without bound towards black, so it stops here."""
 
 
 @cache
@@ -88,7 +90,9 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light
         is_bt2020=is_bt2020,
         to_bt2020=tuple(to_bt2020.ravel().tolist()),
         hlg_exponent=exponent,
-        hlg_table=tabulate(lambda luminance: luminance**exponent, light.BRIGHTEST_SCENE, GENTLE),
+        hlg_table=tabulate(
+            lambda scene: np.maximum(scene, _DARKEST_SCENE) ** exponent, light.BRIGHTEST_SCENE, GENTLE
+        ),
         gain=white[signal.transfer] / pq.PEAK,
         black=(display.display_black or 0) / pq.PEAK + LEAST,
         peak=(display.display_peak or pq.PEAK) / pq.PEAK,
