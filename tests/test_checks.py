@@ -84,6 +84,48 @@ def test_compare_measures_the_same_light_whatever_work_the_metrics_share(metrics
     assert measured == pytest.approx([levels.max(), levels.mean(), robust], rel=1e-3)
 
 
+def not_shared(report):
+    over = [one for one in report.findings if one.id in OVER_THE_DECLARED]
+    assert over
+    assert all((one.severity == "info") == one.details.get("shared", False) for one in over)
+    return {one.id for one in over if one.severity != "info"}
+
+
+@pytest.mark.parametrize(
+    ("levels", "declared", "expected"),
+    [
+        ([1260] * 9, {}, ()),
+        ([1500] * 9, {}, ["max_fall_exceeded"]),
+        ([4000] * 9, {}, OVER_THE_DECLARED),
+        ([1200] * 8 + [4000], {}, OVER_THE_DECLARED),
+        ([1200] * 9, {"max_cll": 500}, ["max_cll_exceeded"]),
+    ],
+)
+def test_a_reference_that_is_too_bright_excuses_only_about_as_much(levels, declared, expected):
+    ref = hdr10([grey(1200)] * 9, name="ref.mp4")
+    report = compare(ref, hdr10([*map(grey, levels)], **declared), align="index", profile="hdr10")
+    assert not_shared(report) == set(expected)
+
+
+def test_a_highlight_that_coding_spreads_or_that_sampled_rows_miss_is_still_shared():
+    def lit(pixels):
+        """The picture has 13 strays, and row 101 is not sampled."""
+        return patched(
+            flat(round(64 + 876 * float(oracle.pq(1100))), 512, 512, 322, 400), 880, 101, slice(pixels)
+        )
+
+    for ref, dist in ((11, 15), (60, 60)):
+        report = compare(hdr10([lit(ref)], name=f"ref{ref}.mp4"), hdr10([lit(dist)], name=f"dist{dist}.mp4"))
+        assert not_shared(report) == set()
+
+
+@pytest.mark.parametrize(
+    ("ref", "dist"), [("rooftops-pq", "rooftops-pq-qp32"), ("lift-pq-hevc", "lift-pq-avc-qp42")]
+)
+def test_the_overshoot_of_real_encodes_is_shared(real, ref, dist):
+    assert not_shared(compare(real / f"{ref}.mp4", real.parent / "pairs" / f"{dist}.mp4")) == set()
+
+
 def test_bars_are_left_out_of_the_average_but_a_dark_scene_is_not():
     lit = grey(300)
     result = hdrqc.inspect(hdr10([letterboxed(lit)] * 3, max_fall=250))

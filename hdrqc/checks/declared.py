@@ -1,5 +1,6 @@
 """The limits that a stream's metadata sets, as far as it can be believed."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,9 @@ from hdrqc.media.metadata import Mastering, Metadata
 
 LOWEST_PEAK = 5.0
 """In cd/m2: the least that H.265 allows a mastering display."""
+_OVERSHOOT = {"max_cll_exceeded": 1.5, "above_mastering_peak": 1.5, "max_fall_exceeded": 1.1}
+"""The most that coding explains. Real encodes reach 1.2 times their source's robust peak, and 1.01 times
+its average."""
 
 
 @lru_cache(maxsize=32)
@@ -38,6 +42,22 @@ def declared_levels(metadata: Metadata) -> list[float]:
 def exceeds(level: float, declared: float | None, profile: Profile) -> bool:
     """Declared levels are whole numbers, perhaps rounded down, and 0 declares nothing."""
     return bool(declared and level > max(declared * (1 + profile.light_tolerance / 100), declared + 1))
+
+
+def over_declared(metadata: Metadata, robust_peak: float, average: float) -> dict[str, float]:
+    """Each level as a multiple of what is declared for it, by the id of its check."""
+    max_cll, max_fall = metadata.content_light or (0, 0)
+    levels = {
+        "max_cll_exceeded": (robust_peak, max_cll),
+        "above_mastering_peak": (robust_peak, mastering_peak(metadata)),
+        "max_fall_exceeded": (average, max_fall),
+    }
+    return {id: level / declared for id, (level, declared) in levels.items() if declared}
+
+
+def far_worse(own: Mapping[str, float], theirs: Mapping[str, float]) -> set[str]:
+    """Given `over_declared` of an encode and of its reference, the excesses that coding cannot explain."""
+    return {id for id in own.keys() & theirs.keys() if own[id] > max(1, _OVERSHOOT[id] * theirs[id])}
 
 
 def gamut_of(metadata: Metadata, profile: Profile) -> tuple[str, Chromaticities]:

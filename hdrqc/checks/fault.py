@@ -35,6 +35,8 @@ class Fault:
     details: Mapping[str, Any] = field(default_factory=dict)
     is_minor: bool = False
     """Never more than a warning."""
+    is_far_worse: bool = False
+    """Than in the reference, which then excuses none of its span."""
     episode: Hashable = None
     """Faults that differ in this are separate findings, however close."""
     since: float | None = None

@@ -1,7 +1,10 @@
 """Every check, on one frame after another."""
 
+from dataclasses import replace
+
 from hdrqc.checks.black import check_black
 from hdrqc.checks.colour import check_colours
+from hdrqc.checks.declared import far_worse, over_declared
 from hdrqc.checks.fault import Fault, View
 from hdrqc.checks.frozen import FrozenCheck, has_moved
 from hdrqc.checks.light import check_declared_light, check_plausible_light
@@ -50,7 +53,9 @@ class Judge:
             alike = Crop(
                 *(round(value * scale) for value, scale in zip(view.active, scales * 2, strict=True))
             )
-            theirs = self._of_frame(View(reference, view.time, alike))
+            source = View(reference, view.time, alike)
+            theirs, worse = self._of_frame(source), _far_brighter(view, source)
+            own = [replace(one, is_far_worse=True) if one.id in worse else one for one in own]
         faults = [(fault, any(_covers(other, fault) for other in theirs)) for fault in own]
         repeats_too = reference and self._repeats(reference, view.time)
         if frozen := self._frozen.check(view, is_held):
@@ -61,6 +66,16 @@ class Judge:
         if reference:
             faults += [(fault, False) for fault in check_metadata_kept(reference, view.picture)]
         return [(fault, is_shared) for fault, is_shared in faults if fault.id not in self._profile.skip]
+
+
+def _far_brighter(own: View, theirs: View) -> set[str]:
+    # Coding may spread a highlight just past the share that counts as strays, so half as many stand for it.
+    brightest = theirs.picture.brightest
+    their_peak = float(brightest[int((brightest.size - 1) * theirs.share / 2)])
+    return far_worse(
+        over_declared(own.picture.metadata, own.robust_peak, own.average),
+        over_declared(theirs.picture.metadata, their_peak, theirs.average),
+    )
 
 
 def _covers(theirs: Fault, own: Fault) -> bool:

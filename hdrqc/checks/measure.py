@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdrqc.checks.declared import declared_levels, exceeds, gamut_of, mastering_peak
+from hdrqc.checks.declared import declared_levels, exceeds, far_worse, gamut_of, mastering_peak, over_declared
 from hdrqc.checks.profile import Profile
 from hdrqc.color import hlg, pq, primaries
 from hdrqc.color.arrays import Floats32
@@ -163,7 +163,10 @@ def measure_reference(own: Measurement, reference: Survey, profile: Profile) -> 
     """No more closely than it takes to tell whether it shares the faults of the distorted picture."""
     rough = reference.rough()
     # Bars, which are not known here, move the robust peak up the list by as much as this.
-    ours = _excesses(own, own.brightest[own.brightest.size // 4], profile)
-    theirs = _excesses(rough, rough.brightest[-1], profile)
-    is_in_doubt = any(map(operator.gt, ours, theirs)) and declared_levels(rough.metadata)
+    our_peak, their_peak = own.brightest[own.brightest.size // 4], rough.brightest[-1]
+    ours, theirs = _excesses(own, our_peak, profile), _excesses(rough, their_peak, profile)
+    is_in_doubt = (any(map(operator.gt, ours, theirs)) and declared_levels(rough.metadata)) or far_worse(
+        over_declared(own.metadata, our_peak, own.mean_level),
+        over_declared(rough.metadata, their_peak, rough.mean_level),
+    )
     return reference.exact() if is_in_doubt else rough

@@ -29,6 +29,7 @@ class Span:
     faulty_seconds: float = 0.0
     own_seconds: float = 0.0
     """For how long the reference was without the fault."""
+    is_far_worse: bool = False
     parts: int = 1
 
     def extend(self, later: "Span") -> None:
@@ -37,6 +38,7 @@ class Span:
         self.end = later.end
         self.faulty_seconds += later.faulty_seconds
         self.own_seconds += later.own_seconds
+        self.is_far_worse |= later.is_far_worse
 
     def absorb(self, separate: "Span") -> None:
         was_shared = self.is_shared
@@ -54,6 +56,8 @@ class Span:
     @property
     def is_shared(self) -> bool:
         """A long fade to black that both have must not excuse an outage after it."""
+        if self.is_far_worse:
+            return False
         allowed = self.worst.limit if self.worst.unit == "s" else self.faulty_seconds
         return bool(self.own_seconds <= allowed / 2 and self.own_seconds < self.faulty_seconds)
 
@@ -110,8 +114,9 @@ class Spans:
         ]
         for fault, is_shared in faults:
             start = time if fault.since is None else fault.since
+            own = 0 if is_shared else weight
             span = Span(
-                fault, view.picture.index, time, start, time + period, weight, 0 if is_shared else weight
+                fault, view.picture.index, time, start, time + period, weight, own, fault.is_far_worse
             )
             if fault.id in self.open:
                 self.open[fault.id].extend(span)
