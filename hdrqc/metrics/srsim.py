@@ -17,7 +17,11 @@ _ROUNDING = 1e-13
 
 @lru_cache(maxsize=16)
 def _resizer(old: int, new: int, scale: float) -> Floats:
-    """The matrix of MATLAB's bicubic `imresize` along one axis."""
+    """The matrix of MATLAB's bicubic `imresize` along one axis.
+
+    `resample.imresize` will not do: it takes its scale from the sizes, which for 270 rows is not a quarter,
+    and its float32 would hide the zeros of the spectrum.
+    """
     at, sources = (np.arange(new) + 0.5) / scale - 0.5, np.arange(-16, old + 16)
     weights = cubic((at[:, None] - sources) * min(scale, 1))
     matrix = np.zeros((old, new))
