@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, overload
 
 import numpy as np
@@ -118,9 +118,6 @@ class ScoreTable(Sequence[FrameScores]):
         return FrameScores(
             self._refs[row], self._dists[row], self._times[row], scores, raw, self._dist_times[row]
         )
-
-    def __iter__(self) -> Iterator[FrameScores]:
-        return (self[row] for row in range(len(self)))
 
     def series(self, name: str) -> Series:
         """The frames that have this score."""

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache
@@ -187,13 +188,11 @@ def plane_named(name: str) -> Plane:
 def feature_named(column: str) -> tuple[Metric, str, str]:
     """The metric, its name and its statistic, for a column such as those of a batch's summary."""
     name, stat = split_stat(plain(column))
-    try:
-        metric = metric_named(name)
-    except UsageError:
-        raise UsageError(f"hdrqc does not compute its feature {column!r}") from None
-    if (stat or "mean") not in stats_of(metric):
-        raise UsageError(f"hdrqc does not compute its feature {column!r}")
-    return metric, name, stat or "mean"
+    stat = stat or "mean"
+    with suppress(UsageError):
+        if stat in stats_of(metric := metric_named(name)):
+            return metric, name, stat
+    raise UsageError(f"hdrqc does not compute its feature {column!r}")
 
 
 def _model(path: str) -> Metric:

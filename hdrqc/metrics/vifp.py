@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper, kernel
+from hdrqc.metrics.filters import gaussian
 from hdrqc.metrics.metric import Kernel
 
 WINDOWS = (17, 9, 5, 3)
@@ -140,8 +141,7 @@ def _vifp(ref: Floats32, dist: Floats32, peak: float) -> float | None:
             if scale:
                 break
             return None
-        window = np.exp(-0.5 * ((np.arange(size) - size // 2) / (size / 5)) ** 2)
-        window /= window.sum()
+        window = gaussian(size, size / 5)
         if scale:
             a, b = _shrunk(a, window), _shrunk(b, window)
         more_kept, more_present = _information(a, b, window, space)
