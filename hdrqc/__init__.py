@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hdrqc.metrics.metric import Kernel, Metric, Plane
     from hdrqc.metrics.pair import Pair
     from hdrqc.tuning.result import Tuning
-    from hdrqc.tuning.search import Chosen, Probe, Probing
+    from hdrqc.tuning.search import Chosen, Probe
 
 __all__ = [
     "Chosen",
@@ -31,7 +31,6 @@ __all__ = [
     "Pair",
     "Plane",
     "Probe",
-    "Probing",
     "Report",
     "Tuning",
     "UsageError",
@@ -50,7 +49,7 @@ __all__ = [
 _HOMES = {
     "api": ("compare", "inspect", "iter_scores", "iter_tune", "score", "search", "tune"),
     "tuning.result": ("Tuning",),
-    "tuning.search": ("Chosen", "Probe", "Probing"),
+    "tuning.search": ("Chosen", "Probe"),
     "engine.comparison": ("Comparison",),
     "engine.result": ("Inspection", "Report"),
     "engine.scorer": ("FrameScores",),

@@ -18,7 +18,7 @@ from hdrqc.media.options import InputOptions
 from hdrqc.tuning.options import TuneSettings
 from hdrqc.tuning.own_loop import search_with
 from hdrqc.tuning.result import Tuning
-from hdrqc.tuning.search import Chosen, Probe, Probing
+from hdrqc.tuning.search import Chosen, Probe
 from hdrqc.tuning.tuner import Tuner
 
 
@@ -149,10 +149,10 @@ def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[VideoO
         return comparison.report()
 
 
-def inspect(video: PathOrUrl, **options: Unpack[InspectOptions]) -> Inspection:
+def inspect(input: PathOrUrl, **options: Unpack[InspectOptions]) -> Inspection:
     """Check one video, and measure its light. Options are named as the flags of `hdrqc inspect` are."""
     settings, _, own = sorted_out(options, InspectOptions)
-    with Inspector(video, settings, own) as inspector:
+    with Inspector(input, settings, own) as inspector:
         for _frame in inspector:
             pass
         return inspector.report()
@@ -172,8 +172,8 @@ def score(
 
 def iter_tune(
     source: PathOrUrl, target: str | Sequence[str], **options: Unpack[TuneOptions]
-) -> Generator[Probing | Probe | Tuning]:
-    """Each probe as it begins and ends, and last the result. Options are named as `hdrqc tune`'s flags."""
+) -> Generator[Probe | Tuning]:
+    """Each probe as it ends, and last the result. Options are named as `hdrqc tune`'s flags."""
     given = _only(options, TuneOptions)
     own = {field.name: given.pop(field.name) for field in fields(TuneSettings) if field.name in given}
     settings, of_source, _ = sorted_out(given, TuneOptions)
@@ -193,11 +193,11 @@ def search(
     target: str | Sequence[str],
     values: Iterable[float],
     *,
-    start: float | None = None,
+    first: float | None = None,
     **options: Any,
-) -> Generator[Probing | Probe | Chosen]:
+) -> Generator[Probe | Chosen]:
     """The search of `tune`, over any function that encodes at a value and returns the file's path.
 
-    `values` run from the finest to the coarsest. The other options are those of `compare`.
+    `values` run from the finest to the coarsest, and `first` is tried first. Other options are `compare`'s.
     """
-    return search_with(reference, encode, target, list(values), start, *sorted_out(options, VideoOptions))
+    return search_with(reference, encode, target, list(values), first, *sorted_out(options, VideoOptions))

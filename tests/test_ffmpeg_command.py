@@ -93,7 +93,7 @@ def test_the_users_own_report_and_descriptors_are_left_alone(pair):
             "ffmpeg", "-i", source, "-vf", "hdrqc=log_path=-", *NULL, pass_fds=[file.fileno()], env=env
         )
     report = strict_json(done.stdout)
-    assert (report["frames"], "Stream mapping" in Path("mine.log").read_text()) == (75, True)
+    assert (report["frame_count"], "Stream mapping" in Path("mine.log").read_text()) == (75, True)
     assert "metadata_missing" not in [one["id"] for one in report["findings"]]
 
 

@@ -134,7 +134,7 @@ def test_several_filters_in_one_graph_and_in_several_outputs(any_ffmpeg, pair):
             f"{name}2",
         )
 
-    assert run(any_ffmpeg, *outputs("ours", "vflip,hdrqc")).frames == 75
+    assert run(any_ffmpeg, *outputs("ours", "vflip,hdrqc")).frame_count == 75
     plain(any_ffmpeg, *outputs("theirs", "vflip"))
     assert [Path(f"ours{k}").read_text() for k in "12"] == [Path(f"theirs{k}").read_text() for k in "12"]
 

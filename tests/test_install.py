@@ -70,8 +70,8 @@ def test_the_demo_profiles_pages_and_encoders(installed, clips):
         (ref, dist, pytest.approx(scores, rel=1e-6)) for ref, dist, scores in rows(expected)
     ]
     assert "Bokeh" in Path("a.html").read_text()
-    assert "PASSED" in run(installed, "inspect", files[1], "--profile", "hdr10")
-    assert "signal_unexpected" in run(installed, "inspect", files[1], "--profile", "hlg", status=1)
+    for profile, fault in {"hdr10": "metadata_missing", "hlg": "signal_unexpected"}.items():
+        assert f"error: {fault}" in run(installed, "inspect", files[1], "--profile", profile, status=1)
     tuning = "--target", "pq_psnr>=38", "--cache", "none", "--", "-preset", "ultrafast"
     assert "-crf" in run(installed, "tune", files[0], *tuning, HDRQC_FFMPEG=FFMPEG)
 

@@ -62,7 +62,7 @@ def test_the_output_meets_the_target_and_has_the_sources_tags(any_ffmpeg, pair, 
     afresh = compare(ref, output, require=target)
     assert (result.passed, afresh.passed, result.verified) == (True, True, afresh.pooled)
     assert len(afresh.frames) == 75
-    sampled = {probe.value: probe.met for probe in result.probes if not probe.is_whole}
+    sampled = {probe.value: probe.met for probe in result.probes if not probe.whole}
     order = sorted(sampled, reverse=knob == "bitrate")
     assert sampled[order[order.index(result.value) + 1]] is False
     assert len(sampled) <= 6
@@ -92,7 +92,7 @@ def test_the_command_its_json_and_the_cache(pair):
     )
     first, second = (strict_json(cli(*arguments).stdout) for _ in range(2))
     assert (first["knob"], first["met"], "verified" in first) == ("crf", True, False)
-    assert [{probe.pop("is_cached") for probe in one["probes"]} for one in (first, second)] == [
+    assert [{probe.pop("cached") for probe in one["probes"]} for one in (first, second)] == [
         {False},
         {True},
     ]
@@ -112,7 +112,7 @@ def test_the_command_its_json_and_the_cache(pair):
 
 def test_other_content_under_the_same_name_is_not_taken_from_the_cache():
     results = [hdrqc.tune(write("clip.mkv", scene(8, seed=seed)), "pq_psnr>=44", **X264) for seed in (0, 1)]
-    assert not any(probe.is_cached for result in results for probe in result.probes)
+    assert not any(probe.cached for result in results for probe in result.probes)
 
 
 def test_a_target_out_of_reach_gives_the_nearest_and_no_file():
@@ -140,7 +140,7 @@ def test_misleading_samples_are_corrected():
     easy, hard = scene(30), noisy(scene(30, seed=1), 14)
     write("clip.mkv", hard + easy + hard)
     result = hdrqc.tune("clip.mkv", "pq_psnr.p5>=42", samples=1, sample_length=0.5, output="out.mp4", **X264)
-    wholes = [probe.met for probe in result.probes if probe.is_whole]
+    wholes = [probe.met for probe in result.probes if probe.whole]
     assert (wholes[0], wholes[-1], ids(result)) == (False, True, {"corrected"})
     assert compare("clip.mkv", "out.mp4", require="pq_psnr.p5>=42").passed
     assert str(result.value) in result.command
@@ -328,9 +328,7 @@ def test_the_search_over_ones_own_encode_function():
             write("ref.mkv", frames), lambda qp: x264(f"{qp}.mp4", frames, qp), "pq_psnr>=45", range(1, 60)
         )
     )
-    assert [type(event) for event in events] == [hdrqc.Probing, hdrqc.Probe] * (len(events) // 2) + [
-        hdrqc.Chosen
-    ]
+    assert [type(event) for event in events] == [hdrqc.Probe] * (len(events) - 1) + [hdrqc.Chosen]
     best = events[-1].probe.value
     assert [compare("ref.mkv", f"{qp}.mp4", require="pq_psnr>=45").passed for qp in (best, best + 1)] == [
         True,

@@ -91,7 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
         for event in events:
             if isinstance(event, Point):
                 print(
-                    f"{event.setting}, {event.knob} {event.value}: {kilobits(event.bitrate)}", file=sys.stderr
+                    f"{event.encoder}, {event.knob} {event.value}: {kilobits(event.bitrate)}", file=sys.stderr
                 )
     assert isinstance(event, Sweep)
     _show(event, to_stderr=takes_stdout(flags.paths_of(values, _REPORTS).values()))

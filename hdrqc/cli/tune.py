@@ -77,9 +77,9 @@ def _scores(pooled: Mapping[str, Mapping[str, float]], rules: Iterable["Requirem
 
 
 def _line(probe: "Probe", knob: str, targets: Iterable["Requirement"]) -> str:
-    where = "whole file, " if probe.is_whole else "" if probe.shot is None else f"shot {probe.shot}, "
+    where = "whole file, " if probe.whole else "" if probe.shot is None else f"shot {probe.shot}, "
     offset = f", chroma {probe.chroma_offset:+d}" if probe.chroma_offset else ""
-    verdict = f"{'meets' if probe.met else 'misses'}{' (cached)' if probe.is_cached else ''}"
+    verdict = f"{'meets' if probe.met else 'misses'}{' (cached)' if probe.cached else ''}"
     scores = _scores(probe.pooled, targets)
     return f"{where}{knob} {probe.value}{offset}: {scores}, {kilobits(probe.bitrate)}: {verdict}"
 

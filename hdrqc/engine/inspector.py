@@ -108,7 +108,7 @@ class Inspector:
         return Inspection(
             input=self._video.describe(),
             profile=plan.profile.name,
-            frames=self._count,
+            frame_count=self._count,
             seconds=round(self._time - self._video.first.time + 1 / self._source.rate, 6),
             light={key: round(v, 6) if isinstance(v, float) else v for key, v in self._light.items()},
             descriptors={

@@ -56,8 +56,8 @@ class Report:
             "settings": dict(self.settings),
             "pooled": {name: dict(stats) for name, stats in self.pooled.items()},
             "worst": {
-                name: {"ref": frame.ref, "dist": frame.dist, "time": round(frame.time, 6), "second": second}
-                for name, (frame, second) in self.worst.items()
+                name: {"ref": one.ref, "dist": one.dist, "time": round(one.time, 6), "second_start": second}
+                for name, (one, second) in self.worst.items()
             },
             "requirements": [asdict(outcome) for outcome in self.requirements],
             "findings": [finding.to_dict() for finding in self.findings],
@@ -75,7 +75,7 @@ class Inspection:
 
     input: Mapping[str, Any]
     profile: str | None
-    frames: int
+    frame_count: int
     seconds: float
     light: Mapping[str, Any]
     descriptors: Mapping[str, Mapping[str, float]]

@@ -23,4 +23,4 @@ def print_inspection(inspection: Inspection, out: Console, warnings: Console) ->
     print_findings(inspection.findings, out, warnings)
     hint = "; --profile turns faults into failures" if inspection.passed and inspection.findings else ""
     against = f" against {inspection.profile}" if inspection.profile else hint
-    print_verdict(inspection.passed, f"{counted(inspection.frames)} checked{against}", out)
+    print_verdict(inspection.passed, f"{counted(inspection.frame_count)} checked{against}", out)

@@ -175,7 +175,7 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
     ]
     if _varies(stats):
         lines.append(
-            f"By {name} it is worst in the second from {clock(worst['second'])}, "
+            f"By {name} it is worst in the second from {clock(worst['second_start'])}, "
             f"and on reference frame {worst['ref']} (distorted {worst['dist']})."
         )
     return lines
@@ -229,7 +229,7 @@ def sweep_rows(sweep: Json) -> Rows:
             scores = (stats.get("mean", stats.get("worst")) for stats in point["pooled"].values())
             cells = ["-" if score is None else f"{score:.5g}" for score in scores]
             value, bitrate = f"{curve['knob']} {point['value']}", kilobits(point["bitrate"])
-            rows.append(["" if k else curve["setting"], value, bitrate, *cells])
+            rows.append(["" if k else curve["encoder"], value, bitrate, *cells])
         if rates := curve["bd_rate"]:
             rows.append(
                 ["", "BD-rate", "", *("-" if one is None else f"{one:+.1f}%" for one in rates.values())]

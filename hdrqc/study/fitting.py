@@ -147,7 +147,7 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
         "parameters": trained.parameters,
     }
     training = {
-        "hdrqc": __version__,
+        "version": __version__,
         **subjects.describe(),
         "table": path.name,
         "used": int(usable.sum()),

@@ -9,7 +9,7 @@ from hdrqc.errors import InputError, UsageError
 from hdrqc.media.location import PathOrUrl, display_name
 from hdrqc.media.options import InputOptions
 from hdrqc.tuning.samples import bitrate_of
-from hdrqc.tuning.search import Chosen, Measured, Probe, Probing, Search
+from hdrqc.tuning.search import Chosen, Measured, Probe, Search
 from hdrqc.tuning.tuner import with_targets
 
 _HALVINGS_IN_A_RANGE = 8
@@ -20,11 +20,11 @@ def search_with(
     encode: Callable[[Any], PathOrUrl],
     target: str | Sequence[str],
     values: Sequence[float],
-    start: float | None,
+    first: float | None,
     settings: Settings,
     ref: InputOptions,
     dist: InputOptions,
-) -> Generator[Probing | Probe | Chosen]:
+) -> Generator[Probe | Chosen]:
     settings, targets = with_targets(settings, target)
     if not values:
         raise UsageError("give the values to choose from, such as range(0, 52)")
@@ -40,8 +40,8 @@ def search_with(
                 raise InputError(display_name(encoded), one.message)
         return Measured(report.pooled, bitrate_of(encoded, report))
 
-    def events() -> Generator[Probing | Probe | Chosen]:
+    def events() -> Generator[Probe | Chosen]:
         search = Search(targets, values, len(values) / _HALVINGS_IN_A_RANGE, "the value")
-        yield (yield from search.run(measure, values[len(values) // 2] if start is None else start))
+        yield (yield from search.run(measure, values[len(values) // 2] if first is None else first))
 
     return events()

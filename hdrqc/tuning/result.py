@@ -26,7 +26,7 @@ class Shot:
 class Tuning:
     source: Mapping[str, Any] = field(repr=False)
     encoder: str
-    targets: Sequence[str]
+    target: Sequence[str]
     knob: str
     value: float
     """With shots, the finest of theirs."""

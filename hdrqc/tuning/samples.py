@@ -106,17 +106,17 @@ class Samples:
 
     def measure(self, recipe: Recipe, setting: Setting) -> Measured:
         """The samples are pooled as if they were one video."""
-        table, size, seconds, is_cached = ScoreTable(self._plan.metrics), 0, 0.0, True
+        table, size, seconds, cached = ScoreTable(self._plan.metrics), 0, 0.0, True
         for sample in self._samples:
             key = digest(self._context, sample.digest, recipe.probe("in", setting, "out")[1:])
             if (scored := self._cache.get(key)) is None:
                 self._cache.put(key, scored := self._score(recipe, sample, setting))
-                is_cached = False
+                cached = False
             for time, raw in zip(scored.times, scored.scores, strict=True):
                 table.append(FrameScores(len(table), len(table), seconds + time, {}, raw))
             size, seconds = size + scored.size, seconds + length_of(scored.times, self._master.rate)
         return Measured(
-            {name: table.pool(name)[0] for name in table.metrics}, round(8 * size / seconds), is_cached
+            {name: table.pool(name)[0] for name in table.metrics}, round(8 * size / seconds), cached
         )
 
     def __enter__(self) -> Self:

@@ -22,14 +22,7 @@ _NOISE_DB = 0.05
 class Measured(NamedTuple):
     pooled: Pooled
     bitrate: float
-    is_cached: bool = False
-
-
-@dataclass(frozen=True)
-class Probing:
-    """A value is about to be tried."""
-
-    value: float
+    cached: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,10 +33,10 @@ class Probe:
     pooled: Pooled
     bitrate: float
     met: bool
-    is_cached: bool = False
+    cached: bool = False
     chroma_offset: int | None = None
     shot: int | None = None
-    is_whole: bool = False
+    whole: bool = False
     """It was of the finished file, and not of samples."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,15 +74,15 @@ class Search:
         *,
         settles_for_any: bool = False,
         **labels: Any,
-    ) -> Generator[Probing | Probe, None, Chosen]:
+    ) -> Generator[Probe, None, Chosen]:
         """With `settles_for_any`, the first value that meets the targets ends it."""
         index: int | None = min(range(len(self._values)), key=lambda k: abs(self._values[k] - start))
         while index is not None:
-            yield Probing(value := self._values[index])
-            pooled, bitrate, is_cached = measure(value)
+            value = self._values[index]
+            pooled, bitrate, cached = measure(value)
             self._margins[index] = [self._margin(rule, pooled) for rule in self._targets]
             met = all(rule.judge(pooled).met for rule in self._targets)
-            self._probes[index] = Probe(value, pooled, bitrate, met, is_cached, **labels)
+            self._probes[index] = Probe(value, pooled, bitrate, met, cached, **labels)
             yield self._probes[index]
             index = None if met and settles_for_any else self._next(aims_to_pass=settles_for_any)
         return self._chosen()
@@ -177,7 +170,7 @@ class Search:
                     f" The encoder spends only {probe.bitrate / 1000:,.0f} kb/s: is -maxrate in its way?"
                 )
             findings.append(finding("target_unreachable", message, rules=[one.rule for one in missed]))
-        elif best == len(self._values) - 1 and not probe.is_whole:
+        elif best == len(self._values) - 1 and not probe.whole:
             message = f"Even the coarsest value, {self._knob} {number_text(probe.value)}, meets the target."
             findings.append(finding("target_loose", message))
         return Chosen(probe, findings)

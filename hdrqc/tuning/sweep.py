@@ -30,7 +30,7 @@ _HALVINGS = (-1.4, -0.7, 0, 0.7, 1.4)
 
 @dataclass(frozen=True)
 class Point:
-    setting: str
+    encoder: str
     knob: str
     value: float
     bitrate: float
@@ -45,7 +45,7 @@ class Sweep:
 
     @cached_property
     def bd_rates(self) -> dict[str, dict[str, float | None]]:
-        """Of each setting against the first, by metric, in percent."""
+        """Of each encoder against the first, by metric, in percent."""
 
         def curve(points: Sequence[Point], name: str) -> list[tuple[float, float]]:
             scored = [
@@ -59,8 +59,8 @@ class Sweep:
 
         (_, anchor), *others = self.curves.items()
         return {
-            setting: {name: bd_rate(curve(anchor, name), curve(points, name)) for name in self.metrics}
-            for setting, points in others
+            encoder: {name: bd_rate(curve(anchor, name), curve(points, name)) for name in self.metrics}
+            for encoder, points in others
         }
 
     def rows(self) -> list[dict[str, object]]:
@@ -73,14 +73,14 @@ class Sweep:
     def to_dict(self) -> dict[str, Any]:
         curves = [
             {
-                "setting": setting,
+                "encoder": encoder,
                 "knob": points[0].knob,
                 "points": [
                     {"value": one.value, "bitrate": one.bitrate, "pooled": one.pooled} for one in points
                 ],
-                "bd_rate": self.bd_rates.get(setting),
+                "bd_rate": self.bd_rates.get(encoder),
             }
-            for setting, points in self.curves.items()
+            for encoder, points in self.curves.items()
         ]
         return {"schema": SCHEMA, "version": __version__, "source": self.source, "curves": curves}
 

@@ -26,11 +26,11 @@ from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.recipe import Recipe, Setting
 from hdrqc.tuning.result import Shot, Tuning
 from hdrqc.tuning.samples import Samples, bitrate_of, spread
-from hdrqc.tuning.search import Chosen, Measured, Probe, Probing, Search
+from hdrqc.tuning.search import Chosen, Measured, Probe, Search
 from hdrqc.tuning.shots import find_shots, within_step
 
 T = TypeVar("T")
-Events = Generator[Probing | Probe, None, T]
+Events = Generator[Probe, None, T]
 CHROMA_OFFSETS = (-3, -6, -9, -12), (3,)
 """Each run is followed for as long as it saves bits. HDR mostly gains from finer chroma."""
 
@@ -199,7 +199,7 @@ class Tuner:
 
             search = self._new_search(self._values[: self._values.index(coarsest) + 1])
             chosen = yield from self._noted(
-                search.run(measure, coarsest, settles_for_any=True, chroma_offset=offset, is_whole=True)
+                search.run(measure, coarsest, settles_for_any=True, chroma_offset=offset, whole=True)
             )
             ((draft, report),) = latest
             self._findings += chosen.findings
@@ -220,7 +220,7 @@ class Tuner:
             self._findings.append(finding("corrected", message))
         return chosen.probe, self._shifted(values, chosen.probe.value)
 
-    def run(self) -> Generator[Probing | Probe | Tuning]:
+    def run(self) -> Generator[Probe | Tuning]:
         master, start, offset = self._master, self._recipe.first_value, None
         if self._tuning.output:
             self._delivery.try_container(Setting(min(self._values, key=lambda value: abs(value - start))))
@@ -242,7 +242,7 @@ class Tuner:
         yield Tuning(
             source=master.description,
             encoder=self._recipe.encoder.codec,
-            targets=[str(rule) for rule in self.targets],
+            target=[str(rule) for rule in self.targets],
             knob=self._knob.name,
             value=min(values, key=self._values.index),
             chroma_offset=offset,

@@ -59,12 +59,12 @@ def _charts(
 
 
 def _curve_of(probe: Json) -> str:
-    where = "whole file" if probe["is_whole"] else f"shot {probe['shot']}" if "shot" in probe else "samples"
+    where = "whole file" if probe["whole"] else f"shot {probe['shot']}" if "shot" in probe else "samples"
     return f"{where}, chroma {probe['chroma_offset']:+d}" if probe.get("chroma_offset") else where
 
 
 def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
-    rules, scores = parse_requirements(tuning["targets"], chosen), words.tuned_scores(tuning)
+    rules, scores = parse_requirements(tuning["target"], chosen), words.tuned_scores(tuning)
     subjects = list(dict.fromkeys((rule.metric, rule.stat) for rule in rules))
     curves: dict[str, list[Json]] = {}
     rows = [["Probe", "Value", "Bitrate", *(".".join(subject) for subject in subjects), "Target"]]
@@ -99,7 +99,7 @@ def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric], setting
 
 def sweep_page(sweep: Json, chosen: Mapping[str, Metric]) -> str:
     curves = {
-        curve["setting"]: [{**one, "label": f"{curve['knob']} {one['value']}"} for one in curve["points"]]
+        curve["encoder"]: [{**one, "label": f"{curve['knob']} {one['value']}"} for one in curve["points"]]
         for curve in sweep["curves"]
     }
     return render("sweep", report=sweep, charts=_charts(curves, chosen))
