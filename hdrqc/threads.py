@@ -47,15 +47,22 @@ def spawn(name: str, work: Callable[[], T]) -> Future[T]:
     return future
 
 
-def map_in_order(work: Callable[[Job], T], jobs: Iterable[Job], threads: int) -> Iterator[T]:
-    """Results in the order of the jobs. A thread does a whole job, so their number changes no result."""
+def map_in_order(work: Callable[[Job], T], jobs: Iterable[Job], threads: int, burst: int = 1) -> Iterator[T]:
+    """Results in the order of the jobs. A thread does a whole job, so their number changes no result.
+
+    While the threads are busy, jobs are taken `burst` at a time.
+    """
     pool = ThreadPoolExecutor(threads, thread_name_prefix="hdrqc-score")
     pending: deque[Future[T]] = deque()
-    room = threading.BoundedSemaphore(threads + 2)
+    room = threading.BoundedSemaphore(threads + 1 + burst)
     try:
         for job in jobs:
             # Only unfinished jobs hold pictures, so a slow heavy frame need not stop the others.
-            room.acquire()
+            if not room.acquire(blocking=False):
+                for _ in range(burst):
+                    room.acquire()
+                for _ in range(burst - 1):
+                    room.release()
             pending.append(pool.submit(work, job))
             pending[-1].add_done_callback(lambda _: room.release())
             while pending and pending[0].done():

@@ -1,13 +1,12 @@
 """What the checks need to know of one picture. It keeps no state, so any thread may work it out."""
 
-import operator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hdrqc.checks.declared import declared_levels, exceeds, far_worse, gamut_of, mastering_peak, over_declared
+from hdrqc.checks.declared import gamut_of
 from hdrqc.checks.profile import Profile
 from hdrqc.color import hlg, pq, primaries
 from hdrqc.color.arrays import Floats32
@@ -82,10 +81,20 @@ def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> B
 
 
 class Survey:
-    """The sampled rows of a frame are read at once, and the rest when they are asked for."""
+    """The sampled rows of a frame are read at once, and the rest when they are asked for.
+
+    Without `needs_shares`, the tally stands in for the sampled rows' light where there is one. The shares are
+    then 0, and the `brightest` of `rough` are the rows' peaks.
+    """
 
     def __init__(
-        self, frame: Frame, display: Display, profile: Profile, converted: Converted | None = None
+        self,
+        frame: Frame,
+        display: Display,
+        profile: Profile,
+        converted: Converted | None = None,
+        *,
+        needs_shares: bool = True,
     ) -> None:
         signal, (width, height) = frame.signal, frame.picture.size
         # MaxCLL is defined on the signal's own R, G and B, so those are kept from being converted.
@@ -106,24 +115,32 @@ class Survey:
         sizes = height, height, width, _strays(width * height)
         self._traces = Traces(*(np.zeros(size, np.float32) for size in sizes))
         bounds = _bounds(frame, side, own, profile)
-        self._counts = survey_rows(side, bounds, self._stride, scratch_rows(width), self._traces)
+        self._has_light = needs_shares or tally is None
+        self._counts = survey_rows(
+            side, bounds, self._stride, self._has_light, scratch_rows(width), self._traces
+        )
 
     def rough(self) -> Measurement:
         """Light too is estimated from the sampled rows. Ask before `exact`."""
         stride, traces, height = self._stride, self._traces, self.frame.picture.height
+        if self._tally and not self._has_light:
+            return self._measurement(*self._tally)
         luma, light = traces.row_luma[stride // 2 :: stride], traces.row_light[stride // 2 :: stride]
-        return self._measurement(luma[np.minimum(np.arange(height) // stride, luma.size - 1)], light)
+        return self._measurement(
+            luma[np.minimum(np.arange(height) // stride, luma.size - 1)], light, traces.brightest
+        )
 
     def exact(self) -> Measurement:
         """Ask once. With a tally, only the rows that may hold the brightest pixels have to be read."""
         stride, traces, tally = self._stride, self._traces, self._tally
         ceilings = tally.peak if tally else np.full(self.frame.picture.height, 1e30, np.float32)
         order = np.argsort(-ceilings, kind="stable")
+        untraced = order[order % stride != stride // 2] if self._has_light else order
         rows = scratch_rows(self.frame.picture.width)
-        trace_rows(self._side, order[order % stride != stride // 2], ceilings, rows, traces)
-        return self._measurement(*(tally or traces)[:2])
+        trace_rows(self._side, untraced, ceilings, rows, traces)
+        return self._measurement(*(tally or traces)[:2], traces.brightest)
 
-    def _measurement(self, row_luma: Floats32, row_light: Floats32) -> Measurement:
+    def _measurement(self, row_luma: Floats32, row_light: Floats32, levels: Floats32) -> Measurement:
         frame, (width, height) = self.frame, self.frame.picture.size
         sampled, pixels = len(range(self._stride // 2, height, self._stride)), width * row_light.size
         span = frame.levels.luma_span
@@ -138,7 +155,7 @@ class Survey:
             frame.metadata,
             frame.picture.aspect,
             pq.PEAK * float(row_light.sum(dtype=np.float64)) / pixels,
-            pq.PEAK * np.sort(self._traces.brightest)[::-1][: _strays(pixels)],
+            pq.PEAK * np.sort(levels)[::-1][: _strays(pixels)],
             Shares(*(count / (width * sampled) for count in self._counts)),
             lines[0],
             lines[1],
@@ -148,25 +165,3 @@ class Survey:
 
 def _strays(pixels: int) -> int:
     return int(pixels * STRAY_SHARE) + 1
-
-
-def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tuple[bool, bool, bool]:
-    max_cll, _ = picture.metadata.content_light or (0, 0)
-    return (
-        exceeds(picture.brightest[0], max_cll, profile),
-        exceeds(robust_peak, max_cll, profile),
-        exceeds(robust_peak, mastering_peak(picture.metadata), profile),
-    )
-
-
-def measure_reference(own: Measurement, reference: Survey, profile: Profile) -> Measurement:
-    """No more closely than it takes to tell whether it shares the faults of the distorted picture."""
-    rough = reference.rough()
-    # Bars, which are not known here, move the robust peak up the list by as much as this.
-    our_peak, their_peak = own.brightest[own.brightest.size // 4], rough.brightest[-1]
-    ours, theirs = _excesses(own, our_peak, profile), _excesses(rough, their_peak, profile)
-    is_in_doubt = (any(map(operator.gt, ours, theirs)) and declared_levels(rough.metadata)) or far_worse(
-        over_declared(own.metadata, our_peak, own.mean_level),
-        over_declared(rough.metadata, their_peak, rough.mean_level),
-    )
-    return reference.exact() if is_in_doubt else rough

@@ -6,7 +6,7 @@ from concurrent.futures import wait
 from contextlib import AbstractContextManager
 from typing import Protocol, TypeVar
 
-from hdrqc.threads import spawn
+from hdrqc.threads import spawn, work_in_background
 
 Result = TypeVar("Result", covariant=True)
 _REFRESH_SECONDS = 0.2
@@ -34,6 +34,7 @@ def run_with_progress(start: Callable[[], AbstractContextManager[Run[Result]]]) 
     def work() -> Result:
         nonlocal done, total
         announce_compiling()
+        work_in_background()
         with start() as run:
             total = run.expected_frames
             for done, _ in enumerate(run, start=1):  # noqa: B007

@@ -22,7 +22,7 @@ from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding, Severity, counted, finding
 from hdrqc.media.fit import Fit
-from hdrqc.media.frame import TIME_SLACK
+from hdrqc.media.frame import TIME_SLACK, burst_of
 from hdrqc.media.options import InputOptions
 from hdrqc.media.video import WholeVideo
 from hdrqc.threads import map_in_order
@@ -145,7 +145,8 @@ class Comparison:
         return scores, seen
 
     def _examined(self) -> Generator[FrameScores]:
-        for frame, seen in map_in_order(self._work, self._jobs(), self._plan.threads):
+        burst = burst_of(*self._videos[0].first.picture.size)
+        for frame, seen in map_in_order(self._work, self._jobs(), self._plan.threads, burst):
             if seen:
                 self._checker.add(seen)
                 if self._on_seen:

@@ -1,8 +1,11 @@
 """Scoring a pair and measuring it for the checks, which share one conversion to light."""
 
+from functools import partial
+
 from hdrqc.checks.checker import Seen
 from hdrqc.checks.declared import declared_levels
-from hdrqc.checks.measure import Survey, measure_reference
+from hdrqc.checks.measure import Survey
+from hdrqc.checks.reference import measure_reference
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
 
@@ -16,5 +19,5 @@ def examine(
         return scores, None
     survey = Survey(job.distorted, plan.display, plan.profile, dist_converted)
     own = survey.exact() if exact or declared_levels(job.distorted.metadata) else survey.rough()
-    reference = Survey(job.reference, plan.display, plan.profile, ref_converted)
+    reference = partial(Survey, job.reference, plan.display, plan.profile, ref_converted)
     return scores, Seen(own, measure_reference(own, reference, plan.profile), is_held)

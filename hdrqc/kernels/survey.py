@@ -11,7 +11,16 @@ from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES, follow_steep
 from hdrqc.kernels.fused import Rows, Side
 from hdrqc.kernels.jit import helper, kernel
-from hdrqc.kernels.light import NON_CONSTANT, PQ, RGB, Matrix, read_codes, to_light, to_signal
+from hdrqc.kernels.light import (
+    NON_CONSTANT,
+    PQ,
+    RGB,
+    Matrix,
+    read_codes,
+    read_first_plane,
+    to_light,
+    to_signal,
+)
 from hdrqc.kernels.steps import LEAST, Channels, Numbers, highest
 from hdrqc.kernels.sums import count_above, total
 from hdrqc.kernels.vector import Span, Vector, step
@@ -107,16 +116,23 @@ def _levels(side: Side, rows: Rows) -> None:
 
 
 @kernel
-def survey_rows(side: Side, bounds: Bounds, stride: int, rows: Rows, traces: Traces) -> tuple[int, int, int]:
-    """Trace every `stride`-th row, and count its illegal, out-of-gamut and glaring pixels."""
+def survey_rows(
+    side: Side, bounds: Bounds, stride: int, with_light: bool, rows: Rows, traces: Traces
+) -> tuple[int, int, int]:
+    """Trace every `stride`-th row and, `with_light`, count its illegal, out-of-gamut and glaring pixels."""
     width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.spare[0], rows.constant_luma
     luma = (rows.luma if side.conversion.model == RGB else rows.light[0])[:width]
     illegal, outside, glaring = 0, 0, 0
     for y in range(stride // 2, side.planes.first.height, stride):
-        _read(side, y, rows)
+        if with_light:
+            _read(side, y, rows)
+        else:
+            read_first_plane(side.planes, y, luma)
         traces.row_luma[y] = total(luma)
         for x in range(width):
             traces.column_luma[x] += luma[x]
+        if not with_light:
+            continue
         for x in range(0, size, LANES):
             _beyond_range(x, rows.light, bounds.to_signal, bounds.lowest_signal, bounds.highest_signal, spare)
         illegal += count_above(spare[:width], f32(0))

@@ -10,6 +10,7 @@ from hdrqc.media.metadata import Metadata
 from hdrqc.media.signal import Signal, Tags
 
 MAX_SIDE = 8192
+_PIXELS_IN_A_BURST = 4 * 2048 * 1088
 TIME_SLACK = 0.0011
 """Seconds by which a timestamp may be out: Matroska rounds them to a millisecond."""
 Plane = NDArray[Any]
@@ -110,3 +111,8 @@ class Frame:
         """The zero and span of the first plane's codes, and of the other two."""
         levels = ycbcr.levels(self.picture.bit_depth, self.signal.range == "full")
         return ycbcr.Levels(*levels[:2], *levels[:2]) if self.picture.is_rgb else levels
+
+
+def burst_of(width: int, height: int) -> int:
+    """How many frames to handle in a row: Python is slow just after a kernel has emptied the caches."""
+    return min(max(_PIXELS_IN_A_BURST // max(width * height, 1), 1), 4)

@@ -1,7 +1,9 @@
 """Frames of Y4M and headerless files, mapped into memory: reading them would copy gigabytes a second."""
 
+import ctypes
 import mmap
 import os
+import sys
 from collections.abc import Generator
 from itertools import count
 from pathlib import Path
@@ -11,6 +13,7 @@ import av
 from hdrqc.media.packet import Packet
 
 _LONGEST_HEADER = 1024
+_LIBC, _POPULATE_READ = ctypes.CDLL(None), 22
 
 
 def frame_bytes(form: av.VideoFormat) -> int:
@@ -22,13 +25,14 @@ def frame_bytes(form: av.VideoFormat) -> int:
 
 def _frame_at(file: int, offset: int, size: int, eager: bool) -> Packet:
     lead = offset % mmap.ALLOCATIONGRANULARITY
-    flags = mmap.MAP_SHARED | (getattr(mmap, "MAP_POPULATE", 0) if eager else 0)
     try:
-        return av.Packet(
-            memoryview(mmap.mmap(file, lead + size, flags, mmap.PROT_READ, offset=offset - lead))[lead:]
-        )
+        mapped = mmap.mmap(file, lead + size, mmap.MAP_SHARED, mmap.PROT_READ, offset=offset - lead)
     except OSError:  # Not every file system can map.
         return av.Packet(os.pread(file, size, offset))
+    packet: Packet = av.Packet(memoryview(mapped)[lead:])
+    if eager and sys.platform == "linux":  # Python's own ways would hold the GIL while the disk is read.
+        _LIBC.madvise(ctypes.c_void_p(packet.buffer_ptr - lead), ctypes.c_size_t(lead + size), _POPULATE_READ)
+    return packet
 
 
 def mapped_packets(

@@ -12,7 +12,7 @@ import av
 from hdrqc.errors import InputError
 from hdrqc.media.decoder import Decoder, twin_of
 from hdrqc.media.demuxer import Demuxer
-from hdrqc.media.frame import TIME_SLACK, Decoded, Mark
+from hdrqc.media.frame import TIME_SLACK, Decoded, Mark, burst_of
 from hdrqc.media.location import PathOrUrl, Pipe, locate
 from hdrqc.media.options import InputOptions, parse_rate, parse_time
 from hdrqc.media.packet import Packet
@@ -104,7 +104,9 @@ class Source:
 
         self._spare = twin_of(self._demuxer.stream.codec_context)
         self.tape = None if location.can_reopen else Tape(self._demuxer)
-        self._frames = ReadAhead("decode", self._decode_all(), depth=2)
+        self._frames = ReadAhead(
+            "decode", self._decode_all(), depth=max(burst_of(self._spare.width, self._spare.height), 2)
+        )
         try:
             first = self._frames.peek()
             if first is None:

@@ -1,0 +1,50 @@
+"""Measuring a reference no more closely than it takes to tell whether it shares its encode's faults."""
+
+import operator
+from collections.abc import Callable
+
+from hdrqc.checks.black import is_black
+from hdrqc.checks.colour import check_colours
+from hdrqc.checks.declared import declared_levels, exceeds, far_worse, mastering_peak, over_declared
+from hdrqc.checks.fault import View
+from hdrqc.checks.light import check_declared_light, check_plausible_light
+from hdrqc.checks.measure import Measurement, Survey
+from hdrqc.checks.profile import Profile
+from hdrqc.media.bars import lit_run
+from hdrqc.media.options import Crop
+
+
+def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tuple[bool, bool, bool]:
+    max_cll, _ = picture.metadata.content_light or (0, 0)
+    return (
+        exceeds(picture.brightest[0], max_cll, profile),
+        exceeds(robust_peak, max_cll, profile),
+        exceeds(robust_peak, mastering_peak(picture.metadata), profile),
+    )
+
+
+def _is_in_doubt(own: Measurement, rough: Measurement, profile: Profile) -> bool:
+    # Bars, which are not known here, move the robust peak up the list by as much as this.
+    our_peak, their_peak = own.brightest[own.brightest.size // 4], rough.brightest[-1]
+    ours, theirs = _excesses(own, our_peak, profile), _excesses(rough, their_peak, profile)
+    if any(map(operator.gt, ours, theirs)) and declared_levels(rough.metadata):
+        return True
+    return bool(
+        far_worse(
+            over_declared(own.metadata, our_peak, own.mean_level),
+            over_declared(rough.metadata, their_peak, rough.mean_level),
+        )
+    )
+
+
+def measure_reference(own: Measurement, survey: Callable[..., Survey], profile: Profile) -> Measurement:
+    (left, width), (top, height) = lit_run(own.columns), lit_run(own.rows)
+    if width and height and not is_black(View(own, 0, Crop(own.columns.size, own.rows.size, 0, 0)), profile):
+        # The active picture holds at least what is lit now, so it can fare no worse than this.
+        lit = View(own, 0, Crop(width, height, left, top))
+        if not (any(check_colours(lit, profile)) or any(check_plausible_light(lit, profile))):
+            reference = survey(needs_shares=False)
+            return reference.exact() if any(check_declared_light(lit, profile)) else reference.rough()
+    reference = survey()
+    rough = reference.rough()
+    return reference.exact() if _is_in_doubt(own, rough, profile) else rough
