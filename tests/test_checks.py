@@ -335,3 +335,28 @@ def test_mistakes_in_a_profile_are_named_with_their_line(old, new, words):
 @pytest.mark.long
 def test_real_footage_raises_only_what_is_wrong_with_it(real, name, expected):
     assert ids(hdrqc.inspect(real / name)) == expected
+
+
+@pytest.mark.parametrize("bars", [0, 14])
+@pytest.mark.parametrize(
+    ("fault", "patch"),
+    [
+        ("out_of_gamut", (500, 380, 330)),
+        ("illegal_levels", (4, 512, 512)),
+        ("implausible_light", (930, 512, 512)),
+    ],
+)
+def test_a_reference_is_measured_for_a_fault_that_only_the_bars_bring_over_its_limit(fault, patch, bars):
+    """The patch grows from within the limit to beyond it. A video shares each fault with itself."""
+    seen = set()
+    for width in (0, 2, 4, 6, 8, 10, 16, 24, 32, 40, 48, 192):
+        picture = flat(400)
+        for plane, code, step in zip(picture, patch, (1, 2, 2), strict=True):
+            plane[40 // step : 60 // step, : width // step] = code
+            plane[: bars // step] = plane[plane.shape[0] - bars // step :] = 64 if step == 1 else 512
+        clip = write("clip.mkv", [picture] * 2)
+        alone = fault in ids(hdrqc.inspect(clip))
+        findings = [one for one in compare(clip, clip).findings if one.id == fault]
+        assert [one.severity for one in findings] == ["info"] * alone, width
+        seen.add(alone)
+    assert seen == {True, False}

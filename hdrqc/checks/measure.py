@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hdrqc.checks.declared import gamut_of
 from hdrqc.checks.profile import Profile
@@ -12,7 +13,7 @@ from hdrqc.color import hlg, pq, primaries
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import light
 from hdrqc.kernels.fused import Side, scratch_rows
-from hdrqc.kernels.survey import Bounds, Traces, survey_rows, trace_rows
+from hdrqc.kernels.survey import COLUMNS, LIGHT, SHARES, Bounds, Traces, survey_rows
 from hdrqc.media.frame import Frame
 from hdrqc.media.metadata import Metadata
 from hdrqc.media.signal import Signal
@@ -114,11 +115,16 @@ class Survey:
         self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
         sizes = height, height, width, _strays(width * height)
         self._traces = Traces(*(np.zeros(size, np.float32) for size in sizes))
-        bounds = _bounds(frame, side, own, profile)
-        self._has_light = needs_shares or tally is None
-        self._counts = survey_rows(
-            side, bounds, self._stride, self._has_light, scratch_rows(width), self._traces
+        self._bounds, self._has_light = _bounds(frame, side, own, profile), needs_shares or tally is None
+        self._no_ceilings = np.full(height, 1e30, np.float32)
+        sampled = np.arange(self._stride // 2, height, self._stride)
+        self._counts = self._trace(
+            COLUMNS | (LIGHT | SHARES if self._has_light else 0), sampled, self._no_ceilings
         )
+
+    def _trace(self, wanted: int, numbers: NDArray[np.int64], ceilings: Floats32) -> tuple[int, int, int]:
+        rows = scratch_rows(self.frame.picture.width)
+        return survey_rows(self._side, self._bounds, wanted, numbers, ceilings, rows, self._traces)
 
     def rough(self) -> Measurement:
         """Light too is estimated from the sampled rows. Ask before `exact`."""
@@ -133,11 +139,10 @@ class Survey:
     def exact(self) -> Measurement:
         """Ask once. With a tally, only the rows that may hold the brightest pixels have to be read."""
         stride, traces, tally = self._stride, self._traces, self._tally
-        ceilings = tally.peak if tally else np.full(self.frame.picture.height, 1e30, np.float32)
+        ceilings = tally.peak if tally else self._no_ceilings
         order = np.argsort(-ceilings, kind="stable")
         untraced = order[order % stride != stride // 2] if self._has_light else order
-        rows = scratch_rows(self.frame.picture.width)
-        trace_rows(self._side, untraced, ceilings, rows, traces)
+        self._trace(LIGHT, untraced, ceilings)
         return self._measurement(*(tally or traces)[:2], traces.brightest)
 
     def _measurement(self, row_luma: Floats32, row_light: Floats32, levels: Floats32) -> Measurement:

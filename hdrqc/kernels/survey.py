@@ -25,6 +25,9 @@ from hdrqc.kernels.steps import LEAST, Channels, Numbers, highest
 from hdrqc.kernels.sums import count_above, total
 from hdrqc.kernels.vector import Span, Vector, step
 
+COLUMNS, LIGHT, SHARES = 1, 2, 4
+"""What a survey can trace beside the luma of its rows. SHARES needs LIGHT, and RGB needs it too."""
+
 
 class Bounds(NamedTuple):
     """What pixels are counted against. Light is a fraction of 10,000 cd/m2."""
@@ -117,55 +120,54 @@ def _levels(side: Side, rows: Rows) -> None:
 
 @kernel
 def survey_rows(
-    side: Side, bounds: Bounds, stride: int, with_light: bool, rows: Rows, traces: Traces
+    side: Side,
+    bounds: Bounds,
+    wanted: int,
+    numbers: NDArray[np.int64],
+    ceilings: Floats32,
+    rows: Rows,
+    traces: Traces,
 ) -> tuple[int, int, int]:
-    """Trace every `stride`-th row and, `with_light`, count its illegal, out-of-gamut and glaring pixels."""
+    """Returns counts of illegal, out-of-gamut and glaring pixels. A row under the heap is passed over."""
     width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.spare[0], rows.constant_luma
-    luma = (rows.luma if side.conversion.model == RGB else rows.light[0])[:width]
+    conversion = side.conversion
+    luma = (rows.luma if conversion.model == RGB else rows.light[0])[:width]
+    is_plain = conversion.model == NON_CONSTANT and conversion.transfer == PQ and not conversion.needs_display
     illegal, outside, glaring = 0, 0, 0
-    for y in range(stride // 2, side.planes.first.height, stride):
-        if with_light:
+    for y in numbers:
+        if ceilings[y] <= traces.brightest[0]:
+            continue
+        if wanted & LIGHT:
             _read(side, y, rows)
         else:
             read_first_plane(side.planes, y, luma)
         traces.row_luma[y] = total(luma)
-        for x in range(width):
-            traces.column_luma[x] += luma[x]
-        if not with_light:
-            continue
-        for x in range(0, size, LANES):
-            _beyond_range(x, rows.light, bounds.to_signal, bounds.lowest_signal, bounds.highest_signal, spare)
-        illegal += count_above(spare[:width], f32(0))
-        _levels(side, rows)
-        for x in range(0, size, LANES):
-            _beyond_gamut(x, rows.light, bounds.to_gamut, bounds.gamut_tolerance, bounds.gamut_floor, spare)
-        outside += count_above(spare[:width], f32(0))
-        glaring += count_above(levels[:width], f32(bounds.glare))
-        traces.row_light[y] = total(levels[:width])
-        _keep_brightest(levels[:width], traces.brightest)
-    return illegal, outside, glaring
-
-
-@kernel
-def trace_rows(
-    side: Side, numbers: NDArray[np.int64], ceilings: Floats32, rows: Rows, traces: Traces
-) -> None:
-    """Trace these rows too, but for their columns. One whose ceiling is below the heap is passed over."""
-    width, conversion, levels = side.planes.first.width, side.conversion, rows.constant_luma
-    luma = (rows.luma if conversion.model == RGB else rows.light[0])[:width]
-    for y in numbers:
-        if ceilings[y] <= traces.brightest[0]:
-            continue
-        _read(side, y, rows)
-        traces.row_luma[y] = total(luma)
-        if conversion.model == NON_CONSTANT and conversion.transfer == PQ and not conversion.needs_display:
-            for x in range(0, levels.size, LANES):  # The curve only rises, so one look-up serves for three.
+        if wanted & COLUMNS:
+            for x in range(width):
+                traces.column_luma[x] += luma[x]
+        if wanted & SHARES:
+            for x in range(0, size, LANES):
+                _beyond_range(
+                    x, rows.light, bounds.to_signal, bounds.lowest_signal, bounds.highest_signal, spare
+                )
+            illegal += count_above(spare[:width], f32(0))
+            _levels(side, rows)
+            for x in range(0, size, LANES):
+                _beyond_gamut(
+                    x, rows.light, bounds.to_gamut, bounds.gamut_tolerance, bounds.gamut_floor, spare
+                )
+            outside += count_above(spare[:width], f32(0))
+            glaring += count_above(levels[:width], f32(bounds.glare))
+        elif wanted & LIGHT and is_plain:
+            for x in range(0, size, LANES):  # The curve only rises, so one look-up serves for three.
                 _highest_signal(x, rows.light, conversion.to_signal, levels)
             follow_steep(levels, conversion.table)
-        else:
+        elif wanted & LIGHT:
             _levels(side, rows)
-        traces.row_light[y] = total(levels[:width])
-        _keep_brightest(levels[:width], traces.brightest)
+        if wanted & LIGHT:
+            traces.row_light[y] = total(levels[:width])
+            _keep_brightest(levels[:width], traces.brightest)
+    return illegal, outside, glaring
 
 
 @kernel

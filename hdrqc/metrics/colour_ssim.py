@@ -63,6 +63,6 @@ KERNELS = (
         range=SSIM.range,
         source="Hassan and Bhagvati 2012; Rousselot 2019",
         verified=UNVERIFIED + "no output of the authors' program was at hand",
-        cost=17,
+        cost=19,
     ),
 )

@@ -50,7 +50,7 @@ ENTRIES = (
         higher_is_better=False,
         source="BT.2124",
         verified="colour-science",
-        cost=3,
+        cost=3.5,
     ),
     Metric(
         name="delta_e_2000",
@@ -60,7 +60,7 @@ ENTRIES = (
         higher_is_better=False,
         source="CIE 142",
         verified="colour-science",
-        cost=8,
+        cost=8.5,
     ),
     Metric(
         name="delta_e_z",

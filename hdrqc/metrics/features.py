@@ -36,7 +36,7 @@ _feature = partial(
     undefined_on="too small for it",
     source="Rousselot 2019",
     verified="float64 and colour-science",
-    cost=3.5,
+    cost=3,
 )
 METRICS = (
     *(

@@ -68,5 +68,5 @@ FSIM = Kernel(
     top=1,
     source="Zhang et al. 2011",
     verified="Its authors' program",
-    cost=4,
+    cost=4.5,
 )

@@ -38,7 +38,7 @@ ENTRIES = (
         top=1,
         source=FSIM.source,
         verified=_VERIFIED,
-        cost=5,
+        cost=6,
     ),
     Metric(
         name="fsimc",

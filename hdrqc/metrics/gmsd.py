@@ -29,5 +29,5 @@ GMSD = Kernel(
     decimals=5,
     source="Xue et al. 2014",
     verified="piq",
-    cost=1,
+    cost=1.3,
 )

@@ -34,5 +34,5 @@ GSIM = Kernel(
     decimals=6,
     source="Liu et al. 2012",
     verified=UNVERIFIED + "the authors' program was not found",
-    cost=2,
+    cost=2.5,
 )

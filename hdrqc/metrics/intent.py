@@ -94,7 +94,7 @@ def _metric(name: str, summary: str, measure: Callable[["Pair"], float], **trait
         higher_is_better=False,
         source="Costa 2021",
         verified="float64, from the formulas",
-        cost=1.2,
+        cost=1.3,
         **traits,  # type: ignore[arg-type]
     )
 

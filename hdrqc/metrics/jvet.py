@@ -91,7 +91,7 @@ def _tpsnr(pair: Pair) -> float:
 
 _NO_PROGRAM = UNVERIFIED + "no output of the reference program was at hand"
 _weighted = partial(
-    Metric, unit="dB", signal_caveat=_on_hdr10, source="The VVC test model", verified=_NO_PROGRAM, cost=0.8
+    Metric, unit="dB", signal_caveat=_on_hdr10, source="The VVC test model", verified=_NO_PROGRAM, cost=1
 )
 _of_hdrtools = partial(Metric, unit="dB", source="HDRTools 0.16")
 METRICS = (
@@ -109,7 +109,7 @@ METRICS = (
         summary="Mean CIEDE2000, in HDRTools' form, as a PSNR",
         measure=partial(_of_lab, partial(cielab.ciede2000, as_hdrtools=True)),
         verified="HDRTools, on five pairs of colours",
-        cost=7,
+        cost=8,
     ),
     _of_hdrtools(
         name="psnr_l100",

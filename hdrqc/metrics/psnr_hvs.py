@@ -143,6 +143,6 @@ KERNELS = (
         unit="dB",
         source="Ponomarenko et al. 2011",
         verified="Each channel as psnr_hma",
-        cost=7,
+        cost=10,
     ),
 )

@@ -74,7 +74,7 @@ ENTRIES = (
         higher_is_better=False,
         source="Rousselot 2019",
         verified=_VERIFIED,
-        cost=11,
+        cost=15,
     ),
     Metric(
         name="delta_e_s",
@@ -83,6 +83,6 @@ ENTRIES = (
         higher_is_better=False,
         source="Zhang and Wandell 1996",
         verified=_VERIFIED,
-        cost=12,
+        cost=15,
     ),
 )

@@ -67,5 +67,5 @@ SRSIM = Kernel(
     top=1,
     source="Zhang and Li 2012",
     verified="Its authors' program",
-    cost=1,
+    cost=1.5,
 )

@@ -127,7 +127,7 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         undefined_on="too small, or too flat in one channel",
         top=1,
         range="mostly 0 to 1",
-        cost=16,
+        cost=18,
     ),
     _kernel(
         name="vmaf",
@@ -137,7 +137,7 @@ ENTRIES: tuple[AnyKernel | Plane, ...] = (
         top=100,
         decimals=3,
         range="mostly 0 to 100",
-        cost=16,
+        cost=19,
     ),
     _kernel(
         name="msssim",

@@ -187,5 +187,5 @@ VIF = Kernel(
     range="0 to 1, or more for added contrast",
     source="Sheikh and Bovik 2006",
     verified="Its authors' program",
-    cost=5,
+    cost=5.5,
 )

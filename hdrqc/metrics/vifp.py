@@ -157,5 +157,5 @@ VIFP = Kernel(
     range="0 to 1, or more for added contrast",
     source="Sheikh and Bovik 2006",
     verified="Its authors' program",
-    cost=3,
+    cost=4,
 )

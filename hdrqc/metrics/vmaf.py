@@ -121,7 +121,7 @@ _of_cambi = partial(
 )
 METRICS = (
     _of_model(
-        name="vmaf", summary="VMAF 0.6.1, which was trained on SDR", measure=partial(_vmaf, V0), cost=4
+        name="vmaf", summary="VMAF 0.6.1, which was trained on SDR", measure=partial(_vmaf, V0), cost=4.5
     ),
     _of_model(
         name="vmaf_v1",

@@ -115,7 +115,7 @@ def _vqm(name: str, summary: str, plane: Plane, encode: Callable[[Floats], Float
         plane=plane.name,
         higher_is_better=False,
         decimals=4,
-        cost=8,
+        cost=10,
         **traits,
     )
 
@@ -173,7 +173,7 @@ METRICS = (
             higher_is_better=False,
             source="Rousselot 2019",
             verified=UNVERIFIED + "no program was published" if channel else "Weighted, they give hdr_vdp2",
-            cost=72 if channel else 38,
+            cost=88 if channel else 38,
         )
         for channel, (letters, words) in enumerate((("y", "luminance"), ("ct", "Ct"), ("cp", "Cp")))
         for band, frequency in enumerate(vdp.FREQUENCIES)
