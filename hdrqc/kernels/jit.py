@@ -1,5 +1,6 @@
 """How hdrqc compiles its kernels, and where it keeps them."""
 
+import gc
 import hashlib
 import inspect
 import os
@@ -138,8 +139,17 @@ def on_first_compile(notify: Callable[[str], None]) -> None:
     """If a kernel is not in the cache, give `notify` a line that tells users why they wait."""
 
     class Listener(event.Listener):  # type: ignore[misc]
-        on_start = staticmethod(lambda _: once())
-        on_end = staticmethod(lambda _: None)
+        depth = 0
+
+        def on_start(self, _: object) -> None:
+            once()
+            self.depth += 1
+            gc.disable()  # It would take a tenth of the wait.
+
+        def on_end(self, _: object) -> None:
+            self.depth -= 1
+            if not self.depth:
+                gc.enable()
 
     once = cache(lambda: notify(_notice()))
     event.register("numba:compile", Listener())
