@@ -26,3 +26,9 @@ def test_an_escape_that_is_no_character(escape):
 def test_a_vast_number(parse, text):
     with pytest.raises(hdrqc.UsageError, match="is not a"):
         parse(text)
+
+
+def test_a_model_whose_spread_would_overflow():
+    text = fuzz.TARGETS[fuzz.model][-1].replace('"spread": [9, 5]', '"spread": [1e-320, 5]')
+    with pytest.raises(hdrqc.UsageError, match="spread and gamma must be above 0"):
+        fuzz.model(text)

@@ -35,8 +35,8 @@ def _numbers(parameters: Parameters, key: str, *shape: int) -> Floats:
         want not in (-1, has) for want, has in zip(shape, values.shape, strict=True)
     ):
         raise UsageError(f"its {key!r} has the wrong count of numbers")
-    if not (abs(values) < 1e100).all():
-        raise UsageError(f"its {key!r} holds a number that is not finite")
+    if not (abs(values) < 1e30).all():
+        raise UsageError(f"its {key!r} holds a number that is vast, or not finite")
     return values
 
 
@@ -47,14 +47,14 @@ def _fusion(parameters: Parameters, count: int) -> Predict:
     weights = _numbers(parameters, "weights", -1)
     vectors = _numbers(parameters, "vectors", len(weights), count)
     gamma, intercept = (_numbers(parameters, key) for key in ("gamma", "intercept"))
-    if spread.min() <= 0 or gamma <= 0 or (low > high).any():
+    if spread.min() < 1e-30 or gamma <= 0 or (low > high).any():
         raise UsageError("its spread and gamma must be above 0, and low no more than high")
 
     def predict(rows: Floats) -> Floats:
         # Far from all that it was trained on, a radial basis would fall back to a middling score.
         places = (np.clip(rows, low, high) - centre) / spread
         distances = (places**2).sum(axis=1)[:, None] - 2 * places @ vectors.T + (vectors**2).sum(axis=1)
-        return np.asarray(np.exp(-gamma * distances) @ weights + intercept)
+        return np.asarray(np.exp(-gamma * np.maximum(distances, 0)) @ weights + intercept)
 
     return predict
 
