@@ -277,7 +277,7 @@ def test_the_ffmpeg_python_node(any_ffmpeg, pair):
 
     both = hdrqc.ffmpeg_python.node(scored, name="checks").output("-", f="null")
     results = hdrqc.ffmpeg_python.run_all(both, quiet=True)
-    assert (len(results["hdrqc"].frames), results["checks"].frames) == (75, 75)
+    assert (len(results["hdrqc"].frames), results["checks"].frame_count) == (75, 75)
     with pytest.raises(hdrqc.UsageError, match="run_all"):
         hdrqc.ffmpeg_python.run(both)
     with pytest.raises(hdrqc.UsageError, match="did you mean metrics"):
