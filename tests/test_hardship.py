@@ -85,6 +85,7 @@ def test_a_lost_first_keyframe_is_damage_and_no_offset(codec, threads):
     assert "decode_error" in ids(compare("ref.mkv", "lost.mkv", threads=threads))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts"])
 @pytest.mark.parametrize("encode", [x264, x265])
 def test_a_damaged_end_is_read_alike_by_any_number_of_threads(encode, name):
