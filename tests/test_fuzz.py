@@ -28,6 +28,10 @@ def test_a_vast_number(parse, text):
         parse(text)
 
 
+def test_a_rate_as_a_spreadsheet_may_write_it():
+    assert parse_rate("2.50E+01") == 25
+
+
 def test_a_model_whose_spread_would_overflow():
     text = fuzz.TARGETS[fuzz.model][-1].replace('"spread": [9, 5]', '"spread": [1e-320, 5]')
     with pytest.raises(hdrqc.UsageError, match="spread and gamma must be above 0"):

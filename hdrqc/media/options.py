@@ -41,8 +41,8 @@ def parse_crop(value: object) -> Crop:
 
 def parse_rate(value: object) -> Fraction:
     try:
-        # Fraction would work out 1e999999999 in full.
-        rate = Fraction(0 if "e" in str(value).lower() else str(value)).limit_denominator(100_000)
+        is_vast = re.search(r"[eE][-+]?[\d_]{4}", str(value))  # Fraction would work it out in full.
+        rate = Fraction(0 if is_vast else str(value)).limit_denominator(100_000)
     except (ValueError, ZeroDivisionError):
         rate = Fraction(0)
     if not 0 < rate <= 10_000:
