@@ -19,6 +19,7 @@ from hdrqc.kernels.light import (
     read_signal,
     to_light,
 )
+from hdrqc.kernels.samples import row_of
 from hdrqc.kernels.scratch import aligned_zeros, kept
 from hdrqc.kernels.sums import squared_error, total
 
@@ -95,8 +96,8 @@ def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -
         rows.levels[x] = 0
     # To be fetched on the way: the next rows of codes, and `target`, the row of I to be written.
     luma, chroma = side.planes.first, side.planes.second if y % 2 else side.planes.third
-    luma_soon = luma.data[(y + 1) * luma.stride :][:0].view(f32)
-    chroma_soon = chroma.data[(y * chroma.height // luma.height + 2) * chroma.stride :][:0].view(f32)
+    luma_soon = row_of(luma, min(y + 1, luma.height - 1), f32)
+    chroma_soon = row_of(chroma, min(y * chroma.height // luma.height + 2, chroma.height - 1), f32)
     soon = luma_soon, chroma_soon, target
     if wanted == ITP and conversion.model == NON_CONSTANT and not conversion.needs_display:  # Plain HDR10.
         for x in range(0, size, LANES):

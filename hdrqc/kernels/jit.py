@@ -186,8 +186,11 @@ def _cached(function: Function, **options: Any) -> Function:
     return compiled
 
 
-def _linked(function: Function, **options: Any) -> Function:
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options)
+def _linked(function: Function, *, forceinline: bool = False, **options: Any) -> Function:
+    # Left unsaid, `forceinline` would be inherited from the first caller.
+    return _compile(
+        function, forceinline=forceinline, no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options
+    )
 
 
 def kernel(function: Function) -> Function:

@@ -13,7 +13,7 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES
 from hdrqc.kernels.jit import helper, inline
-from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, read_row
+from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, read_row, row_of
 from hdrqc.kernels.steps import LEAST
 
 Row = tuple[Floats32, Floats32, Floats32]
@@ -191,8 +191,7 @@ def read_signal(
     if planes.is_usual and conversion.model == NON_CONSTANT and conversion.transfer != LINEAR:
         _read_narrow_chroma(planes.second, planes.rows, y, planes.other_zero, spare[0])
         _read_narrow_chroma(planes.third, planes.rows, y, planes.other_zero, spare[1])
-        luma = planes.first.data[y * planes.first.stride :][: 2 * first.size].view(np.uint16)
-        m, limit = conversion.to_signal, conversion.signal_limit
+        luma, m, limit = row_of(planes.first, y, np.uint16), conversion.to_signal, conversion.signal_limit
         for x in range(0, first.size, LANES):
             at = CHROMA_MARGIN - x // 2
             steps.cosited_to_rgb(

@@ -2,7 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy import float32 as f32
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
@@ -36,6 +40,27 @@ def samples(plane: NDArray[Any]) -> Samples:
     return Samples(data, stride, plane.itemsize, width, height)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def row_of(typing_context: Any, plane: Any, y: Any, dtype: Any) -> Any:
+    """In a kernel, a row's bytes as values of this type. An array's `view` would take a second to compile."""
+    kind = types.Array(dtype.instance_type, 1, "C", readonly=True)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, stride, itemsize, width, _ = cgutils.unpack_tuple(builder, values[0])
+        whole = context.make_array(plane[0])(context, builder, data)
+        start, size = builder.mul(values[1], stride), builder.mul(width, itemsize)
+        if numba.config.BOUNDSCHECK:
+            last = builder.add(start, builder.sub(size, size.type(1)))
+            cgutils.do_boundscheck(context, builder, last, whole.nitems)
+        row, step = context.make_array(kind)(context, builder), size.type(kind.dtype.bitwidth // 8)
+        first = builder.bitcast(builder.gep(whole.data, [start]), row.data.type)
+        count = builder.udiv(size, step)
+        context.populate_array(row, data=first, shape=[count], strides=[step], itemsize=step, meminfo=None)
+        return row._getvalue()
+
+    return kind(plane, types.int64, dtype), emit
+
+
 @inline
 def _scale(codes: NDArray[Any], zero: f32, weight: f32, add: bool, out: Floats32) -> None:
     if add:
@@ -49,14 +74,12 @@ def _scale(codes: NDArray[Any], zero: f32, weight: f32, add: bool, out: Floats32
 @helper
 def read_row(plane: Samples, y: int, zero: f32, weight: f32, add: bool, out: Floats32) -> None:
     """Store weight x (code - zero) for row `y` in `out`, or add it to what is there."""
-    start = y * plane.stride
-    row = plane.data[start : start + plane.width * plane.itemsize]
     if plane.itemsize == 2:
-        _scale(row.view(np.uint16), zero, weight, add, out)
+        _scale(row_of(plane, y, np.uint16), zero, weight, add, out)
     elif plane.itemsize == 1:
-        _scale(row, zero, weight, add, out)
+        _scale(row_of(plane, y, np.uint8), zero, weight, add, out)
     else:
-        _scale(row.view(f32), zero, weight, add, out)
+        _scale(row_of(plane, y, f32), zero, weight, add, out)
 
 
 class Taps(NamedTuple):
@@ -71,8 +94,7 @@ def read_filtered_row(plane: Samples, taps: Taps, y: int, zero: f32, out: Floats
     """Row `y` of the plane after resampling it vertically."""
     sources, weights = taps.sources[y], taps.weights[y]
     if sources.size == 2 and plane.itemsize == 2:  # Bilinear chroma, which is worth a single pass.
-        upper = plane.data[sources[0] * plane.stride :][: 2 * plane.width].view(np.uint16)
-        lower = plane.data[sources[1] * plane.stride :][: 2 * plane.width].view(np.uint16)
+        upper, lower = row_of(plane, sources[0], np.uint16), row_of(plane, sources[1], np.uint16)
         above, below = weights[0], weights[1]
         for x in range(upper.size):
             out[x] = above * f32(upper[x]) + (below * f32(lower[x]) - zero)

@@ -80,11 +80,15 @@ def _transform(
                 target[x] = line[x] + offset
 
 
-def followed(plane: Floats32, curve: Curve, gain: float = 1.0) -> Floats32:
+def followed(plane: Floats32, curve: Curve, gain: float = 1.0, *, in_place: bool = False) -> Floats32:
     """The curve of gain x plane."""
-    values = np.pad(plane.ravel(), (0, -plane.size % LANES))
-    _follow(values, float(gain), curve)
-    return values[: plane.size].reshape(plane.shape)
+    values = plane.ravel() if in_place else plane.flatten()
+    whole, left_over = values.size // LANES * LANES, values.size % LANES
+    last = np.pad(values[whole:], (0, LANES - left_over))
+    for part in (values[:whole], last):
+        _follow(part, float(gain), curve)
+    values[whole:] = last[:left_over]
+    return values.reshape(plane.shape)
 
 
 def transformed(

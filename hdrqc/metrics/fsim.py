@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.metrics.filters import reduced, scharr_magnitude, similarity
@@ -33,17 +34,23 @@ def _filter_bank(height: int, width: int) -> tuple[Floats32, Floats]:
     return np.array(filters), np.array(gains)
 
 
+def _at_one_orientation(filtered: NDArray[np.complex64], gain: float) -> tuple[Floats32, Floats32]:
+    """The energy above the noise, and the amplitude. It overwrites the spectra of the scales."""
+    responses = np.fft.ifftn(filtered, axes=(1, 2), out=filtered)
+    magnitudes, total = abs(responses), responses.sum(axis=0)
+    responses *= total.conj() / (abs(total) + np.float32(1e-4))
+    threshold = _NOISE_MARGIN * math.sqrt(gain * np.median(magnitudes[0] ** 2))
+    energy = responses.real.sum(axis=0) - abs(responses.imag).sum(axis=0)
+    return np.maximum(energy - threshold, 0), magnitudes.sum(axis=0)
+
+
 def _phase_congruency(picture: Floats) -> Floats:
     # The filters pass no mean, and without it float32 is ample.
     spectrum = np.fft.fft2(picture - picture.mean()).astype(np.complex64)
-    energy, amplitude = np.zeros((2, *picture.shape))
+    sums = np.zeros((2, *picture.shape))
     for bank, gain in zip(*_filter_bank(*picture.shape), strict=True):
-        responses = np.fft.ifft2(spectrum * bank)
-        magnitudes, total = abs(responses), responses.sum(axis=0)
-        along = responses * (total.conj() / (abs(total) + np.float32(1e-4)))
-        threshold = _NOISE_MARGIN * math.sqrt(gain * np.median(magnitudes[0] ** 2))
-        energy += np.maximum((along.real - abs(along.imag)).sum(axis=0) - threshold, 0)
-        amplitude += magnitudes.sum(axis=0)
+        sums += _at_one_orientation(spectrum * bank, gain)
+    energy, amplitude = sums
     return np.asarray(energy / np.maximum(amplitude, 1e-30))
 
 

@@ -12,6 +12,7 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
 from hdrqc.kernels.precise import rounding_correction
 from hdrqc.kernels.scratch import scratch
+from hdrqc.kernels.transform import Curve, followed
 from hdrqc.media.frame import Frame
 from hdrqc.media.geometry import resized
 from hdrqc.metrics.conversion import light_of, side_of
@@ -144,6 +145,10 @@ class Pair:
     def luminance(self, side: int) -> Floats32:
         """Luminance in cd/m2."""
         return self.once(("luminance", side), lambda: self._render(side, fused.LUMINANCE, pq.PEAK, 0.0))
+
+    def encoded_luminance(self, side: int, curve: Curve, gain: float = 1.0) -> Floats32:
+        """The curve of gain x luminance. The luminance is not kept, which halves what a sample holds."""
+        return followed(self._render(side, fused.LUMINANCE, pq.PEAK, 0.0), curve, gain, in_place=True)
 
     def light(self, side: int) -> Floats32:
         """BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdrqc.color import hlg, pq, pu08, pu21, tmg2, tpt
 from hdrqc.color.arrays import Floats
-from hdrqc.kernels.transform import Curve, followed
+from hdrqc.kernels.transform import Curve
 from hdrqc.metrics.metric import Plane
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def absolute(name: str, summary: str, encode: Callable[[Floats], Floats], peak: 
         name=name,
         summary=summary,
         peak=peak or float(encode(np.array(pq.PEAK))),
-        make=lambda pair, side: followed(pair.luminance(side), of_light(encode)),
+        make=lambda pair, side: pair.encoded_luminance(side, of_light(encode)),
     )
 
 
@@ -67,7 +67,7 @@ def _relative(name: str, summary: str, curve: Callable[["Pair"], Curve]) -> Plan
         name=name,
         summary=summary,
         peak=255,
-        make=lambda pair, side: followed(pair.luminance(side), curve(pair), 1 / white_of(pair)),
+        make=lambda pair, side: pair.encoded_luminance(side, curve(pair), 1 / white_of(pair)),
     )
 
 

@@ -1,13 +1,11 @@
 """Visual information fidelity in the pixel domain, of Sheikh and Bovik (2006).
 
-It works in float64: the formula tells a variance of 1e-10 from none.
+Its sums are in float64: the formula tells a variance of 1e-10 from none.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper, kernel
@@ -76,7 +74,7 @@ def _information_ratios(moments: Floats, pitch: int, kept: Floats, present: Floa
 
 
 @kernel
-def _information(a: NDArray[Any], b: NDArray[Any], window: Floats, space: Floats) -> tuple[float, float]:
+def _information(a: Floats32, b: Floats32, window: Floats, space: Floats) -> tuple[float, float]:
     """The information that `b` keeps of `a`, and the information in `a`, at one scale."""
     size = window.size
     pitch = _STRIP + 16
@@ -107,7 +105,7 @@ def _information(a: NDArray[Any], b: NDArray[Any], window: Floats, space: Floats
 
 
 @kernel
-def _shrink(plane: NDArray[Any], window: Floats, line: Floats, out: Floats) -> None:
+def _shrink(plane: Floats32, window: Floats, line: Floats, out: Floats32) -> None:
     """Filter where the window fits, and keep every second sample."""
     level = np.float64(plane[0, 0])
     column, filtered = line[: plane.shape[1]], line[plane.shape[1] : 2 * plane.shape[1] - window.size + 1]
@@ -123,8 +121,8 @@ def _shrink(plane: NDArray[Any], window: Floats, line: Floats, out: Floats) -> N
             out[y, x] = filtered[2 * x]
 
 
-def _shrunk(plane: NDArray[Any], window: Floats) -> Floats:
-    out = np.empty([(side - window.size + 2) // 2 for side in plane.shape])
+def _shrunk(plane: Floats32, window: Floats) -> Floats32:
+    out = np.empty([(side - window.size + 2) // 2 for side in plane.shape], np.float32)
     _shrink(plane, window, np.empty(2 * plane.shape[1]), out)
     return out
 
@@ -132,8 +130,7 @@ def _shrunk(plane: NDArray[Any], window: Floats) -> Floats:
 def _vifp(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     if np.array_equal(ref, dist):
         return 1.0
-    a: NDArray[Any] = ref
-    b: NDArray[Any] = dist
+    a, b = ref, dist
     space = np.zeros((2 * max(WINDOWS) + 3) * 5 * (_STRIP + 16))
     kept = present = 0.0
     for scale, size in enumerate(WINDOWS):
