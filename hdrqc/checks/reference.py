@@ -7,7 +7,7 @@ from hdrqc.checks.black import is_black
 from hdrqc.checks.colour import check_colours
 from hdrqc.checks.declared import declared_levels, exceeds, far_worse, mastering_peak, over_declared
 from hdrqc.checks.fault import View
-from hdrqc.checks.light import check_declared_light, check_plausible_light
+from hdrqc.checks.light import check_plausible_light
 from hdrqc.checks.measure import Measurement, Survey
 from hdrqc.checks.profile import Profile
 from hdrqc.media.bars import lit_run
@@ -37,14 +37,16 @@ def _is_in_doubt(own: Measurement, rough: Measurement, profile: Profile) -> bool
     )
 
 
-def measure_reference(own: Measurement, survey: Callable[..., Survey], profile: Profile) -> Measurement:
+def _may_have_faulty_shares(own: Measurement, profile: Profile) -> bool:
     (left, width), (top, height) = lit_run(own.columns), lit_run(own.rows)
-    if width and height and not is_black(View(own, 0, Crop(own.columns.size, own.rows.size, 0, 0)), profile):
-        # The active picture holds at least what is lit now, so it can fare no worse than this.
-        lit = View(own, 0, Crop(width, height, left, top))
-        if not (any(check_colours(lit, profile)) or any(check_plausible_light(lit, profile))):
-            reference = survey(needs_shares=False)
-            return reference.exact() if any(check_declared_light(lit, profile)) else reference.rough()
-    reference = survey()
+    if not (width and height) or is_black(View(own, 0, Crop(own.columns.size, own.rows.size, 0, 0)), profile):
+        return True
+    # The active picture holds at least what is lit now, so it can fare no worse than this.
+    lit = View(own, 0, Crop(width, height, left, top))
+    return any(check_colours(lit, profile)) or any(check_plausible_light(lit, profile))
+
+
+def measure_reference(own: Measurement, survey: Callable[..., Survey], profile: Profile) -> Measurement:
+    reference = survey(needs_shares=_may_have_faulty_shares(own, profile))
     rough = reference.rough()
     return reference.exact() if _is_in_doubt(own, rough, profile) else rough
