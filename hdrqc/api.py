@@ -143,19 +143,13 @@ def iter_scores(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[Vi
 
 def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[VideoOptions]) -> Report:
     """Score two videos to the end. The options are those of `iter_scores`."""
-    with iter_scores(reference, distorted, **options) as comparison:
-        for _ in comparison:
-            pass
-        return comparison.report()
+    return iter_scores(reference, distorted, **options).finish()
 
 
 def inspect(input: PathOrUrl, **options: Unpack[InspectOptions]) -> Inspection:
     """Check one video, and measure its light. Options are named as the flags of `hdrqc inspect` are."""
     settings, _, own = sorted_out(options, InspectOptions)
-    with Inspector(input, settings, own) as inspector:
-        for _frame in inspector:
-            pass
-        return inspector.report()
+    return Inspector(input, settings, own).finish()
 
 
 def score(

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, cause_of
 
 VERSION = 1
 MAX_BYTES = 4 << 20
@@ -115,7 +115,7 @@ def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise UsageError(f"{path}: {str(error.strerror).lower()}") from None
+        raise UsageError(f"{path}: {cause_of(error)}") from None
     if len(data) > MAX_BYTES:
         raise UsageError(f"{path}: a config file may hold at most {MAX_BYTES >> 20} MB")
     # Editors leave tabs at the ends of lines, and web pages leave no-break spaces, and YAML trips on both.

@@ -49,6 +49,12 @@ def unknown(kind: str, word: object, valid: Iterable[str]) -> UsageError:
     return UsageError(f"unknown {kind} {word!r}; {advice}")
 
 
+def cause_of(error: Exception) -> str:
+    """The system's or FFmpeg's reason, without the path or URL beside it, which may hold a secret."""
+    reason = str(getattr(error, "strerror", None) or error)
+    return reason[:1].lower() + reason[1:]
+
+
 def flag_of(option: str) -> str:
     """As messages and the command line spell it."""
     return f"--{option.replace('_', '-')}"

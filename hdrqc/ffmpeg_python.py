@@ -58,13 +58,8 @@ def run_all(
 
     With `quiet` or `capture_stderr`, FFmpeg's messages are not shown, and that error has them as `stderr`.
     """
-    program = (
-        [find_ffmpeg()]
-        if cmd is None
-        else [os.fspath(cmd)]
-        if isinstance(cmd, str | os.PathLike)
-        else list(cmd)
-    )
+    cmd = find_ffmpeg() if cmd is None else cmd
+    program = [os.fspath(cmd)] if isinstance(cmd, str | os.PathLike) else list(cmd)
     if subprocess.PIPE in (stdin, stdout):
         raise UsageError(
             "give stdin and stdout a file or a descriptor: no one would be at the other end of PIPE"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hdrqc.checks.profile import BUILT_IN
 from hdrqc.color import jnd
@@ -17,6 +17,10 @@ from hdrqc.media.options import PARSERS, InputOptions, parse_time
 from hdrqc.metrics.display import CHROMA_FILTERS
 from hdrqc.metrics.names import is_model, words_of
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+T = TypeVar("T", bound="DataclassInstance")
 SIDES = ("ref", "dist")
 
 
@@ -193,11 +197,13 @@ def read_options(
     return values
 
 
+def made_from(kind: type[T], values: Mapping[str, Any]) -> T:
+    """A dataclass of settings, from those of the values that are its fields."""
+    return kind(**{field.name: values[field.name] for field in fields(kind) if field.name in values})
+
+
 def combine(*layers: Mapping[str, Any]) -> tuple[Settings, InputOptions, InputOptions]:
     """Settings and both inputs' options. Later layers win, and within one, `ref_x` wins over `x`."""
-    settings = {
-        field.name: layer[field.name] for layer in layers for field in fields(Settings) if field.name in layer
-    }
     ref, dist = (
         {
             option.name: layer[key]
@@ -208,7 +214,6 @@ def combine(*layers: Mapping[str, Any]) -> tuple[Settings, InputOptions, InputOp
         }
         for side in SIDES
     )
-    settings["severity"] = {
-        key: value for layer in layers for key, value in layer.get("severity", {}).items()
-    }
-    return Settings(**settings), InputOptions(**ref), InputOptions(**dist)
+    values = {key: value for layer in layers for key, value in layer.items()}
+    values["severity"] = {key: value for layer in layers for key, value in layer.get("severity", {}).items()}
+    return made_from(Settings, values), InputOptions(**ref), InputOptions(**dist)

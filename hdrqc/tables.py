@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hdrqc.config import decoded
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, cause_of
 
 SEPARATORS = ",;\t|"
 MOST_BYTES = 256 << 20
@@ -30,7 +30,7 @@ def _text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
     except OSError as error:
-        raise UsageError(f"{path}: {str(error.strerror).lower()}") from None
+        raise UsageError(f"{path}: {cause_of(error)}") from None
     if len(data) > MOST_BYTES:
         raise UsageError(f"{path}: a table may hold at most {MOST_BYTES >> 20} MB")
     if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):

@@ -241,8 +241,8 @@ def test_the_usual_layout_scores_as_any_other(size, siting, transfer):
 
 
 WIDE_VECTORS = """
-from hdrqc.kernels import jit, vector
-vector.NATIVE_LANES, jit.cache_folder = 16, lambda: None
+from hdrqc.kernels import store, vector
+vector.NATIVE_LANES, store.cache_folder = 16, lambda: None
 import numpy as np
 from hdrqc.kernels.ssim import mean_similarity
 a, b = np.load("planes.npy")

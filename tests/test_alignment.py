@@ -84,7 +84,7 @@ def test_a_shifted_start_time_is_perfect(ref):
 def test_missing_first_frames(ref, encode, missing):
     report = compare(ref, encode(FRAMES[missing:]))
     assert pairs(report) == right(range(missing, 90))
-    assert found(report, "offset").details["frames"] == missing
+    assert found(report, "offset").details["count"] == missing
     assert ids(report) == {"offset", "frames_unmatched"}
     assert report.frames[0].time == pytest.approx(missing / 30, abs=1e-3)
     assert report.passed
@@ -104,7 +104,7 @@ def test_extra_first_frames(ref, encode, extra, count):
     assert pairs(report)[-89:] == [(k, k + count) for k in range(1, 90)]
     if extra[0] is not FRAMES[0]:
         assert len(report.frames) == 90
-        assert found(report, "offset").details["frames"] == -count
+        assert found(report, "offset").details["count"] == -count
 
 
 def test_an_offset_behind_a_black_lead_in(encode):

@@ -202,7 +202,7 @@ def test_the_page_of_tune_lists_its_settings(browser, program):
     chosen = TuneSettings(target="pq_psnr>=30", cache="none", arguments="-preset ultrafast")
     tuner = Tuner(write("source.mkv", scene(4)), chosen, Settings(hlg_peak=600), InputOptions())
     *_, result = tuner.run()
-    page_text = tuning_page(result.to_dict(), result.script, tuner.metrics, tuner.describe())
+    page_text = tuning_page(result.to_dict(), result.script, tuner.metrics)
     Path("page.html").write_text(page_text, "utf-8")
     with opened(browser, "page.html") as page:
         keys, values = (page.locator(f".settings {tag}").all_text_contents() for tag in ("dt", "dd"))

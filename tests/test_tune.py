@@ -227,7 +227,7 @@ def test_per_shot_gives_one_file_with_every_frame_in_its_place(any_ffmpeg, encod
         encoder=encoder,
         arguments=preset,
     )
-    assert [(shot.first_frame, shot.frames) for shot in result.shots] == [(0, 33), (33, 31), (64, 40)]
+    assert [(shot.first_frame, shot.frame_count) for shot in result.shots] == [(0, 33), (33, 31), (64, 40)]
     assert [shot.value - result.value for shot in result.shots] == [3, 0, 3]
     afresh = compare("clip.mkv", f"out.{suffix}", require="pq_psnr>=42", align="timestamp")
     assert ([(frame.ref, frame.dist) for frame in afresh.frames], afresh.passed) == (

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from hdrqc.findings import Finding, counted, finding
+from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import Frame
+from hdrqc.phrases import counted
 
 _MOST_LISTED = 100
 _MOST_STRETCHES = 1000
@@ -84,7 +85,7 @@ class PairingLog:
             f"The inputs start {abs(seconds):.3f} s apart: "
             f"distorted frame {dist.index} shows reference frame {ref.index}."
         )
-        self.first.append(finding("offset", message, frames=len(ref_over) - len(dist_over), seconds=seconds))
+        self.first.append(finding("offset", message, count=len(ref_over) - len(dist_over), seconds=seconds))
         if ref_over:
             message = f"The distorted input lacks the first {counted(len(ref_over))} of the reference."
             details = {"input": "reference", "count": len(ref_over), "time": ref_start.time}

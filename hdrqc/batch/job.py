@@ -1,7 +1,6 @@
 """One job: what a manifest's row asks for, and running it wherever it is sent."""
 
 import io
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.errors import HdrqcError, UsageError, unknown
 from hdrqc.media.location import files_of, located
 from hdrqc.metrics.names import is_model, words_of
+from hdrqc.report.destination import as_json
 from hdrqc.report.json_report import write_json
 from hdrqc.tables import key_of
 from hdrqc.tuning import options as tuning
@@ -29,6 +29,12 @@ _TABLES = {
     "inspect": (*options.CHECKING, *options.INPUT, *options.DISPLAY),
     "tune": tuning.EVERY_OPTION,
 }
+_ROLES = {
+    "compare": [["reference"], ["distorted"]],
+    "inspect": [["input", "distorted", "source", "reference"]],
+    "tune": [["source", "reference", "input"]],
+}
+"""For each input of a command, the columns that may name it."""
 OPTIONS = [option for table in _TABLES.values() for option in table]
 KEYS = {*options.by_key(OPTIONS), *INPUTS, "command", "severity"}
 _GATES = ("require", "target", "output")
@@ -81,21 +87,15 @@ class Job:
         settings, ref, dist = options.combine(self.values)
         settings = replace(settings, threads=settings.threads or threads)
         if self.command == "compare":
-            with Comparison(self.inputs[0], self.inputs[1], settings, ref, dist) as comparison:
-                for _ in comparison:
-                    pass
-                write_json(comparison.report(), text := io.StringIO())
+            report = Comparison(self.inputs[0], self.inputs[1], settings, ref, dist).finish()
+            write_json(report, text := io.StringIO())
             return text.getvalue()
         if self.command == "inspect":
-            with Inspector(self.inputs[0], settings, dist) as inspector:
-                for _picture in inspector:
-                    pass
-                found = inspector.report().to_dict()
-        else:
-            *_events, result = Tuner(self.inputs[0], tuning.TuneSettings.of(self.values), settings, ref).run()
-            assert isinstance(result, Tuning)
-            found = result.to_dict()
-        return json.dumps(found, indent=2, allow_nan=False) + "\n"
+            return as_json(Inspector(self.inputs[0], settings, dist).finish().to_dict())
+        chosen = options.made_from(tuning.TuneSettings, self.values)
+        *_, result = Tuner(self.inputs[0], chosen, settings, ref).run()
+        assert isinstance(result, Tuning)
+        return as_json(result.to_dict())
 
 
 def stamp_of(file: Path) -> tuple[int, ...]:
@@ -106,13 +106,12 @@ def stamp_of(file: Path) -> tuple[int, ...]:
 
 
 def _command_of(texts: Mapping[str, str], values: Mapping[str, Any]) -> str:
-    # A row that merely lacks its reference is a mistake, and no inspection.
-    usual = (
-        "compare" if {"reference", "distorted"} & {*texts} else "tune" if "target" in values else "inspect"
-    )
-    command = texts.get(
-        "command", "tune" if "target" in values and "distorted" not in texts else usual
-    ).lower()
+    if "command" in texts:
+        command = texts["command"].lower()
+    elif "target" in values and "distorted" not in texts:
+        command = "tune"
+    else:  # A row that merely lacks its reference is a mistake, and no inspection.
+        command = "compare" if {"reference", "distorted"} & {*texts} else "inspect"
     if command not in _TABLES:
         raise unknown("command", command, _TABLES)
     return command
@@ -142,16 +141,11 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
             str(Path(one).absolute()) if is_model(one) else one for one in words_of(values["metrics"])
         ]
 
-    roles = {
-        "compare": [["reference"], ["distorted"]],
-        "inspect": [["input", "distorted", "source", "reference"]],
-        "tune": [["source", "reference", "input"]],
-    }
-    inputs = [next((texts[name] for name in names if name in texts), None) for names in roles[command]]
+    inputs = [next((texts[name] for name in names if name in texts), None) for names in _ROLES[command]]
     if None in inputs:
-        raise UsageError(f"{command} needs a file under {roles[command][inputs.index(None)][0]}")
+        raise UsageError(f"{command} needs a file under {_ROLES[command][inputs.index(None)][0]}")
     settings = options.combine(values)[0]
-    Plan.of(
-        with_targets(settings, tuning.TuneSettings.of(values).target)[0] if command == "tune" else settings
-    )
+    if command == "tune":
+        settings, _ = with_targets(settings, options.made_from(tuning.TuneSettings, values).target)
+    Plan.of(settings)
     return Job(command, tuple(located(one, folder) for one in inputs if one), values)

@@ -17,8 +17,8 @@ from hdrqc.errors import HdrqcError, UsageError
 from hdrqc.media.location import display_name, is_url
 from hdrqc.metrics.stats import ANY_STAT
 from hdrqc.report.destination import check_destinations, make_folder, writing
-from hdrqc.report.spreadsheet import pooled_columns, write_rows
-from hdrqc.report.words import tuned_scores
+from hdrqc.report.spreadsheet import pooled_columns, save_rows
+from hdrqc.report.tuning_words import tuned_scores
 from hdrqc.tables import key_of
 
 SUMMARY, REPORTS = "summary.csv", "reports"
@@ -185,5 +185,4 @@ class Batch:
             }
             for one, own in zip(self.entries, cells, strict=True)
         ]
-        with writing(str(self.summary)) as file:
-            write_rows(rows, file)
+        save_rows(rows, str(self.summary))

@@ -5,7 +5,7 @@ import pickle
 import signal
 import sys
 
-from hdrqc.kernels.jit import on_first_compile
+from hdrqc.kernels.jit import announce_compiling
 
 
 def main() -> None:
@@ -13,7 +13,7 @@ def main() -> None:
     os.dup2(2, 1)  # Whatever a library prints must not be taken for an answer.
     # An exception, so that a tuning job removes its files and ends its encoder.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    on_first_compile(lambda notice: print(notice, file=sys.stderr, flush=True))
+    announce_compiling()
     try:
         while True:
             job, threads = pickle.load(sys.stdin.buffer)

@@ -1,7 +1,6 @@
 """The active picture: what is left without letterbox or pillarbox bars."""
 
 from hdrqc.checks.measure import Measurement
-from hdrqc.media.bars import lit_run
 from hdrqc.media.options import Crop
 
 MEMORY_SECONDS = 10
@@ -37,9 +36,8 @@ class ActivePicture:
         return active
 
     def _see(self, picture: Measurement, time: float) -> None:
-        (left, width), (top, height) = (lit_run(lines) for lines in (picture.columns, picture.rows))
-        if width and height:
-            edges = left, top, -left - width, -top - height
+        if lit := picture.lit:
+            edges = lit.x, lit.y, -lit.x - lit.width, -lit.y - lit.height
             self._lit[int(time)] = tuple(map(min, edges, self._lit.get(int(time), edges)))
         while self._lit and (oldest := next(iter(self._lit))) < time - 2 * MEMORY_SECONDS - 2:
             del self._lit[oldest]

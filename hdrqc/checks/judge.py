@@ -41,8 +41,7 @@ class Judge:
         return not has_moved(reference, self._reference_at_freeze[1])
 
     def _repeats(self, reference: Measurement, time: float) -> bool:
-        whole = Crop(reference.columns.size, reference.rows.size, 0, 0)
-        return self._reference_frozen.check(View(reference, time, whole), is_held=False) is not None
+        return self._reference_frozen.check(View(reference, time, reference.whole), is_held=False) is not None
 
     def faults(self, view: View, reference: Measurement | None, is_held: bool) -> list[tuple[Fault, bool]]:
         own = self._of_frame(view)

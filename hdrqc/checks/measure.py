@@ -1,7 +1,7 @@
 """What the checks need to know of one picture. It keeps no state, so any thread may work it out."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import light
 from hdrqc.kernels.fused import Side, scratch_rows
 from hdrqc.kernels.survey import COLUMNS, LIGHT, SHARES, Bounds, Traces, survey_rows
+from hdrqc.media.bars import lit_run
 from hdrqc.media.frame import Frame
 from hdrqc.media.metadata import Metadata
+from hdrqc.media.options import Crop
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.conversion import side_of
 from hdrqc.metrics.display import Display
@@ -55,6 +57,16 @@ class Measurement:
     """The mean luma signal of each line."""
     stride: int
     """Shares and columns come from every so many rows."""
+
+    @property
+    def whole(self) -> Crop:
+        return Crop(self.columns.size, self.rows.size, 0, 0)
+
+    @cached_property
+    def lit(self) -> Crop | None:
+        """The part that is not black bars, if any is."""
+        (left, width), (top, height) = lit_run(self.columns), lit_run(self.rows)
+        return Crop(width, height, left, top) if width and height else None
 
 
 @lru_cache(maxsize=32)

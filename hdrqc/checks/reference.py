@@ -10,8 +10,6 @@ from hdrqc.checks.fault import View
 from hdrqc.checks.light import check_plausible_light
 from hdrqc.checks.measure import Measurement, Survey
 from hdrqc.checks.profile import Profile
-from hdrqc.media.bars import lit_run
-from hdrqc.media.options import Crop
 
 
 def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tuple[bool, bool, bool]:
@@ -38,11 +36,10 @@ def _is_in_doubt(own: Measurement, rough: Measurement, profile: Profile) -> bool
 
 
 def _may_have_faulty_shares(own: Measurement, profile: Profile) -> bool:
-    (left, width), (top, height) = lit_run(own.columns), lit_run(own.rows)
-    if not (width and height) or is_black(View(own, 0, Crop(own.columns.size, own.rows.size, 0, 0)), profile):
+    if not own.lit or is_black(View(own, 0, own.whole), profile):
         return True
     # The active picture holds at least what is lit now, so it can fare no worse than this.
-    lit = View(own, 0, Crop(width, height, left, top))
+    lit = View(own, 0, own.lit)
     return any(check_colours(lit, profile)) or any(check_plausible_light(lit, profile))
 
 

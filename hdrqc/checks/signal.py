@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from hdrqc.checks.fault import Fault, View
 from hdrqc.checks.profile import Profile
-from hdrqc.findings import Finding, finding, input_named
+from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import Frame
 from hdrqc.media.signal import SPELLINGS
+from hdrqc.phrases import input_named
 
 _MOST_LISTED = 20
 

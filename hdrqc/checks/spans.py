@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from hdrqc.checks.fault import Fault, View
 from hdrqc.checks.frozen import REFRESH_SECONDS
-from hdrqc.findings import Finding, clock, finding, input_named
+from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import TIME_SLACK
+from hdrqc.phrases import clock, input_named
 
 _METADATA_SECONDS = 2.0
 """Metadata may first come with a later keyframe."""

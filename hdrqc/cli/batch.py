@@ -10,7 +10,7 @@ from pathlib import Path
 from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.errors import UsageError
-from hdrqc.findings import counted
+from hdrqc.phrases import counted
 from hdrqc.report.destination import save_text, takes_stdout
 from hdrqc.tuning import options as tuning
 

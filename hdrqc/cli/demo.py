@@ -11,7 +11,7 @@ from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import show
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, cause_of
 from hdrqc.report.destination import make_folder
 from hdrqc.threads import spawn
 
@@ -89,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
                 master, encode = (clip.replace(arguments.keep / clip.name) for clip in clips)
                 clips = master, encode
         except OSError as error:
-            raise UsageError(f"{arguments.keep or scratch}: {str(error.strerror).lower()}") from None
+            raise UsageError(f"{arguments.keep or scratch}: {cause_of(error)}") from None
         report = run_with_progress(lambda: Comparison(*clips, settings, ref, dist))
     show(report)
 

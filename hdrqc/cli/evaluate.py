@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.options import Option
-from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout, writing
-from hdrqc.report.spreadsheet import write_rows
+from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout
+from hdrqc.report.spreadsheet import save_rows
 from hdrqc.study.options import EVALUATING, OPINIONS, StudySettings
 
 NAME = "evaluate"
@@ -44,13 +45,13 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.study.evaluation import evaluate
 
     values = checked_values(arguments, (*OPINIONS, *EVALUATING, *_REPORTS), ("json", "html", "csv"))
-    evaluation, paths = evaluate(arguments.table, StudySettings.of(values)), flags.paths_of(values, _REPORTS)
+    evaluation = evaluate(arguments.table, options.made_from(StudySettings, values))
+    paths = flags.paths_of(values, _REPORTS)
     report, subjects = evaluation.to_dict(), evaluation.subjects
     print_evaluation(report, Console(stderr=takes_stdout(paths.values())), Console(stderr=True))
     save_json(report, paths.get("json"))
     if "csv" in paths:
-        with writing(paths["csv"]) as file:
-            write_rows(evaluation.opinion_rows(), file)
+        save_rows(evaluation.opinion_rows(), paths["csv"])
     if "html" in paths:
         from hdrqc.report.html.evaluation import evaluation_page
 

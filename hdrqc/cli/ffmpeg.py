@@ -8,7 +8,7 @@ import sys
 import time
 from typing import TYPE_CHECKING, NoReturn
 
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, cause_of
 from hdrqc.filter.graph import mentions_hdrqc
 from hdrqc.media.command import Command
 from hdrqc.media.ffmpeg import find_ffmpeg
@@ -48,7 +48,7 @@ def _become(ffmpeg: str, arguments: list[str]) -> NoReturn:
     try:
         os.execv(ffmpeg, [ffmpeg, *arguments])
     except OSError as error:
-        raise UsageError(f"{ffmpeg} cannot be run: {str(error.strerror).lower()}") from None
+        raise UsageError(f"{ffmpeg} cannot be run: {cause_of(error)}") from None
 
 
 def _forward_signals(process: "Popen[bytes]", *, shares_terminal: bool) -> None:
@@ -77,17 +77,15 @@ def run(arguments: list[str]) -> int:
     if arguments[0] == "--config" and len(arguments) > 1:
         _, config, *arguments = arguments
     command, ffmpeg = Command(arguments), find_ffmpeg()
-    if not any(
-        mentions_hdrqc(one.text) for one in command.options if one.is_complex_graph or one.is_simple_graph
-    ):
+    if not any(mentions_hdrqc(one.text) for one in command.options if one.is_graph):
         _become(ffmpeg, arguments)
 
-    from hdrqc.cli.progress import announce_compiling
     from hdrqc.cli.results import save_and_show
     from hdrqc.export.log import log_to_stderr
     from hdrqc.filter.plumbing import reuse_memory
     from hdrqc.filter.process import Running
     from hdrqc.filter.rewrite import Rewriting
+    from hdrqc.kernels.jit import announce_compiling
     from hdrqc.report.formats import save
 
     rewriting = Rewriting(command, ffmpeg, config)

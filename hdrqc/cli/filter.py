@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.cli.progress import announce_compiling
 from hdrqc.cli.results import save_and_show
 from hdrqc.errors import UsageError
 from hdrqc.filter.tee import Tee
@@ -46,6 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.filter.options import FilterOptions
     from hdrqc.filter.plumbing import reuse_memory, widen
     from hdrqc.filter.session import run_session
+    from hdrqc.kernels.jit import announce_compiling
     from hdrqc.media.location import Pipe, files_of
 
     chosen = FilterOptions.of(*flags.layers(arguments, (*flags.COMPARING, *options.GAUGES)))

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not (output := values.get("output", "")).lower().endswith(".json"):
         raise UsageError("give --output NAME.json; the model will go by that name")
     reading = {key: values[key] for key in options.by_key(READING) if key in values}
-    model = fit(arguments.kind, arguments.table, StudySettings.of(values), reading)
+    model = fit(arguments.kind, arguments.table, options.made_from(StudySettings, values), reading)
     out = Console(stderr=takes_stdout([values.get("json", "")]))
     print_training(model, out, Console(stderr=True))
     lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in model.items()]

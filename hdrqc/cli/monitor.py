@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hdrqc.errors import HdrqcError
-from hdrqc.findings import counted
+from hdrqc.phrases import counted
 from hdrqc.threads import spawn
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None]
     monitor = None
     try:
         from hdrqc.export.log import log, log_to_stderr
-        from hdrqc.kernels.jit import on_first_compile
+        from hdrqc.kernels.jit import announce_compiling
         from hdrqc.monitor.service import Monitor
 
         def reload(running: Monitor) -> None:
@@ -67,7 +67,7 @@ def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None]
 
         config = load()
         log_to_stderr()
-        on_first_compile(lambda notice: log("info", "compiling", notice))
+        announce_compiling(lambda notice: log("info", "compiling", notice))
         monitor = Monitor(config)
         work: Future[None] = spawn("start", lambda: start(monitor))
         while True:

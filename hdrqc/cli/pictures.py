@@ -11,7 +11,7 @@ from hdrqc.engine.result import Report
 from hdrqc.engine.scorer import FrameScores, Job
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import UsageError
-from hdrqc.findings import counted
+from hdrqc.phrases import counted
 from hdrqc.report.destination import save_text
 
 _USUAL_MOMENTS = 3

@@ -1,37 +1,22 @@
 """Running through a video while showing how far it has come."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import wait
-from contextlib import AbstractContextManager
-from typing import Protocol, TypeVar
 
+from hdrqc.engine.run import Result, Run
 from hdrqc.threads import spawn, work_in_background
 
-Result = TypeVar("Result", covariant=True)
 _REFRESH_SECONDS = 0.2
 
 
-class Run(Protocol[Result]):
-    """A comparison or an inspection."""
-
-    @property
-    def expected_frames(self) -> int | None: ...
-    def __iter__(self) -> Iterator[object]: ...
-    def report(self) -> Result: ...
-
-
-def announce_compiling() -> None:
-    from hdrqc.kernels.jit import on_first_compile
-
-    on_first_compile(lambda notice: print(notice, file=sys.stderr, flush=True))
-
-
-def run_with_progress(start: Callable[[], AbstractContextManager[Run[Result]]]) -> Result:
+def run_with_progress(start: Callable[[], Run[Result]]) -> Result:
     """The work runs in another thread, so that this one is always free to answer Ctrl-C."""
     done, total = 0, None
 
     def work() -> Result:
+        from hdrqc.kernels.jit import announce_compiling
+
         nonlocal done, total
         announce_compiling()
         work_in_background()

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.tune import add_source_arguments, checked_layers
-from hdrqc.findings import kilobits
 from hdrqc.options import Option, parse_number
-from hdrqc.report.destination import save_json, save_text, takes_stdout, writing
-from hdrqc.report.spreadsheet import write_rows
+from hdrqc.phrases import kilobits
+from hdrqc.report.destination import save_json, save_text, takes_stdout
+from hdrqc.report.spreadsheet import save_rows
 from hdrqc.tuning import options as tuning
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def _show(result: "Sweep", *, to_stderr: bool) -> None:
     from rich.console import Console
 
     from hdrqc.report.terminal import print_rows
-    from hdrqc.report.words import ABOUT_BD_RATE, sweep_rows
+    from hdrqc.report.tuning_words import ABOUT_BD_RATE, sweep_rows
 
     console = Console(stderr=to_stderr)
     print_rows(sweep_rows(result.to_dict()), console)
@@ -69,25 +69,14 @@ def _show(result: "Sweep", *, to_stderr: bool) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from hdrqc.tuning.sweep import Point, Sweep, sweep
 
-    table = (
-        *_SWEEPING,
-        *tuning.PROBING,
-        tuning.ARGUMENTS,
-        *tuning.SCORING,
-        *tuning.SOURCE,
-        *options.DISPLAY,
-        *_REPORTS,
-    )
+    table = (*_SWEEPING, *tuning.SHARED_BY_SWEEP, *_REPORTS)
     config, given = checked_layers(arguments, table, ("json", "csv", "html"))
     settings, source, _ = options.combine(config, given)
     values = config | given
-    labels, points = (
-        values.pop("encoder", ["libx265"]),
-        sorted({one for part in values.get("values", []) for one in part}),
-    )
-    with closing(
-        sweep(arguments.source, labels, points, tuning.TuneSettings.of(values), settings, source)
-    ) as events:
+    labels = values.pop("encoder", ["libx265"])
+    points = sorted({one for part in values.get("values", []) for one in part})
+    chosen = options.made_from(tuning.TuneSettings, values)
+    with closing(sweep(arguments.source, labels, points, chosen, settings, source)) as events:
         for event in events:
             if isinstance(event, Point):
                 print(
@@ -97,8 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
     _show(event, to_stderr=takes_stdout(flags.paths_of(values, _REPORTS).values()))
     save_json(event.to_dict(), values.get("json"))
     if "csv" in values:
-        with writing(values["csv"]) as file:
-            write_rows(event.rows(), file)
+        save_rows(event.rows(), values["csv"])
     if "html" in values:
         from hdrqc.report.html.curves import sweep_page
 

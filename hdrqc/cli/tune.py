@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.cli.progress import announce_compiling
-from hdrqc.findings import kilobits
 from hdrqc.options import Option
+from hdrqc.phrases import kilobits
 from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout
 from hdrqc.tuning import options as tuning
 
@@ -57,6 +56,7 @@ def checked_layers(
     arguments: argparse.Namespace, table: Iterable[Option], outputs: Iterable[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The config's options and the flags', once it is known that no output would do harm."""
+    from hdrqc.kernels.jit import announce_compiling
     from hdrqc.media.location import files_of
 
     config, given = flags.layers(arguments, table)
@@ -88,7 +88,7 @@ def _show(result: "Tuning", targets: Iterable["Requirement"], *, to_stderr: bool
     from rich.console import Console
 
     from hdrqc.report.terminal import print_findings, print_verdict
-    from hdrqc.report.words import tuned_setting
+    from hdrqc.report.tuning_words import tuned_setting
 
     out = Console(stderr=to_stderr)
     print_findings(result.findings, Console(stderr=True), Console(stderr=True))
@@ -108,8 +108,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     config, given = checked_layers(arguments, (*tuning.EVERY_OPTION, *_REPORTS), ("json", "html", "output"))
     settings, source, _ = options.combine(config, given)
-    chosen, paths = tuning.TuneSettings.of(config | given), flags.paths_of(config | given, _REPORTS)
-    tuner = Tuner(arguments.source, chosen, settings, source)
+    paths = flags.paths_of(config | given, _REPORTS)
+    tuner = Tuner(arguments.source, options.made_from(tuning.TuneSettings, config | given), settings, source)
     with closing(tuner.run()) as events:
         for event in events:
             if isinstance(event, Probe):
@@ -120,9 +120,7 @@ def run(arguments: argparse.Namespace) -> int:
         if "html" in paths:
             from hdrqc.report.html.curves import tuning_page
 
-            save_text(
-                tuning_page(event.to_dict(), event.script, tuner.metrics, tuner.describe()), paths["html"]
-            )
+            save_text(tuning_page(event.to_dict(), event.script, tuner.metrics), paths["html"])
     finally:
         _show(event, tuner.targets, to_stderr=takes_stdout(paths.values()))
     return 0 if event.passed else 1

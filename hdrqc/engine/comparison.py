@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
-from typing import Self
 
 from hdrqc.align.aligner import Aligner
 from hdrqc.checks.checker import Checker, Seen
@@ -16,19 +15,21 @@ from hdrqc.engine.opening import Input, open_both
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.pooling import ScoreTable
 from hdrqc.engine.result import Report
+from hdrqc.engine.run import Run
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, Job, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.settings import Settings
-from hdrqc.findings import Finding, Severity, counted, finding
+from hdrqc.findings import Finding, Severity, finding
 from hdrqc.media.fit import Fit
 from hdrqc.media.frame import TIME_SLACK, burst_of
 from hdrqc.media.options import InputOptions
 from hdrqc.media.video import WholeVideo
+from hdrqc.phrases import counted
 from hdrqc.threads import map_in_order
 
 
-class Comparison:
+class Comparison(Run[Report]):
     """Iterate over it for each frame's scores as they come; `report` pools those so far.
 
     Use it in a `with` block, or `close` it, if you may stop early.
@@ -70,7 +71,6 @@ class Comparison:
 
     @property
     def expected_frames(self) -> int | None:
-        """About how many frames will be scored, if that can be known."""
         return self._plan.expected_frames(self._sources[1].rate, [one.seconds_left for one in self._sources])
 
     @property
@@ -239,9 +239,3 @@ class Comparison:
     def close(self) -> None:
         self._scores.close()
         self._release()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Generator, Iterator
 from itertools import islice
 from statistics import fmean
-from typing import Any, Self
+from typing import Any
 
 from hdrqc.checks.active import ActivePicture
 from hdrqc.checks.black import is_black
@@ -16,6 +16,7 @@ from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.opening import Input, open_input
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Inspection
+from hdrqc.engine.run import Run
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.trail import Trail
@@ -24,10 +25,14 @@ from hdrqc.media.options import InputOptions
 from hdrqc.media.source import Reading
 from hdrqc.media.video import WholeVideo
 from hdrqc.metrics.conversion import light_of
+from hdrqc.metrics.display import Display
 from hdrqc.threads import map_in_order
 
+_SETTINGS = {*Display.__annotations__, "profile", "severity", "frames", "duration", "threads", "film_grain"}
+"""Those that apply without a reference."""
 
-class Inspector:
+
+class Inspector(Run[Inspection]):
     """Iterate over it to check each frame; `report` sums up those so far. Use it in a `with` block."""
 
     def __init__(
@@ -107,6 +112,7 @@ class Inspector:
         findings = self._video.findings(plan.settings.film_grain, math.inf if self._is_whole else self._time)
         return Inspection(
             input=self._video.describe(),
+            settings={key: value for key, value in plan.describe().items() if key in _SETTINGS},
             profile=plan.profile.name,
             frame_count=self._count,
             seconds=round(self._time - self._video.first.time + 1 / self._source.rate, 6),
@@ -119,9 +125,6 @@ class Inspector:
             trail=self._trail,
         )
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._running.close()
         self._source.close()

@@ -74,6 +74,7 @@ class Inspection:
     """What the checks found in one video."""
 
     input: Mapping[str, Any]
+    settings: Mapping[str, Any]
     profile: str | None
     frame_count: int
     seconds: float

@@ -13,7 +13,7 @@ from contextlib import suppress
 from prometheus_client import generate_latest
 from prometheus_client.registry import Collector
 
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, cause_of
 from hdrqc.export import front
 from hdrqc.export.board import snapshot
 from hdrqc.export.gauges import Status, registry_of
@@ -38,7 +38,7 @@ class Server:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             self._listener = socket.create_server(address, family=family, dualstack_ipv6=host == "::")
         except (OSError, ValueError) as error:
-            cause = str(getattr(error, "strerror", error)).partition(" (")[0].lower()
+            cause = cause_of(error).partition(" (")[0]
             raise UsageError(f"cannot listen on {host}:{port}: {cause}") from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._listener.getsockname()[1]}/metrics"
         self._stopped = threading.Event()

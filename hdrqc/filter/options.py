@@ -86,9 +86,13 @@ def check_one_input(values: Mapping[str, Any]) -> None:
         )
 
 
+def _own_key(key: str) -> str:
+    return _ALIASES.get(key, key).replace("-", "_")
+
+
 def parse_option(key: str, text: str, table: Iterable[Option], *, models: bool = False) -> tuple[str, Any]:
     """The option's own key, and its value. With `models`, a rule may name a metric that is not known yet."""
-    known, key = options.by_key(table), _ALIASES.get(key, key).replace("-", "_")
+    known, key = options.by_key(table), _own_key(key)
     if key in ("shortest", "repeatlast", "eof_action"):
         raise UsageError(f"hdrqc needs no {key}: it never repeats a frame, and reports those left over")
     if key not in known:
@@ -121,7 +125,7 @@ def read_arguments(whole: str, arguments: Token, table: Iterable[Option]) -> dic
     values: dict[str, Any] = {}
     previous, models = "", bool(re.search(r"metrics=[^=]*\.json|config=", arguments.text, re.I))
     for word, text in _with_bare_colons(split_options(whole, arguments)):
-        is_known = _ALIASES.get(word.text, word.text).replace("-", "_") in options.by_key(table)
+        is_known = _own_key(word.text) in options.by_key(table)
         try:
             if text is None and not is_known:
                 hint = (

@@ -95,7 +95,7 @@ class Receiver:
         sides = zip(instance.names, (instance.options.dist, instance.options.ref), strict=False)
         self.junction = Junction("ffmpeg", list(sides), one_producer=True)
         self.has_ended = False
-        self.done = spawn("receive", self._receive)
+        spawn("receive", self._receive)
 
     def _receive(self) -> None:
         failure: Exception | None = InputError("FFmpeg", _NOTHING_CAME)

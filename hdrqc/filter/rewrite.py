@@ -74,7 +74,7 @@ class Rewriting:
     def _check_as_written(self) -> None:
         """So that a mistake is shown in the user's own text."""
         for option in self._command.options:
-            if (option.is_complex_graph or option.is_simple_graph) and mentions_hdrqc(option.text):
+            if option.is_graph and mentions_hdrqc(option.text):
                 graph = Graph(option.text)
                 for one in graph.ours:
                     read_arguments(graph.text, one.arguments, OF_FFMPEG)

@@ -23,7 +23,7 @@ class Showinfo:
         self._in_profile_5: set[str] = set()
         self._has_ended = False
         os.set_blocking(pipe, False)
-        self.done = spawn("report", self._follow)
+        spawn("report", self._follow)
 
     @staticmethod
     def variable(pipe: int) -> dict[str, str]:

@@ -5,7 +5,7 @@ import os
 import select
 import threading
 
-from hdrqc.errors import HdrqcError
+from hdrqc.errors import HdrqcError, cause_of
 
 _CHUNK = 1 << 20
 
@@ -27,7 +27,7 @@ class Tee(io.RawIOBase):
                 data = os.read(self._source, size)
                 self._write(memoryview(data))
             except OSError as error:
-                cause = HdrqcError(f"the video cannot be passed on: {str(error.strerror).lower()}")
+                cause = HdrqcError(f"the video cannot be passed on: {cause_of(error)}")
                 data, self.failure = b"", error if isinstance(error, BrokenPipeError) else cause
             if not data:
                 self._end()

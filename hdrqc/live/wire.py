@@ -15,7 +15,7 @@ import av
 import ffmpeg
 
 from hdrqc.errors import InputError
-from hdrqc.media.demuxer import cause_of
+from hdrqc.media.demuxer import why_unread
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.media.location import Location
 
@@ -34,7 +34,7 @@ def _received(location: Location, timeout: float) -> Generator[bytes]:
                 if packet.size:
                     yield bytes(packet)
     except av.FFmpegError as error:
-        raise InputError(location.name, cause_of(error)) from None
+        raise InputError(location.name, why_unread(error)) from None
 
 
 def _relayed(location: Location, timeout: float) -> Generator[bytes]:

@@ -51,6 +51,10 @@ class Option:
         return self.name in _SIMPLE
 
     @property
+    def is_graph(self) -> bool:
+        return self.is_complex_graph or self.is_simple_graph
+
+    @property
     def script(self) -> Path | None:
         """The file that holds the value, if one does."""
         return (

@@ -111,6 +111,7 @@ class Decoder:
         mark = start
         keyframes: dict[int | None, int] = {}
         early: list[int] | None = []
+        first_pts = 0
         opens_whole, has_failed = not start and self._info.format.startswith(_STORED), False
         for serial, packet in _then_flush(packets):
             if packet is not None:
@@ -130,7 +131,7 @@ class Decoder:
                 if start and not self.damage.frames and frame.pts != start.pts:
                     continue
                 if not self.damage.frames:
-                    self._first_pts = frame.pts
+                    first_pts = frame.pts or 0
                     if opens_whole and has_failed and early and frame.pts != early[0]:
                         self._note_damage(0.0)
                 self.damage.frames += 1
@@ -143,7 +144,7 @@ class Decoder:
                 index += 1
             if early is not None and (self.damage.frames > 32 or (packet is None and self.damage.frames)):
                 # Nor are the pictures that lead an open GOP expected: they refer to what came before.
-                self.damage.packets -= sum(pts < (self._first_pts or 0) for pts in early)
+                self.damage.packets -= sum(pts < first_pts for pts in early)
                 early = None
 
     def _decode(self, packet: Packet | None) -> tuple[list[av.VideoFrame], bool]:

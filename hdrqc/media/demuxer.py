@@ -9,7 +9,7 @@ from typing import Any
 import av
 from av.container import InputContainer
 
-from hdrqc.errors import InputError
+from hdrqc.errors import InputError, cause_of
 from hdrqc.media.frame import Mark
 from hdrqc.media.location import Location
 from hdrqc.media.mapped import mapped_packets
@@ -21,12 +21,8 @@ _ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "prores", "dnxhd", "ffv1", "jpeg20
 _TS_PACKET_SIZES = (188, 192, 204)
 
 
-def cause_of(error: av.FFmpegError) -> str:
-    """FFmpeg's reason, without the URL that PyAV adds to it, which may hold a secret."""
-    if isinstance(error, av.error.ExitError):
-        return "no data arrived in time"
-    reason = str(error.strerror)
-    return reason[:1].lower() + reason[1:]
+def why_unread(error: av.FFmpegError) -> str:
+    return "no data arrived in time" if isinstance(error, av.error.ExitError) else cause_of(error)
 
 
 def _open(location: Location, timeout: float) -> InputContainer:
@@ -48,7 +44,7 @@ def _open(location: Location, timeout: float) -> InputContainer:
         cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
         raise InputError(location.name, cause) from None
     except av.FFmpegError as error:
-        raise InputError(location.name, f"it cannot be opened: {cause_of(error)}") from None
+        raise InputError(location.name, f"it cannot be opened: {why_unread(error)}") from None
     assert isinstance(container, InputContainer)
     return container
 
@@ -113,7 +109,7 @@ class Demuxer:
             self.shortfall = "its streams changed"
         except av.FFmpegError as error:
             if not (self.location.is_live and isinstance(error, av.error.ExitError)):
-                self.shortfall = f"reading stopped: {cause_of(error)}"
+                self.shortfall = f"reading stopped: {why_unread(error)}"
         else:
             self.shortfall = self._missing_end(serial, end, end_byte)
 

@@ -1,11 +1,12 @@
 """Making two videos comparable when their sizes or shapes differ. Nothing is ever stretched."""
 
 from hdrqc.errors import InputError
-from hdrqc.findings import Finding, counted, finding
+from hdrqc.findings import Finding, finding
 from hdrqc.media.bars import crops_that_fit
 from hdrqc.media.frame import Frame, Picture
 from hdrqc.media.options import Crop
 from hdrqc.media.video import Video
+from hdrqc.phrases import counted
 
 
 def _same_shape(a: Picture, b: Picture) -> bool:
@@ -24,6 +25,10 @@ def can_resize(a: Picture, b: Picture) -> bool:
     return _same_shape(a, b) or (is_scaled and abs(a.aspect / b.aspect - 1) <= 0.01)
 
 
+def _are_shown_unlike(a: Picture, b: Picture) -> bool:
+    return bool(a.sample_aspect and b.sample_aspect) and abs(a.aspect / b.aspect - 1) > 0.01
+
+
 def _size(picture: Picture) -> str:
     return f"{picture.width}x{picture.height}"
 
@@ -40,13 +45,12 @@ class Fit:
         ref, dist = reference.first.picture, distorted.first.picture
         if not _same_shape(ref, dist):
             self._crop(reference, distorted, known)
-        elif ref.sample_aspect and dist.sample_aspect and ref.size == dist.size:  # noqa: SIM102
-            if abs(ref.aspect / dist.aspect - 1) > 0.01:
-                message = (
-                    f"The inputs are both {_size(ref)} and were compared pixel for pixel, but are tagged "
-                    f"to be shown at {ref.aspect:.2f}:1 and {dist.aspect:.2f}:1."
-                )
-                self._findings.append(finding("aspect_differs", message))
+        elif ref.size == dist.size and _are_shown_unlike(ref, dist):
+            message = (
+                f"The inputs are both {_size(ref)} and were compared pixel for pixel, but are tagged "
+                f"to be shown at {ref.aspect:.2f}:1 and {dist.aspect:.2f}:1."
+            )
+            self._findings.append(finding("aspect_differs", message))
         self._sizes = reference.first.picture.size, distorted.first.picture.size
 
     def _crop(self, reference: Video, distorted: Video, known: dict[str, Crop] | None) -> None:

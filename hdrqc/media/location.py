@@ -14,7 +14,7 @@ from typing import Protocol
 
 import av
 
-from hdrqc.errors import InputError
+from hdrqc.errors import InputError, cause_of
 from hdrqc.media.mapped import frame_bytes
 from hdrqc.media.options import InputOptions, parse_size
 from hdrqc.media.pixels import check_size
@@ -200,7 +200,7 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
     except FileNotFoundError:
         return _image_sequence(name, path)
     except (OSError, ValueError) as error:
-        raise InputError(name, (getattr(error, "strerror", None) or str(error)).lower()) from None
+        raise InputError(name, cause_of(error)) from None
     if not head:
         raise InputError(name, "it is empty")
 

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from hdrqc.color.primaries import Chromaticities
@@ -51,7 +52,8 @@ class Metadata(NamedTuple):
         return self._asdict() | {"mastering_display": display, "content_light": light and light._asdict()}
 
 
-def _mastering(data: memoryview) -> Mastering | None:
+@lru_cache(maxsize=64)  # Many streams repeat it with every frame.
+def _mastering(data: bytes) -> Mastering | None:
     # FFmpeg's two "has" flags are left unread: it clears them for the invalid values that we report.
     numbers = struct.unpack_from("20i", data)
     return mastering_of([n / d if d else 0.0 for n, d in zip(numbers[::2], numbers[1::2], strict=True)])
@@ -71,7 +73,7 @@ def mastering_of(numbers: Sequence[float]) -> Mastering | None:
 
 def _value(kind: str, data: memoryview) -> Any:
     if kind == "mastering_display":
-        return _mastering(data)
+        return _mastering(bytes(data))
     return ContentLight(*struct.unpack_from("2I", data)) if kind == "content_light" else True
 
 

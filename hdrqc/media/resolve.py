@@ -1,11 +1,12 @@
 """Settling a signal from flags, tags, the other input and defaults, in that order."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from hdrqc.errors import InputError
-from hdrqc.findings import Finding, finding, input_named
+from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import Decoded
 from hdrqc.media.signal import SPELLINGS, Signal, Stated, Tags
+from hdrqc.phrases import input_named
 
 _SDR_TAGS = {"bt709", "bt601", "smpte170m", "bt470bg", "bt470m"}
 _OTHER_INPUT = "other input"
@@ -21,8 +22,7 @@ ORIGIN_PHRASES = {
 }
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(NamedTuple):
     """What is known of one input before anything is assumed."""
 
     name: str

@@ -56,6 +56,8 @@ _MATRICES = {
 _RANGES = {1: "narrow", 2: "full"}
 _SITINGS = dict(enumerate(SITING_OFFSETS, start=1))
 UNSPECIFIED = 2
+_COLOUR_FIELDS_FROM = 280
+"""The offset of `color_range` in the AVFrame of FFmpeg 8, on 64-bit machines."""
 
 DOLBY_VISION_REFUSAL = (
     "Dolby Vision profile 5 cannot be scored: its base layer is Dolby's IPT, not a PQ or HLG picture"
@@ -97,10 +99,6 @@ def _hidden_chroma_location(frame: av.VideoFrame) -> int:
     return int(struct.unpack_from("i", fields, fields.index(colour, _COLOUR_FIELDS_FROM) + len(colour))[0])
 
 
-_COLOUR_FIELDS_FROM = 280
-"""The offset of `color_range` in the AVFrame of FFmpeg 8, on 64-bit machines."""
-
-
 def _without_icc_profile(frame: av.VideoFrame) -> av.VideoFrame:
     """PyAV frees the name of a PNG's profile twice, and crashes, once any side data has been looked at."""
     graph = av.filter.Graph()
@@ -117,7 +115,7 @@ def _without_icc_profile(frame: av.VideoFrame) -> av.VideoFrame:
 def side_data_of(frame: av.VideoFrame) -> Mapping[str, memoryview]:
     if frame.format.name.startswith(("rgb", "gray", "ya", "pal", "mono")):  # All that a PNG decodes to.
         frame = _without_icc_profile(frame)
-    return {kind.name: memoryview(frame.side_data[kind]) for kind in frame.side_data}
+    return {kind.name: memoryview(data) for kind, data in frame.side_data.items()}
 
 
 def has_hdr10_metadata(side_data: Mapping[str, memoryview]) -> bool:

@@ -1,16 +1,17 @@
 """A source as it is shown: its signal settled, its pictures cropped and upright."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
-from hdrqc.findings import Finding, finding, input_named
+from hdrqc.findings import Finding, finding
 from hdrqc.media import geometry
 from hdrqc.media.frame import Decoded, Frame, Mark, Picture
 from hdrqc.media.options import Crop, parse_crop
 from hdrqc.media.resolve import Evidence, resolve, signal_findings
 from hdrqc.media.signal import Signal
 from hdrqc.media.source import Frames, WholeFrames
+from hdrqc.phrases import input_named
 
 
 def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Crop:
@@ -51,7 +52,7 @@ class Video:
     def _signal_of(self, decoded: Decoded) -> Signal:
         # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
         tags = decoded.tags._replace(hdr10_metadata=self._evidence.tags.hdr10_metadata)
-        evidence = replace(Evidence.of(self.source.name, self.source.options.stated, decoded), tags=tags)
+        evidence = Evidence.of(self.source.name, self._evidence.flags, decoded)._replace(tags=tags)
         if evidence not in self._signals:
             self._signals[evidence] = resolve(evidence, self._other)
         self._latest = evidence

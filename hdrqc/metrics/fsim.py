@@ -4,10 +4,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.metrics.filters import reduced, scharr_magnitude, similarity
+from hdrqc.metrics.filters import Array, reduced, scharr_magnitude, similarity
 from hdrqc.metrics.metric import Kernel
 
 WAVELENGTHS = (6, 12, 24, 48)
@@ -34,7 +33,7 @@ def _filter_bank(height: int, width: int) -> tuple[Floats32, Floats]:
     return np.array(filters), np.array(gains)
 
 
-def _at_one_orientation(filtered: NDArray[np.complex64], gain: float) -> tuple[Floats32, Floats32]:
+def _at_one_orientation(filtered: Array, gain: float) -> tuple[Floats32, Floats32]:
     """The energy above the noise, and the amplitude. It overwrites the spectra of the scales."""
     responses = np.fft.ifftn(filtered, axes=(1, 2), out=filtered)
     magnitudes, total = abs(responses), responses.sum(axis=0)

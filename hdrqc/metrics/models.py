@@ -13,7 +13,7 @@ import numpy as np
 from hdrqc.color import tpt
 from hdrqc.color.arrays import Floats
 from hdrqc.config import decoded
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, cause_of
 from hdrqc.metrics import planes, psnr
 from hdrqc.metrics.metric import Fusion, Metric
 from hdrqc.metrics.pair import Pair
@@ -150,7 +150,7 @@ def load_model(path: str, find: Callable[[str], tuple[Metric, str, str]]) -> Met
             raise UsageError(f"a model may hold at most {MOST_BYTES >> 20} MB")
         made = metric_of(json.loads(decoded("the model", data)), find)
     except OSError as error:
-        raise UsageError(f"{path}: {str(error.strerror).lower()}") from None
+        raise UsageError(f"{path}: {cause_of(error)}") from None
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-from hdrqc.errors import UsageError
+from hdrqc.errors import UsageError, cause_of
 
 
 def _is_device(path: Path) -> bool:
@@ -42,7 +42,7 @@ def check_destinations(destinations: Iterable[str], inputs: Iterable[Path], what
                     f"{name}: its folder {'is not writable' if folder.is_dir() else 'does not exist'}"
                 )
         except OSError as error:
-            raise UsageError(f"{name}: {str(error.strerror).lower()}") from None
+            raise UsageError(f"{name}: {cause_of(error)}") from None
 
 
 def takes_stdout(destinations: Iterable[str]) -> bool:
@@ -58,7 +58,7 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        cause = "it is a file, and not a folder" if folder.is_file() else str(error.strerror).lower()
+        cause = "it is a file, and not a folder" if folder.is_file() else cause_of(error)
         raise UsageError(f"{folder}: {cause}") from None
     if not os.access(folder, os.W_OK):
         raise UsageError(f"{folder}: the folder is not writable")
@@ -92,7 +92,7 @@ def writing(name: str) -> Iterator[TextIO]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise UsageError(f"{name}: the report cannot be written: {str(error.strerror).lower()}") from None
+        raise UsageError(f"{name}: the report cannot be written: {cause_of(error)}") from None
 
 
 def save_text(text: str, name: str) -> None:
@@ -100,6 +100,10 @@ def save_text(text: str, name: str) -> None:
         file.write(text)
 
 
+def as_json(result: Mapping[str, Any]) -> str:
+    return json.dumps(result, indent=2, allow_nan=False) + "\n"
+
+
 def save_json(result: Mapping[str, Any], name: str | None) -> None:
     if name is not None:
-        save_text(json.dumps(result, indent=2, allow_nan=False) + "\n", name)
+        save_text(as_json(result), name)

@@ -4,8 +4,8 @@ from rich.console import Console
 from rich.text import Text
 
 from hdrqc.engine.result import Inspection
-from hdrqc.findings import counted
 from hdrqc.media.options import Crop
+from hdrqc.phrases import counted
 from hdrqc.report import words
 from hdrqc.report.terminal import print_findings, print_input, print_rows, print_verdict
 

@@ -10,8 +10,8 @@ from hdrqc.engine.moments import Moment
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import FrameScores, Job
 from hdrqc.errors import UsageError
-from hdrqc.findings import clock
 from hdrqc.metrics.maps import maps_for
+from hdrqc.phrases import clock
 from hdrqc.report.destination import check_folder, make_folder, writing
 from hdrqc.report.pictures import pair_of, with_legend
 

@@ -3,7 +3,8 @@
 import csv
 import re
 from collections.abc import Mapping, Sequence
-from typing import TextIO
+
+from hdrqc.report.destination import writing
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -19,9 +20,10 @@ def pooled_columns(pooled: Mapping[str, Mapping[str, float]]) -> dict[str, float
     return {f"{metric}.{stat}": value for metric, stats in pooled.items() for stat, value in stats.items()}
 
 
-def write_rows(rows: Sequence[Mapping[str, object]], file: TextIO) -> None:
+def save_rows(rows: Sequence[Mapping[str, object]], name: str) -> None:
     """The columns are all that any row has, in the order in which they first appear."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    writer = csv.writer(file)
-    writer.writerow(map(as_text, columns))
-    writer.writerows([as_text(row.get(key)) for key in columns] for row in rows)
+    with writing(name) as file:
+        writer = csv.writer(file)
+        writer.writerow(map(as_text, columns))
+        writer.writerows([as_text(row.get(key)) for key in columns] for row in rows)

@@ -3,7 +3,7 @@
 from rich.console import Console
 from rich.text import Text
 
-from hdrqc.findings import counted
+from hdrqc.phrases import counted
 from hdrqc.report.terminal import print_rows
 from hdrqc.report.words import Json, Rows
 

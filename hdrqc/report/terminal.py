@@ -10,7 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from hdrqc.engine.result import Report
-from hdrqc.findings import Finding, counted
+from hdrqc.findings import Finding
+from hdrqc.phrases import counted
 from hdrqc.report import words
 
 _STYLES = {"error": "bold red", "warning": "yellow", "info": "dim"}

@@ -7,12 +7,12 @@ from typing import Any
 
 from hdrqc.color.primaries import PRIMARIES
 from hdrqc.engine.moments import leading_metric
-from hdrqc.findings import clock, kilobits
 from hdrqc.media.metadata import KINDS
 from hdrqc.media.resolve import ORIGIN_PHRASES
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.stats import subject_of
 from hdrqc.metrics.table import metric_named
+from hdrqc.phrases import clock
 
 Json = Mapping[str, Any]
 Rows = list[list[str]]
@@ -198,46 +198,3 @@ def content_rows(inspection: Json) -> Rows:
             [label, *(format(stats[stat], form) if stats else "-" for stat in ("mean", "min", "max"))]
         )
     return rows
-
-
-def is_chosen(probe: Json, tuning: Json) -> bool:
-    setting = probe["value"], probe.get("chroma_offset"), probe.get("shot")
-    return setting == (tuning["value"], tuning.get("chroma_offset"), None)
-
-
-def tuned_scores(tuning: Json) -> Json:
-    """Those of the finished file, or else of the chosen probe."""
-    chosen = [one["pooled"] for one in tuning["probes"] if is_chosen(one, tuning)]
-    scores: Json = tuning.get("verified") or (chosen[-1] if chosen else {})
-    return scores
-
-
-def tuned_setting(tuning: Json) -> str:
-    by_shot = ", ".join(str(shot["value"]) for shot in tuning.get("shots", ()))
-    values = f"{by_shot} by shot" if by_shot else tuning["value"]
-    offset = f" with a chroma offset of {tuning['chroma_offset']}" if tuning.get("chroma_offset") else ""
-    words = f"{tuning['encoder']} {tuning['knob']} {values}{offset}, {kilobits(tuning.get('bitrate', 0))}"
-    return words if tuning["met"] else f"the nearest is {words}"
-
-
-def sweep_rows(sweep: Json) -> Rows:
-    first = sweep["curves"][0]["points"][0]["pooled"]
-    names = [f"{name}.worst" if "worst" in stats else name for name, stats in first.items()]
-    rows = [["Setting", "Value", "Bitrate", *names]]
-    for curve in sweep["curves"]:
-        for k, point in enumerate(curve["points"]):
-            scores = (stats.get("mean", stats.get("worst")) for stats in point["pooled"].values())
-            cells = ["-" if score is None else f"{score:.5g}" for score in scores]
-            value, bitrate = f"{curve['knob']} {point['value']}", kilobits(point["bitrate"])
-            rows.append(["" if k else curve["encoder"], value, bitrate, *cells])
-        if rates := curve["bd_rate"]:
-            rows.append(
-                ["", "BD-rate", "", *("-" if one is None else f"{one:+.1f}%" for one in rates.values())]
-            )
-    return rows
-
-
-ABOUT_BD_RATE = (
-    "BD-rate is against the first setting; below zero saves bits. "
-    "A dash: the curves do not overlap, or do not rise with the bitrate."
-)

@@ -9,10 +9,10 @@ import numpy as np
 from hdrqc.color import pq, pu21, tpt
 from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
-from hdrqc.findings import counted
 from hdrqc.metrics import models
 from hdrqc.metrics.stats import split_stat
 from hdrqc.metrics.table import SETS, feature_named
+from hdrqc.phrases import counted
 from hdrqc.study import agreement, fusion, transform, weights
 from hdrqc.study.options import StudySettings
 from hdrqc.study.subjects import Subjects, numbered

@@ -1,8 +1,7 @@
 """The options of `evaluate` and `fit`."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from hdrqc import options
 from hdrqc.errors import UsageError
@@ -71,7 +70,3 @@ class StudySettings:
             raise UsageError("give --mos, or else the ratings that it is to be made from")
         if self.content_pattern and not self.content:
             raise UsageError("--content-pattern needs --content COLUMN")
-
-    @classmethod
-    def of(cls, values: Mapping[str, Any]) -> "StudySettings":
-        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})

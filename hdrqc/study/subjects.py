@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdrqc.errors import UsageError
-from hdrqc.findings import counted
+from hdrqc.phrases import counted
 from hdrqc.study.options import StudySettings
 from hdrqc.study.ratings import Opinions, read_ratings
 from hdrqc.study.sheet import VIEWER, Sheet

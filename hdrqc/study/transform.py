@@ -83,10 +83,9 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
         paths = [located(cells[role].value, folder) for role in ("reference", "distorted")]
         if missing := [path for path in paths if not (is_url(path) or any(map(Path.exists, files_of(path))))]:
             raise UsageError(f"{missing[0]}: no such file; --root says where the table's paths start")
-        with Comparison(paths[0], paths[1], settings, ref, dist, on_pair=take) as comparison:
-            list(comparison)
-            if problems := [one.message for one in comparison.report().findings if one.severity == "error"]:
-                raise UsageError(problems[0])
+        report = Comparison(paths[0], paths[1], settings, ref, dist, on_pair=take).finish()
+        if problems := [one.message for one in report.findings if one.severity == "error"]:
+            raise UsageError(problems[0])
     except HdrqcError as error:
         raise UsageError(f"{sheet.path}, line {record.line}: {error}") from None
     return np.asarray(np.mean(forms, axis=0))

@@ -145,10 +145,7 @@ class Delivery:
                 # Without the source's metadata, the checks would blame us.
                 settings = replace(settings, checks=False)
                 reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.stated
-            with Comparison(reference, draft, settings, options, InputOptions()) as comparison:
-                for _ in comparison:
-                    pass
-                return comparison.report()
+            return Comparison(reference, draft, settings, options, InputOptions()).finish()
 
     def read_back(self, draft: Path, report: Report) -> Iterator[Finding]:
         """What the file lacks of the source's tags, HDR10 metadata and timecode."""

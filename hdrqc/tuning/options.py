@@ -3,10 +3,9 @@
 import math
 import os
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from hdrqc import options
 from hdrqc.errors import UsageError, flag_of
@@ -39,7 +38,8 @@ TUNING = (
 ARGUMENTS = Option("arguments", "WORDS", "for the encoder, as after --", str)
 SCORING = (*options.named("metrics", "sample", "seed", "threads"), *options.VIEWING)
 SOURCE = tuple(option for option in options.INPUT if option.name not in ("crop", "start"))
-EVERY_OPTION = (*TUNING, *PROBING, ARGUMENTS, *SCORING, *SOURCE, *options.DISPLAY)
+SHARED_BY_SWEEP = (*PROBING, ARGUMENTS, *SCORING, *SOURCE, *options.DISPLAY)
+EVERY_OPTION = (*TUNING, *SHARED_BY_SWEEP)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,10 +71,6 @@ class TuneSettings:
                 raise UsageError(f"{flag_of(name)} must be more than 0, not {value:g}")
         if self.max_step < 0:
             raise UsageError(f"--max-step must be 0 or more, not {self.max_step}")
-
-    @classmethod
-    def of(cls, values: Mapping[str, Any]) -> "TuneSettings":
-        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})
 
     @property
     def cache_folder(self) -> Path | None:

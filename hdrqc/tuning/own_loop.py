@@ -30,10 +30,7 @@ def search_with(
         raise UsageError("give the values to choose from, such as range(0, 52)")
 
     def measure(value: float) -> Measured:
-        with Comparison(reference, encoded := encode(value), settings, ref, dist) as comparison:
-            for _ in comparison:
-                pass
-            report = comparison.report()
+        report = Comparison(reference, encoded := encode(value), settings, ref, dist).finish()
         # At its coarsest an encode may well look unrelated, but one cut short must not pass on its start.
         for one in report.findings:
             if one.severity == "error" and one.id != "content_mismatch":

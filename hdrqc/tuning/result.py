@@ -1,23 +1,33 @@
 """What tuning found."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding
+from hdrqc.options import Option
 from hdrqc.tuning.delivery import SHOT_LIST
+from hdrqc.tuning.options import TuneSettings
 from hdrqc.tuning.search import Pooled, Probe
 from hdrqc.version import __version__
 
 SCHEMA = 1
 
 
+def in_force(table: Iterable[Option], settings: Settings, tuning: TuneSettings) -> dict[str, Any]:
+    """The values of these options, for a report."""
+    values = Plan.of(settings).describe() | vars(tuning) | {"arguments": shlex.join(tuning.arguments) or None}
+    return {option.name: values[option.name] for option in table if option.name in values}
+
+
 @dataclass(frozen=True)
 class Shot:
     start: float
     first_frame: int
-    frames: int
+    frame_count: int
     value: float
     command: Sequence[str]
 
@@ -25,6 +35,7 @@ class Shot:
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
     source: Mapping[str, Any] = field(repr=False)
+    settings: Mapping[str, Any] = field(repr=False)
     encoder: str
     target: Sequence[str]
     knob: str

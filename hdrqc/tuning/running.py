@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from hdrqc.errors import HdrqcError
+from hdrqc.errors import HdrqcError, cause_of
 from hdrqc.media.ffmpeg import tied_to_us
 from hdrqc.threads import spawn
 
@@ -32,7 +32,7 @@ def started(command: Sequence[str], *, is_read: bool = False) -> Iterator["subpr
             quiet, stdin=subprocess.DEVNULL, stdout=out, stderr=subprocess.PIPE, preexec_fn=tied_to_us()
         )
     except OSError as error:
-        raise EncodeError(f"{command[0]} cannot be run: {str(error.strerror).lower()}") from None
+        raise EncodeError(f"{command[0]} cannot be run: {cause_of(error)}") from None
 
     def listen() -> None:
         assert process.stderr

@@ -16,8 +16,9 @@ from hdrqc.tuning.bd_rate import bd_rate
 from hdrqc.tuning.cache import Cache
 from hdrqc.tuning.encoder import load_encoder, tidy
 from hdrqc.tuning.master import Master, Piece
-from hdrqc.tuning.options import TuneSettings, split_words
+from hdrqc.tuning.options import SHARED_BY_SWEEP, TuneSettings, split_words
 from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.result import in_force
 from hdrqc.tuning.samples import Samples, spread
 from hdrqc.tuning.scale import decibels
 from hdrqc.tuning.search import Pooled
@@ -40,6 +41,7 @@ class Point:
 @dataclass(frozen=True)
 class Sweep:
     source: Mapping[str, Any]
+    settings: Mapping[str, Any]
     metrics: Mapping[str, Metric]
     curves: Mapping[str, Sequence[Point]]
 
@@ -82,7 +84,13 @@ class Sweep:
             }
             for encoder, points in self.curves.items()
         ]
-        return {"schema": SCHEMA, "version": __version__, "source": self.source, "curves": curves}
+        return {
+            "schema": SCHEMA,
+            "version": __version__,
+            "source": self.source,
+            "settings": self.settings,
+            "curves": curves,
+        }
 
 
 def _usual_values(recipe: Recipe) -> list[float]:
@@ -129,4 +137,4 @@ def sweep(
                 pooled, bitrate, _ = samples.measure(recipe, Setting(value))
                 curves[label].append(Point(label, recipe.knob.name, tidy(value), bitrate, pooled))
                 yield curves[label][-1]
-    yield Sweep(master.description, metrics, curves)
+    yield Sweep(master.description, in_force(SHARED_BY_SWEEP, settings, tuning), metrics, curves)

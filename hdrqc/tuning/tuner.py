@@ -1,6 +1,5 @@
 """Tuning from start to end: probe samples, encode the whole, verify it, and correct a miss."""
 
-import shlex
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +23,7 @@ from hdrqc.tuning.encoder import load_encoder, number_text
 from hdrqc.tuning.master import Master, Piece
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.recipe import Recipe, Setting
-from hdrqc.tuning.result import Shot, Tuning
+from hdrqc.tuning.result import Shot, Tuning, in_force
 from hdrqc.tuning.samples import Samples, bitrate_of, spread
 from hdrqc.tuning.search import Chosen, Measured, Probe, Search
 from hdrqc.tuning.shots import find_shots, within_step
@@ -96,17 +95,12 @@ class Tuner:
         self._delivery = Delivery(self._recipe, self._output)
         self._written: str | None = None
 
-    def describe(self) -> dict[str, Any]:
-        """The options in force, without those of a comparison that `tune` does not take."""
-        tuning = self._tuning
-        decided = {
+    def _describe(self) -> dict[str, Any]:
+        return in_force(EVERY_OPTION, self._settings, self._tuning) | {
             "target": [str(rule) for rule in self.targets],
             "knob": self.knob,
-            "step": tuning.step or self._knob.step,
-            "arguments": shlex.join(tuning.arguments) or None,
+            "step": self._tuning.step or self._knob.step,
         }
-        values = Plan.of(self._settings).describe() | vars(tuning) | decided
-        return {option.name: values[option.name] for option in EVERY_OPTION if option.name in values}
 
     def _samples(self, piece: Piece) -> Samples:
         tuning, seconds = self._tuning, piece.seconds or self._master.seconds
@@ -241,6 +235,7 @@ class Tuner:
         commands, listing = self._delivery.steps(parts, self._output)
         yield Tuning(
             source=master.description,
+            settings=self._describe(),
             encoder=self._recipe.encoder.codec,
             target=[str(rule) for rule in self.targets],
             knob=self._knob.name,

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from hdrqc.engine.requirements import Requirement, parse_requirements
-from hdrqc.findings import clock, kilobits
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.table import metric_named
-from hdrqc.report import words
+from hdrqc.phrases import clock, kilobits
+from hdrqc.report import tuning_words, words
 from hdrqc.report.html.page import render
 from hdrqc.report.html.timeline import about
 from hdrqc.report.words import Json
@@ -64,14 +64,14 @@ def _curve_of(probe: Json) -> str:
 
 
 def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
-    rules, scores = parse_requirements(tuning["target"], chosen), words.tuned_scores(tuning)
+    rules, scores = parse_requirements(tuning["target"], chosen), tuning_words.tuned_scores(tuning)
     subjects = list(dict.fromkeys((rule.metric, rule.stat) for rule in rules))
     curves: dict[str, list[Json]] = {}
     rows = [["Probe", "Value", "Bitrate", *(".".join(subject) for subject in subjects), "Target"]]
     for probe in tuning["probes"]:
         label, is_chosen = (
             f"{tuning['knob']} {probe['value']}",
-            tuning["met"] and words.is_chosen(probe, tuning),
+            tuning["met"] and tuning_words.is_chosen(probe, tuning),
         )
         curves.setdefault(_curve_of(probe), []).append({**probe, "label": label, "is_chosen": is_chosen})
         cells = [f"{probe['pooled'][name][stat]:.5g}" for name, stat in subjects]
@@ -88,13 +88,13 @@ def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
     return {"outcomes": outcomes, "charts": _charts(curves, chosen, rules), "probes": rows}
 
 
-def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric], settings: Json) -> str:
+def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric]) -> str:
     shots = [["Shot", "From", "Frames", tuning["knob"]]] + [
-        [number, clock(shot["start"]), shot["frames"], shot["value"]]
+        [number, clock(shot["start"]), shot["frame_count"], shot["value"]]
         for number, shot in enumerate(tuning.get("shots", ()))
     ]
     view = tuning_view(tuning, chosen)
-    return render("tuning", report=tuning, shots=shots, script=script, settings=settings, **view)
+    return render("tuning", report=tuning, shots=shots, script=script, **view)
 
 
 def sweep_page(sweep: Json, chosen: Mapping[str, Metric]) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hdrqc.findings import clock, counted
-from hdrqc.report import words
+from hdrqc.phrases import clock, counted
+from hdrqc.report import tuning_words, words
 from hdrqc.report.html.files import ASSETS, bokeh_scripts
 from hdrqc.version import __version__
 
@@ -40,6 +40,7 @@ def _environment() -> Environment:
     made.filters |= {"clock": clock, "counted": counted, "percent": words.percent, "file_name": _file_name}
     made.globals |= {
         "words": words,
+        "tuning_words": tuning_words,
         "version": __version__,
         "asset": lambda name: (ASSETS / name).read_text("utf-8"),
         "packed_bokeh": _packed_bokeh,

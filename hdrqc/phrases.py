@@ -1,0 +1,19 @@
+"""Small parts of messages."""
+
+
+def input_named(role: str) -> str:
+    return f"{role} input" if role in ("reference", "distorted") else role
+
+
+def clock(seconds: float) -> str:
+    minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
+    hours = f"{minutes // 60}:" if minutes >= 60 else ""
+    return f"{hours}{minutes % 60:02d}:{milliseconds / 1000:06.3f}"
+
+
+def counted(count: int, noun: str = "frame") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def kilobits(bitrate: float) -> str:
+    return f"{bitrate / 1000:,.0f} kb/s"
