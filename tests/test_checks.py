@@ -1,6 +1,7 @@
 """The checks, through inspect and compare: against the float64 oracle, and on real footage."""
 
 from pathlib import Path
+from unittest.mock import patch
 
 import colour
 import numpy as np
@@ -105,6 +106,25 @@ def test_a_reference_that_is_too_bright_excuses_only_about_as_much(levels, decla
     ref = hdr10([grey(1200)] * 9, name="ref.mp4")
     report = compare(ref, hdr10([*map(grey, levels)], **declared), align="index", profile="hdr10")
     assert not_shared(report) == set(expected)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 1000), st.integers(0, 400), st.integers(0, 400), st.integers(1, 60))
+def test_what_is_shared_does_not_depend_on_how_closely_the_reference_is_read(seed, in_ref, in_dist, rows):
+    def sparkling(count, name):
+        picks = np.random.default_rng([seed, count])
+        luma, *chroma = flat(500, 512, 512, 322, 400)
+        luma[picks.integers(100, 100 + rows, count), picks.integers(0, 322, count)] = picks.integers(730, 900)
+        return hdr10([(luma, *chroma)], name=name)
+
+    def verdicts():
+        findings = compare(ref, dist, metrics="fast", align="index").findings
+        return {(one.id, one.severity) for one in findings}
+
+    ref, dist = sparkling(in_ref, "ref.mp4"), sparkling(in_dist, "dist.mp4")
+    with patch("hdrqc.checks.reference._is_in_doubt", return_value=True):
+        exact = verdicts()
+    assert verdicts() == exact
 
 
 def test_a_highlight_that_coding_spreads_or_that_sampled_rows_miss_is_still_shared():
@@ -298,6 +318,7 @@ def test_the_command_its_json_and_a_copied_profile():
     report = strict_json(done.stdout)
     assert (done.returncode, report["passed"], report["input"]["transfer"]) == (1, False, "pq")
     assert report["light"]["max_fall"] == pytest.approx(nits_of(grey(500)), rel=1e-3)
+    assert (report["settings"]["hlg_peak"], "align" in report["settings"]) == (1000, False)
     assert b"MaxFALL" in done.stderr
     copy = cli("inspect", "--show-profile", "hdr10").stdout.decode()
     Path("mine.yaml").write_text(copy.replace("skip: []", "skip: [max_fall_exceeded]"))

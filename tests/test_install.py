@@ -1,10 +1,14 @@
-"""The wheel and a git URL, each installed outside the checkout with no extras, on two Pythons."""
+"""The wheel and a git URL, each installed outside the checkout with no extras, on two Pythons.
+
+The wheel is also tried with the oldest version of each dependency that it allows.
+"""
 
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -40,15 +44,18 @@ def clips(tmp_path_factory):
     return *made, compare(*made, metrics=METRICS, frames=3)
 
 
-@pytest.fixture(scope="module", params=["wheel here", "wheel 3.12", "git here", "git 3.12"])
+@pytest.fixture(scope="module", params=["wheel here", "wheel 3.12", "git here", "git 3.12", "oldest here"])
 def installed(request, wheel, tmp_path_factory):
     """The `bin` of a new environment. A git URL gives the last commit."""
     source, version = request.param.split()
     python = sys.executable if version == "here" else os.environ.get("PYTHON312") or absent("set PYTHON312")
     folder = tmp_path_factory.mktemp("venv")
     subprocess.run([python, "-m", "venv", folder], check=True)
-    what = wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
-    subprocess.run([folder / "bin/python", *PIP, "install", "--no-compile", what], check=True)
+    what = [f"git+{ROOT.as_uri()}" if source == "git" else wheel]
+    if source == "oldest":
+        allowed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+        what += [one.replace(">=", "==") for one in allowed]
+    subprocess.run([folder / "bin/python", *PIP, "install", "--no-compile", *what], check=True)
     yield folder / "bin"
     shutil.rmtree(folder)
 

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from hdrqc.kernels.correlate import correlated
+from hdrqc.kernels.transform import Curve, followed
 from hdrqc.metrics.metric import ColourKernel, ColourSpace, Kernel
 from hdrqc.metrics.pyramid import SP5
 from hdrqc.metrics.table import built_in
@@ -167,3 +168,13 @@ def test_any_window_on_any_plane(shape, size, border, stride):
     expected = np.einsum("yxij,kij->kyx", sliding_window_view(padded, size), windows)[:, ::stride, ::stride]
     np.testing.assert_allclose(correlated(plane, windows, border, stride=stride), expected, atol=1e-4)
     np.testing.assert_allclose(correlated(padded, windows[0], None, stride=stride), expected[0], atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 5), (4, 16), (37, 61)])
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_curve_reaches_every_sample_and_spares_its_input_unless_told(shape, in_place):
+    plane = np.random.default_rng(0).uniform(0.01, 1, shape).astype(np.float32)
+    before = plane.copy()
+    result = followed(plane, Curve.of(np.sqrt, 4), 2, in_place=in_place)
+    assert result == pytest.approx(np.sqrt(2 * before), rel=1e-6)
+    assert np.array_equal(plane, result if in_place else before)

@@ -92,6 +92,7 @@ def test_the_command_its_json_and_the_cache(pair):
     )
     first, second = (strict_json(cli(*arguments).stdout) for _ in range(2))
     assert (first["knob"], first["met"], "verified" in first) == ("crf", True, False)
+    assert first["settings"]["arguments"].endswith("-x265-params keyint=20")
     assert [{probe.pop("cached") for probe in one["probes"]} for one in (first, second)] == [
         {False},
         {True},
@@ -351,7 +352,9 @@ def test_sweep(pair):
         "out.csv",
         text=True,
     )
-    anchor, better, same = strict_json(Path("out.json").read_text())["curves"]
+    report = strict_json(Path("out.json").read_text())
+    assert report["settings"].items() >= {"sample": "interval", "hlg_peak": 1000, "samples": 5}.items()
+    anchor, better, same = report["curves"]
     assert (done.returncode, anchor["bd_rate"], same["bd_rate"]["pq_psnr"]) == (0, None, 0)
     assert better["bd_rate"]["pq_psnr"] < -10
     assert f"{better['bd_rate']['delta_e_itp']:+.1f}%" in done.stdout
