@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from hdrqc.kernels.correlate import correlated
 from hdrqc.kernels.transform import Curve, followed
+from hdrqc.metrics.filters import median
 from hdrqc.metrics.metric import ColourKernel, ColourSpace, Kernel
 from hdrqc.metrics.pyramid import SP5
 from hdrqc.metrics.table import built_in
@@ -178,3 +179,9 @@ def test_a_curve_reaches_every_sample_and_spares_its_input_unless_told(shape, in
     result = followed(plane, Curve.of(np.sqrt, 4), 2, in_place=in_place)
     assert result == pytest.approx(np.sqrt(2 * before), rel=1e-6)
     assert np.array_equal(plane, result if in_place else before)
+
+
+@given(st.integers(0, 1000), st.integers(1, 40), st.integers(1, 40), st.sampled_from([3, 10_000]))
+def test_the_median_is_numpys(seed, height, width, levels):
+    plane = np.random.default_rng(seed).integers(0, levels, (height, width)).astype(np.float32)
+    assert median(plane) == np.median(plane)

@@ -18,6 +18,13 @@ def similarity(a: Array, b: Array, constant: float | Array) -> Array:
     return np.asarray((2 * a * b + constant) / (a * a + b * b + constant))
 
 
+def median(values: Array) -> float:
+    """NumPy's own partitions at several places at once, and so without its vector code."""
+    middle = values.size // 2
+    parted = np.partition(values, middle, axis=None)
+    return float(parted[middle] if values.size % 2 else (parted[:middle].max() + parted[middle]) / 2)
+
+
 def gaussian(size: int, sigma: float) -> Floats:
     bell = np.exp(-0.5 * ((np.arange(size) - (size - 1) / 2) / sigma) ** 2)
     return np.asarray(bell / bell.sum())

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.metrics.filters import Array, reduced, scharr_magnitude, similarity
+from hdrqc.metrics.filters import Array, median, reduced, scharr_magnitude, similarity
 from hdrqc.metrics.metric import Kernel
 
 WAVELENGTHS = (6, 12, 24, 48)
@@ -38,7 +38,7 @@ def _at_one_orientation(filtered: Array, gain: float) -> tuple[Floats32, Floats3
     responses = np.fft.ifftn(filtered, axes=(1, 2), out=filtered)
     magnitudes, total = abs(responses), responses.sum(axis=0)
     responses *= total.conj() / (abs(total) + np.float32(1e-4))
-    threshold = _NOISE_MARGIN * math.sqrt(gain * np.median(magnitudes[0] ** 2))
+    threshold = _NOISE_MARGIN * math.sqrt(gain * median(magnitudes[0] ** 2))
     energy = responses.real.sum(axis=0) - abs(responses.imag).sum(axis=0)
     return np.maximum(energy - threshold, 0), magnitudes.sum(axis=0)
 

@@ -9,6 +9,7 @@ import numpy as np
 from hdrqc.color import hlg, pq, pu08, pu21, tmg2, tpt
 from hdrqc.color.arrays import Floats
 from hdrqc.kernels.transform import Curve
+from hdrqc.metrics.filters import median
 from hdrqc.metrics.metric import Plane
 
 if TYPE_CHECKING:
@@ -47,8 +48,8 @@ def tmg2_curve(pair: "Pair") -> Curve:
     def make() -> Curve:
         white = white_of(pair)
         relative = np.minimum(pair.luminance(0) / np.float32(white), 1)
-        median, deviation = float(np.median(relative)), float(relative.std(dtype=np.float64))
-        return Curve.of(lambda values: 255 * tmg2.encode(values, white, median, deviation), 1)
+        middle, deviation = median(relative), float(relative.std(dtype=np.float64))
+        return Curve.of(lambda values: 255 * tmg2.encode(values, white, middle, deviation), 1)
 
     return pair.once("tmg2", make)
 
