@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from hdrqc.checks.profile import BUILT_IN
 from hdrqc.color import jnd
 from hdrqc.config import Item
-from hdrqc.engine.settings import ALIGN_MODES, SAMPLE_MODES, Settings
+from hdrqc.engine.settings import ALIGN_MODES, SAMPLE_MODES, WITHOUT_A_REFERENCE, Settings
 from hdrqc.errors import UsageError, unknown
 from hdrqc.export.address import parse_listen
 from hdrqc.findings import read_severities
@@ -147,8 +147,7 @@ def named(*names: str) -> tuple[Option, ...]:
     return tuple(option for option in (*SCORING, *DISPLAY, *INPUT) if option.name in names)
 
 
-CHECKING = named("profile", "frames", "duration", "threads", "film_grain")
-"""Those of `SCORING` that apply without a reference."""
+CHECKING = named(*WITHOUT_A_REFERENCE)
 
 
 def by_key(options: Iterable[Option], sides: Iterable[str] = SIDES) -> dict[str, Option]:

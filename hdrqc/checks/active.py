@@ -21,7 +21,7 @@ class ActivePicture:
     """Show it pictures of one size, and ask about those of the last `MEMORY_SECONDS`."""
 
     def __init__(self, first: Measurement) -> None:
-        self.size = first.columns.size, first.rows.size
+        self.size = first.size
         self._aspect = first.aspect
         self._lit: dict[int, tuple[int, ...]] = {}
         """By second: the lit part's left and top, and its right and bottom negated, so that less is more."""
@@ -29,9 +29,7 @@ class ActivePicture:
     @classmethod
     def after(cls, before: "ActivePicture | None", picture: Measurement, time: float) -> "ActivePicture":
         """`before`, having seen one more picture, or a new one if the size has changed."""
-        active = (
-            before if before and before.size == (picture.columns.size, picture.rows.size) else cls(picture)
-        )
+        active = before if before and before.size == picture.size else cls(picture)
         active._see(picture, time)
         return active
 

@@ -21,7 +21,7 @@ REFRESH_SECONDS = 0.5
 
 def _line_changes(a: Measurement, b: Measurement) -> tuple[float, float]:
     """The RMS change of the columns' and of the sampled rows' means, in 10-bit codes."""
-    if (a.columns.size, a.rows.size) != (b.columns.size, b.rows.size):
+    if a.size != b.size:
         return math.inf, math.inf
     across, down = a.columns - b.columns, (a.rows - b.rows)[a.stride // 2 :: a.stride]
     return 876 * math.sqrt(np.dot(across, across) / across.size), 876 * math.sqrt(

@@ -47,7 +47,7 @@ class Judge:
         own = self._of_frame(view)
         theirs = []
         if own and reference:
-            width, height = reference.columns.size, reference.rows.size
+            width, height = reference.size
             scales = width / view.picture.columns.size, height / view.picture.rows.size
             alike = Crop(
                 *(round(value * scale) for value, scale in zip(view.active, scales * 2, strict=True))

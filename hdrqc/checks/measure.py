@@ -59,8 +59,12 @@ class Measurement:
     """Shares and columns come from every so many rows."""
 
     @property
+    def size(self) -> tuple[int, int]:
+        return self.columns.size, self.rows.size
+
+    @property
     def whole(self) -> Crop:
-        return Crop(self.columns.size, self.rows.size, 0, 0)
+        return Crop(*self.size, 0, 0)
 
     @cached_property
     def lit(self) -> Crop | None:

@@ -18,7 +18,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Inspection
 from hdrqc.engine.run import Run
 from hdrqc.engine.sampling import Sampler
-from hdrqc.engine.settings import Settings
+from hdrqc.engine.settings import WITHOUT_A_REFERENCE, Settings
 from hdrqc.engine.trail import Trail
 from hdrqc.media.frame import TIME_SLACK, Frame
 from hdrqc.media.options import InputOptions
@@ -28,8 +28,7 @@ from hdrqc.metrics.conversion import light_of
 from hdrqc.metrics.display import Display
 from hdrqc.threads import map_in_order
 
-_SETTINGS = {*Display.__annotations__, "profile", "severity", "frames", "duration", "threads", "film_grain"}
-"""Those that apply without a reference."""
+_SETTINGS = {*Display.__annotations__, *WITHOUT_A_REFERENCE, "severity"}
 
 
 class Inspector(Run[Inspection]):

@@ -14,6 +14,8 @@ from hdrqc.metrics.names import is_model, words_of
 
 SAMPLE_MODES = ("keyframes", "interval", "all")
 ALIGN_MODES = ("auto", "timestamp", "index")
+WITHOUT_A_REFERENCE = ("profile", "frames", "duration", "threads", "film_grain")
+"""The options of scoring that an inspection takes too."""
 MAX_THREADS = 256
 MAX_OFFSET = 120.0
 """Seconds. The search holds a cost for every pair of frames within the offset."""
