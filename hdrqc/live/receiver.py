@@ -118,7 +118,9 @@ class Receiver:
         while not self._stopped.is_set():
             started, before = time.monotonic(), self.last_frame
             try:
-                problem = None if self._connect() and self.last_frame > before else "it ended"
+                problem = None if self._connect() else "it ended"
+                if self.last_frame <= before:
+                    problem = "no video arrived"
             except InputError as error:
                 problem = error.cause
             except Exception as error:
@@ -139,7 +141,7 @@ class Receiver:
         url = self._address.url
         location = replace(locate(url, self._address.options), name=self.name)
         options = {**_OPTIONS, **location.options}
-        if url.lower().endswith(".sdp") and not is_url(url):
+        if location.is_sdp and not is_url(url):
             options["protocol_whitelist"] = "file,rtp,udp"
             return replace(location, options=options, can_reopen=False, is_live=True)
         return wired(replace(location, options=options, is_live=not location.can_reopen), timeout)

@@ -53,8 +53,8 @@ def _relayed(location: Location, timeout: float) -> Generator[bytes]:
             waiting.register(relay.stdout, select.POLLIN)
             while waiting.poll(1000 * timeout):
                 if not (data := os.read(relay.stdout.fileno(), _CHUNK_BYTES)):
-                    cause = "the ffmpeg relay ended: no sender, a wrong passphrase, or an ffmpeg without SRT"
-                    raise InputError(location.name, cause)
+                    causes = "no sender, a wrong passphrase, a port in use, or an ffmpeg without SRT"
+                    raise InputError(location.name, f"the ffmpeg relay ended: {causes}")
                 yield data
             raise InputError(location.name, "no data arrived in time")
         finally:

@@ -37,9 +37,10 @@ def _open(location: Location, timeout: float) -> InputContainer:
     try:
         container = av.open(location.target, "r", location.format, dict(location.options), **extras)
     except (av.error.InvalidDataError, av.error.EOFError):
-        raise InputError(
-            location.name, "it is not a video that FFmpeg knows, or its header is damaged"
-        ) from None
+        cause = "it is not a video that FFmpeg knows, or its header is damaged"
+        if location.is_sdp:  # FFmpeg has one error for both.
+            cause = "a port that it names is in use, or it is not valid SDP"
+        raise InputError(location.name, cause) from None
     except av.error.ProtocolNotFoundError:
         cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
         raise InputError(location.name, cause) from None

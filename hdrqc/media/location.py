@@ -82,6 +82,13 @@ class Location:
     """True if the sender does not wait for a slow reader."""
     path: Path | None = None
 
+    @property
+    def is_sdp(self) -> bool:
+        """Whether it only describes an RTP feed."""
+        if self.path:
+            return self.path.suffix.lower() == ".sdp"
+        return isinstance(self.target, str) and self.target.partition("?")[0].lower().endswith(".sdp")
+
 
 def is_url(where: PathOrUrl) -> bool:
     return isinstance(where, str) and bool(_URL.match(where)) and not where.lower().startswith("file:")
