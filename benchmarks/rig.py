@@ -185,8 +185,16 @@ class RunningMonitor:
         return wait_for(
             lambda: holds(seen := self.scrape().get(stream, {})) and seen,
             seconds,
-            lambda: f"{self.scrape().get(stream)}\n{self.log.read_text()[-3000:]}",
+            lambda: self._story(stream),
         )
+
+    def _story(self, stream: str) -> str:
+        """A stream's series, and the end of the log without other streams' lines."""
+        own = f'"stream": {json.dumps(stream)}'
+        lines = [
+            line for line in self.log.read_text().splitlines() if own in line or '"stream": ' not in line
+        ]
+        return "\n".join([f"{stream}: {self.scrape().get(stream)}", *lines[-12:]])
 
     def children(self) -> list[int]:
         return children_of(self.process.pid)

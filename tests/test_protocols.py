@@ -32,35 +32,50 @@ class Files(http.server.ThreadingHTTPServer):
         pass
 
 
+def sdp_file(name, port):
+    lines = [
+        "v=0",
+        "s=test",
+        "c=IN IP4 127.0.0.1",
+        f"m=video {port} RTP/AVP 96",
+        "a=rtpmap:96 H264/90000",
+        "",
+    ]
+    Path(name).write_text("\n".join(lines))
+    return name
+
+
 def test_protocols_and_their_secrets(program):
     frames = scene(450)
     ref, _ = ts("ref", frames, 8), ts("dist", frames)
     expected = {frame.scores["pq_psnr"] for frame in compare("ref.ts", "dist.ts").frames}
-    port = {key: free_port() for key in ("rtp", "sdp", "tcp", "rtmp", "srt", "mute")}
-    Path("feed.sdp").write_text(
-        f"v=0\ns=test\nc=IN IP4 127.0.0.1\nm=video {port['sdp']} RTP/AVP 96\na=rtpmap:96 H264/90000\n"
-    )
+    port = {key: free_port() for key in ("rtp", "sdp", "tcp", "rtmp", "srt", "mute", "silent", "taken")}
+    Path("login.html").write_text("<html><body>Please sign in.</body></html>")
     with ExitStack() as stack:
         files = stack.enter_context(Files(("127.0.0.1", 0), functools.partial(Quiet, directory=Path.cwd())))
         threading.Thread(target=files.serve_forever, daemon=True).start()
         stack.callback(files.shutdown)
         mute = stack.enter_context(socket.create_server(("127.0.0.1", port["mute"])))
+        stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port["taken"]))
         site = f"http://user:{SECRET}@127.0.0.1:{files.server_port}"
         urls = {
             "file": "dist.ts",
             "http": f"{site}/dist.ts?token={SECRET}",
             "hls": f"{site}/live.m3u8?token=${{TOKEN}}",
             "rtp": f"rtp://127.0.0.1:{port['rtp']}",
-            "sdp": "feed.sdp",
+            "sdp": sdp_file("feed.sdp", port["sdp"]),
             "tcp": f"tcp://127.0.0.1:{port['tcp']}",
             "rtmp": f"rtmp://127.0.0.1:{port['rtmp']}/live/{SECRET}",
             "rtsp": RtspServer("dist.ts").url.replace("//", f"//user:{SECRET}@"),
             "srt": f"srt://127.0.0.1:{port['srt']}?passphrase=${{TOKEN}}",
         }
         broken = {
-            "missing": f"{site}/{SECRET}.m3u8",
-            "not video": f"{site}/feed.sdp?{SECRET}",
-            "mute": f"tcp://127.0.0.1:{mute.getsockname()[1]}",
+            "missing": (f"{site}/{SECRET}.m3u8", "404"),
+            "not video": (f"{site}/login.html?{SECRET}", "not a video"),
+            "mute": (f"tcp://127.0.0.1:{mute.getsockname()[1]}", "no data arrived"),
+            "silent sdp": (sdp_file("silent.sdp", port["silent"]), "no video arrived"),
+            "taken udp": (f"udp://127.0.0.1:{port['taken']}", "in use"),
+            "taken sdp": (sdp_file("taken.sdp", port["taken"]), "in use"),
         }
         outputs = {
             "hls": ["-hls_time", "1", "live.m3u8"],
@@ -71,7 +86,8 @@ def test_protocols_and_their_secrets(program):
             "srt": ["-f", "mpegts", f"srt://127.0.0.1:{port['srt']}?mode=listener&passphrase={SECRET}"],
         }
         reference = udp()
-        streams = {key: {"url": url, "reference": reference} for key, url in (urls | broken).items()}
+        every_url = urls | {key: url for key, (url, _) in broken.items()}
+        streams = {key: {"url": url, "reference": reference} for key, url in every_url.items()}
         environment = {key: value for key, value in os.environ.items() if "proxy" not in key.lower()}
         running = stack.enter_context(monitor(streams, env=environment | {"TOKEN": SECRET}))
         stack.callback(send(reference, ref).stop)
@@ -87,9 +103,11 @@ def test_protocols_and_their_secrets(program):
             assert seen["frames_total scored"] < 400, f"{key} was not played in real time"
 
         together(*(functools.partial(check, key) for key in urls))
-        for key in broken:
-            wait_for(lambda key=key: running.events("feed_down", stream=key, input="stream"))
+        for key, (_, cause) in broken.items():
+            down = wait_for(lambda key=key: running.events("feed_down", stream=key, input="stream"))
+            assert cause in down[0]["message"], key
             assert running.when(key, lambda seen: seen["reconnects_total"])["stream_up"] == 0
+            assert not running.events("feed_up", stream=key, input="stream"), key
         assert SECRET not in get(running.url) + running.log.read_text()
 
         children = running.children()
