@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import av
 import ffmpeg
 import imageio_ffmpeg
 
@@ -76,10 +77,8 @@ def begin(clips: list[Path], folder: Path, *, are_a_pair: bool = True) -> tuple[
     model = re.search(r"model name\s*: (.*)", cpu)
     vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else platform.machine()
     version = subprocess.check_output([FFMPEG, "-version"], text=True).split()[2]
-    print(
-        f"{model[1] if model else platform.machine()}, {vectors}, {THREADS} cores; FFmpeg {version}\n",
-        flush=True,
-    )
+    machine = f"{model[1] if model else platform.machine()}, {vectors}, {THREADS} cores"
+    print(f"{machine}; FFmpeg {version}; PyAV {av.__version__}\n", flush=True)
     if len({len(video_packets(clip)) for clip in clips[:2]}) > 1 and are_a_pair:
         raise SystemExit("the two clips differ in length, so they would no longer pair once they are looped")
     return (clips[0], clips[1]) if clips else make_clips(folder)
