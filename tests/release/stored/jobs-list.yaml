@@ -1,0 +1,1 @@
+- {command: compare, reference: ref.mkv, distorted: dist.mkv, require: [pq_psnr>=40], frames: 3}
