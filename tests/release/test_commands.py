@@ -92,6 +92,7 @@ def test_keys_and_flags_of_the_monitor():
     assert all("a: " in listing for listing in run_all(*lines))
 
 
+@pytest.mark.long
 def test_flags_that_are_no_config_keys():
     lines = [
         f"batch absent.csv --out out {flag}" for flag in ("--workers 2", "--scheduler tcp://127.0.0.1:1")

@@ -11,6 +11,7 @@ def test_compare_inspect_and_filter(program):
     assert_holds(expected("reports"), observations.reports())
 
 
+@pytest.mark.long
 def test_tune_and_sweep(program):
     program("ffmpeg", "ffmpeg")
     assert_holds(expected("tuning_reports"), observations.tuning_reports())

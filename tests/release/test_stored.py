@@ -22,6 +22,7 @@ def test_models_of_each_kind():
     assert_holds(expected("models"), observations.models())
 
 
+@pytest.mark.long
 def test_manifests_and_their_summaries(program):
     program("ffmpeg", "ffmpeg")
     assert_holds(expected("manifests"), observations.manifests())
