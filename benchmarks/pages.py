@@ -19,8 +19,8 @@ from benchmarks import common
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.moments import WorstMoments
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.pooling import ScoreTable
 from hdrqc.engine.result import Report
+from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.engine.settings import Settings
 from hdrqc.media.options import InputOptions

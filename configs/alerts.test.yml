@@ -57,6 +57,21 @@ tests:
           - exp_labels: {severity: critical, stream: bad}
             exp_annotations: {summary: "bad delivers no video"}
 
+  - name: a stream that cannot be checked raises an error, which explains why it is not aligned
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_stream_up{stream="bad"}', values: 1x240}
+      - {series: 'hdrqc_reference_up{stream="bad"}', values: 1x240}
+      - {series: 'hdrqc_aligned{stream="bad"}', values: 0x240}
+      - {series: 'hdrqc_stream_error{stream="bad"}', values: 1x240}
+      - {series: 'hdrqc_stream_error{stream="blip"}', values: 0x9 1x2 0x227}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcStreamError", severity="warning", stream="bad"}', value: 1}
+
   - name: black explains frozen, wrong content, repeats and low scores
     interval: 15s
     input_series:

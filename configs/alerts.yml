@@ -123,6 +123,13 @@ groups:
         annotations:
           summary: "A monitor does not answer, so its streams go unwatched"
 
+      - alert: HdrqcStreamError
+        expr: hdrqc_stream_error == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} delivers video that the monitor cannot check: its status page says why"
+
       - alert: HdrqcReferenceDown
         expr: hdrqc_reference_up == 0 and on (instance, stream) hdrqc_stream_up == 1
         for: 2m
@@ -136,6 +143,7 @@ groups:
           and on (instance, stream) hdrqc_stream_up == 1
           and on (instance, stream) hdrqc_reference_up == 1
           unless on (instance, stream) hdrqc_check_failing{check=~"black|frozen|content_mismatch"} == 1
+          unless on (instance, stream) hdrqc_stream_error == 1
         for: 5m
         labels: {severity: warning}
         annotations:

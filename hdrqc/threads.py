@@ -4,14 +4,13 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
-Job = TypeVar("Job")
 
 
 def usable_cores() -> int:
@@ -25,9 +24,9 @@ def usable_cores() -> int:
 
 
 def work_in_background() -> None:
-    """This thread, and those that it starts, keep their share of the cores but interrupt no other on waking.
+    """Keep this thread, and those that it starts, from interrupting others when they wake.
 
-    The one interrupted would often hold the GIL, and everything would then wait for its next turn.
+    Their share of the cores is unchanged. An interrupted thread often holds the GIL, and stalls the rest.
     """
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
@@ -47,30 +46,31 @@ def spawn(name: str, work: Callable[[], T]) -> Future[T]:
     return future
 
 
-def map_in_order(work: Callable[[Job], T], jobs: Iterable[Job], threads: int, burst: int = 1) -> Iterator[T]:
-    """Results in the order of the jobs. A thread does a whole job, so their number changes no result.
+class BoundedPool:
+    """Threads with a short queue, since a waiting job holds pictures. With no threads, jobs run at once."""
 
-    While the threads are busy, jobs are taken `burst` at a time.
-    """
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="hdrqc-score")
-    pending: deque[Future[T]] = deque()
-    room = threading.BoundedSemaphore(threads + 1 + burst)
-    try:
-        for job in jobs:
-            # Only unfinished jobs hold pictures, so a slow heavy frame need not stop the others.
-            if not room.acquire(blocking=False):
-                for _ in range(burst):
-                    room.acquire()
-                for _ in range(burst - 1):
-                    room.release()
-            pending.append(pool.submit(work, job))
-            pending[-1].add_done_callback(lambda _: room.release())
-            while pending and pending[0].done():
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    def __init__(self, threads: int, burst: int = 1) -> None:
+        """Once the queue is full, it takes no job until there is room for `burst` of them."""
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="hdrqc-score") if threads else None
+        self._room, self._burst = threading.BoundedSemaphore(threads + 1 + burst), burst
+
+    def submit(self, work: Callable[[], T]) -> Future[T]:
+        if not self._pool:
+            future: Future[T] = Future()
+            future.set_result(work())
+            return future
+        if not self._room.acquire(blocking=False):
+            for _ in range(self._burst):
+                self._room.acquire()
+            for _ in range(self._burst - 1):
+                self._room.release()
+        future = self._pool.submit(work)
+        future.add_done_callback(lambda _: self._room.release())
+        return future
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
 
 
 class ReadAhead(Generic[T]):

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdrqc.media import shelf, spool
+from hdrqc.media import packet_buffer, spool
 from tests import oracle
 from tests.clips import (
     compare,
@@ -348,7 +348,7 @@ def test_start_times_keep_the_frame_numbers(make):
 @pytest.mark.parametrize("swap", [False, True])
 def test_an_offset_between_two_pipes(swap, spooled, monkeypatch):
     if spooled:
-        monkeypatch.setattr(shelf, "MEMORY_BYTES", 200_000)
+        monkeypatch.setattr(packet_buffer, "MEMORY_BYTES", 200_000)
         monkeypatch.setattr(spool, "_FILE_BYTES", 300_000)
     for name, frames in (("whole", FRAMES), ("late", FRAMES[55:])):
         os.mkfifo(name)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hdrqc
-from hdrqc.engine.pooling import ScoreTable
+from hdrqc.engine.score_table import ScoreTable
 from hdrqc.metrics.table import select
 from tests import oracle
 from tests.clips import av_frame, compare, decode, noisy, scene, write, x264, x265

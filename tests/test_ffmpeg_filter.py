@@ -9,7 +9,7 @@ import pytest
 import hdrqc
 from hdrqc.filter.process import Running
 from hdrqc.filter.rewrite import Rewriting
-from hdrqc.media import shelf
+from hdrqc.media import packet_buffer
 from hdrqc.media.command import Command
 from tests.clips import (
     FFMPEG,
@@ -202,8 +202,8 @@ def test_it_ends_with_an_output_that_is_cut_short(any_ffmpeg, pair, limit, count
 
 @pytest.mark.parametrize("short", [0, 1])
 def test_an_input_that_ends_early_does_not_make_the_other_pile_up(any_ffmpeg, pair, short, monkeypatch):
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 1 << 20)
-    monkeypatch.setattr(shelf, "SPOOL_BYTES", 4 << 20)
+    monkeypatch.setattr(packet_buffer, "MEMORY_BYTES", 1 << 20)
+    monkeypatch.setattr(packet_buffer, "SPOOL_BYTES", 4 << 20)
     ref, dist, expected = pair
     graph = [f"[{k}:v]{'trim=end_frame=20' if k == short else 'loop=9:75'}[{k}x];" for k in (0, 1)]
     report = run(any_ffmpeg, "-i", dist, "-i", ref, "-lavfi", f"{''.join(graph)}[0x][1x]{FAST}", *NULL)
@@ -212,8 +212,8 @@ def test_an_input_that_ends_early_does_not_make_the_other_pile_up(any_ffmpeg, pa
 
 
 def test_a_reference_from_a_file_waits_for_an_input_paced_by_the_clock(any_ffmpeg, pair, monkeypatch):
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 1)
-    monkeypatch.setattr(shelf, "SPOOL_BYTES", 2 << 20)
+    monkeypatch.setattr(packet_buffer, "MEMORY_BYTES", 1)
+    monkeypatch.setattr(packet_buffer, "SPOOL_BYTES", 2 << 20)
     ref, dist, expected = pair
     report = run(any_ffmpeg, "-re", "-i", dist, "-i", ref, "-lavfi", f"{FAST}:align=index", "-an", *NULL)
     assert rows(report) == fast_rows(expected)

@@ -12,7 +12,8 @@ from prometheus_client import generate_latest
 from scipy import ndimage
 
 import hdrqc
-from hdrqc.export.gauges import Status, registry_of
+from hdrqc.export.gauges import registry_of
+from hdrqc.export.status import Status
 from hdrqc.export.window import Window
 from tests import oracle
 from tests.clips import cli, compare, decode, ffmpeg, flat, noisy, scene, strict_json, write

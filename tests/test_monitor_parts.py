@@ -15,7 +15,6 @@ from hdrqc.export.window import Window
 from hdrqc.live.wire import rtp_payloads
 from hdrqc.metrics.table import select
 from hdrqc.monitor.config import load_monitor_config
-from hdrqc.monitor.scoring import Scoring
 from hdrqc.monitor.shards import Shard, parse_shard, share_of
 
 
@@ -59,16 +58,6 @@ def test_scores_leave_the_window_and_heavy_ones_wait_for_two_samples():
 
     assert at(2.5)["delta_e_itp"] == {"mean": 3, "worst": 5, "last": 1}
     assert (list(at(8)), list(at(10))) == (["fsim@i"], [])
-
-
-@pytest.mark.parametrize("backlog", [6, 7, 100])
-@pytest.mark.parametrize("gop", [2, 8, 30])
-def test_skipping_favours_no_place_in_the_gop(backlog, gop):
-    scoring = Scoring(channels(1)[0], 0)
-    assert all(scoring.can_afford(1) for _ in range(100))
-    places = Counter(k % gop for k in range(4000 * gop) if scoring.can_afford(backlog))
-    assert len(places) == gop
-    assert max(places.values()) < min(1.3 * min(places.values()), 3000)
 
 
 def rtp(number, payload, sender=1, kind=33):

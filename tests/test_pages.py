@@ -16,7 +16,7 @@ from benchmarks.pages import pages_of
 from benchmarks.rig import udp, wait_for
 from hdrqc.align.log import Tally
 from hdrqc.cli.main import main
-from hdrqc.engine.pooling import Series
+from hdrqc.engine.score_table import Series
 from hdrqc.engine.settings import Settings
 from hdrqc.media.options import InputOptions
 from hdrqc.report.html.curves import tuning_page

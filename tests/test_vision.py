@@ -14,6 +14,7 @@ from benchmarks.rig import udp
 from hdrqc.cli.main import main
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.engine.segments import Segmenter
+from hdrqc.engine.steps import FrameResult, Pairing
 from hdrqc.metrics.table import SETS, select
 from hdrqc.metrics.vision import eye, vdp, vqm
 from tests import oracle
@@ -203,11 +204,14 @@ def test_a_segment_needs_a_frame_after_it_and_little_is_held(rate, length):
     def frames(count):
         for k in range(count):
             alive[k] = moments = np.array([[2.0], [1], [1]])
-            yield FrameScores(k, k, 0, {}, observed={"hdr_vqm": moments})
+            scores = FrameScores(k, k, 0, {}, observed={"hdr_vqm": moments})
+            yield FrameResult(None, None, Pairing.MATCHED, rate, scores=scores)
             assert len(alive) <= length + 2
 
     for count, segments in ((3 * length, 2), (3 * length + 1, 3)):
-        scored = list(Segmenter(select("hdr_vqm"), rate).scored(frames(count)))
+        segmenter = Segmenter(select("hdr_vqm"))
+        results = [done for one in frames(count) for done in segmenter.push(one)] + segmenter.flush()
+        scored = [one.scores for one in results]
         assert [one.dist for one in scored] == list(range(count))
         assert [one.dist for one in scored if one.scores] == [length * k - 1 for k in range(1, segments + 1)]
 

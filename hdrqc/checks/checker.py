@@ -1,7 +1,6 @@
-"""Checking one input from start to end: measurements go in, findings come out."""
+"""The checks over time: frames' measurements go in, and the spans of their faults come out."""
 
 from collections import deque
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from hdrqc.checks.active import MEMORY_SECONDS, ActivePicture
@@ -14,11 +13,13 @@ from hdrqc.findings import Finding
 from hdrqc.media.options import Crop
 
 _JOIN_SECONDS = 2.0
+"""In a report, a fault of light or colour that returns within this time is one finding."""
 _MOST_LISTED = 100
+"""Spans of one check that are reported singly. The last stands for all further ones."""
 
 
 class Seen(NamedTuple):
-    """One frame, and its reference if it has one."""
+    """The measurements of one frame, and of its reference if it has one."""
 
     picture: Measurement
     reference: Measurement | None = None
@@ -27,24 +28,69 @@ class Seen(NamedTuple):
 
 
 class Checker:
-    """Frames wait here, as measurements, until those after them have shown where the bars are."""
+    """Runs every check on the frames of one input, for reports and live alarms alike."""
 
-    def __init__(self, role: str, profile: Profile, period: float) -> None:
-        self._role, self._period = role, period
-        self._judge, self._spans = Judge(profile), Spans(_JOIN_SECONDS)
-        self._waiting: deque[tuple[Seen, ActivePicture]] = deque()
+    def __init__(
+        self, profile: Profile, look_ahead: float = MEMORY_SECONDS, join: float = _JOIN_SECONDS
+    ) -> None:
+        """Each frame waits `look_ahead` seconds, so that later ones can show where its black bars are."""
+        self._judge, self._spans, self._look_ahead = Judge(profile), Spans(join), look_ahead
+        self._waiting: deque[tuple[Seen, ActivePicture, float, float]] = deque()
         self._ended: dict[str, list[Span]] = {}
         self._start: float | None = None
         self._end = 0.0
         self._active: ActivePicture | None = None
 
-    def add(self, seen: Seen) -> list[View]:
-        """Returns the frames that were judged in consequence."""
-        time = seen.picture.time
-        self._start, self._end = time if self._start is None else self._start, time + self._period
-        self._active = ActivePicture.after(self._active, seen.picture, time)
-        self._waiting.append((seen, self._active))
-        return list(self._judge_until(time - MEMORY_SECONDS))
+    def push(self, stats: Seen, time: float, period: float) -> list[View]:
+        """Take a frame that is shown at `time` for `period` seconds, and return those now checked."""
+        self._start, self._end = time if self._start is None else self._start, time + period
+        self._active = ActivePicture.after(self._active, stats.picture, time)
+        self._waiting.append((stats, self._active, time, period))
+        return self._check_until(time - self._look_ahead)
+
+    def flush(self) -> list[View]:
+        """Check the frames that still wait, and return them."""
+        return self._check_until(self._end)
+
+    def _check_until(self, until: float) -> list[View]:
+        views = []
+        while self._waiting and self._waiting[0][2] <= until:
+            (picture, reference, is_held), active, time, period = self._waiting.popleft()
+            views.append(view := View(picture, time, active.at(time)))
+            for span in self._spans.update(view, period, self._judge.faults(view, reference, is_held)):
+                self._keep(span)
+        return views
+
+    def _keep(self, span: Span) -> None:
+        # A short span at the very start may be the end of a long one in the stretch before.
+        if span.lasts_long_enough() or span.start == self._start:
+            listed = self._ended.setdefault(span.worst.id, [])
+            alike = [one for one in listed if one.is_shared == span.is_shared]
+            if len(alike) < _MOST_LISTED:
+                listed.append(span)
+            else:
+                alike[-1].absorb(span)
+
+    def extend(self, later: "Checker") -> None:
+        """Take over the spans of the stretch that follows this one. Both must have been flushed."""
+        if later._start is None:
+            return
+        self._start = later._start if self._start is None else self._start
+        at_cut, still_open = self._spans.open, later._spans.open
+        for span in [*(one for listed in later._ended.values() for one in listed), *still_open.values()]:
+            id, is_open = span.worst.id, still_open.get(span.worst.id) is span
+            if (before := at_cut.pop(id, None)) and self._spans.continues(before, span, later._start):
+                before.extend(span)
+                span = before
+            elif before:
+                self._keep(before)
+            if is_open:
+                still_open[id] = span
+            else:
+                self._keep(span)
+        for span in at_cut.values():
+            self._keep(span)
+        self._spans, self._end, self._active = later._spans, later._end, later._active
 
     @property
     def inside_bars(self) -> Crop | None:
@@ -52,30 +98,12 @@ class Checker:
         active = self._active and self._active.at(self._end)
         return active if active and (active.x or active.y) else None
 
-    def flush(self) -> list[View]:
-        return list(self._judge_until(self._end))
+    def ongoing(self, whole: float = float("inf")) -> list[Span]:
+        """Return the faults that hold at the last frame checked, and have lasted long enough to count."""
+        return [span for span in self._spans.open.values() if span.lasts_long_enough(whole)]
 
-    def _judge_until(self, until: float) -> Iterator[View]:
-        while self._waiting and self._waiting[0][0].picture.time <= until:
-            (picture, reference, is_held), active = self._waiting.popleft()
-            view = View(picture, picture.time, active.at(picture.time))
-            for span in self._spans.update(view, self._period, self._judge.faults(view, reference, is_held)):
-                self._keep(span)
-            yield view
-
-    def _keep(self, span: Span) -> None:
-        if not span.lasts_long_enough():
-            return
-        listed = self._ended.setdefault(span.worst.id, [])
-        alike = [one for one in listed if one.is_shared == span.is_shared]
-        if len(alike) < _MOST_LISTED:
-            listed.append(span)
-        else:
-            alike[-1].absorb(span)
-
-    def findings(self) -> list[Finding]:
-        self.flush()
-        whole = self._end - (self._start or 0)
-        spans = [span for listed in self._ended.values() for span in listed]
-        spans += [span for span in self._spans.open.values() if span.lasts_long_enough(whole)]
-        return [span.finding(self._role) for span in sorted(spans, key=lambda span: span.start)]
+    def findings(self, role: str) -> list[Finding]:
+        """Word the faults of the frames checked so far, as findings about the input that has this role."""
+        spans = [span for listed in self._ended.values() for span in listed if span.lasts_long_enough()]
+        spans += self.ongoing(self._end - (self._start or 0))
+        return [span.finding(role) for span in sorted(spans, key=lambda span: span.start)]

@@ -1,8 +1,12 @@
-"""What kind of picture this is: the four indexes of Rousselot (2019), section 2.3.1."""
+"""What kind of picture this is: the four indexes of Rousselot (2019), section 2.3.1, and its colours."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hdrqc.color import hdrlab, pq, pu08, ycbcr
+from hdrqc.checks.measure import GAMUT_FLOOR
+from hdrqc.color import hdrlab, pq, primaries, pu08, ycbcr
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.transform import followed
 from hdrqc.media.options import Crop
@@ -11,11 +15,27 @@ from hdrqc.metrics.planes import of_light
 
 DARKEST = 0.005
 """In cd/m2. The indexes are of light on a real display, and none shows less."""
-_ENOUGH_PIXELS = 500_000
+_ENOUGH_PIXELS, _ENOUGH_FOR_A_PLOT = 500_000, 100_000
+CELL, CELLS = 0.005, 180
+"""The side of a cell of the CIE 1931 chromaticity diagram, and how many there are along x and along y."""
+
+
+class Description(NamedTuple):
+    indexes: dict[str, float]
+    colours: NDArray[np.int64] | None
+
+
+def chromaticities(light: Floats32) -> NDArray[np.int64]:
+    """Count a sample of the pixels of `light_of` into cells of the chromaticity diagram, by y and then x."""
+    step = max(1, int(np.sqrt(light[0].size / _ENOUGH_FOR_A_PLOT)))
+    rgb = light[:, ::step, ::step].reshape(3, -1)
+    xyz = primaries.TO_XYZ @ rgb[:, pq.PEAK * rgb.max(axis=0) >= GAMUT_FLOOR]
+    x, y = (xyz[:2] / xyz.sum(axis=0) / CELL).astype(int)
+    return np.bincount(y * CELLS + x, minlength=CELLS**2).reshape(CELLS, CELLS)
 
 
 def describe(light: Floats32, active: Crop) -> dict[str, float]:
-    """Of what `light_of` gives. A flat picture has no key, and a tiny one no spatial information."""
+    """Return the indexes of a picture from `light_of`. A flat one has no key, a tiny one no spatial index."""
     rgb = light[:, active.y :][:, : active.height, active.x :][..., : active.width]
     luminance = np.maximum(np.einsum("c,cyx->yx", np.float32(pq.PEAK * np.array(ycbcr.BT2020)), rgb), DARKEST)
 

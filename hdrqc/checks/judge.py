@@ -43,7 +43,10 @@ class Judge:
     def _repeats(self, reference: Measurement, time: float) -> bool:
         return self._reference_frozen.check(View(reference, time, reference.whole), is_held=False) is not None
 
-    def faults(self, view: View, reference: Measurement | None, is_held: bool) -> list[tuple[Fault, bool]]:
+    def faults(
+        self, view: View, reference: Measurement | None, is_held: bool
+    ) -> list[tuple[Fault, bool | None]]:
+        """Return a frame's faults, each with whether the reference shares it, or None if unknown."""
         own = self._of_frame(view)
         theirs = []
         if own and reference:
@@ -55,7 +58,11 @@ class Judge:
             source = View(reference, view.time, alike)
             theirs, worse = self._of_frame(source), _far_brighter(view, source)
             own = [replace(one, is_far_worse=True) if one.id in worse else one for one in own]
-        faults = [(fault, any(_covers(other, fault) for other in theirs)) for fault in own]
+        # Signal and metadata belong to the whole input, so a frame without a source says nothing of blame.
+        faults = [
+            (fault, any(_covers(other, fault) for other in theirs) if reference or fault.unit else None)
+            for fault in own
+        ]
         repeats_too = reference and self._repeats(reference, view.time)
         if frozen := self._frozen.check(view, is_held):
             is_still_too = bool(reference and not is_held and self._stands_still(frozen, reference))

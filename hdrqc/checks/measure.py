@@ -58,6 +58,9 @@ class Measurement:
     stride: int
     """Shares and columns come from every so many rows."""
 
+    def __deepcopy__(self, _: object) -> "Measurement":
+        return self  # It never changes, and a snapshot of the checks would copy hundreds.
+
     @property
     def size(self) -> tuple[int, int]:
         return self.columns.size, self.rows.size

@@ -1,11 +1,12 @@
 """A signal that is not the one asked for, or that changes on the way."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from hdrqc.checks.fault import Fault, View
 from hdrqc.checks.profile import Profile
 from hdrqc.findings import Finding, finding
-from hdrqc.media.frame import Frame
+from hdrqc.media.frame import FrameInfo
 from hdrqc.media.signal import SPELLINGS
 from hdrqc.phrases import input_named
 
@@ -28,29 +29,22 @@ def check_signal(view: View, profile: Profile) -> Iterator[Fault]:
         )
 
 
-class SignalChanges:
-    """Show it every frame of one input. `findings` has the first few changes."""
+class SignalChange(NamedTuple):
+    """Two consecutive frames whose size, pixel format or signal differs."""
 
-    def __init__(self, role: str) -> None:
-        self._role = role
-        self._shown: dict[str, str] | None = None
-        self.findings: list[Finding] = []
+    before: FrameInfo
+    after: FrameInfo
 
-    def see(self, frame: Frame, *, with_times: bool = True) -> Finding | None:
-        picture = frame.picture
-        after = {"size": f"{picture.width}x{picture.height}", "pix_fmt": picture.pix_fmt}
-        after |= {prop: getattr(frame.signal, prop) for prop in SPELLINGS}
-        before, self._shown = self._shown or after, after
-        if before == after:
-            return None
+    def finding(self, role: str, *, with_times: bool = True) -> Finding:
+        (before, after), frame = map(_format_of, self), self.after
         changed = {key: [before[key], after[key]] for key in after if before[key] != after[key]}
         what = ", ".join(f"{key} from {old} to {new}" for key, (old, new) in changed.items())
-        opening = f"At frame {frame.index} ({frame.time:.2f} s) the" if with_times else "The"
-        change = finding(
+        opening = f"At frame {frame.number} ({frame.time:.2f} s) the" if with_times else "The"
+        return finding(
             "signal_changed",
-            f"{opening} {input_named(self._role)} changes {what}.",
-            input=self._role,
-            frame=frame.index,
+            f"{opening} {input_named(role)} changes {what}.",
+            input=role,
+            frame=frame.number,
             time=frame.time,
             start=frame.time,
             end=frame.time,
@@ -58,6 +52,32 @@ class SignalChanges:
             measured={key: after[key] for key in changed},
             limit={key: before[key] for key in changed},
         )
-        if len(self.findings) < _MOST_LISTED:
-            self.findings.append(change)
+
+
+def _format_of(frame: FrameInfo) -> dict[str, str]:
+    signal = {prop: getattr(frame.signal, prop) for prop in SPELLINGS}
+    return {"size": "{}x{}".format(*frame.size), "pix_fmt": frame.pix_fmt, **signal}
+
+
+class SignalChanges:
+    """Finds the changes of format in one input, and keeps the first few."""
+
+    def __init__(self) -> None:
+        self._first: FrameInfo | None = None
+        self._last: FrameInfo | None = None
+        self._changes: list[SignalChange] = []
+
+    def push(self, frame: FrameInfo) -> SignalChange | None:
+        last, self._last, self._first = self._last, frame, self._first or frame
+        if last is None or last[2:] == frame[2:] or _format_of(last) == _format_of(frame):
+            return None
+        self._changes = [*self._changes, change := SignalChange(last, frame)][:_MOST_LISTED]
         return change
+
+    def extend(self, later: "SignalChanges") -> None:
+        if later._first:
+            self.push(later._first)
+            self._changes, self._last = (self._changes + later._changes)[:_MOST_LISTED], later._last
+
+    def findings(self, role: str) -> list[Finding]:
+        return [change.finding(role) for change in self._changes]

@@ -30,6 +30,7 @@ class Span:
     faulty_seconds: float = 0.0
     own_seconds: float = 0.0
     """For how long the reference was without the fault."""
+    shared_seconds: float = 0.0
     is_far_worse: bool = False
     parts: int = 1
 
@@ -39,13 +40,16 @@ class Span:
         self.end = later.end
         self.faulty_seconds += later.faulty_seconds
         self.own_seconds += later.own_seconds
+        self.shared_seconds += later.shared_seconds
         self.is_far_worse |= later.is_far_worse
 
     def absorb(self, separate: "Span") -> None:
+        """Count a separate span as one more part of this one, which stays shared or not as it was."""
         was_shared = self.is_shared
         self.extend(separate)
         self.parts += 1
-        self.own_seconds = 0 if was_shared else self.faulty_seconds
+        seconds = self.faulty_seconds
+        self.own_seconds, self.shared_seconds = (0, seconds) if was_shared else (seconds, 0)
 
     def lasts_long_enough(self, whole: float = float("inf")) -> bool:
         """`whole` is the length of the input, once that is known."""
@@ -56,11 +60,10 @@ class Span:
 
     @property
     def is_shared(self) -> bool:
-        """A long fade to black that both have must not excuse an outage after it."""
-        if self.is_far_worse:
-            return False
-        allowed = self.worst.limit if self.worst.unit == "s" else self.faulty_seconds
-        return bool(self.own_seconds <= allowed / 2 and self.own_seconds < self.faulty_seconds)
+        """Whether the reference has the fault too, for enough of the span to excuse it."""
+        # A long fade to black that both have must not excuse an outage after it.
+        allowed = self.worst.limit / 2 if self.worst.unit == "s" else self.shared_seconds
+        return bool(not self.is_far_worse and self.own_seconds <= allowed and self.shared_seconds > 0)
 
     def finding(self, role: str, *, with_times: bool = True) -> Finding:
         fault, seconds = self.worst, round(self.end - self.start, 6)
@@ -103,8 +106,14 @@ class Spans:
             return time - span.end > REFRESH_SECONDS
         return span.worst.unit not in _AMOUNTS or time - span.end > self._join
 
-    def update(self, view: View, period: float, faults: list[tuple[Fault, bool]]) -> list[Span]:
-        """Take a frame's faults, each with whether the reference shares it. Returns the spans that ended."""
+    def continues(self, before: Span, after: Span, cut: float) -> bool:
+        """Whether a span that was open at a cut goes on as the first span of its kind after that."""
+        # A freeze's episode is the time at which it began, which a stretch that starts within it cannot know.
+        is_same = before.worst.episode == after.worst.episode or after.worst.since is not None
+        return is_same and (after.start <= cut or not self._has_lapsed(before, after.start))
+
+    def update(self, view: View, period: float, faults: list[tuple[Fault, bool | None]]) -> list[Span]:
+        """Take a frame's faults, each with whether the reference shares it. Return the spans that ended."""
         time, present = view.time, {fault.id: fault for fault, _ in faults}
         # A frame speaks for any that were skipped before it.
         weight, self._last_time = period if self._last_time is None else time - self._last_time, time
@@ -115,10 +124,8 @@ class Spans:
         ]
         for fault, is_shared in faults:
             start = time if fault.since is None else fault.since
-            own = 0 if is_shared else weight
-            span = Span(
-                fault, view.picture.index, time, start, time + period, weight, own, fault.is_far_worse
-            )
+            seconds = weight, weight * (is_shared is False), weight * (is_shared is True)
+            span = Span(fault, view.picture.index, time, start, time + period, *seconds, fault.is_far_worse)
             if fault.id in self.open:
                 self.open[fault.id].extend(span)
             else:

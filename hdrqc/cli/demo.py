@@ -75,7 +75,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from hdrqc.demo.sunset import FRAMES, RATE, make_clips
     from hdrqc.engine.comparison import Comparison
-    from hdrqc.export.gauges import Status, registry_of
+    from hdrqc.export.gauges import registry_of
+    from hdrqc.export.status import Status
     from hdrqc.export.window import Window
 
     settings, ref, dist = options.combine(*flags.layers(arguments))

@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     def start() -> "Inspector":
         from hdrqc.engine.inspector import Inspector
 
-        return Inspector(arguments.input, settings, own, keeps_trail="html" in outputs)
+        return Inspector(arguments.input, settings, own, for_page="html" in outputs)
 
     def save_page() -> None:
         if "html" in outputs:

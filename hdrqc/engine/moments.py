@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from hdrqc.engine.plan import Plan
@@ -69,7 +70,8 @@ class WorstMoments:
             return
         badness = -math.inf if score is None else self._metric.badness(score)
         is_flawless = score is not None and self._metric.is_flawless(score)
-        moment = Moment(job.reference, job.distorted, scores, badness, is_flawless)
+        # Copies of the frames, which leave behind the light that was made from them.
+        moment = Moment(replace(job.reference), replace(job.distorted), scores, badness, is_flawless)
         with self._lock:
             ranked = sorted([*self._kept, moment], key=self._rank)
             leaders = {

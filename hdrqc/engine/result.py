@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from hdrqc.engine.pooling import ScoreTable, Worst
+from hdrqc.engine.light import LightHistory
 from hdrqc.engine.requirements import Outcome
+from hdrqc.engine.score_table import ScoreTable, Worst
 from hdrqc.engine.scorer import FrameScores
-from hdrqc.engine.trail import Trail
 from hdrqc.findings import Finding
 from hdrqc.metrics.metric import Metric
 from hdrqc.version import __version__
@@ -81,7 +81,7 @@ class Inspection:
     light: Mapping[str, Any]
     descriptors: Mapping[str, Mapping[str, float]]
     findings: Sequence[Finding]
-    trail: Trail | None = field(default=None, repr=False, compare=False)
+    light_history: LightHistory | None = field(default=None, repr=False, compare=False)
 
     @property
     def failures(self) -> list[str]:
@@ -98,7 +98,7 @@ class Inspection:
         return {
             "schema": SCHEMA,
             "version": __version__,
-            **{key: value for key, value in vars(self).items() if key != "trail"},
+            **{key: value for key, value in vars(self).items() if key != "light_history"},
             "findings": findings,
             "passed": self.passed,
         }

@@ -7,6 +7,8 @@ from hdrqc.media.frame import TIME_SLACK, Frame
 
 LONGEST_GAPS = {"keyframes": 4.0, "interval": 2.0, "all": 0.0}
 """The most seconds from one sample to the next, by mode."""
+EACH_SECOND = "each second"
+"""The mode of an inspection, which takes one frame a second wherever the keyframes are."""
 _SHORTEST_GAP = 1.0
 
 
@@ -22,8 +24,7 @@ class Sampler:
         # A clip shorter than a second still gets its sample.
         self._due = self._random.random() * min(expected_seconds or 1.0, 1.0)
 
-    def takes(self, frame: Frame, *, is_key: bool = False) -> bool:
-        """With `is_key`, any frame counts as a keyframe."""
+    def takes(self, frame: Frame) -> bool:
         if self._origin is None:
             self._origin = frame.time
         time = frame.time - self._origin
@@ -32,11 +33,9 @@ class Sampler:
                 return False
             self._second = max(self._second + 1, int(time))
             self._due = self._second + self._random.random()
-        elif self._mode == "keyframes":
-            if (
-                time - self._last
-                < (_SHORTEST_GAP if is_key or frame.keyframe else LONGEST_GAPS[self._mode]) - 2 * TIME_SLACK
-            ):
+        elif self._mode != "all":
+            gap = _SHORTEST_GAP if frame.keyframe or self._mode == EACH_SECOND else LONGEST_GAPS[self._mode]
+            if time - self._last < gap - 2 * TIME_SLACK:
                 return False
             self._last = time
         return True

@@ -10,7 +10,7 @@ from hdrqc.errors import HdrqcError, UsageError
 from hdrqc.media.frame import Frame
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.pair import Converted, Neighbours, Pair
+from hdrqc.metrics.pair import Converted, History, Pair
 
 
 @dataclass(frozen=True)
@@ -25,37 +25,46 @@ class FrameScores:
     """Every metric that ran: PSNRs before their cap, and None where a formula was undefined."""
     dist_time: float = field(default=0.0, repr=False, compare=False)
     observed: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    """By each temporal metric, until its segment ends."""
+    """What each temporal metric observed of the pair, which is kept until its segment ends."""
 
 
 class Job(NamedTuple):
+    """A pair of frames to score, and what its metrics may read of the pairs around it."""
+
     reference: Frame
     distorted: Frame
-    with_heavy: bool
-    neighbours: Neighbours | None = (None, None)
-    """None if they are not known, and the metrics that need them cannot run."""
+    is_sampled: bool
+    """Whether the heavy metrics run on it."""
+    history: History = ()
+    next_reference: Frame | None = None
 
 
 class Scorer:
-    def __init__(self, metrics: Mapping[str, Metric], display: Display) -> None:
-        self.metrics = metrics
-        self._display = display
-        self.reads_neighbours = any(metric.reads_neighbours for metric in metrics.values())
+    def __init__(
+        self, metrics: Mapping[str, Metric], display: Display, *, needs_context: bool = False
+    ) -> None:
+        """With `needs_context`, a metric runs only if the neighbouring pairs that it reads are all there.
 
-    def score(self, job: Job) -> FrameScores:
-        return self.score_for_checks(job)[0]
+        That is for a live feed, whose first and last frames are not those of the programme.
+        """
+        self.metrics, self._display, self._needs_context = metrics, display, needs_context
 
-    def score_for_checks(self, job: Job) -> tuple[FrameScores, Converted | None, Converted | None]:
-        """The scores, and what the checks can use of the work on the reference and the distorted picture."""
-        reference, distorted, with_heavy, neighbours = job
+    def has_context(self, job: Job) -> bool:
+        return all(_has_context(metric, job) for metric in self.metrics.values())
+
+    def pair_of(self, job: Job, needs: frozenset[str] = frozenset()) -> Pair:
+        return Pair(job.reference, job.distorted, self._display, needs, job.history, job.next_reference)
+
+    def score(self, job: Job) -> tuple[FrameScores, Converted | None, Converted | None]:
+        """Return the scores, and what the checks can reuse of each picture's conversion to light."""
+        reference, distorted = job.reference, job.distorted
         due = {
             name: metric
             for name, metric in self.metrics.items()
-            if (with_heavy or not metric.heavy or metric.segments)
-            and (neighbours or not metric.reads_neighbours)
+            if (job.is_sampled or not metric.heavy or metric.segments)
+            and (not self._needs_context or _has_context(metric, job))
         }
-        needs = frozenset().union(*(metric.needs for metric in due.values()))
-        pair = Pair(reference, distorted, self._display, needs, neighbours or (None, None))
+        pair = self.pair_of(job, frozenset().union(*(metric.needs for metric in due.values())))
         values: dict[str, Any] = {}
         # Plane by plane, so that few are held at once.
         in_order = sorted(
@@ -71,6 +80,11 @@ class Scorer:
             reference.index, distorted.index, reference.time, scores, raw, distorted.time, observed
         )
         return frame, pair.converted(0), pair.converted(1)
+
+
+def _has_context(metric: Metric, job: Job) -> bool:
+    has_next = job.next_reference is not None or not metric.reads_neighbours
+    return has_next and len(job.history) >= metric.history_length
 
 
 def _measure(metric: Metric, pair: Pair) -> Any:

@@ -1,41 +1,78 @@
-"""Scoring the temporal metrics, whose value for a run of pairs belongs to the last of them."""
+"""Scoring the temporal metrics, whose score for a segment of consecutive pairs belongs to its last pair."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from hdrqc.engine.scorer import FrameScores
+from hdrqc.engine.steps import FrameResult
 from hdrqc.metrics.metric import Metric
-
-
-def with_scores(frame: FrameScores, scores: Mapping[str, float]) -> FrameScores:
-    return replace(frame, scores={**frame.scores, **scores}, raw={**frame.raw, **scores}, observed={})
+from hdrqc.metrics.pair import Pair
 
 
 class Segmenter:
-    """It holds no picture, only what was observed of each pair in the segment at hand."""
+    """Adds the temporal metrics' scores to results. It holds no picture, only what was observed of each pair.
 
-    def __init__(self, metrics: Mapping[str, Metric], rate: float) -> None:
+    As in the program of HDR-VQM's authors, a segment counts only if a pair follows it. So the latest scored
+    result is held back, with any unscored ones behind it.
+    """
+
+    def __init__(self, metrics: Mapping[str, Metric]) -> None:
         self._segments = {name: metric.segments for name, metric in metrics.items() if metric.segments}
-        self.lengths = {name: one.length(rate) for name, one in self._segments.items()}
+        self._observed: dict[str, list[Any]] = {name: [] for name in self._segments}
+        self._held: list[FrameResult] = []
+        self._pairs = 0
 
-    def scored(self, frames: Iterable[FrameScores]) -> Iterator[FrameScores]:
-        """As HDR-VQM's authors have it, a segment counts only if a frame follows. A lone pair is a still."""
-        if not self._segments:
-            yield from frames
-            return
-        runs: dict[str, list[Any]] = {name: [] for name in self._segments}
-        held, count = None, 0
-        for count, frame in enumerate(frames, start=1):  # noqa: B007
-            if held:
-                ended = [name for name, run in runs.items() if len(run) == self.lengths[name]]
-                yield with_scores(held, {name: self._segments[name].conclude(runs[name]) for name in ended})
-                runs |= {name: [] for name in ended}
-            for name, run in runs.items():
-                run.append(frame.observed[name])
-            held = frame
-        if held:
-            stills = {
-                name: one.held_still(runs[name][0]) for name, one in self._segments.items() if count == 1
-            }
-            yield with_scores(held, stills)
+    def push(self, result: FrameResult) -> list[FrameResult]:
+        """Take the next result, and return those that are now complete."""
+        if not (self._segments and (result.scores or self._held)):
+            return [result]
+        if not result.scores:
+            self._held.append(result)
+            return []
+        complete = self._release(self._conclude(result.rate))
+        self._add(result.scores.observed)
+        self._held = [result]
+        return complete
+
+    def flush(self) -> list[FrameResult]:
+        """Return the results held back. An unfinished segment gets no score, but a lone pair is a still."""
+        lone = self._segments.items() if self._pairs == 1 else ()
+        stills = {name: one.held_still(self._observed[name][0]) for name, one in lone}
+        self._observed, self._pairs = {name: [] for name in self._segments}, 0
+        return self._release(stills)
+
+    def _add(self, observed: Mapping[str, Any]) -> None:
+        self._pairs += 1
+        for name, segment in self._observed.items():
+            segment.append(observed[name])
+
+    def _conclude(self, rate: float) -> dict[str, float]:
+        """Score the segments that are full, and begin their successors."""
+        scores = {}
+        for name, segments in self._segments.items():
+            if len(self._observed[name]) >= segments.length(rate):
+                scores[name], self._observed[name] = segments.conclude(self._observed[name]), []
+        return scores
+
+    def _release(self, scores: Mapping[str, float]) -> list[FrameResult]:
+        held, self._held = self._held, []
+        if held and (old := held[0].scores):
+            new = replace(old, scores={**old.scores, **scores}, raw={**old.raw, **scores}, observed={})
+            held[0] = replace(held[0], scores=new)
+        return held
+
+    def longest(self, rate: float) -> int:
+        """Return the frames in the longest of the metrics' segments."""
+        return max(one.length(rate) for one in self._segments.values())
+
+    def take(self, pair: Pair) -> dict[str, Any]:
+        """Return what each metric needs of a pair, for `score_taken`."""
+        return {name: one.take(pair) for name, one in self._segments.items()}
+
+    def score_taken(self, pairs: Iterable[Mapping[str, Any]], rate: float) -> dict[str, float]:
+        """Return each metric's score for its last whole segment among these consecutive pairs."""
+        scores: dict[str, float] = {}
+        for taken in pairs:
+            self._add({name: one.observe(taken[name]) for name, one in self._segments.items()})
+            scores |= self._conclude(rate)
+        return scores

@@ -1,11 +1,12 @@
 """Scoring one pair of pictures that are already in memory."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.scorer import Job, Scorer
-from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.settings import Settings
+from hdrqc.engine.steps import Pairing, Step
 from hdrqc.errors import InputError
 from hdrqc.media import geometry
 from hdrqc.media.arrays import Image, to_decoded
@@ -13,8 +14,14 @@ from hdrqc.media.fit import can_resize
 from hdrqc.media.frame import Decoded, Frame
 from hdrqc.media.options import InputOptions, parse_crop
 from hdrqc.media.resolve import Evidence, resolve
+from hdrqc.media.source import ASSUMED_RATE
 
 NAMES = ("the reference", "the distorted picture")
+
+
+def still_plan(settings: Settings) -> Plan:
+    """Return the plan for lone pairs: every metric runs, and no check."""
+    return Plan.of(replace(settings, sample="all", checks=False))
 
 
 def score_still(
@@ -24,7 +31,7 @@ def score_still(
     settings: Settings,
 ) -> dict[str, float]:
     decoded = [to_decoded(name, image, bit_depth) for name, image in zip(NAMES, images, strict=True)]
-    return score_decoded(decoded, options, Plan.of(settings))
+    return score_decoded(decoded, options, still_plan(settings))
 
 
 def _frames(decoded: Sequence[Decoded], options: Sequence[InputOptions]) -> list[Frame]:
@@ -47,11 +54,16 @@ def score_decoded(
     plan: Plan,
     neighbours: Sequence[Decoded | None] = (None, None),
 ) -> dict[str, float]:
-    """Of a reference and a distorted picture, with every metric. The neighbours are the reference's."""
+    """Score a reference and a distorted picture. `neighbours` are the reference's frames before and after."""
     ref, dist = _frames(decoded, options)
     if not can_resize(ref.picture, dist.picture):
         sizes = " and ".join("{}x{}".format(*frame.picture.size) for frame in (ref, dist))
         raise InputError(NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one")
-    before, after = (_frames([one, decoded[1]], options)[0] if one else None for one in neighbours)
-    scores = Scorer(plan.metrics, plan.display).score(Job(ref, dist, True, (before, after)))
-    return dict(next(Segmenter(plan.metrics, 1).scored([scores])).scores)
+    references = [_frames([one, decoded[1]], options)[0] if one else None for one in neighbours]
+    references.insert(1, ref)
+    steps = [Step(dist, one, Pairing.MATCHED, ASSUMED_RATE, one is not ref) for one in references if one]
+    (result,) = Pipeline(plan, threads=0).run(steps)
+    if result.error:
+        raise result.error
+    assert result.scores
+    return dict(result.scores.scores)

@@ -1,13 +1,15 @@
 """Loading, or compiling, kernels before they are needed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hdrqc.align.fingerprint import error, fingerprint
 from hdrqc.align.history import History
 from hdrqc.checks.descriptors import describe
-from hdrqc.checks.measure import Survey
+from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.scorer import Job, Scorer
+from hdrqc.engine.steps import Pairing, Step
 from hdrqc.media.frame import Frame, Picture, Plane
 from hdrqc.media.options import Crop
 from hdrqc.media.signal import Signal
@@ -26,12 +28,15 @@ def warm_up(plan: Plan) -> None:
     noise = np.random.default_rng(0).integers(64, 940, (192, 192), np.uint16)
     nearly = noise.copy()
     nearly[0, 0] += 1
-    scorer, frame = Scorer(plan.metrics, plan.display), _frame(noise)
-    scorer.score(Job(frame, _frame(noise[:96, :96]), True))
-    scorer.score(Job(frame, _frame(nearly, "bt709"), False))  # So close that PSNR is redone in float64.
+    frame = _frame(noise)
+    # Every metric on a resized picture; one so close that PSNR is redone in float64; and the checks alone.
+    pairs = (_frame(noise[:96, :96]), frame), (_frame(nearly, "bt709"), frame), (frame, None)
+    steps = [Step(distorted, reference, Pairing.MATCHED, 25) for distorted, reference in pairs]
+    for result in Pipeline(replace(plan, sample="keyframes"), threads=0, exact_light=True).run(steps):
+        if result.error:
+            raise result.error
     history = History(1)
     history.add(made := fingerprint(frame))
     history.errors(history.in_order(), history)
     error(made, made)
-    Survey(frame, plan.display, plan.profile).exact()
     describe(light_of(frame, plan.display), Crop(*frame.picture.size, 0, 0))

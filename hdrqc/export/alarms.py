@@ -1,24 +1,30 @@
 """The findings that hold for one stream now. Each is logged when it begins and when it ends."""
 
 import math
-import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from hdrqc.checks.active import ActivePicture
-from hdrqc.checks.checker import Seen
+from hdrqc.checks.checker import Checker, Seen
 from hdrqc.checks.fault import View
-from hdrqc.checks.judge import Judge
-from hdrqc.checks.spans import Spans
+from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.engine.plan import Plan
 from hdrqc.export.log import log, timestamp
 from hdrqc.findings import CHECKS, Finding
 
-_OF_THE_FEED = ("decode_error", "signal_changed", "signal_assumed", "signal_conflict")
-_OF_A_PAIR = ("content_mismatch", "frames_dropped", "frames_repeated")
 _LONGEST_STEP = 1.0
 """Seconds. A frame does not speak for more than this of what was lost or skipped before it."""
-_OF_A_FILE = ("start", "end", "seconds", "time", "frame")
+_FILE_DETAILS = ("start", "end", "seconds", "time", "frame")
+"""A finding's place within a file, which a live log replaces with the time of day."""
+
+
+def finding_ids(plan: Plan, *, has_reference: bool, receives_feeds: bool) -> list[str]:
+    """Return the findings that a stream is watched for. A filter is handed frames, and so sees fewer."""
+    ids = [one for one in CHECKS if plan.settings.checks and (has_reference or one != "metadata_lost")]
+    ids += ["signal_changed", *["content_mismatch"] * has_reference]
+    if receives_feeds:
+        ids += ["decode_error", "signal_assumed", "signal_conflict"]
+        ids += ["frames_dropped", "frames_repeated"] * has_reference
+    return [one for one in ids if one not in plan.profile.skip]
 
 
 class _Holding(NamedTuple):
@@ -31,57 +37,47 @@ class _Holding(NamedTuple):
 class Alarms:
     """One thread calls it. `failing` may be read from any."""
 
-    def __init__(self, name: str, plan: Plan, window: float, *, has_reference: bool) -> None:
-        self._name, self._plan, self._window = name, plan, window
-        checks = [one for one in CHECKS if has_reference or one != "metadata_lost"]
-        ids = (
-            *(checks if plan.settings.checks else ()),
-            *_OF_THE_FEED,
-            *(_OF_A_PAIR if has_reference else ()),
-        )
-        self.ids = [one for one in ids if one not in plan.profile.skip]
+    def __init__(
+        self, name: str, plan: Plan, window: float, ids: Sequence[str], clock: Clock = SYSTEM_CLOCK
+    ) -> None:
+        self._name, self._plan, self._window, self.ids, self._clock = name, plan, window, ids, clock
         self.failing: Mapping[str, str] = {}
-        """Their messages, by id."""
+        """The message of each finding that holds, by id."""
         self._holding: dict[str, _Holding] = {}
         self._events: dict[str, tuple[_Holding, float]] = {}
-        self._clock, self._last_time, self._wall = 0.0, -math.inf, 0.0
-        self._start_afresh()
+        self._checker: Checker | None = None
+        self._played, self._last_time, self._wall = 0.0, -math.inf, 0.0
 
-    def _start_afresh(self) -> None:
-        self._judge, self._spans = Judge(self._plan.profile), Spans(self._window)
-        self._active: ActivePicture | None = None
-
-    def see(self, seen: Seen, period: float, age: float) -> View:
-        """Check a frame that arrived `age` seconds ago."""
-        step, self._last_time = seen.picture.time - self._last_time, seen.picture.time
-        self._clock += min(step, _LONGEST_STEP) if step > 0 else period
-        self._wall = time.time() - age - self._clock
-        self._active = ActivePicture.after(self._active, seen.picture, self._clock)
-        view = View(seen.picture, self._clock, self._active.at(self._clock))
-        if self._plan.settings.checks:
-            self._spans.update(view, period, self._judge.faults(view, seen.reference, seen.is_held))
-        return view
+    def check(self, stats: Seen, period: float, age: float) -> View:
+        """Check a frame that arrived `age` seconds ago, and return it with its black bars left out."""
+        step, self._last_time = stats.picture.time - self._last_time, stats.picture.time
+        self._played += min(step, _LONGEST_STEP) if step > 0 else period
+        self._wall = self._clock.time() - age - self._played
+        # An alarm cannot wait for later frames, so the bars are known from earlier ones alone.
+        self._checker = self._checker or Checker(self._plan.profile, look_ahead=0, join=self._window)
+        return self._checker.push(stats, self._played, period)[0]
 
     def note(self, finding: Finding, hold: float | None = None) -> None:
-        """Something that has just happened. It holds for the window, unless told otherwise."""
-        now = time.time()
+        """Raise a finding that has just occurred. It holds for `hold` seconds, or else for the window."""
+        now = self._clock.time()
         start = self._events[finding.id][0].start if finding.id in self._events else now
-        until = time.monotonic() + (self._window if hold is None else hold)
+        until = self._clock.monotonic() + (self._window if hold is None else hold)
         self._events[finding.id] = _Holding(finding, start, now), until
 
     def withdraw(self, id: str) -> None:
         self._events.pop(id, None)
 
     def _now_holding(self) -> Iterable[_Holding]:
-        now = time.monotonic()
+        now = self._clock.monotonic()
         self._events = {id: event for id, event in self._events.items() if event[1] > now}
         yield from (holding for holding, _ in self._events.values())
-        for span in self._spans.open.values():
-            if span.lasts_long_enough():
-                made = span.finding("stream", with_times=False)
-                yield _Holding(made, self._wall + span.start, self._wall + span.end)
+        for span in self._checker.ongoing() if self._checker else ():
+            yield _Holding(
+                span.finding("stream", with_times=False), self._wall + span.start, self._wall + span.end
+            )
 
     def publish(self) -> None:
+        """Update `failing`, and log the findings that have begun or ended since the last call."""
         before = self._holding
         self._holding = {one.finding.id: one for one in self._now_holding() if one.finding.id in self.ids}
         for id in before.keys() - self._holding.keys():
@@ -94,14 +90,12 @@ class Alarms:
         self.failing = {id: one.finding.message for id, one in self._holding.items() if not _is_minor(one)}
 
     def end_all(self) -> None:
-        if self._holding or self._active:
-            self._events = {}
-            self._start_afresh()
-            self.publish()
+        self._events, self._checker = {}, None
+        self.publish()
 
     def _log(self, event: str, holding: _Holding) -> None:
         finding = self._plan.graded(holding.finding)
-        fields = {key: value for key, value in finding.details.items() if key not in _OF_A_FILE}
+        fields = {key: value for key, value in finding.details.items() if key not in _FILE_DETAILS}
         fields |= {"start": timestamp(holding.start)}
         level = finding.severity
         if event == "finding_ended":

@@ -5,29 +5,18 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from hdrqc.export.gauges import Status
-from hdrqc.report import words
-
-
-def _state(status: Status, is_ready: bool) -> str:
-    if not is_ready:
-        return "starting"
-    if not status.is_up:
-        return "down"
-    if status.is_aligned is False:
-        return "no reference" if status.is_reference_up is False else "not aligned"
-    return "failing" if any(status.checks.values()) or not all(status.requirements.values()) else "good"
+from hdrqc.export.status import State, Status
 
 
 def _readings(status: Status) -> list[dict[str, Any]]:
     readings: list[dict[str, Any]] = [
         {
-            "name": words.with_unit(name, metric),
-            "decimals": words.decimals_of(metric),
-            "categories": list((metric.categories or {}).items()),
-            **{stat: round(value, 7) for stat, value in stats.items() if stat != "last"},
+            "name": f"{one.name} ({one.unit})" if one.unit else one.name,
+            "decimals": one.decimals,
+            "categories": list(one.categories.items()),
+            **{stat: round(value, 7) for stat, value in one.stats.items() if stat != "last"},
         }
-        for name, metric, stats, _ in status.scores
+        for one in status.scores
     ]
     for name, level in (("MaxCLL (cd/m2)", status.max_cll), ("MaxFALL (cd/m2)", status.max_fall)):
         readings += [] if level is None else [{"name": name, "decimals": 0, "highest": round(level, 1)}]
@@ -35,16 +24,17 @@ def _readings(status: Status) -> list[dict[str, Any]]:
 
 
 def _packed(value: object) -> bytes:
-    """It may go inside a page's script element, which a < could end."""
+    """Return compact JSON with < escaped, since it may go inside a page's script element."""
     return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c").encode()
 
 
 def snapshot(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, bytes]:
-    """The streams as they are now; and just their readings, to be kept as history."""
+    """Return the JSON of the streams as they are now, and that of their readings alone, for the history."""
     streams: list[dict[str, Any]] = [
         {
             "name": one.name,
-            "state": _state(one, is_ready),
+            "state": one.state if is_ready else State.STARTING,
+            "error": one.error,
             "info": one.info,
             "frames": one.frames,
             "delay": one.delay,

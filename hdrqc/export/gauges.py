@@ -1,43 +1,17 @@
 """The Prometheus series, built afresh for each scrape."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
 
 from prometheus_client import CollectorRegistry
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from hdrqc.export.ledger import Outcome
-from hdrqc.export.window import Pooled
-
-
-@dataclass
-class Status:
-    """One stream at one moment. What is None or empty is not known, and gets no series."""
-
-    name: str
-    is_up: bool
-    frames: Mapping[Outcome, int]
-    is_reference_up: bool | None = None
-    is_aligned: bool | None = None
-    reconnects: int | None = None
-    corrupt_packets: int | None = None
-    last_frame: float | None = None
-    delay: float | None = None
-    lag: float | None = None
-    max_cll: float | None = None
-    max_fall: float | None = None
-    scores: list[Pooled] = field(default_factory=list)
-    requirements: Mapping[str, bool] = field(default_factory=dict)
-    checks: Mapping[str, bool] = field(default_factory=dict)
-    messages: Mapping[str, str] = field(default_factory=dict)
-    """Of the checks that fail."""
-    info: Mapping[str, str] = field(default_factory=dict)
-
+from hdrqc.export.status import Status
 
 # The series, its help, the field of `Status`, and the label of that field's keys.
 SERIES = (
     ("stream_up", "Whether video is arriving", "is_up", None),
+    ("stream_error", "Whether video arrives that cannot be checked or scored", "has_error", None),
     ("reference_up", "Whether the reference's video is arriving", "is_reference_up", None),
     ("aligned", "Whether frames pair with the reference's", "is_aligned", None),
     ("frames_total", "Frames received, by outcome", "frames", "outcome"),
@@ -62,10 +36,10 @@ def _samples(status: Status) -> Iterator[tuple[str, str, Mapping[str, str], floa
             yield series, about, {}, value
     if status.info:
         yield "stream_info", "The stream's format, in its labels", status.info, 1
-    for name, metric, stats, shares in status.scores:
+    for name, summary, unit, _, _, stats, shares in status.scores:
         kernel, _, plane = name.partition("@")
-        series = f"{kernel}{'_db' if metric.unit == 'dB' and not plane else ''}"
-        about = f"{metric.summary.removesuffix(f', on {plane}')}, pooled over the window"
+        series = f"{kernel}{'_db' if unit == 'dB' and not plane else ''}"
+        about = f"{summary.removesuffix(f', on {plane}')}, pooled over the window"
         for stat, value in stats.items():
             yield series, about, {**({"plane": plane} if plane else {}), "stat": stat}, value
         for category, share in shares.items():

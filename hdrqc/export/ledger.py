@@ -1,36 +1,40 @@
 """Counting each received frame once, however often it is looked at."""
 
-import time
 from collections import deque
 from typing import Literal, get_args
 
+from hdrqc.clock import SYSTEM_CLOCK, Clock
+
 Outcome = Literal["scored", "skipped", "unmatched"]
 OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
+_RESOLUTION = 0.2
+"""Seconds. Arrivals are noted no more finely, which bounds their number."""
 
 
 class Ledger:
     """Frames are settled in order of their numbers, which start at `first`."""
 
-    def __init__(self, first: int) -> None:
+    def __init__(self, first: int, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._clock = clock
         self.counts = dict.fromkeys(OUTCOMES, 0)
         self.next = first
         self._arrivals: deque[tuple[float, int]] = deque()
 
     def settle(self, end: int, outcome: Outcome) -> None:
-        """All the open frames before number `end`."""
+        """Give this outcome to every frame before number `end` that has none yet."""
         if end > self.next:
             self.counts[outcome] += end - self.next
             self.next = end
 
     def count(self, index: int, outcome: Outcome) -> None:
-        """One frame. Any still open before it did not decode, or had no partner."""
+        """Count one frame. Any uncounted before it are unmatched: they did not decode, or had no partner."""
         self.settle(index, "unmatched")
         self.settle(index + 1, outcome)
 
     def expire(self, received: int, seconds: float) -> None:
-        """Give up on frames whose partners have had this long to come."""
-        now, arrivals = time.monotonic(), self._arrivals
-        if not arrivals or (received > arrivals[-1][1] and now > arrivals[-1][0] + 0.2):
+        """Note how many frames have arrived, and count those that have waited this long as unmatched."""
+        now, arrivals = self._clock.monotonic(), self._arrivals
+        if not arrivals or (received > arrivals[-1][1] and now > arrivals[-1][0] + _RESOLUTION):
             arrivals.append((now, received))
         while arrivals and arrivals[0][0] <= now - seconds:
             self.settle(arrivals.popleft()[1], "unmatched")

@@ -16,8 +16,9 @@ from prometheus_client.registry import Collector
 from hdrqc.errors import UsageError, cause_of
 from hdrqc.export import front
 from hdrqc.export.board import snapshot
-from hdrqc.export.gauges import Status, registry_of
+from hdrqc.export.gauges import registry_of
 from hdrqc.export.log import log
+from hdrqc.export.status import Status
 from hdrqc.report.html.files import ASSETS, bokeh_scripts
 from hdrqc.threads import spawn
 

@@ -3,18 +3,17 @@
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from hdrqc.color.arrays import Floats
-from hdrqc.engine.pooling import all_capped, end_of, fused, statistics
+from hdrqc.engine.overload import SEGMENT_GAP
+from hdrqc.engine.pooling import all_capped, end_of, fused, statistics, worst_second
 from hdrqc.engine.requirements import Requirement
 from hdrqc.engine.scorer import FrameScores
+from hdrqc.export.status import Pooled
 from hdrqc.metrics.metric import Metric
-
-SEGMENT_GAP = 20.0
-"""Seconds from one of the monitor's segments for the temporal metrics to the next."""
+from hdrqc.report.words import decimals_of
 
 
 class Recent:
@@ -53,14 +52,6 @@ class Recent:
         return rows[:, 1], rows[:, 2]
 
 
-class Pooled(NamedTuple):
-    name: str
-    metric: Metric
-    stats: Mapping[str, float]
-    shares: Mapping[int, float]
-    """Of the frames, by category, if the metric has those."""
-
-
 class Window:
     def __init__(self, metrics: Mapping[str, Metric], seconds: float, sample_gap: float) -> None:
         self._metrics = metrics
@@ -71,14 +62,12 @@ class Window:
             )
             for name, metric in metrics.items()
         }
-        self.clearings = 0
 
     def add(self, frame: FrameScores, now: float) -> None:
         for name, value in frame.scores.items():
             self._scores[name].add(now, frame.time, frame.raw.get(name) or value)
 
     def clear(self) -> None:
-        self.clearings += 1
         for scores in self._scores.values():
             scores.clear()
 
@@ -89,10 +78,11 @@ class Window:
                 stats = {} if metric.categories else {"mean": float(values.mean())}
                 stats |= {"worst": float(values[metric.badness(values).argmax()]), "last": float(values[-1])}
                 shares = {label: float(np.mean(values == label)) for label in metric.categories or ()}
-                yield Pooled(name, metric, stats, shares)
+                labels = metric.summary, metric.unit, decimals_of(metric), dict(metric.categories or {})
+                yield Pooled(name, *labels, stats, shares)
 
     def judge(self, rules: Iterable[Requirement], now: float) -> dict[str, bool]:
-        """A rule whose metric has no score is neither met nor failed."""
+        """Return whether each rule is met, leaving out those whose metric has no score."""
 
         @cache
         def stats_by_name(name: str) -> dict[str, float]:
@@ -100,7 +90,7 @@ class Window:
             if not raw.size:
                 return {}
             times = np.maximum.accumulate(times)
-            return statistics(metric, times, raw, end_of(times))[0]
+            return statistics(metric, raw, worst_second(metric, times, raw, end_of(times))[0])
 
         met = {}
         for rule in rules:

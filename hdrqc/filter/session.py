@@ -1,9 +1,8 @@
-"""One run of the engine on the frames of a host."""
+"""One run of the pipeline on the frames of a host."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from hdrqc.checks.checker import Seen
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.opening import Input
@@ -14,6 +13,12 @@ from hdrqc.filter.options import FilterOptions
 if TYPE_CHECKING:
     from hdrqc.filter.gauges import Gauges
 
+# A filter may never end. Unless a report is to list every frame, older scores are kept only pooled.
+_MOST_ROWS = 1 << 20
+"""Nearly five hours at 60 Hz, so that any title is pooled from its frames' own scores."""
+_MOST_ROWS_WITH_GAUGES = 1 << 12
+"""A filter that serves gauges is watching a live channel."""
+
 
 def run_session(
     options: FilterOptions,
@@ -23,20 +28,13 @@ def run_session(
     gauges: "Gauges | None" = None,
     on_scores: Callable[[FrameScores], None] | None = None,
 ) -> Report | Inspection:
-    """Score to the end or, without a reference, check."""
+    """Score the distorted input to its end or, without a reference, check it."""
+    sinks, inputs = [gauges.sink] if gauges else [], (options.settings, options.ref, options.dist)
     if reference is None:
-        with Inspector(distorted, options.settings, options.dist) as inspector:
-            for picture in inspector:
-                if gauges:
-                    gauges.see(Seen(picture))
-            return inspector.report()
-    on_seen = gauges.see if gauges else None
-    with Comparison(
-        reference, distorted, options.settings, options.ref, options.dist, on_seen=on_seen
-    ) as comparison:
+        return Inspector(distorted, options.settings, options.dist, sinks=sinks).finish()
+    most_rows = None if options.logs else _MOST_ROWS_WITH_GAUGES if gauges else _MOST_ROWS
+    with Comparison(reference, distorted, *inputs, sinks=sinks, most_rows=most_rows) as comparison:
         for frame in comparison:
-            if gauges:
-                gauges.score(frame, is_aligned=comparison.is_aligned)
             if on_scores:
                 on_scores(frame)
         return comparison.report()

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import weakref
 from collections.abc import Callable, Hashable
 from typing import TypeVar
 
@@ -29,4 +30,23 @@ def kept(name: str, make: Callable[..., T], *arguments: Hashable) -> T:
 
 
 def scratch(name: str, shape: tuple[int, ...]) -> Floats32:
+    """Return this thread's buffer of that name, for use within one call."""
     return kept(name, aligned_zeros, *shape)
+
+
+class _Lender:
+    def __init__(self, *shape: int) -> None:
+        self.memory = aligned_zeros(*shape)
+        self.loan: Callable[[], Floats32 | None] = lambda: None
+
+
+def borrowed(name: str, shape: tuple[int, ...]) -> Floats32:
+    """Return a buffer that is the caller's alone. Its memory is lent again once no view of it is left."""
+    lender = kept(name, _Lender, *shape)
+    if lender.loan() is not None:
+        lender.memory = aligned_zeros(*shape)
+    loan = np.asarray(
+        lender.memory.data
+    )  # Through a memoryview, so that each view of the loan keeps it alive.
+    lender.loan = weakref.ref(loan)
+    return loan

@@ -6,7 +6,6 @@ latencies. A cursor that stalls, or trails too far, is left behind to start a pl
 """
 
 import threading
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
@@ -29,7 +28,7 @@ class Playhead:
         self.cursors: set[Cursor] = set()
         self.since = since
         """It has, or will have, every frame from this time on."""
-        self.moved_at = time.monotonic()
+        self.moved_at = self._playback.take.clock.monotonic()
         self.has_ended = False
         spawn("decode", self._decode)
 
@@ -50,7 +49,7 @@ class Playhead:
                     with changed:
                         if frame.time >= self.since:
                             self.frames.append(frame)
-                            self.moved_at = time.monotonic()
+                            self.moved_at = self._playback.take.clock.monotonic()
                             changed.notify_all()
                         del frame
                         changed.wait_for(self._may_go_on)
@@ -142,7 +141,7 @@ class Cursor:
             is_behind = other.since <= self.time and (own is None or other.since <= own.since)
             if other is own or other.has_ended or not is_behind or not 0 <= self.time - other.since < 6:
                 continue
-            is_moving = time.monotonic() - other.moved_at < _PATIENCE / 3
+            is_moving = self.take.clock.monotonic() - other.moved_at < _PATIENCE / 3
             if is_moving and all(self._would_wait_for(one) for one in other.cursors):
                 self._move_to(other)
                 return other
@@ -152,14 +151,14 @@ class Cursor:
         return own
 
     def _leave_laggards(self, playhead: Playhead) -> None:
-        is_stuck = time.monotonic() - playhead.moved_at > _PATIENCE
+        is_stuck = self.take.clock.monotonic() - playhead.moved_at > _PATIENCE
         for other in [one for one in playhead.cursors if one.time <= playhead.frames[0].time]:
             if is_stuck or not self._would_wait_for(other, 1.25):
                 other._move_to(None)
 
     def peek(self, timeout: float | None = None) -> Decoded | None:
         """The next frame, left in place; None at the end. Raises TimeoutError if none comes in time."""
-        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        deadline = self.take.clock.monotonic() + (float("inf") if timeout is None else timeout)
         with self._playback.changed:
             while True:
                 playhead = self._seat()
@@ -168,9 +167,9 @@ class Cursor:
                     return frame
                 if playhead.is_full:
                     self._leave_laggards(playhead)
-                if time.monotonic() >= deadline:
+                if self.take.clock.monotonic() >= deadline:
                     raise TimeoutError
-                self._playback.changed.wait(min(deadline - time.monotonic(), 0.1))
+                self._playback.changed.wait(min(deadline - self.take.clock.monotonic(), 0.1))
 
     def __iter__(self) -> Iterator[Decoded]:
         return self

@@ -2,13 +2,13 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Hashable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.errors import HdrqcError, InputError
 from hdrqc.live.playback import Cursor, Playback
 from hdrqc.live.take import Take
@@ -59,9 +59,15 @@ class Need(NamedTuple):
 class Receiver:
     """Its times follow the monotonic clock, roughly, and go on from take to take, as its frame numbers do."""
 
-    def __init__(self, address: Address, threads: int, on_change: Callable[[str | None], None]) -> None:
+    def __init__(
+        self,
+        address: Address,
+        threads: int,
+        on_change: Callable[[str | None], None],
+        clock: Clock = SYSTEM_CLOCK,
+    ) -> None:
         """`on_change` is told each new reason why there is no video, and None when there is again."""
-        self._address, self._threads, self._on_change = address, threads, on_change
+        self._address, self._threads, self._on_change, self._clock = address, threads, on_change, clock
         self.name = public_name(address.url)
         self.needs: dict[Hashable, Need] = {}
         self._playbacks: list[Playback] = []
@@ -80,7 +86,7 @@ class Receiver:
 
     def is_up(self, timeout: float) -> bool:
         """By when packets arrive, not by when they are decoded: the earlier feed of a pair waits."""
-        return time.monotonic() - self.last_frame < timeout
+        return self._clock.monotonic() - self.last_frame < timeout
 
     @property
     def frames(self) -> int:
@@ -116,7 +122,7 @@ class Receiver:
     def _receive(self) -> None:
         pause = _FIRST_RETRY
         while not self._stopped.is_set():
-            started, before = time.monotonic(), self.last_frame
+            started, before = self._clock.monotonic(), self.last_frame
             try:
                 problem = None if self._connect() else "it ended"
                 if self.last_frame <= before:
@@ -132,7 +138,7 @@ class Receiver:
             self._tell(problem)
             self._trim()
             pause = _FIRST_RETRY if self.last_frame > before else min(2 * pause, _LAST_RETRY)
-            self._stopped.wait(started + pause - time.monotonic())
+            self._stopped.wait(started + pause - self._clock.monotonic())
             self.reconnects += problem is not None
         for playback in self._playbacks:
             playback.take.discard()
@@ -168,15 +174,16 @@ class Receiver:
     def _read(self, demuxer: Demuxer, wire: Wire | None, timeout: float, *, is_stored: bool) -> None:
         info, context = demuxer.info, demuxer.stream.codec_context
         rate = rate_of(info, self._address.options)
-        timing = Timing(info, rate, 1.0 if is_stored else _HLS_SPEED if info.format == "hls" else None)
-        take, is_first, waiting_since, trimmed_at = None, True, time.monotonic(), 0.0
+        speed = 1.0 if is_stored else _HLS_SPEED if info.format == "hls" else None
+        timing = Timing(info, rate, speed, math.inf if is_stored else timeout, self._clock)
+        take, is_first, waiting_since, trimmed_at = None, True, self._clock.monotonic(), 0.0
         for _, packet in demuxer.packets():
             if timing.breaks_at(packet) and take:
                 take.end()
-                take, waiting_since = None, time.monotonic()
+                take, waiting_since = None, self._clock.monotonic()
             if self._stopped.wait(timing.wait):
                 return
-            now = time.monotonic()
+            now, arrival = self._clock.monotonic(), timing.arrival()
             if wire:
                 wire.deadline = now + timeout
             if take is None and not (packet.is_keyframe and packet.pts is not None):
@@ -192,9 +199,7 @@ class Receiver:
                 spawn("probe", partial(take.decode_first, context if is_first else None))
                 is_first = False
                 continue
-            # The demuxer gives up its last packets only on timing out. They arrived with those before.
-            is_left_over = not is_stored and now - take.last_arrival > 0.98 * timeout
-            take.add(packet, take.last_arrival if is_left_over else now)
+            take.add(packet, arrival)
             self._check(take)
             if now > trimmed_at + 0.5:
                 trimmed_at = now
@@ -220,8 +225,9 @@ class Receiver:
             rate=rate,
             threads=self._threads,
             film_grain=self._address.film_grain,
-            start=max(time.monotonic(), latest.newest + 0.5 if latest else 0),
+            start=max(self._clock.monotonic(), latest.newest + 0.5 if latest else 0),
             first_index=self.frames,
+            clock=self._clock,
         )
 
     def _trim(self) -> None:

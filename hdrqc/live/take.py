@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Generator, Iterator
 from dataclasses import replace
@@ -11,11 +10,12 @@ from statistics import median
 
 import av
 
+from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.errors import InputError
 from hdrqc.media.decoder import Decoder, twin_of
 from hdrqc.media.frame import Decoded, Mark
 from hdrqc.media.packet import Numbered, Packet
-from hdrqc.media.shelf import Shelf
+from hdrqc.media.packet_buffer import PacketBuffer
 from hdrqc.media.streams import StreamInfo
 
 _LONGEST_GOP = 60.0
@@ -41,20 +41,20 @@ class Take:
         film_grain: bool,
         start: float,
         first_index: int,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        self.name, self.info, self.rate = name, info, rate
+        self.name, self.info, self.rate, self.clock = name, info, rate, clock
         self._context, self._threads, self._film_grain = twin_of(context), threads, film_grain
         self._tick = info.time_base if info.has_timestamps else 1 / rate
         self._first_pts: int | None = None
-        self._shelf = Shelf()
+        self._buffer = PacketBuffer()
         self._marks: list[Mark] = []
         self._times: list[float] = []
         self._damaged: list[float] = []
-        self._changed = threading.Condition()
+        self._changed = self._buffer.changed
         self.start = self.oldest = self.newest = start
         self.end_index = first_index
-        self.last_arrival = time.monotonic()
-        self.has_ended = False
+        self.last_arrival = self.clock.monotonic()
         self.first: Decoded | None = None
         self.has_first = threading.Event()
         """Set when the attempt to decode `first` is over."""
@@ -72,14 +72,13 @@ class Take:
             if packet.is_corrupt:
                 # The flag may be a packet late, and frames shown before this one may refer to it.
                 self._damaged.append(self._times[max(len(self._times) - 10, 0)])
-            self._shelf.add(packet)
+            self._buffer.add(packet)
             self.last_arrival = arrival
-            self._changed.notify_all()
 
     def _note(self, packet: Packet, shown: float) -> None:
         assert packet.pts is not None
         if packet.is_keyframe and (not self._marks or shown > self._marks[-1].time):
-            self._marks.append(Mark(self._shelf.end, packet.pts, self.end_index, shown))
+            self._marks.append(Mark(self._buffer.end, packet.pts, self.end_index, shown))
         if shown < self.start or packet.is_discard:
             return  # The pictures that lead an open GOP refer to what came before we joined.
         insort(self._times, shown)
@@ -90,27 +89,30 @@ class Take:
             if gap and abs(gap * self.rate - 1) > 0.07:
                 self.rate = round(1 / gap, 3)  # The encoder came back with another rate.
 
+    @property
+    def has_ended(self) -> bool:
+        return self._buffer.has_ended
+
     def end(self) -> None:
-        with self._changed:
-            self.has_ended = True
-            self._changed.notify_all()
+        self._buffer.finish()
 
     def forget_before(self, moment: float) -> None:
         """Keep what it takes to decode from `moment` on."""
         with self._changed:
-            if self._shelf.is_full:
+            if self._buffer.is_full:
                 moment = max(moment, (self.oldest + self.newest) / 2)
             del self._marks[: max(bisect_right(self._marks, moment, key=lambda mark: mark.time) - 1, 0)]
-            if self._marks[0].time < moment - _LONGEST_GOP or (self._shelf.is_full and len(self._marks) == 1):
+            if self._marks[0].time < moment - _LONGEST_GOP or (
+                self._buffer.is_full and len(self._marks) == 1
+            ):
                 self.failure = InputError(self.name, "its keyframes are too far apart")
             self.oldest = self._marks[0].time
-            self._shelf.forget_before(self._marks[0].serial)
+            self._buffer.forget_before(self._marks[0].serial)
             del self._times[: bisect_left(self._times, self.oldest)]
             self._damaged = [one for one in self._damaged if one > self.oldest - 1]
 
     def discard(self) -> None:
-        with self._changed:
-            self._shelf.forget_before(self._shelf.end)
+        self._buffer.close()
 
     def index_at(self, moment: float) -> int:
         """The number of the first frame at or after this time."""
@@ -129,18 +131,7 @@ class Take:
 
     def age(self, moment: float) -> float:
         """Seconds since the frame of this time arrived."""
-        return self.newest - moment + time.monotonic() - self.last_arrival
-
-    def _packets(self, serial: int) -> Iterator[Numbered]:
-        while True:
-            with self._changed:
-                while serial >= self._shelf.end and not self.has_ended:
-                    self._changed.wait()
-                if not self._shelf.first <= serial < self._shelf.end:
-                    return
-                packet = self._shelf[serial]
-            yield serial, packet
-            serial += 1
+        return self.newest - moment + self.clock.monotonic() - self.last_arrival
 
     def _decoded(self, mark: Mark, context: av.VideoCodecContext, threads: int) -> Iterator[Decoded]:
         decoder = Decoder(
@@ -157,7 +148,7 @@ class Take:
 
         def packets() -> Iterator[Numbered]:
             nonlocal fruitless
-            for numbered in self._packets(mark.serial):
+            for numbered in self._buffer.read(mark.serial):
                 if (fruitless := fruitless + 1) > _MOST_FRUITLESS:
                     raise InputError(self.name, "none of its frames can be decoded")
                 yield numbered
@@ -169,7 +160,7 @@ class Take:
             shown = shown if self.info.has_timestamps else mark.time + frame.index / self.rate
             # The pictures that lead an open GOP fail when decoding begins there, and that is no fault.
             if decoder.damage.errors > errors and frame.index > 16:
-                self.last_decode_error = time.monotonic()
+                self.last_decode_error = self.clock.monotonic()
             errors = decoder.damage.errors
             if latest < shown <= self.newest + 1:
                 latest, fruitless = shown, 0

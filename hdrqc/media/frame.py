@@ -1,7 +1,8 @@
 """Pictures as planes of code values, and frames: pictures with a meaning and a place in time."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
 
@@ -14,6 +15,7 @@ _PIXELS_IN_A_BURST = 4 * 2048 * 1088
 TIME_SLACK = 0.0011
 """Seconds by which a timestamp may be out: Matroska rounds them to a millisecond."""
 Plane = NDArray[Any]
+T = TypeVar("T")
 
 
 class Axis(NamedTuple):
@@ -94,6 +96,16 @@ class Decoded:
     pts: int | None = None
 
 
+class FrameInfo(NamedTuple):
+    """A frame's place and format, without its picture."""
+
+    number: int
+    time: float
+    size: tuple[int, int]
+    pix_fmt: str
+    signal: Signal
+
+
 @dataclass(frozen=True)
 class Frame:
     """A frame as it is shown. `index` and `time`, in seconds, count from the input's first frame."""
@@ -105,6 +117,18 @@ class Frame:
     keyframe: bool = True
     mark: Mark | None = None
     metadata: Metadata = Metadata()
+    _made: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` gives, and keep it for every pair with this frame. A copy keeps nothing."""
+        if key not in self._made:
+            self._made[key] = make()
+        made: T = self._made[key]
+        return made
+
+    @property
+    def info(self) -> FrameInfo:
+        return FrameInfo(self.index, self.time, self.picture.size, self.picture.pix_fmt, self.signal)
 
     @property
     def levels(self) -> ycbcr.Levels:

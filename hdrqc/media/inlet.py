@@ -19,8 +19,8 @@ from hdrqc.media.frame import Decoded, Mark
 from hdrqc.media.metadata import Metadata
 from hdrqc.media.options import InputOptions
 from hdrqc.media.packet import Packet
+from hdrqc.media.packet_buffer import SPOOL_BYTES, PacketBuffer
 from hdrqc.media.pixels import to_picture
-from hdrqc.media.shelf import SPOOL_BYTES, Shelf
 from hdrqc.media.signal import Stated, Tags
 from hdrqc.media.source import ASSUMED_RATE, Rest, count_by_reading
 from hdrqc.media.streams import StreamInfo
@@ -75,20 +75,20 @@ class Inlet:
         self.name, self.options, self.rate = name, options, ASSUMED_RATE
         self.info = StreamInfo(junction.host, "decoded", _NANOSECOND)
         self._junction, self._changed = junction, junction.changed
-        self._shelf, self._facts = Shelf(), deque[Facts]()
+        self._buffer, self._facts = PacketBuffer(junction.changed), deque[Facts]()
         self._clock: Clock | None = None
-        self._asked, self._asked_at = -1, 0.0
+        self._asked_at = 0.0
         self._lead = _READ_AHEAD
         self._damaged_at = math.inf
         self._failure: Exception | None = None
-        self._has_ended = self._is_closed = self._is_held_up = False
+        self._is_held_up = False
 
     @property
     def received(self) -> int:
-        return self._shelf.end
+        return self._buffer.end
 
     def _is_awaited(self) -> bool:
-        return self._asked >= self._shelf.end and not (self._has_ended or self._is_closed or self._is_held_up)
+        return self._buffer.requested >= self._buffer.end and not (self._buffer.has_ended or self._is_held_up)
 
     @contextmanager
     def held_up(self) -> Iterator[None]:
@@ -102,20 +102,20 @@ class Inlet:
                 self._changed.notify_all()
 
     def _wait_for_room(self) -> None:
-        junction, shelf, began = self._junction, self._shelf, time.monotonic()
-        while not (self._is_closed or self._has_ended) and shelf.end - self._asked > self._lead:
+        junction, buffer, began = self._junction, self._buffer, time.monotonic()
+        while not buffer.has_ended and buffer.end - buffer.requested > self._lead:
             awaited = [other for other in junction.inlets if other._is_awaited()]
-            if awaited and shelf.is_full and junction.one_producer:
+            if awaited and buffer.is_full and junction.one_producer:
                 cause = (
                     f"it runs too far ahead of the other input: {SPOOL_BYTES >> 30} GB, or the disk, is full"
                 )
                 self.end(InputError(self.name, cause))
                 return
-            if not awaited or shelf.is_full:
+            if not awaited or buffer.is_full:
                 self._changed.wait()
                 continue
             # At half speed, a twin that is only paced by the clock catches up.
-            due = began + 2 / self.rate * shelf.is_spooling
+            due = began + 2 / self.rate * buffer.is_spooling
             due = due if junction.one_producer else max(due, awaited[0]._asked_at + _STALL_SECONDS)
             if time.monotonic() >= due:
                 self._lead += 1  # Such a lead lasts, as an encoder's latency does.
@@ -126,7 +126,7 @@ class Inlet:
         """It may wait. Once the reader has gone, frames are dropped."""
         with self._changed:
             self._wait_for_room()
-            if self._is_closed or self._has_ended:
+            if self._buffer.has_ended:
                 return
             if self._clock is None:
                 self.rate = facts.rate or self.rate
@@ -134,41 +134,34 @@ class Inlet:
             seconds = self._clock.tick(None if facts.seconds is None else round(facts.seconds / _NANOSECOND))
             if facts.is_corrupt:
                 self._damaged_at = min(self._damaged_at, seconds)
-            self._shelf.add(packet)
             self._facts.append(facts._replace(seconds=seconds))
-            self._changed.notify_all()
+            self._buffer.add(packet)
 
     def end(self, failure: Exception | None = None) -> None:
         """No more frames will come. A failure is raised to the reader at once."""
         with self._changed:
-            self._has_ended, self._failure = True, self._failure or failure
-            self._changed.notify_all()
+            self._failure = self._failure or failure
+            self._buffer.finish()
 
     def _frame(
         self, index: int, timeout: float | None = None, *, may_give_up: bool = False
     ) -> Decoded | None:
-        inlets = self._junction.inlets
+        inlets, buffer = self._junction.inlets, self._buffer
+
+        def give_up() -> bool:
+            return any(one._failure or (may_give_up and one._buffer.is_nearly_full) for one in inlets)
+
         with self._changed:
-            if index > self._asked:
-                self._asked, self._asked_at = index, time.monotonic()
-                self._changed.notify_all()
-
-            def is_settled() -> bool:
-                if index < self._shelf.end or self._has_ended or self._is_closed:
-                    return True
-                is_crowded = may_give_up and any(inlet._shelf.is_nearly_full for inlet in inlets)
-                return is_crowded or any(inlet._failure for inlet in inlets)
-
-            if not self._changed.wait_for(is_settled, timeout):
-                raise TimeoutError
-            for inlet in inlets:
-                if inlet._failure:
-                    raise inlet._failure
-            if not self._shelf.first <= index < self._shelf.end:
+            if index > buffer.requested:
+                self._asked_at = time.monotonic()
+            packet = buffer.get(index, timeout, give_up)
+            if failure := next((one._failure for one in inlets if one._failure), None):
+                raise failure
+            if packet is None:
                 if may_give_up:
-                    self._asked = min(self._asked, self._shelf.end - 1)
+                    buffer.requested = min(buffer.requested, buffer.end - 1)
                 return None
-            packet, facts = self._shelf[index], self._facts[index - self._shelf.first]
+            facts = self._facts[index - buffer.first]
         return _decoded(self.name, packet, facts, index)
 
     def opened(self) -> Self:
@@ -192,17 +185,16 @@ class Inlet:
 
     def _forget_before(self, index: int) -> None:
         with self._changed:
-            for _ in range(min(index, self._shelf.end) - self._shelf.first):
+            for _ in range(min(index, self._buffer.end) - self._buffer.first):
                 self._facts.popleft()
-            self._shelf.forget_before(index)
-            self._changed.notify_all()
+            self._buffer.forget_before(index)
 
     def peek(self, timeout: float | None = None) -> Decoded | None:
-        return self._frame(self._shelf.first, timeout)
+        return self._frame(self._buffer.first, timeout)
 
     def preview(self, mark: Mark | None) -> Iterator[Decoded]:
         """The frames not yet taken, for as long as there is room to keep them."""
-        index = self._shelf.first
+        index = self._buffer.first
         while frame := self._frame(index, may_give_up=True):
             yield frame
             index += 1
@@ -219,8 +211,8 @@ class Inlet:
 
     def close(self) -> None:
         with self._changed:
-            self._is_closed = True
-            self._forget_before(self._shelf.end)
+            self._facts.clear()
+            self._buffer.close()
 
 
 def _decoded(name: str, packet: Packet, facts: Facts, index: int) -> Decoded:

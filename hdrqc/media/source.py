@@ -16,8 +16,8 @@ from hdrqc.media.frame import TIME_SLACK, Decoded, Mark, burst_of
 from hdrqc.media.location import PathOrUrl, Pipe, locate
 from hdrqc.media.options import InputOptions, parse_rate, parse_time
 from hdrqc.media.packet import Packet
+from hdrqc.media.recorder import Recorder
 from hdrqc.media.streams import StreamInfo
-from hdrqc.media.tape import Tape
 from hdrqc.threads import ReadAhead
 
 ASSUMED_RATE = 25.0
@@ -103,7 +103,7 @@ class Source:
         self._is_complete = False
 
         self._spare = twin_of(self._demuxer.stream.codec_context)
-        self.tape = None if location.can_reopen else Tape(self._demuxer)
+        self._recorder = None if location.can_reopen else Recorder(self._demuxer)
         self._frames = ReadAhead(
             "decode", self._decode_all(), depth=max(burst_of(self._spare.width, self._spare.height), 2)
         )
@@ -142,7 +142,7 @@ class Source:
     def _decode_all(self) -> Iterator[Decoded]:
         try:
             mark = self._keyframe_before(self._start) if self._start and self._countable else None
-            packets = self.tape.play() if self.tape else self._demuxer.packets(mark)
+            packets = self._recorder.play() if self._recorder else self._demuxer.packets(mark)
             self._decoder = self._new_decoder(self._demuxer.stream.codec_context, self._reading.threads)
             for frame in self._decoder.frames(packets, mark):
                 if frame.time >= self._start - TIME_SLACK:
@@ -151,7 +151,7 @@ class Source:
                     self.release(frame.mark)
             self._is_complete = True
         finally:
-            if not self.tape:
+            if not self._recorder:
                 self._demuxer.close()
 
     def _shown_packets(self) -> Iterator[tuple[int, int, Packet]]:
@@ -194,9 +194,9 @@ class Source:
 
     def preview(self, mark: Mark | None) -> Iterator[Decoded]:
         """Frames from a keyframe on, out of a second decoder. They still come from this source in turn."""
-        if self.tape:
+        if self._recorder:
             decoder = self._new_decoder(twin_of(self._spare), 1, self.first)
-            yield from decoder.frames(self.tape.preview(mark.serial if mark else 0), mark)
+            yield from decoder.frames(self._recorder.preview(mark.serial if mark else 0), mark)
             return
         with contextlib.closing(self._demuxer.reopened()) as demuxer:
             packets = demuxer.packets(mark)
@@ -204,8 +204,8 @@ class Source:
 
     def release(self, mark: Mark | None) -> None:
         """Promise that no preview will start before this keyframe."""
-        if self.tape and mark:
-            self.tape.forget_before(mark.serial)
+        if self._recorder and mark:
+            self._recorder.buffer.forget_before(mark.serial)
 
     def count_rest(self) -> Rest:
         """Count the frames left."""
@@ -213,7 +213,7 @@ class Source:
             return Rest(0, True)
         if self._countable:
             return Rest(max(1, sum(1 for _ in self._shown_packets()) - self._next_index), True)
-        return count_by_reading(self, may_stall=bool(self.tape))
+        return count_by_reading(self, may_stall=bool(self._recorder))
 
     @property
     def seconds_left(self) -> float | None:
@@ -241,6 +241,6 @@ class Source:
 
     def close(self) -> None:
         self._frames.close()
-        if self.tape:
-            self.tape.close()
+        if self._recorder:
+            self._recorder.buffer.close()
         wait([self._frames.done], timeout=0.5)

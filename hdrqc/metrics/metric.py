@@ -93,6 +93,8 @@ class Metric(Traits):
     """The plane that it reads, which can go once all such metrics have run."""
     reads_neighbours: bool = False
     """It reads `Pair.neighbours`."""
+    frames_before: int = 0
+    """It reads this many earlier pairs from `Pair.history`, whether or not they were sampled."""
     signal_caveat: Callable[["Signal", "Signal"], str | None] | None = None
     """Given both inputs' signals, what a reader of the scores should know."""
     rewards_damage_to: str = ""
@@ -113,8 +115,12 @@ class Metric(Traits):
     digest: str = ""
     """Of the file that it came from, since its name says nothing of what is in that."""
 
+    @property
+    def history_length(self) -> int:
+        return max(self.frames_before, self.reads_neighbours)
+
     def capped(self, score: float) -> float:
-        """As it is reported."""
+        """Return the score as it is reported: a PSNR no higher than its cap, and a category as an integer."""
         return min(score, PSNR_CAP) if self.unit == "dB" else int(score) if self.categories else score
 
     def is_flawless(self, score: float) -> bool:

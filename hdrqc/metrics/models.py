@@ -113,6 +113,7 @@ def _of_features(model: Parameters, find: Callable[[str], tuple[Metric, str, str
         needs=frozenset().union(*(one.needs for one in metrics)),
         heavy=any(one.heavy for one in metrics),
         reads_neighbours=any(one.reads_neighbours for one in metrics),
+        frames_before=max(one.frames_before for one in metrics),
         higher_is_better=model.get("higher_is_better") is not False,
         decimals=5 if model["kind"] == "channels" else 3,
         undefined_on="without one of its features",

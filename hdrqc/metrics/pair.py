@@ -11,7 +11,7 @@ from hdrqc.color import pq
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
 from hdrqc.kernels.precise import rounding_correction
-from hdrqc.kernels.scratch import scratch
+from hdrqc.kernels.scratch import borrowed
 from hdrqc.kernels.transform import Curve, followed
 from hdrqc.media.frame import Frame
 from hdrqc.media.geometry import resized
@@ -22,8 +22,8 @@ from hdrqc.metrics.metric import Metric, Plane
 from hdrqc.metrics.table import plane_named
 
 T = TypeVar("T")
-Neighbours = tuple[Frame | None, Frame | None]
-"""The reference frames of the pairs before and after, where there are such pairs."""
+History = tuple[tuple[Frame, Frame], ...]
+"""The reference and distorted frames of the pairs before this one, oldest first."""
 
 _FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP, "details": fused.DETAILS}
 _NO_DETAILS = np.empty((3, 0, 0), np.float32)
@@ -47,7 +47,7 @@ class Converted(NamedTuple):
 
 
 class Pair:
-    """What a metric measures. Its arrays are valid until the metric returns, and must not be changed."""
+    """What a metric measures. Its arrays are shared by its metrics, which must not change them."""
 
     def __init__(
         self,
@@ -55,18 +55,22 @@ class Pair:
         distorted: Frame,
         display: Display,
         needs: frozenset[str],
-        neighbours: Neighbours = (None, None),
+        history: History = (),
+        next_reference: Frame | None = None,
     ) -> None:
         self.as_coded = distorted
         """The distorted frame before it was brought to the reference's size."""
         if distorted.picture.size != reference.picture.size:
             distorted = replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
         self.reference, self.distorted, self.display = reference, distorted, display
-        self.neighbours = neighbours
+        self.history = history
+        self.neighbours = history[-1][0] if history else None, next_reference
+        """The reference frames of the pairs before and after, where there are such pairs."""
         self.shape = (reference.picture.height, reference.picture.width)
         self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
         self._means: dict[int, Means] = {}
         self._made: dict[object, Any] = {}
+        self._intensity, self._details = _NO_DETAILS[:2], _NO_DETAILS
         self._tallies = fused.new_tally(self.shape[0]), fused.new_tally(self.shape[0])
 
     @cached_property
@@ -84,18 +88,22 @@ class Pair:
         if bit not in self._means:
             wanted = (self._expected | bit) & ~sum(self._means)
             height, width = self.shape
-            details = _NO_DETAILS
             if wanted & fused.DETAILS:
-                wanted, details = wanted | fused.LUMA | fused.ITP, scratch("details", (3, height, width))
-            intensity = scratch("i", (2, height, width))
+                wanted, self._details = (
+                    wanted | fused.LUMA | fused.ITP,
+                    borrowed("details", (3, height, width)),
+                )
+            if not self._intensity.size:
+                self._intensity = borrowed("i", (2, height, width))
+            maps = self._intensity, self._details
             rows = fused.scratch_rows(width, 0), fused.scratch_rows(width, 1)
-            sums = fused.compare_rows(*self._sides, wanted, *rows, intensity, details, *self._tallies)
+            sums = fused.compare_rows(*self._sides, wanted, *rows, *maps, *self._tallies)
             means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
         return self._means[bit]
 
     def converted(self, side: int) -> Converted | None:
-        """For the checks, if some metric has had every pixel converted."""
+        """Return one picture's conversion for the checks to reuse, if every pixel has been converted."""
         is_whole = fused.ITP in self._means and (side == 0 or self.distorted is self.as_coded)
         return Converted(self._sides[side], self._tallies[side]) if is_whole else None
 
@@ -109,14 +117,14 @@ class Pair:
         return error * rounding_correction(*self._sides, _FUSED[plane], *rows)
 
     def intensity_sum_and_difference(self) -> Floats32:
-        """Of the two pictures' 255 x I."""
+        """Return the sum and the difference of the two pictures' 255 x I, channels first."""
         self.means("i")
-        return scratch("i", (2, *self.shape))
+        return self._intensity
 
     def details(self) -> Floats32:
         """By pixel: the distance in ITP, the reference's luminance / 10,000, and the rise in luma codes."""
         self.means("details")
-        return scratch("details", (3, *self.shape))
+        return self._details
 
     def _render(self, side: int, what: int, scale: float, offset: float) -> Floats32:
         out = np.empty(self.shape, np.float32)
@@ -132,19 +140,22 @@ class Pair:
         return self._render(side, fused.ITP, 255.0, 0.0)
 
     def once(self, key: object, make: Callable[[], T]) -> T:
-        """For whatever several metrics share."""
+        """Return what `make` gives, calling it only for the first metric that asks with this key."""
         if key not in self._made:
             self._made[key] = make()
         made: T = self._made[key]
         return made
 
     def score(self, metric: Metric) -> float | None:
-        """For a model to share with the report."""
+        """Return a metric's score, which is computed once even if a model reads it too."""
         return self.once(("score", metric.name, metric.digest), lambda: metric.measure(self))
 
     def luminance(self, side: int) -> Floats32:
         """Luminance in cd/m2."""
-        return self.once(("luminance", side), lambda: self._render(side, fused.LUMINANCE, pq.PEAK, 0.0))
+        frame = (self.reference, self.distorted)[side]
+        return frame.once(
+            ("luminance", self.display), lambda: self._render(side, fused.LUMINANCE, pq.PEAK, 0.0)
+        )
 
     def encoded_luminance(self, side: int, curve: Curve, gain: float = 1.0) -> Floats32:
         """The curve of gain x luminance. The luminance is not kept, which halves what a sample holds."""
@@ -152,9 +163,8 @@ class Pair:
 
     def light(self, side: int) -> Floats32:
         """BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""
-        return self.once(
-            ("light", side), lambda: light_of((self.reference, self.distorted)[side], self.display)
-        )
+        frame = (self.reference, self.distorted)[side]
+        return frame.once(("light", self.display), lambda: light_of(frame, self.display))
 
     def plane(self, plane: Plane | str) -> tuple[Floats32, Floats32]:
         """The reference's and the distorted picture's plane, such as "i" or "pu21", after `downscale`."""
@@ -168,5 +178,5 @@ class Pair:
         return self.once(("plane", known.name), lambda: (made(0), made(1)))
 
     def release(self, plane: str) -> None:
-        """No metric will ask for it again."""
+        """Free a plane that no metric will ask for again."""
         self._made.pop(("plane", plane), None)

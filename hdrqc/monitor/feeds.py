@@ -5,19 +5,27 @@ import threading
 from typing import NamedTuple
 
 from hdrqc.align.finder import Finder, Lock, Progress
-from hdrqc.export.alarms import Alarms
+from hdrqc.clock import Clock
+from hdrqc.engine.overload import LONGEST_BACKLOG
+from hdrqc.engine.steps import Pairing, Step
+from hdrqc.export.live_sink import LiveSink
 from hdrqc.findings import finding
 from hdrqc.live.playback import Cursor
 from hdrqc.live.receiver import Need, Receiver
+from hdrqc.live.take import Take
 from hdrqc.media.fit import Fit
+from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 from hdrqc.monitor.config import StreamConfig
-from hdrqc.monitor.scoring import LONGEST_BACKLOG
 
 DELAY_SLACK = 2.0
 """Seconds beyond max_delay that still pass: a delay is known no better than packets arrive."""
 REWIND_SECONDS = 4.0
 """How far back scoring begins, once the feeds are aligned."""
+JUST_AFTER = 1e-5
+"""Added to a frame's time, it gives a position from which the next frame is read."""
+_REPLAY_SECONDS = REWIND_SECONDS + 1
+"""A frame no older than this, that comes again after aligning, has been checked already."""
 
 
 class Start(NamedTuple):
@@ -28,23 +36,26 @@ class Start(NamedTuple):
 
 
 class Feeds:
-    def __init__(self, config: StreamConfig, dist: Receiver, ref: Receiver | None) -> None:
-        self.config, self.dist, self.ref = config, dist, ref
+    def __init__(
+        self, config: StreamConfig, dist: Receiver, ref: Receiver | None, sink: LiveSink, clock: Clock
+    ) -> None:
+        self.config, self.dist, self.ref, self.sink, self.clock = config, dist, ref, sink, clock
         self.reach = config.max_delay + DELAY_SLACK
-        self.finder = Finder(self.reach + 4)
+        self.finder = Finder(self.reach + REWIND_SECONDS)
         self.stopped = threading.Event()
         self.position = dist.time_before(0) if dist.frames else -math.inf
         """The stream's frames before this time have been read."""
         self.paired_until = self.position
         self.delay = 0.0
         """Seconds by which the stream trailed its reference, when last they were aligned."""
-        self.is_aligned = False
+        self.codec, self._newest_checked = "", -math.inf
         self._fit: tuple[object, Fit] | None = None
         self._errors_noted = {"stream": dist.last_error, "reference": ref.last_error if ref else 0.0}
         self.keep_since(-math.inf, -math.inf)
 
     def keep_since(self, dist_time: float, ref_time: float) -> None:
-        seconds = LONGEST_BACKLOG + 5 + (self.reach if self.ref else 0)
+        """Tell the receivers that this stream needs no packets from before these times."""
+        seconds = LONGEST_BACKLOG + _REPLAY_SECONDS + (self.reach if self.ref else 0)
         for role, receiver, since in (("dist", self.dist, dist_time), ("ref", self.ref, ref_time)):
             if receiver:
                 receiver.needs[self, role] = Need(self.config.timeout, seconds, since)
@@ -55,11 +66,11 @@ class Feeds:
                 receiver.needs.pop((self, role), None)
 
     def needs_reference(self, settled: int) -> bool:
-        """It is read even while the stream is down, so that any delay is found as soon as that is back."""
+        """Whether to read the reference: even while the stream is down, so that they pair at once later."""
         return bool(self.ref and (settled < self.dist.frames or self.ref.is_up(self.config.timeout)))
 
     def videos(self, ref: Cursor, dist: Cursor, *, afresh: bool) -> tuple[Video, Video, Fit]:
-        """Finding black bars takes a while, so they are remembered for as long as the takes last."""
+        """Return both videos, cropped to fit. Finding bars is slow, so they are kept unless `afresh`."""
         videos = Video("reference", ref, dist), Video("stream", dist, ref)
         key = ref.take.start, dist.take.start, [video.first.picture.size for video in videos]
         known = self._fit[1].crops if self._fit and self._fit[0] == key and not afresh else None
@@ -67,12 +78,14 @@ class Feeds:
         return *videos, self._fit[1]
 
     def look(self, progress: Progress = "read") -> Lock | None:
+        """Return a shift at which the two feeds' recent fingerprints agree, if there is one within reach."""
         assert self.ref
         in_step = self.ref.time_before(0) - self.dist.time_before(0)
         allowed = in_step - self.reach, in_step + self.reach
         return self.finder.look(allowed, in_step - self.delay, progress)
 
     def start_at(self, lock: Lock) -> Start | None:
+        """Return the earliest useful place to pair from at this shift, if both feeds still hold one."""
         assert self.ref
         dist, ref = self.dist.take_at(lock.time), self.ref.take_at(lock.time + lock.shift)
         if not (dist and ref):
@@ -87,8 +100,24 @@ class Feeds:
         self.finder.dist.forget_since(-math.inf)
         return Start(start, lock.shift)
 
-    def note_errors(self, alarms: Alarms) -> None:
+    def step(
+        self, frame: Frame, reference: Frame | None, pairing: Pairing, take: Take, backlog: float
+    ) -> Step:
+        """Return the pipeline's step for a frame of the stream."""
+        is_repeat = self._newest_checked - _REPLAY_SECONDS < frame.time <= self._newest_checked
+        if not is_repeat:
+            self._newest_checked, self.codec = frame.time, take.info.codec
+        arrived = self.clock.monotonic() - take.age(frame.time)
+        return Step(
+            frame, reference, pairing, take.rate, is_repeat=is_repeat, arrived=arrived, backlog=backlog
+        )
+
+    def note_faults(self, *videos: Video) -> None:
+        """Raise the alarms for damage that the receivers have met, and for the tags of these videos."""
         for role, receiver in (("reference", self.ref), ("stream", self.dist)):
             if receiver and (latest := receiver.last_error) > self._errors_noted[role]:
                 self._errors_noted[role] = latest
-                alarms.note(finding("decode_error", f"The {role} has damaged data.", input=role))
+                self.sink.alarms.note(finding("decode_error", f"The {role} has damaged data.", input=role))
+        for video in videos:
+            for one in video.signal_findings():
+                self.sink.alarms.note(one, hold=_REPLAY_SECONDS)

@@ -1,33 +1,39 @@
 """Reading a stream in step with its reference, as `compare` reads two files."""
 
+import math
 from collections import deque
 from collections.abc import Generator
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from statistics import median
 
 from hdrqc.align.aligner import Aligner, Match
 from hdrqc.align.finder import move_apart
 from hdrqc.align.fingerprint import Print, error, is_blank
-from hdrqc.export.ledger import Outcome
+from hdrqc.engine.overload import LONGEST_BACKLOG
+from hdrqc.engine.steps import Pairing, Step
+from hdrqc.export.live_sink import MISMATCH_SECONDS
 from hdrqc.findings import finding
 from hdrqc.live.playback import Cursor
-from hdrqc.monitor.feeds import REWIND_SECONDS, Feeds, Start
-from hdrqc.monitor.scoring import LONGEST_BACKLOG, Scoring, Task
+from hdrqc.monitor.feeds import JUST_AFTER, REWIND_SECONDS, Feeds, Start
 
 _NEAR_SECONDS = 0.5
 """How far the aligner looks. It has to wait for those frames, so further steps are left to the finder."""
-_DOUBT_SECONDS = 1.0
 _LOOK_SECONDS = 1.0
-_GRACE_SECONDS = 60.0
-"""Pairing begins with the frames that came during the search. It has this long to work them off."""
+_GRACE_SECONDS, _GRACE_SHARE = 60.0, 0.6
+"""Pairing begins with the frames that came during the search. This share of them is excused, fading out."""
+_MOTION_STRIDE = 4
+"""The two feeds' motion is compared on every fourth frame, which is soon enough and costs less."""
+_CUT_OFF_SECONDS = 0.5
+"""A feed that is cut off lacks some frames this near its end, which were to be sent later."""
+_MOVED_FRAMES = 1.5
+"""A delay that differs by more is a new one. The aligner itself follows a single frame."""
 
 
-class Pairing:
-    """Its tasks end with either feed's take, or when it is better to go on from `restart`."""
+class PairReader:
+    """Its steps end when either feed breaks off, or when it is better to go on from `restart`."""
 
-    def __init__(self, feeds: Feeds, scoring: Scoring, start: Start) -> None:
-        self._feeds, self._scoring, self._start = feeds, scoring, start
+    def __init__(self, feeds: Feeds, start: Start) -> None:
+        self._feeds, self._start = feeds, start
         self.restart: Start | None = None
         self.jumped_to: int | None = None
         self._pairs: deque[tuple[Print, Print]] = deque()
@@ -36,9 +42,8 @@ class Pairing:
         self._are_apart = False
         self._look_at = start.time + _LOOK_SECONDS
         self._slips = 0, 0
-        self._first_backlog = 0.0
 
-    def tasks(self) -> Generator[Task]:
+    def steps(self) -> Generator[Step]:
         feeds, (start, shift) = self._feeds, self._start
         assert feeds.ref
         dist = feeds.dist.cursor(start - 1e-3, feeds.config.dist)
@@ -49,20 +54,48 @@ class Pairing:
         with ExitStack() as stack:
             for cursor in (ref, dist):
                 stack.enter_context(closing(cursor)).spare = min(ref.backlog, dist.backlog)
-            self._first_backlog = min(ref.backlog, dist.backlog, REWIND_SECONDS)
+            first_grace = _GRACE_SHARE * min(ref.backlog, dist.backlog, REWIND_SECONDS)
             ref_video, dist_video, fit = feeds.videos(ref, dist, afresh=False)
             aligner = stack.enter_context(
                 closing(Aligner(ref_video, dist_video, "auto", _NEAR_SECONDS, shift))
             )
             for match in aligner:
-                is_misshapen = match.reference and not fit.admits(match.reference, match.distorted)
-                if feeds.stopped.is_set() or is_misshapen:
+                frame = match.distorted
+                if feeds.stopped.is_set() or (match.reference and not fit.admits(match.reference, frame)):
                     return
                 ref.spare = dist.spare = min(ref.backlog, dist.backlog)
-                notes = [*ref_video.signal_findings(), *dist_video.signal_findings()]
-                yield replace(self._task(match, aligner, ref, dist), notes=notes)
-                if self._must_restart(match, aligner, ref, dist):
+                feeds.position = feeds.paired_until = frame.time + JUST_AFTER
+                keep_from = frame.time - 2 * REWIND_SECONDS
+                feeds.keep_since(keep_from, keep_from + aligner.shift)
+                feeds.note_faults(ref_video, dist_video)
+                feeds.sink.resolve("fitting")
+                pairing = self._pairing(match, aligner, ref, dist)
+                reference = match.reference if pairing.is_certain or pairing is Pairing.DOUBTFUL else None
+                grace = first_grace * max(1 - (frame.time - start) / _GRACE_SECONDS, 0)
+                yield feeds.step(frame, reference, pairing, dist.take, ref.least_spare)._replace(grace=grace)
+                if self._must_restart(frame.time, aligner, ref, dist):
                     return
+
+    def _pairing(self, match: Match, aligner: Aligner, ref: Cursor, dist: Cursor) -> Pairing:
+        """Decide how far the aligner's pair can be trusted, and learn the delay from it if it can."""
+        feeds, (ref_print, dist_print), time = self._feeds, match.prints, match.distorted.time
+        feeds.finder.dist.add(dist_print, error(dist_print, ref_print) if ref_print else math.inf)
+        if not (match.reference and ref_print):
+            return Pairing.UNMATCHED
+        if ref_print.time != feeds.finder.ref.newest:
+            feeds.finder.ref.add(ref_print)
+        if ref.take.is_damaged(match.reference.time):
+            return Pairing.REFERENCE_DAMAGED
+        is_wrong = self._is_wrong(match, aligner, dist)
+        is_cut_off = any(one.take.has_ended and one.backlog < _CUT_OFF_SECONDS for one in (ref, dist))
+        self._note_slips(aligner, is_wrong or is_cut_off or is_blank(dist_print))
+        if is_wrong:
+            self._doubt_since = self._doubt_since or time
+            return Pairing.UNRELATED if time - self._doubt_since >= MISMATCH_SECONDS else Pairing.DOUBTFUL
+        self._doubt_since = None
+        self._delays.append(ref.take.age(match.reference.time) - dist.take.age(time))
+        feeds.delay, feeds.finder.trusts_usual = median(self._delays), True
+        return Pairing.FROZEN if match.is_held else Pairing.MATCHED
 
     def _is_wrong(self, match: Match, aligner: Aligner, dist: Cursor) -> bool:
         """Whether this pair seems to show different pictures, or different moments."""
@@ -79,67 +112,31 @@ class Pairing:
             self._are_apart = False
         else:
             pairs.append((dist_print, ref_print))
-            while dist_print.time - pairs[0][0].time > _DOUBT_SECONDS:
+            while dist_print.time - pairs[0][0].time > MISMATCH_SECONDS:
                 pairs.popleft()
-            if match.distorted.index % 4 == 0 and dist_print.time - pairs[0][0].time > _DOUBT_SECONDS / 2:
+            is_long_enough = dist_print.time - pairs[0][0].time > MISMATCH_SECONDS / 2
+            if match.distorted.index % _MOTION_STRIDE == 0 and is_long_enough:
                 self._are_apart = move_apart([pair[0] for pair in pairs], [pair[1] for pair in pairs])
         return self._are_apart or not aligner.is_aligned
 
-    def _task(self, match: Match, aligner: Aligner, ref: Cursor, dist: Cursor) -> Task:
-        feeds, scoring = self._feeds, self._scoring
-        reference, frame, is_held, (ref_print, dist_print) = match
-        feeds.position = feeds.paired_until = frame.time + 1e-5
-        feeds.keep_since(frame.time - 2 * REWIND_SECONDS, frame.time + aligner.shift - 2 * REWIND_SECONDS)
-        feeds.note_errors(scoring.alarms)
-        backlog = ref.least_spare
-        excused = self._first_backlog * max(1 - (frame.time - self._start.time) / _GRACE_SECONDS, 0)
-        can_afford = scoring.can_afford(backlog - 0.6 * excused)
-        unmatched = Task(frame, dist.take, "unmatched", can_afford)
-        feeds.finder.dist.add(dist_print, error(dist_print, ref_print) if ref_print else float("inf"))
-        if not (reference and ref_print):
-            return unmatched
-        if ref_print.time != feeds.finder.ref.newest:
-            feeds.finder.ref.add(ref_print)
-        if ref.take.is_damaged(reference.time):
-            return unmatched  # A score would blame the stream for it.
-
-        is_wrong = self._is_wrong(match, aligner, dist)
-        self._doubt_since = (self._doubt_since or frame.time) if is_wrong else None
-        # A feed that is cut off lacks some of its last frames, which were to be sent later.
-        is_cut_off = any(one.take.has_ended and one.backlog < 0.5 for one in (ref, dist))
-        self._note_slips(aligner, is_wrong or is_cut_off or is_blank(dist_print))
-        if self._doubt_since and frame.time - self._doubt_since >= _DOUBT_SECONDS:
-            feeds.is_aligned = False
-            scoring.window.clear()
-            message = "The stream shows other pictures than its reference."
-            scoring.alarms.note(finding("content_mismatch", message, input="stream"))
-            return unmatched
-        if not is_wrong:
-            self._delays.append(ref.take.age(reference.time) - dist.take.age(frame.time))
-            feeds.delay, feeds.is_aligned, feeds.finder.trusts_usual = median(self._delays), True, True
-            scoring.alarms.withdraw("content_mismatch")
-            scoring.offer_heavy(reference, frame, dist.take.rate, backlog)
-        outcome: Outcome = "scored" if can_afford else "skipped"
-        return Task(frame, dist.take, outcome, can_afford, reference, is_held, is_wrong)
-
     def _note_slips(self, aligner: Aligner, are_excused: bool) -> None:
-        log, (dropped, repeated) = aligner.log, self._slips
+        log, (dropped, repeated), alarms = aligner.log, self._slips, self._feeds.sink.alarms
         self._slips = log.dropped.count, log.repeated.count + log.held_still.count
         if self._slips[0] > dropped and not are_excused:
-            message = "The stream drops frames of its reference."
-            self._scoring.alarms.note(finding("frames_dropped", message, input="stream"))
+            alarms.note(
+                finding("frames_dropped", "The stream drops frames of its reference.", input="stream")
+            )
         if self._slips[1] > repeated and not are_excused:
             message = "The stream repeats frames while its reference moves on."
-            self._scoring.alarms.note(finding("frames_repeated", message, input="stream"))
+            alarms.note(finding("frames_repeated", message, input="stream"))
 
-    def _must_restart(self, match: Match, aligner: Aligner, ref: Cursor, dist: Cursor) -> bool:
-        feeds, now = self._feeds, match.distorted.time
+    def _must_restart(self, time: float, aligner: Aligner, ref: Cursor, dist: Cursor) -> bool:
         if (backlog := ref.least_spare) > LONGEST_BACKLOG:
             self.restart = Start(dist.catch_up_time(backlog), aligner.shift)
             self.jumped_to = dist.take.index_at(self.restart.time)
-        elif now > self._look_at:
-            self._look_at = now + _LOOK_SECONDS
-            lock = feeds.look()
-            if lock and abs(lock.shift - aligner.shift) > 1.5 / min(ref.rate, dist.rate):
-                self.restart = feeds.start_at(lock)
+        elif time > self._look_at:
+            self._look_at = time + _LOOK_SECONDS
+            lock = self._feeds.look()
+            if lock and abs(lock.shift - aligner.shift) > _MOVED_FRAMES / min(ref.rate, dist.rate):
+                self.restart = self._feeds.start_at(lock)
         return self.restart is not None

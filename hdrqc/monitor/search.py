@@ -1,19 +1,18 @@
 """Reading a stream that is not paired: checking its frames, and looking for its place in the reference."""
 
 import math
-import time
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 
 from hdrqc.align.finder import Progress
 from hdrqc.align.fingerprint import fingerprint
+from hdrqc.engine.overload import LONGEST_BACKLOG
+from hdrqc.engine.steps import Pairing, Step
 from hdrqc.errors import InputError
-from hdrqc.export.ledger import Outcome
 from hdrqc.findings import finding
 from hdrqc.live.playback import Cursor
 from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
-from hdrqc.monitor.feeds import REWIND_SECONDS, Feeds, Start
-from hdrqc.monitor.scoring import LONGEST_BACKLOG, Scoring, Task
+from hdrqc.monitor.feeds import JUST_AFTER, REWIND_SECONDS, Feeds, Start
 
 _POLL_SECONDS = 0.03
 _LOOK_SECONDS = 0.4
@@ -22,11 +21,14 @@ _LIKELY_SECONDS = 3.0
 _TRIAL_SECONDS = 1.3
 """... which gets this long to match, once it is reached. Then all that is kept of the reference is read."""
 _REFIT_SECONDS = 5.0
-_AFTER = 1e-5
+_PATIENT_SECONDS = 0.2
+"""How long to wait for a frame of the stream when there is nothing else to do."""
+_REFERENCE_BURST = 4
+"""Frames of the reference read for each of the stream, since it may be faster, or have further to go."""
 
 
 def _is_ready(cursor: Cursor, timeout: float = 0) -> bool | None:
-    """None at the end."""
+    """Return whether a frame comes within `timeout` seconds, or None if the frames have ended."""
     try:
         return True if cursor.peek(timeout) else None
     except TimeoutError:
@@ -34,10 +36,10 @@ def _is_ready(cursor: Cursor, timeout: float = 0) -> bool | None:
 
 
 class Search:
-    """Its tasks end when the feeds are aligned, which sets `start`, or when there is nothing to read."""
+    """Its steps end when the feeds are aligned, which sets `start`, or when there is nothing to read."""
 
-    def __init__(self, feeds: Feeds, scoring: Scoring, report: Callable[[Exception], None]) -> None:
-        self._feeds, self._scoring, self._report = feeds, scoring, report
+    def __init__(self, feeds: Feeds) -> None:
+        self._feeds, self._sink, self._now = feeds, feeds.sink, feeds.clock.monotonic
         self.start: Start | None = None
         self.jumped_to: int | None = None
         self._ref: Cursor | None = None
@@ -50,7 +52,7 @@ class Search:
         self._has_news = False
         self._least_backlog = math.inf
         self._both_since: float | None = None
-        self._ref_position = feeds.finder.ref.newest + _AFTER
+        self._ref_position = feeds.finder.ref.newest + JUST_AFTER
         self._has_gap = False
         self._trial_ends = math.inf
         likely = self._ref_time(max(feeds.delay, 0) + _LIKELY_SECONDS) if feeds.ref else -math.inf
@@ -59,7 +61,7 @@ class Search:
             self._ref_position, self._has_gap = likely, bool(oldest and oldest.oldest < likely - 1)
 
     def _ref_time(self, delay: float) -> float:
-        """The reference's time for the stream's next frame, were this their delay."""
+        """Return the reference's time for the stream's next frame, if this were their delay."""
         feeds = self._feeds
         assert feeds.ref
         take = feeds.dist.take_at(feeds.position)
@@ -72,14 +74,15 @@ class Search:
         if feeds.ref and self._ref is None:
             self._ref = feeds.ref.cursor(self._ref_position, config.ref)
         ref, dist = self._ref, self._dist
-        is_due = not self._is_fitted and time.monotonic() > self._refit_at
-        if is_due and ref and dist and _is_ready(ref) and _is_ready(dist, 0.2):
+        is_due = not self._is_fitted and self._now() > self._refit_at
+        if is_due and ref and dist and _is_ready(ref) and _is_ready(dist, _PATIENT_SECONDS):
             try:
                 self._ref_video, self._dist_video, _ = feeds.videos(ref, dist, afresh=True)
                 self._is_fitted = True
+                self._sink.resolve("fitting")
             except InputError as error:
-                self._report(error)
-                self._refit_at = time.monotonic() + _REFIT_SECONDS
+                self._sink.fail("fitting", error)
+                self._refit_at = self._now() + _REFIT_SECONDS
         if dist and not self._dist_video and _is_ready(dist):
             self._dist_video = Video("stream", dist, ref if ref and _is_ready(ref) else None)
         if ref and not dist and not self._ref_video and _is_ready(ref):
@@ -104,9 +107,9 @@ class Search:
         self._feeds.finder.ref.add(fingerprint(frame))
 
     def _read_reference(self) -> bool:
-        """A few frames, since it may be the faster feed, or have further to go."""
+        """Fingerprint the next few frames of the reference, and return whether there were any."""
         has_read = False
-        for _ in range(4):
+        for _ in range(_REFERENCE_BURST):
             patience = _POLL_SECONDS if self._ref and self._ref.backlog > 1 else 0
             if self._ref is None or (is_ready := _is_ready(self._ref, patience)) is False:
                 break
@@ -116,11 +119,11 @@ class Search:
             elif self._ref_video:
                 self._add_reference(next(self._ref_video))
                 has_read = self._has_news = True
-            elif time.monotonic() < self._refit_at:
+            elif self._now() < self._refit_at:
                 next(self._ref)  # It does not fit, but must not fall behind.
         return has_read
 
-    def _read_stream(self, timeout: float) -> Task | None:
+    def _read_stream(self, timeout: float) -> Step | None:
         feeds, cursor = self._feeds, self._dist
         if cursor is None:
             feeds.stopped.wait(timeout)
@@ -131,25 +134,23 @@ class Search:
         if not (is_ready and self._dist_video):
             return None
         frame = next(self._dist_video)
-        feeds.position = frame.time + _AFTER
-        can_afford = self._scoring.can_afford(cursor.backlog)
-        outcome: Outcome | None = None
+        feeds.position = frame.time + JUST_AFTER
         if feeds.ref:
             feeds.finder.dist.add(fingerprint(frame))
             self._has_news = True
         else:
-            outcome = "scored" if can_afford else "skipped"
             feeds.keep_since(frame.time, math.inf)
         # A stream that led its reference begins with a backlog, which is no sign of overload.
         self._least_backlog = min(self._least_backlog, cursor.backlog)
-        notes = self._dist_video.signal_findings()
+        feeds.note_faults(self._dist_video)
         if cursor.backlog > self._least_backlog + LONGEST_BACKLOG:
             self._drop_dist(cursor.catch_up_time(cursor.backlog))
             self.jumped_to = cursor.take.index_at(feeds.position)
-        return Task(frame, cursor.take, outcome, can_afford, notes=notes)
+        pairing = Pairing.SEARCHING if feeds.ref else Pairing.NO_REFERENCE
+        return feeds.step(frame, None, pairing, cursor.take, cursor.backlog)
 
     def _look(self) -> None:
-        feeds, now, timeout = self._feeds, time.monotonic(), self._feeds.config.timeout
+        feeds, now, timeout = self._feeds, self._now(), self._feeds.config.timeout
         assert feeds.ref
         are_up = feeds.ref.is_up(timeout) and feeds.dist.is_up(timeout)
         self._both_since = (self._both_since or now) if are_up else None
@@ -170,24 +171,26 @@ class Search:
             self.start = lock and feeds.start_at(lock)
         if has_seen_all and not self.start:
             message = f"The stream matches nothing in its reference within {feeds.config.max_delay:g} s."
-            self._scoring.alarms.note(finding("content_mismatch", message, input="stream"))
+            self._sink.alarms.note(finding("content_mismatch", message, input="stream"))
 
-    def tasks(self) -> Generator[Task | None]:
-        feeds, ledger = self._feeds, self._scoring.ledger
+    def steps(self) -> Generator[Step | None]:
+        """Yield a step for each frame of the stream, and None while waiting for one."""
+        feeds, counters = self._feeds, self._sink.counters
         try:
             while not (feeds.stopped.is_set() or self.start or self.jumped_to is not None):
                 self._open()
                 is_idle = self._dist is None
-                if is_idle and not feeds.needs_reference(ledger.next):
+                if is_idle and not feeds.needs_reference(counters.next):
                     return
                 has_read = self._read_reference()
-                yield self._read_stream(0 if has_read else _POLL_SECONDS if feeds.ref else 0.2)
+                yield self._read_stream(0 if has_read else _POLL_SECONDS if feeds.ref else _PATIENT_SECONDS)
                 if feeds.ref:
                     self._look()
-                    ledger.expire(feeds.dist.frames, feeds.reach + REWIND_SECONDS)
+                    counters.expire(feeds.dist.frames, feeds.reach + REWIND_SECONDS)
                 if is_idle and not feeds.dist.is_up(feeds.config.timeout):
-                    self._scoring.forget()
-                feeds.note_errors(self._scoring.alarms)
+                    self._sink.reset()
+                feeds.note_faults()
+                self._sink.alarms.publish()
         finally:
             self._drop_ref(self._ref_position)
             self._drop_dist(feeds.position)

@@ -8,9 +8,9 @@ from functools import partial
 from prometheus_client import Gauge, ProcessCollector
 
 from hdrqc.engine.warm_up import warm_up
-from hdrqc.export.gauges import Status
 from hdrqc.export.log import log
 from hdrqc.export.server import Server
+from hdrqc.export.status import Status
 from hdrqc.live.receiver import Address, Receiver
 from hdrqc.live.wire import end_relays
 from hdrqc.monitor.config import MonitorConfig, StreamConfig
@@ -46,7 +46,8 @@ class Monitor:
             try:
                 yield stream.status()
             except Exception as error:
-                log("error", "stream_error", f"unexpected {error!r}", stream=name)
+                log("error", "stream_error", cause := f"unexpected {error!r}", stream=name)
+                yield Status(name, True, {}, error=cause)
 
     def _tell(self, address: Address, problem: str | None) -> None:
         for stream in self._config.streams:

@@ -1,33 +1,61 @@
 """Watching one stream: searching for its place in the reference, pairing from there, and searching again."""
 
-import time
+import math
+from collections.abc import Generator
 from contextlib import closing
+from enum import Enum, auto
 
-from hdrqc.errors import HdrqcError
-from hdrqc.export.gauges import Status
+from hdrqc.clock import SYSTEM_CLOCK, Clock
+from hdrqc.engine.overload import Overload
+from hdrqc.engine.pipeline import Pipeline
+from hdrqc.engine.steps import Step
+from hdrqc.export.alarms import finding_ids
+from hdrqc.export.live_sink import LiveSink
 from hdrqc.export.log import log
+from hdrqc.export.status import Status
 from hdrqc.live.receiver import Receiver
 from hdrqc.monitor.config import StreamConfig
 from hdrqc.monitor.feeds import Feeds, Start
-from hdrqc.monitor.pairing import Pairing
-from hdrqc.monitor.scoring import Scoring
+from hdrqc.monitor.pairing import PairReader
 from hdrqc.monitor.search import Search
 from hdrqc.threads import spawn, work_in_background
 
 _IDLE_SECONDS = 0.05
 _PAUSE_AFTER_ERROR = 2.0
+_MOST_THREADS = 8
+"""Each holds a pair of frames and its planes, and more would only wait for the GIL."""
+
+
+class Phase(Enum):
+    """What a stream's thread is doing. docs/architecture.md draws the transitions."""
+
+    STARTING = auto()
+    IDLE = auto()
+    """There is nothing to read."""
+    SEARCHING = auto()
+    """It checks the stream's frames and, if there is a reference, looks for the delay."""
+    PAIRING = auto()
+    RECOVERING = auto()
+    """It pauses after an error, and then goes on from the newest frame."""
 
 
 class Stream:
-    def __init__(self, config: StreamConfig, dist: Receiver, ref: Receiver | None) -> None:
-        self.config = config
-        self._feeds = Feeds(config, dist, ref)
-        self._scoring = Scoring(config, dist.frames)
-        self._last_problem = ""
+    def __init__(
+        self, config: StreamConfig, dist: Receiver, ref: Receiver | None, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
+        self.config, self._clock, self.phase, plan = config, clock, Phase.STARTING, config.plan
+        ids = finding_ids(plan, has_reference=ref is not None, receives_feeds=True)
+        self._sink = LiveSink(config.name, plan, config.window, ids, dist.frames, clock)
+        self._feeds = Feeds(config, dist, ref, self._sink, clock)
+        threads = min(plan.threads, _MOST_THREADS)
+        self._pipeline = Pipeline(
+            plan, [self._sink], threads=threads, overload=Overload.SKIP, exact_light=True
+        )
+        self._start: Start | None = None
         self._earlier = dist.reconnects, dist.corrupt_packets
 
     def take_over_from(self, old: "Stream") -> None:
-        """New settings for the same feeds leave their delay as it was."""
+        """Keep the delay that was found before a reload, if the feeds are the same."""
         if old.config.addresses == self.config.addresses:
             self._feeds.delay = old._feeds.delay
             self._feeds.finder.trusts_usual = old._feeds.finder.trusts_usual
@@ -40,80 +68,110 @@ class Stream:
 
     def _watch(self) -> None:
         work_in_background()
-        feeds, start = self._feeds, None
-        while not feeds.stopped.is_set():
-            try:
-                start = self._pair(start) if start else self._search()
-            except Exception as error:
-                start, feeds.is_aligned = None, False
-                self._report(error)
-                feeds.stopped.wait(_PAUSE_AFTER_ERROR)
-                feeds.position = feeds.paired_until = feeds.dist.time_before(0)
-                self._scoring.ledger.settle(feeds.dist.frames, "unmatched")
-        feeds.release()
-        self._scoring.close()
+        while not self._feeds.stopped.is_set():
+            self.advance()
+            pauses = {Phase.IDLE: _IDLE_SECONDS, Phase.RECOVERING: _PAUSE_AFTER_ERROR}
+            self._feeds.stopped.wait(pauses.get(self.phase, 0))
+        self._feeds.release()
+        self._sink.alarms.end_all()
+        self._pipeline.close()
 
-    def _report(self, error: Exception) -> None:
-        problem = str(error) if isinstance(error, HdrqcError) else f"unexpected {error!r}"
-        if problem != self._last_problem:
-            self._last_problem = problem
-            log("error", "stream_error", problem, stream=self.config.name)
+    def advance(self) -> None:
+        """Do the work of the present phase until it is over, and enter the next."""
+        work = {
+            Phase.STARTING: self._begin,
+            Phase.IDLE: self._idle,
+            Phase.SEARCHING: self._search,
+            Phase.PAIRING: self._pair,
+            Phase.RECOVERING: self._recover,
+        }
+        try:
+            self.phase = work[self.phase]()
+        except Exception as error:
+            self._sink.fail("reading", error)
+            self.phase = Phase.RECOVERING
 
-    def _search(self) -> Start | None:
-        feeds, scoring = self._feeds, self._scoring
-        feeds.is_aligned = False
-        if not (feeds.dist.take_at(feeds.position) or feeds.needs_reference(scoring.ledger.next)):
-            if not feeds.dist.is_up(self.config.timeout):
-                scoring.forget()
-                scoring.ledger.expire(feeds.dist.frames, self.config.timeout)
-            feeds.keep_since(feeds.position, -float("inf"))
-            feeds.stopped.wait(_IDLE_SECONDS)
-            return None
-        feeds.keep_since(feeds.paired_until, -float("inf"))
-        search = Search(feeds, scoring, self._report)
-        with closing(search.tasks()) as tasks:
-            scoring.run(tasks)
+    def _begin(self) -> Phase:
+        self._sink.reset()
+        return Phase.IDLE
+
+    def _idle(self) -> Phase:
+        feeds, counters = self._feeds, self._sink.counters
+        if feeds.dist.take_at(feeds.position) or feeds.needs_reference(counters.next):
+            return Phase.SEARCHING
+        if not feeds.dist.is_up(self.config.timeout):
+            self._sink.reset()
+            counters.expire(feeds.dist.frames, self.config.timeout)
+        feeds.keep_since(feeds.position, -math.inf)
+        return Phase.IDLE
+
+    def _search(self) -> Phase:
+        self._sink.is_aligned = False
+        self._feeds.keep_since(self._feeds.paired_until, -math.inf)
+        search = Search(self._feeds)
+        self._run(search.steps())
         if search.jumped_to is not None:
-            scoring.ledger.settle(search.jumped_to, "skipped")
-        if search.start:
-            self._last_problem = ""
-            log("info", "aligned", "The stream is aligned with its reference.", stream=self.config.name)
-        return search.start
+            self._sink.counters.settle(search.jumped_to, "skipped")
+        if not search.start:
+            return Phase.SEARCHING if search.jumped_to is not None else Phase.IDLE
+        self._start = search.start
+        log("info", "aligned", "The stream is aligned with its reference.", stream=self.config.name)
+        return Phase.PAIRING
 
-    def _pair(self, start: Start) -> Start | None:
-        pairing = Pairing(self._feeds, self._scoring, start)
-        with closing(pairing.tasks()) as tasks:
-            self._scoring.run(tasks)
-        if pairing.jumped_to is not None:
-            self._scoring.ledger.settle(pairing.jumped_to, "skipped")
-        elif pairing.restart:
-            self._scoring.window.clear()  # Its last scores were of the wrong pairs.
+    def _pair(self) -> Phase:
+        assert self._start
+        reader = PairReader(self._feeds, self._start)
+        self._run(reader.steps())
+        if reader.jumped_to is not None:
+            self._sink.counters.settle(reader.jumped_to, "skipped")
+        elif reader.restart:
+            self._sink.clear_scores()  # Its last scores were of the wrong pairs.
             log("info", "aligned", "The stream's delay has changed.", stream=self.config.name)
-        return pairing.restart
+        self._start = reader.restart
+        return Phase.PAIRING if reader.restart else self._idle()
+
+    def _recover(self) -> Phase:
+        for _ in self._pipeline.flush():
+            pass
+        self._feeds.position = self._feeds.paired_until = self._feeds.dist.time_before(0)
+        self._sink.counters.settle(self._feeds.dist.frames, "unmatched")
+        return Phase.IDLE
+
+    def _run(self, steps: Generator[Step | None]) -> None:
+        with closing(steps):
+            for _ in self._pipeline.run(steps):
+                pass
 
     def status(self) -> Status:
-        config, feeds, scoring, now = self.config, self._feeds, self._scoring, time.monotonic()
-        dist, ref = feeds.dist, feeds.ref
-        status = Status(config.name, dist.is_up(config.timeout), dict(scoring.ledger.counts))
+        config, sink, now = self.config, self._sink, self._clock.monotonic()
+        dist, ref, latest = self._feeds.dist, self._feeds.ref, sink.latest
+        is_up, is_reference_up = dist.is_up(config.timeout), ref.is_up(config.timeout) if ref else None
+        # A reference that has ended may still have frames waiting for a stream that trails it.
+        is_scoring = is_up and now - sink.scored_at < config.timeout
+        is_paired = self.phase is Phase.PAIRING and sink.is_aligned
+        is_aligned = is_paired and (is_scoring or bool(is_up and is_reference_up))
+        is_stalled = now - sink.result_at >= config.timeout + config.window
+        is_checking = is_up and latest is not None and not is_stalled
+        status = sink.status(is_up=is_up, with_scores=is_aligned or is_scoring, with_checks=is_checking)
+        if is_up and is_stalled and is_reference_up is not False and self.phase is not Phase.STARTING:
+            status.error = status.error or f"no frame has been checked for {now - sink.result_at:.0f} s"
         status.reconnects = dist.reconnects - self._earlier[0]
         status.corrupt_packets = dist.corrupt_packets - self._earlier[1]
         if dist.last_frame > 0:
-            status.last_frame = time.time() - (now - dist.last_frame)
+            status.last_frame = self._clock.time() - (now - dist.last_frame)
         if ref:
-            status.is_reference_up = ref.is_up(config.timeout)
-            # A reference that has ended may still have frames waiting for a stream that trails it.
-            is_pairing = now - scoring.scored_at < config.timeout
-            status.is_aligned = status.is_up and feeds.is_aligned and (is_pairing or status.is_reference_up)
-            if status.is_aligned:
-                status.delay = feeds.delay
-            if status.is_aligned or (status.is_up and is_pairing):
-                status.scores = list(scoring.window.pooled(now))
-                status.requirements = scoring.window.judge(config.plan.requirements, now)
-        if status.is_up and scoring.info and now - scoring.checked_at < config.timeout + config.window:
-            status.info, status.lag = scoring.info, scoring.lag + now - scoring.checked_at
-            status.messages = failing = scoring.alarms.failing
-            status.checks = {id: id in failing for id in scoring.alarms.ids}
-            peaks, averages = scoring.light.columns(now)
-            if peaks.size:
-                status.max_cll, status.max_fall = float(peaks.max()), float(averages.max())
+            status.is_reference_up, status.is_aligned = is_reference_up, is_aligned
+            status.delay = self._feeds.delay if is_aligned else None
+        if is_checking and latest and latest.arrived is not None:
+            frame, status.lag = latest.distorted, now - latest.arrived
+            status.info = {
+                "codec": self._feeds.codec,
+                "width": str(frame.size[0]),
+                "height": str(frame.size[1]),
+                "pix_fmt": frame.pix_fmt,
+                "fps": f"{latest.rate:.5g}",
+                **{
+                    prop: getattr(frame.signal, prop) for prop in ("transfer", "primaries", "matrix", "range")
+                },
+            }
         return status

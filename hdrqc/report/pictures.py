@@ -1,5 +1,6 @@
 """Frames and maps as pictures for an ordinary screen."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -24,7 +25,8 @@ _LEGEND = 400, 64
 
 
 def pair_of(moment: Moment, display: Display) -> Pair:
-    return Pair(moment.reference, moment.distorted, display, frozenset({"details"}))
+    # Copies of the frames, or a moment would keep its light for as long as it is kept itself.
+    return Pair(replace(moment.reference), replace(moment.distorted), display, frozenset({"details"}))
 
 
 def _srgb(light: Floats) -> Floats:

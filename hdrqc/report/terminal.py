@@ -69,4 +69,4 @@ def print_summary(report: Report, out: Console, warnings: Console) -> None:
         label = ("met: ", "green") if outcome["met"] else ("not met: ", "bold red")
         out.print(Text.assemble(label, f"{outcome['rule']} ({words.measured(outcome)})"), soft_wrap=True)
     rules = "" if report.requirements else "; no requirements were set"
-    print_verdict(report.passed, f"{counted(len(report.frames))} scored{rules}", out)
+    print_verdict(report.passed, f"{counted(report.frames.total)} scored{rules}", out)

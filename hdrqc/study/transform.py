@@ -5,6 +5,7 @@ at the knots. Each pair is read once, for that form, and a trial of three parame
 """
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -30,7 +31,7 @@ from hdrqc.study.options import READING
 from hdrqc.study.sheet import Sheet
 from hdrqc.study.training import Examples, Rows, Trained
 from hdrqc.tables import Record, key_of
-from hdrqc.threads import map_in_order, usable_cores
+from hdrqc.threads import usable_cores
 
 _TO_THE_DECADE = 10
 KNOTS = np.logspace(-5, 4, 9 * _TO_THE_DECADE + 1)
@@ -106,7 +107,11 @@ def read_forms(sheet: Sheet, wanted: Rows, root: str | None, values: Mapping[str
             else np.full(len(KNOTS) ** 2, np.nan)
         )
 
-    return np.array(list(map_in_order(read, range(len(sheet)), values.get("threads") or usable_cores())))
+    pool = ThreadPoolExecutor(values.get("threads") or usable_cores())
+    try:
+        return np.array(list(pool.map(read, range(len(sheet)))))
+    finally:
+        pool.shutdown(wait=False)  # Ctrl-C must not wait for a row's whole video.
 
 
 def train(examples: Examples, seed: int) -> Trained:

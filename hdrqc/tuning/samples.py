@@ -14,8 +14,9 @@ import numpy as np
 
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.pooling import ScoreTable, end_of
+from hdrqc.engine.pooling import end_of
 from hdrqc.engine.result import Report
+from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import InputError

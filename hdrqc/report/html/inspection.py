@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from hdrqc.checks.declared import LOWEST_PEAK, is_a_gamut
+from hdrqc.checks.descriptors import CELL
 from hdrqc.color.primaries import D65, PRIMARIES, Chromaticities
-from hdrqc.engine.pooling import Series
+from hdrqc.engine.light import LightHistory
 from hdrqc.engine.result import Inspection
-from hdrqc.engine.trail import CELL, Trail
+from hdrqc.engine.score_table import Series
 from hdrqc.report.html import timeline
 from hdrqc.report.html.page import render
 from hdrqc.report.words import Json
@@ -23,10 +24,12 @@ _SPECTRUM = (
 _GAMUTS = {"BT.2020": "bt2020", "P3": "p3", "BT.709": "bt709"}
 
 
-def _light_charts(trail: Trail, metadata: Json) -> list[dict[str, Any]]:
+def _light_charts(history: LightHistory, metadata: Json) -> list[dict[str, Any]]:
     def line(name: str, key: str) -> dict[str, Any]:
-        series = Series(np.array(trail.times), np.array(trail.frames), np.array(trail.light[key], float))
-        return timeline.line(name, series, timeline.MOST_POINTS // len(trail.light), 2)
+        series = Series(
+            np.array(history.times), np.array(history.frames), np.array(history.light[key], float)
+        )
+        return timeline.line(name, series, timeline.MOST_POINTS // len(history.light), 2)
 
     def limits(*levels: tuple[str, float | None]) -> list[dict[str, Any]]:
         return [{"label": f"{name} {level:,g}", "value": level} for name, level in levels if level]
@@ -53,13 +56,13 @@ def _light_charts(trail: Trail, metadata: Json) -> list[dict[str, Any]]:
     ]
 
 
-def _gamut_chart(trail: Trail, metadata: Json) -> dict[str, Any]:
+def _gamut_chart(history: LightHistory, metadata: Json) -> dict[str, Any]:
     gamuts = {label: PRIMARIES[name] for label, name in _GAMUTS.items()}
     if points := (metadata["mastering_display"] or {}).get("primaries"):
         declared = Chromaticities(*(tuple(point) for point in points.values()))
         gamuts |= {"mastering display": declared} if is_a_gamut(declared) else {}
-    y, x = np.nonzero(trail.colours)
-    shares = trail.colours[y, x] / max(trail.colours.sum(), 1)
+    y, x = np.nonzero(history.colours)
+    shares = history.colours[y, x] / max(history.colours.sum(), 1)
     return {
         "cell": CELL,
         "cells": [[int(a), int(b), float(f"{share:.3g}")] for a, b, share in zip(x, y, shares, strict=True)],
@@ -70,12 +73,12 @@ def _gamut_chart(trail: Trail, metadata: Json) -> dict[str, Any]:
 
 
 def inspection_page(inspection: Inspection) -> str:
-    assert inspection.trail
+    assert inspection.light_history
     report, metadata = inspection.to_dict(), inspection.input["metadata"]
     return render(
         "inspection",
         report=report,
-        charts=_light_charts(inspection.trail, metadata),
+        charts=_light_charts(inspection.light_history, metadata),
         marks=timeline.marks(report["findings"]),
-        gamut=_gamut_chart(inspection.trail, metadata),
+        gamut=_gamut_chart(inspection.light_history, metadata),
     )

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hdrqc.engine.pooling import Series
 from hdrqc.engine.requirements import parse_requirements
+from hdrqc.engine.score_table import Series
 from hdrqc.metrics.metric import Metric
 from hdrqc.report import words
 from hdrqc.report.words import Json

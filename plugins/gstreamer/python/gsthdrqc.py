@@ -66,15 +66,13 @@ def _find_hdrqc() -> None:
 
 
 def _facts(caps: Any, info: Any) -> Any:
-    from hdrqc.media.inlet import Facts
-    from hdrqc.media.metadata import ContentLight, Metadata, mastering_of
-    from hdrqc.media.tags import stated_by_codes
+    from hdrqc import host
 
     fields = caps.get_structure(0)
     # Not `info.colorimetry`, in which GStreamer guesses whatever the caps leave out.
     colour = GstVideo.VideoColorimetry()
     colour.from_string(fields.get_string("colorimetry") or "0:0:0:0")
-    stated = stated_by_codes(
+    stated = host.color_tags(
         GstVideo.video_transfer_function_to_iso(colour.transfer),
         GstVideo.video_color_primaries_to_iso(colour.primaries),
         GstVideo.video_color_matrix_to_iso(colour.matrix),
@@ -85,22 +83,16 @@ def _facts(caps: Any, info: Any) -> Any:
         [int(number) for number in (fields.get_string(name) or "").split(":") if number.isdecimal()]
         for name in ("mastering-display-info", "content-light-level")
     )
-    metadata = Metadata(
-        mastering_of([*(xy / 50_000 for xy in display[:8]), display[9] / 10_000, display[8] / 10_000])
-        if len(display) == 10
-        else None,
-        ContentLight(*light) if len(light) == 2 else None,
-    )
     rate, aspect = info.fps_n / info.fps_d or None, info.par_n / info.par_d
     is_interlaced = fields.get_string("interlace-mode") == "interleaved"
-    return Facts(
+    return host.Facts(
         FORMATS[fields.get_string("format")],
         (info.width, info.height),
         stated,
         None,
         rate,
         aspect,
-        metadata,
+        host.static_metadata(display, light),
         interlaced=is_interlaced,
     )
 
@@ -121,7 +113,7 @@ class _Input:
         self.facts = _facts(caps, self.info)
 
     def frame(self, buffer: Any) -> tuple[Any, Any]:
-        from hdrqc.media.arrays import packed
+        from hdrqc.host import packed
 
         layout = GstVideo.buffer_get_video_meta(buffer) or self.info
         data = buffer.extract_dup(0, buffer.get_size())
@@ -204,9 +196,9 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
 
     def _start(self) -> None:
         _find_hdrqc()
-        from hdrqc.filter.options import of_properties
+        from hdrqc.host import read_properties
 
-        self._options, count = of_properties(self._given)
+        self._options, count = read_properties(self._given)
         self._inputs, self._has_flushed = (self._main, self._reference)[:count], False
         for one in self._inputs:
             one.has_ended = one.is_flushing = one.awaits_flush = False
@@ -232,7 +224,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
         self._post("hdrqc-frame", {"ref": frame.ref, "dist": frame.dist, "time": frame.time, **frame.scores})
 
     def _post_result(self, result: Any) -> None:
-        from hdrqc.media.inlet import NoFramesError
+        from hdrqc.host import NoFramesError
 
         if isinstance(result, Exception):
             is_past_the_end = self._has_flushed and isinstance(result, NoFramesError)
@@ -246,7 +238,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
 
     def _inlet(self, source: _Input) -> Any:
         """Its place in the present run. The first frame after a flush begins a new one."""
-        from hdrqc.filter.pushed import PushedRun
+        from hdrqc.host import PushedRun
 
         with self._lock:
             if source not in self._inputs or source.awaits_flush or source.is_flushing:

@@ -2,7 +2,7 @@
 "use strict";
 
 const REFRESH_SECONDS = 2, STALE_SECONDS = 10, HISTORY_SECONDS = 600;
-const TONES = { good: "passed", failing: "failed", down: "failed", starting: "info" };
+const TONES = { good: "passed", failing: "failed", down: "failed", error: "failed", starting: "info" };
 const cards = new Map(), heading = document.querySelector("h1");
 let past = [], latest = 0;
 
@@ -33,6 +33,7 @@ class Card {
     this.part("badge").textContent = stream.state;
     this.part("facts").textContent = facts(stream);
     this.part("notes").replaceChildren(
+      ...(stream.error ? [note("failed", "error", "stream_error", stream.error)] : []),
       ...Object.entries(stream.failing).map(([id, message]) => note("failed", "failing", id, message)),
       ...Object.entries(stream.requirements).map(([rule, met]) => (met ? note("passed", "met", rule) : note("failed", "not met", rule))),
     );

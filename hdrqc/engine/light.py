@@ -1,0 +1,72 @@
+"""A video's light levels and descriptors over time, for an inspection."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+
+from hdrqc.checks.descriptors import CELLS, Description
+from hdrqc.checks.fault import View
+
+_LEVELS = {"max_cll": "peak", "max_cll_p9999": "robust_peak", "max_fall": "average"}
+"""The report's name for the maximum of each of a frame's levels."""
+
+
+class LightHistory:
+    """Keeps the maxima. With `keeps_frames` it keeps each frame's levels too, for a page's charts."""
+
+    def __init__(self, *, keeps_frames: bool) -> None:
+        self._keeps_frames = keeps_frames
+        self.times, self.frames = array("d"), array("q")
+        self.light = {name: array("f") for name in _LEVELS.values()}
+        self.colours = np.zeros((CELLS, CELLS), np.int64)
+        """Pixels in each cell of the chromaticity diagram, by y and then x."""
+        self.descriptors: dict[str, dict[str, float]] = {}
+        """The mean, min, max and count of each."""
+        self._brightest: dict[str, View] = {}
+
+    def add_frame(self, view: View) -> None:
+        self._keep_if_brightest(view)
+        if self._keeps_frames:
+            self.times.append(view.time)
+            self.frames.append(view.picture.index)
+            for name, levels in self.light.items():
+                levels.append(getattr(view, name))
+
+    def _keep_if_brightest(self, view: View) -> None:
+        for level in self.light:
+            if level not in self._brightest or getattr(view, level) > getattr(self._brightest[level], level):
+                self._brightest[level] = view
+
+    def add_description(self, description: Description) -> None:
+        for name, value in description.indexes.items():
+            self._pool(name, {"mean": value, "min": value, "max": value, "count": 1})
+        if description.colours is not None:
+            self.colours += description.colours
+
+    def _pool(self, name: str, more: dict[str, float]) -> None:
+        stats = self.descriptors.setdefault(name, more | {"count": 0})
+        stats["count"] += more["count"]
+        stats["mean"] += (more["mean"] - stats["mean"]) * more["count"] / stats["count"]
+        stats["min"], stats["max"] = min(stats["min"], more["min"]), max(stats["max"], more["max"])
+
+    def extend(self, later: "LightHistory") -> None:
+        self.times += later.times
+        self.frames += later.frames
+        self.colours += later.colours
+        for name, levels in later.light.items():
+            self.light[name] += levels
+        for view in sorted(later._brightest.values(), key=lambda view: view.time):
+            self._keep_if_brightest(view)
+        for name, stats in later.descriptors.items():
+            self._pool(name, stats)
+
+    def maxima(self) -> dict[str, Any]:
+        """Return the report's `light`: each maximum in cd/m2, with its frame and time."""
+        light: dict[str, Any] = {}
+        for name, level in _LEVELS.items():
+            if view := self._brightest.get(level):
+                light[name] = round(getattr(view, level), 6)
+                light |= {f"{name}_frame": view.picture.index, f"{name}_time": round(view.time, 6)}
+                light |= {"active_picture": view.active._asdict()} if name == "max_fall" else {}
+        return light

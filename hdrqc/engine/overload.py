@@ -1,0 +1,110 @@
+"""What gives way when a live feed comes faster than it can be scored."""
+
+import math
+import random
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any
+
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.sampling import Sampler
+from hdrqc.engine.scorer import FrameScores, Job, Scorer
+from hdrqc.engine.segments import Segmenter
+from hdrqc.engine.steps import FrameResult, Step
+
+# Seconds of video waiting. A burst of one segment or GOP stays under the first, and so costs nothing.
+_PAUSE_HEAVY_BACKLOG = 3.0
+_START_SKIPPING_BACKLOG, _SKIP_MOST_BACKLOG = 5.0, 7.5
+LONGEST_BACKLOG = 10.0
+"""Past this, even decoding is too slow, and the source jumps ahead."""
+_MOST_SKIPPED = 0.9
+"""The rest keep the gauges alive."""
+SEGMENT_GAP = 20.0
+"""Seconds between the segments that a temporal metric scores, each of which takes seconds of a core."""
+
+
+class Overload(Enum):
+    WAIT = auto()
+    """Every frame is scored, and the source is held up meanwhile."""
+    SKIP = auto()
+    """Heavy metrics run in the background, and frames are skipped while the backlog is long."""
+
+
+class FrameSkipper:
+    """Chooses the frames to skip by chance, since a fixed stride could lock onto the GOP."""
+
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed)
+
+    def skips(self, backlog: float) -> bool:
+        strain = (backlog - _START_SKIPPING_BACKLOG) / (_SKIP_MOST_BACKLOG - _START_SKIPPING_BACKLOG)
+        return strain > 0 and self._random.random() < min(strain, _MOST_SKIPPED)
+
+
+class SampledScorer:
+    """Runs a live feed's heavy metrics on threads of their own. It takes no sample while they are busy."""
+
+    def __init__(self, plan: Plan, sampler: Sampler) -> None:
+        heavy = {name: one for name, one in plan.metrics.items() if one.heavy and not one.segments}
+        self._temporal = {name: one for name, one in plan.metrics.items() if one.segments}
+        self._scorer, self._sampler = Scorer(heavy, plan.display, needs_context=True), sampler
+        self._sample_pool, self._segment_pool = (ThreadPoolExecutor(1, "hdrqc-heavy") for _ in range(2))
+        self._running: dict[ThreadPoolExecutor, Future[FrameResult]] = {}
+        self._segment: list[Future[dict[str, Any]]] = []
+        self._segment_began, self._last_index = -math.inf, -1
+
+    def offer(self, step: Step, job: Job) -> None:
+        if not step.pairing.is_certain or step.backlog >= _PAUSE_HEAVY_BACKLOG:
+            return
+        is_free = self._scorer.metrics and self._sample_pool not in self._running
+        if is_free and self._scorer.has_context(job) and self._sampler.takes(job.distorted):
+            self._submit(
+                self._sample_pool, step, lambda: self._scorer.score(job._replace(is_sampled=True))[0]
+            )
+        if self._temporal:
+            self._extend_segment(step, job)
+
+    def _extend_segment(self, step: Step, job: Job) -> None:
+        """Cut each pair down at once to what the metrics take of it, so that its pictures can go."""
+        frame, segmenter = job.distorted, Segmenter(self._temporal)
+        if self._segment and frame.index != self._last_index + 1:
+            for work in self._segment:
+                work.cancel()
+            self._segment, self._segment_began = [], -math.inf
+        self._last_index = frame.index
+        if not self._segment:
+            if frame.time < self._segment_began + SEGMENT_GAP or self._segment_pool in self._running:
+                return
+            self._segment_began = frame.time
+        self._segment.append(self._segment_pool.submit(lambda: segmenter.take(self._scorer.pair_of(job))))
+        if len(self._segment) >= segmenter.longest(step.rate):
+            taken, self._segment, rate = self._segment, [], step.rate
+            place = job.reference.index, frame.index, job.reference.time
+
+            def conclude() -> FrameScores:
+                scores = segmenter.score_taken((one.result() for one in taken), rate)
+                return FrameScores(*place, scores, scores)
+
+            self._submit(self._segment_pool, step, conclude)
+
+    def _submit(self, pool: ThreadPoolExecutor, step: Step, score: Callable[[], FrameScores]) -> None:
+        result = FrameResult.of(step)
+
+        def work() -> FrameResult:
+            try:
+                return replace(result, scores=score())
+            except Exception as error:
+                return replace(result, error=error)
+
+        self._running[pool] = pool.submit(work)
+
+    def finished(self) -> tuple[FrameResult, ...]:
+        """Return the results that have become ready since the last call."""
+        done = [pool for pool, work in self._running.items() if work.done()]
+        return tuple(self._running.pop(pool).result() for pool in done)
+
+    def close(self) -> None:
+        for pool in (self._sample_pool, self._segment_pool):
+            pool.shutdown(wait=False, cancel_futures=True)

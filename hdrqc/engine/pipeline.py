@@ -1,0 +1,182 @@
+"""The one path from paired frames to results, for files, stills, filters, plugins and live feeds."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from functools import partial
+
+from hdrqc.checks.checker import Seen
+from hdrqc.checks.declared import declared_levels
+from hdrqc.checks.descriptors import Description
+from hdrqc.checks.measure import Measurement, Survey
+from hdrqc.checks.reference import measure_reference
+from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.sampling import Sampler
+from hdrqc.engine.scorer import FrameScores, Job, Scorer
+from hdrqc.engine.segments import Segmenter
+from hdrqc.engine.steps import FrameResult, Pairing, Sink, Step
+from hdrqc.media.frame import Frame
+from hdrqc.threads import BoundedPool
+
+
+@dataclass
+class _Slot:
+    """A step's place among the results. Its work may start after that of later steps."""
+
+    future: Future[FrameResult] | None = None
+
+
+class Pipeline:
+    """Scores and measures the steps pushed into it, and hands the results to its sinks in the same order.
+
+    A thread does all the work of one frame, so the number of threads changes no result.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        sinks: Sequence[Sink] = (),
+        *,
+        threads: int,
+        overload: Overload = Overload.WAIT,
+        burst: int = 1,
+        expected_seconds: float | None = None,
+        exact_light: bool = False,
+        on_pair: Callable[[Job, FrameScores], None] | None = None,
+        describe: Callable[[Frame, Measurement], Description | None] | None = None,
+    ) -> None:
+        """With 0 `threads`, the work is done within `push`.
+
+        Without `exact_light`, a scored frame's light is estimated unless it declares levels to hold it to.
+        `on_pair` gets each scored pair, and `describe` each sampled frame that has no reference. Both are
+        called on the worker threads, in no order, while the pictures are at hand.
+        """
+        self._plan, self._sinks, self._exact_light = plan, sinks, exact_light
+        self._on_pair, self._describe = on_pair, describe
+        self._sampler = Sampler(plan.sample, plan.settings.seed, expected_seconds)
+        is_live = overload is Overload.SKIP
+        self._skipper = FrameSkipper(plan.settings.seed) if is_live else None
+        self._background = SampledScorer(plan, self._sampler) if is_live else None
+        metrics = {name: one for name, one in plan.metrics.items() if not (is_live and one.heavy)}
+        self._scorer = Scorer(metrics, plan.display, needs_context=is_live)
+        self._segmenter = Segmenter(metrics)
+        self._needs_sample = any(one.heavy for one in metrics.values())
+        self.reads_next = any(one.reads_neighbours for one in plan.metrics.values())
+        """Whether a pair's scores depend on the pair after it."""
+        depth = max((one.history_length for one in plan.metrics.values()), default=0)
+        self._history: deque[tuple[Frame, Frame]] = deque(maxlen=depth)
+        self._last_index = -1
+        self._held: tuple[_Slot, Step, Job] | None = None
+        self._slots: deque[_Slot] = deque()
+        self._pool = BoundedPool(threads, burst)
+
+    def push(self, step: Step) -> None:
+        """Start the work on a step. This waits while all the threads are busy."""
+        frame, reference, slot = step.distorted, step.reference, _Slot()
+        # In a live feed, the pairs on either side of a gap are not each other's neighbours.
+        if self._skipper and (reference is None or frame.index != self._last_index + 1):
+            self._end_run()
+        self._last_index = frame.index
+        if not step.is_context:
+            self._slots.append(slot)
+        if reference is None:
+            self._start(slot, step, None)
+            return
+        if self._held and self._held[2].next_reference is None:
+            self._held = *self._held[:2], self._held[2]._replace(next_reference=reference)
+        if not step.is_context:
+            self._start_held()
+            is_sampled = not self._background and self._sampler.takes(frame)
+            self._needs_sample &= not is_sampled
+            self._held = slot, step, Job(reference, frame, is_sampled, tuple(self._history))
+            # Until a sample is taken each pair waits for the next, so that the last can be the sample.
+            if not (self.reads_next or self._needs_sample):
+                self._start_held()
+        self._history.append((reference, frame))
+
+    def _start_held(self) -> None:
+        held, self._held = self._held, None
+        if held:
+            self._start(*held)
+
+    def _end_run(self) -> None:
+        if self._held and self._needs_sample:
+            self._held, self._needs_sample = (*self._held[:2], self._held[2]._replace(is_sampled=True)), False
+        self._start_held()
+        self._history.clear()
+
+    def _start(self, slot: _Slot, step: Step, job: Job | None) -> None:
+        if job and self._background:
+            self._background.offer(step, job)
+        is_skipped = bool(self._skipper and self._skipper.skips(step.backlog - step.grace))
+        is_described = bool(self._describe and not job and self._sampler.takes(step.distorted))
+        slot.future = self._pool.submit(partial(self._work, step, job, is_skipped, is_described))
+
+    def _work(self, step: Step, job: Job | None, is_skipped: bool, is_described: bool) -> FrameResult:
+        result, plan = FrameResult.of(step, is_skipped=is_skipped), self._plan
+        is_checked = plan.settings.checks and not step.is_repeat
+        if is_skipped or not (job or is_checked):
+            return result
+        try:
+            if job:
+                return self._score(result, job, is_checked)
+            measured = Survey(step.distorted, plan.display, plan.profile).exact()
+            described = self._describe(step.distorted, measured) if self._describe and is_described else None
+            return replace(result, stats=Seen(measured), description=described)
+        except Exception as error:
+            return replace(result, error=error)
+
+    def _score(self, result: FrameResult, job: Job, is_checked: bool) -> FrameResult:
+        """Score a pair, and measure it for the checks from the same conversion to light."""
+        display, profile, stats = self._plan.display, self._plan.profile, None
+        scores, ref_converted, dist_converted = self._scorer.score(job)
+        if is_checked:
+            survey = Survey(job.distorted, display, profile, dist_converted)
+            is_exact = self._exact_light or declared_levels(job.distorted.metadata)
+            measured = survey.exact() if is_exact else survey.rough()
+            reference = partial(Survey, job.reference, display, profile, ref_converted)
+            is_frozen = result.pairing is Pairing.FROZEN
+            stats = Seen(measured, measure_reference(measured, reference, profile), is_frozen)
+        if self._on_pair:
+            self._on_pair(job, scores)
+        return replace(result, scores=scores, stats=stats)
+
+    def _deliver(self, results: Iterable[FrameResult]) -> Iterator[FrameResult]:
+        for result in results:
+            if self._background and (late := self._background.finished()):
+                result = replace(result, late=late)
+            for sink in self._sinks:
+                sink.push(result)
+            yield result
+
+    def finished(self, *, wait: bool = False) -> Iterator[FrameResult]:
+        """Yield the results that are ready. The sinks get each one just before it is yielded."""
+        while self._slots and (future := self._slots[0].future) and (wait or future.done()):
+            self._slots.popleft()
+            yield from self._deliver(self._segmenter.push(future.result()))
+
+    def flush(self) -> Iterator[FrameResult]:
+        """End the present run of consecutive frames, and yield the results that are still owed."""
+        self._end_run()
+        yield from self.finished(wait=True)
+        yield from self._deliver(self._segmenter.flush())
+        for sink in self._sinks:
+            sink.flush()
+
+    def run(self, steps: Iterable[Step | None]) -> Generator[FrameResult]:
+        """Push these steps and flush, yielding results as they come. None only collects what is ready."""
+        for step in steps:
+            if step:
+                self.push(step)
+            yield from self.finished()
+        yield from self.flush()
+
+    def close(self) -> None:
+        """Drop the work that is under way, and let the threads end."""
+        self._held = None
+        self._history.clear()
+        self._pool.close()
+        if self._background:
+            self._background.close()

@@ -1,0 +1,89 @@
+"""What goes into the pipeline for each frame of the distorted input, and what comes out."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from hdrqc.checks.checker import Seen
+from hdrqc.checks.descriptors import Description
+from hdrqc.engine.scorer import FrameScores
+from hdrqc.media.frame import Frame, FrameInfo
+
+
+class Pairing(Enum):
+    """How a distorted frame was paired with the reference."""
+
+    MATCHED = auto()
+    FROZEN = auto()
+    """It stands still while the reference moves on, and is scored against the frame that was due."""
+    DOUBTFUL = auto()
+    """The pair may show different pictures. A live sink counts its scores only if matched pairs follow."""
+    UNRELATED = auto()
+    """It shows another picture than the reference frame that was due."""
+    UNMATCHED = auto()
+    """The reference has no frame that it can be scored against."""
+    REFERENCE_DAMAGED = auto()
+    """Its reference frame was damaged in transit, so a score would blame the wrong input."""
+    SEARCHING = auto()
+    """The delay between two live feeds is not known yet. The frame comes again if its reference is found."""
+    NO_REFERENCE = auto()
+
+    @property
+    def is_certain(self) -> bool:
+        return self in (Pairing.MATCHED, Pairing.FROZEN)
+
+
+class Step(NamedTuple):
+    """A frame of the distorted input, with the reference frame to score it against, if there is one."""
+
+    distorted: Frame
+    reference: Frame | None
+    pairing: Pairing
+    rate: float
+    """The distorted input's frames a second."""
+    is_context: bool = False
+    """It lies just outside the stretch being scored: metrics may read it, and it gets no result."""
+    is_repeat: bool = False
+    """It has been checked already, during the search for its reference."""
+    arrived: float | None = None
+    """When a live feed delivered it, by the monotonic clock."""
+    backlog: float = 0.0
+    """Seconds of live video that wait behind it."""
+    grace: float = 0.0
+    """Seconds of that backlog that are no reason to skip frames."""
+
+
+@dataclass(frozen=True)
+class FrameResult:
+    """What the pipeline made of one step. It holds no picture, so it can be kept or sent to a process."""
+
+    distorted: FrameInfo
+    reference: FrameInfo | None
+    pairing: Pairing
+    rate: float
+    is_repeat: bool = False
+    arrived: float | None = None
+    is_skipped: bool = False
+    """It was neither scored nor checked, because of overload."""
+    scores: FrameScores | None = None
+    stats: Seen | None = None
+    """The measurements that the checks read."""
+    description: Description | None = None
+    error: Exception | None = None
+    late: tuple["FrameResult", ...] = ()
+    """Results of earlier frames whose heavy metrics ran in the background, and have finished since."""
+
+    @classmethod
+    def of(cls, step: Step, *, is_skipped: bool = False) -> "FrameResult":
+        """Return the step's result with nothing measured yet."""
+        frames = step.distorted.info, step.reference.info if step.reference else None
+        return cls(*frames, step.pairing, step.rate, step.is_repeat, step.arrived, is_skipped)
+
+
+class Sink(Protocol):
+    """Receives every result of a pipeline, in order, on the thread that reads the pipeline."""
+
+    def push(self, result: FrameResult) -> None: ...
+
+    def flush(self) -> None:
+        """Called when a run of consecutive frames has ended. A live feed may start another."""

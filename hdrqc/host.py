@@ -1,0 +1,94 @@
+"""The interface for plugins: all that a host such as GStreamer or VapourSynth needs of hdrqc.
+
+A host that delivers frames in order pushes them into a `PushedRun`. One that asks for frames in any order
+calls a `PairScorer`. docs/hosts.md describes both.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+from hdrqc.api import PictureOptions, sorted_out
+from hdrqc.engine.still import score_decoded, still_plan
+from hdrqc.errors import InputError, UsageError
+from hdrqc.filter.options import of_properties as read_properties
+from hdrqc.filter.pushed import PushedRun
+from hdrqc.media.arrays import packed, picture_of
+from hdrqc.media.frame import Decoded, Plane
+from hdrqc.media.inlet import Facts, NoFramesError
+from hdrqc.media.metadata import ContentLight, Metadata, mastering_of
+from hdrqc.media.signal import Stated, Tags
+from hdrqc.media.tags import DOLBY_VISION_REFUSAL
+from hdrqc.media.tags import stated_by_codes as color_tags
+from hdrqc.threads import usable_cores
+
+__all__ = [
+    "Facts",
+    "NoFramesError",
+    "PairScorer",
+    "PushedRun",
+    "color_tags",
+    "frame_of",
+    "packed",
+    "read_properties",
+    "static_metadata",
+]
+
+# A host's threads may be new to Python at each call, and would then get new buffers for every frame.
+_POOL = ThreadPoolExecutor(usable_cores(), "hdrqc-score")
+
+
+def static_metadata(display: Sequence[int], light: Sequence[int]) -> Metadata:
+    """Return HDR10 metadata from the numbers of its two SEI messages, with the primaries in RGB order.
+
+    `display` is eight chromaticities, the peak and the black; `light` is MaxCLL and MaxFALL.
+    Either may be empty.
+    """
+    levels = [level / 10_000 for level in reversed(display[8:])]
+    mastering = mastering_of([*(xy / 50_000 for xy in display[:8]), *levels]) if len(display) == 10 else None
+    return Metadata(mastering, ContentLight(*light) if len(light) == 2 else None)
+
+
+def frame_of(
+    name: str,
+    planes: Sequence[Plane],
+    tags: Stated,
+    *,
+    bit_depth: int | None,
+    is_rgb: bool,
+    pix_fmt: str,
+    sample_aspect: float | None = None,
+    has_hdr10_metadata: bool = False,
+    has_dolby_vision: bool = False,
+) -> Decoded:
+    """Wrap a host's planes for a `PairScorer`, without copying. `name` is what errors call the input."""
+    # The profiles with a PQ or HLG base layer say so in their tags.
+    if has_dolby_vision and tags.matrix in (None, "ipt-c2"):
+        raise InputError(name, DOLBY_VISION_REFUSAL)
+    picture = picture_of(name, list(planes), bit_depth)
+    picture = replace(picture, is_rgb=is_rgb, pix_fmt=pix_fmt, sample_aspect=sample_aspect)
+    return Decoded(picture, Tags(tags, hdr10_metadata=has_hdr10_metadata, is_from_host=True))
+
+
+class PairScorer:
+    """Scores pairs in any order and from any thread. It takes the options of `hdrqc.score`."""
+
+    def __init__(self, host: str, **options: Any) -> None:
+        settings, *self._inputs = sorted_out(options, PictureOptions)
+        self._plan = still_plan(settings)
+        for name, metric in self._plan.metrics.items():
+            if metric.segments or metric.frames_before:
+                raise UsageError(f"{name} scores runs of frames, which {host} asks for in any order")
+        self.reads_neighbours = any(metric.reads_neighbours for metric in self._plan.metrics.values())
+
+    def score(
+        self,
+        reference: Decoded,
+        distorted: Decoded,
+        before: Decoded | None = None,
+        after: Decoded | None = None,
+    ) -> dict[str, float]:
+        """Return a pair's scores. If `reads_neighbours`, give the reference's frames before and after too."""
+        work = _POOL.submit(score_decoded, (reference, distorted), self._inputs, self._plan, (before, after))
+        return work.result()
