@@ -26,9 +26,8 @@ def seconds_until_up_and_scoring(running, name, since):
 def test_a_stream_is_up_again_soon_after_a_stall_of_about_the_timeout():
     frames, stalls = ts("a", scene(300)), {f"{stall} s": stall for stall in (4.6, 4.95, 5.05, 6)}
     urls = {name: udp() for name in stalls}
-    streams = {name: {"url": url} for name, url in urls.items()} | {
-        "untagged": {"url": y4m("u.y4m", scene(30))}
-    }
+    streams = {name: {"url": url} for name, url in urls.items()}
+    streams["untagged"] = {"url": y4m("u.y4m", scene(30))}
 
     def stall(name):
         send(urls[name], frames[:60]).join()

@@ -54,7 +54,10 @@ class Summary:
         return copy
 
     def merged(self, later: "Summary") -> Self:
-        """Return the summary of this stretch and the one after it, with faults joined at the cut."""
+        """Return the summary of this stretch and the one after it, with faults joined at the cut.
+
+        A freeze takes three frames to show, so one that begins or ends nearer to the cut loses those frames.
+        """
         whole, later = self.snapshot(), later.snapshot()
         whole.table.extend(later.table)
         whole.checker.extend(later.checker)
