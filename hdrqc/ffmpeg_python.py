@@ -36,10 +36,9 @@ def node(distorted: Any, reference: Any = None, **options: Any) -> Any:
     for side in ("ref", "dist"):
         options |= {f"{side}_{key}": value for key, value in (options.pop(side, None) or {}).items()}
     texts = {key: _text(key, value) for key, value in options.items() if value is not None}
+    may_have_models = ".json" in texts.get("metrics", "").lower() or "config" in texts
     for key, text in texts.items():
-        parse_option(
-            key, text, OF_FFMPEG, models=".json" in texts.get("metrics", "").lower() or "config" in texts
-        )
+        parse_option(key, text, OF_FFMPEG, models=may_have_models)
     streams = [distorted] if reference is None else [distorted, reference]
     return ffmpeg.filter(streams, NAME, **texts | {"inputs": len(streams)})
 
@@ -87,9 +86,8 @@ def run_all(
 
 def run(output: Any, **how: Any) -> Report | Inspection:
     """As `run_all`, for a graph with one node."""
-    nodes = [
-        one for one in ffmpeg.dag.topo_sort(ffmpeg.nodes.get_stream_spec_nodes(output))[0] if one.name == NAME
-    ]
+    graph, _ = ffmpeg.dag.topo_sort(ffmpeg.nodes.get_stream_spec_nodes(output))
+    nodes = [one for one in graph if one.name == NAME]
     if len(nodes) > 1:
         raise UsageError(f"the graph has {len(nodes)} hdrqc nodes; run_all returns a result for each")
     (result,) = run_all(output, **how).values()

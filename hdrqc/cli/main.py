@@ -8,10 +8,15 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
 from hdrqc.errors import HdrqcError, PlacedError
 from hdrqc.version import __version__
+
+_MEASURING = "compare", "inspect", "monitor", "ffmpeg", "filter", "tune", "sweep", "batch"
+_COMMANDS = *_MEASURING, "evaluate", "fit", "metrics", "demo", "warm_up"
+"""The subcommands' modules, in the order of the help."""
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
@@ -21,20 +26,7 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     if words[:1] == [ffmpeg.NAME]:
         return ffmpeg.run(words[1:])  # Its arguments are FFmpeg's, and not for argparse to judge.
 
-    from hdrqc.cli import (
-        batch,
-        compare,
-        demo,
-        evaluate,
-        filter,
-        fit,
-        inspect,
-        metrics,
-        monitor,
-        sweep,
-        tune,
-        warm_up,
-    )
+    from hdrqc.cli import sweep, tune
     from hdrqc.cli.flags import Parser, as_file_name
 
     parser = Parser(
@@ -44,8 +36,7 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"hdrqc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    measuring = compare, inspect, monitor, ffmpeg, filter, tune, sweep, batch
-    for module in (*measuring, evaluate, fit, metrics, demo, warm_up):
+    for module in (import_module(f"hdrqc.cli.{name}") for name in _COMMANDS):
         command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
         command.set_defaults(command=module.run, parser=command)
         module.add_arguments(command)

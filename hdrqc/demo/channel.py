@@ -6,7 +6,6 @@ import socket
 import time
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import NamedTuple
 
 import av
 
@@ -28,14 +27,7 @@ streams:
 """
 
 
-class _Coded(NamedTuple):
-    data: bytes
-    pts: int
-    dts: int
-    is_keyframe: bool
-
-
-def _encode(frames: Iterable[av.VideoFrame], qp: int) -> list[_Coded]:
+def _encode(frames: Iterable[av.VideoFrame], qp: int) -> list["av.Packet[av.VideoStream]"]:
     context = av.CodecContext.create("libx265", "w")
     assert isinstance(context, av.VideoCodecContext)
     context.width, context.height, context.pix_fmt = WIDTH, HEIGHT, "yuv420p10le"
@@ -46,8 +38,7 @@ def _encode(frames: Iterable[av.VideoFrame], qp: int) -> list[_Coded]:
     for index, frame in enumerate(frames):
         frame.pts = index
         packets += context.encode(frame)
-    packets += context.encode(None)
-    return [_Coded(bytes(one), one.pts or 0, one.dts or 0, one.is_keyframe) for one in packets]
+    return packets + context.encode(None)
 
 
 def _black() -> av.VideoFrame:
@@ -71,11 +62,11 @@ class Channel:
     def __init__(self) -> None:
         frames = list(sunset_frames())
         self._clips = {
-            name: _encode(frames, qp) for name, qp in {"master": 8, "good": 24, "starved": 46}.items()
-        }
-        self._clips |= {
-            "frozen": _encode(frames[-1:] * FRAMES, 24),
-            "black": _encode([_black()] * FRAMES, 24),
+            "master": _encode(frames, qp=8),
+            "good": _encode(frames, qp=24),
+            "starved": _encode(frames, qp=46),
+            "frozen": _encode(frames[-1:] * FRAMES, qp=24),
+            "black": _encode([_black()] * FRAMES, qp=24),
         }
         self._urls = dict(zip(("reference", "clean", "damaged"), _free_addresses(3), strict=True))
         self.config = _CONFIG.format(**self._urls)
@@ -84,14 +75,14 @@ class Channel:
     def _send(self, url: str, schedule: Iterable[str], delay: int) -> Iterator[None]:
         """One frame for each step."""
         yield from [None] * delay
-        sample = io.BytesIO(b"".join(coded.data for coded in self._clips["good"]))
+        sample = io.BytesIO(b"".join(bytes(coded) for coded in self._clips["good"]))
         with av.open(sample, "r", "hevc") as like, av.open(f"{url}?pkt_size=1316", "w", "mpegts") as output:
             stream = output.add_stream_from_template(like.streams.video[0], opaque=True)
             for run, name in enumerate(itertools.cycle(schedule), start=1):
                 for coded in self._clips[name]:
-                    packet = av.Packet(coded.data)
+                    packet = av.Packet(bytes(coded))
                     packet.stream, packet.time_base = stream, Fraction(1, RATE)
-                    packet.pts, packet.dts = coded.pts + run * FRAMES, coded.dts + run * FRAMES
+                    packet.pts, packet.dts = (coded.pts or 0) + run * FRAMES, (coded.dts or 0) + run * FRAMES
                     packet.is_keyframe = coded.is_keyframe
                     output.mux(packet)
                     yield None

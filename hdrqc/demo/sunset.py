@@ -28,9 +28,8 @@ def _sunset(time: float) -> Floats:
     hills = (1.2 + 0.5 * np.sin(90 * x + 9 * time + 6 * np.sin(40 * y)))[..., None] * [0.6, 1.0, 0.5]
     depth = 1 / np.maximum(y - 0.5, 0.1)
     waves = (0.5 + 0.5 * np.sin(28 * depth + 5 * time + 2 * np.sin(7 * x * depth - 3 * time))) ** 3
-    water = (0.4 + waves[..., None]) * (
-        [5, 8, 16] + np.exp(-((x - sun_x) ** 2) * 40)[..., None] * [420, 230, 70]
-    )
+    glitter = np.exp(-((x - sun_x) ** 2) * 40)[..., None] * [420, 230, 70]
+    water = (0.4 + waves[..., None]) * (glitter + np.array([5, 8, 16]))
     return np.where((y > 0.62)[..., None], water, np.where((y > ridge)[..., None], hills, sky))
 
 

@@ -81,9 +81,8 @@ class UserArguments:
         for option in _options(words):
             if option.value is None and not option.is_switch:
                 raise UsageError(f"{option.flag} needs a value")
-            if option.name in _OF_OTHER_TRACKS or (
-                option.streams[:1] in ("a", "s", "d", "t") and option.name != "metadata"
-            ):
+            names_other_track = option.streams[:1] in ("a", "s", "d", "t") and option.name != "metadata"
+            if option.name in _OF_OTHER_TRACKS or names_other_track:
                 others += option.words
             elif _CHANGES_FRAMES.fullmatch(option.name):
                 raise UsageError(

@@ -2,14 +2,11 @@
 
 import math
 import os
-import secrets
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import av
 import ffmpeg
@@ -30,24 +27,6 @@ SHOT_LIST = "shots.txt"
 _REMEDIES = {"audio": "; -c:a can convert it", "subtitle": "; -c:s can convert it"}
 
 
-class Steps(NamedTuple):
-    """Commands to run in order. With several, the last joins the shots that `listing` names."""
-
-    commands: list[list[str]]
-    listing: str | None = None
-
-
-@contextmanager
-def workshop(output: str) -> Iterator[Path]:
-    """A folder beside the output, from which a file moves into place at once."""
-    folder = Path(output).resolve().with_name(f".hdrqc-{secrets.token_hex(6)}.part")
-    folder.mkdir()
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
 def _dropped(track: Track, why: str) -> Finding:
     return finding(
         "track_dropped", f"Track {track.number}, {track.description}, is left out: {why}.", track=track.number
@@ -61,9 +40,8 @@ class Delivery:
         self.findings: list[Finding] = []
         if not self._suffix:
             raise UsageError(f"{output}: its name must end in a container's suffix, such as .mkv or .mp4")
-        unwanted = {
-            kind for kind in ("audio", "subtitle", "data") if f"-{kind[0]}n" in recipe.user.of_other_tracks
-        }
+        given = recipe.user.of_other_tracks
+        unwanted = {kind for kind in ("audio", "subtitle", "data") if f"-{kind[0]}n" in given}
         for track in self._master.other_tracks:
             # The muxer makes a timecode track anew from the video's tag, if it can have one.
             if (kind := track.description.split()[0]) in unwanted or track.is_timecode:
@@ -73,19 +51,16 @@ class Delivery:
             elif self._can_hold(track):
                 self.tracks.append(track.number)
             else:
-                self.findings.append(
-                    _dropped(track, f"a {self._suffix} file cannot hold it{_REMEDIES.get(kind, '')}")
-                )
+                why = f"a {self._suffix} file cannot hold it{_REMEDIES.get(kind, '')}"
+                self.findings.append(_dropped(track, why))
 
     def _can_hold(self, track: Track) -> bool:
         """Only the muxer knows, so it is given the start of the track."""
         source, _ = self._master.input()
         streams, blank = [source[str(track.number)]], []
         if track.description.startswith("attachment"):  # Which cannot be all that a file has.
-            streams, blank = (
-                [ffmpeg.input("color=size=16x16:duration=0.04", f="lavfi")["0"], *streams],
-                ["-c:v", "mpeg4"],
-            )
+            streams.insert(0, ffmpeg.input("color=size=16x16:duration=0.04", f="lavfi")["0"])
+            blank = ["-c:v", "mpeg4"]
         with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
             arguments = [*blank, *self._recipe.copying, "-t", "0.5"]
             try:
@@ -97,31 +72,28 @@ class Delivery:
     def try_container(self, setting: Setting) -> None:
         """One frame, so that a container which rejects the codec does so before the search."""
         with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
-            run_ffmpeg(
-                self._recipe.encode(setting, f"{folder}/trial{self._suffix}", piece=Piece(frames=range(1)))
-            )
+            trial = f"{folder}/trial{self._suffix}"
+            run_ffmpeg(self._recipe.encode(setting, trial, piece=Piece(frames=range(1))))
 
-    def steps(self, shots: Sequence[tuple[Piece, Setting]], target: str, folder: str = "") -> Steps:
+    def steps(
+        self, shots: Sequence[tuple[Piece, Setting]], target: str, folder: str = ""
+    ) -> tuple[list[list[str]], str | None]:
         """`folder` is for the files of the shots."""
         recipe = self._recipe
         if len(shots) == 1:
-            return Steps([recipe.encode(shots[0][1], target, self.tracks)])
-        names = [f"shot-{k:04d}.mp4" for k in range(len(shots))]
-        commands = [
-            recipe.encode(setting, os.path.join(folder, name), piece=piece)  # noqa: PTH118
-            for name, (piece, setting) in zip(names, shots, strict=True)
-        ]
-        listing = "".join(
-            f"file {name}\nduration {piece.seconds:.6f}\n"
-            for name, (piece, _) in zip(names, shots, strict=True)
-        )
+            return [recipe.encode(shots[0][1], target, self.tracks)], None
+        commands, listing = [], ""
+        for number, (piece, setting) in enumerate(shots):
+            name = f"shot-{number:04d}.mp4"
+            commands.append(recipe.encode(setting, os.path.join(folder, name), piece=piece))  # noqa: PTH118
+            listing += f"file {name}\nduration {piece.seconds:.6f}\n"
         late = {"itsoffset": f"{self._master.lead_in:.6f}"} if self._master.lead_in else {}
         joined = ffmpeg.input(file_name(os.path.join(folder, SHOT_LIST)), f="concat", **late)  # noqa: PTH118
         source, _ = self._master.input()
         streams = [joined["v"], *(source[str(number)] for number in self.tracks)]
         tags = ["-map_metadata", "1", "-map_chapters", "1"] if self.tracks else []
         arguments = ["-c:v", "copy", *recipe.copying, *tags, *recipe.user.of_container]
-        return Steps([*commands, recipe.command(streams, arguments, file_name(target))], listing)
+        return [*commands, recipe.command(streams, arguments, file_name(target))], listing
 
     def encode(self, shots: Sequence[tuple[Piece, Setting]], folder: Path) -> Path:
         draft = folder / f"draft{self._suffix}"
@@ -138,9 +110,8 @@ class Delivery:
         options = self._master.options
         with ExitStack() as stack:
             if self._recipe.user.geometry:
-                filtering = stack.enter_context(
-                    started(self._recipe.cut(Piece(), "pipe:", is_raw=True), is_read=True)
-                )
+                command = self._recipe.cut(Piece(), "pipe:", is_raw=True)
+                filtering = stack.enter_context(started(command, is_read=True))
                 assert filtering.stdout
                 # Without the source's metadata, the checks would blame us.
                 settings = replace(settings, checks=False)
@@ -151,9 +122,8 @@ class Delivery:
         """What the file lacks of the source's tags, HDR10 metadata and timecode."""
         found, wanted = report.distorted, self._recipe.signal
         for prop in ("transfer", "primaries", "matrix", "range"):
-            is_stated = (
-                found["origins"][prop] in ("bitstream", "container", "format") or found[prop] == "narrow"
-            )
+            is_tagged = found["origins"][prop] in ("bitstream", "container", "format")
+            is_stated = is_tagged or found[prop] == "narrow"
             if not (is_stated and found[prop] == getattr(wanted, prop)):
                 said = found[prop] if is_stated else "not tagged"
                 message = f"The output's {prop} is {said}; the source's is {getattr(wanted, prop)}."
@@ -166,9 +136,8 @@ class Delivery:
             is_kept = len(ours) == len(theirs) and all(
                 math.isclose(a, b, rel_tol=1e-3, abs_tol=2e-3) for a, b in zip(ours, theirs, strict=True)
             )
-            is_overridden = set_by_both(
-                self._recipe.encoder.templates.get(kind, ()), self._recipe.user.of_video
-            )
+            template = self._recipe.encoder.templates.get(kind, ())
+            is_overridden = set_by_both(template, self._recipe.user.of_video)
             if any(ours) and not (is_kept or is_overridden):
                 message = f"The output does not have the source's {kind.replace('_', ' ')} metadata."
                 yield finding("tags_lost", message, property=kind)
@@ -181,9 +150,6 @@ class Delivery:
 
 def _numbers(value: object) -> list[float]:
     if isinstance(value, dict | list):
-        return [
-            number
-            for part in (value.values() if isinstance(value, dict) else value)
-            for number in _numbers(part)
-        ]
+        parts = value.values() if isinstance(value, dict) else value
+        return [number for part in parts for number in _numbers(part)]
     return [float(value)] if isinstance(value, int | float) else []

@@ -50,11 +50,14 @@ def ffmpegs_word(word: str) -> str:
     return _FFMPEGS_WORDS.get(word, word)
 
 
+def ffmpeg_tags(signal: Signal) -> list[str]:
+    """Return FFmpeg's names for the signal's transfer, primaries, matrix and range, in that order."""
+    return [ffmpegs_word(tag) for tag in (signal.transfer, signal.primaries, signal.matrix, signal.range)]
+
+
 def tagging(signal: Signal) -> str:
     """A filter, since newer FFmpegs take tags from the frames and not from the options."""
-    transfer, primaries, matrix, range = map(
-        ffmpegs_word, (signal.transfer, signal.primaries, signal.matrix, signal.range)
-    )
+    transfer, primaries, matrix, range = ffmpeg_tags(signal)
     return f"setparams=color_trc={transfer}:color_primaries={primaries}:colorspace={matrix}:range={range}"
 
 
@@ -64,17 +67,13 @@ def file_name(path: str) -> str:
 
 
 def tracks_of(container: av.container.InputContainer) -> list[Track]:
-    def track(stream: av.stream.Stream) -> Track:
+    tracks = []
+    for stream in container.streams:
         is_timecode = stream.type == "data" and "timecode" in stream.metadata
         codec = f" ({stream.codec_context.codec.canonical_name})" if stream.codec_context else ""
-        return Track(
-            stream.index,
-            "timecode" if is_timecode else f"{stream.type}{codec}",
-            stream.type == "video",
-            is_timecode,
-        )
-
-    return [track(stream) for stream in container.streams]
+        description = "timecode" if is_timecode else f"{stream.type}{codec}"
+        tracks.append(Track(stream.index, description, stream.type == "video", is_timecode))
+    return tracks
 
 
 class Master:
@@ -89,26 +88,18 @@ class Master:
         with closing(Source(where, options, Reading())) as source:
             self.info, self.rate, self.seconds = source.info, source.rate, source.seconds_left
             video = WholeVideo("source", source)
-            self.first, self.description, self.findings = (
-                video.first,
-                video.describe(),
-                video.signal_findings(),
-            )
+            self.first, self.description = video.first, video.describe()
+            self.findings = video.signal_findings()
         self.signal, self.options = self.first.signal, options
-        if (
-            self.signal.transfer == "linear"
-            or "," in self.signal.primaries
-            or "aces" in self.signal.primaries
-        ):
+        primaries = self.signal.primaries
+        if self.signal.transfer == "linear" or "," in primaries or "aces" in primaries:
             raise InputError(
                 self.name, "it is not in a signal that encoders take; convert it to PQ or HLG first"
             )
         with av.open(target, "r", self._location.format, dict(self._location.options)) as container:
             self.other_tracks = [one for one in tracks_of(container) if one.number != self.info.index]
-            stream = container.streams[self.info.index]
-            self.lead_in = max(
-                (stream.start_time or 0) * self.info.time_base - (container.start_time or 0) / av.time_base, 0
-            )
+            first_frame = (container.streams[self.info.index].start_time or 0) * self.info.time_base
+            self.lead_in = max(first_frame - (container.start_time or 0) / av.time_base, 0)
             """Seconds from the file's start to its first frame."""
         tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
         self.time_base = Fraction(tick).limit_denominator(10**9)
@@ -149,6 +140,5 @@ class Master:
         """What an encode in this pixel format has."""
         if self.signal.matrix != "rgb" or av.VideoFormat(pix_fmt).is_rgb:
             return self.signal
-        return replace(
-            self.signal, matrix="bt2020nc" if self.signal.primaries == "bt2020" else "bt709", range="narrow"
-        )
+        matrix = "bt2020nc" if self.signal.primaries == "bt2020" else "bt709"
+        return replace(self.signal, matrix=matrix, range="narrow")

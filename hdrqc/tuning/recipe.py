@@ -11,7 +11,7 @@ from hdrqc.errors import UsageError
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.tuning.arguments import UserArguments, merged, set_by_both
 from hdrqc.tuning.encoder import Encoder
-from hdrqc.tuning.master import Master, Piece, ffmpegs_word, file_name, tagging
+from hdrqc.tuning.master import Master, Piece, ffmpeg_tags, ffmpegs_word, file_name, tagging
 
 # Dolby Vision's RPU, which newer FFmpegs would hand to an encoder that then refuses our rate control.
 _WITHOUT_DOLBY_VISION = "sidedata=delete:type=23,sidedata=delete:type=24"
@@ -55,9 +55,8 @@ class Recipe:
                 f"the encoder's arguments set {both}, so it would ignore the knob; leave that to hdrqc"
             )
         choices = [self.user.pix_fmt] if self.user.pix_fmt else encoder.pix_fmts
-        self.pix_fmt = _nearest_format(
-            master.first.picture.pix_fmt, choices, is_hdr=master.signal.transfer != "sdr"
-        )
+        is_hdr = master.signal.transfer != "sdr"
+        self.pix_fmt = _nearest_format(master.first.picture.pix_fmt, choices, is_hdr=is_hdr)
         self.signal = master.signal_as(self.pix_fmt)
         self._joinable = encoder.arguments("per_shot") if per_shot else []
 
@@ -96,24 +95,17 @@ class Recipe:
 
     def _coding(self, filters: Sequence[str], setting: Setting) -> list[str]:
         encoder, signal, metadata = self.encoder, self.signal, self.master.first.metadata
-        transfer, primaries, matrix, range = map(
-            ffmpegs_word, (signal.transfer, signal.primaries, signal.matrix, signal.range)
-        )
+        transfer, primaries, matrix, range = ffmpeg_tags(signal)
         if self.pix_fmt != self.master.first.picture.pix_fmt:
             weights = f":out_color_matrix={matrix.removesuffix('nc')}" if signal != self.master.signal else ""
-            filters = [
-                *filters,
-                f"scale=out_range={range}{weights}",
-                f"format={self.pix_fmt}",
-                tagging(signal),
-            ]
+            conversion = f"scale=out_range={range}{weights}", f"format={self.pix_fmt}"
+            filters = [*filters, *conversion, tagging(signal)]
         tags = ["-color_trc", transfer, "-color_primaries", primaries, "-color_range", range]
         tags += ["-colorspace", matrix.replace("gbr", "rgb")]
         if "420" in self.pix_fmt or self.pix_fmt.startswith(("nv12", "p01")):
             tags += ["-chroma_sample_location", signal.siting]
-        offset = (
-            encoder.arguments("chroma_offset", value=setting.chroma_offset) if setting.chroma_offset else []
-        )
+        chroma = setting.chroma_offset
+        offset = encoder.arguments("chroma_offset", value=chroma) if chroma else []
         ours = [*encoder.arguments("arguments"), *tags, *encoder.for_metadata(metadata), *self._joinable]
         return [
             *("-vf", ",".join(filters), *self._every_frame, "-c:v", encoder.codec, "-pix_fmt", self.pix_fmt),

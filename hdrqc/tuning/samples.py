@@ -101,9 +101,8 @@ class Samples:
             frames = list(scores)
         if len(frames) != sample.frames:
             raise EncodeError(f"the encoder gave {len(frames)} frames for a sample of {sample.frames}")
-        return Scored(
-            sum(video_packets(encoded)), [one.time for one in frames], [dict(one.raw) for one in frames]
-        )
+        times, raw = [one.time for one in frames], [dict(one.raw) for one in frames]
+        return Scored(sum(video_packets(encoded)), times, raw)
 
     def measure(self, recipe: Recipe, setting: Setting) -> Measured:
         """The samples are pooled as if they were one video."""
@@ -116,9 +115,8 @@ class Samples:
             for time, raw in zip(scored.times, scored.scores, strict=True):
                 table.append(FrameScores(len(table), len(table), seconds + time, {}, raw))
             size, seconds = size + scored.size, seconds + length_of(scored.times, self._master.rate)
-        return Measured(
-            {name: table.pool(name)[0] for name in table.metrics}, round(8 * size / seconds), cached
-        )
+        pooled = {name: table.pool(name)[0] for name in table.metrics}
+        return Measured(pooled, round(8 * size / seconds), cached)
 
     def __enter__(self) -> Self:
         return self

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from hdrqc.engine.requirements import Requirement
 from hdrqc.errors import HdrqcError
 from hdrqc.findings import Finding, finding
+from hdrqc.phrases import kilobits
 from hdrqc.tuning.encoder import number_text
 from hdrqc.tuning.scale import decibels, share_decibels
 
@@ -55,6 +56,10 @@ class KnobIgnoredError(HdrqcError):
     """Values far apart gave the same encode."""
 
 
+def nearest_index(values: Sequence[float], value: float) -> int:
+    return min(range(len(values)), key=lambda k: abs(values[k] - value))
+
+
 class Search:
     """`values` run from the finest to the coarsest. `halving` is how many of them about halve the bitrate."""
 
@@ -63,7 +68,7 @@ class Search:
     ) -> None:
         self._targets, self._values, self._knob = targets, values, knob
         self._usual_slope = -_DB_PER_HALVING / halving
-        self._probes: dict[int, Probe] = {}
+        self.probes: dict[int, Probe] = {}
         self._margins: dict[int, list[float]] = {}
         """By how many decibels each target was met."""
 
@@ -76,14 +81,14 @@ class Search:
         **labels: Any,
     ) -> Generator[Probe, None, Chosen]:
         """With `settles_for_any`, the first value that meets the targets ends it."""
-        index: int | None = min(range(len(self._values)), key=lambda k: abs(self._values[k] - start))
+        index: int | None = nearest_index(self._values, start)
         while index is not None:
             value = self._values[index]
             pooled, bitrate, cached = measure(value)
             self._margins[index] = [self._margin(rule, pooled) for rule in self._targets]
             met = all(rule.judge(pooled).met for rule in self._targets)
-            self._probes[index] = Probe(value, pooled, bitrate, met, cached, **labels)
-            yield self._probes[index]
+            self.probes[index] = Probe(value, pooled, bitrate, met, cached, **labels)
+            yield self.probes[index]
             index = None if met and settles_for_any else self._next(aims_to_pass=settles_for_any)
         return self._chosen()
 
@@ -98,8 +103,11 @@ class Search:
         size = abs(scale(score) - scale(rule.bound))
         return size if outcome.met else -size
 
+    def _text(self, index: int) -> str:
+        return number_text(self._values[index])
+
     def _are_all_alike(self) -> bool:
-        first, *others = self._probes.values()
+        first, *others = self.probes.values()
         margins = [min(one) for one in self._margins.values()]
         # Black is perfect, and nearly as small, at any value.
         is_perfect = first.pooled.get("pq_psnr", {}).get("min", 0) >= 100
@@ -108,21 +116,18 @@ class Search:
 
     def _next(self, *, aims_to_pass: bool) -> int | None:
         last = len(self._values) - 1
-        passing = max((k for k, probe in self._probes.items() if probe.met), default=-1)
-        failing = min((k for k in self._probes if k > passing), default=last + 1)
+        passing = max((k for k, probe in self.probes.items() if probe.met), default=-1)
+        failing = min((k for k in self.probes if k > passing), default=last + 1)
         if self._are_all_alike():
-            if not aims_to_pass and max(self._probes) - min(self._probes) >= max(last / 4, 2):
-                ends = " and ".join(
-                    number_text(self._values[k]) for k in (min(self._probes), max(self._probes))
-                )
-                raise KnobIgnoredError(
-                    f"the encoder ignores the knob: {self._knob} {ends} gave the same encode"
-                )
+            finest, coarsest = min(self.probes), max(self.probes)
+            if not aims_to_pass and coarsest - finest >= max(last / 4, 2):
+                ends = f"{self._knob} {self._text(finest)} and {self._text(coarsest)}"
+                raise KnobIgnoredError(f"the encoder ignores the knob: {ends} gave the same encode")
             if failing - passing > 1:
                 return last if passing >= 0 else 0
         if failing - passing == 1:
             return None
-        outcomes = [probe.met for probe in self._probes.values()]
+        outcomes = [probe.met for probe in self.probes.values()]
         is_bracketed = passing >= 0 and failing <= last
         if is_bracketed and len(outcomes) >= 5 and len(set(outcomes[-3:])) == 1:
             return (passing + failing) // 2  # Interpolation is creeping up from one side.
@@ -145,13 +150,13 @@ class Search:
         return near - margins[near] / slope
 
     def _chosen(self) -> Chosen:
-        order = sorted(self._probes)
-        passing = [k for k in order if self._probes[k].met]
+        order = sorted(self.probes)
+        passing = [k for k in order if self.probes[k].met]
         best = passing[-1] if passing else max(order, key=lambda k: min(self._margins[k]))
-        probe, findings = self._probes[best], []
+        probe, findings = self.probes[best], []
         for finer, coarser in pairwise(order):
             if min(self._margins[coarser]) > min(self._margins[finer]) + _NOISE_DB:
-                a, b = (number_text(self._values[k]) for k in (coarser, finer))
+                a, b = self._text(coarser), self._text(finer)
                 message = (
                     f"Quality is not monotonic: {self._knob} {a} scored better than {b}. "
                     "The result was measured, but a cheaper value may pass too."
@@ -161,14 +166,12 @@ class Search:
         if not passing:
             missed = [one for one in (rule.judge(probe.pooled) for rule in self._targets) if not one.met]
             message = (
-                f"No value meets the target, even the finest, {self._knob} {number_text(self._values[0])}. "
+                f"No value meets the target, even the finest, {self._knob} {self._text(0)}. "
                 f"The nearest is {number_text(probe.value)}, which misses "
                 f"{' and '.join(f'{one.rule} with {one.value:.6g}' for one in missed)}."
             )
             if self._knob == "bitrate" and probe.bitrate < probe.value / 2:
-                message += (
-                    f" The encoder spends only {probe.bitrate / 1000:,.0f} kb/s: is -maxrate in its way?"
-                )
+                message += f" The encoder spends only {kilobits(probe.bitrate)}: is -maxrate in its way?"
             findings.append(finding("target_unreachable", message, rules=[one.rule for one in missed]))
         elif best == len(self._values) - 1 and not probe.whole:
             message = f"Even the coarsest value, {self._knob} {number_text(probe.value)}, meets the target."

@@ -21,7 +21,7 @@ from hdrqc.tuning.recipe import Recipe, Setting
 from hdrqc.tuning.result import in_force
 from hdrqc.tuning.samples import Samples, spread
 from hdrqc.tuning.scale import decibels
-from hdrqc.tuning.search import Pooled
+from hdrqc.tuning.search import Pooled, nearest_index
 from hdrqc.version import __version__
 
 SCHEMA = 1
@@ -50,14 +50,9 @@ class Sweep:
         """Of each encoder against the first, by metric, in percent."""
 
         def curve(points: Sequence[Point], name: str) -> list[tuple[float, float]]:
-            scored = [
-                point
-                for point in points
-                if "mean" in point.pooled[name] and not self.metrics[name].turns_back
-            ]
-            return [
-                (point.bitrate, decibels(self.metrics[name], point.pooled[name]["mean"])) for point in scored
-            ]
+            metric = self.metrics[name]
+            scored = [one for one in points if "mean" in one.pooled[name] and not metric.turns_back]
+            return [(one.bitrate, decibels(metric, one.pooled[name]["mean"])) for one in scored]
 
         (_, anchor), *others = self.curves.items()
         return {
@@ -94,8 +89,8 @@ class Sweep:
 
 
 def _usual_values(recipe: Recipe) -> list[float]:
-    values, start = recipe.knob.values(), recipe.first_value
-    middle = min(range(len(values)), key=lambda k: abs(values[k] - start))
+    values = recipe.knob.values()
+    middle = nearest_index(values, recipe.first_value)
     indexes = (middle + round(share * recipe.knob.steps_per_halving()) for share in _HALVINGS)
     return list(dict.fromkeys(values[min(max(k, 0), len(values) - 1)] for k in indexes))
 
@@ -109,17 +104,13 @@ def sweep(
     options: InputOptions,
 ) -> Generator[Point | Sweep]:
     """Each label is an encoder, and then any arguments of its own."""
-    settings = replace(
-        settings,
-        metrics="fast" if settings.metrics == "default" else settings.metrics,
-        sample=settings.sample or "interval",
-    )
+    asked = "fast" if settings.metrics == "default" else settings.metrics
+    settings = replace(settings, metrics=asked, sample=settings.sample or "interval")
     metrics, master, recipes = Plan.of(settings).metrics, Master(source, options), {}
     for label in labels:
         encoder, *own = split_words(label) or [""]
-        recipes[label] = recipe = Recipe(
-            master, load_encoder(encoder), tuning.knob, [*tuning.arguments, *own]
-        )
+        recipe = Recipe(master, load_encoder(encoder), tuning.knob, [*tuning.arguments, *own])
+        recipes[label] = recipe
         low, high = sorted((recipe.knob.finest, recipe.knob.coarsest))
         if outside := [value for value in values if not low <= value <= high]:
             raise UsageError(

@@ -1,6 +1,7 @@
 """Tuning from start to end: probe samples, encode the whole, verify it, and correct a miss."""
 
-from collections.abc import Generator, Iterator, Sequence
+import tempfile
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -18,14 +19,14 @@ from hdrqc.metrics.metric import Metric
 from hdrqc.report.destination import check_destinations
 from hdrqc.tuning.arguments import set_by_both
 from hdrqc.tuning.cache import Cache
-from hdrqc.tuning.delivery import Delivery, workshop
+from hdrqc.tuning.delivery import Delivery
 from hdrqc.tuning.encoder import load_encoder, number_text
 from hdrqc.tuning.master import Master, Piece
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.recipe import Recipe, Setting
 from hdrqc.tuning.result import Shot, Tuning, in_force
 from hdrqc.tuning.samples import Samples, bitrate_of, spread
-from hdrqc.tuning.search import Chosen, Measured, Probe, Search
+from hdrqc.tuning.search import Chosen, Measured, Probe, Search, nearest_index
 from hdrqc.tuning.shots import find_shots, within_step
 
 T = TypeVar("T")
@@ -42,9 +43,8 @@ def _towards_better(metric: Metric, stat: str) -> str | None:
 
 def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Settings, list[Requirement]]:
     """The fast metrics are always measured, so that cached probes serve another target."""
-    settings = replace(
-        settings, require=targets, metrics="fast" if settings.metrics == "default" else settings.metrics
-    )
+    metrics = "fast" if settings.metrics == "default" else settings.metrics
+    settings = replace(settings, require=targets, metrics=metrics)
     plan = Plan.of(settings)
     if not plan.requirements:
         raise UsageError("give a --target, such as 'delta_e_itp.mean<=4'")
@@ -72,9 +72,8 @@ class Tuner:
         self._settings, self.targets = with_targets(settings, tuning.target)
         self.metrics = Plan.of(self._settings).metrics
         if (output := tuning.output) is not None:
-            if output == "-" or (
-                Path(output).exists() and not (Path(output).is_file() or Path(output).is_dir())
-            ):
+            path = Path(output)
+            if output == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
                 raise UsageError("--output must be a file, since it is read back")
             check_destinations([output], [*files_of(source), Path(tuning.encoder)], "video")
         self._master = master = Master(source, options)
@@ -86,9 +85,8 @@ class Tuner:
         offsetting = encoder.arguments("chroma_offset", value=0)
         self._tries_offsets = tuning.chroma_offsets and bool(offsetting)
         if tuning.chroma_offsets and not offsetting:
-            self._findings.append(
-                finding("no_chroma_offset", f"{encoder.codec} has no chroma offset to search.")
-            )
+            message = f"{encoder.codec} has no chroma offset to search."
+            self._findings.append(finding("no_chroma_offset", message))
         if self._tries_offsets and (both := set_by_both(offsetting, self._recipe.user.of_video)):
             raise UsageError(f"the encoder's arguments set {both}, which --chroma-offsets is to search")
         self._output = output or f"{Path(master.name).stem}-tuned.mkv"
@@ -107,35 +105,34 @@ class Tuner:
         pieces = spread(piece, seconds, tuning.samples, tuning.sample_length)
         return Samples(self._recipe, pieces, self._settings, Cache(tuning.cache_folder))
 
-    def _new_search(self, values: Sequence[float]) -> Search:
-        return Search(self.targets, values, self._knob.steps_per_halving(self._tuning.step), self._knob.name)
+    def _search(
+        self, values: Sequence[float], measure: Callable[[float], Measured], start: float, **how: Any
+    ) -> Events[Chosen]:
+        search = Search(self.targets, values, self._knob.steps_per_halving(self._tuning.step), self.knob)
+        chosen = yield from search.run(measure, start, **how)
+        self._probes += search.probes.values()
+        return chosen
 
-    def _noted(self, search: Events[Chosen]) -> Events[Chosen]:
-        while True:
-            try:
-                event = next(search)
-            except StopIteration as end:
-                chosen: Chosen = end.value
-                return chosen
-            self._probes += [event] if isinstance(event, Probe) else []
-            yield event
-
-    def _search(self, samples: Samples, start: float, offset: int | None, **labels: Any) -> Events[Chosen]:
+    def _search_samples(
+        self, samples: Samples, values: Sequence[float], start: float, offset: int | None, **labels: Any
+    ) -> Events[Chosen]:
         def measure(value: float) -> Measured:
             return samples.measure(self._recipe, Setting(value, offset))
 
-        return self._noted(self._new_search(self._values).run(measure, start, chroma_offset=offset, **labels))
+        return self._search(values, measure, start, chroma_offset=offset, **labels)
 
     def _one_setting(self, start: float) -> Events[Chosen]:
         def cost(chosen: Chosen) -> tuple[bool, float]:
             return not chosen.probe.met, chosen.probe.bitrate if chosen.probe.met else 0
 
         with self._samples(Piece()) as samples:
-            best = yield from self._search(samples, start, 0 if self._tries_offsets else None)
+            best = yield from self._search_samples(
+                samples, self._values, start, 0 if self._tries_offsets else None
+            )
             for offsets in CHROMA_OFFSETS if self._tries_offsets else ():
                 misses = 0
                 for offset in offsets:
-                    other = yield from self._search(samples, best.probe.value, offset)
+                    other = yield from self._search_samples(samples, self._values, best.probe.value, offset)
                     best, misses = (other, 0) if cost(other) < cost(best) else (best, misses + 1)
                     if misses == 2:  # One may be no more than where the knob's steps fall.
                         break
@@ -145,30 +142,20 @@ class Tuner:
         found: list[Probe] = []
         for number, shot in enumerate(shots):
             with self._samples(shot) as samples:
-                chosen = yield from self._search(
-                    samples, found[-1].value if found else start, offset, shot=number
-                )
+                chosen = yield from self._search_samples(samples, self._values, start, offset, shot=number)
             found.append(chosen.probe)
+            start = chosen.probe.value
             # The other shots may make up for one that falls short, which the whole file will show.
-            self._findings += [
-                replace(
-                    one,
-                    message=f"In shot {number}: {one.message}",
-                    severity="warning" if one.severity == "error" else one.severity,
-                )
-                for one in chosen.findings
-            ]
+            for one in chosen.findings:
+                message = f"In shot {number}: {one.message}"
+                severity = "warning" if one.severity == "error" else one.severity
+                self._findings.append(replace(one, message=message, severity=severity))
         indexes = within_step([self._values.index(probe.value) for probe in found], self._tuning.max_step)
         for number, (shot, index) in enumerate(zip(shots, indexes, strict=True)):
             if (value := self._values[index]) != found[number].value:
                 with self._samples(shot) as samples:
-                    alone = Search(self.targets, [value], 1, self._knob.name).run(
-                        lambda value: samples.measure(self._recipe, Setting(value, offset)),
-                        value,
-                        chroma_offset=offset,
-                        shot=number,
-                    )
-                    found[number] = (yield from self._noted(alone)).probe
+                    chosen = yield from self._search_samples(samples, [value], value, offset, shot=number)
+                found[number] = chosen.probe
         return found
 
     def _shifted(self, values: Sequence[float], coarsest: float) -> list[float]:
@@ -182,26 +169,26 @@ class Tuner:
     ) -> Events[tuple[Probe, list[float]]]:
         coarsest = max(values, key=self._values.index)
         latest: list[tuple[Path, Report]] = []
-        with workshop(self._output) as folder:
+        # Beside the output, so that the finished file is renamed into place and not copied.
+        beside = Path(self._output).resolve().parent
+        with tempfile.TemporaryDirectory(".part", ".hdrqc-", beside, ignore_cleanup_errors=True) as folder:
 
             def measure(value: float) -> Measured:
                 settings = [Setting(one, offset) for one in self._shifted(values, value)]
-                draft = self._delivery.encode(list(zip(shots, settings, strict=True)), folder)
+                draft = self._delivery.encode(list(zip(shots, settings, strict=True)), Path(folder))
                 report = self._delivery.verify(draft, self._settings)
                 latest[:] = [(draft, report)]
                 return Measured(report.pooled, bitrate_of(draft, report))
 
-            search = self._new_search(self._values[: self._values.index(coarsest) + 1])
-            chosen = yield from self._noted(
-                search.run(measure, coarsest, settles_for_any=True, chroma_offset=offset, whole=True)
+            allowed = self._values[: self._values.index(coarsest) + 1]
+            chosen = yield from self._search(
+                allowed, measure, coarsest, settles_for_any=True, chroma_offset=offset, whole=True
             )
             ((draft, report),) = latest
             self._findings += chosen.findings
             if chosen.probe.met:
-                self._findings += [
-                    *self._delivery.read_back(draft, report),
-                    *filter(_is_news, report.findings),
-                ]
+                self._findings += self._delivery.read_back(draft, report)
+                self._findings += filter(_is_news, report.findings)
                 self._written, asked = self._output, Path(self._output)
                 if any(one.severity == "error" for one in self._findings):  # It must not replace a good file.
                     self._written = str(asked.with_suffix(f".failed{asked.suffix}"))
@@ -217,7 +204,7 @@ class Tuner:
     def run(self) -> Generator[Probe | Tuning]:
         master, start, offset = self._master, self._recipe.first_value, None
         if self._tuning.output:
-            self._delivery.try_container(Setting(min(self._values, key=lambda value: abs(value - start))))
+            self._delivery.try_container(Setting(self._values[nearest_index(self._values, start)]))
         shots = find_shots(master, Plan.of(self._settings).threads) if self._tuning.per_shot else [Piece()]
         if len(shots) == 1 or self._tries_offsets:
             chosen = yield from self._one_setting(start)
