@@ -42,9 +42,8 @@ def of_metrics(title: str, entries: Iterable[Metric | AnyKernel]) -> Section:
 
 def sections(entries: Sequence[Entry], sets: Mapping[str, Iterable[str]]) -> Iterator[Section]:
     def of_planes(title: str, planes: Iterable[Plane]) -> Section:
-        return Section(
-            title, ("Name", "Peak", "Holds"), [[one.name, f"{one.peak:.5g}", one.summary] for one in planes]
-        )
+        rows = [[one.name, f"{one.peak:.5g}", one.summary] for one in planes]
+        return Section(title, ("Name", "Peak", "Holds"), rows)
 
     kernels = [one for one in entries if isinstance(one, AnyKernel)]
     planes = [one for one in entries if isinstance(one, Plane)]

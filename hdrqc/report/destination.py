@@ -25,9 +25,8 @@ def check_destinations(destinations: Iterable[str], inputs: Iterable[Path], what
         path = Path(name)
         target = name if name == "-" else os.path.realpath(name)
         if target in seen and target != os.devnull:
-            raise UsageError(
-                f"{'standard output' if name == '-' else name}: two reports cannot go to one place"
-            )
+            place = "standard output" if name == "-" else name
+            raise UsageError(f"{place}: two reports cannot go to one place")
         seen.add(target)
         if name == "-":
             continue
@@ -38,9 +37,8 @@ def check_destinations(destinations: Iterable[str], inputs: Iterable[Path], what
                 raise UsageError(f"{name}: the {what} would overwrite an input")
             folder = Path(target).parent
             if not _is_device(path) and not (folder.is_dir() and os.access(folder, os.W_OK)):
-                raise UsageError(
-                    f"{name}: its folder {'is not writable' if folder.is_dir() else 'does not exist'}"
-                )
+                cause = "is not writable" if folder.is_dir() else "does not exist"
+                raise UsageError(f"{name}: its folder {cause}")
         except OSError as error:
             raise UsageError(f"{name}: {cause_of(error)}") from None
 

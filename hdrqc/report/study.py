@@ -61,9 +61,8 @@ def evaluation_words(report: Json) -> list[str]:
 def method(report: Json) -> str:
     words = f"PLCC, RMSE and outliers are after a {report['mapping']} fit."
     by = "contents" if report["bootstrap"]["by"] else "rows"
-    return words + (
-        f" Intervals are of 95%, from resampling the {by}." if report["bootstrap"]["resamples"] else ""
-    )
+    intervals = f" Intervals are of 95%, from resampling the {by}."
+    return words + intervals if report["bootstrap"]["resamples"] else words
 
 
 def _print_notes(report: Json, warnings: Console) -> None:
@@ -91,9 +90,8 @@ def print_training(model: Json, out: Console, warnings: Console) -> None:
         f"{best} (best single input)": training["inputs"][best],
     }
     shown |= {name: training["inputs"][name] for name in training["baselines"] if name != best}
-    columns = {key: _INDEXES[key] for key in ("srocc", "krcc", "plcc", "rmse")} | {
-        "srocc_within_folds": "Within folds"
-    }
+    columns = {key: _INDEXES[key] for key in ("srocc", "krcc", "plcc", "rmse")}
+    columns["srocc_within_folds"] = "Within folds"
     rows = [[name, *(_figure(figures.get(key)) for key in columns)] for name, figures in shown.items()]
     print_rows([["", *columns.values()], *rows], out)
     sets = f" in {training['datasets']} data sets" if training["datasets"] > 1 else ""

@@ -35,9 +35,8 @@ def sweep_rows(sweep: Json) -> Rows:
             value, bitrate = f"{curve['knob']} {point['value']}", kilobits(point["bitrate"])
             rows.append(["" if k else curve["encoder"], value, bitrate, *cells])
         if rates := curve["bd_rate"]:
-            rows.append(
-                ["", "BD-rate", "", *("-" if one is None else f"{one:+.1f}%" for one in rates.values())]
-            )
+            cells = ["-" if one is None else f"{one:+.1f}%" for one in rates.values()]
+            rows.append(["", "BD-rate", "", *cells])
     return rows
 
 

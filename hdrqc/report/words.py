@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from hdrqc.color.primaries import PRIMARIES
 from hdrqc.engine.moments import leading_metric
 from hdrqc.media.metadata import KINDS
@@ -77,11 +79,7 @@ def signal(video: Json) -> str:
 
 def gamut_name(points: Mapping[str, list[float]]) -> str:
     for name, known in PRIMARIES.items():
-        if all(
-            abs(a - b) < 0.002
-            for xy, own in zip(known, points.values(), strict=True)
-            for a, b in zip(xy, own, strict=True)
-        ):
+        if np.abs(np.subtract(known, list(points.values()))).max() < 0.002:
             return name
     return "other"
 
@@ -122,18 +120,14 @@ def score_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
 
 def category_shares(stats: Mapping[str, float], metric: Metric) -> list[tuple[int, str, float]]:
     """The categories that occur, from the worst, each with its meaning and its share of the frames."""
-    shares = (
-        (label, words, stats.get(f"share_{label}", 0)) for label, words in (metric.categories or {}).items()
-    )
-    return [one for one in shares if one[2]]
+    meanings = (metric.categories or {}).items()
+    return [(label, words, share) for label, words in meanings if (share := stats.get(f"share_{label}"))]
 
 
 def _intent(pooled: Json, metrics: Mapping[str, Metric]) -> list[str]:
     lines = []
-    if "intent_category" in pooled:
-        (label, words, share), *better = category_shares(
-            pooled["intent_category"], metrics["intent_category"]
-        )
+    if stats := pooled.get("intent_category"):
+        (label, words, share), *better = category_shares(stats, metrics["intent_category"])
         extent = f"at worst, on {percent(share)} of the frames" if better else "on every frame"
         lines.append(f"Creative intent, {extent}: {words} (category {label}).")
         if label >= 5 and (most := pooled.get("intent_significant", {}).get("max", 0)) >= _SPECK:
@@ -143,9 +137,8 @@ def _intent(pooled: Json, metrics: Mapping[str, Metric]) -> list[str]:
         if better:
             label, words, share = max(better, key=lambda one: one[2])
             lines.append(f"On {percent(share)}: {words} (category {label}).")
-    if parts := [
-        f"{percent(pooled[name]['mean'])} is {how}" for name, how in _SHARES.items() if name in pooled
-    ]:
+    parts = [f"{percent(pooled[name]['mean'])} is {how}" for name, how in _SHARES.items() if name in pooled]
+    if parts:
         lines.append(f"Of the picture, on average, {'; '.join(parts)}.")
     return lines
 
@@ -164,9 +157,8 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
             f"The difference is {size}: {difference['mean']:.1f} delta E ITP, "
             "where 1 is just noticeable at best."
         )
-    name = leading_metric(
-        (one["rule"] for one in report["requirements"]), {one: metrics[one] for one in pooled}
-    )
+    rules = (one["rule"] for one in report["requirements"])
+    name = leading_metric(rules, {one: metrics[one] for one in pooled})
     stats, worst = pooled[name], report["worst"][name]
     lines += [
         f"For the whole clip, {other} is {number(pooled[other]['overall'], metric)}."
@@ -194,7 +186,6 @@ def content_rows(inspection: Json) -> Rows:
     rows = [["Content", "Mean", "Least", "Most"]]
     for name, (label, form) in _DESCRIPTORS.items():
         stats = inspection["descriptors"].get(name)
-        rows.append(
-            [label, *(format(stats[stat], form) if stats else "-" for stat in ("mean", "min", "max"))]
-        )
+        cells = (format(stats[stat], form) if stats else "-" for stat in ("mean", "min", "max"))
+        rows.append([label, *cells])
     return rows

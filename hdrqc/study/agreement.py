@@ -72,24 +72,21 @@ def spearman(a: Floats, b: Floats) -> float:
 def indexes(scores: Floats, foretold: Floats, mos: Floats, ci: Floats | None) -> dict[str, float | None]:
     """The rank correlations have the sign of `scores`."""
     errors = abs(foretold - mos)
-    known = np.zeros(len(mos), bool) if ci is None else ~np.isnan(ci)
+    outliers = np.zeros(0, bool) if ci is None else (errors > ci)[~np.isnan(ci)]
     return {
         "plcc": pearson(foretold, mos),
         "srocc": spearman(scores, mos),
         "krcc": float(stats.kendalltau(scores, mos).statistic) if np.ptp(scores) and np.ptp(mos) else 0.0,
         "rmse": float(np.sqrt(np.mean(errors**2))),
-        "outlier_ratio": float(np.mean(errors[known] > ci[known]))
-        if ci is not None and known.any()
-        else None,
+        "outlier_ratio": float(np.mean(outliers)) if len(outliers) else None,
     }
 
 
 def resamples(groups: NDArray[np.int64], count: int, seed: int) -> list[NDArray[np.int64]]:
     """The rows of each bootstrap sample. Whole groups are drawn, since their rows are not independent."""
     numbers = np.unique(groups, return_inverse=True)[1]
-    draws = np.random.default_rng(seed).multinomial(
-        total := numbers.max() + 1, np.full(total, 1 / total), count
-    )
+    total = numbers.max() + 1
+    draws = np.random.default_rng(seed).multinomial(total, np.full(total, 1 / total), count)
     return [np.repeat(np.arange(len(groups)), times[numbers]) for times in draws]
 
 

@@ -34,9 +34,8 @@ def _can_judge(scores: Floats, mos: Floats) -> bool:
 
 
 def _foretold(scores: Floats, mos: Floats, settings: StudySettings) -> Floats:
-    return agreement.mapped(
-        scores, mos, scores, agreement.fit_logistic(scores, mos) if settings.logistic else None
-    )
+    logistic = agreement.fit_logistic(scores, mos) if settings.logistic else None
+    return agreement.mapped(scores, mos, scores, logistic)
 
 
 def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
@@ -46,20 +45,16 @@ def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
         rows = (labels == label) & ~np.isnan(scores + subjects.mos)
         if label and _can_judge(x := scores[rows], mos := subjects.mos[rows]):
             rising = -x if agreement.spearman(x, mos) < 0 else x
-            own = agreement.indexes(
-                rising, _foretold(x, mos, subjects.settings), mos, None if ci is None else ci[rows]
-            )
-            each[label] = own | {"count": len(x)}
+            foretold = _foretold(x, mos, subjects.settings)
+            figures = agreement.indexes(rising, foretold, mos, None if ci is None else ci[rows])
+            each[label] = figures | {"count": len(x)}
     return each
 
 
 def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
     settings, rows = subjects.settings, ~(np.isnan(scores) | np.isnan(subjects.mos))
-    x, mos, ci = (
-        scores[rows],
-        subjects.mos[rows],
-        None if subjects.opinions.ci is None else subjects.opinions.ci[rows],
-    )
+    x, mos = scores[rows], subjects.mos[rows]
+    ci = None if subjects.opinions.ci is None else subjects.opinions.ci[rows]
     if not _can_judge(x, mos):
         return None
     logistic = agreement.fit_logistic(x, mos) if settings.logistic else None
@@ -160,9 +155,8 @@ def evaluate(path: Path, settings: StudySettings) -> Evaluation:
         subjects.notes.append(
             "The rows are of several data sets. If their scales differ, go by each one's own."
         )
-    if empty := [
-        name for name in sheet.names if name != "problems" and all(map(is_missing, sheet.texts(name)))
-    ]:
+    columns = (name for name in sheet.names if name != "problems")
+    if empty := [name for name in columns if all(map(is_missing, sheet.texts(name)))]:
         subjects.notes.append(f"These columns are empty: {', '.join(empty)}.")
     if not (metrics or subjects.opinions.viewers):
         advice = "For a list of videos, run `hdrqc batch` on it first, and evaluate the summary."

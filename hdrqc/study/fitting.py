@@ -64,9 +64,8 @@ def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str,
         x, mos = scores[rows], examples.mos[rows]
         foretold = agreement.fit_logistic(x, mos)(x) if np.ptp(x) else np.full_like(mos, mos.mean())
         each.append(agreement.indexes(x, foretold, mos, None))
-    means = {
-        name: float(np.mean([one[name] or 0 for one in each])) for name in ("srocc", "krcc", "plcc", "rmse")
-    }
+    names = "srocc", "krcc", "plcc", "rmse"
+    means = {name: float(np.mean([one[name] or 0 for one in each])) for name in names}
     within = [held.srocc(scores[rows]) for rows in folds if (held := examples.only(rows)).by_dataset()]
     return means | ({"srocc_within_folds": float(np.median(within))} if within else {})
 
@@ -135,9 +134,8 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
     if not trained.rises_with_mos:
         subjects.notes.append("The model falls as quality rises. If its features rise, check --dmos.")
     labels = list(dict.fromkeys(datasets))
-    alignment = {
-        labels[k]: {"gain": a, "offset": b} for k, (a, b) in trained.parameters.pop("alignment", {}).items()
-    }
+    lines = trained.parameters.pop("alignment", {})
+    alignment = {labels[k]: {"gain": gain, "offset": offset} for k, (gain, offset) in lines.items()}
     model = {
         "format": models.FORMAT,
         "version": models.VERSION,

@@ -23,12 +23,9 @@ def align(examples: Examples) -> dict[int, tuple[float, float]]:
     centre, spread = _standard(examples.inputs)
     basis = np.column_stack([(examples.inputs - centre) / spread, np.ones(len(examples.mos))])
     solve, mos, each = np.linalg.pinv(basis), examples.mos, examples.by_dataset()
-    lines = np.array(
-        [
-            (gain := mos[each[0]].std() / mos[rows].std(), mos[each[0]].mean() - gain * mos[rows].mean())
-            for rows in each
-        ]
-    )
+    gains = mos[each[0]].std() / np.array([mos[rows].std() for rows in each])
+    means = np.array([mos[rows].mean() for rows in each])
+    lines = np.column_stack([gains, means[0] - gains * means])
     for _ in range(10_000 if each[1:] else 0):
         aligned = mos.copy()
         for rows, (gain, offset) in zip(each, lines, strict=True):
@@ -52,9 +49,8 @@ def _regress(inputs: Floats, mos: Floats, cost: float, width: float) -> dict[str
     except ImportError:
         raise UsageError("fit fusion needs scikit-learn: pip install 'hdrqc[study]'") from None
     (centre, spread), (middle, scale), gamma = _standard(inputs), _standard(mos), width / inputs.shape[1]
-    machine = SVR(C=cost, gamma=gamma, epsilon=_MARGIN).fit(
-        (inputs - centre) / spread, (mos - middle) / scale
-    )
+    machine = SVR(C=cost, gamma=gamma, epsilon=_MARGIN)
+    machine.fit((inputs - centre) / spread, (mos - middle) / scale)
     has_vectors = len(machine.support_) > 0
     return {
         "low": inputs.min(axis=0).tolist(),
@@ -78,13 +74,11 @@ def train(examples: Examples, seed: int) -> Trained:
     folds = list(examples.folds(_INNER_FOLDS))
 
     def error(setting: tuple[float, float]) -> float:
-        models = (
-            PREDICTORS["fusion"](_regress(inputs[~held], mos[~held], *setting), count) for held in folds
-        )
-        return sum(
-            float(np.square(model(inputs[held]) - mos[held]).sum())
-            for model, held in zip(models, folds, strict=True)
-        )
+        errors = []
+        for held in folds:
+            predict = PREDICTORS["fusion"](_regress(inputs[~held], mos[~held], *setting), count)
+            errors.append(float(np.square(predict(inputs[held]) - mos[held]).sum()))
+        return sum(errors)
 
     parameters = _regress(inputs, mos, *(min(product(_COSTS, _WIDTHS), key=error) if folds[1:] else (3, 0.1)))
     return Trained(parameters | {"alignment": lines}, PREDICTORS["fusion"](parameters, count))

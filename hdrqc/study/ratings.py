@@ -30,9 +30,8 @@ def _is_erratic(scores: np.ma.MaskedArray) -> NDArray[np.bool_]:
     is_normal = np.ma.filled((kurtosis >= 2) & (kurtosis <= 4), False)
     limits = np.maximum(np.where(is_normal, 2, np.sqrt(20)) * spread.filled(np.inf), 1e-9)[:, None]
     above, below = ((sign * offsets.filled(0) >= limits).sum(axis=0) for sign in (1, -1))
-    return np.asarray(
-        (above + below > 0.05 * scores.count(axis=0)) & (abs(above - below) < 0.3 * (above + below))
-    )
+    far = above + below
+    return np.asarray((far > 0.05 * scores.count(axis=0)) & (abs(above - below) < 0.3 * far))
 
 
 def opinions_of(ratings: Floats, viewers: Sequence[str]) -> Opinions:
@@ -73,14 +72,10 @@ def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opini
         return opinions_of(np.transpose([table.numbers(name) for name in viewers]), viewers)
     own_key, key = _shared_key(table, ratings)
     rows = {name: row for row, name in enumerate(dict.fromkeys(ratings.texts(key)))}
-    of_viewers, what = (
-        [name for name in ratings.names if VIEWER.fullmatch(key_of(name))],
-        ratings.find(*_RATING),
-    )
+    of_viewers = [name for name in ratings.names if VIEWER.fullmatch(key_of(name))]
+    stimuli, what = ratings.texts(key), ratings.find(*_RATING)
     if of_viewers and what and not patterns:
-        given = list(
-            zip(ratings.texts(key), ratings.texts(of_viewers[0]), ratings.numbers(what), strict=True)
-        )
+        given = list(zip(stimuli, ratings.texts(of_viewers[0]), ratings.numbers(what), strict=True))
     else:
         viewers = ratings.matching(patterns) or [name for name in of_viewers if name != key]
         if len(viewers) < 2:
@@ -91,7 +86,7 @@ def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opini
         given = [
             (stimulus, viewer, rating)
             for viewer in viewers
-            for stimulus, rating in zip(ratings.texts(key), ratings.numbers(viewer), strict=True)
+            for stimulus, rating in zip(stimuli, ratings.numbers(viewer), strict=True)
         ]
     columns = {name: column for column, name in enumerate(dict.fromkeys(viewer for _, viewer, _ in given))}
     sums = np.zeros((2, len(rows), len(columns)))
@@ -100,6 +95,5 @@ def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opini
     everyone = opinions_of(sums[0] / np.where(sums[1], sums[1], np.nan), list(columns))
     assert everyone.ci is not None
     order = [rows.get(name, -1) for name in table.texts(own_key)]
-    return everyone._replace(
-        mos=np.append(everyone.mos, np.nan)[order], ci=np.append(everyone.ci, np.nan)[order]
-    )
+    mos, ci = (np.append(column, np.nan)[order] for column in (everyone.mos, everyone.ci))
+    return everyone._replace(mos=mos, ci=ci)

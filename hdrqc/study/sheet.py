@@ -66,9 +66,8 @@ class Sheet:
             if record.problem:
                 raise UsageError(f"{path}, line {record.line}: {record.problem}")
         while self.records and self._last_sums_up():
-            self.notes.append(
-                f"Line {self.records.pop().line} of {path.name} sums up the others, and is left out."
-            )
+            line = self.records.pop().line
+            self.notes.append(f"Line {line} of {path.name} sums up the others, and is left out.")
         if not self.records:
             raise UsageError(f"{path}: it has no row below its header")
         self.names = list(self.records[0].cells)
@@ -77,9 +76,8 @@ class Sheet:
         """It says so, or it has no name where all but the last few rows have one."""
         rows = [list(record.cells.values()) for record in self.records]
         has_names = len(rows) > 6 and all(cells[0] and not readings(cells[0]) for cells in rows[:-3])
-        return bool(
-            _SUMMING_UP.fullmatch(next(filter(None, rows[-1]), "")) or (has_names and not rows[-1][0])
-        )
+        first_text = next(filter(None, rows[-1]), "")
+        return bool(_SUMMING_UP.fullmatch(first_text)) or (has_names and not rows[-1][0])
 
     def __len__(self) -> int:
         return len(self.records)
@@ -120,9 +118,8 @@ class Sheet:
             if 2 * sum(bool(_WITH_UNIT.fullmatch(cell)) for cell in self.texts(name)) > len(self):
                 self.notes.append(f"{name} is left out, since its numbers have words after them.")
         pooled = [name for name in names if split_stat(key_of(name))[1] in ("mean", "overall")]
-        return [
-            name for name in (pooled if self.find("status") and pooled else names) if self.is_numeric(name)
-        ]
+        is_batch_summary = self.find("status") and pooled
+        return list(filter(self.is_numeric, pooled if is_batch_summary else names))
 
     @cached_property
     def _marks(self) -> set[str]:

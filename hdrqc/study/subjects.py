@@ -56,14 +56,8 @@ class Subjects:
             self.notes.append(
                 f"{rated[0]} and {len(rated) - 1} like it are taken for viewers, and not metrics."
             )
-        return self.sheet.score_columns(
-            *(rated if rated[1:] else ()),
-            self.mos_column,
-            self.ci_column,
-            *self.opinions.viewers,
-            *labels,
-            *usual,
-        )
+        opinions = *(rated if rated[1:] else ()), self.mos_column, self.ci_column, *self.opinions.viewers
+        return self.sheet.score_columns(*opinions, *labels, *usual)
 
     def names(self) -> list[str]:
         """What people call each row."""

@@ -43,14 +43,12 @@ def error_form(reference: Floats32, distorted: Floats32) -> Floats:
     """F, for which the mean squared error after a curve is v F v, with v its values at `KNOTS`."""
     terms = []
     for sign, luminance in ((1, reference), (-1, distorted)):
-        place = _TO_THE_DECADE * np.log10(
-            np.clip(luminance.ravel(), KNOTS[0], KNOTS[-1]) / KNOTS[0], dtype=float
-        )
+        clipped = np.clip(luminance.ravel(), KNOTS[0], KNOTS[-1])
+        place = _TO_THE_DECADE * np.log10(clipped / KNOTS[0], dtype=float)
         below = np.clip(place.astype(np.int64), 0, len(KNOTS) - 2)
         terms += [(below, sign * (below + 1 - place)), (below + 1, sign * (place - below))]
-    sums = (
-        np.bincount(i * len(KNOTS) + j, a * b, len(KNOTS) ** 2) for (i, a), (j, b) in product(terms, terms)
-    )
+    size = len(KNOTS)
+    sums = (np.bincount(i * size + j, a * b, size**2) for (i, a), (j, b) in product(terms, terms))
     return np.asarray(sum(sums) / reference.size)
 
 
@@ -101,11 +99,9 @@ def read_forms(sheet: Sheet, wanted: Rows, root: str | None, values: Mapping[str
     folder = Path(root) if root else sheet.path.parent
 
     def read(row: int) -> Floats:
-        return (
-            _form_of_row(sheet.records[row], sheet, folder, values)
-            if wanted[row]
-            else np.full(len(KNOTS) ** 2, np.nan)
-        )
+        if not wanted[row]:
+            return np.full(len(KNOTS) ** 2, np.nan)
+        return _form_of_row(sheet.records[row], sheet, folder, values)
 
     pool = ThreadPoolExecutor(values.get("threads") or usable_cores())
     try:
@@ -121,9 +117,8 @@ def train(examples: Examples, seed: int) -> Trained:
     def loss(logs: Floats) -> float:
         scores = psnrs(examples.inputs, tpt.of_shape(*np.exp(logs)))
         # Ranks tie over whole regions, and the linear correlation chooses within one.
-        return -examples.srocc(scores) - 1e-3 * sum(
-            pearson(scores[rows], examples.mos[rows]) for rows in each
-        )
+        linear = sum(pearson(scores[rows], examples.mos[rows]) for rows in each)
+        return -examples.srocc(scores) - 1e-3 * linear
 
     found = optimize.differential_evolution(
         loss, _BOUNDS, maxiter=40, popsize=12, tol=1e-7, polish=False, seed=seed

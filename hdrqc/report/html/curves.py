@@ -27,29 +27,20 @@ def _charts(
         metric = metric_named(name, chosen)
         order = list(metric.categories or ()) if stat == "worst" else []
         place: Callable[[Any], float] = order.index if order else float
-        lines = [
-            {
-                "name": label,
-                "points": [
-                    [
-                        one["bitrate"] / 1000,
-                        place(one["pooled"][name][stat]),
-                        one["label"],
-                        one.get("is_chosen"),
-                    ]
-                    for one in sorted(points, key=lambda one: one["bitrate"])
-                    if stat in one["pooled"][name]
-                ],
-            }
-            for label, points in curves.items()
-        ]
+        lines = []
+        for label, points in curves.items():
+            drawn = [
+                [one["bitrate"] / 1000, place(one["pooled"][name][stat]), one["label"], one.get("is_chosen")]
+                for one in sorted(points, key=lambda one: one["bitrate"])
+                if stat in one["pooled"][name]
+            ]
+            lines.append({"name": label, "points": drawn})
+        is_share = metric.categories and not order
         own_rules = [rule for rule in rules if (rule.metric, rule.stat) == (name, stat)]
         charts.append(
             {
                 "title": words.with_unit(f"{name}.{stat}", metric),
-                "about": "The share of frames in this category"
-                if metric.categories and not order
-                else about(metric),
+                "about": "The share of frames in this category" if is_share else about(metric),
                 "lines": lines,
                 "limits": [{"label": "target", "value": place(rule.bound)} for rule in own_rules],
                 "categories": list((metric.categories or {}).items()) if order else [],
@@ -69,21 +60,11 @@ def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
     curves: dict[str, list[Json]] = {}
     rows = [["Probe", "Value", "Bitrate", *(".".join(subject) for subject in subjects), "Target"]]
     for probe in tuning["probes"]:
-        label, is_chosen = (
-            f"{tuning['knob']} {probe['value']}",
-            tuning["met"] and tuning_words.is_chosen(probe, tuning),
-        )
-        curves.setdefault(_curve_of(probe), []).append({**probe, "label": label, "is_chosen": is_chosen})
+        curve, label = _curve_of(probe), f"{tuning['knob']} {probe['value']}"
+        is_chosen = tuning["met"] and tuning_words.is_chosen(probe, tuning)
+        curves.setdefault(curve, []).append({**probe, "label": label, "is_chosen": is_chosen})
         cells = [f"{probe['pooled'][name][stat]:.5g}" for name, stat in subjects]
-        rows.append(
-            [
-                _curve_of(probe),
-                label,
-                kilobits(probe["bitrate"]),
-                *cells,
-                "met" if probe["met"] else "missed",
-            ]
-        )
+        rows.append([curve, label, kilobits(probe["bitrate"]), *cells, "met" if probe["met"] else "missed"])
     outcomes = [vars(rule.judge(scores)) for rule in rules] if scores else []
     return {"outcomes": outcomes, "charts": _charts(curves, chosen, rules), "probes": rows}
 

@@ -17,10 +17,8 @@ def _matrix(report: Json) -> Rows:
     for test in report["f_tests"]:
         ahead, behind = ("better", "worse") if test["significant"] else ("=", "=")
         signs |= {(test["better"], test["worse"]): ahead, (test["worse"], test["better"]): behind}
-    return [
-        ["Metric", *names],
-        *([row, *(signs.get((row, column), "") for column in names)] for row in names),
-    ]
+    rows = [[row, *(signs.get((row, column), "") for column in names)] for row in names]
+    return [["Metric", *names], *rows]
 
 
 def evaluation_page(
@@ -32,14 +30,7 @@ def evaluation_page(
         rows = np.flatnonzero(~np.isnan(scores + mos))
         step, figures = -(-len(rows) * len(plots) // _MOST_POINTS), report["metrics"][name]
         part = f"; one row in {step} is drawn" if step > 1 else ""
-        charts.append(
-            {
-                "title": name,
-                "about": f"SROCC {figures['srocc']:.3f}, PLCC {figures['plcc']:.3f}; MOS is upwards{part}",
-                "points": [
-                    [float(scores[row]), round(float(mos[row]), 4), names[row][-80:]] for row in rows[::step]
-                ],
-                "curve": [axis.tolist() for axis in curve],
-            }
-        )
+        about = f"SROCC {figures['srocc']:.3f}, PLCC {figures['plcc']:.3f}; MOS is upwards{part}"
+        points = [[float(scores[row]), round(float(mos[row]), 4), names[row][-80:]] for row in rows[::step]]
+        charts.append({"title": name, "about": about, "points": points, "curve": [a.tolist() for a in curve]})
     return render("evaluation", report=report, study=study, charts=charts, matrix=_matrix(report))

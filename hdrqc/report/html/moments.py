@@ -61,8 +61,6 @@ def shown(moment: Moment, display: Display, kinds: list[Map], most_bytes: int) -
                     "factor": factor,
                     "reference": reference,
                     "distorted": distorted,
-                    "maps": [
-                        (kind, colours_of(kind), one) for kind, one in zip(kinds, overlays, strict=True)
-                    ],
+                    "maps": list(zip(kinds, map(colours_of, kinds), overlays, strict=True)),
                 }
         factor += 1

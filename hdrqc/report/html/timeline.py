@@ -48,10 +48,9 @@ def marks(findings: Iterable[Json]) -> list[dict[str, Any]]:
 
 
 def about(metric: Metric) -> str:
-    better = "the best is at the top" if metric.categories else "higher is better"
-    return (
-        f"{metric.summary}; {better if metric.higher_is_better or metric.categories else 'lower is better'}"
-    )
+    if metric.categories:
+        return f"{metric.summary}; the best is at the top"
+    return f"{metric.summary}; {'higher' if metric.higher_is_better else 'lower'} is better"
 
 
 def score_charts(
@@ -63,18 +62,16 @@ def score_charts(
         own = series[name]
         if not own.values.size:
             continue
-        labels = list(metric.categories or ())
-        if labels:  # Drawn, and thinned, by rank.
+        if metric.categories:  # Drawn, and thinned, by rank.
             own = own._replace(values=-metric.badness(own.values))
         on_this_scale = [rule for rule in rules if rule.metric == name and rule.stat not in ("count", "std")]
+        limits = [{"label": str(one), "value": one.bound} for one in on_this_scale]
         charts.append(
             {
                 "title": words.with_unit(name, metric),
                 "about": about(metric),
                 "lines": [line(name, own, most_points // len(metrics), words.decimals_of(metric))],
-                "limits": []
-                if labels
-                else [{"label": str(one), "value": one.bound} for one in on_this_scale],
+                "limits": [] if metric.categories else limits,
                 "categories": list((metric.categories or {}).items()),
             }
         )
