@@ -76,8 +76,8 @@ class Channel:
         """One frame for each step."""
         yield from [None] * delay
         sample = io.BytesIO(b"".join(bytes(coded) for coded in self._clips["good"]))
-        with av.open(sample, "r", "hevc") as like, av.open(f"{url}?pkt_size=1316", "w", "mpegts") as output:
-            stream = output.add_stream_from_template(like.streams.video[0], opaque=True)
+        with av.open(sample, "r", "hevc") as good, av.open(f"{url}?pkt_size=1316", "w", "mpegts") as output:
+            stream = output.add_stream_from_template(good.streams.video[0], opaque=True)
             for run, name in enumerate(itertools.cycle(schedule), start=1):
                 for coded in self._clips[name]:
                     packet = av.Packet(bytes(coded))

@@ -29,9 +29,10 @@ def evaluation_rows(report: Json, with_intervals: tuple[str, ...] = tuple(_INDEX
 def dataset_rows(report: Json) -> Rows:
     """Empty unless there are several."""
     each = {name: figures["by_dataset"] for name, figures in report["metrics"].items()}
-    labels = list(dict.fromkeys(label for own in each.values() for label in own))
+    labels = list(dict.fromkeys(label for sets in each.values() for label in sets))
     rows = [
-        [name, *(_figure(own.get(label, {}).get("srocc")) for label in labels)] for name, own in each.items()
+        [name, *(_figure(sets.get(label, {}).get("srocc")) for label in labels)]
+        for name, sets in each.items()
     ]
     return [["SROCC by data set", *labels], *rows] if labels[1:] else []
 

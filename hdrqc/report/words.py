@@ -21,7 +21,7 @@ Rows = list[list[str]]
 """Of a table, the headings first."""
 
 _DIFFERENCES = ((1, "too small to see"), (3, "slight"), (8, "moderate"), (math.inf, "large"))
-_SPECK = 0.001
+_NOTABLE_SHARE = 0.001
 """A share of the picture that is worth a word, though it makes no category."""
 _SHARES = {
     "intent_changed": "visibly changed",
@@ -130,7 +130,7 @@ def _intent(pooled: Json, metrics: Mapping[str, Metric]) -> list[str]:
         (label, words, share), *better = category_shares(stats, metrics["intent_category"])
         extent = f"at worst, on {percent(share)} of the frames" if better else "on every frame"
         lines.append(f"Creative intent, {extent}: {words} (category {label}).")
-        if label >= 5 and (most := pooled.get("intent_significant", {}).get("max", 0)) >= _SPECK:
+        if label >= 5 and (most := pooled.get("intent_significant", {}).get("max", 0)) >= _NOTABLE_SHARE:
             lines.append(
                 f"But up to {percent(most)} of a frame is significantly changed: too little to count."
             )

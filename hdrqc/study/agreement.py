@@ -24,7 +24,7 @@ class Logistic(NamedTuple):
         return np.asarray(self.a + self.b * special.expit((scores - self.c) / self.d))
 
 
-def _line(x: Floats, y: Floats) -> tuple[float, float]:
+def _fit_line(x: Floats, y: Floats) -> tuple[float, float]:
     """The intercept and the slope."""
     offsets = x - x.mean()
     slope = float(offsets @ (y - y.mean()) / spread) if (spread := offsets @ offsets) > 1e-24 else 0.0
@@ -38,7 +38,7 @@ def fit_logistic(scores: Floats, mos: Floats) -> Logistic:
 
     def curve(place: Floats) -> Logistic:
         centre, width = float(place[0]), float(np.exp(place[1]))
-        return Logistic(*_line(special.expit((x - centre) / width), mos), centre, width)
+        return Logistic(*_fit_line(special.expit((x - centre) / width), mos), centre, width)
 
     def errors(place: Floats) -> Floats:
         return np.asarray((curve(place)(x) - mos) / mos.std())
@@ -56,7 +56,7 @@ def mapped(scores: Floats, mos: Floats, at: Floats, logistic: Logistic | None) -
     """The opinion scores that `at` foretell: by the logistic, or else by a straight line."""
     if logistic:
         return logistic(at)
-    intercept, slope = _line((scores - scores.mean()) / scores.std(), mos)
+    intercept, slope = _fit_line((scores - scores.mean()) / scores.std(), mos)
     return np.asarray(intercept + slope * (at - scores.mean()) / scores.std())
 
 
@@ -69,12 +69,12 @@ def spearman(a: Floats, b: Floats) -> float:
     return pearson(stats.rankdata(a), stats.rankdata(b))
 
 
-def indexes(scores: Floats, foretold: Floats, mos: Floats, ci: Floats | None) -> dict[str, float | None]:
+def indexes(scores: Floats, predicted: Floats, mos: Floats, ci: Floats | None) -> dict[str, float | None]:
     """The rank correlations have the sign of `scores`."""
-    errors = abs(foretold - mos)
+    errors = abs(predicted - mos)
     outliers = np.zeros(0, bool) if ci is None else (errors > ci)[~np.isnan(ci)]
     return {
-        "plcc": pearson(foretold, mos),
+        "plcc": pearson(predicted, mos),
         "srocc": spearman(scores, mos),
         "krcc": float(stats.kendalltau(scores, mos).statistic) if np.ptp(scores) and np.ptp(mos) else 0.0,
         "rmse": float(np.sqrt(np.mean(errors**2))),

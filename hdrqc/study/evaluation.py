@@ -24,7 +24,7 @@ _SIGNIFICANCE = 0.05
 class Judged(NamedTuple):
     figures: dict[str, Any]
     scores: Floats
-    foretold: Floats
+    predicted: Floats
     """For every row of the table, and NaN where it was left out."""
     curve: tuple[Floats, Floats]
 
@@ -33,7 +33,7 @@ def _can_judge(scores: Floats, mos: Floats) -> bool:
     return len(scores) >= agreement.FEWEST_ROWS and bool(np.ptp(scores) and np.ptp(mos))
 
 
-def _foretold(scores: Floats, mos: Floats, settings: StudySettings) -> Floats:
+def _predict_mos(scores: Floats, mos: Floats, settings: StudySettings) -> Floats:
     logistic = agreement.fit_logistic(scores, mos) if settings.logistic else None
     return agreement.mapped(scores, mos, scores, logistic)
 
@@ -45,8 +45,8 @@ def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
         rows = (labels == label) & ~np.isnan(scores + subjects.mos)
         if label and _can_judge(x := scores[rows], mos := subjects.mos[rows]):
             rising = -x if agreement.spearman(x, mos) < 0 else x
-            foretold = _foretold(x, mos, subjects.settings)
-            figures = agreement.indexes(rising, foretold, mos, None if ci is None else ci[rows])
+            predicted = _predict_mos(x, mos, subjects.settings)
+            figures = agreement.indexes(rising, predicted, mos, None if ci is None else ci[rows])
             each[label] = figures | {"count": len(x)}
     return each
 
@@ -58,9 +58,9 @@ def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
     if not _can_judge(x, mos):
         return None
     logistic = agreement.fit_logistic(x, mos) if settings.logistic else None
-    foretold = agreement.mapped(x, mos, np.where(rows, scores, np.nan), logistic)
+    predicted = agreement.mapped(x, mos, np.where(rows, scores, np.nan), logistic)
     direction = -1 if agreement.spearman(x, mos) < 0 else 1
-    rising, fitted = direction * x, foretold[rows]
+    rising, fitted = direction * x, predicted[rows]
     figures: dict[str, Any] = agreement.indexes(rising, fitted, mos, ci)
     samples = [
         agreement.indexes(rising[drawn], fitted[drawn], mos[drawn], None if ci is None else ci[drawn])
@@ -81,7 +81,7 @@ def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
         "by_dataset": _by_dataset(scores, subjects),
     }
     along = np.unique([*np.linspace(x.min(), x.max(), 100), *np.quantile(x, np.linspace(0, 1, 50))])
-    return Judged(figures, scores, foretold, (along, agreement.mapped(x, mos, along, logistic)))
+    return Judged(figures, scores, predicted, (along, agreement.mapped(x, mos, along, logistic)))
 
 
 @dataclass(frozen=True)
@@ -93,14 +93,14 @@ class Evaluation:
         """A curve that was fitted to other rows as well would be at a disadvantage on these."""
         judged, mos = self.metrics[name], self.subjects.mos[rows]
         if rows.sum() == judged.figures["count"]:
-            return judged.foretold[rows] - mos
-        return _foretold(judged.scores[rows], mos, self.subjects.settings) - mos
+            return judged.predicted[rows] - mos
+        return _predict_mos(judged.scores[rows], mos, self.subjects.settings) - mos
 
     def f_tests(self) -> list[dict[str, Any]]:
         """Each two metrics, on the rows that both have. The one with the smaller residuals comes first."""
         tests = []
         for names in combinations(self.metrics, 2):
-            rows = ~np.isnan(sum(self.metrics[name].foretold for name in names))
+            rows = ~np.isnan(sum(self.metrics[name].predicted for name in names))
             if all(_can_judge(self.metrics[name].scores[rows], self.subjects.mos[rows]) for name in names):
                 both = np.array([self._residuals(name, rows) for name in names])
                 order = np.argsort(both.var(axis=1), kind="stable")

@@ -62,23 +62,23 @@ def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str,
     each = []
     for rows in examples.by_dataset(agreement.FEWEST_ROWS):
         x, mos = scores[rows], examples.mos[rows]
-        foretold = agreement.fit_logistic(x, mos)(x) if np.ptp(x) else np.full_like(mos, mos.mean())
-        each.append(agreement.indexes(x, foretold, mos, None))
+        predicted = agreement.fit_logistic(x, mos)(x) if np.ptp(x) else np.full_like(mos, mos.mean())
+        each.append(agreement.indexes(x, predicted, mos, None))
     names = "srocc", "krcc", "plcc", "rmse"
     means = {name: float(np.mean([one[name] or 0 for one in each])) for name in names}
     within = [held.srocc(scores[rows]) for rows in folds if (held := examples.only(rows)).by_dataset()]
     return means | ({"srocc_within_folds": float(np.median(within))} if within else {})
 
 
-def _held_out(kind: str, examples: Examples, folds: list[Rows], seed: int) -> Floats:
+def _cross_validate(kind: str, examples: Examples, folds: list[Rows], seed: int) -> Floats:
     """Ranks leave each fold's model a scale of its own. They are evened out, by no opinion score."""
     scores = np.empty(len(examples.mos))
     for held in folds:
         if not (rest := examples.only(~held)).by_dataset():
             raise UsageError("without one of the folds, too few rows are left to train on")
         trained = _TRAINERS[kind](rest, seed)
-        own = trained.predict(examples.inputs) * (1 if trained.rises_with_mos else -1)
-        scores[held] = (own if kind == "fusion" else (own - own.mean()) / (own.std() or 1))[held]
+        values = trained.predict(examples.inputs) * (1 if trained.rises_with_mos else -1)
+        scores[held] = (values if kind == "fusion" else (values - values.mean()) / (values.std() or 1))[held]
     return scores
 
 
@@ -123,13 +123,13 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
         )
 
     folds = list(examples.folds(settings.folds))
-    held_out = _figures(_held_out(kind, examples, folds, settings.seed), examples, folds)
+    held_out = _figures(_cross_validate(kind, examples, folds, settings.seed), examples, folds)
     beside = {}
     for name, scores in (singles | baselines).items():
-        if np.isnan(own := scores[usable]).any():
+        if np.isnan(values := scores[usable]).any():
             subjects.notes.append(f"{name} lacks some of the rows, and so is not reported beside the model.")
         else:
-            beside[name] = _figures(-own if examples.srocc(own) < 0 else own, examples, folds)
+            beside[name] = _figures(-values if examples.srocc(values) < 0 else values, examples, folds)
     trained = _TRAINERS[kind](examples, settings.seed)
     if not trained.rises_with_mos:
         subjects.notes.append("The model falls as quality rises. If its features rise, check --dmos.")

@@ -11,16 +11,16 @@ from hdrqc.metrics.models import PREDICTORS
 from hdrqc.study.training import Examples, Trained
 
 _COSTS, _WIDTHS = (0.1, 0.3, 1, 3, 10, 30, 100), (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
-_MARGIN, _INNER_FOLDS = 0.1, 4
+_EPSILON, _INNER_FOLDS = 0.1, 4
 
 
-def _standard(values: Floats) -> tuple[Floats, Floats]:
+def _mean_std(values: Floats) -> tuple[Floats, Floats]:
     return values.mean(axis=0), np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1)
 
 
 def align(examples: Examples) -> dict[int, tuple[float, float]]:
     """INLSA: gains and offsets onto the first data set's scale, in turn with a regression on the inputs."""
-    centre, spread = _standard(examples.inputs)
+    centre, spread = _mean_std(examples.inputs)
     basis = np.column_stack([(examples.inputs - centre) / spread, np.ones(len(examples.mos))])
     solve, mos, each = np.linalg.pinv(basis), examples.mos, examples.by_dataset()
     gains = mos[each[0]].std() / np.array([mos[rows].std() for rows in each])
@@ -48,8 +48,8 @@ def _regress(inputs: Floats, mos: Floats, cost: float, width: float) -> dict[str
         from sklearn.svm import SVR
     except ImportError:
         raise UsageError("fit fusion needs scikit-learn: pip install 'hdrqc[study]'") from None
-    (centre, spread), (middle, scale), gamma = _standard(inputs), _standard(mos), width / inputs.shape[1]
-    machine = SVR(C=cost, gamma=gamma, epsilon=_MARGIN)
+    (centre, spread), (middle, scale), gamma = _mean_std(inputs), _mean_std(mos), width / inputs.shape[1]
+    machine = SVR(C=cost, gamma=gamma, epsilon=_EPSILON)
     machine.fit((inputs - centre) / spread, (mos - middle) / scale)
     has_vectors = len(machine.support_) > 0
     return {

@@ -7,16 +7,16 @@ from collections.abc import Iterable
 _MISSING = re.compile(
     r"|[-\u2013\u2014?.]+|n[./]?a\.?|nan|null|none|[-+]?inf(inity)?|#(n/a|nv|[\w/]+[!?])", re.I
 )
-_GAPS = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_DIGIT_GROUPING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 
 
-def _form(mark: str, between_thousands: str) -> re.Pattern[str]:
+def _number_pattern(mark: str, between_thousands: str) -> re.Pattern[str]:
     mark, gap = re.escape(mark), re.escape(between_thousands)
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{gap}\d{{3}})+)"
     return re.compile(rf"([-+]?(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:e[-+]?\d+)?)\s*(%?)", re.I | re.A)
 
 
-_FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def is_missing(cell: str) -> bool:
@@ -25,8 +25,8 @@ def is_missing(cell: str) -> bool:
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value by each decimal mark with which it is a number. `1,250` has two."""
-    text, values = _GAPS.sub("", cell).replace("\u2212", "-").removeprefix("'"), dict[str, float]()
-    for mark, form in _FORMS.items():
+    text, values = _DIGIT_GROUPING.sub("", cell).replace("\u2212", "-").removeprefix("'"), dict[str, float]()
+    for mark, form in _PATTERNS.items():
         if found := form.fullmatch(text):
             value = float(found[1].replace("," if mark == "." else ".", "").replace(",", "."))
             values |= {mark: value / (100 if found[2] else 1)} if math.isfinite(value) else {}

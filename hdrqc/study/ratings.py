@@ -58,9 +58,9 @@ def opinions_of(ratings: Floats, viewers: Sequence[str]) -> Opinions:
 def _shared_key(table: Sheet, ratings: Sheet) -> tuple[str, str]:
     """The columns by which both name their stimuli: the first that tell the table's rows apart."""
     for name in table.names:
-        own = list(filter(None, table.texts(name)))
+        keys = list(filter(None, table.texts(name)))
         for other in ratings.names if not table.is_numeric(name) else filter(None, [ratings.find(name)]):
-            if len(set(own)) == len(own) and 2 * len(set(own) & set(ratings.texts(other))) > len(own):
+            if len(set(keys)) == len(keys) and 2 * len(set(keys) & set(ratings.texts(other))) > len(keys):
                 return name, other
     raise UsageError(f"{ratings.path}: no column of it names most of the rows of {table.path}, each once")
 
@@ -70,7 +70,7 @@ def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opini
     if ratings is table:
         viewers = table.matching(patterns)
         return opinions_of(np.transpose([table.numbers(name) for name in viewers]), viewers)
-    own_key, key = _shared_key(table, ratings)
+    table_key, key = _shared_key(table, ratings)
     rows = {name: row for row, name in enumerate(dict.fromkeys(ratings.texts(key)))}
     of_viewers = [name for name in ratings.names if VIEWER.fullmatch(key_of(name))]
     stimuli, what = ratings.texts(key), ratings.find(*_RATING)
@@ -94,6 +94,6 @@ def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opini
         sums[:, rows[stimulus], columns[viewer]] += (0, 0) if np.isnan(rating) else (rating, 1)
     everyone = opinions_of(sums[0] / np.where(sums[1], sums[1], np.nan), list(columns))
     assert everyone.ci is not None
-    order = [rows.get(name, -1) for name in table.texts(own_key)]
+    order = [rows.get(name, -1) for name in table.texts(table_key)]
     mos, ci = (np.append(column, np.nan)[order] for column in (everyone.mos, everyone.ci))
     return everyone._replace(mos=mos, ci=ci)

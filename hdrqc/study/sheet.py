@@ -24,7 +24,7 @@ VIEWER = re.compile(
     r"(viewer|subject|subj|user|observer|participant|rater)s?[\W_]*(\d*|id|name)|[sp]_?\d+|\d+"
 )
 """A column's key, if it holds one viewer's ratings or names the viewers."""
-_SUMMING_UP = re.compile(
+_SUMMARY_LABEL = re.compile(
     r"((grand )?totals?|sum(me)?|average|avg|mean|median|mittelwert|moyenne|m(in|ax)(imum)?|count|"
     r"sd|std?\.? ?(dev(iation)?)?|standard deviation|var(iance)?)[.:]?",
     re.I,
@@ -65,19 +65,19 @@ class Sheet:
         for record in self.records:
             if record.problem:
                 raise UsageError(f"{path}, line {record.line}: {record.problem}")
-        while self.records and self._last_sums_up():
+        while self.records and self._ends_in_summary_row():
             line = self.records.pop().line
             self.notes.append(f"Line {line} of {path.name} sums up the others, and is left out.")
         if not self.records:
             raise UsageError(f"{path}: it has no row below its header")
         self.names = list(self.records[0].cells)
 
-    def _last_sums_up(self) -> bool:
+    def _ends_in_summary_row(self) -> bool:
         """It says so, or it has no name where all but the last few rows have one."""
         rows = [list(record.cells.values()) for record in self.records]
         has_names = len(rows) > 6 and all(cells[0] and not readings(cells[0]) for cells in rows[:-3])
         first_text = next(filter(None, rows[-1]), "")
-        return bool(_SUMMING_UP.fullmatch(first_text)) or (has_names and not rows[-1][0])
+        return bool(_SUMMARY_LABEL.fullmatch(first_text)) or (has_names and not rows[-1][0])
 
     def __len__(self) -> int:
         return len(self.records)

@@ -15,7 +15,7 @@ from hdrqc.study.sheet import VIEWER, Sheet
 from hdrqc.tables import key_of
 
 Labels = NDArray[np.int64]
-_OF_AN_ENCODE = re.compile(
+_ENCODING_WORD = re.compile(
     r"\d.*|(crf|qp|q|br|hrc|height|width|res|level|preset|kbps|mbps|fps)\d*|[xh]26\d|av1|avc|hevc|vvc|vp\d|"
     r"(lib)?(aom|vpx|svt(av1)?|vvenc|x26\d)|jpe?g\w*|ref|orig(inal)?|dist|mp4|mkv|mov|webm|y4m|yuv|ts|png|exr",
     re.I,
@@ -94,7 +94,7 @@ class Subjects:
         if column := self.sheet.find("content", "source", "src", "reference"):
             return self.labels(column)
         words = (re.split(r"[\W_]+", PureWindowsPath(name).name) for name in self.names())
-        guessed = ["_".join(one for one in own if one and not _OF_AN_ENCODE.fullmatch(one)) for own in words]
+        guessed = ["_".join(one for one in row if one and not _ENCODING_WORD.fullmatch(one)) for row in words]
         found = list(dict.fromkeys(guessed))
         if not 2 <= len(found) <= len(guessed) / 3:
             raise UsageError(

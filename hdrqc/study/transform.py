@@ -33,8 +33,8 @@ from hdrqc.study.training import Examples, Rows, Trained
 from hdrqc.tables import Record, key_of
 from hdrqc.threads import usable_cores
 
-_TO_THE_DECADE = 10
-KNOTS = np.logspace(-5, 4, 9 * _TO_THE_DECADE + 1)
+_KNOTS_PER_DECADE = 10
+KNOTS = np.logspace(-5, 4, 9 * _KNOTS_PER_DECADE + 1)
 _BOUNDS = [(np.log(0.1), np.log(10))] * 3
 """The paper's, for each parameter."""
 
@@ -44,7 +44,7 @@ def error_form(reference: Floats32, distorted: Floats32) -> Floats:
     terms = []
     for sign, luminance in ((1, reference), (-1, distorted)):
         clipped = np.clip(luminance.ravel(), KNOTS[0], KNOTS[-1])
-        place = _TO_THE_DECADE * np.log10(clipped / KNOTS[0], dtype=float)
+        place = _KNOTS_PER_DECADE * np.log10(clipped / KNOTS[0], dtype=float)
         below = np.clip(place.astype(np.int64), 0, len(KNOTS) - 2)
         terms += [(below, sign * (below + 1 - place)), (below + 1, sign * (place - below))]
     size = len(KNOTS)
@@ -64,8 +64,8 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
     cells = {
         key_of(name): Item(cell, str(sheet.path), record.line) for name, cell in record.cells.items() if cell
     }
-    own = options.read_options({key: item for key, item in cells.items() if key in known}, READING)
-    settings, ref, dist = options.combine(values, own)
+    of_row = options.read_options({key: item for key, item in cells.items() if key in known}, READING)
+    settings, ref, dist = options.combine(values, of_row)
     # One thread keeps the pairs in order.
     settings = replace(settings, metrics="pq_psnr", checks=False, threads=1)
     display, forms = Plan.of(settings).display, list[Floats]()

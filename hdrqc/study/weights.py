@@ -9,12 +9,12 @@ from hdrqc.metrics.models import PREDICTORS
 from hdrqc.metrics.vision.vdp import WEIGHTS
 from hdrqc.study.training import Examples, Trained
 
-_MOST_PAIRS, _NUDGES = 60_000, 400
-_RESTRAINT = 1e-7
+_MOST_PAIRS, _RANDOM_STEPS = 60_000, 400
+_RIDGE_PENALTY = 1e-7
 """Keeps the weights finite where they can order every pair rightly."""
 
 
-def _ranking(examples: Examples, seed: int, *, is_signed: bool) -> Floats:
+def _fit_rank_weights(examples: Examples, seed: int, *, is_signed: bool) -> Floats:
     """SROCC has no slope, so a smooth count of pairs in the wrong order is lowered first. Nudges follow."""
     random, mos, each = np.random.default_rng(seed), examples.mos, examples.by_dataset()
     spread = np.where(np.ptp(examples.inputs, axis=0) > 0, examples.inputs.std(axis=0), np.inf)
@@ -23,24 +23,29 @@ def _ranking(examples: Examples, seed: int, *, is_signed: bool) -> Floats:
     first, second = np.hstack(pairs)
     signs = np.sign(mos[first] - mos[second])
 
-    def disorder(weights: Floats) -> tuple[float, Floats]:
+    def rank_loss(weights: Floats) -> tuple[float, Floats]:
         scores = inputs @ weights
         margins = signs * (scores[first] - scores[second])
-        pulls = -signs * special.expit(-margins) / len(signs)
-        by_row = np.bincount(first, pulls, len(mos)) - np.bincount(second, pulls, len(mos))
-        loss = np.logaddexp(0, -margins).mean() + _RESTRAINT * weights @ weights
-        return float(loss), by_row @ inputs + 2 * _RESTRAINT * weights
+        gradients = -signs * special.expit(-margins) / len(signs)
+        by_row = np.bincount(first, gradients, len(mos)) - np.bincount(second, gradients, len(mos))
+        loss = np.logaddexp(0, -margins).mean() + _RIDGE_PENALTY * weights @ weights
+        return float(loss), by_row @ inputs + 2 * _RIDGE_PENALTY * weights
 
     least, count = -np.inf if is_signed else 0, inputs.shape[1]
     limits = {"maxiter": 500, "ftol": 1e-12, "gtol": 1e-8}
     weights = optimize.minimize(
-        disorder, np.zeros(count), jac=True, method="L-BFGS-B", bounds=[(least, None)] * count, options=limits
+        rank_loss,
+        np.zeros(count),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(least, None)] * count,
+        options=limits,
     ).x
     best = examples.srocc(inputs @ weights)
-    for _ in range(_NUDGES):
-        nudged = weights * (1 + random.normal(0, 10 ** random.uniform(-2.5, -1), count))
-        if (srocc := examples.srocc(inputs @ nudged)) > best + 1e-4:  # Less would be fitting noise.
-            weights, best = nudged, srocc
+    for _ in range(_RANDOM_STEPS):
+        candidate = weights * (1 + random.normal(0, 10 ** random.uniform(-2.5, -1), count))
+        if (srocc := examples.srocc(inputs @ candidate)) > best + 1e-4:  # Less would be fitting noise.
+            weights, best = candidate, srocc
     if not weights.any():
         raise UsageError("no input agrees with the opinion scores; if lower scores are better, give --dmos")
     return np.asarray(weights / spread)
@@ -48,7 +53,7 @@ def _ranking(examples: Examples, seed: int, *, is_signed: bool) -> Floats:
 
 def train_channels(examples: Examples, seed: int) -> Trained:
     """As in the paper, the largest weight is 1 in size. Their sum is positive, and the mean may then fall."""
-    weights = _ranking(examples, seed, is_signed=True)
+    weights = _fit_rank_weights(examples, seed, is_signed=True)
     rises = bool(weights.sum() > 0)
     parameters = {"weights": (weights / abs(weights).max() * (1 if rises else -1)).tolist()}
     return Trained(parameters, PREDICTORS["channels"](parameters, len(weights)), rises)
@@ -56,6 +61,6 @@ def train_channels(examples: Examples, seed: int) -> Trained:
 
 def train_vdp_colour(examples: Examples, seed: int) -> Trained:
     """Ranks leave the scale open, so the weights are given the sum of HDR-VDP-2's own."""
-    weights = _ranking(examples._replace(inputs=-examples.inputs), seed, is_signed=False)
+    weights = _fit_rank_weights(examples._replace(inputs=-examples.inputs), seed, is_signed=False)
     parameters = {"weights": (weights * sum(WEIGHTS) / weights.sum()).tolist()}
     return Trained(parameters, PREDICTORS["vdp-colour"](parameters, len(weights)))

@@ -15,7 +15,7 @@ _OF_CONTAINER = ("movflags", "tag", "vtag", "metadata", "disposition", "brand", 
 _OF_OTHER_TRACKS = ("an", "sn", "dn", "acodec", "scodec", "ac", "ar", "ab", "af", "strict")
 
 
-def _options(words: Sequence[str]) -> list[Option]:
+def _parse(words: Sequence[str]) -> list[Option]:
     command = Command(words)
     if command.groups:
         raise UsageError(
@@ -28,7 +28,7 @@ def _is_params(option: Option) -> bool:
     return option.name.endswith("-params")
 
 
-def _pairs(option: Option) -> dict[str, str]:
+def _params(option: Option) -> dict[str, str]:
     parts = filter(None, re.split(r"(?<!\\):", option.value or ""))
     return {part.partition("=")[0].replace("_", "-"): part for part in parts}
 
@@ -41,13 +41,13 @@ def merged(*layers: Sequence[str]) -> list[str]:
     """Later layers win. FFmpeg keeps only the last of several `-x265-params`, so their keys are joined."""
     kept: list[Option] = []
     for layer in layers:
-        options = _options(layer)
+        options = _parse(layer)
         replaced = {_key(one) for one in options if not _is_params(one) and one.name != "metadata"}
         kept = [one for one in kept if _key(one) not in replaced]
         for option in options:
             earlier = next((one for one in kept if _is_params(one) and _key(one) == _key(option)), None)
             if earlier:
-                earlier.value = ":".join((_pairs(earlier) | _pairs(option)).values())
+                earlier.value = ":".join((_params(earlier) | _params(option)).values())
             else:
                 kept.append(option)
     return [word for option in kept for word in option.words]
@@ -57,7 +57,7 @@ def set_by_both(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
     """A setting that both name, whether as a flag or as a key within `-x265-params` and its like."""
 
     def names(words: Sequence[str]) -> set[str]:
-        return {name for one in _options(words) for name in (_pairs(one) if _is_params(one) else [_key(one)])}
+        return {name for one in _parse(words) for name in (_params(one) if _is_params(one) else [_key(one)])}
 
     return min(names(ours) & names(theirs), default=None)
 
@@ -78,7 +78,7 @@ class UserArguments:
         others: list[str] = []
         video: list[str] = []
         container: list[str] = []
-        for option in _options(words):
+        for option in _parse(words):
             if option.value is None and not option.is_switch:
                 raise UsageError(f"{option.flag} needs a value")
             names_other_track = option.streams[:1] in ("a", "s", "d", "t") and option.name != "metadata"

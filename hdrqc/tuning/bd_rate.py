@@ -10,7 +10,7 @@ Curve = Sequence[tuple[float, float]]
 """Bitrates and their qualities."""
 
 
-def _front(curve: Curve) -> tuple[Floats, Floats]:
+def _pareto_front(curve: Curve) -> tuple[Floats, Floats]:
     """Qualities and log bitrates, without the points that a cheaper one matches."""
     kept: list[tuple[float, float]] = []
     for bitrate, quality in sorted(curve, key=lambda point: (point[0], -point[1])):
@@ -23,7 +23,7 @@ def bd_rate(anchor: Curve, other: Curve) -> float | None:
     """By how many percent `other` needs more bits for the same quality. None if they share no quality."""
     from scipy.interpolate import PchipInterpolator  # Slow to load.
 
-    fronts = _front(anchor), _front(other)
+    fronts = _pareto_front(anchor), _pareto_front(other)
     if min(x.size for x, _ in fronts) < 2:
         return None
     low, high = max(x[0] for x, _ in fronts), min(x[-1] for x, _ in fronts)

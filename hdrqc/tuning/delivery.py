@@ -34,13 +34,13 @@ def _dropped(track: Track, why: str) -> Finding:
 
 
 class Delivery:
-    def __init__(self, recipe: Recipe, output: str) -> None:
-        self._recipe, self._master, self._suffix = recipe, recipe.master, Path(output).suffix
+    def __init__(self, builder: Recipe, output: str) -> None:
+        self._builder, self._master, self._suffix = builder, builder.master, Path(output).suffix
         self.tracks: list[int] = []
         self.findings: list[Finding] = []
         if not self._suffix:
             raise UsageError(f"{output}: its name must end in a container's suffix, such as .mkv or .mp4")
-        given = recipe.user.of_other_tracks
+        given = builder.user.of_other_tracks
         unwanted = {kind for kind in ("audio", "subtitle", "data") if f"-{kind[0]}n" in given}
         for track in self._master.other_tracks:
             # The muxer makes a timecode track anew from the video's tag, if it can have one.
@@ -62,9 +62,9 @@ class Delivery:
             streams.insert(0, ffmpeg.input("color=size=16x16:duration=0.04", f="lavfi")["0"])
             blank = ["-c:v", "mpeg4"]
         with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
-            arguments = [*blank, *self._recipe.copying, "-t", "0.5"]
+            arguments = [*blank, *self._builder.track_options, "-t", "0.5"]
             try:
-                run_ffmpeg(self._recipe.command(streams, arguments, f"file:{folder}/trial{self._suffix}"))
+                run_ffmpeg(self._builder.command(streams, arguments, f"file:{folder}/trial{self._suffix}"))
             except EncodeError:
                 return False
         return True
@@ -73,31 +73,31 @@ class Delivery:
         """One frame, so that a container which rejects the codec does so before the search."""
         with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
             trial = f"{folder}/trial{self._suffix}"
-            run_ffmpeg(self._recipe.encode(setting, trial, piece=Piece(frames=range(1))))
+            run_ffmpeg(self._builder.encode(setting, trial, piece=Piece(frames=range(1))))
 
-    def steps(
+    def commands(
         self, shots: Sequence[tuple[Piece, Setting]], target: str, folder: str = ""
     ) -> tuple[list[list[str]], str | None]:
         """`folder` is for the files of the shots."""
-        recipe = self._recipe
+        builder = self._builder
         if len(shots) == 1:
-            return [recipe.encode(shots[0][1], target, self.tracks)], None
+            return [builder.encode(shots[0][1], target, self.tracks)], None
         commands, listing = [], ""
         for number, (piece, setting) in enumerate(shots):
             name = f"shot-{number:04d}.mp4"
-            commands.append(recipe.encode(setting, os.path.join(folder, name), piece=piece))  # noqa: PTH118
+            commands.append(builder.encode(setting, os.path.join(folder, name), piece=piece))  # noqa: PTH118
             listing += f"file {name}\nduration {piece.seconds:.6f}\n"
-        late = {"itsoffset": f"{self._master.lead_in:.6f}"} if self._master.lead_in else {}
+        late = {"itsoffset": f"{self._master.start_offset:.6f}"} if self._master.start_offset else {}
         joined = ffmpeg.input(file_name(os.path.join(folder, SHOT_LIST)), f="concat", **late)  # noqa: PTH118
         source, _ = self._master.input()
         streams = [joined["v"], *(source[str(number)] for number in self.tracks)]
         tags = ["-map_metadata", "1", "-map_chapters", "1"] if self.tracks else []
-        arguments = ["-c:v", "copy", *recipe.copying, *tags, *recipe.user.of_container]
-        return [*commands, recipe.command(streams, arguments, file_name(target))], listing
+        arguments = ["-c:v", "copy", *builder.track_options, *tags, *builder.user.of_container]
+        return [*commands, builder.command(streams, arguments, file_name(target))], listing
 
     def encode(self, shots: Sequence[tuple[Piece, Setting]], folder: Path) -> Path:
         draft = folder / f"draft{self._suffix}"
-        commands, listing = self.steps(shots, str(draft), str(folder))
+        commands, listing = self.commands(shots, str(draft), str(folder))
         if listing:
             (folder / SHOT_LIST).write_text(listing)
         for command in commands:
@@ -109,18 +109,18 @@ class Delivery:
         reference: PathOrUrl = self._master.where
         options = self._master.options
         with ExitStack() as stack:
-            if self._recipe.user.geometry:
-                command = self._recipe.cut(Piece(), "pipe:", is_raw=True)
+            if self._builder.user.geometry:
+                command = self._builder.cut(Piece(), "pipe:", is_raw=True)
                 filtering = stack.enter_context(started(command, is_read=True))
                 assert filtering.stdout
                 # Without the source's metadata, the checks would blame us.
                 settings = replace(settings, checks=False)
-                reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.stated
+                reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.signal_options
             return Comparison(reference, draft, settings, options, InputOptions()).finish()
 
     def read_back(self, draft: Path, report: Report) -> Iterator[Finding]:
         """What the file lacks of the source's tags, HDR10 metadata and timecode."""
-        found, wanted = report.distorted, self._recipe.signal
+        found, wanted = report.distorted, self._builder.signal
         for prop in ("transfer", "primaries", "matrix", "range"):
             is_tagged = found["origins"][prop] in ("bitstream", "container", "format")
             is_stated = is_tagged or found[prop] == "narrow"
@@ -136,8 +136,8 @@ class Delivery:
             is_kept = len(ours) == len(theirs) and all(
                 math.isclose(a, b, rel_tol=1e-3, abs_tol=2e-3) for a, b in zip(ours, theirs, strict=True)
             )
-            template = self._recipe.encoder.templates.get(kind, ())
-            is_overridden = set_by_both(template, self._recipe.user.of_video)
+            template = self._builder.encoder.templates.get(kind, ())
+            is_overridden = set_by_both(template, self._builder.user.of_video)
             if any(ours) and not (is_kept or is_overridden):
                 message = f"The output does not have the source's {kind.replace('_', ' ')} metadata."
                 yield finding("tags_lost", message, property=kind)

@@ -15,7 +15,7 @@ from hdrqc.media.signal import Signal
 from hdrqc.media.source import Reading, Source
 from hdrqc.media.video import WholeVideo
 
-_FFMPEGS_WORDS = {
+_FFMPEG_NAMES = {
     "pq": "smpte2084",
     "hlg": "arib-std-b67",
     "sdr": "bt709",
@@ -46,16 +46,16 @@ class Piece(NamedTuple):
     """Its exact frames, where those matter."""
 
 
-def ffmpegs_word(word: str) -> str:
-    return _FFMPEGS_WORDS.get(word, word)
+def ffmpeg_name(word: str) -> str:
+    return _FFMPEG_NAMES.get(word, word)
 
 
 def ffmpeg_tags(signal: Signal) -> list[str]:
     """Return FFmpeg's names for the signal's transfer, primaries, matrix and range, in that order."""
-    return [ffmpegs_word(tag) for tag in (signal.transfer, signal.primaries, signal.matrix, signal.range)]
+    return [ffmpeg_name(tag) for tag in (signal.transfer, signal.primaries, signal.matrix, signal.range)]
 
 
-def tagging(signal: Signal) -> str:
+def setparams_filter(signal: Signal) -> str:
     """A filter, since newer FFmpegs take tags from the frames and not from the options."""
     transfer, primaries, matrix, range = ffmpeg_tags(signal)
     return f"setparams=color_trc={transfer}:color_primaries={primaries}:colorspace={matrix}:range={range}"
@@ -99,13 +99,13 @@ class Master:
         with av.open(target, "r", self._location.format, dict(self._location.options)) as container:
             self.other_tracks = [one for one in tracks_of(container) if one.number != self.info.index]
             first_frame = (container.streams[self.info.index].start_time or 0) * self.info.time_base
-            self.lead_in = max(first_frame - (container.start_time or 0) / av.time_base, 0)
+            self.start_offset = max(first_frame - (container.start_time or 0) / av.time_base, 0)
             """Seconds from the file's start to its first frame."""
         tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
         self.time_base = Fraction(tick).limit_denominator(10**9)
 
     @property
-    def stated(self) -> InputOptions:
+    def signal_options(self) -> InputOptions:
         """For pictures cut from it, whose files say nothing of their signal."""
         signal = self.signal
         return InputOptions(
@@ -130,7 +130,7 @@ class Master:
             filters = [f"trim=start_frame={frames.start}:end_frame={frames.stop}"]
         elif piece.start or frames:
             if piece.start:  # A little early, so that rounding cannot lose the first frame.
-                how["ss"] = f"{self.lead_in + piece.start - min(0.002, 0.25 / self.rate):.6f}"
+                how["ss"] = f"{self.start_offset + piece.start - min(0.002, 0.25 / self.rate):.6f}"
             filters = [f"trim=end_frame={len(frames)}"] if frames else []
         if piece.seconds and not frames:
             filters.append(f"trim=duration={piece.seconds:g}")

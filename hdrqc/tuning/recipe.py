@@ -11,12 +11,12 @@ from hdrqc.errors import UsageError
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.tuning.arguments import UserArguments, merged, set_by_both
 from hdrqc.tuning.encoder import Encoder
-from hdrqc.tuning.master import Master, Piece, ffmpeg_tags, ffmpegs_word, file_name, tagging
+from hdrqc.tuning.master import Master, Piece, ffmpeg_name, ffmpeg_tags, file_name, setparams_filter
 
 # Dolby Vision's RPU, which newer FFmpegs would hand to an encoder that then refuses our rate control.
 _WITHOUT_DOLBY_VISION = "sidedata=delete:type=23,sidedata=delete:type=24"
-_CHANGES_SOUND = re.compile(r"-(a[fcrb]\b|(filter|b|q):a)")
-_FAST_LOSSLESS = ("yuv420p", "yuv422p", "yuv444p")
+_REENCODES_AUDIO = re.compile(r"-(a[fcrb]\b|(filter|b|q):a)")
+_FFVHUFF_FORMATS = ("yuv420p", "yuv422p", "yuv444p")
 
 
 class Setting(NamedTuple):
@@ -58,7 +58,7 @@ class Recipe:
         is_hdr = master.signal.transfer != "sdr"
         self.pix_fmt = _nearest_format(master.first.picture.pix_fmt, choices, is_hdr=is_hdr)
         self.signal = master.signal_as(self.pix_fmt)
-        self._joinable = encoder.arguments("per_shot") if per_shot else []
+        self._for_concat = encoder.arguments("per_shot") if per_shot else []
 
     @property
     def first_value(self) -> float:
@@ -72,7 +72,7 @@ class Recipe:
         return [*start, *arguments, name]
 
     @property
-    def _every_frame(self) -> list[str]:
+    def _keep_timing(self) -> list[str]:
         return ["-fps_mode:v", "passthrough", "-enc_time_base:v", str(self.master.time_base)]
 
     def _reference(self, piece: Piece) -> tuple[Any, list[str]]:
@@ -80,40 +80,40 @@ class Recipe:
         source, filters = self.master.input(piece)
         signal, keeps = self.master.signal, []
         if self.user.geometry:  # FFmpeg 5's scaler would make full range narrow.
-            keeps = [f"scale=out_range={ffmpegs_word(signal.range)}"] if signal.range == "full" else []
-        return source, [*filters, tagging(signal), *self.user.geometry, *keeps]
+            keeps = [f"scale=out_range={ffmpeg_name(signal.range)}"] if signal.range == "full" else []
+        return source, [*filters, setparams_filter(signal), *self.user.geometry, *keeps]
 
     def cut(self, piece: Piece, target: str, *, is_raw: bool = False) -> list[str]:
         """Losslessly, into NUT, which keeps exact times."""
         source, filters = self._reference(piece)
-        is_plain = self.master.first.picture.pix_fmt.startswith(_FAST_LOSSLESS)
+        is_plain = self.master.first.picture.pix_fmt.startswith(_FFVHUFF_FORMATS)
         codec = "rawvideo" if is_raw or not is_plain else "ffvhuff"
-        arguments = ["-vf", ",".join(filters), *self._every_frame, "-c:v", codec]
-        arguments += ["-color_range", ffmpegs_word(self.master.signal.range)]
+        arguments = ["-vf", ",".join(filters), *self._keep_timing, "-c:v", codec]
+        arguments += ["-color_range", ffmpeg_name(self.master.signal.range)]
         arguments += ["-map_metadata", "-1", "-map_chapters", "-1", "-bitexact", "-f", "nut"]
         return self.command([source[str(self.master.info.index)]], arguments, target)
 
-    def _coding(self, filters: Sequence[str], setting: Setting) -> list[str]:
+    def _video_arguments(self, filters: Sequence[str], setting: Setting) -> list[str]:
         encoder, signal, metadata = self.encoder, self.signal, self.master.first.metadata
         transfer, primaries, matrix, range = ffmpeg_tags(signal)
         if self.pix_fmt != self.master.first.picture.pix_fmt:
             weights = f":out_color_matrix={matrix.removesuffix('nc')}" if signal != self.master.signal else ""
             conversion = f"scale=out_range={range}{weights}", f"format={self.pix_fmt}"
-            filters = [*filters, *conversion, tagging(signal)]
+            filters = [*filters, *conversion, setparams_filter(signal)]
         tags = ["-color_trc", transfer, "-color_primaries", primaries, "-color_range", range]
         tags += ["-colorspace", matrix.replace("gbr", "rgb")]
         if "420" in self.pix_fmt or self.pix_fmt.startswith(("nv12", "p01")):
             tags += ["-chroma_sample_location", signal.siting]
         chroma = setting.chroma_offset
         offset = encoder.arguments("chroma_offset", value=chroma) if chroma else []
-        ours = [*encoder.arguments("arguments"), *tags, *encoder.for_metadata(metadata), *self._joinable]
+        ours = [*encoder.arguments("arguments"), *tags, *encoder.for_metadata(metadata), *self._for_concat]
         return [
-            *("-vf", ",".join(filters), *self._every_frame, "-c:v", encoder.codec, "-pix_fmt", self.pix_fmt),
+            *("-vf", ",".join(filters), *self._keep_timing, "-c:v", encoder.codec, "-pix_fmt", self.pix_fmt),
             *merged(ours, self.user.of_video, [*offset, *self.knob.set_to(setting.value)]),
         ]
 
     def probe(self, sample: str, setting: Setting, target: str) -> list[str]:
-        arguments = self._coding([tagging(self.master.signal)], setting)
+        arguments = self._video_arguments([setparams_filter(self.master.signal)], setting)
         return self.command([ffmpeg.input(sample)["0"]], arguments, target)
 
     def encode(
@@ -123,12 +123,12 @@ class Recipe:
         source, filters = self._reference(piece)
         filters += [_WITHOUT_DOLBY_VISION] if self.master.first.metadata.dolby_vision else []
         streams = [source[str(number)] for number in (self.master.info.index, *tracks)]
-        copying = self.copying if tracks else []
-        return self.command(streams, [*copying, *self._coding(filters, setting)], file_name(target))
+        others = self.track_options if tracks else []
+        return self.command(streams, [*others, *self._video_arguments(filters, setting)], file_name(target))
 
     @property
-    def copying(self) -> list[str]:
+    def track_options(self) -> list[str]:
         """For the tracks beside the video. The user's own arguments for them come last, and win."""
-        is_coded_anew = any(_CHANGES_SOUND.match(word) for word in self.user.of_other_tracks)
+        is_coded_anew = any(_REENCODES_AUDIO.match(word) for word in self.user.of_other_tracks)
         kinds = "sdt" if is_coded_anew else "asdt"
         return [*(word for kind in kinds for word in (f"-c:{kind}", "copy")), *self.user.of_other_tracks]

@@ -17,7 +17,7 @@ from hdrqc.version import __version__
 SCHEMA = 1
 
 
-def in_force(table: Iterable[Option], settings: Settings, tuning: TuneSettings) -> dict[str, Any]:
+def options_used(table: Iterable[Option], settings: Settings, tuning: TuneSettings) -> dict[str, Any]:
     """The values of these options, for a report."""
     values = Plan.of(settings).describe() | vars(tuning) | {"arguments": shlex.join(tuning.arguments) or None}
     return {option.name: values[option.name] for option in table if option.name in values}

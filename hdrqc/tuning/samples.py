@@ -29,13 +29,13 @@ from hdrqc.tuning.running import EncodeError, run_ffmpeg
 from hdrqc.tuning.search import Measured
 from hdrqc.version import __version__
 
-_NOT_WORTH_SAMPLING = 1.2
+_PROBE_WHOLE_RATIO = 1.2
 """A video up to this many times as long as its samples is probed whole."""
 
 
-def spread(whole: Piece, seconds: float | None, count: int, length: float) -> list[Piece]:
+def sample_pieces(whole: Piece, seconds: float | None, count: int, length: float) -> list[Piece]:
     """The middle of each of `count` equal parts."""
-    if not seconds or seconds <= _NOT_WORTH_SAMPLING * count * length:
+    if not seconds or seconds <= _PROBE_WHOLE_RATIO * count * length:
         return [whole]
     return [Piece(whole.start + (k + 0.5) * seconds / count - length / 2, length) for k in range(count)]
 
@@ -50,7 +50,7 @@ def video_packets(path: str | os.PathLike[str]) -> list[int]:
 def bitrate_of(path: str | os.PathLike[str], report: Report) -> int:
     """Of a file's video, in bits a second."""
     sizes, times = video_packets(path), [frame.time for frame in report.frames]
-    seconds_each = length_of(times, report.distorted["fps"] or ASSUMED_RATE) / max(len(times), 1)
+    seconds_each = duration_of(times, report.distorted["fps"] or ASSUMED_RATE) / max(len(times), 1)
     return round(8 * sum(sizes) / (len(sizes) * seconds_each))
 
 
@@ -63,30 +63,30 @@ class _Sample(NamedTuple):
 class Samples:
     """Use it in a `with` block, at whose end its files go."""
 
-    def __init__(self, recipe: Recipe, pieces: Sequence[Piece], settings: Settings, cache: Cache) -> None:
-        self._master, self._cache = recipe.master, cache
+    def __init__(self, builder: Recipe, pieces: Sequence[Piece], settings: Settings, cache: Cache) -> None:
+        self._master, self._cache = builder.master, cache
         # Every frame is there, in order, so nothing is left to alignment.
         self._settings = replace(settings, align="index", checks=False)
         self._plan = Plan.of(self._settings)
         self._folder = tempfile.TemporaryDirectory(prefix="hdrqc-")
         try:
             version = subprocess.run(
-                [recipe.ffmpeg, "-version"], stdin=subprocess.DEVNULL, capture_output=True
+                [builder.ffmpeg, "-version"], stdin=subprocess.DEVNULL, capture_output=True
             ).stdout
             scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, asdict(self._plan.display)]
             self._context = digest(
-                __version__, version, scoring, self._plan.model_digests, asdict(self._master.stated)
+                __version__, version, scoring, self._plan.model_digests, asdict(self._master.signal_options)
             )
-            self._samples = [one for k, piece in enumerate(pieces) if (one := self._cut(recipe, k, piece))]
+            self._samples = [one for k, piece in enumerate(pieces) if (one := self._cut(builder, k, piece))]
             if not self._samples:
                 raise InputError(self._master.name, "FFmpeg found no frame in it")
         except BaseException:
             self._folder.cleanup()
             raise
 
-    def _cut(self, recipe: Recipe, number: int, piece: Piece) -> _Sample | None:
+    def _cut(self, builder: Recipe, number: int, piece: Piece) -> _Sample | None:
         path = Path(self._folder.name, f"{number}.nut")
-        run_ffmpeg(recipe.cut(piece, f"file:{path}"))
+        run_ffmpeg(builder.cut(piece, f"file:{path}"))
         try:
             frames = len(video_packets(path))
         except av.FFmpegError:
@@ -94,27 +94,29 @@ class Samples:
         with path.open("rb") as file:
             return _Sample(path, hashlib.file_digest(file, "sha256").hexdigest(), frames) if frames else None
 
-    def _score(self, recipe: Recipe, sample: _Sample, setting: Setting) -> Scored:
+    def _score(self, builder: Recipe, sample: _Sample, setting: Setting) -> Scored:
         encoded = Path(self._folder.name, "probe.mkv")
-        run_ffmpeg(recipe.probe(f"file:{sample.path}", setting, f"file:{encoded}"))
-        with Comparison(sample.path, encoded, self._settings, self._master.stated, InputOptions()) as scores:
+        run_ffmpeg(builder.probe(f"file:{sample.path}", setting, f"file:{encoded}"))
+        with Comparison(
+            sample.path, encoded, self._settings, self._master.signal_options, InputOptions()
+        ) as scores:
             frames = list(scores)
         if len(frames) != sample.frames:
             raise EncodeError(f"the encoder gave {len(frames)} frames for a sample of {sample.frames}")
         times, raw = [one.time for one in frames], [dict(one.raw) for one in frames]
         return Scored(sum(video_packets(encoded)), times, raw)
 
-    def measure(self, recipe: Recipe, setting: Setting) -> Measured:
+    def measure(self, builder: Recipe, setting: Setting) -> Measured:
         """The samples are pooled as if they were one video."""
         table, size, seconds, cached = ScoreTable(self._plan.metrics), 0, 0.0, True
         for sample in self._samples:
-            key = digest(self._context, sample.digest, recipe.probe("in", setting, "out")[1:])
+            key = digest(self._context, sample.digest, builder.probe("in", setting, "out")[1:])
             if (scored := self._cache.get(key)) is None:
-                self._cache.put(key, scored := self._score(recipe, sample, setting))
+                self._cache.put(key, scored := self._score(builder, sample, setting))
                 cached = False
             for time, raw in zip(scored.times, scored.scores, strict=True):
                 table.append(FrameScores(len(table), len(table), seconds + time, {}, raw))
-            size, seconds = size + scored.size, seconds + length_of(scored.times, self._master.rate)
+            size, seconds = size + scored.size, seconds + duration_of(scored.times, self._master.rate)
         pooled = {name: table.pool(name)[0] for name in table.metrics}
         return Measured(pooled, round(8 * size / seconds), cached)
 
@@ -125,5 +127,5 @@ class Samples:
         self._folder.cleanup()
 
 
-def length_of(times: Sequence[float], rate: float) -> float:
+def duration_of(times: Sequence[float], rate: float) -> float:
     return end_of(np.array(times)) - times[0] if len(times) > 1 else 1 / rate

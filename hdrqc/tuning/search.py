@@ -67,7 +67,7 @@ class Search:
         self, targets: Sequence[Requirement], values: Sequence[float], halving: float, knob: str
     ) -> None:
         self._targets, self._values, self._knob = targets, values, knob
-        self._usual_slope = -_DB_PER_HALVING / halving
+        self._default_slope = -_DB_PER_HALVING / halving
         self.probes: dict[int, Probe] = {}
         self._margins: dict[int, list[float]] = {}
         """By how many decibels each target was met."""
@@ -77,10 +77,10 @@ class Search:
         measure: Callable[[float], Measured],
         start: float,
         *,
-        settles_for_any: bool = False,
+        stop_at_first_pass: bool = False,
         **labels: Any,
     ) -> Generator[Probe, None, Chosen]:
-        """With `settles_for_any`, the first value that meets the targets ends it."""
+        """With `stop_at_first_pass`, the first value that meets the targets ends it."""
         index: int | None = nearest_index(self._values, start)
         while index is not None:
             value = self._values[index]
@@ -89,7 +89,7 @@ class Search:
             met = all(rule.judge(pooled).met for rule in self._targets)
             self.probes[index] = Probe(value, pooled, bitrate, met, cached, **labels)
             yield self.probes[index]
-            index = None if met and settles_for_any else self._next(aims_to_pass=settles_for_any)
+            index = None if met and stop_at_first_pass else self._next(aims_to_pass=stop_at_first_pass)
         return self._chosen()
 
     def _margin(self, rule: Requirement, pooled: Pooled) -> float:
@@ -106,7 +106,7 @@ class Search:
     def _text(self, index: int) -> str:
         return number_text(self._values[index])
 
-    def _are_all_alike(self) -> bool:
+    def _probes_are_alike(self) -> bool:
         first, *others = self.probes.values()
         margins = [min(one) for one in self._margins.values()]
         # Black is perfect, and nearly as small, at any value.
@@ -118,7 +118,7 @@ class Search:
         last = len(self._values) - 1
         passing = max((k for k, probe in self.probes.items() if probe.met), default=-1)
         failing = min((k for k in self.probes if k > passing), default=last + 1)
-        if self._are_all_alike():
+        if self._probes_are_alike():
             finest, coarsest = min(self.probes), max(self.probes)
             if not aims_to_pass and coarsest - finest >= max(last / 4, 2):
                 ends = f"{self._knob} {self._text(finest)} and {self._text(coarsest)}"
@@ -142,11 +142,11 @@ class Search:
         """Where this target's margin is likely to reach zero."""
         margins = {k: one[target] for k, one in self._margins.items()}
         near, *others = sorted(margins, key=lambda k: (k not in (passing, failing), abs(margins[k])))
-        slope = self._usual_slope
+        slope = self._default_slope
         if others:
             # The two that came nearest know the slope there better than the two ends of a wide bracket.
             other = min(others, key=lambda k: abs(margins[k]))
-            slope = min((margins[other] - margins[near]) / (other - near), self._usual_slope / 20)
+            slope = min((margins[other] - margins[near]) / (other - near), self._default_slope / 20)
         return near - margins[near] / slope
 
     def _chosen(self) -> Chosen:

@@ -10,12 +10,12 @@ from hdrqc.align.fingerprint import error, fingerprint
 from hdrqc.media.source import Reading, Source
 from hdrqc.media.video import Video
 from hdrqc.tuning.master import Master, Piece
-from hdrqc.tuning.samples import length_of
+from hdrqc.tuning.samples import duration_of
 
 _SHORTEST_SECONDS = 1.0
 """Each shot begins with a keyframe, which a shorter one would not earn back."""
 _NEIGHBOURS = 6
-_TIMES_THE_USUAL, _LEAST_CHANGE = 6.0, 400.0
+_CUT_RATIO, _LEAST_CHANGE = 6.0, 400.0
 """A cut changes the fingerprint so many times as much as the frames around it, and at least so much."""
 
 
@@ -27,13 +27,13 @@ def find_shots(master: Master, threads: int) -> list[Piece]:
             times.append(frame.time)
             changes.append(error(made, last) if last else 0.0)
             last = made
-    end, cuts = length_of(times, master.rate), [0]
+    end, cuts = duration_of(times, master.rate), [0]
     for k in np.flatnonzero(np.array(changes) > _LEAST_CHANGE).tolist():
         around = changes[max(k - _NEIGHBOURS, 1) : k] + changes[k + 1 : k + 1 + _NEIGHBOURS]
         is_long = min(times[k] - times[cuts[-1]], end - times[k]) > _SHORTEST_SECONDS - 1e-3
         # A flash is two like changes close together, and so no cut. A lesser jolt nearby hides none.
         *_, usual, largest = sorted([0.0, 0.0, *around])
-        if is_long and changes[k] > max(_TIMES_THE_USUAL * usual, 1.5 * largest):
+        if is_long and changes[k] > max(_CUT_RATIO * usual, 1.5 * largest):
             cuts.append(k)
     times.append(end)
     return [Piece(times[a], times[b] - times[a], range(a, b)) for a, b in pairwise([*cuts, len(changes)])]

@@ -18,8 +18,8 @@ from hdrqc.tuning.encoder import load_encoder, tidy
 from hdrqc.tuning.master import Master, Piece
 from hdrqc.tuning.options import SHARED_BY_SWEEP, TuneSettings, split_words
 from hdrqc.tuning.recipe import Recipe, Setting
-from hdrqc.tuning.result import in_force
-from hdrqc.tuning.samples import Samples, spread
+from hdrqc.tuning.result import options_used
+from hdrqc.tuning.samples import Samples, sample_pieces
 from hdrqc.tuning.scale import decibels
 from hdrqc.tuning.search import Pooled, nearest_index
 from hdrqc.version import __version__
@@ -88,10 +88,10 @@ class Sweep:
         }
 
 
-def _usual_values(recipe: Recipe) -> list[float]:
-    values = recipe.knob.values()
-    middle = nearest_index(values, recipe.first_value)
-    indexes = (middle + round(share * recipe.knob.steps_per_halving()) for share in _HALVINGS)
+def _default_values(builder: Recipe) -> list[float]:
+    values = builder.knob.values()
+    middle = nearest_index(values, builder.first_value)
+    indexes = (middle + round(share * builder.knob.steps_per_halving()) for share in _HALVINGS)
     return list(dict.fromkeys(values[min(max(k, 0), len(values) - 1)] for k in indexes))
 
 
@@ -106,26 +106,26 @@ def sweep(
     """Each label is an encoder, and then any arguments of its own."""
     asked = "fast" if settings.metrics == "default" else settings.metrics
     settings = replace(settings, metrics=asked, sample=settings.sample or "interval")
-    metrics, master, recipes = Plan.of(settings).metrics, Master(source, options), {}
+    metrics, master, builders = Plan.of(settings).metrics, Master(source, options), {}
     for label in labels:
-        encoder, *own = split_words(label) or [""]
-        recipe = Recipe(master, load_encoder(encoder), tuning.knob, [*tuning.arguments, *own])
-        recipes[label] = recipe
-        low, high = sorted((recipe.knob.finest, recipe.knob.coarsest))
+        encoder, *extra = split_words(label) or [""]
+        builder = Recipe(master, load_encoder(encoder), tuning.knob, [*tuning.arguments, *extra])
+        builders[label] = builder
+        low, high = sorted((builder.knob.finest, builder.knob.coarsest))
         if outside := [value for value in values if not low <= value <= high]:
             raise UsageError(
-                f"{recipe.knob.name} {tidy(outside[0])} is outside {encoder}'s {tidy(low)} to {tidy(high)}"
+                f"{builder.knob.name} {tidy(outside[0])} is outside {encoder}'s {tidy(low)} to {tidy(high)}"
             )
-    if len({tuple(recipe.user.geometry) for recipe in recipes.values()}) > 1:
+    if len({tuple(builder.user.geometry) for builder in builders.values()}) > 1:
         raise UsageError(
             "the settings crop or scale differently, so their scores would not be of one reference"
         )
-    curves: dict[str, list[Point]] = {label: [] for label in recipes}
-    pieces = spread(Piece(), master.seconds, tuning.samples, tuning.sample_length)
-    with Samples(recipes[labels[0]], pieces, settings, Cache(tuning.cache_folder)) as samples:
-        for label, recipe in recipes.items():
-            for value in values or _usual_values(recipe):
-                pooled, bitrate, _ = samples.measure(recipe, Setting(value))
-                curves[label].append(Point(label, recipe.knob.name, tidy(value), bitrate, pooled))
+    curves: dict[str, list[Point]] = {label: [] for label in builders}
+    pieces = sample_pieces(Piece(), master.seconds, tuning.samples, tuning.sample_length)
+    with Samples(builders[labels[0]], pieces, settings, Cache(tuning.cache_folder)) as samples:
+        for label, builder in builders.items():
+            for value in values or _default_values(builder):
+                pooled, bitrate, _ = samples.measure(builder, Setting(value))
+                curves[label].append(Point(label, builder.knob.name, tidy(value), bitrate, pooled))
                 yield curves[label][-1]
-    yield Sweep(master.description, in_force(SHARED_BY_SWEEP, settings, tuning), metrics, curves)
+    yield Sweep(master.description, options_used(SHARED_BY_SWEEP, settings, tuning), metrics, curves)

@@ -24,8 +24,8 @@ from hdrqc.tuning.encoder import load_encoder, number_text
 from hdrqc.tuning.master import Master, Piece
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.recipe import Recipe, Setting
-from hdrqc.tuning.result import Shot, Tuning, in_force
-from hdrqc.tuning.samples import Samples, bitrate_of, spread
+from hdrqc.tuning.result import Shot, Tuning, options_used
+from hdrqc.tuning.samples import Samples, bitrate_of, sample_pieces
 from hdrqc.tuning.search import Chosen, Measured, Probe, Search, nearest_index
 from hdrqc.tuning.shots import find_shots, within_step
 
@@ -35,7 +35,7 @@ CHROMA_OFFSETS = (-3, -6, -9, -12), (3,)
 """Each run is followed for as long as it saves bits. HDR mostly gains from finer chroma."""
 
 
-def _towards_better(metric: Metric, stat: str) -> str | None:
+def _better_operator(metric: Metric, stat: str) -> str | None:
     if labels := list(metric.categories or ()):
         return {"worst": ">=", f"share_{labels[-1]}": ">=", f"share_{labels[0]}": "<="}.get(stat)
     return None if stat == "count" else ">=" if metric.higher_is_better and stat != "std" else "<="
@@ -49,12 +49,12 @@ def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Sett
     if not plan.requirements:
         raise UsageError("give a --target, such as 'delta_e_itp.mean<=4'")
     for rule in plan.requirements:
-        if rule.operator != _towards_better(plan.metrics[rule.metric], rule.stat):
+        if rule.operator != _better_operator(plan.metrics[rule.metric], rule.stat):
             raise UsageError(f"{rule} asks for no better a picture, so it cannot be a target")
     return settings, plan.requirements
 
 
-def _doubts(targets: Sequence[Requirement]) -> Iterator[Finding]:
+def _target_warnings(targets: Sequence[Requirement]) -> Iterator[Finding]:
     names = {rule.metric: rule.of for rule in targets}
     if all(metric.turns_back for metric in names.values()):
         yield from (finding("not_monotonic", f"{name} {one.turns_back}.") for name, one in names.items())
@@ -77,24 +77,24 @@ class Tuner:
                 raise UsageError("--output must be a file, since it is read back")
             check_destinations([output], [*files_of(source), Path(tuning.encoder)], "video")
         self._master = master = Master(source, options)
-        self._recipe = Recipe(master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot)
-        self._knob = self._recipe.knob
+        self._builder = Recipe(master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot)
+        self._knob = self._builder.knob
         self.knob, self._values = self._knob.name, self._knob.values(tuning.step)
         self._probes: list[Probe] = []
-        self._findings = [*master.findings, *_doubts(self.targets)]
+        self._findings = [*master.findings, *_target_warnings(self.targets)]
         offsetting = encoder.arguments("chroma_offset", value=0)
         self._tries_offsets = tuning.chroma_offsets and bool(offsetting)
         if tuning.chroma_offsets and not offsetting:
             message = f"{encoder.codec} has no chroma offset to search."
             self._findings.append(finding("no_chroma_offset", message))
-        if self._tries_offsets and (both := set_by_both(offsetting, self._recipe.user.of_video)):
+        if self._tries_offsets and (both := set_by_both(offsetting, self._builder.user.of_video)):
             raise UsageError(f"the encoder's arguments set {both}, which --chroma-offsets is to search")
         self._output = output or f"{Path(master.name).stem}-tuned.mkv"
-        self._delivery = Delivery(self._recipe, self._output)
+        self._final = Delivery(self._builder, self._output)
         self._written: str | None = None
 
     def _describe(self) -> dict[str, Any]:
-        return in_force(EVERY_OPTION, self._settings, self._tuning) | {
+        return options_used(EVERY_OPTION, self._settings, self._tuning) | {
             "target": [str(rule) for rule in self.targets],
             "knob": self.knob,
             "step": self._tuning.step or self._knob.step,
@@ -102,8 +102,8 @@ class Tuner:
 
     def _samples(self, piece: Piece) -> Samples:
         tuning, seconds = self._tuning, piece.seconds or self._master.seconds
-        pieces = spread(piece, seconds, tuning.samples, tuning.sample_length)
-        return Samples(self._recipe, pieces, self._settings, Cache(tuning.cache_folder))
+        pieces = sample_pieces(piece, seconds, tuning.samples, tuning.sample_length)
+        return Samples(self._builder, pieces, self._settings, Cache(tuning.cache_folder))
 
     def _search(
         self, values: Sequence[float], measure: Callable[[float], Measured], start: float, **how: Any
@@ -117,11 +117,11 @@ class Tuner:
         self, samples: Samples, values: Sequence[float], start: float, offset: int | None, **labels: Any
     ) -> Events[Chosen]:
         def measure(value: float) -> Measured:
-            return samples.measure(self._recipe, Setting(value, offset))
+            return samples.measure(self._builder, Setting(value, offset))
 
         return self._search(values, measure, start, chroma_offset=offset, **labels)
 
-    def _one_setting(self, start: float) -> Events[Chosen]:
+    def _search_whole_source(self, start: float) -> Events[Chosen]:
         def cost(chosen: Chosen) -> tuple[bool, float]:
             return not chosen.probe.met, chosen.probe.bitrate if chosen.probe.met else 0
 
@@ -138,7 +138,7 @@ class Tuner:
                         break
         return best
 
-    def _for_each_shot(self, shots: Sequence[Piece], start: float, offset: int | None) -> Events[list[Probe]]:
+    def _search_shots(self, shots: Sequence[Piece], start: float, offset: int | None) -> Events[list[Probe]]:
         found: list[Probe] = []
         for number, shot in enumerate(shots):
             with self._samples(shot) as samples:
@@ -164,7 +164,7 @@ class Tuner:
         steps = max(indexes) - self._values.index(coarsest)
         return [self._values[max(index - steps, 0)] for index in indexes]
 
-    def _deliver(
+    def _encode_and_verify(
         self, shots: Sequence[Piece], values: Sequence[float], offset: int | None
     ) -> Events[tuple[Probe, list[float]]]:
         coarsest = max(values, key=self._values.index)
@@ -175,20 +175,20 @@ class Tuner:
 
             def measure(value: float) -> Measured:
                 settings = [Setting(one, offset) for one in self._shifted(values, value)]
-                draft = self._delivery.encode(list(zip(shots, settings, strict=True)), Path(folder))
-                report = self._delivery.verify(draft, self._settings)
+                draft = self._final.encode(list(zip(shots, settings, strict=True)), Path(folder))
+                report = self._final.verify(draft, self._settings)
                 latest[:] = [(draft, report)]
                 return Measured(report.pooled, bitrate_of(draft, report))
 
             allowed = self._values[: self._values.index(coarsest) + 1]
             chosen = yield from self._search(
-                allowed, measure, coarsest, settles_for_any=True, chroma_offset=offset, whole=True
+                allowed, measure, coarsest, stop_at_first_pass=True, chroma_offset=offset, whole=True
             )
             ((draft, report),) = latest
             self._findings += chosen.findings
             if chosen.probe.met:
-                self._findings += self._delivery.read_back(draft, report)
-                self._findings += filter(_is_news, report.findings)
+                self._findings += self._final.read_back(draft, report)
+                self._findings += filter(_is_caused_by_encode, report.findings)
                 self._written, asked = self._output, Path(self._output)
                 if any(one.severity == "error" for one in self._findings):  # It must not replace a good file.
                     self._written = str(asked.with_suffix(f".failed{asked.suffix}"))
@@ -202,28 +202,28 @@ class Tuner:
         return chosen.probe, self._shifted(values, chosen.probe.value)
 
     def run(self) -> Generator[Probe | Tuning]:
-        master, start, offset = self._master, self._recipe.first_value, None
+        master, start, offset = self._master, self._builder.first_value, None
         if self._tuning.output:
-            self._delivery.try_container(Setting(self._values[nearest_index(self._values, start)]))
+            self._final.try_container(Setting(self._values[nearest_index(self._values, start)]))
         shots = find_shots(master, Plan.of(self._settings).threads) if self._tuning.per_shot else [Piece()]
         if len(shots) == 1 or self._tries_offsets:
-            chosen = yield from self._one_setting(start)
+            chosen = yield from self._search_whole_source(start)
             found, start, offset = [chosen.probe], chosen.probe.value, chosen.probe.chroma_offset
             self._findings += chosen.findings if len(shots) == 1 else []
         if len(shots) > 1:
-            found = yield from self._for_each_shot(shots, start, offset)
+            found = yield from self._search_shots(shots, start, offset)
         values, met, whole = [probe.value for probe in found], all(probe.met for probe in found), None
         bitrate = fmean([probe.bitrate for probe in found], [shot.seconds or 1 for shot in shots])
         if self._tuning.output and any(probe.met for probe in found):
-            whole, values = yield from self._deliver(shots, values, offset)
+            whole, values = yield from self._encode_and_verify(shots, values, offset)
             met, bitrate = whole.met, whole.bitrate
 
         parts = [(shot, Setting(value, offset)) for shot, value in zip(shots, values, strict=True)]
-        commands, listing = self._delivery.steps(parts, self._output)
+        commands, listing = self._final.commands(parts, self._output)
         yield Tuning(
             source=master.description,
             settings=self._describe(),
-            encoder=self._recipe.encoder.codec,
+            encoder=self._builder.encoder.codec,
             target=[str(rule) for rule in self.targets],
             knob=self._knob.name,
             value=min(values, key=self._values.index),
@@ -231,7 +231,7 @@ class Tuner:
             met=met,
             command=commands[-1],
             probes=self._probes,
-            findings=[*self._findings, *self._delivery.findings],
+            findings=[*self._findings, *self._final.findings],
             shots=[
                 Shot(shot.start, shot.frames.start, len(shot.frames), setting.value, command)
                 for (shot, setting), command in zip(parts, commands, strict=False)
@@ -244,7 +244,7 @@ class Tuner:
         )
 
 
-def _is_news(one: Finding) -> bool:
+def _is_caused_by_encode(one: Finding) -> bool:
     """Of the findings of the verification, those that the encode has caused."""
     is_of_source = one.id.startswith("signal") and one.details.get("input") == "reference"
     return one.severity != "info" and not is_of_source

@@ -36,20 +36,20 @@ def _charts(
             ]
             lines.append({"name": label, "points": drawn})
         is_share = metric.categories and not order
-        own_rules = [rule for rule in rules if (rule.metric, rule.stat) == (name, stat)]
+        its_rules = [rule for rule in rules if (rule.metric, rule.stat) == (name, stat)]
         charts.append(
             {
                 "title": words.with_unit(f"{name}.{stat}", metric),
                 "about": "The share of frames in this category" if is_share else about(metric),
                 "lines": lines,
-                "limits": [{"label": "target", "value": place(rule.bound)} for rule in own_rules],
+                "limits": [{"label": "target", "value": place(rule.bound)} for rule in its_rules],
                 "categories": list((metric.categories or {}).items()) if order else [],
             }
         )
     return charts
 
 
-def _curve_of(probe: Json) -> str:
+def _curve_name(probe: Json) -> str:
     where = "whole file" if probe["whole"] else f"shot {probe['shot']}" if "shot" in probe else "samples"
     return f"{where}, chroma {probe['chroma_offset']:+d}" if probe.get("chroma_offset") else where
 
@@ -60,7 +60,7 @@ def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
     curves: dict[str, list[Json]] = {}
     rows = [["Probe", "Value", "Bitrate", *(".".join(subject) for subject in subjects), "Target"]]
     for probe in tuning["probes"]:
-        curve, label = _curve_of(probe), f"{tuning['knob']} {probe['value']}"
+        curve, label = _curve_name(probe), f"{tuning['knob']} {probe['value']}"
         is_chosen = tuning["met"] and tuning_words.is_chosen(probe, tuning)
         curves.setdefault(curve, []).append({**probe, "label": label, "is_chosen": is_chosen})
         cells = [f"{probe['pooled'][name][stat]:.5g}" for name, stat in subjects]

@@ -12,7 +12,7 @@ from hdrqc.report.words import Json, Rows
 _MOST_POINTS = 60_000
 
 
-def _matrix(report: Json) -> Rows:
+def _f_test_matrix(report: Json) -> Rows:
     names, signs = list(report["metrics"]), dict[tuple[str, str], str]()
     for test in report["f_tests"]:
         ahead, behind = ("better", "worse") if test["significant"] else ("=", "=")
@@ -33,4 +33,4 @@ def evaluation_page(
         about = f"SROCC {figures['srocc']:.3f}, PLCC {figures['plcc']:.3f}; MOS is upwards{part}"
         points = [[float(scores[row]), round(float(mos[row]), 4), names[row][-80:]] for row in rows[::step]]
         charts.append({"title": name, "about": about, "points": points, "curve": [a.tolist() for a in curve]})
-    return render("evaluation", report=report, study=study, charts=charts, matrix=_matrix(report))
+    return render("evaluation", report=report, study=study, charts=charts, matrix=_f_test_matrix(report))

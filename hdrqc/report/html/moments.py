@@ -19,14 +19,14 @@ MOST_BYTES = 4_400_000
 _LONGEST_SIDE = 1920
 
 
-def _shrunk(damage: Floats32, factor: int) -> Floats32:
+def _block_max(damage: Floats32, factor: int) -> Floats32:
     """By the worst of each block, so that a small fault still shows."""
     padded = np.pad(damage, [(0, -side % factor) for side in damage.shape], "edge")
     blocks = [padded[y::factor, x::factor] for y in range(factor) for x in range(factor)]
     return np.asarray(np.maximum.reduce(blocks))
 
 
-def _file(image: Image.Image, quality: int | None) -> tuple[str, bytes]:
+def _compress(image: Image.Image, quality: int | None) -> tuple[str, bytes]:
     saved = io.BytesIO()
     if quality:
         image.convert("RGB").save(saved, "JPEG", quality=quality, subsampling=0)
@@ -35,7 +35,7 @@ def _file(image: Image.Image, quality: int | None) -> tuple[str, bytes]:
     return "jpeg" if quality else "png", saved.getvalue()
 
 
-def _address(kind: str, data: bytes) -> str:
+def _data_url(kind: str, data: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
@@ -45,15 +45,17 @@ def shown(moment: Moment, display: Display, kinds: list[Map], most_bytes: int) -
     damages = [kind.damage(pair) for kind in kinds]
     factor = -(-max(pair.shape) // _LONGEST_SIDE)
     while True:
-        maps = [coloured(_shrunk(damage, factor), kind) for damage, kind in zip(damages, kinds, strict=True)]
+        maps = [
+            coloured(_block_max(damage, factor), kind) for damage, kind in zip(damages, kinds, strict=True)
+        ]
         for quality in (94, 88, 80):
-            files = [_file(side.reduce(factor), quality) for side in sides]
+            files = [_compress(side.reduce(factor), quality) for side in sides]
             files += [
-                _file(image, None if kind.has_tones else quality - 30)
+                _compress(image, None if kind.has_tones else quality - 30)
                 for image, kind in zip(maps, kinds, strict=True)
             ]
             if sum(len(data) for _, data in files) <= most_bytes:
-                reference, distorted, *overlays = (_address(*file) for file in files)
+                reference, distorted, *overlays = (_data_url(*file) for file in files)
                 return {
                     "frame": moment.scores,
                     "aspect": moment.reference.picture.aspect,

@@ -59,18 +59,18 @@ def score_charts(
     rules = parse_requirements((one["rule"] for one in report["requirements"]), metrics)
     charts = []
     for name, metric in metrics.items():
-        own = series[name]
-        if not own.values.size:
+        drawn = series[name]
+        if not drawn.values.size:
             continue
         if metric.categories:  # Drawn, and thinned, by rank.
-            own = own._replace(values=-metric.badness(own.values))
+            drawn = drawn._replace(values=-metric.badness(drawn.values))
         on_this_scale = [rule for rule in rules if rule.metric == name and rule.stat not in ("count", "std")]
         limits = [{"label": str(one), "value": one.bound} for one in on_this_scale]
         charts.append(
             {
                 "title": words.with_unit(name, metric),
                 "about": about(metric),
-                "lines": [line(name, own, most_points // len(metrics), words.decimals_of(metric))],
+                "lines": [line(name, drawn, most_points // len(metrics), words.decimals_of(metric))],
                 "limits": [] if metric.categories else limits,
                 "categories": list((metric.categories or {}).items()),
             }
