@@ -29,7 +29,7 @@ def _text(key: str, value: object) -> str:
 
 
 def node(distorted: Any, reference: Any = None, **options: Any) -> Any:
-    """Score a stream against its reference, or check it alone. It goes on as `distorted`, untouched.
+    """Add a node that scores `distorted` against `reference`, or checks it alone, and passes it on unchanged.
 
     The options are those of the filter in `hdrqc ffmpeg`. `ref={...}` and `dist={...}` apply to one input.
     """
@@ -85,7 +85,7 @@ def run_all(
 
 
 def run(output: Any, **how: Any) -> Report | Inspection:
-    """As `run_all`, for a graph with one node."""
+    """Run a graph that has one node, and return its result. The keywords are those of `run_all`."""
     graph, _ = ffmpeg.dag.topo_sort(ffmpeg.nodes.get_stream_spec_nodes(output))
     nodes = [one for one in graph if one.name == NAME]
     if len(nodes) > 1:

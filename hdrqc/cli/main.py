@@ -55,7 +55,7 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         status = _dispatch(arguments)
-        sys.stdout.flush()  # Here, so that a full disk is no success.
+        sys.stdout.flush()  # Inside the try, so that a full disk is reported as an error.
         return status
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -80,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def run() -> NoReturn:
-    # The cores are ours to share out; BLAS's own threads would only spin on them.
+    # hdrqc runs its own threads, and BLAS's would only compete with them for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for ending in (signal.SIGTERM, signal.SIGHUP):

@@ -31,7 +31,7 @@ def save_and_show(
     to_stderr: bool = False,
     save_more: Callable[[], None] = lambda: None,
 ) -> int:
-    """Returns the exit status. A page, which needs more than the result, is left to `save_more`."""
+    """Save the reports, print the summary and return the exit status. `save_more` writes any HTML page."""
     from hdrqc.report.formats import save
 
     try:

@@ -12,7 +12,7 @@ import av
 from hdrqc.demo.sunset import FRAMES, HEIGHT, RATE, WIDTH, X265_TAGS, sunset_frames
 
 SCHEDULE = ("good",) * 4 + ("starved",) * 3 + ("good",) * 4 + ("frozen",) * 2 + ("good",) * 4 + ("black",) * 2
-"""What the damaged rung shows, for one run of the clip each."""
+"""What the damaged rung shows, in order. Each entry lasts for one loop of the clip."""
 _DELAY_FRAMES = RATE
 _METADATA = (
     "master-display=G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L(40000000,50):max-cll=4000,400"
@@ -70,10 +70,10 @@ class Channel:
         }
         self._urls = dict(zip(("reference", "clean", "damaged"), _free_addresses(3), strict=True))
         self.config = _CONFIG.format(**self._urls)
-        """For a monitor that watches it."""
+        """The YAML config for a monitor that watches this channel."""
 
     def _send(self, url: str, schedule: Iterable[str], delay: int) -> Iterator[None]:
-        """One frame for each step."""
+        """Send the scheduled clips in a loop, one frame each time it is advanced, after `delay` frames."""
         yield from [None] * delay
         sample = io.BytesIO(b"".join(bytes(coded) for coded in self._clips["good"]))
         with av.open(sample, "r", "hevc") as good, av.open(f"{url}?pkt_size=1316", "w", "mpegts") as output:
@@ -88,7 +88,7 @@ class Channel:
                     yield None
 
     def play(self) -> None:
-        """In real time, until the process ends."""
+        """Send all three streams in real time, until the process ends."""
         senders = [
             self._send(self._urls["reference"], ["master"], 0),
             self._send(self._urls["clean"], ["good"], _DELAY_FRAMES // 2),

@@ -16,7 +16,7 @@ _X265 = f"crf=30:keyint=24:{X265_TAGS}"
 
 
 def _sunset(time: float) -> Floats:
-    """BT.2020 light in cd/m2: a sun of 1,000 over dark hills, and its glitter on moving water."""
+    """Return the scene at `time` seconds as BT.2020 RGB in cd/m2: a sun of 1,000 over hills and water."""
     y, x = np.ogrid[0 : 1 : HEIGHT * 1j, 0 : WIDTH / HEIGHT : WIDTH * 1j]
     sun_x = 0.7 + 0.1 * time
     to_sun = np.hypot(x - sun_x, y - 0.3 - 0.04 * time)[..., None]

@@ -18,7 +18,7 @@ def _is_device(path: Path) -> bool:
 
 
 def check_destinations(destinations: Iterable[str], inputs: Iterable[Path], what: str = "report") -> None:
-    """Refuse now what could only fail, or do harm, after the work is done."""
+    """Raise UsageError if a destination is unwritable, is given twice, or would overwrite an input."""
     sources = [source for source in inputs if source.is_file()]
     seen: set[str] = set()
     for name in destinations:
@@ -48,7 +48,7 @@ def takes_stdout(destinations: Iterable[str]) -> bool:
 
 
 def check_folder(folder: Path) -> None:
-    """As `make_folder` would refuse it, but making nothing."""
+    """Raise UsageError if `make_folder` would, but create nothing."""
     make_folder(next(one for one in (folder, *folder.parents) if os.path.lexists(one)))
 
 
@@ -77,6 +77,7 @@ def _replacing(target: Path) -> Iterator[TextIO]:
 
 @contextmanager
 def writing(name: str) -> Iterator[TextIO]:
+    """Open a text file that appears only once it is complete. `-` and devices are written directly."""
     try:
         if name == "-":
             yield sys.stdout

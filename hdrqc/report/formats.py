@@ -12,7 +12,7 @@ WRITERS = {"json": write_json, "csv": write_csv, "vmaf": write_vmaf}
 
 
 def save(result: Report | Inspection, paths: Mapping[str, str]) -> None:
-    """`paths` are by format. An inspection is always JSON."""
+    """Write the result to each path, in the format that is its key. An inspection is always JSON."""
     for form, name in paths.items():
         if isinstance(result, Report):
             with writing(name) as file:

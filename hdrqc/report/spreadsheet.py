@@ -10,7 +10,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def as_text(cell: object) -> object:
-    """A spreadsheet would run what starts like a formula, unless an apostrophe comes first."""
+    """Return the cell, with an apostrophe before it if a spreadsheet would run it as a formula."""
     if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) and not _NUMBER.fullmatch(cell):
         return f"'{cell}"
     return cell
@@ -21,7 +21,7 @@ def pooled_columns(pooled: Mapping[str, Mapping[str, float]]) -> dict[str, float
 
 
 def save_rows(rows: Sequence[Mapping[str, object]], name: str) -> None:
-    """The columns are all that any row has, in the order in which they first appear."""
+    """Write the rows as CSV, with a column for every key of any row, in the order of first appearance."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
     with writing(name) as file:
         writer = csv.writer(file)

@@ -27,7 +27,7 @@ def evaluation_rows(report: Json, with_intervals: tuple[str, ...] = tuple(_INDEX
 
 
 def dataset_rows(report: Json) -> Rows:
-    """Empty unless there are several."""
+    """Return a table of each metric's SROCC in each data set, or no rows unless there are several sets."""
     each = {name: figures["by_dataset"] for name, figures in report["metrics"].items()}
     labels = list(dict.fromkeys(label for sets in each.values() for label in sets))
     rows = [

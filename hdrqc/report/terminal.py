@@ -15,11 +15,11 @@ from hdrqc.phrases import counted
 from hdrqc.report import words
 
 _STYLES = {"error": "bold red", "warning": "yellow", "info": "dim"}
-_MOST_SHOWN = 5
+_MOST_SHOWN = 5  # Lines for each kind of finding, so that one kind cannot bury the others.
 
 
 def print_rows(rows: words.Rows, out: Console, *, least_widths: tuple[int, int] = (0, 0)) -> None:
-    """`least_widths` are of the first column and of the others. No cell is cut to fit the screen."""
+    """Print a table, cutting no cell to fit. `least_widths` are for the first column and for the others."""
     table, (first, *others) = Table(box=None, pad_edge=False, header_style="bold"), rows[0]
     table.add_column(Text(first), no_wrap=True, min_width=least_widths[0])
     for heading in others:

@@ -10,7 +10,7 @@ def is_chosen(probe: Json, tuning: Json) -> bool:
 
 
 def tuned_scores(tuning: Json) -> Json:
-    """Those of the finished file, or else of the chosen probe."""
+    """Return the pooled scores of the final encode, or else those of the chosen probe."""
     chosen = [one["pooled"] for one in tuning["probes"] if is_chosen(one, tuning)]
     scores: Json = tuning.get("verified") or (chosen[-1] if chosen else {})
     return scores

@@ -1,4 +1,4 @@
-"""A report in words, for the terminal and for pages. They come from its JSON, all that a batch has."""
+"""A report in words, for the terminal and for pages. It is read as JSON, which is all that a batch keeps."""
 
 import math
 from collections.abc import Mapping
@@ -18,11 +18,13 @@ from hdrqc.phrases import clock
 
 Json = Mapping[str, Any]
 Rows = list[list[str]]
-"""Of a table, the headings first."""
+"""A table's rows of cells, with the headings as the first row."""
 
 _DIFFERENCES = ((1, "too small to see"), (3, "slight"), (8, "moderate"), (math.inf, "large"))
+"""The words for a mean delta E ITP below each limit. 1 is just noticeable; the others are a judgement."""
+_SAME_XY = 0.002  # Chromaticities this close are equal, which allows for rounding in metadata.
 _NOTABLE_SHARE = 0.001
-"""A share of the picture that is worth a word, though it makes no category."""
+"""A significant change over this share of a frame is mentioned, even if too small to set the category."""
 _SHARES = {
     "intent_changed": "visibly changed",
     "intent_slight": "slightly changed",
@@ -52,7 +54,7 @@ def with_unit(name: str, metric: Metric) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounded to none or to all."""
+    """Format a share of 0 to 1 as a percentage, never rounding it to 0% or 100%."""
     return "<0.1%" if 0 < share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{round(100 * share, 1):g}%"
 
 
@@ -79,7 +81,7 @@ def signal(video: Json) -> str:
 
 def gamut_name(points: Mapping[str, list[float]]) -> str:
     for name, known in PRIMARIES.items():
-        if np.abs(np.subtract(known, list(points.values()))).max() < 0.002:
+        if np.abs(np.subtract(known, list(points.values()))).max() < _SAME_XY:
             return name
     return "other"
 
@@ -119,7 +121,7 @@ def score_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
 
 
 def category_shares(stats: Mapping[str, float], metric: Metric) -> list[tuple[int, str, float]]:
-    """The categories that occur, from the worst, each with its meaning and its share of the frames."""
+    """Return the label, meaning and share of frames of each category that occurs, the worst first."""
     meanings = (metric.categories or {}).items()
     return [(label, words, share) for label, words in meanings if (share := stats.get(f"share_{label}"))]
 
@@ -144,7 +146,7 @@ def _intent(pooled: Json, metrics: Mapping[str, Metric]) -> list[str]:
 
 
 def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
-    """Whether a difference can be seen, and when."""
+    """Return sentences that say whether the difference can be seen, and where it is worst."""
     pooled = {name: report["pooled"][name] for name in report["worst"]}
     if not pooled:
         return []

@@ -10,6 +10,7 @@ from hdrqc.color.arrays import Floats
 
 FEWEST_ROWS = 5
 """One more than the logistic has parameters."""
+_NO_VARIANCE = 1e-24  # Anything less is rounding error, and is not divided by.
 
 
 class Logistic(NamedTuple):
@@ -25,14 +26,14 @@ class Logistic(NamedTuple):
 
 
 def _fit_line(x: Floats, y: Floats) -> tuple[float, float]:
-    """The intercept and the slope."""
+    """Return the intercept and slope of the least-squares line. The slope is 0 if `x` does not vary."""
     offsets = x - x.mean()
-    slope = float(offsets @ (y - y.mean()) / spread) if (spread := offsets @ offsets) > 1e-24 else 0.0
+    slope = float(offsets @ (y - y.mean()) / spread) if (spread := offsets @ offsets) > _NO_VARIANCE else 0.0
     return float(y.mean() - slope * x.mean()), slope
 
 
 def fit_logistic(scores: Floats, mos: Floats) -> Logistic:
-    """By least squares. Given c and d, a and b are a line's, so only c and d are searched."""
+    """Fit the logistic by least squares. Only c and d are searched, since a line fit then gives a and b."""
     middle, spread = float(scores.mean()), float(scores.std())
     x = (scores - middle) / spread
 
@@ -43,6 +44,7 @@ def fit_logistic(scores: Floats, mos: Floats) -> Logistic:
     def errors(place: Floats) -> Floats:
         return np.asarray((curve(place)(x) - mos) / mos.std())
 
+    # A place is (c, log d) for the standardised scores. Local minima are common, so there are several starts.
     bounds = [x.min() - 20, -9], [x.max() + 20, 7]
     centres = [x.min() - 1, *np.quantile(x, np.linspace(0, 1, 9)), x.max() + 1]
     starts = [np.array([centre, width]) for centre in centres for width in (-5, -3.5, -2, -1, 0, 1, 6)]
@@ -53,7 +55,7 @@ def fit_logistic(scores: Floats, mos: Floats) -> Logistic:
 
 
 def mapped(scores: Floats, mos: Floats, at: Floats, logistic: Logistic | None) -> Floats:
-    """The opinion scores that `at` foretell: by the logistic, or else by a straight line."""
+    """Return the MOS predicted for the scores `at`: by the logistic, or else by a line fitted to `mos`."""
     if logistic:
         return logistic(at)
     intercept, slope = _fit_line((scores - scores.mean()) / scores.std(), mos)
@@ -61,7 +63,7 @@ def mapped(scores: Floats, mos: Floats, at: Floats, logistic: Logistic | None) -
 
 
 def pearson(a: Floats, b: Floats) -> float:
-    """0 if either does not vary."""
+    """Return Pearson's correlation, or 0 if either input does not vary."""
     return float(np.corrcoef(a, b)[0, 1]) if np.ptp(a) and np.ptp(b) else 0.0
 
 
@@ -70,7 +72,7 @@ def spearman(a: Floats, b: Floats) -> float:
 
 
 def indexes(scores: Floats, predicted: Floats, mos: Floats, ci: Floats | None) -> dict[str, float | None]:
-    """The rank correlations have the sign of `scores`."""
+    """Return PLCC, RMSE and outlier ratio of `predicted`, and SROCC and KRCC of `scores`, with their sign."""
     errors = abs(predicted - mos)
     outliers = np.zeros(0, bool) if ci is None else (errors > ci)[~np.isnan(ci)]
     return {
@@ -83,7 +85,7 @@ def indexes(scores: Floats, predicted: Floats, mos: Floats, ci: Floats | None) -
 
 
 def resamples(groups: NDArray[np.int64], count: int, seed: int) -> list[NDArray[np.int64]]:
-    """The rows of each bootstrap sample. Whole groups are drawn, since their rows are not independent."""
+    """Return each bootstrap sample's rows. Whole groups are drawn, since their rows are not independent."""
     numbers = np.unique(groups, return_inverse=True)[1]
     total = numbers.max() + 1
     draws = np.random.default_rng(seed).multinomial(total, np.full(total, 1 / total), count)
@@ -91,6 +93,6 @@ def resamples(groups: NDArray[np.int64], count: int, seed: int) -> list[NDArray[
 
 
 def f_test(first: Floats, second: Floats) -> tuple[float, float]:
-    """Of two sets of residuals: the second's variance over the first's, and the chance of so high a ratio."""
-    ratio = (second.var() + 1e-24) / (first.var() + 1e-24)
+    """Return the variance of the second residuals over that of the first, and its one-sided p-value."""
+    ratio = (second.var() + _NO_VARIANCE) / (first.var() + _NO_VARIANCE)
     return float(ratio), float(stats.f.sf(ratio, len(second) - 1, len(first) - 1))

@@ -25,7 +25,7 @@ class Judged(NamedTuple):
     figures: dict[str, Any]
     scores: Floats
     predicted: Floats
-    """For every row of the table, and NaN where it was left out."""
+    """The predicted MOS of every row of the table, with NaN where the row was left out."""
     curve: tuple[Floats, Floats]
 
 
@@ -39,7 +39,7 @@ def _predict_mos(scores: Floats, mos: Floats, settings: StudySettings) -> Floats
 
 
 def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
-    """Each with a fit of its own."""
+    """Return the agreement figures within each data set, with the mapping to MOS fitted to it alone."""
     labels, ci, each = np.array(subjects.datasets()), subjects.opinions.ci, {}
     for label in dict.fromkeys(labels.tolist()):
         rows = (labels == label) & ~np.isnan(scores + subjects.mos)
@@ -52,6 +52,7 @@ def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
 
 
 def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
+    """Return how well one column agrees with the MOS, or None if it has too few rows or does not vary."""
     settings, rows = subjects.settings, ~(np.isnan(scores) | np.isnan(subjects.mos))
     x, mos = scores[rows], subjects.mos[rows]
     ci = None if subjects.opinions.ci is None else subjects.opinions.ci[rows]
@@ -90,14 +91,14 @@ class Evaluation:
     metrics: Mapping[str, Judged]
 
     def _residuals(self, name: str, rows: Rows) -> Floats:
-        """A curve that was fitted to other rows as well would be at a disadvantage on these."""
+        """Return predicted less actual MOS, with the curve fitted to these rows alone for a fair test."""
         judged, mos = self.metrics[name], self.subjects.mos[rows]
         if rows.sum() == judged.figures["count"]:
             return judged.predicted[rows] - mos
         return _predict_mos(judged.scores[rows], mos, self.subjects.settings) - mos
 
     def f_tests(self) -> list[dict[str, Any]]:
-        """Each two metrics, on the rows that both have. The one with the smaller residuals comes first."""
+        """Return an F-test for each pair of metrics, on the rows that both have."""
         tests = []
         for names in combinations(self.metrics, 2):
             rows = ~np.isnan(sum(self.metrics[name].predicted for name in names))
@@ -120,7 +121,7 @@ class Evaluation:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `hdrqc evaluate --json` writes."""
+        """Return what `hdrqc evaluate --json` writes."""
         settings = self.subjects.settings
         return {
             "schema": SCHEMA,

@@ -30,6 +30,7 @@ _FEWEST_ROWS = 2 * agreement.FEWEST_ROWS
 
 
 def _features(kind: str, subjects: Subjects) -> list[str]:
+    """Return the columns to train on: those asked for, else the published set, else all scores."""
     sheet = subjects.sheet
     names = sheet.matching(subjects.settings.features)
     published = SETS["vdp_colour_features" if kind == "vdp-colour" else "fusion_features"]
@@ -39,7 +40,7 @@ def _features(kind: str, subjects: Subjects) -> list[str]:
         raise UsageError(f"{sheet.path}: it lacks the columns of `hdrqc batch -m vdp_colour_features`")
 
     def usual(name: str) -> str:
-        """One statistic of each metric."""
+        """Return the one column that stands for this column's metric."""
         metric, stat = split_stat(name)
         return sheet.named(metric) if stat in ("mean", "overall") and sheet.find(f"{metric}.mean") else name
 
@@ -58,7 +59,7 @@ def _features(kind: str, subjects: Subjects) -> list[str]:
 
 
 def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str, float]:
-    """Of scores that should rise with the opinions: each data set's own, and then their mean."""
+    """Return the agreement figures, averaged over the data sets. `scores` should rise with the MOS."""
     each = []
     for rows in examples.by_dataset(agreement.FEWEST_ROWS):
         x, mos = scores[rows], examples.mos[rows]
@@ -71,7 +72,10 @@ def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str,
 
 
 def _cross_validate(kind: str, examples: Examples, folds: list[Rows], seed: int) -> Floats:
-    """Ranks leave each fold's model a scale of its own. They are evened out, by no opinion score."""
+    """Return each row's score from the model trained without its fold.
+
+    A model fitted to ranks has an arbitrary scale, so its scores are standardised, using no opinion score.
+    """
     scores = np.empty(len(examples.mos))
     for held in folds:
         if not (rest := examples.only(~held)).by_dataset():
@@ -91,7 +95,7 @@ def _why_no_metric(model: Mapping[str, Any]) -> str | None:
 
 
 def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The model's file. `reading` are the options for the pictures of a transform."""
+    """Train and validate a model, and return it as JSON data. `reading` has a transform's input options."""
     subjects = Subjects(path, settings)
     sheet, contents = subjects.sheet, subjects.contents()
     datasets = subjects.datasets()
@@ -110,7 +114,7 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
     usable = ~(np.isnan(inputs).any(axis=1) | np.isnan(subjects.mos))
     if lacking := int((~usable & ~np.isnan(subjects.mos)).sum()):
         subjects.notes.append(f"Left out for want of a feature: {counted(lacking, 'row')}.")
-    # A fusion foretells the scores as they are. The others are made to rise with quality.
+    # A fusion predicts the scores as they are. The others are made to rise with quality.
     mos = -subjects.mos if settings.dmos and kind != "fusion" else subjects.mos
     examples = Examples(inputs, mos, numbered(contents), numbered(datasets)).only(usable)
     if usable.sum() < _FEWEST_ROWS or len(set(examples.contents)) < 2:

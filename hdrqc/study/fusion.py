@@ -11,7 +11,9 @@ from hdrqc.metrics.models import PREDICTORS
 from hdrqc.study.training import Examples, Trained
 
 _COSTS, _WIDTHS = (0.1, 0.3, 1, 3, 10, 30, 100), (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
-_EPSILON, _INNER_FOLDS = 0.1, 4
+_DEFAULT_SETTING = 3, 0.1  # The cost and width when there is only one content, and so no validation.
+_EPSILON = 0.1  # The error that the SVR ignores, in standard deviations of the MOS: scikit-learn's default.
+_INNER_FOLDS = 4  # More would choose the setting more steadily, and take longer.
 
 
 def _mean_std(values: Floats) -> tuple[Floats, Floats]:
@@ -19,7 +21,7 @@ def _mean_std(values: Floats) -> tuple[Floats, Floats]:
 
 
 def align(examples: Examples) -> dict[int, tuple[float, float]]:
-    """INLSA: gains and offsets onto the first data set's scale, in turn with a regression on the inputs."""
+    """Return each data set's gain and offset onto the first one's MOS scale, by INLSA."""
     centre, spread = _mean_std(examples.inputs)
     basis = np.column_stack([(examples.inputs - centre) / spread, np.ones(len(examples.mos))])
     solve, mos, each = np.linalg.pinv(basis), examples.mos, examples.by_dataset()
@@ -66,7 +68,7 @@ def _regress(inputs: Floats, mos: Floats, cost: float, width: float) -> dict[str
 
 
 def train(examples: Examples, seed: int) -> Trained:
-    """The cost and the width are chosen by a validation of their own, within these examples."""
+    """Train the SVR, choosing its cost and kernel width by cross-validation within these examples."""
     lines, count = align(examples), examples.inputs.shape[1]
     gains, offsets = np.transpose([lines.get(int(number), (np.nan, np.nan)) for number in examples.datasets])
     examples = examples._replace(mos=gains * examples.mos + offsets).only(~np.isnan(gains))
@@ -80,5 +82,6 @@ def train(examples: Examples, seed: int) -> Trained:
             errors.append(float(np.square(predict(inputs[held]) - mos[held]).sum()))
         return sum(errors)
 
-    parameters = _regress(inputs, mos, *(min(product(_COSTS, _WIDTHS), key=error) if folds[1:] else (3, 0.1)))
+    setting = min(product(_COSTS, _WIDTHS), key=error) if folds[1:] else _DEFAULT_SETTING
+    parameters = _regress(inputs, mos, *setting)
     return Trained(parameters | {"alignment": lines}, PREDICTORS["fusion"](parameters, count))

@@ -24,7 +24,7 @@ def is_missing(cell: str) -> bool:
 
 
 def readings(cell: str) -> dict[str, float]:
-    """The cell's value by each decimal mark with which it is a number. `1,250` has two."""
+    """Return the cell's value under each decimal mark that makes it a number. `1,250` has two."""
     text, values = _DIGIT_GROUPING.sub("", cell).replace("\u2212", "-").removeprefix("'"), dict[str, float]()
     for mark, form in _PATTERNS.items():
         if found := form.fullmatch(text):
@@ -34,5 +34,5 @@ def readings(cell: str) -> dict[str, float]:
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
-    """Those of the cells that can be read in only one way."""
+    """Return the decimal marks of the cells that can be read in only one way."""
     return {mark for cell in set(cells) if len(values := readings(cell)) == 1 for mark in values}

@@ -12,6 +12,7 @@ from hdrqc.study.sheet import VIEWER, Sheet
 from hdrqc.tables import key_of
 
 _RATING = "rating", "score", "vote", "opinion", "opinion_score", "grade", "response"
+_LEAST_SPREAD = 1e-12  # A viewer whose standard deviation is less gave one rating throughout.
 
 
 class Opinions(NamedTuple):
@@ -23,7 +24,7 @@ class Opinions(NamedTuple):
 
 
 def _is_erratic(scores: np.ma.MaskedArray) -> NDArray[np.bool_]:
-    """BT.500's screening: a viewer who is often far from the others, and as often above as below."""
+    """Return which viewers BT.500 rejects: those often far from the others, as often above as below."""
     offsets = scores - scores.mean(axis=1, keepdims=True)
     kurtosis = (offsets**4).mean(axis=1) / (offsets**2).mean(axis=1) ** 2
     spread = scores.std(axis=1, ddof=1)
@@ -35,16 +36,16 @@ def _is_erratic(scores: np.ma.MaskedArray) -> NDArray[np.bool_]:
 
 
 def opinions_of(ratings: Floats, viewers: Sequence[str]) -> Opinions:
-    """A row for each stimulus and a column for each viewer, with NaN where one did not rate it."""
+    """Return the MOS from a matrix of ratings, stimuli by viewers, with NaN where one was not given."""
     raw = np.ma.masked_invalid(ratings)
     spread = np.ma.filled(raw.std(axis=0, ddof=1), 0)
-    scores = (raw - raw.mean(axis=0)) / np.ma.masked_less(spread, 1e-12)
-    # Costa's viewers all rated everything. One who saw only the better part is put back in that part's place.
+    scores = (raw - raw.mean(axis=0)) / np.ma.masked_less(spread, _LEAST_SPREAD)
+    # Costa's viewers all rated everything. Ours may not, so z-scores are moved to the level of what each saw.
     plain = raw.mean(axis=1)
     seen = np.ma.array(np.broadcast_to(plain.filled(0)[:, None], raw.shape), mask=np.ma.getmaskarray(raw))
     usual_spread = np.sqrt(seen.var(axis=0) + raw.var(axis=1).mean())
     scores = (scores * usual_spread + seen.mean(axis=0) - plain.mean()) / plain.std()
-    kept = (spread >= 1e-12) & ~_is_erratic(scores)
+    kept = (spread >= _LEAST_SPREAD) & ~_is_erratic(scores)
     means, raw_means = scores[:, kept].mean(axis=1), raw[:, kept].mean(axis=1)
     if kept.sum() < 2 or not means.std() > 1e-9:
         raise UsageError("fewer than two viewers gave ratings that vary and agree, so there is no MOS")
@@ -56,7 +57,7 @@ def opinions_of(ratings: Floats, viewers: Sequence[str]) -> Opinions:
 
 
 def _shared_key(table: Sheet, ratings: Sheet) -> tuple[str, str]:
-    """The columns by which both name their stimuli: the first that tell the table's rows apart."""
+    """Return the column of `table`, and that of `ratings`, by whose names their rows can be matched."""
     for name in table.names:
         keys = list(filter(None, table.texts(name)))
         for other in ratings.names if not table.is_numeric(name) else filter(None, [ratings.find(name)]):
@@ -66,7 +67,7 @@ def _shared_key(table: Sheet, ratings: Sheet) -> tuple[str, str]:
 
 
 def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opinions:
-    """For the table's rows. `ratings` has a column for each viewer, or else a row for each rating."""
+    """Return the MOS of the table's rows. `ratings` has a column per viewer, or a row per rating."""
     if ratings is table:
         viewers = table.matching(patterns)
         return opinions_of(np.transpose([table.numbers(name) for name in viewers]), viewers)

@@ -30,15 +30,17 @@ _SUMMARY_LABEL = re.compile(
     re.I,
 )
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]+ [^\W\d]\S*")
+_LEAST_FILL = 0.6  # A line with a smaller share of the widest line's cells is a title or a note.
+_SUMMARY_ROWS = 3  # So many last rows may be unnamed totals, if more rows than that before them have names.
 
 
 def _header(path: Path, wanted: str, lines: list[str]) -> tuple[int, str]:
-    """The first line that is as wide as the table and has no score in it. A title is narrower."""
+    """Return the header's index in `lines`, and the separator. It is a full line with no score in it."""
     candidates = []
     for separator in reversed(SEPARATORS):  # A comma may be a decimal one, so the others win a tie.
         rows = [cells_of(line, separator) for line in lines]
         widths = [sum(map(bool, cells)) for cells in rows]
-        full = [k for k, width in enumerate(widths) if width >= max(2, 0.6 * max(widths))]
+        full = [k for k, width in enumerate(widths) if width >= max(2, _LEAST_FILL * max(widths))]
         named = [k for k in full if wanted in map(key_of, rows[k])]
         wordy = [k for k in full if not any(readings(cell) and not cell.isdecimal() for cell in rows[k])]
         if starts := named or wordy:
@@ -52,7 +54,7 @@ def _header(path: Path, wanted: str, lines: list[str]) -> tuple[int, str]:
 
 
 class Sheet:
-    """Columns go by their names as typed, and are found in any case. `wanted` helps to find the header."""
+    """A CSV table whose columns are found in any letter case. `wanted` is a column that marks the header."""
 
     def __init__(self, path: Path, wanted: str = "mos") -> None:
         self.path, self.notes = path, list[str]()
@@ -73,9 +75,10 @@ class Sheet:
         self.names = list(self.records[0].cells)
 
     def _ends_in_summary_row(self) -> bool:
-        """It says so, or it has no name where all but the last few rows have one."""
+        """Return whether the last row is labelled as a total or the like, or is unnamed below named rows."""
         rows = [list(record.cells.values()) for record in self.records]
-        has_names = len(rows) > 6 and all(cells[0] and not readings(cells[0]) for cells in rows[:-3])
+        body = rows[:-_SUMMARY_ROWS]
+        has_names = len(body) > _SUMMARY_ROWS and all(cells[0] and not readings(cells[0]) for cells in body)
         first_text = next(filter(None, rows[-1]), "")
         return bool(_SUMMARY_LABEL.fullmatch(first_text)) or (has_names and not rows[-1][0])
 
@@ -83,19 +86,19 @@ class Sheet:
         return len(self.records)
 
     def find(self, *names: str) -> str | None:
-        """The first of these that it has."""
+        """Return the first of these columns that the table has, as the table spells it, or None."""
         keyed = {key_of(name): name for name in self.names}
         return next((keyed[key_of(name)] for name in names if key_of(name) in keyed), None)
 
     def named(self, name: str) -> str:
-        """A metric's name stands for its mean in a batch's summary, and HDR-VQM's for its published score."""
+        """Return the column of this name, or else that metric's mean (HDR-VQM's overall score), or raise."""
         stats = ("overall", "mean") if key_of(name).startswith("hdr_vqm") else ("mean",)
         if found := self.find(name, *(f"{name}.{stat}" for stat in stats)):
             return found
         raise UsageError(f"{self.path}: {unknown('column', name, self.names)}")
 
     def matching(self, patterns: Iterable[str]) -> list[str]:
-        """Each is a name, or a pattern such as `*.p5`, or several with commas between them."""
+        """Return the columns that match names or patterns such as `*.p5`, which commas may separate."""
         found = []
         for text in patterns:
             for pattern in [text] if self.find(text) else filter(None, map(str.strip, text.split(","))):
@@ -107,12 +110,12 @@ class Sheet:
         return [record.cells[name] for record in self.records]
 
     def is_numeric(self, name: str) -> bool:
-        """Mostly, so that one typing mistake is reported, and does not make the column vanish."""
+        """Return whether most filled cells are numbers, so that a typo is reported and hides no column."""
         filled = [cell for cell in self.texts(name) if not is_missing(cell)]
         return 2 * sum(bool(readings(cell)) for cell in filled) > len(filled)
 
     def score_columns(self, *others: str | None) -> list[str]:
-        """Those that look like metrics. Of a batch's summary, the means and the whole-clip scores."""
+        """Return the columns that look like metrics, except `others`. Of a batch, only means and overalls."""
         names = [name for name in self.names if name not in others and not _NO_SCORE.fullmatch(key_of(name))]
         for name in names:
             if 2 * sum(bool(_WITH_UNIT.fullmatch(cell)) for cell in self.texts(name)) > len(self):
@@ -126,7 +129,7 @@ class Sheet:
         return proven_marks(cell for name in filter(self.is_numeric, self.names) for cell in self.texts(name))
 
     def numbers(self, name: str) -> Floats:
-        """NaN where a cell is empty, or says that it has no value."""
+        """Return the column's numbers, with NaN where a cell is empty or says that it has no value."""
         cells, values = self.texts(name), []
         marks = proven_marks(cells) or self._marks or {"," if self._separator == ";" else "."}
         for record, cell in zip(self.records, cells, strict=True):

@@ -1,4 +1,4 @@
-"""The rows of a study: what viewers made of each, and which source it shows."""
+"""The stimuli of a study: each row's opinion score, source content and data set."""
 
 import re
 from pathlib import Path, PureWindowsPath
@@ -20,6 +20,7 @@ _ENCODING_WORD = re.compile(
     r"(lib)?(aom|vpx|svt(av1)?|vvenc|x26\d)|jpe?g\w*|ref|orig(inal)?|dist|mp4|mkv|mov|webm|y4m|yuv|ts|png|exr",
     re.I,
 )
+_LEAST_ROWS_PER_CONTENT = 3  # With fewer on average, the guess has probably failed to group the rows.
 
 
 class Subjects:
@@ -60,7 +61,7 @@ class Subjects:
         return self.sheet.score_columns(*opinions, *labels, *usual)
 
     def names(self) -> list[str]:
-        """What people call each row."""
+        """Return a name for each row, from the text column with the most distinct values, else its line."""
         wordy = (name for name in self.sheet.names if not self.sheet.is_numeric(name))
         columns = [self.sheet.texts(name) for name in (*filter(None, [self.sheet.find("distorted")]), *wordy)]
         lines = [f"line {record.line}" for record in self.sheet.records]
@@ -88,7 +89,7 @@ class Subjects:
         return self.labels(self.sheet.named(asked), self.settings.content_pattern) if asked else None
 
     def contents(self) -> list[str]:
-        """With no column for them, they are what is left of the rows' names without the words of encoding."""
+        """Return each row's source content: from a column, or else its name without the encoding's words."""
         if stated := self.stated_contents():
             return stated
         if column := self.sheet.find("content", "source", "src", "reference"):
@@ -96,7 +97,7 @@ class Subjects:
         words = (re.split(r"[\W_]+", PureWindowsPath(name).name) for name in self.names())
         guessed = ["_".join(one for one in row if one and not _ENCODING_WORD.fullmatch(one)) for row in words]
         found = list(dict.fromkeys(guessed))
-        if not 2 <= len(found) <= len(guessed) / 3:
+        if not 2 <= len(found) <= len(guessed) / _LEAST_ROWS_PER_CONTENT:
             raise UsageError(
                 f"{self.sheet.path}: validation splits by source content; name its column with --content, "
                 "and if it is only part of a cell, add --content-pattern"
@@ -119,6 +120,6 @@ class Subjects:
 
 
 def numbered(labels: list[str]) -> Labels:
-    """In the order in which they first appear."""
+    """Return a number for each label, counting from 0 in the order of first appearance."""
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     return np.array([numbers[label] for label in labels])

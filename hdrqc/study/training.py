@@ -23,16 +23,16 @@ class Examples(NamedTuple):
         return Examples(*(column[rows] for column in self))  # type: ignore[arg-type]
 
     def by_dataset(self, fewest: int = 3) -> list[Rows]:
-        """Those that have enough rows, whose opinion scores vary."""
+        """Return a row mask for each data set that has `fewest` rows or more, and a MOS that varies."""
         each = (self.datasets == number for number in np.unique(self.datasets))
         return [rows for rows in each if rows.sum() >= fewest and np.ptp(self.mos[rows])]
 
     def srocc(self, scores: Floats) -> float:
-        """The mean of each data set's own, which needs no common scale."""
+        """Return the mean of the SROCC within each data set, which needs no common MOS scale."""
         return float(np.mean([spearman(scores[rows], self.mos[rows]) for rows in self.by_dataset()] or [0]))
 
     def folds(self, most: int) -> Iterator[Rows]:
-        """The rows held out in each. Contents are dealt out in turn, which spreads each data set over all."""
+        """Yield each fold's held-out rows. Contents are dealt in turn, so each data set spans the folds."""
         _, first, numbers, sizes = np.unique(
             self.contents, return_index=True, return_inverse=True, return_counts=True
         )
@@ -47,4 +47,4 @@ class Trained(NamedTuple):
 
 
 Trainer = Callable[[Examples, int], Trained]
-"""It also takes a seed."""
+"""A function that trains a model from examples and a random seed."""

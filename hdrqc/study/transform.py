@@ -36,11 +36,12 @@ from hdrqc.threads import usable_cores
 _KNOTS_PER_DECADE = 10
 KNOTS = np.logspace(-5, 4, 9 * _KNOTS_PER_DECADE + 1)
 _BOUNDS = [(np.log(0.1), np.log(10))] * 3
-"""The paper's, for each parameter."""
+"""The paper's range for each parameter, as logarithms."""
+_TIE_BREAK = 1e-3  # The weight of Pearson's correlation, small so that it mainly breaks ties in SROCC.
 
 
 def error_form(reference: Floats32, distorted: Floats32) -> Floats:
-    """F, for which the mean squared error after a curve is v F v, with v its values at `KNOTS`."""
+    """Return the flattened matrix F for which v F v is the MSE after a curve with values v at `KNOTS`."""
     terms = []
     for sign, luminance in ((1, reference), (-1, distorted)):
         clipped = np.clip(luminance.ravel(), KNOTS[0], KNOTS[-1])
@@ -53,13 +54,14 @@ def error_form(reference: Floats32, distorted: Floats32) -> Floats:
 
 
 def psnrs(forms: Floats, encode: Callable[[Floats], Floats]) -> Floats:
+    """Return each pair's PSNR in dB after the curve `encode`, from its error form."""
     values = encode(KNOTS)
     errors = forms @ np.outer(values, values).ravel() / encode(np.array(pq.PEAK)) ** 2
     return np.asarray(-10 * np.log10(np.maximum(errors, 10 ** (-PSNR_CAP / 10))))
 
 
 def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str, Any]) -> Floats:
-    """Of one pair of frames in each second. A row's own cells may say how its files are read."""
+    """Return a row's error form, averaged over one frame a second. Its cells may hold input options."""
     known = options.by_key(READING)
     cells = {
         key_of(name): Item(cell, str(sheet.path), record.line) for name, cell in record.cells.items() if cell
@@ -91,7 +93,7 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
 
 
 def read_forms(sheet: Sheet, wanted: Rows, root: str | None, values: Mapping[str, Any]) -> Floats:
-    """NaN for the rows that are not `wanted`."""
+    """Read each row's videos and return its error form, or NaN for a row that is not `wanted`."""
     if not (sheet.find("reference") and sheet.find("distorted")):
         raise UsageError(
             f"{sheet.path}: fit transform reads pictures, from the columns reference and distorted"
@@ -111,14 +113,13 @@ def read_forms(sheet: Sheet, wanted: Rows, root: str | None, values: Mapping[str
 
 
 def train(examples: Examples, seed: int) -> Trained:
-    """A trial is so cheap that differential evolution takes the place of the paper's Bayesian search."""
+    """Fit the three parameters. Trials are cheap, so differential evolution replaces the Bayesian search."""
     each = examples.by_dataset()
 
     def loss(logs: Floats) -> float:
         scores = psnrs(examples.inputs, tpt.of_shape(*np.exp(logs)))
-        # Ranks tie over whole regions, and the linear correlation chooses within one.
         linear = sum(pearson(scores[rows], examples.mos[rows]) for rows in each)
-        return -examples.srocc(scores) - 1e-3 * linear
+        return -examples.srocc(scores) - _TIE_BREAK * linear
 
     found = optimize.differential_evolution(
         loss, _BOUNDS, maxiter=40, popsize=12, tol=1e-7, polish=False, seed=seed

@@ -9,13 +9,17 @@ from hdrqc.metrics.models import PREDICTORS
 from hdrqc.metrics.vision.vdp import WEIGHTS
 from hdrqc.study.training import Examples, Trained
 
-_MOST_PAIRS, _RANDOM_STEPS = 60_000, 400
+_MOST_PAIRS, _RANDOM_STEPS = 60_000, 400  # More of either fits more closely, and takes longer.
+_LEAST_GAIN = 1e-4  # A step that adds less to the SROCC would be fitting noise.
 _RIDGE_PENALTY = 1e-7
 """Keeps the weights finite where they can order every pair rightly."""
 
 
 def _fit_rank_weights(examples: Examples, seed: int, *, is_signed: bool) -> Floats:
-    """SROCC has no slope, so a smooth count of pairs in the wrong order is lowered first. Nudges follow."""
+    """Return the weights of the inputs whose sum has the highest SROCC.
+
+    SROCC has no gradient, so a smooth count of misordered pairs is minimised first. Random steps refine that.
+    """
     random, mos, each = np.random.default_rng(seed), examples.mos, examples.by_dataset()
     spread = np.where(np.ptp(examples.inputs, axis=0) > 0, examples.inputs.std(axis=0), np.inf)
     inputs = (examples.inputs - examples.inputs.mean(axis=0)) / spread
@@ -44,7 +48,7 @@ def _fit_rank_weights(examples: Examples, seed: int, *, is_signed: bool) -> Floa
     best = examples.srocc(inputs @ weights)
     for _ in range(_RANDOM_STEPS):
         candidate = weights * (1 + random.normal(0, 10 ** random.uniform(-2.5, -1), count))
-        if (srocc := examples.srocc(inputs @ candidate)) > best + 1e-4:  # Less would be fitting noise.
+        if (srocc := examples.srocc(inputs @ candidate)) > best + _LEAST_GAIN:
             weights, best = candidate, srocc
     if not weights.any():
         raise UsageError("no input agrees with the opinion scores; if lower scores are better, give --dmos")
@@ -52,7 +56,7 @@ def _fit_rank_weights(examples: Examples, seed: int, *, is_signed: bool) -> Floa
 
 
 def train_channels(examples: Examples, seed: int) -> Trained:
-    """As in the paper, the largest weight is 1 in size. Their sum is positive, and the mean may then fall."""
+    """Fit the channels' weights, scaled as in the paper: the largest is 1 in size, and the sum positive."""
     weights = _fit_rank_weights(examples, seed, is_signed=True)
     rises = bool(weights.sum() > 0)
     parameters = {"weights": (weights / abs(weights).max() * (1 if rises else -1)).tolist()}
@@ -60,7 +64,7 @@ def train_channels(examples: Examples, seed: int) -> Trained:
 
 
 def train_vdp_colour(examples: Examples, seed: int) -> Trained:
-    """Ranks leave the scale open, so the weights are given the sum of HDR-VDP-2's own."""
+    """Fit the bands' weights. Ranks leave the scale open, so they get the sum of HDR-VDP-2's weights."""
     weights = _fit_rank_weights(examples._replace(inputs=-examples.inputs), seed, is_signed=False)
     parameters = {"weights": (weights * sum(WEIGHTS) / weights.sum()).tolist()}
     return Trained(parameters, PREDICTORS["vdp-colour"](parameters, len(weights)))

@@ -29,16 +29,21 @@ def _is_params(option: Option) -> bool:
 
 
 def _params(option: Option) -> dict[str, str]:
+    """Split the value of `-x265-params` or its like into its `key=value` parts, by key."""
     parts = filter(None, re.split(r"(?<!\\):", option.value or ""))
     return {part.partition("=")[0].replace("_", "-"): part for part in parts}
 
 
 def _key(option: Option) -> str:
+    """Return a name that all spellings of a video option share, such as `b` for `-b` and `-b:v`."""
     return option.name if option.streams[:1] in ("", "v") else option.flag
 
 
 def merged(*layers: Sequence[str]) -> list[str]:
-    """Later layers win. FFmpeg keeps only the last of several `-x265-params`, so their keys are joined."""
+    """Merge argument lists, with later ones winning.
+
+    FFmpeg keeps only the last of several `-x265-params`, so those are merged key by key.
+    """
     kept: list[Option] = []
     for layer in layers:
         options = _parse(layer)
@@ -54,7 +59,7 @@ def merged(*layers: Sequence[str]) -> list[str]:
 
 
 def set_by_both(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
-    """A setting that both name, whether as a flag or as a key within `-x265-params` and its like."""
+    """Return a setting that both lists have, as a flag or as a key of `-x265-params` or its like, or None."""
 
     def names(words: Sequence[str]) -> set[str]:
         return {name for one in _parse(words) for name in (_params(one) if _is_params(one) else [_key(one)])}
@@ -65,12 +70,12 @@ def set_by_both(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
 @dataclass(frozen=True)
 class UserArguments:
     geometry: Sequence[str]
-    """Filters, which the reference goes through as well."""
+    """Crop, scale and pad filters, which the reference goes through as well."""
     pix_fmt: str | None
     of_other_tracks: Sequence[str]
     of_video: Sequence[str]
     of_container: Sequence[str]
-    """Those of `of_video` that also matter when shots are joined."""
+    """The muxer's arguments among `of_video`, which the command that joins shots needs too."""
 
     @classmethod
     def of(cls, words: Sequence[str]) -> "UserArguments":

@@ -7,11 +7,11 @@ import numpy as np
 from hdrqc.color.arrays import Floats
 
 Curve = Sequence[tuple[float, float]]
-"""Bitrates and their qualities."""
+"""Points of (bitrate, quality)."""
 
 
 def _pareto_front(curve: Curve) -> tuple[Floats, Floats]:
-    """Qualities and log bitrates, without the points that a cheaper one matches."""
+    """Return the qualities and log bitrates of the points that are better than every cheaper one."""
     kept: list[tuple[float, float]] = []
     for bitrate, quality in sorted(curve, key=lambda point: (point[0], -point[1])):
         if not kept or quality > kept[-1][1]:
@@ -20,7 +20,7 @@ def _pareto_front(curve: Curve) -> tuple[Floats, Floats]:
 
 
 def bd_rate(anchor: Curve, other: Curve) -> float | None:
-    """By how many percent `other` needs more bits for the same quality. None if they share no quality."""
+    """Return the percent more bits that `other` needs at equal quality, or None if no qualities overlap."""
     from scipy.interpolate import PchipInterpolator  # Slow to load.
 
     fronts = _pareto_front(anchor), _pareto_front(other)

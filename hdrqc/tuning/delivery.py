@@ -1,4 +1,4 @@
-"""The finished file: its other tracks, its encoding, and reading it back."""
+"""The final encode: choosing which other tracks to copy, encoding the whole source, and verifying it."""
 
 import math
 import os
@@ -55,10 +55,10 @@ class Delivery:
                 self.findings.append(_dropped(track, why))
 
     def _can_hold(self, track: Track) -> bool:
-        """Only the muxer knows, so it is given the start of the track."""
+        """Return whether the container takes this track, by muxing its first half second as a trial."""
         source, _ = self._master.input()
         streams, blank = [source[str(track.number)]], []
-        if track.description.startswith("attachment"):  # Which cannot be all that a file has.
+        if track.description.startswith("attachment"):  # A file cannot consist of attachments alone.
             streams.insert(0, ffmpeg.input("color=size=16x16:duration=0.04", f="lavfi")["0"])
             blank = ["-c:v", "mpeg4"]
         with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
@@ -70,7 +70,7 @@ class Delivery:
         return True
 
     def try_container(self, setting: Setting) -> None:
-        """One frame, so that a container which rejects the codec does so before the search."""
+        """Encode one frame, so that a container which rejects the codec does so before the search."""
         with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
             trial = f"{folder}/trial{self._suffix}"
             run_ffmpeg(self._builder.encode(setting, trial, piece=Piece(frames=range(1))))
@@ -78,7 +78,10 @@ class Delivery:
     def commands(
         self, shots: Sequence[tuple[Piece, Setting]], target: str, folder: str = ""
     ) -> tuple[list[list[str]], str | None]:
-        """`folder` is for the files of the shots."""
+        """Return the FFmpeg commands that make `target`, in order, and the concat list if there is one.
+
+        Several shots are each encoded into `folder`, and the last command joins the files in the list.
+        """
         builder = self._builder
         if len(shots) == 1:
             return [builder.encode(shots[0][1], target, self.tracks)], None
@@ -105,7 +108,7 @@ class Delivery:
         return draft
 
     def verify(self, draft: Path, settings: Settings) -> Report:
-        """As `compare` would, but with the reference through the user's crop or scale."""
+        """Score the encode as `compare` would, with the user's crop or scale applied to the reference."""
         reference: PathOrUrl = self._master.where
         options = self._master.options
         with ExitStack() as stack:
@@ -113,13 +116,13 @@ class Delivery:
                 command = self._builder.cut(Piece(), "pipe:", is_raw=True)
                 filtering = stack.enter_context(started(command, is_read=True))
                 assert filtering.stdout
-                # Without the source's metadata, the checks would blame us.
+                # The piped reference has lost its metadata, which the checks would report as a fault.
                 settings = replace(settings, checks=False)
                 reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.signal_options
             return Comparison(reference, draft, settings, options, InputOptions()).finish()
 
     def read_back(self, draft: Path, report: Report) -> Iterator[Finding]:
-        """What the file lacks of the source's tags, HDR10 metadata and timecode."""
+        """Yield a finding for each of the source's tags, HDR10 metadata and timecode that the file lacks."""
         found, wanted = report.distorted, self._builder.signal
         for prop in ("transfer", "primaries", "matrix", "range"):
             is_tagged = found["origins"][prop] in ("bitstream", "container", "format")
@@ -132,7 +135,7 @@ class Delivery:
         for kind in ("mastering_display", "content_light"):
             ours = _numbers(metadata.describe()[kind])
             theirs = _numbers(found["metadata"][kind])
-            # AV1 stores them in other units than HEVC.
+            # The tolerance allows for rounding, since AV1 stores them in other units than HEVC.
             is_kept = len(ours) == len(theirs) and all(
                 math.isclose(a, b, rel_tol=1e-3, abs_tol=2e-3) for a, b in zip(ours, theirs, strict=True)
             )
@@ -149,6 +152,7 @@ class Delivery:
 
 
 def _numbers(value: object) -> list[float]:
+    """Return every number in nested dicts and lists, in order."""
     if isinstance(value, dict | list):
         parts = value.values() if isinstance(value, dict) else value
         return [number for part in parts for number in _numbers(part)]

@@ -28,6 +28,7 @@ _FFMPEG_NAMES = {
     "xyz": "smpte428",
 }
 _SEEKABLE = ("mov", "matroska", "mxf", "yuv4mpegpipe", "nut", "rawvideo", "image2")
+_SEEK_EARLY_SECONDS = 0.002  # More than Matroska's 1 ms tick, so that rounding cannot lose the first frame.
 
 
 class Track(NamedTuple):
@@ -38,12 +39,12 @@ class Track(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """A part of the source, from a time on, or all of it."""
+    """A segment of the source, in seconds from its first frame. The default is the whole source."""
 
     start: float = 0.0
     seconds: float | None = None
     frames: range | None = None
-    """Its exact frames, where those matter."""
+    """The frame numbers, for a segment that must be cut exactly, as a shot must."""
 
 
 def ffmpeg_name(word: str) -> str:
@@ -56,13 +57,13 @@ def ffmpeg_tags(signal: Signal) -> list[str]:
 
 
 def setparams_filter(signal: Signal) -> str:
-    """A filter, since newer FFmpegs take tags from the frames and not from the options."""
+    """Return a filter that tags frames, since newer FFmpegs take tags from frames and not from options."""
     transfer, primaries, matrix, range = ffmpeg_tags(signal)
     return f"setparams=color_trc={transfer}:color_primaries={primaries}:colorspace={matrix}:range={range}"
 
 
 def file_name(path: str) -> str:
-    """As FFmpeg needs it, where it could be taken for an option or a protocol."""
+    """Return the path, with `file:` before it if FFmpeg could take it for an option or a protocol."""
     return f"file:{path}" if ":" in path or path.startswith("-") else path
 
 
@@ -106,7 +107,7 @@ class Master:
 
     @property
     def signal_options(self) -> InputOptions:
-        """For pictures cut from it, whose files say nothing of their signal."""
+        """Input options that state the source's signal, for cut samples, which carry no colour tags."""
         signal = self.signal
         return InputOptions(
             transfer=signal.transfer,
@@ -117,7 +118,7 @@ class Master:
         )
 
     def input(self, piece: Piece = Piece()) -> tuple[Any, list[str]]:
-        """An ffmpeg-python input, and the filters that make its video this piece."""
+        """Return an ffmpeg-python input, and the filters that trim its video to this segment."""
         how: dict[str, object] = {}
         if form := self._location.format:
             how = {"f": form, **(self._location.options if form in ("rawvideo", "image2") else {})}
@@ -129,15 +130,16 @@ class Master:
         if frames and not self.info.format.startswith(_SEEKABLE):
             filters = [f"trim=start_frame={frames.start}:end_frame={frames.stop}"]
         elif piece.start or frames:
-            if piece.start:  # A little early, so that rounding cannot lose the first frame.
-                how["ss"] = f"{self.start_offset + piece.start - min(0.002, 0.25 / self.rate):.6f}"
+            if piece.start:
+                early = min(_SEEK_EARLY_SECONDS, 0.25 / self.rate)
+                how["ss"] = f"{self.start_offset + piece.start - early:.6f}"
             filters = [f"trim=end_frame={len(frames)}"] if frames else []
         if piece.seconds and not frames:
             filters.append(f"trim=duration={piece.seconds:g}")
         return ffmpeg.input(self._target, **how), [*filters, *(["setpts=PTS-STARTPTS"] if filters else [])]
 
     def signal_as(self, pix_fmt: str) -> Signal:
-        """What an encode in this pixel format has."""
+        """Return the signal of an encode in this pixel format. It differs only when RGB becomes Y'CbCr."""
         if self.signal.matrix != "rgb" or av.VideoFormat(pix_fmt).is_rgb:
             return self.signal
         matrix = "bt2020nc" if self.signal.primaries == "bt2020" else "bt709"

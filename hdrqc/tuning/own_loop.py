@@ -1,4 +1,4 @@
-"""The search, over an encode function of the user's own."""
+"""The search behind `hdrqc.search`, which encodes with a function that the user supplies."""
 
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from hdrqc.tuning.samples import bitrate_of
 from hdrqc.tuning.search import Chosen, Measured, Probe, Search
 from hdrqc.tuning.tuner import with_targets
 
-_HALVINGS_IN_A_RANGE = 8
+_HALVINGS_IN_A_RANGE = 8  # A guess, as in x265: its CRFs 0 to 51 halve the bitrate about every 6.
 
 
 def search_with(

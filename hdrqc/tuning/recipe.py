@@ -1,4 +1,4 @@
-"""The FFmpeg commands of one encoder on one source. Probes and the finished file share every setting."""
+"""Building the FFmpeg commands for one encoder and source. Probes and the final encode share settings."""
 
 import re
 from collections.abc import Sequence
@@ -25,6 +25,8 @@ class Setting(NamedTuple):
 
 
 def _nearest_format(source: str, choices: Sequence[str], *, is_hdr: bool) -> str:
+    """Return the choice nearest to `source` in bit depth (10 or more for HDR), then in subsampling."""
+
     def traits(name: str) -> tuple[int, int]:
         try:
             form = av.VideoFormat(name)
@@ -62,7 +64,7 @@ class Recipe:
 
     @property
     def first_value(self) -> float:
-        """Of the knob, for a source of this size and rate."""
+        """The knob's value to try first, for a source of this size and frame rate."""
         picture = self.master.first.picture
         return self.knob.first_value(picture.width * picture.height * self.master.rate)
 
@@ -76,7 +78,7 @@ class Recipe:
         return ["-fps_mode:v", "passthrough", "-enc_time_base:v", str(self.master.time_base)]
 
     def _reference(self, piece: Piece) -> tuple[Any, list[str]]:
-        """The input, and filters that give the pictures which the encode is to match."""
+        """Return the input, and the filters that give the pictures which the encode is to match."""
         source, filters = self.master.input(piece)
         signal, keeps = self.master.signal, []
         if self.user.geometry:  # FFmpeg 5's scaler would make full range narrow.
@@ -84,7 +86,7 @@ class Recipe:
         return source, [*filters, setparams_filter(signal), *self.user.geometry, *keeps]
 
     def cut(self, piece: Piece, target: str, *, is_raw: bool = False) -> list[str]:
-        """Losslessly, into NUT, which keeps exact times."""
+        """Return the command that copies a segment losslessly into NUT, which keeps exact timestamps."""
         source, filters = self._reference(piece)
         is_plain = self.master.first.picture.pix_fmt.startswith(_FFVHUFF_FORMATS)
         codec = "rawvideo" if is_raw or not is_plain else "ffvhuff"
@@ -119,7 +121,7 @@ class Recipe:
     def encode(
         self, setting: Setting, target: str, tracks: Sequence[int] = (), piece: Piece = Piece()
     ) -> list[str]:
-        """From the source itself, with these other tracks copied."""
+        """Return the command that encodes the source, or a segment of it, and copies these other tracks."""
         source, filters = self._reference(piece)
         filters += [_WITHOUT_DOLBY_VISION] if self.master.first.metadata.dolby_vision else []
         streams = [source[str(number)] for number in (self.master.info.index, *tracks)]
@@ -128,7 +130,7 @@ class Recipe:
 
     @property
     def track_options(self) -> list[str]:
-        """For the tracks beside the video. The user's own arguments for them come last, and win."""
+        """The arguments for the tracks other than the video. The user's come last, and so win."""
         is_coded_anew = any(_REENCODES_AUDIO.match(word) for word in self.user.of_other_tracks)
         kinds = "sdt" if is_coded_anew else "asdt"
         return [*(word for kind in kinds for word in (f"-c:{kind}", "copy")), *self.user.of_other_tracks]

@@ -18,7 +18,7 @@ SCHEMA = 1
 
 
 def options_used(table: Iterable[Option], settings: Settings, tuning: TuneSettings) -> dict[str, Any]:
-    """The values of these options, for a report."""
+    """Return the value that each option in `table` had in this run, by name, for a report."""
     values = Plan.of(settings).describe() | vars(tuning) | {"arguments": shlex.join(tuning.arguments) or None}
     return {option.name: values[option.name] for option in table if option.name in values}
 
@@ -40,7 +40,7 @@ class Tuning:
     target: Sequence[str]
     knob: str
     value: float
-    """With shots, the finest of theirs."""
+    """The knob's chosen value. With shots, it is the finest of their values."""
     chroma_offset: int | None
     met: bool
     command: Sequence[str]
@@ -48,12 +48,12 @@ class Tuning:
     findings: Sequence[Finding]
     shots: Sequence[Shot] = ()
     shot_list: str | None = None
-    """What `command` joins, in the form of FFmpeg's concat demuxer."""
+    """The list of files that `command` joins, in the format of FFmpeg's concat demuxer."""
     output: str | None = None
-    """The file, if it was written."""
+    """The path of the final encode, if it was written."""
     verified: Pooled | None = None
     bitrate: float | None = None
-    """Of the finished video, or else as the samples foretell it."""
+    """The final video's bits a second, or an estimate from the samples if none was encoded."""
 
     @property
     def passed(self) -> bool:
@@ -67,7 +67,7 @@ class Tuning:
         return "\n".join([*lines, shlex.join(self.command)])
 
     def to_dict(self) -> dict[str, Any]:
-        """What `hdrqc tune --json` writes."""
+        """Return what `hdrqc tune --json` writes."""
         parts = {
             "probes": [probe.to_dict() for probe in self.probes],
             "findings": [one.to_dict() for one in self.findings],

@@ -34,21 +34,21 @@ _PROBE_WHOLE_RATIO = 1.2
 
 
 def sample_pieces(whole: Piece, seconds: float | None, count: int, length: float) -> list[Piece]:
-    """The middle of each of `count` equal parts."""
+    """Return `count` evenly spaced segments of `length` seconds, or `whole` if it is barely longer."""
     if not seconds or seconds <= _PROBE_WHOLE_RATIO * count * length:
         return [whole]
     return [Piece(whole.start + (k + 0.5) * seconds / count - length / 2, length) for k in range(count)]
 
 
 def video_packets(path: str | os.PathLike[str]) -> list[int]:
-    """Their sizes."""
+    """Return the size in bytes of each packet of the file's first video stream."""
     with av.open(f"file:{os.fspath(path)}") as container:
         assert isinstance(container, av.container.InputContainer)
         return [packet.size for packet in container.demux(container.streams.video[:1]) if packet.size]
 
 
 def bitrate_of(path: str | os.PathLike[str], report: Report) -> int:
-    """Of a file's video, in bits a second."""
+    """Return the bitrate of the file's video in bits a second, at the frame rate that `report` saw."""
     sizes, times = video_packets(path), [frame.time for frame in report.frames]
     seconds_each = duration_of(times, report.distorted["fps"] or ASSUMED_RATE) / max(len(times), 1)
     return round(8 * sum(sizes) / (len(sizes) * seconds_each))
@@ -61,7 +61,7 @@ class _Sample(NamedTuple):
 
 
 class Samples:
-    """Use it in a `with` block, at whose end its files go."""
+    """Lossless cuts of the source in a temporary folder, which is deleted at the end of a `with` block."""
 
     def __init__(self, builder: Recipe, pieces: Sequence[Piece], settings: Settings, cache: Cache) -> None:
         self._master, self._cache = builder.master, cache
@@ -107,7 +107,7 @@ class Samples:
         return Scored(sum(video_packets(encoded)), times, raw)
 
     def measure(self, builder: Recipe, setting: Setting) -> Measured:
-        """The samples are pooled as if they were one video."""
+        """Encode and score each sample, unless it is cached, and pool them as if they were one video."""
         table, size, seconds, cached = ScoreTable(self._plan.metrics), 0, 0.0, True
         for sample in self._samples:
             key = digest(self._context, sample.digest, builder.probe("in", setting, "out")[1:])
@@ -128,4 +128,5 @@ class Samples:
 
 
 def duration_of(times: Sequence[float], rate: float) -> float:
+    """Return the seconds that frames with these timestamps last, the final frame included."""
     return end_of(np.array(times)) - times[0] if len(times) > 1 else 1 / rate

@@ -1,21 +1,22 @@
-"""Scores on a scale on which they fall about evenly as an encode gets coarser."""
+"""Converting scores to decibels, on which they fall about linearly as an encode gets coarser."""
 
 import math
 
 from hdrqc.metrics.metric import SHARE, Metric
 
-_TINY = 1e-9
-_LEAST_SHARE = 1e-4
+_TINY = 1e-9  # Keeps the logarithm of a perfect score finite.
+_LEAST_SHARE = 1e-4  # Keeps the odds of a share of 0 or 1 finite.
+_ABOVE_ONE = 1 + 1e-6  # A score above this is no similarity from 0 to 1, even with rounding.
 
 
 def share_decibels(share: float) -> float:
-    """A share sticks at 0 and at 1, and its odds move evenly between."""
+    """Return a share of 0 to 1 as scaled log odds, which keep moving near its ends. Less gives more."""
     share = min(max(share, 0), 1)
     return -2.5 * math.log10((share + _LEAST_SHARE) / (1 - share + _LEAST_SHARE))
 
 
 def decibels(metric: Metric, score: float) -> float:
-    """Higher is better. Each is 10 log10 of the inverse of some squared error."""
+    """Return the score on a scale like PSNR's, 10 log10 of 1 over a squared error. Higher is better."""
     if metric.unit == "dB":
         return score
     if metric.is_linear:
@@ -24,8 +25,8 @@ def decibels(metric: Metric, score: float) -> float:
         return share_decibels(score)
     if not metric.higher_is_better:
         return -20 * math.log10(max(score, _TINY))
-    if metric.rewards_damage_to:  # It passes its top with ease, so there is no error to take the log of.
+    if metric.rewards_damage_to:  # It can exceed its top, so there is no error to take the log of.
         return 40 * score / (metric.top or 1)
-    if metric.top is None and score > 1 + 1e-6:
+    if metric.top is None and score > _ABOVE_ONE:
         return score
     return -10 * math.log10(max(1 - score / (metric.top or 1), _TINY))

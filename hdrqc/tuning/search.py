@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from hdrqc.engine.requirements import Requirement
 from hdrqc.errors import HdrqcError
 from hdrqc.findings import Finding, finding
+from hdrqc.metrics.metric import PSNR_CAP
 from hdrqc.phrases import kilobits
 from hdrqc.tuning.encoder import number_text
 from hdrqc.tuning.scale import decibels, share_decibels
@@ -17,7 +18,12 @@ from hdrqc.tuning.scale import decibels, share_decibels
 Pooled = Mapping[str, Mapping[str, float]]
 _DB_PER_HALVING = 2.4
 """What halving the bitrate usually costs. It only guides the second probe."""
-_NOISE_DB = 0.05
+_NOISE_DB = 0.05  # A coarser value may score this much better before quality is called not monotonic.
+_ALIKE_DB, _ALIKE_BITRATE = 0.01, 0.003  # Probes this close in margin and in relative bitrate are one encode.
+_IGNORED_SPAN = 0.25  # Alike probes this share of the range apart show that the knob has no effect.
+_LEAP_AFTER, _BISECT_AFTER = 4, 5  # Counts of probes. Four usually suffice, so more means slow progress.
+_PASSING_BIAS = 0.25  # Steps to aim finer when any pass will do, since a miss costs a whole encode.
+_MOST_FLATTENING = 20  # The slope is at least the default over this, so that the next guess is finite.
 
 
 class Measured(NamedTuple):
@@ -28,7 +34,7 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True)
 class Probe:
-    """A value was tried. `bitrate` is the video's, in bits a second."""
+    """One trial encode at one value of the knob. `bitrate` is the video's, in bits a second."""
 
     value: float
     pooled: Pooled
@@ -38,7 +44,7 @@ class Probe:
     chroma_offset: int | None = None
     shot: int | None = None
     whole: bool = False
-    """It was of the finished file, and not of samples."""
+    """Whether the whole source was encoded, and not samples of it."""
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}
@@ -46,7 +52,7 @@ class Probe:
 
 @dataclass(frozen=True)
 class Chosen:
-    """The search is over. If no probe met the targets, this is the nearest."""
+    """The search's result: the coarsest probe that met the targets or, if none did, the nearest miss."""
 
     probe: Probe
     findings: Sequence[Finding] = ()
@@ -70,7 +76,7 @@ class Search:
         self._default_slope = -_DB_PER_HALVING / halving
         self.probes: dict[int, Probe] = {}
         self._margins: dict[int, list[float]] = {}
-        """By how many decibels each target was met."""
+        """For each probed index, the decibels by which each target was met; negative for a miss."""
 
     def run(
         self,
@@ -80,7 +86,7 @@ class Search:
         stop_at_first_pass: bool = False,
         **labels: Any,
     ) -> Generator[Probe, None, Chosen]:
-        """With `stop_at_first_pass`, the first value that meets the targets ends it."""
+        """Yield each probe and return the choice: the coarsest pass, or with `stop_at_first_pass` any."""
         index: int | None = nearest_index(self._values, start)
         while index is not None:
             value = self._values[index]
@@ -98,7 +104,7 @@ class Search:
             raise HdrqcError(f"{rule.metric} is undefined on this video, so {rule} cannot be judged")
         metric = rule.of
         if rule.stat == "worst":
-            return rule.slack(score) + 0.5
+            return rule.slack(score) + 0.5  # Categories are whole steps, so zero goes between two of them.
         scale = share_decibels if metric.categories else partial(decibels, metric)
         size = abs(scale(score) - scale(rule.bound))
         return size if outcome.met else -size
@@ -110,17 +116,19 @@ class Search:
         first, *others = self.probes.values()
         margins = [min(one) for one in self._margins.values()]
         # Black is perfect, and nearly as small, at any value.
-        is_perfect = first.pooled.get("pq_psnr", {}).get("min", 0) >= 100
+        is_perfect = first.pooled.get("pq_psnr", {}).get("min", 0) >= PSNR_CAP
         spread = max((abs(one.bitrate - first.bitrate) for one in others), default=math.inf)
-        return max(margins) - min(margins) < 0.01 and spread <= (0 if is_perfect else 0.003) * first.bitrate
+        tolerance = 0 if is_perfect else _ALIKE_BITRATE * first.bitrate
+        return max(margins) - min(margins) < _ALIKE_DB and spread <= tolerance
 
     def _next(self, *, aims_to_pass: bool) -> int | None:
+        """Return the index of the value to probe next, or None if the search is over."""
         last = len(self._values) - 1
         passing = max((k for k, probe in self.probes.items() if probe.met), default=-1)
         failing = min((k for k in self.probes if k > passing), default=last + 1)
         if self._probes_are_alike():
             finest, coarsest = min(self.probes), max(self.probes)
-            if not aims_to_pass and coarsest - finest >= max(last / 4, 2):
+            if not aims_to_pass and coarsest - finest >= max(_IGNORED_SPAN * last, 2):
                 ends = f"{self._knob} {self._text(finest)} and {self._text(coarsest)}"
                 raise KnobIgnoredError(f"the encoder ignores the knob: {ends} gave the same encode")
             if failing - passing > 1:
@@ -129,24 +137,24 @@ class Search:
             return None
         outcomes = [probe.met for probe in self.probes.values()]
         is_bracketed = passing >= 0 and failing <= last
-        if is_bracketed and len(outcomes) >= 5 and len(set(outcomes[-3:])) == 1:
+        if is_bracketed and len(outcomes) >= _BISECT_AFTER and len(set(outcomes[-3:])) == 1:
             return (passing + failing) // 2  # Interpolation is creeping up from one side.
         crossing = min(self._crossing(k, passing, failing) for k in range(len(self._targets)))
-        if not is_bracketed and len(outcomes) >= 4:  # Or it could creep to the end of the range.
-            leap = 2 ** (len(outcomes) - 3)
+        if not is_bracketed and len(outcomes) >= _LEAP_AFTER:  # Doubling steps reach the range's end soon.
+            leap = 2 ** (len(outcomes) - _LEAP_AFTER + 1)
             crossing = max(crossing, passing + leap) if passing >= 0 else min(crossing, failing - leap)
-        guess = math.floor(crossing - 0.25) if aims_to_pass else round(crossing)
+        guess = math.floor(crossing - _PASSING_BIAS) if aims_to_pass else round(crossing)
         return min(max(guess, passing + 1), failing - 1)
 
     def _crossing(self, target: int, passing: int, failing: int) -> float:
-        """Where this target's margin is likely to reach zero."""
+        """Return the fractional index at which this target's margin is estimated to reach zero."""
         margins = {k: one[target] for k, one in self._margins.items()}
         near, *others = sorted(margins, key=lambda k: (k not in (passing, failing), abs(margins[k])))
         slope = self._default_slope
         if others:
-            # The two that came nearest know the slope there better than the two ends of a wide bracket.
+            # The two probes nearest to zero give the slope there better than the ends of a wide bracket.
             other = min(others, key=lambda k: abs(margins[k]))
-            slope = min((margins[other] - margins[near]) / (other - near), self._default_slope / 20)
+            slope = min((margins[other] - margins[near]) / (other - near), slope / _MOST_FLATTENING)
         return near - margins[near] / slope
 
     def _chosen(self) -> Chosen:

@@ -14,12 +14,14 @@ from hdrqc.tuning.samples import duration_of
 
 _SHORTEST_SECONDS = 1.0
 """Each shot begins with a keyframe, which a shorter one would not earn back."""
-_NEIGHBOURS = 6
-_CUT_RATIO, _LEAST_CHANGE = 6.0, 400.0
-"""A cut changes the fingerprint so many times as much as the frames around it, and at least so much."""
+_NEIGHBOURS = 6  # Frames on each side, whose changes show how much the picture usually moves.
+_LEAST_CHANGE = 400.0  # Mean squared change of the fingerprint: 20 codes RMS of 10-bit PQ.
+_CUT_RATIO, _PEAK_RATIO = 6.0, 1.5
+"""A cut exceeds its neighbours' second largest and largest change by these. Lower finds more false cuts."""
 
 
 def find_shots(master: Master, threads: int) -> list[Piece]:
+    """Decode the whole source, and return its shots, split at hard cuts."""
     times, changes, last = [], [], None
     with closing(Source(master.where, master.options, Reading(threads))) as source:
         for frame in Video("source", source):
@@ -31,16 +33,16 @@ def find_shots(master: Master, threads: int) -> list[Piece]:
     for k in np.flatnonzero(np.array(changes) > _LEAST_CHANGE).tolist():
         around = changes[max(k - _NEIGHBOURS, 1) : k] + changes[k + 1 : k + 1 + _NEIGHBOURS]
         is_long = min(times[k] - times[cuts[-1]], end - times[k]) > _SHORTEST_SECONDS - 1e-3
-        # A flash is two like changes close together, and so no cut. A lesser jolt nearby hides none.
+        # A flash is two similar changes close together, and no cut. One smaller change nearby is allowed.
         *_, usual, largest = sorted([0.0, 0.0, *around])
-        if is_long and changes[k] > max(_CUT_RATIO * usual, 1.5 * largest):
+        if is_long and changes[k] > max(_CUT_RATIO * usual, _PEAK_RATIO * largest):
             cuts.append(k)
     times.append(end)
     return [Piece(times[a], times[b] - times[a], range(a, b)) for a, b in pairwise([*cuts, len(changes)])]
 
 
 def within_step(indexes: Sequence[int], most: int) -> list[int]:
-    """The coarsest that are no coarser than these, with neighbours at most so far apart. Low is fine."""
+    """Lower each index (a finer value) as little as makes neighbours differ by `most` or less."""
     bounded = list(indexes)
     for order in (range(len(bounded)), range(len(bounded))[::-1]):
         for before, k in pairwise(order):

@@ -26,7 +26,7 @@ from hdrqc.version import __version__
 
 SCHEMA = 1
 _HALVINGS = (-1.4, -0.7, 0, 0.7, 1.4)
-"""The default points, around the knob's first value."""
+"""The default points, in halvings of the bitrate from the knob's first value."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Sweep:
 
     @cached_property
     def bd_rates(self) -> dict[str, dict[str, float | None]]:
-        """Of each encoder against the first, by metric, in percent."""
+        """The BD-rate of each encoder against the first, in percent, by encoder and then by metric."""
 
         def curve(points: Sequence[Point], name: str) -> list[tuple[float, float]]:
             metric = self.metrics[name]
@@ -103,7 +103,7 @@ def sweep(
     settings: Settings,
     options: InputOptions,
 ) -> Generator[Point | Sweep]:
-    """Each label is an encoder, and then any arguments of its own."""
+    """Yield each measured point, and then the result. A label is an encoder's name and any arguments."""
     asked = "fast" if settings.metrics == "default" else settings.metrics
     settings = replace(settings, metrics=asked, sample=settings.sample or "interval")
     metrics, master, builders = Plan.of(settings).metrics, Master(source, options), {}

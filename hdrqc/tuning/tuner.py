@@ -32,17 +32,22 @@ from hdrqc.tuning.shots import find_shots, within_step
 T = TypeVar("T")
 Events = Generator[Probe, None, T]
 CHROMA_OFFSETS = (-3, -6, -9, -12), (3,)
-"""Each run is followed for as long as it saves bits. HDR mostly gains from finer chroma."""
+"""Each series of QP offsets is tried for as long as it saves bits. HDR mostly gains from finer chroma."""
+_MOST_MISSES = 2  # Offsets in a row that save nothing. One alone may be due to the knob's step size.
 
 
 def _better_operator(metric: Metric, stat: str) -> str | None:
+    """Return the operator of a rule that asks for a better picture by this statistic, if one does."""
     if labels := list(metric.categories or ()):
         return {"worst": ">=", f"share_{labels[-1]}": ">=", f"share_{labels[0]}": "<="}.get(stat)
     return None if stat == "count" else ">=" if metric.higher_is_better and stat != "std" else "<="
 
 
 def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Settings, list[Requirement]]:
-    """The fast metrics are always measured, so that cached probes serve another target."""
+    """Return the settings with the targets required, and the targets parsed.
+
+    The fast metrics are measured by default, so that cached probes can serve another target.
+    """
     metrics = "fast" if settings.metrics == "default" else settings.metrics
     settings = replace(settings, require=targets, metrics=metrics)
     plan = Plan.of(settings)
@@ -134,7 +139,7 @@ class Tuner:
                 for offset in offsets:
                     other = yield from self._search_samples(samples, self._values, best.probe.value, offset)
                     best, misses = (other, 0) if cost(other) < cost(best) else (best, misses + 1)
-                    if misses == 2:  # One may be no more than where the knob's steps fall.
+                    if misses == _MOST_MISSES:
                         break
         return best
 
@@ -159,7 +164,7 @@ class Tuner:
         return found
 
     def _shifted(self, values: Sequence[float], coarsest: float) -> list[float]:
-        """All made finer by as many steps as bring the coarsest of them to this."""
+        """Return the values, all made finer by as many steps as take their coarsest to `coarsest`."""
         indexes = [self._values.index(value) for value in values]
         steps = max(indexes) - self._values.index(coarsest)
         return [self._values[max(index - steps, 0)] for index in indexes]
@@ -167,6 +172,7 @@ class Tuner:
     def _encode_and_verify(
         self, shots: Sequence[Piece], values: Sequence[float], offset: int | None
     ) -> Events[tuple[Probe, list[float]]]:
+        """Encode the whole source, finer until it passes. Return the chosen probe and each shot's value."""
         coarsest = max(values, key=self._values.index)
         latest: list[tuple[Path, Report]] = []
         # Beside the output, so that the finished file is renamed into place and not copied.
@@ -245,6 +251,6 @@ class Tuner:
 
 
 def _is_caused_by_encode(one: Finding) -> bool:
-    """Of the findings of the verification, those that the encode has caused."""
+    """Return whether a finding of the verification is a warning or error, and not of the source's tags."""
     is_of_source = one.id.startswith("signal") and one.details.get("input") == "reference"
     return one.severity != "info" and not is_of_source

@@ -12,8 +12,8 @@ from hdrqc.report.html.curves import tuning_view
 from hdrqc.report.html.page import render
 from hdrqc.report.words import Json
 
-_MOST_IN_DETAIL = 200
-_MOST_COLUMNS = 24
+_MOST_IN_DETAIL = 200  # Jobs shown with their charts, failures first. It bounds the page's size.
+_MOST_COLUMNS = 24  # More would make the table hard to read, and the summary CSV has them all.
 
 
 class Row(NamedTuple):
@@ -25,9 +25,9 @@ class Row(NamedTuple):
     """The manifest's own columns."""
     results: Mapping[str, object]
     report: Callable[[], Json | None]
-    """Read when it is needed, since each may hold hours of frames."""
+    """Loads the job's report, only when it is needed, since each may hold hours of frames."""
     metrics: str | Sequence[str]
-    """As they were asked for."""
+    """The job's `metrics` option, as the user wrote it."""
 
 
 def _series(frames: Sequence[Json], name: str) -> Series:

@@ -16,7 +16,7 @@ from hdrqc.report.words import Json
 def _charts(
     curves: Mapping[str, Sequence[Json]], chosen: Mapping[str, Metric], rules: Sequence[Requirement] = ()
 ) -> list[dict[str, Any]]:
-    """One for what each rule judges, and one for each other metric."""
+    """Return a chart against kb/s for each statistic that a rule judges, and for each other metric."""
     subjects = dict.fromkeys((rule.metric, rule.stat) for rule in rules)
     for name in next(iter(curves.values()))[0]["pooled"]:
         if all(name != rule.metric for rule in rules):

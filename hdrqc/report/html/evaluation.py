@@ -9,7 +9,7 @@ from hdrqc.report import study
 from hdrqc.report.html.page import render
 from hdrqc.report.words import Json, Rows
 
-_MOST_POINTS = 60_000
+_MOST_POINTS = 60_000  # For all the plots together. More would make the page large and slow.
 
 
 def _f_test_matrix(report: Json) -> Rows:
@@ -24,7 +24,7 @@ def _f_test_matrix(report: Json) -> Rows:
 def evaluation_page(
     report: Json, names: Sequence[str], mos: Floats, plots: Mapping[str, tuple[Floats, tuple[Floats, Floats]]]
 ) -> str:
-    """`plots` are each metric's scores, and its curve."""
+    """Return the page's HTML. `plots` has each metric's scores, and the x and y of its fitted curve."""
     charts = []
     for name, (scores, curve) in plots.items():
         rows = np.flatnonzero(~np.isnan(scores + mos))

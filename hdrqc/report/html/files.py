@@ -7,7 +7,7 @@ ASSETS = Path(__file__).with_name("assets")
 
 
 def bokeh_scripts() -> list[Path]:
-    """BokehJS and its API, as Bokeh's own package carries them."""
+    """Return the paths of BokehJS and its API within the installed Bokeh package."""
     package = find_spec("bokeh")
     assert package
     assert package.origin

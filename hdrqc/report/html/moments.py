@@ -15,12 +15,13 @@ from hdrqc.metrics.maps import Map
 from hdrqc.report.pictures import coloured, colours_of, pair_of, tone_mapped
 
 MOST_BYTES = 4_400_000
-"""For all of a page's pictures, before base64 adds a third."""
+"""The budget for all of a page's pictures, before base64 adds a third."""
 _LONGEST_SIDE = 1920
+_JPEG_QUALITIES = 94, 88, 80  # Tried in turn until the pictures fit. After the last, they are made smaller.
 
 
 def _block_max(damage: Floats32, factor: int) -> Floats32:
-    """By the worst of each block, so that a small fault still shows."""
+    """Shrink a map by `factor`, keeping the worst value of each block so that a small fault still shows."""
     padded = np.pad(damage, [(0, -side % factor) for side in damage.shape], "edge")
     blocks = [padded[y::factor, x::factor] for y in range(factor) for x in range(factor)]
     return np.asarray(np.maximum.reduce(blocks))
@@ -40,6 +41,7 @@ def _data_url(kind: str, data: bytes) -> str:
 
 
 def shown(moment: Moment, display: Display, kinds: list[Map], most_bytes: int) -> dict[str, Any]:
+    """Return a moment's pictures and maps as data URLs for the template, reduced to fit `most_bytes`."""
     pair = pair_of(moment, display)
     sides = [tone_mapped(pair.light(side)) for side in (0, 1)]
     damages = [kind.damage(pair) for kind in kinds]
@@ -48,7 +50,7 @@ def shown(moment: Moment, display: Display, kinds: list[Map], most_bytes: int) -
         maps = [
             coloured(_block_max(damage, factor), kind) for damage, kind in zip(damages, kinds, strict=True)
         ]
-        for quality in (94, 88, 80):
+        for quality in _JPEG_QUALITIES:
             files = [_compress(side.reduce(factor), quality) for side in sides]
             files += [
                 _compress(image, None if kind.has_tones else quality - 30)

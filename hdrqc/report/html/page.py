@@ -1,4 +1,4 @@
-"""Filling a template. Whatever it is given stays text, unless a template says otherwise."""
+"""Rendering a page's template. Every value is escaped, unless the template says otherwise."""
 
 import base64
 import gzip
@@ -14,7 +14,7 @@ from hdrqc.report.html.files import ASSETS, bokeh_scripts
 from hdrqc.version import __version__
 
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
-"""With the bytes of a file name that is not UTF-8."""
+"""Control characters, and the surrogates that stand for bytes of a file name that is not UTF-8."""
 
 
 def _file_name(path: str) -> str:
@@ -22,7 +22,7 @@ def _file_name(path: str) -> str:
 
 
 def _packed_bokeh() -> str:
-    """Compressed, it takes a third of the room."""
+    """Return BokehJS as base64 of gzip, which takes a third of the room."""
     source = b"\n".join(file.read_bytes() for file in bokeh_scripts())
     return base64.b64encode(gzip.compress(source, 6, mtime=0)).decode()
 

@@ -12,11 +12,11 @@ from hdrqc.report import words
 from hdrqc.report.words import Json
 
 MOST_POINTS = 90_000
-"""For a whole page. Each takes about 25 bytes."""
+"""The most chart points on a page. Each takes about 25 bytes."""
 
 
 def thinned(series: Series, most: int) -> Series:
-    """The lowest and the highest of each run of frames, so that no spike is lost; and both ends."""
+    """Return about `most` points: both ends and the extremes of each run of frames, so no spike is lost."""
     count = len(series.values)
     if count <= max(most, 4):
         return series
@@ -40,6 +40,7 @@ def line(name: str, series: Series, most: int, decimals: int) -> dict[str, Any]:
 
 
 def marks(findings: Iterable[Json]) -> list[dict[str, Any]]:
+    """Return the time spans of the findings that have any, to be marked on the charts."""
     found = []
     for one in findings:
         if stretches := one.get("timeline") or ([[one["start"], one["end"]]] if "start" in one else []):
