@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from hdrqc.clock import SYSTEM_CLOCK, Clock
+from hdrqc.clock import HEARTBEAT, SYSTEM_CLOCK, Clock
 from hdrqc.errors import HdrqcError, InputError
 from hdrqc.live.playback import Cursor, Playback
 from hdrqc.live.take import Take
@@ -135,7 +135,8 @@ class Receiver:
             finally:
                 if self._latest:
                     self._latest.end()
-            self._tell(problem)
+            if not HEARTBEAT.has_just_resumed:  # If the feed is really down, the next attempt will say so.
+                self._tell(problem)
             self._trim()
             pause = _FIRST_RETRY if self.last_frame > before else min(2 * pause, _LAST_RETRY)
             self._stopped.wait(started + pause - self._clock.monotonic())

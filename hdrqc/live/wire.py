@@ -14,6 +14,7 @@ from dataclasses import replace
 import av
 import ffmpeg
 
+from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError
 from hdrqc.media.demuxer import why_unread
 from hdrqc.media.ffmpeg import find_ffmpeg
@@ -26,15 +27,20 @@ _RELAYS: set["subprocess.Popen[bytes]"] = set()
 
 
 def _received(location: Location, timeout: float) -> Generator[bytes]:
-    """Of UDP and RTP, one datagram at a time."""
+    """Yield the bytes that arrive at a URL. Those of UDP and RTP come one datagram at a time."""
     options = {**location.options, "raw_packet_size": str(_CHUNK_BYTES), "probesize": "32"}
-    try:
-        with av.open(location.target, "r", "data", options, timeout=(timeout, timeout)) as container:
-            for packet in container.demux():
-                if packet.size:
-                    yield bytes(packet)
-    except av.FFmpegError as error:
-        raise InputError(location.name, why_unread(error)) from None
+    is_connectionless = not str(location.target).lower().startswith("tcp")
+    while True:
+        try:
+            with av.open(location.target, "r", "data", options, timeout=(timeout, timeout)) as container:
+                yield from (bytes(packet) for packet in container.demux() if packet.size)
+            return
+        except av.FFmpegError as error:
+            # After a suspension the datagrams are still coming, so only the socket is opened again.
+            if not (
+                isinstance(error, av.error.ExitError) and is_connectionless and HEARTBEAT.has_just_resumed
+            ):
+                raise InputError(location.name, why_unread(error)) from None
 
 
 def _relayed(location: Location, timeout: float) -> Generator[bytes]:
@@ -107,7 +113,7 @@ class Wire:
         self.problem: Exception | None = None
 
     def read(self, size: int) -> bytes:
-        if time.monotonic() > self.deadline:
+        if time.monotonic() > self.deadline and not HEARTBEAT.has_just_resumed:
             return b""
         try:
             data = self._unread or next(filter(None, self._chunks), b"")

@@ -9,6 +9,7 @@ from typing import Any
 import av
 from av.container import InputContainer
 
+from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError, cause_of
 from hdrqc.media.frame import Mark
 from hdrqc.media.location import Location
@@ -105,7 +106,8 @@ class Demuxer:
                     yield serial, packet
                     serial, last_video = serial + 1, time.monotonic()
                 elif self.location.is_live and time.monotonic() > last_video + self._timeout:
-                    return  # Sound alone must not keep a feed open.
+                    if not HEARTBEAT.has_just_resumed:
+                        return  # Sound alone must not keep a feed open.
         except IndexError:  # PyAV's way of ending, after a stream has appeared that it did not know.
             self.shortfall = "its streams changed"
         except av.FFmpegError as error:

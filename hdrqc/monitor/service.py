@@ -7,6 +7,7 @@ from functools import partial
 
 from prometheus_client import Gauge, ProcessCollector
 
+from hdrqc.clock import HEARTBEAT
 from hdrqc.engine.warm_up import warm_up
 from hdrqc.export.log import log
 from hdrqc.export.server import Server
@@ -38,6 +39,7 @@ class Monitor:
         new_receivers = self._arrange(config)
         self._server = Server(config.listen, self._statuses, lambda: self._is_ready, own_series)
         self.url = self._server.url
+        spawn("heartbeat", partial(HEARTBEAT.run_until, self._stopped))
         for receiver in new_receivers:
             receiver.start()
 
