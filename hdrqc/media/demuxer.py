@@ -94,7 +94,7 @@ class Demuxer:
     def _demuxed(self, serial: int = 0) -> Iterator[Numbered]:
         end = 0.0
         end_byte = 0
-        last_video = time.monotonic()
+        last_video, patience = time.monotonic(), self._timeout if self.location.is_live else float("inf")
         try:
             for packet in self._container.demux():
                 if packet.pts is not None:
@@ -105,9 +105,8 @@ class Demuxer:
                     end_byte = (packet.pos or 0) + packet.size
                     yield serial, packet
                     serial, last_video = serial + 1, time.monotonic()
-                elif self.location.is_live and time.monotonic() > last_video + self._timeout:
-                    if not HEARTBEAT.has_just_resumed:
-                        return  # Sound alone must not keep a feed open.
+                elif time.monotonic() > last_video + patience and not HEARTBEAT.has_just_resumed:
+                    return  # Sound alone must not keep a feed open.
         except IndexError:  # PyAV's way of ending, after a stream has appeared that it did not know.
             self.shortfall = "its streams changed"
         except av.FFmpegError as error:
