@@ -16,6 +16,7 @@ from hdrqc.align.fingerprint import (
     VISIBLE_MOTION,
     Print,
     are_unrelated,
+    both_move,
     change_agreement,
     differ_widely,
     error,
@@ -64,9 +65,8 @@ class Aligner:
         self.is_aligned = False
         """Whether the last pair showed one picture, and no search for a lost offset is under way."""
         self._trusts_pictures = mode == "auto"
-        self._limit = (
-            max_offset * (max(reference.source.rate, distorted.source.rate) if by_index else 1) + 1e-3
-        )
+        units_per_second = max(reference.source.rate, distorted.source.rate) if by_index else 1
+        self._limit = max_offset * units_per_second + 1e-3
         self._shift = 0.0
         self._planned: tuple[int, float] | None = None
         self._quiet_until = 0
@@ -215,11 +215,8 @@ class Aligner:
         margin = EXACT if to_shown < 2 * EXACT else VISIBLE_MOTION
         is_the_old_picture = to_shown < _CLEARLY * max(usual, self._shown_error)
         if is_the_old_picture and to_due > _CLEARLY * max(to_shown, motion) + margin:
-            if (
-                not self._stills
-                and self.log.freeze.since is None
-                and (resumed := self._after_a_stall(position))
-            ):
+            is_first_repeat = not self._stills and self.log.freeze.since is None
+            if is_first_repeat and (resumed := self._after_a_stall(position)):
                 self._move_to(due.time - resumed.time)
                 return True
             self._is_frozen = True
@@ -240,9 +237,8 @@ class Aligner:
             if resumed is None:
                 return None
             if 2 * error(resumed, self._shown) > error(resumed, due):
-                on_time = self.ref.at(
-                    position + round((resumed.time + self._shift - due.time) / self.ref.period)
-                )
+                ahead = round((resumed.time + self._shift - due.time) / self.ref.period)
+                on_time = self.ref.at(position + ahead)
                 rival = min(error(resumed, on_time or self._shown), error(resumed, self._shown))
                 return resumed if 1.5 * error(resumed, due) < rival else None
         return None
@@ -273,8 +269,8 @@ class Aligner:
             return True
         later = dists[-1]
         later_ref = min(refs, key=lambda ref: abs(ref.time - later.time - self._shift))
-        both_move = min(error(dists[0], later), error(refs[0], later_ref)) > VISIBLE_MOTION + 0.05 * proposed
-        return both_move and change_agreement(dists[0], later, refs[0], later_ref) < 0.2
+        ends = dists[0], later, refs[0], later_ref
+        return both_move(*ends) and change_agreement(*ends) < 0.2
 
     def _search(self, position: int, is_lost: bool) -> None:
         """Look further and further ahead in both videos, until a shift is sure or none is left to try."""
@@ -316,11 +312,8 @@ class Aligner:
             self._shift = ref.time - head.time  # The pictures run ahead of their timestamps.
         period = 1 / self.dist.video.source.rate
         if self._is_frozen:
-            log.held_still.add(
-                range(frame.index - self._stills, frame.index + 1),
-                frame.time,
-                frame.time - self._stills * period,
-            )
+            frozen = range(frame.index - self._stills, frame.index + 1)
+            log.held_still.add(frozen, frame.time, frame.time - self._stills * period)
             self._stills = 0
         elif self._lags(head, ref):
             self._stills += 1

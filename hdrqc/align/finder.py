@@ -8,14 +8,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hdrqc.align.fingerprint import VISIBLE_MOTION, Print, are_unrelated, differ_widely, error, run_agreement
+from hdrqc.align.fingerprint import Print, are_unrelated, both_move, differ_widely, error, run_agreement
 from hdrqc.align.history import History
-from hdrqc.align.search import FAR_BETTER, PROBE, SHARP
+from hdrqc.align.search import FAR_BETTER, PROBE, SHARP, TIE
 
 _PROBE_SECONDS = 1.0
 _MARGIN = 2
 """The newest frames that a probe leaves out, so that with no delay there are frames beyond its match."""
-_TIE = 0.05
 _RISE = 0.1
 _VOTES = 3
 """A match that is not sharp must come out of this many looks in a row."""
@@ -94,9 +93,8 @@ class Finder:
         partners = slots[nearest]
         logs = np.log(own.errors(probe, other))[np.arange(probe.size), partners]
         counts = exists.sum(axis=1)
-        costs = np.where(
-            counts >= max(2, 0.7 * probe.size), (logs * exists).sum(axis=1) / np.maximum(counts, 1), np.inf
-        )
+        means = (logs * exists).sum(axis=1) / np.maximum(counts, 1)
+        costs = np.where(counts >= max(2, 0.7 * probe.size), means, np.inf)
 
         is_dist = own is self.dist
         shifts = (times - own.times[probe[-1]]) * (1 if is_dist else -1)
@@ -108,23 +106,19 @@ class Finder:
         open_costs = np.where(is_open, costs, np.inf)
         if not np.isfinite(open_costs.min()):
             return None
-        ties = np.flatnonzero(open_costs <= open_costs.min() + _TIE)
+        ties = np.flatnonzero(open_costs <= open_costs.min() + TIE)
         best = int(ties[np.argmin(abs(shifts[ties] - usual))])
-        if costs[best] > costs[abs(shifts - shifts[best]) <= 0.5].min() + _TIE:
+        if costs[best] > costs[abs(shifts - shifts[best]) <= 0.5].min() + TIE:
             return None
 
         ours = [own[slot] for slot in probe[exists[best]]]
         theirs = [other[slot] for slot in partners[best][exists[best]]]
         dists, refs = (ours, theirs) if is_dist else (theirs, ours)
-        if 2 * sum(are_unrelated(*pair) for pair in zip(dists[::3], refs[::3], strict=True)) > len(
-            dists[::3]
-        ):
+        unrelated = [are_unrelated(*pair) for pair in zip(dists[::3], refs[::3], strict=True)]
+        if 2 * sum(unrelated) > len(unrelated):
             return None
-        rise, motion, are_alike = (
-            _rise(costs, shifts, best),
-            _motion(refs),
-            not differ_widely(dists[0], refs[0]),
-        )
+        rise, motion = _rise(costs, shifts, best), _motion(refs)
+        are_alike = not differ_widely(dists[0], refs[0])
         return _Match(
             Lock(float(shifts[best]), dists[-1].time),
             float(costs[best]),
@@ -164,6 +158,4 @@ def _motion(prints: list[Print]) -> float:
 
 def move_apart(dists: list[Print], refs: list[Print]) -> bool:
     """Whether both of these runs move, and not alike: the same scene, perhaps, but another moment of it."""
-    visible = VISIBLE_MOTION + 0.05 * error(dists[0], refs[0])
-    both_move = min(error(dists[0], dists[-1]), error(refs[0], refs[-1])) > visible
-    return both_move and run_agreement(dists, refs) < 0.2
+    return both_move(dists[0], dists[-1], refs[0], refs[-1]) and run_agreement(dists, refs) < 0.2

@@ -75,6 +75,11 @@ def run_agreement(a: list[Print], b: list[Print]) -> float:
     return max(change_agreement(a[0], a[j], b[0], b[j]) for j in (len(a) // 2, -1))
 
 
+def both_move(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> bool:
+    """Whether two videos both change visibly between these frames, allowing for their coding error."""
+    return min(error(a_from, a_to), error(b_from, b_to)) > VISIBLE_MOTION + 0.05 * error(a_from, b_from)
+
+
 def is_blank(one: Print) -> bool:
     return bool(np.ptp(one.cells) < 4)
 

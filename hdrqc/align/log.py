@@ -93,32 +93,24 @@ class PairingLog:
 
     def findings(self) -> list[Finding]:
         dropped, repeated, still, extra = self.dropped, self.repeated, self.held_still, self.without_source
-        findings = [
-            *self.first,
-            *dropped.finding(
-                "frames_dropped",
-                "reference",
-                f"The distorted input drops {counted(dropped.count)}: reference {dropped.where()}.",
-            ),
-            *repeated.finding(
-                "frames_repeated",
-                "distorted",
-                f"The distorted input inserts {counted(repeated.count, 'repeated frame')}, "
-                f"each scored against its source: distorted {repeated.where()}.",
-            ),
-            *still.finding(
-                "frames_repeated",
-                "distorted",
-                f"The distorted input stands still for {counted(still.count)} while the reference moves on, "
-                f"which is scored as damage: distorted {still.where()}.",
-            ),
-            *extra.finding(
-                "frames_unmatched",
-                "distorted",
-                f"The reference has no source for {counted(extra.count)}, "
-                f"left unscored: distorted {extra.where()}.",
-            ),
-        ]
+        findings = list(self.first)
+        message = f"The distorted input drops {counted(dropped.count)}: reference {dropped.where()}."
+        findings += dropped.finding("frames_dropped", "reference", message)
+        message = (
+            f"The distorted input inserts {counted(repeated.count, 'repeated frame')}, "
+            f"each scored against its source: distorted {repeated.where()}."
+        )
+        findings += repeated.finding("frames_repeated", "distorted", message)
+        message = (
+            f"The distorted input stands still for {counted(still.count)} while the reference moves on, "
+            f"which is scored as damage: distorted {still.where()}."
+        )
+        findings += still.finding("frames_repeated", "distorted", message)
+        message = (
+            f"The reference has no source for {counted(extra.count)}, "
+            f"left unscored: distorted {extra.where()}."
+        )
+        findings += extra.finding("frames_unmatched", "distorted", message)
         if 2 * self.unrelated.count > self.pairs or self.mismatch.seconds >= _MISMATCH_SECONDS:
             findings += self.unrelated.finding(
                 "content_mismatch",

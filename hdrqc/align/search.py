@@ -20,7 +20,7 @@ _BETTER = 0.25
 """Coding noise alone makes a neighbouring frame look better by up to about half of this."""
 FAR_BETTER = math.log(2.5)
 """Asked of a match that is not sharp: in smooth, slow pictures an encoder itself lags by some frames."""
-_TIE = 0.05
+TIE = 0.05
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Shifts:
         if not usable.any():
             return None
         means = np.where(usable, np.nansum(costs, axis=1) / np.maximum(counts, 1), np.inf)
-        ties = np.flatnonzero(means <= means.min() + _TIE)
+        ties = np.flatnonzero(means <= means.min() + TIE)
         best = int(ties[np.argmin(abs(ties - self._current))])
 
         paired = np.flatnonzero(~np.isnan(costs[best]))
@@ -97,11 +97,11 @@ class Shifts:
         rises = [side[np.isfinite(side)].max() - means[best] for side in sides if np.isfinite(side).any()]
         rise = min(rises, default=0.0)
         is_as_usual = usual_error is not None and means[best] < math.log(usual_error) + _BETTER
-        is_sure = rise >= SHARP or (is_as_usual and len(rises) == 2 and rise >= 2 * _TIE)
+        is_sure = rise >= SHARP or (is_as_usual and len(rises) == 2 and rise >= 2 * TIE)
         if best == self._current:
-            return Verdict(float(self._shifts[best]), start, is_sure) if rise >= _TIE else None
+            return Verdict(float(self._shifts[best]), start, is_sure) if rise >= TIE else None
         needed = _BETTER if rise >= SHARP else FAR_BETTER
-        if means[self._current] - means[best] < needed or (rise < _TIE and not is_sure):
+        if means[self._current] - means[best] < needed or (rise < TIE and not is_sure):
             return None
         return Verdict(float(self._shifts[best]), self._change_point(best, stop), is_sure)
 

@@ -50,9 +50,8 @@ class _Reader:
         self.position = 0
 
     def error(self, problem: str, position: int | None = None) -> PlacedError:
-        return PlacedError(
-            problem, self._graph, self._source.places[self.position if position is None else position]
-        )
+        at = self.position if position is None else position
+        return PlacedError(problem, self._graph, self._source.places[at])
 
     def peek(self) -> str:
         return self._source.text[self.position : self.position + 1]

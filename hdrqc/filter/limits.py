@@ -11,26 +11,16 @@ from hdrqc.filter.options import FilterOptions
 from hdrqc.media.command import Group
 from hdrqc.media.options import parse_time
 
-_RETIMING = {
-    "fps",
-    "framerate",
-    "framestep",
-    "select",
-    "setpts",
-    "decimate",
-    "mpdecimate",
-    "tile",
-    "thumbnail",
-}
+_DROPS_FRAMES = {"framestep", "select", "decimate", "mpdecimate", "tile", "thumbnail"}
+_RETIMING = {"fps", "framerate", "setpts", *_DROPS_FRAMES}
 
 
 def _limit_of(output: Group) -> tap.Limit:
     with suppress(UsageError, ValueError):  # FFmpeg will say what is wrong.
         start, length, end = (parse_time(output.last(name) or 0) for name in ("ss", "t", "to"))
         frames = int(output.last("frames", "vframes") or 0)
-        return tap.Limit(
-            (start + length if length else end) or None, frames if frames > 0 and not start else None
-        )
+        seconds = start + length if length else end
+        return tap.Limit(seconds or None, frames if frames > 0 and not start else None)
     return tap.Limit()
 
 

@@ -61,17 +61,14 @@ class _Side:
             else:
                 self._inlet.put(pixels, self._facts(pixels.pts or 0, fields))
 
-    def _read_metadata(self) -> None:
-        self._metadata = self._showinfo.metadata(self._tap)
-        if self._showinfo.is_dolby_vision_5(self._tap):
-            raise InputError(self._inlet.name, DOLBY_VISION_REFUSAL)
-
     def _facts(self, pts: int, fields: Fields) -> Facts:
         has_restarted, self._last_pts = self._last_pts == pts - 1, pts
         if has_restarted:
             self._lost_seconds += 1 / self._inlet.rate
         if has_restarted or not self._inlet.received:
-            self._read_metadata()
+            self._metadata = self._showinfo.metadata(self._tap)
+            if self._tap in self._showinfo.dolby_vision_5:
+                raise InputError(self._inlet.name, DOLBY_VISION_REFUSAL)
         is_named = self._pix_fmt and self._pix_fmt != _NAMELESS
         return Facts(
             str(self._pix_fmt) if is_named else pixel_formats(self._ffmpeg)[fields.format],

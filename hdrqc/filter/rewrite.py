@@ -35,14 +35,11 @@ class Instance:
 def _simple_graphs(command: Command) -> Iterator[tuple[Group, Option]]:
     """Those with hdrqc. Of several for the same streams, FFmpeg takes the last."""
     for output in command.outputs:
-        last = {one.streams: one for one in output.options if one.is_simple_graph}
-        if any(mentions_hdrqc(one.text) for one in output.options if one.is_simple_graph):
-            output.options = [
-                one for one in output.options if not one.is_simple_graph or one in last.values()
-            ]
-        yield from (
-            (output, one) for one in last.values() if mentions_hdrqc(one.text) and Graph(one.text).ours
-        )
+        simple = [one for one in output.options if one.is_simple_graph]
+        last = {one.streams: one for one in simple}.values()
+        if any(mentions_hdrqc(one.text) for one in simple):
+            output.options = [one for one in output.options if one not in simple or one in last]
+        yield from ((output, one) for one in last if mentions_hdrqc(one.text) and Graph(one.text).ours)
 
 
 class Rewriting:
@@ -53,9 +50,8 @@ class Rewriting:
         self.instances: list[Instance] = []
         self.warnings: list[str] = []
         self._files_read = [Path(config or ""), *(one.script for one in command.options if one.script)]
-        self.shows_metadata = not (
-            "FFREPORT" in os.environ or any(one.name == "report" for one in command.options)
-        )
+        has_report = "FFREPORT" in os.environ or any(one.name == "report" for one in command.options)
+        self.shows_metadata = not has_report
         """It comes by way of FFmpeg's report, of which there can be only one."""
         self._check_as_written()
         simple = list(_simple_graphs(command))
@@ -84,14 +80,11 @@ class Rewriting:
                         )
                     if len(one.outputs) > 1:
                         raise graph.error("hdrqc has one output: its first input", one.outputs[1].at)
-        outputs = self._command.outputs
-        placed = [one for output in outputs for one in output.options]
-        if not outputs:
+        if not self._command.outputs:
             raise UsageError("the command has no output; to keep none, end it with -f null -")
-        if any(
-            one.is_simple_graph and mentions_hdrqc(one.text) and one not in placed
-            for one in self._command.options
-        ):
+        placed = [one for output in self._command.outputs for one in output.options]
+        misplaced = (one for one in self._command.options if one.is_simple_graph and one not in placed)
+        if any(mentions_hdrqc(one.text) for one in misplaced):
             raise UsageError(
                 "-vf applies to an output: put it after the inputs, and before that output's name"
             )
@@ -166,9 +159,8 @@ class Rewriting:
         command, options = self._command, [one.options for one in self.instances]
         logs = [path for one in options for path in one.logs.values()]
         files = [file for source in command.inputs for file in files_of(source.target)]
-        check_destinations(
-            logs, [*files, *self._files_read, *(file for one in options for file in one.settings.files_read)]
-        )
+        files += [*self._files_read, *(file for one in options for file in one.settings.files_read)]
+        check_destinations(logs, files)
         taken = [output.target for output in command.outputs if output.last("f") != "null"]
         places = {"-" if name in _STDOUT else os.path.realpath(name.removeprefix("file:")) for name in taken}
         for log in logs:

@@ -20,7 +20,7 @@ class Showinfo:
         self._pipe, self._rest, self._lock = pipe, b"", threading.Lock()
         self._speaker = ""
         self._metadata: dict[str, Metadata] = {}
-        self._in_profile_5: set[str] = set()
+        self.dolby_vision_5: set[str] = set()
         self._has_ended = False
         os.set_blocking(pipe, False)
         spawn("report", self._follow)
@@ -56,14 +56,11 @@ class Showinfo:
             self._speaker = ours[1]
         elif "showinfo" in line:
             self._speaker = ""
-        known = (
-            Metadata() if re.search(r"n: *0 pts:", line) else self._metadata.get(self._speaker, Metadata())
-        )
+        is_first_frame = re.search(r"n: *0 pts:", line)
+        known = Metadata() if is_first_frame else self._metadata.get(self._speaker, Metadata())
         if found := re.search(r"has_luminance:\d (.*max_luminance=\S*)", line):
-            numbers = [
-                float(one) if one[-1].isdigit() else 0.0
-                for one in re.findall(_NUMBER, found[1].replace("luminance", ""))
-            ]
+            words = re.findall(_NUMBER, found[1].replace("luminance", ""))
+            numbers = [float(word) if word[-1].isdigit() else 0.0 for word in words]
             known = known._replace(mastering_display=mastering_of(numbers) if len(numbers) == 10 else None)
         elif found := re.search(r"MaxCLL=(\d+), MaxFALL=(\d+)", line):
             known = known._replace(content_light=ContentLight(int(found[1]), int(found[2])))
@@ -72,13 +69,10 @@ class Showinfo:
         elif re.search(r"side data - (Dolby Vision|unknown side data type 23 )", line):
             known = known._replace(dolby_vision=True)
         if re.search(r"vdr_rpu_profile=0;.*bl_video_full_range_flag=1", line):
-            self._in_profile_5.add(self._speaker)
+            self.dolby_vision_5.add(self._speaker)
         self._metadata[self._speaker] = known
 
     def metadata(self, tap: str) -> Metadata:
         """FFmpeg has written it by the time that a tap's start mark arrives."""
         self._catch_up()
         return self._metadata.get(tap, Metadata())
-
-    def is_dolby_vision_5(self, tap: str) -> bool:
-        return tap in self._in_profile_5

@@ -74,9 +74,8 @@ def _come_first(command: Command, output: Group) -> None:
     first = command.outputs[0]
     if output is first:
         return
-    if any(one.is_complex_graph for one in command.options) or any(
-        one.kind == "-dec" for one in command.groups
-    ):
+    has_loopback = any(one.kind == "-dec" for one in command.groups)
+    if has_loopback or any(one.is_complex_graph for one in command.options):
         raise UsageError(f"with hdrqc in the -vf of {output.target}, give that output its -map, {_ADVICE}")
     command.groups.remove(output)
     command.groups.insert(command.groups.index(first), output)
@@ -94,17 +93,12 @@ def _relabelled(graph: Graph, source: str, target: str, ffmpeg: str) -> str:
     sources = {name for name, (inputs, _) in filter_pads(ffmpeg).items() if inputs == "|"}
     heads = [one for one in graph.filters if not (one.after or one.inputs or one.name.text in sources)]
     tails = [one for one in graph.filters if one.is_last and not one.outputs and one.name.text != "nullsink"]
-    edits = []
-    for labels, ends, new, side in (
-        (open_inputs, heads, source, "start"),
-        (open_outputs, tails, target, "end"),
-    ):
-        if labels:
-            edits.append((*graph.span(labels[0]), new))
-        elif ends:
-            edits.append((getattr(ends[0], side), getattr(ends[0], side), new))
-        else:
-            raise graph.error("-vf needs an input and an output; name them [in] and [out]", 0)
+    if not ((open_inputs or heads) and (open_outputs or tails)):
+        raise graph.error("-vf needs an input and an output; name them [in] and [out]", 0)
+    edits = [
+        (*(graph.span(open_inputs[0]) if open_inputs else (heads[0].start, heads[0].start)), source),
+        (*(graph.span(open_outputs[0]) if open_outputs else (tails[0].end, tails[0].end)), target),
+    ]
     text = graph.text
     for start, end, new in sorted(edits, reverse=True):
         text = text[:start] + new + text[end:]
@@ -118,12 +112,8 @@ def _keep_tags(command: Command, output: Group, source: str, nth: int) -> None:
     if not (numbers and streams):
         return
     stream = streams[int(numbers[2])]
-    tags = (
-        {}
-        if output.all("map_metadata")
-        else {key: text for key, text in stream.tags.items() if key.lower() != "encoder"}
-    )
-    kept = [Option(f"-metadata:s:v:{nth}", f"{key}={text}") for key, text in tags.items()]
+    tags = {} if output.all("map_metadata") else stream.tags
+    kept = [Option(f"-metadata:s:v:{nth}", f"{key}={tags[key]}") for key in tags if key.lower() != "encoder"]
     if stream.dispositions and not output.all("disposition"):
         kept.append(Option(f"-disposition:v:{nth}", stream.dispositions))
     output.options[:0] = kept

@@ -67,11 +67,8 @@ class Wiring:
         """Inputs that nothing uses. FFmpeg gives them to a filter that is short of labels, as to libvmaf."""
         labels = [label.text for one in self.filters for label in one.inputs if label.text[0].isdecimal()]
         # Where pads are labelled, an input whose sound is mapped is there for its sound.
-        specs = [
-            one
-            for one in labels + self._maps(self._command.outputs)
-            if labels or not re.match(r"\d+:[asdt]", one)
-        ]
+        maps = self._maps(self._command.outputs)
+        specs = labels + maps if labels else [one for one in maps if not re.match(r"\d+:[asdt]", one)]
         named = {spec.partition(":")[0].rstrip("?") for spec in specs}
         unused = [one for k, one in enumerate(self._command.inputs) if str(k) not in named]
         if not unused:

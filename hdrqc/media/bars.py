@@ -48,10 +48,6 @@ def lit_run(means: NDArray[Any]) -> tuple[int, int]:
     return int(lit[0]) + before, int(lit[-1] - lit[0]) + 1 - before - after
 
 
-def _lines(means: Floats) -> Lines:
-    return Lines(means, *lit_run(means.max(axis=0)))
-
-
 def _survey(video: Video) -> list[Lines]:
     """The columns and the rows of the first frames that are not black."""
     first = video.first
@@ -59,7 +55,8 @@ def _survey(video: Video) -> list[Lines]:
         frames = chain([first], islice(following, _MOST_FRAMES))
         means = (_line_means(frame) for frame in frames if frame.picture.size == first.picture.size)
         lit = list(islice((one for one in means if one[DOWN].max() > 8 * _BLACK), _LIT_FRAMES))
-    return [_lines(np.array(of_axis)) for of_axis in zip(*lit or [_line_means(first)], strict=True)]
+    by_axis = map(np.array, zip(*lit or [_line_means(first)], strict=True))
+    return [Lines(means, *lit_run(means.max(axis=0))) for means in by_axis]
 
 
 def _best_start(start: int, length: int, own: Lines, other: Lines) -> int:
@@ -71,9 +68,8 @@ def _best_start(start: int, length: int, own: Lines, other: Lines) -> int:
     def misfit(at: int) -> float:
         return float(np.var(own.means[:, None, at : at + length] - theirs, axis=2).min())
 
-    best = min(
-        range(max(start - _NEARBY, 0), min(start + _NEARBY, own.means.shape[1] - length) + 1), key=misfit
-    )
+    last = min(start + _NEARBY, own.means.shape[1] - length)
+    best = min(range(max(start - _NEARBY, 0), last + 1), key=misfit)
     return best if 2 * misfit(best) < misfit(start) else start
 
 
@@ -123,7 +119,6 @@ def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop
         length = round(size[axis] * taller.first.picture.aspect / wider.first.picture.aspect)
         if span := _span(lines[video][axis], lines[other][axis], length):
             start, length = span
-            return [
-                (video, Crop(length, height, start, 0) if axis == ACROSS else Crop(width, length, 0, start))
-            ]
+            crop = Crop(length, height, start, 0) if axis == ACROSS else Crop(width, length, 0, start)
+            return [(video, crop)]
     return all_round

@@ -16,8 +16,6 @@ _SWITCHES = re.compile(
     "psnr|qphist|re|recast_media|report|shortest|sn|start_at_zero|stats|stdin|vn|vstats|xerror|y"
     ")"
 )
-_COMPLEX = ("lavfi", "filter_complex", "filter_complex_script")
-_SIMPLE = ("vf", "filter", "filter_script")
 
 
 @dataclass(eq=False)
@@ -44,11 +42,11 @@ class Option:
 
     @property
     def is_complex_graph(self) -> bool:
-        return self.name in _COMPLEX
+        return self.name in ("lavfi", "filter_complex", "filter_complex_script")
 
     @property
     def is_simple_graph(self) -> bool:
-        return self.name in _SIMPLE
+        return self.name in ("vf", "filter", "filter_script")
 
     @property
     def is_graph(self) -> bool:
@@ -57,11 +55,8 @@ class Option:
     @property
     def script(self) -> Path | None:
         """The file that holds the value, if one does."""
-        return (
-            Path(self.value)
-            if self.value and (self.flag[1] == "/" or self.name.endswith("_script"))
-            else None
-        )
+        is_in_file = self.flag[1:2] == "/" or self.name.endswith("_script")
+        return Path(self.value) if self.value and is_in_file else None
 
     @property
     def text(self) -> str:
@@ -82,6 +77,11 @@ class Group:
     """`-i`, `-dec`, or empty for an output."""
     target: str
     options: list[Option] = field(default_factory=list)
+
+    @property
+    def words(self) -> list[str]:
+        mark = self.kind or ("--" if self.target.startswith("-") and self.target != "-" else "")
+        return [*(word for one in self.options for word in one.words), *([mark] if mark else []), self.target]
 
     def all(self, *names: str) -> list[Option]:
         return [option for option in self.options if option.name in names]
@@ -128,12 +128,5 @@ class Command:
         return [*(option for group in self.groups for option in group.options), *self.trailing]
 
     def arguments(self, *more: Group) -> list[str]:
-        found: list[str] = []
-        for group in (*self.groups, *more):
-            mark = group.kind or ("--" if group.target.startswith("-") and group.target != "-" else "")
-            found += [
-                *(word for one in group.options for word in one.words),
-                *([mark] if mark else []),
-                group.target,
-            ]
+        found = [word for group in (*self.groups, *more) for word in group.words]
         return [*found, *(word for one in self.trailing for word in one.words)]

@@ -7,7 +7,7 @@ import numpy as np
 from hdrqc.errors import InputError
 from hdrqc.kernels.resample import resize, resize_taps
 from hdrqc.kernels.samples import Taps
-from hdrqc.media.frame import Axis, Orientation, Picture
+from hdrqc.media.frame import Axis, Orientation, Picture, Plane
 from hdrqc.media.options import Crop
 from hdrqc.media.signal import SITING_OFFSETS, Signal
 
@@ -18,12 +18,9 @@ def as_signal(picture: Picture, signal: Signal) -> Picture:
         green, blue, red = picture.planes
         return replace(picture, planes=(red, green, blue), is_rgb=True)
     x, y = SITING_OFFSETS[signal.siting]
-    across, down = picture.across, picture.down
-    return replace(
-        picture,
-        across=across._replace(offset=x * (across.step - 1)),
-        down=down._replace(offset=y * (down.step - 1)),
-    )
+    across = picture.across._replace(offset=x * (picture.across.step - 1))
+    down = picture.down._replace(offset=y * (picture.down.step - 1))
+    return replace(picture, across=across, down=down)
 
 
 def _cut(axis: Axis, start: int, length: int) -> tuple[slice, Axis]:
@@ -39,11 +36,9 @@ def check_crop(name: str, crop: Crop, width: int, height: int) -> None:
 def cropped(picture: Picture, crop: Crop) -> Picture:
     columns, across = _cut(picture.across, crop.x, crop.width)
     rows, down = _cut(picture.down, crop.y, crop.height)
-    first, second, third = picture.planes
-    first = first[crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]
-    return replace(
-        picture, planes=(first, second[rows, columns], third[rows, columns]), across=across, down=down
-    )
+    first = picture.planes[0][crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]
+    second, third = (plane[rows, columns] for plane in picture.planes[1:])
+    return replace(picture, planes=(first, second, third), across=across, down=down)
 
 
 def _reversed(axis: Axis, length: int, keep_siting: bool) -> Axis:
@@ -89,15 +84,11 @@ def resized(picture: Picture, width: int, height: int) -> Picture:
         first = ((axis.offset + 0.5) * pitch - 0.5 + axis.skipped - axis.offset) / axis.step
         return resize_taps(-(-new // axis.step), size, first, pitch)
 
-    first, second, third = (
-        resize(
-            plane,
-            taps(down, picture.height, height, plane.shape[0]),
-            taps(across, picture.width, width, plane.shape[1]),
-        )
-        for plane, (across, down) in zip(
-            picture.planes, [(Axis(), Axis()), *[(picture.across, picture.down)] * 2], strict=True
-        )
-    )
+    def scaled(plane: Plane, across: Axis, down: Axis) -> Plane:
+        rows = taps(down, picture.height, height, plane.shape[0])
+        return resize(plane, rows, taps(across, picture.width, width, plane.shape[1]))
+
+    first = scaled(picture.planes[0], Axis(), Axis())
+    second, third = (scaled(plane, picture.across, picture.down) for plane in picture.planes[1:])
     across, down = picture.across._replace(skipped=0), picture.down._replace(skipped=0)
     return replace(picture, planes=(first, second, third), across=across, down=down)

@@ -188,21 +188,19 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
     name = display_name(where)
     if is_url(where):
         return _remote(name, os.fspath(where), options)
-    path = _local_path(where)
+    path, is_stdin = _local_path(where), where == "-"
     try:
-        status = None if where == "-" else path.stat()
+        status = None if is_stdin else path.stat()
         if status and stat.S_ISDIR(status.st_mode):
             raise InputError(name, "it is a folder; give a file, or numbered files as in shot.%04d.exr")
         if status and stat.S_ISREG(status.st_mode):
             with path.open("rb") as file:
                 head = file.read(_HEAD_BYTES)
             target: str | Pipe = f"file:{path.absolute()}"
-        elif where == "-" and os.isatty(0):
+        elif is_stdin and os.isatty(0):
             raise InputError(name, "it is a terminal; pipe a video in")
         else:
-            target = pipe or Pipe(
-                os.fspath(where), io.FileIO(0 if where == "-" else path, closefd=where != "-")
-            )
+            target = pipe or Pipe(os.fspath(where), io.FileIO(0 if is_stdin else path, closefd=not is_stdin))
             head, status = target.head(), None
     except FileNotFoundError:
         return _image_sequence(name, path)
@@ -225,9 +223,6 @@ def located(text: str, folder: Path) -> str:
     """A path in a table, from its folder. Windows and macOS may have spelt it their way."""
     if is_url(text):
         return text
-    spellings = [
-        text,
-        text.replace("\\", "/").replace("\xa0", " "),
-        *(unicodedata.normalize(form, text) for form in ("NFC", "NFD")),
-    ]
+    plain = text.replace("\\", "/").replace("\xa0", " ")
+    spellings = [text, plain, *(unicodedata.normalize(form, text) for form in ("NFC", "NFD"))]
     return str(next((folder / one for one in spellings if os.path.lexists(folder / one)), folder / text))

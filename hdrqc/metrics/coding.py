@@ -50,14 +50,9 @@ def coding_for(signal: Signal, *frames: Frame) -> Coding:
     """Chroma stays subsampled if the frames agree on how, and need no other matrix."""
     first = frames[0].picture
     steps = first.across.step, first.down.step
-    layouts = {
-        (axis.step, axis.skipped, k)
-        for f in frames
-        for k, axis in enumerate((f.picture.across, f.picture.down))
-    }
-    is_kept = len(layouts) == 2 and all(
-        is_akin(f.signal, signal) and f.signal.matrix == signal.matrix for f in frames
-    )
+    layouts = {tuple((one.step, one.skipped) for one in (f.picture.across, f.picture.down)) for f in frames}
+    same_matrix = all(is_akin(f.signal, signal) and f.signal.matrix == signal.matrix for f in frames)
+    is_kept = len(layouts) == 1 and same_matrix
     depth = max((f.picture.bit_depth or 10) if is_akin(f.signal, signal) else 10 for f in frames)
     return Coding(signal, depth + depth % 2, steps if is_kept and steps in _USUAL_STEPS else (1, 1))
 

@@ -1,6 +1,6 @@
 """Mean colour differences, pixel by pixel."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def _relative_itp(pair: Pair, side: int) -> Floats32:
 
 
 _RELATIVE_ITP = Plane(name="itp.relative", summary="ITP of HLG scene light", peak=720, make=_relative_itp)
-
+_difference = partial(Metric, higher_is_better=False, verified="colour-science")
 ENTRIES = (
     ColourKernel(
         name="delta_e",
@@ -41,36 +41,30 @@ ENTRIES = (
         verified="colour-science",
         cost=1.5,
     ),
-    Metric(
+    _difference(
         name="delta_itp_r",
         summary="BT.2124's difference of relative, HLG, signals, times 720",
         measure=lambda pair: mean_of(distance, *pair.plane(_RELATIVE_ITP)),
         plane=_RELATIVE_ITP.name,
         heavy=False,
-        higher_is_better=False,
         source="BT.2124",
-        verified="colour-science",
         cost=3.5,
     ),
-    Metric(
+    _difference(
         name="delta_e_2000",
         summary="Mean CIEDE2000, with white at 100 cd/m2",
         measure=lambda pair: mean_of(cielab.ciede2000, *pair.plane(CIELAB)),
         plane=CIELAB.name,
-        higher_is_better=False,
         source="CIE 142",
-        verified="colour-science",
         cost=8.5,
     ),
-    Metric(
+    _difference(
         name="delta_e_z",
         summary="Mean distance in Jzazbz, unscaled",
         measure=lambda pair: mean_of(distance, *pair.plane(JZAZBZ)) / JZAZBZ_SCALE,
         plane=JZAZBZ.name,
-        higher_is_better=False,
         decimals=6,
         source="Safdar et al. 2017",
-        verified="colour-science",
         cost=3,
     ),
 )

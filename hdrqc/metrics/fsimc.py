@@ -1,13 +1,14 @@
 """FSIMc, the colour form of FSIM."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hdrqc.kernels.transform import transformed
 from hdrqc.metrics.filters import reduced, similarity
 from hdrqc.metrics.fsim import FSIM, feature_similarity
-from hdrqc.metrics.metric import ColourKernel, ColourSpace, Metric
+from hdrqc.metrics.metric import ColourKernel, ColourSpace
 from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.spaces import pq_curve, space
 
@@ -29,25 +30,13 @@ def _fsimc(pair: Pair, colours: ColourSpace) -> float | None:
     return feature_similarity(y, other_y, term)
 
 
-_VERIFIED = "piq"
-ENTRIES = (
-    ColourKernel(
-        name="fsimc",
-        summary="FSIM with a term for chroma",
-        measure=_fsimc,
-        top=1,
-        source=FSIM.source,
-        verified=_VERIFIED,
-        cost=6,
-    ),
-    Metric(
-        name="fsimc",
-        summary="FSIMc of PQ R'G'B'",
-        measure=lambda pair: _fsimc(pair, _YIQ),
-        plane=_YIQ.name,
-        top=1,
-        source=FSIM.source,
-        verified=_VERIFIED,
-        cost=6,
-    ),
+_FSIMC = ColourKernel(
+    name="fsimc",
+    summary="FSIM with a term for chroma",
+    measure=_fsimc,
+    top=1,
+    source=FSIM.source,
+    verified="piq",
+    cost=6,
 )
+ENTRIES = (_FSIMC, replace(_FSIMC.on(_YIQ), name="fsimc", summary="FSIMc of PQ R'G'B'"))

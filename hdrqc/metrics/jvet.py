@@ -45,9 +45,8 @@ def _weighted_psnrs(pair: Pair) -> list[float]:
         corners, scores = ref[0][rows][:, columns], []
         for a, b, luma in zip(ref, dist, (ref[0], corners, corners), strict=True):
             height, width = luma.shape
-            scores.append(
-                decibels(mean_of(_weighted_error, a[:height, :width], b[:height, :width], luma), 1020)
-            )
+            error = mean_of(_weighted_error, a[:height, :width], b[:height, :width], luma)
+            scores.append(decibels(error, 1020))
         return scores
 
     return pair.once("wpsnr", make)

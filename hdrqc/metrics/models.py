@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from hdrqc.metrics.pair import Pair
 FORMAT, VERSION = "hdrqc-model", 1
 MOST_BYTES = 16 << 20
 Parameters = Mapping[str, Any]
+FindFeature = Callable[[str], tuple[Metric, str, str]]
 Predict = Callable[[Floats], Floats]
 """From rows of features to a score for each."""
 
@@ -41,12 +43,11 @@ def _numbers(parameters: Parameters, key: str, *shape: int) -> Floats:
 
 
 def _fusion(parameters: Parameters, count: int) -> Predict:
-    low, high, centre, spread = (
-        _numbers(parameters, key, count) for key in ("low", "high", "centre", "spread")
-    )
-    weights = _numbers(parameters, "weights", -1)
-    vectors = _numbers(parameters, "vectors", len(weights), count)
-    gamma, intercept = (_numbers(parameters, key) for key in ("gamma", "intercept"))
+    numbers = partial(_numbers, parameters)
+    low, high, centre, spread = (numbers(key, count) for key in ("low", "high", "centre", "spread"))
+    weights = numbers("weights", -1)
+    vectors = numbers("vectors", len(weights), count)
+    gamma, intercept = numbers("gamma"), numbers("intercept")
     if spread.min() < 1e-30 or gamma <= 0 or (low > high).any():
         raise UsageError("its spread and gamma must be above 0, and low no more than high")
 
@@ -85,7 +86,7 @@ def _transform(parameters: Parameters) -> Metric:
     return psnr.PSNR.on(planes.absolute(name, "A trained transform", tpt.of_shape(*shape.tolist())))
 
 
-def _of_features(model: Parameters, find: Callable[[str], tuple[Metric, str, str]]) -> Metric:
+def _of_features(model: Parameters, find: FindFeature) -> Metric:
     columns = model.get("features")
     if not (isinstance(columns, list) and columns and all(isinstance(one, str) for one in columns)):
         raise UsageError("its features must be a list of names")
@@ -100,12 +101,10 @@ def _of_features(model: Parameters, find: Callable[[str], tuple[Metric, str, str
         return combine([None if (score := pair.score(one)) is None else one.capped(score) for one in metrics])
 
     # The mean of a linear model's scores is already its score of the means.
-    is_direct = model["kind"] != "fusion" and all(
-        stat == "mean" and not one.segments for one, _, stat in found
-    )
-    harmful = (
-        column for column, weight in zip(columns, model["parameters"]["weights"], strict=False) if weight < 0
-    )
+    are_means = all(stat == "mean" and not one.segments for one, _, stat in found)
+    is_direct = model["kind"] != "fusion" and are_means
+    weights = zip(columns, model["parameters"]["weights"], strict=False)
+    harmful = (column for column, weight in weights if weight < 0)
     return Metric(
         name="",
         summary="",
@@ -123,7 +122,7 @@ def _of_features(model: Parameters, find: Callable[[str], tuple[Metric, str, str
     )
 
 
-def metric_of(model: Any, find: Callable[[str], tuple[Metric, str, str]]) -> Metric:
+def metric_of(model: Any, find: FindFeature) -> Metric:
     """`find` gives a column's metric, its name and its statistic."""
     if not isinstance(model, dict) or model.get("format") != FORMAT:
         raise UsageError("it is not a model that `hdrqc fit` wrote")
@@ -143,7 +142,7 @@ def name_of(path: str) -> str:
     return name if name[:1].isalpha() else f"model_{name}".rstrip("_")
 
 
-def load_model(path: str, find: Callable[[str], tuple[Metric, str, str]]) -> Metric:
+def load_model(path: str, find: FindFeature) -> Metric:
     try:
         with Path(path).open("rb") as file:
             data = file.read(MOST_BYTES + 1)

@@ -15,6 +15,7 @@ from hdrqc.metrics.metric import Plane
 if TYPE_CHECKING:
     from hdrqc.metrics.pair import Pair
 
+Encode = Callable[[Floats], Floats]
 # PQ luma as 10-bit narrow-range codes, brought to 0-255: what makes `pq_psnr` equal FFmpeg's `psnr_y`.
 LUMA_SCALE = 876 * 255 / 1023
 LUMA_OFFSET = 64 * 255 / 1023
@@ -23,7 +24,7 @@ USUAL_PEAK = 1000.0
 
 
 @cache
-def of_light(encode: Callable[[Floats], Floats]) -> Curve:
+def of_light(encode: Encode) -> Curve:
     """For light in cd/m2."""
     return Curve.of(encode, 2**14)
 
@@ -54,7 +55,7 @@ def tmg2_curve(pair: "Pair") -> Curve:
     return pair.once("tmg2", make)
 
 
-def absolute(name: str, summary: str, encode: Callable[[Floats], Floats], peak: float = 0) -> Plane:
+def absolute(name: str, summary: str, encode: Encode, peak: float = 0) -> Plane:
     return Plane(
         name=name,
         summary=summary,

@@ -27,9 +27,8 @@ JPEG_STEPS = np.array(
 """The luminance quantisation table of T.81, from which both of the metrics' tables follow."""
 _SENSITIVITY, _MASKING = 25.735088 / JPEG_STEPS, (10 / JPEG_STEPS) ** 2
 _IS_AC = (np.arange(64) > 0).reshape(8, 8, 1)
-_DCT = (np.cos(np.outer(range(8), np.arange(8) + 0.5) * np.pi / 8) / np.sqrt([[8]] + [[4]] * 7)).astype(
-    np.float32
-)
+_COSINES = np.cos(np.outer(range(8), np.arange(8) + 0.5) * np.pi / 8)
+_DCT = (_COSINES / np.sqrt([[8]] + [[4]] * 7)).astype(np.float32)
 
 
 def _blocks(rows: Floats32) -> Floats32:
@@ -46,10 +45,8 @@ def _masking_level(rows: Floats32) -> Floats32:
     blocks = blocks - blocks.mean(axis=(0, 1))
     quarters = blocks.reshape(2, 4, 2, 4, -1)
     quarters = quarters - quarters.mean(axis=(1, 3), keepdims=True)
-    within, whole = (
-        16 / 15 * np.square(quarters).sum(axis=(0, 1, 2, 3)),
-        64 / 63 * np.square(blocks).sum(axis=(0, 1)),
-    )
+    within = 16 / 15 * np.square(quarters).sum(axis=(0, 1, 2, 3))
+    whole = 64 / 63 * np.square(blocks).sum(axis=(0, 1))
     energy = (np.square(_dct(blocks)) * (_MASKING * _IS_AC)).sum(axis=(0, 1))
     return np.asarray(np.sqrt(energy * within / np.maximum(whole, 1e-20)) / 32)
 
@@ -64,10 +61,6 @@ def _errors(ref: Floats32, dist: Floats32, differences: list[Floats32], masks: b
             seen = np.maximum(abs(_dct(_blocks(part))) - hidden, 0) * _SENSITIVITY
             totals[k] += np.square(seen).sum()
     return [float(total) / (height * width) for total in totals]
-
-
-def _plain_error(ref: Floats32, dist: Floats32, masks: bool) -> float:
-    return _errors(ref, dist, [ref - dist], masks)[0]
 
 
 def _adjusted_error(ref: Floats32, dist: Floats32, masks: bool) -> float:
@@ -87,16 +80,17 @@ def _psnr(error: Callable[[], float], ref: Floats32, dist: Floats32) -> float | 
     return decibels(error(), 255) if min(ref.shape[-2:]) >= 8 else None
 
 
-def _kernel(
-    name: str, summary: str, error: Callable[..., float], year: int, verified: str, cost: float
-) -> Kernel:
+def _kernel(name: str, summary: str, year: int, cost: float, *, masks: bool, adjusts: bool) -> Kernel:
+    def error(ref: Floats32, dist: Floats32) -> float:
+        return _adjusted_error(ref, dist, masks) if adjusts else _errors(ref, dist, [ref - dist], masks)[0]
+
     return Kernel(
         name=name,
         summary=summary,
         measure=lambda ref, dist, peak: _psnr(partial(error, ref, dist), ref, dist),
         unit="dB",
         source=f"{'Egiazarian' if year == 2006 else 'Ponomarenko'} et al. {year}",
-        verified=verified,
+        verified="Its authors' program" if masks else "The psnr-hvsm package",
         cost=cost,
     )
 
@@ -107,35 +101,11 @@ def _psnr_hmac(pair: Pair, space: ColourSpace) -> float | None:
     return _psnr(lambda: sum(weight * _adjusted_error(a, b, True) for weight, a, b in parts), ref, dist)
 
 
-_BY_AUTHORS, _BY_PORT = "Its authors' program", "The psnr-hvsm package"
 KERNELS = (
-    _kernel(
-        "psnr_hvs",
-        "PSNR weighted by contrast sensitivity",
-        partial(_plain_error, masks=False),
-        2006,
-        _BY_PORT,
-        1,
-    ),
-    _kernel(
-        "psnr_hvsm",
-        "psnr_hvs, less what texture masks",
-        partial(_plain_error, masks=True),
-        2007,
-        _BY_AUTHORS,
-        2,
-    ),
-    _kernel(
-        "psnr_ha",
-        "psnr_hvs, lenient to level and contrast",
-        partial(_adjusted_error, masks=False),
-        2011,
-        _BY_PORT,
-        2,
-    ),
-    _kernel(
-        "psnr_hma", "psnr_hvsm, lenient likewise", partial(_adjusted_error, masks=True), 2011, _BY_AUTHORS, 3
-    ),
+    _kernel("psnr_hvs", "PSNR weighted by contrast sensitivity", 2006, cost=1, masks=False, adjusts=False),
+    _kernel("psnr_hvsm", "psnr_hvs, less what texture masks", 2007, cost=2, masks=True, adjusts=False),
+    _kernel("psnr_ha", "psnr_hvs, lenient to level and contrast", 2011, cost=2, masks=False, adjusts=True),
+    _kernel("psnr_hma", "psnr_hvsm, lenient likewise", 2011, cost=3, masks=True, adjusts=True),
     ColourKernel(
         name="psnr_hmac",
         summary="psnr_hma of the three channels, their errors weighted 2:1:1",

@@ -1,6 +1,7 @@
 """Spatial delta E, of Zhang and Wandell (1996): colours are compared after the eye has blurred them."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,7 @@ from hdrqc.color.primaries import TO_XYZ
 from hdrqc.kernels.correlate import blurred
 from hdrqc.kernels.transform import transformed
 from hdrqc.metrics.filters import distance, downscaled, gaussian, strips
-from hdrqc.metrics.metric import UNVERIFIED, ColourKernel, ColourSpace, Metric
+from hdrqc.metrics.metric import UNVERIFIED, ColourKernel, ColourSpace
 from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.spaces import CIELAB
 
@@ -61,28 +62,20 @@ def differences(pair: Pair, space: ColourSpace) -> Floats32:
     return pair.once(("spatial differences", space.name), make)
 
 
-def _mean(pair: Pair, space: ColourSpace) -> float:
-    return float(differences(pair, space).mean(dtype=np.float64))
-
-
-_VERIFIED = UNVERIFIED + "no output of the authors' program was at hand"
-ENTRIES = (
-    ColourKernel(
-        name="delta_e_s",
-        summary="Mean distance between colours, after the eye's blur at --ppd",
-        measure=_mean,
-        higher_is_better=False,
-        source="Rousselot 2019",
-        verified=_VERIFIED,
-        cost=15,
-    ),
-    Metric(
-        name="delta_e_s",
-        summary="S-CIELAB at --ppd, with white at 100 cd/m2",
-        measure=lambda pair: _mean(pair, CIELAB),
-        higher_is_better=False,
-        source="Zhang and Wandell 1996",
-        verified=_VERIFIED,
-        cost=15,
-    ),
+_DELTA_E_S = ColourKernel(
+    name="delta_e_s",
+    summary="Mean distance between colours, after the eye's blur at --ppd",
+    measure=lambda pair, space: float(differences(pair, space).mean(dtype=np.float64)),
+    higher_is_better=False,
+    source="Rousselot 2019",
+    verified=UNVERIFIED + "no output of the authors' program was at hand",
+    cost=15,
 )
+_S_CIELAB = replace(
+    _DELTA_E_S.on(CIELAB),
+    name="delta_e_s",
+    summary="S-CIELAB at --ppd, with white at 100 cd/m2",
+    plane="",
+    source="Zhang and Wandell 1996",
+)
+ENTRIES = (_DELTA_E_S, _S_CIELAB)

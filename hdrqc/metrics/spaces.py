@@ -10,7 +10,7 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.color.primaries import TO_RELATIVE_XYZ, TO_XYZ
 from hdrqc.kernels.transform import Curve, transformed
 from hdrqc.metrics.metric import ColourSpace
-from hdrqc.metrics.planes import of_light
+from hdrqc.metrics.planes import Encode, of_light
 
 WHITE = 100.0
 """In cd/m2. Each space is scaled so that this has its `pu08` value."""
@@ -34,9 +34,7 @@ def space(name: str, summary: str, from_light: Callable[[Floats32], Floats32]) -
     )
 
 
-def curved(
-    before: Floats, encode: Callable[[Floats], Floats], after: Floats
-) -> Callable[[Floats32], Floats32]:
+def curved(before: Floats, encode: Encode, after: Floats) -> Callable[[Floats32], Floats32]:
     """A conversion of `Pair.light`. `before` takes BT.2020 RGB, and `encode` its result, in cd/m2."""
     return lambda light: transformed(light, pq.PEAK * before, of_light(encode), after)
 

@@ -40,9 +40,8 @@ def _saliency(picture: Floats) -> Floats | None:
     small = blurred(abs(np.fft.ifft2(spectrum / np.exp(usual))) ** 2, gaussian(10, 3.8), "constant")
     if not np.ptp(small):
         return None
-    down, across = (
-        _resizer(old, new, new / old) for old, new in zip(small.shape, picture.shape, strict=True)
-    )
+    shape = picture.shape
+    down, across = (_resizer(small.shape[k], new, new / small.shape[k]) for k, new in enumerate(shape))
     return np.asarray(down.T @ ((small - small.min()) / np.ptp(small)) @ across)
 
 
@@ -53,9 +52,8 @@ def _srsim(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     first, second = _saliency(a), _saliency(b)
     if first is None or second is None:
         return None
-    local = similarity(first, second, 0.40) * np.sqrt(
-        similarity(scharr_magnitude(a), scharr_magnitude(b), 225)
-    )
+    gradients = similarity(scharr_magnitude(a), scharr_magnitude(b), 225)
+    local = similarity(first, second, 0.40) * np.sqrt(gradients)
     weight = np.maximum(first, second)
     return float(np.sum(local * weight) / weight.sum())
 

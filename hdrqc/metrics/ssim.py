@@ -1,6 +1,8 @@
 """SSIM (Wang, Bovik, Sheikh and Simoncelli, 2004) and MS-SSIM (Wang, Simoncelli and Bovik, 2003)."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +11,7 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.scratch import scratch
 from hdrqc.kernels.ssim import mean_similarity
 from hdrqc.kernels.window import WINDOW
-from hdrqc.metrics.metric import Kernel, Metric
+from hdrqc.metrics.metric import Kernel
 from hdrqc.metrics.planes import INTENSITY
 
 if TYPE_CHECKING:
@@ -59,38 +61,29 @@ def _of_intensity(pair: "Pair") -> float | None:
     return _similarity(pair.intensity_sum_and_difference(), INTENSITY.peak, len(WEIGHTS))
 
 
-SSIM = Kernel(
+_kernel = partial(Kernel, heavy=False, top=1, verified="Its authors' program", cost=1)
+SSIM = _kernel(
     name="ssim",
     summary="Structural similarity",
     measure=lambda ref, dist, peak: _similarity(_sum_and_difference(ref, dist), peak, 1),
-    heavy=False,
-    top=1,
     range="-1 to 1",
     source="Wang et al. 2004",
-    verified="Its authors' program",
-    cost=1,
 )
-MSSSIM = Kernel(
+MSSSIM = _kernel(
     name="msssim",
     summary="Multi-scale SSIM",
     measure=lambda ref, dist, peak: _similarity(_sum_and_difference(ref, dist), peak, len(WEIGHTS)),
-    heavy=False,
     size_caveat=_caveat,
-    top=1,
     source="Wang et al. 2003",
-    verified="Its authors' program",
-    cost=1,
 )
-ICTCP_MSSSIM = Metric(
+ICTCP_MSSSIM = replace(
+    MSSSIM.on(INTENSITY),
     name="ictcp_msssim",
     same_as="msssim@i",
     summary="MS-SSIM of the I of ICtCp",
     measure=_of_intensity,
     needs=frozenset({"i"}),
-    heavy=False,
-    size_caveat=_caveat,
-    top=1,
+    plane="",
     source="Choudhury and Daly",
     verified="Wang's program; float64 and colour-science",
-    cost=1,
 )

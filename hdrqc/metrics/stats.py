@@ -5,16 +5,8 @@ import re
 from hdrqc.metrics.metric import Metric
 
 PERCENTILES = (1, 5, 50, 95, 99)
-STATS = (
-    "count",
-    "mean",
-    "harmonic_mean",
-    "std",
-    "min",
-    "max",
-    *(f"p{p}" for p in PERCENTILES),
-    "worst_second",
-)
+_PERCENTILE_STATS = [f"p{percent}" for percent in PERCENTILES]
+STATS = ("count", "mean", "harmonic_mean", "std", "min", "max", *_PERCENTILE_STATS, "worst_second")
 PSNR_STATS = (*STATS, "overall")
 ANY_STAT = re.compile("|".join([*PSNR_STATS, "worst", r"share_\d+"]))
 

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from hdrqc.color import ictcp, pq, pu08, pu21, ycbcr
-from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.transform import Curve, transformed
 from hdrqc.metrics import planes, vmaf
 from hdrqc.metrics.metric import UNVERIFIED, AnyKernel, Metric, Plane, WeightedSpace
@@ -41,11 +41,8 @@ _SPACES = {
     "itp": (("I", "T", "P"), ictcp.RGB_TO_LMS, ictcp.LMS_TO_ITP, 128),
     "ycbcr": (("Y", "Cb", "Cr"), np.eye(3), np.linalg.inv(ycbcr.to_rgb(ycbcr.BT2020)), 128),
 }
-_ABSOLUTE: Mapping[str, Callable[[Floats], Floats]] = {
-    "pq": pq.inverse_eotf,
-    "pu08": pu08.encode,
-    "pu21": pu21.encode,
-}
+_CHANNELS = {name: _SPACES[name.partition(".")[0]][0] for name in WEIGHTS}
+_ABSOLUTE: Mapping[str, planes.Encode] = {"pq": pq.inverse_eotf, "pu08": pu08.encode, "pu21": pu21.encode}
 _RELATIVE = {"hlg": planes.hlg_curve, "tmg2": planes.tmg2_curve}
 _ROUNDING = 1e-3
 """Channels that differ by less are the same: a grey's chroma is not quite flat in float32."""
@@ -101,16 +98,13 @@ class WeightedKernel(AnyKernel):
                 summary=f"{self.name} of {letter} alone, on {plane.name}",
                 measure=partial(self._of_channel, plane=plane, channel=channel),
             )
-            for channel, letter in enumerate(_SPACES[plane.name.partition(".")[0]][0])
+            for channel, letter in enumerate(_CHANNELS[plane.name])
         ]
 
     def on(self, plane: Plane) -> Metric:
-        channels = zip(
-            _SPACES[plane.name.partition(".")[0]][0], WEIGHTS[plane.name][self.column], strict=True
-        )
-        return replace(
-            super().on(plane), rewards_damage_to=" and ".join(name for name, w in channels if w < 0)
-        )
+        channels = zip(_CHANNELS[plane.name], WEIGHTS[plane.name][self.column], strict=True)
+        harmful = " and ".join(name for name, weight in channels if weight < 0)
+        return replace(super().on(plane), rewards_damage_to=harmful)
 
 
 _kernel = partial(

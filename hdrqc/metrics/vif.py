@@ -1,13 +1,14 @@
 """Visual information fidelity in the wavelet domain, of Sheikh and Bovik (2006)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper, kernel, reduction
-from hdrqc.metrics.metric import Kernel
 from hdrqc.metrics.pyramid import SP5, subbands
+from hdrqc.metrics.vifp import VIFP
 
 WINDOWS = (17, 9, 5, 3)
 NOISE_VARIANCE = 0.4
@@ -179,13 +180,4 @@ def _vif(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     return kept / present if present > 0 else None
 
 
-VIF = Kernel(
-    name="vif",
-    summary="Visual information fidelity, wavelet domain",
-    measure=_vif,
-    top=1,
-    range="0 to 1, or more for added contrast",
-    source="Sheikh and Bovik 2006",
-    verified="Its authors' program",
-    cost=5.5,
-)
+VIF = replace(VIFP, name="vif", summary="Visual information fidelity, wavelet domain", measure=_vif, cost=5.5)

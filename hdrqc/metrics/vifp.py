@@ -56,13 +56,8 @@ def _sum_of_logs(values: Floats, products: Floats) -> float:
 
 @helper
 def _information_ratios(moments: Floats, pitch: int, kept: Floats, present: Floats) -> None:
-    mean_a, mean_b, aa, bb, ab = (
-        moments,
-        moments[pitch:],
-        moments[2 * pitch :],
-        moments[3 * pitch :],
-        moments[4 * pitch :],
-    )
+    mean_a, mean_b = moments, moments[pitch:]
+    aa, bb, ab = moments[2 * pitch :], moments[3 * pitch :], moments[4 * pitch :]
     for x in range(kept.size):
         var_a, var_b = aa[x] - mean_a[x] * mean_a[x], bb[x] - mean_b[x] * mean_b[x]
         covariance = ab[x] - mean_a[x] * mean_b[x]
@@ -135,9 +130,7 @@ def _vifp(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     kept = present = 0.0
     for scale, size in enumerate(WINDOWS):
         if min(a.shape) < size:
-            if scale:
-                break
-            return None
+            break
         window = gaussian(size, size / 5)
         if scale:
             a, b = _shrunk(a, window), _shrunk(b, window)

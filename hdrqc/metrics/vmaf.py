@@ -26,9 +26,8 @@ def _whole(plane: Plane, gain: float = 1.0) -> Plane:
 
 
 def _codes(pair: Pair, frame: Frame, coding: Coding) -> Codes:
-    return Codes(
-        [_whole(plane) for plane in recoded(frame, coding, pair.display)], coding.bit_depth, coding.steps
-    )
+    planes = [_whole(plane) for plane in recoded(frame, coding, pair.display)]
+    return Codes(planes, coding.bit_depth, coding.steps)
 
 
 def _fits_cambi(height: int, width: int) -> bool:
@@ -38,11 +37,9 @@ def _fits_cambi(height: int, width: int) -> bool:
 
 def _fits(model: Model, height: int, width: int) -> bool:
     """On smaller pictures libvmaf crashes, or reads memory that it never wrote."""
-    return (
-        height > 32 and width >= 96
-        if model is V0
-        else min(height, width) >= 160 and _fits_cambi(height, width)
-    )
+    if model is V0:
+        return height > 32 and width >= 96
+    return min(height, width) >= 160 and _fits_cambi(height, width)
 
 
 def _vmaf(model: Model, pair: Pair) -> float | None:

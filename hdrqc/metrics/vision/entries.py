@@ -1,6 +1,5 @@
 """The vision models as metrics."""
 
-from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from hdrqc.kernels.transform import Curve, followed, transformed
 from hdrqc.metrics.filters import downscaled
 from hdrqc.metrics.metric import UNVERIFIED, Metric, Plane, Segments
 from hdrqc.metrics.pair import Pair
-from hdrqc.metrics.planes import of_light
+from hdrqc.metrics.planes import Encode, of_light
 from hdrqc.metrics.pyramid import SP3, analysed
 from hdrqc.metrics.vision import eye, vdp, vqm
 
@@ -80,18 +79,12 @@ def _colour_band(pair: Pair, channel: int, band: int) -> float | None:
     return float(damage[band])
 
 
-def _coded(light: Floats) -> Floats:
-    return 255 * pq.inverse_eotf(light)
-
-
 @lru_cache(maxsize=8)
-def _clipped(encode: Callable[[Floats], Floats], black: float, peak: float) -> Curve:
+def _clipped(encode: Encode, black: float, peak: float) -> Curve:
     return Curve.of(lambda light: encode(np.clip(light, black, peak)), 2**14)
 
 
-def _vqm_input(
-    pair: Pair, plane: Plane, encode: Callable[[Floats], Floats]
-) -> tuple[Floats32, Floats32, int]:
+def _vqm_input(pair: Pair, plane: Plane, encode: Encode) -> tuple[Floats32, Floats32, int]:
     display = pair.display
     black = vqm.BLACK if display.display_black is None else display.display_black
     curve = _clipped(encode, max(black, 1e-9), display.display_peak or vqm.PEAK)
@@ -103,7 +96,7 @@ def _vqm_moments(taken: tuple[Floats32, Floats32, int]) -> Floats:
     return vqm.block_moments(vqm.dissimilarity(*taken[:2]), taken[2])
 
 
-def _vqm(name: str, summary: str, plane: Plane, encode: Callable[[Floats], Floats], **traits: Any) -> Metric:
+def _vqm(name: str, summary: str, plane: Plane, encode: Encode, **traits: Any) -> Metric:
     take = partial(_vqm_input, plane=plane, encode=encode)
     segments = Segments(vqm.FIXATION_SECONDS, take, _vqm_moments, vqm.of_segment, vqm.mean_of_lowest)
     return Metric(
@@ -136,29 +129,18 @@ def _vdp(name: str, summary: str, **traits: Any) -> Metric:
     )
 
 
+_AS_PUBLISHED = {"source": "Narwaria et al. 2015", "verified": "Its authors' program"}
 _ON_I = {"source": "Choudhury and Daly", "verified": "On greys, the same model on luminance"}
 METRICS = (
-    _vdp(
-        "hdr_vdp2",
-        "The quality Q of HDR-VDP-2.2.2, at --ppd",
-        source="Narwaria et al. 2015",
-        verified="Its authors' program",
-    ),
+    _vdp("hdr_vdp2", "The quality Q of HDR-VDP-2.2.2, at --ppd", **_AS_PUBLISHED),
     _vdp("hdr_vdp2_i", "HDR-VDP-2 of the I of ICtCp as light", **_ON_I),
-    _vqm(
-        "hdr_vqm",
-        "HDR-VQM of each 0.6 s",
-        _LUMINANCE,
-        vqm.pu_table,
-        source="Narwaria et al. 2015",
-        verified="Its authors' program",
-    ),
+    _vqm("hdr_vqm", "HDR-VQM of each 0.6 s", _LUMINANCE, vqm.pu_table, **_AS_PUBLISHED),
     _vqm("hdr_vqm_i", "HDR-VQM of the I of ICtCp as light", _INTENSITY, vqm.pu_table, **_ON_I),
     _vqm(
         "hdr_vqm_pq",
         "HDR-VQM with 255 x PQ in place of PU",
         _LUMINANCE,
-        _coded,
+        lambda light: 255 * pq.inverse_eotf(light),
         source="Costa 2021",
         verified=UNVERIFIED + "the thesis does not give its scale of PQ",
     ),

@@ -39,10 +39,8 @@ def modulation(frequency: Floats) -> Floats:
 
 def sensitivity(frequency: ArrayLike, decades: ArrayLike) -> Floats:
     """The neural CSF, at cycles per degree and at log10 of the adapting luminance."""
-    levels, columns = (
-        np.log10(list(_SENSITIVITY_BY_LUMINANCE)),
-        np.transpose([*_SENSITIVITY_BY_LUMINANCE.values()]),
-    )
+    levels = np.log10(list(_SENSITIVITY_BY_LUMINANCE))
+    columns = np.transpose([*_SENSITIVITY_BY_LUMINANCE.values()])
     width, fall, rise, peak = (np.interp(np.asarray(decades, float), levels, column) for column in columns)
     cycles = np.asarray(frequency, float)
     return np.asarray(
@@ -87,9 +85,8 @@ def response_curve() -> Curve:
 def gains(shape: tuple[int, ...], rate: float, response: Callable[[Floats], Floats]) -> Floats32:
     """A filter for `filtered`, from its response by frequency. `rate` is in samples per degree."""
     height, width = shape
-    half = response(
-        rate * np.hypot(scipy.fft.rfftfreq(2 * height)[:, None], scipy.fft.rfftfreq(2 * width))
-    ).astype(np.float32)
+    frequencies = rate * np.hypot(scipy.fft.rfftfreq(2 * height)[:, None], scipy.fft.rfftfreq(2 * width))
+    half = response(frequencies).astype(np.float32)
     return np.concatenate([half, half[-2:0:-1]])
 
 

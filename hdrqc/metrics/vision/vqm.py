@@ -39,12 +39,10 @@ def _log_gabors() -> Floats32:
     down, across = scipy.fft.fftfreq(SHAPE[0])[:, None], scipy.fft.fftfreq(SHAPE[1])
     radius, angle = np.maximum(np.hypot(down, across), 1e-30), np.arctan2(down, across)
     rings = [np.exp(-(np.log(radius * length) ** 2) / (2 * math.log(0.55) ** 2)) for length in _WAVELENGTHS]
-    turns = (
-        (angle - k * math.pi / _ORIENTATIONS + math.pi) % math.tau - math.pi for k in range(_ORIENTATIONS)
-    )
-    filters = np.array(
-        [ring * np.exp(-(turn**2) / (2 * (math.pi / 6) ** 2)) for turn in turns for ring in rings]
-    )
+    directions = np.arange(_ORIENTATIONS) * math.pi / _ORIENTATIONS
+    turns = ((angle - direction + math.pi) % math.tau - math.pi for direction in directions)
+    wedges = (np.exp(-(turn**2) / (2 * (math.pi / 6) ** 2)) for turn in turns)
+    filters = np.array([ring * wedge for wedge in wedges for ring in rings])
     return np.where(filters < 1e-12, 0, filters).astype(np.float32)  # Numbers near zero are slow.
 
 
@@ -75,9 +73,9 @@ def block_moments(errors: Floats32, side: int) -> Floats:
     return np.array([(blocks**power).sum(axis=(1, 3)).ravel() for power in range(3)])
 
 
-def mean_of_lowest(values: ArrayLike, share: float = _POOLED_SHARE) -> float:
+def mean_of_lowest(values: ArrayLike) -> float:
     ordered = np.sort(np.ravel(values))
-    return float(ordered[: 1 + math.floor((ordered.size - 1) * share + 0.5)].mean())
+    return float(ordered[: 1 + math.floor((ordered.size - 1) * _POOLED_SHARE + 0.5)].mean())
 
 
 def of_segment(frames: Sequence[Floats]) -> float:
