@@ -12,7 +12,10 @@ from typing import NamedTuple
 
 from hdrqc.align.feed import Feed, look_ahead
 from hdrqc.align.fingerprint import (
+    COPY_RATIO,
     EXACT,
+    IDENTICAL,
+    MOVES_APART,
     VISIBLE_MOTION,
     Print,
     are_unrelated,
@@ -27,11 +30,28 @@ from hdrqc.align.steps import Steps
 from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 
-_CLEARLY = 3.0
-"""One frame's word is taken when it fits this many times better elsewhere."""
-_FIRST_REACH = 32
-_LONGEST_STALL = 30
-"""More repeats in a row than this are a freeze, whatever follows them."""
+_FIRST_REACH = 32  # Frames that a search looks ahead at first. Each one is decoded a second time.
+_REACH_GROWTH = 1.5  # Faster growth takes fewer rounds to a far offset, but decodes more beyond it.
+_LONGEST_STALL = 30  # More repeats in a row than this are a freeze, whatever follows them.
+_USUAL_PAIRS = 9  # The usual error is the median of this many pairs: steady, yet quick to follow a cut.
+_LIMIT_SLACK = 1e-3  # Lets an offset of exactly `max_offset` through, despite rounded timestamps.
+
+# Ratios of errors. All are judgements: higher ones miss more real faults, lower ones let noise invent some.
+_CLEARLY = 3.0  # A single frame moves the pairing only if it fits this many times better elsewhere.
+_PLAINLY = 2  # A pair this much better than its rivals needs no search; this much worse, it starts one.
+_HINT_RATIO, _HINT_MARGIN = 1.15, 0.25  # So does a rival better by this ratio and this many squared codes.
+_LOST_RATIO = 4  # A pair this much worse than usual may have its source anywhere.
+_EQUAL_RATIO = 1.1  # Frames within this ratio of the best fit are as good, and the nearest is taken.
+_RESUMED_RATIO = 1.5  # The frame after repeats must fit this much better as late than as on time.
+_FROZEN_RATIO = 50  # A picture is frozen if it changes this many times less than the reference.
+_INSERT_MARGIN = VISIBLE_MOTION / 4  # Squared codes. Keeps a noisy repeat from counting as a new picture.
+_NEXT_BIAS, _SKIP_BIAS, _REPEAT_BIAS = 1.1, 1.5, 2  # Factors on the error of a frame that is not the one due.
+
+# In frame periods. Wider margins absorb more jitter, but hide more real drops and repeats.
+_NEIGHBOUR_PERIODS = 0.9  # Under a whole period, so that equal, even rates leave no choice of frame.
+_GAP_PERIODS = 1.2  # Reference frames further apart than this leave a converter a choice between them.
+_JITTER_LEADS = 1.5  # In half periods: how far from its time the next frame is still taken as due.
+_DECIMATED, _RATIO_SLACK = 1.5, 0.01  # A ratio of periods this high and near whole means every nth frame.
 
 
 class Match(NamedTuple):
@@ -40,7 +60,7 @@ class Match(NamedTuple):
     reference: Frame | None
     distorted: Frame
     is_held: bool
-    """It stands still while the reference moves on."""
+    """Whether the distorted picture is frozen while the reference moves on."""
     prints: tuple[Print | None, Print]
 
 
@@ -55,7 +75,7 @@ class Aligner:
         max_offset: float = 30.0,
         shift: float | None = None,
     ) -> None:
-        """`shift` is the reference's time less the other's, if that is not given by their first frames."""
+        """`shift` is the reference's time minus the distorted video's. By default, first frames set it."""
         self._first_shift = shift
         by_index = mode == "index" or not (reference.source.is_timed and distorted.source.is_timed)
         self.ref = Feed(reference, 4, by_index=by_index)
@@ -66,11 +86,11 @@ class Aligner:
         """Whether the last pair showed one picture, and no search for a lost offset is under way."""
         self._trusts_pictures = mode == "auto"
         units_per_second = max(reference.source.rate, distorted.source.rate) if by_index else 1
-        self._limit = max_offset * units_per_second + 1e-3
+        self._limit = max_offset * units_per_second + _LIMIT_SLACK
         self._shift = 0.0
         self._planned: tuple[int, float] | None = None
         self._quiet_until = 0
-        self._errors: deque[float] = deque(maxlen=9)
+        self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
         self._last_ref: Print | None = None
         self._last_dist: Print | None = None
         self._shown: Print | None = None
@@ -124,13 +144,14 @@ class Aligner:
         self._steps.note_new_shift()
 
     def _position_for(self, head: Print) -> int | None:
-        """Where the source of `head` is by its timestamp: -1 before the reference, None after it."""
+        """Return the position of the source of `head`: -1 if before the reference, None if after it."""
         refs = self._advance_to(head)
         time, lead, last = head.time + self._shift, self._timing.lead, self._last_ref
         earliest = sum(ref.index < last.index for ref in refs) if last else 0
         position = max(sum(ref.time <= time + lead for ref in refs) - 1, earliest if last else -1)
         following = earliest + 1
-        if refs[earliest] is last and following < len(refs) and abs(refs[following].time - time) < 1.5 * lead:
+        is_next_due = following < len(refs) and abs(refs[following].time - time) < _JITTER_LEADS * lead
+        if refs[earliest] is last and is_next_due:
             position = following  # Jitter of half a frame must not make a drop and a repeat.
         if position == len(refs) - 1 and time >= refs[-1].time + self.ref.period - lead:
             # Timestamps that ran ahead must not cost the last frames.
@@ -142,17 +163,17 @@ class Aligner:
         ]
 
         def misfit(k: int) -> float:
-            doubt = 1 if k == position else 2 if refs[k] is last else 1.1 if k == following else 1.5
-            return error(head, refs[k]) * doubt
+            bias = _REPEAT_BIAS if refs[k] is last else _NEXT_BIAS if k == following else _SKIP_BIAS
+            return error(head, refs[k]) * (1 if k == position else bias)
 
         best, ratio = min([position, *others], key=misfit), self.dist.period / self.ref.period
-        is_decimated = ratio > 1.5 and abs(ratio - round(ratio)) < 0.01
+        is_decimated = ratio > _DECIMATED and abs(ratio - round(ratio)) < _RATIO_SLACK
         if is_decimated and _CLEARLY * error(head, refs[best]) < error(head, refs[position]):
-            self._shift = refs[best].time - head.time  # Its phase holds on through pictures that barely move.
+            self._shift = refs[best].time - head.time  # Keep this phase through pictures that barely move.
         return best
 
     def _advance_to(self, head: Print) -> list[Print]:
-        """Let go of reference frames whose time has passed, keeping the one before that now due."""
+        """Release reference frames whose time has passed, but for one. Return the prints of those held."""
         while (
             len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self._shift + self._timing.lead
         ):
@@ -164,31 +185,34 @@ class Aligner:
         return refs
 
     def _fits_unpaired(self, head: Print, ref: Print) -> bool:
+        """Whether `ref` is still unpaired, and fits `head` about as well as recent pairs did."""
         usual, last = self._usual_error, self._last_ref
         if not (self._trusts_pictures and usual and last and ref.index > last.index):
             return False
         return error(head, ref) < _CLEARLY * usual
 
     def _is_plausible(self, head: Print, other: int, position: int) -> bool:
-        """Between unequal or uneven rates a converter may take either neighbour of the frame that is due."""
+        """Whether a rate converter could have taken the frame at `other` in place of the one that is due."""
         refs = self.ref.near()
-        if abs(refs[other].time - head.time - self._shift) < 0.9 * max(self.ref.period, self.dist.period):
+        period = max(self.ref.period, self.dist.period)
+        if abs(refs[other].time - head.time - self._shift) < _NEIGHBOUR_PERIODS * period:
             return True
         if other == position + 1 and refs[position] is self._last_ref:
             return self._fits_unpaired(head, refs[other])
-        return other == position - 1 and refs[position].time - refs[other].time > 1.2 * self.dist.period
+        gap = refs[position].time - refs[other].time
+        return other == position - 1 and gap > _GAP_PERIODS * self.dist.period
 
     def _is_stranger(self, head: Print, ref: Print) -> bool:
-        """Whether `head` falls on a reference frame that is taken, and is no repeat of it."""
+        """Whether `head` is an inserted picture: its reference frame is taken, and it is no repeat of it."""
         if ref is not self._last_ref or not self._trusts_pictures:
             return False
         assert self._last_dist
         expected = min(error(self._last_dist, ref), self._usual_error or math.inf)
-        is_a_copy = 10 * error(head, self._last_dist) < expected
-        return not is_a_copy and error(head, ref) > _CLEARLY * expected + VISIBLE_MOTION / 4
+        is_a_copy = COPY_RATIO * error(head, self._last_dist) < expected
+        return not is_a_copy and error(head, ref) > _CLEARLY * expected + _INSERT_MARGIN
 
     def _check(self, dists: list[Print], position: int) -> None:
-        """Hold the pair that timestamps propose against the pictures, and change the shift if they insist."""
+        """Check the pair that timestamps propose against the pictures, and correct the shift if need be."""
         head, refs = dists[0], self.ref.near()
         is_taken = refs[position] is self._last_ref
         if (not is_taken and self._is_held_back(head, position)) or self._jump(head, refs, position):
@@ -199,20 +223,20 @@ class Aligner:
         rivals = [error(head, ref) for ref in refs if ref is not refs[position]]
         rivals += [error(dist, refs[position]) for dist in dists[1:]]
         rival = min(rivals, default=math.inf)
-        is_plain = 2 * proposed < rival
-        is_lost = not is_plain and proposed > 2 * EXACT and self._is_lost(dists, refs[position:], proposed)
-        has_rival = 2 * rival < proposed or 1.15 * rival + 0.25 < proposed
+        is_plain = _PLAINLY * proposed < rival
+        is_lost = not is_plain and proposed > IDENTICAL and self._is_lost(dists, refs[position:], proposed)
+        has_rival = _PLAINLY * rival < proposed or _HINT_RATIO * rival + _HINT_MARGIN < proposed
         if is_lost or has_rival or not (is_plain or self.log.pairs):
             self._search(position, is_lost)
 
     def _is_held_back(self, head: Print, position: int) -> bool:
-        """Deal with a distorted picture that stays on an old frame while the reference has a new one."""
+        """Return whether the picture is frozen or repeats were inserted. For repeats, move the shift."""
         self._is_frozen = False
         if not (self._shown and self._last_dist and self._last_ref):
             return False
         due, usual = self.ref.near()[position], self._usual_error or EXACT
         to_shown, to_due, motion = error(head, self._shown), error(head, due), error(head, self._last_dist)
-        margin = EXACT if to_shown < 2 * EXACT else VISIBLE_MOTION
+        margin = EXACT if to_shown < IDENTICAL else VISIBLE_MOTION
         is_the_old_picture = to_shown < _CLEARLY * max(usual, self._shown_error)
         if is_the_old_picture and to_due > _CLEARLY * max(to_shown, motion) + margin:
             is_first_repeat = not self._stills and self.log.freeze.since is None
@@ -220,7 +244,7 @@ class Aligner:
                 self._move_to(due.time - resumed.time)
                 return True
             self._is_frozen = True
-        elif 50 * motion + VISIBLE_MOTION < error(due, self._last_ref):
+        elif _FROZEN_RATIO * motion + VISIBLE_MOTION < error(due, self._last_ref):
             # It stands still, but on some other frame. After one pair nothing is usual yet, and the sign is
             # an error that changes as the reference moves, which grain left out by an encoder does not do.
             drifts = len(self._errors) == 1 and abs(to_due - usual) > error(due, self._last_ref)
@@ -229,31 +253,31 @@ class Aligner:
         return self._is_frozen
 
     def _after_a_stall(self, position: int) -> Print | None:
-        """The frame after the repeats, if it goes on from where they began: they were inserted."""
+        """Return the frame after a run of repeats, if it resumes where they began: they were inserted."""
         assert self._shown
         due = self.ref.near()[position]
         for repeats in range(1, _LONGEST_STALL + 1):
             resumed = self.dist.at(repeats)
             if resumed is None:
                 return None
-            if 2 * error(resumed, self._shown) > error(resumed, due):
+            if _PLAINLY * error(resumed, self._shown) > error(resumed, due):
                 ahead = round((resumed.time + self._shift - due.time) / self.ref.period)
                 on_time = self.ref.at(position + ahead)
                 rival = min(error(resumed, on_time or self._shown), error(resumed, self._shown))
-                return resumed if 1.5 * error(resumed, due) < rival else None
+                return resumed if _RESUMED_RATIO * error(resumed, due) < rival else None
         return None
 
     def _jump(self, head: Print, refs: list[Print], position: int) -> bool:
-        """Move to another unpaired reference frame, if that one alone plainly is the source."""
+        """Shift to another unpaired reference frame if it plainly is the source. Return whether it did."""
         due, last = refs[position], self._last_ref
         misfits = {k: error(head, ref) for k, ref in enumerate(refs) if not last or ref.index > last.index}
         if not misfits:
             return False
         least = min(misfits.values())
-        best = min((k for k in misfits if misfits[k] < 1.1 * least), key=lambda k: abs(k - position))
+        best = min((k for k in misfits if misfits[k] < _EQUAL_RATIO * least), key=lambda k: abs(k - position))
         if self._usual_error is None:  # With nothing to go by, the frames after it have to fit worse too.
             later = min((misfit for k, misfit in misfits.items() if k > best), default=0)
-            is_good = least < 2 * EXACT or _CLEARLY * least < later
+            is_good = least < IDENTICAL or _CLEARLY * least < later
         else:
             is_good = least < _CLEARLY * self._usual_error
         if not is_good or _CLEARLY * least > error(head, due) or refs[best].time - due.time > self._limit:
@@ -263,14 +287,14 @@ class Aligner:
 
     def _is_lost(self, dists: list[Print], refs: list[Print], proposed: float) -> bool:
         """Whether the pair is so poor that its source may be anywhere."""
-        if proposed > 4 * (self._usual_error or 0) and differ_widely(dists[0], refs[0]):
+        if proposed > _LOST_RATIO * (self._usual_error or 0) and differ_widely(dists[0], refs[0]):
             return True
         if self.log.mismatch.since is not None:
             return True
         later = dists[-1]
         later_ref = min(refs, key=lambda ref: abs(ref.time - later.time - self._shift))
         ends = dists[0], later, refs[0], later_ref
-        return both_move(*ends) and change_agreement(*ends) < 0.2
+        return both_move(*ends) and change_agreement(*ends) < MOVES_APART
 
     def _search(self, position: int, is_lost: bool) -> None:
         """Look further and further ahead in both videos, until a shift is sure or none is left to try."""
@@ -289,13 +313,14 @@ class Aligner:
                 return
             if is_all or reach >= self._limit or not (is_lost or shifts.prefers_another_shift()):
                 break
-            reach *= 1.5
+            reach *= _REACH_GROWTH
         if verdicts:
             self._follow(verdicts[0], head)
         if not verdicts or verdicts[0].shift == self._shift:
             self._quiet_until = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
 
     def _follow(self, verdict: Verdict, head: Print) -> None:
+        """Adopt a search's shift, now or at the frame where it begins, and search no more until then."""
         self._quiet_until = head.index + verdict.position + 1
         if verdict.shift == self._shift:
             return
@@ -305,6 +330,7 @@ class Aligner:
             self._move_to(verdict.shift)
 
     def _record(self, position: int, head: Print) -> None:
+        """Log the pair, and update the usual error and the state of any freeze."""
         ref, frame, log = self.ref.near()[position], self.dist.frame(0), self.log
         self._steps.note_pair(position, head)
         last = self._last_ref
@@ -334,11 +360,13 @@ class Aligner:
         """Whether this may be the start of a freeze that slow motion still hides."""
         if not (self._shown and self._last_dist and self._last_ref):
             return False
-        stands_still = 10 * (error(head, self._last_dist) - EXACT) <= error(ref, self._last_ref) - EXACT
+        stands_still = (
+            COPY_RATIO * (error(head, self._last_dist) - EXACT) <= error(ref, self._last_ref) - EXACT
+        )
         return stands_still and error(head, self._shown) < error(head, ref)
 
     def unpaired(self) -> tuple[int, int]:
-        """How many frames of the reference, and of the distorted video, were read but are still unpaired."""
+        """Return how many frames of the reference, and of the distorted video, are read but unpaired."""
         paired = self._last_ref.index if self._last_ref else -1
         return sum(self.ref.frame(k).index > paired for k in range(self.ref.held)), self.dist.held
 

@@ -10,11 +10,12 @@ from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 from hdrqc.threads import ReadAhead
 
-_SCOUT_DEPTH = 16
+_SCOUT_DEPTH = 16  # Fingerprints that the second decoder may make before they are asked for.
+_RECENT_GAPS = 16  # The period is the median of this many gaps: it ignores a drop, but follows a new rate.
 
 
 class Feed:
-    """Positions count from the oldest frame held. With `by_index`, a print's time is its frame number."""
+    """A video's next frames, by position from the oldest held. With `by_index`, times are frame numbers."""
 
     def __init__(self, video: Video, window: int, *, by_index: bool) -> None:
         self.video = video
@@ -24,9 +25,9 @@ class Feed:
         self._prints: deque[Print] = deque()
         self._ended = False
         self._scout: ReadAhead[Print] | None = None
-        self._gaps: deque[float] = deque(maxlen=16)
+        self._gaps: deque[float] = deque(maxlen=_RECENT_GAPS)
         self.period = 1.0 if by_index else 1 / video.source.rate
-        """The usual time from frame to frame, of late."""
+        """The median time between recent frames."""
         self._gaps += [self.period] * 2
         self._newest: Print | None = None
 
@@ -44,7 +45,7 @@ class Feed:
             self._ended = True
             return
         if len(self._prints) == len(self._frames):
-            self.close()  # The scout has been overtaken.
+            self.close()  # The main decoder has overtaken the second.
             self._prints.append(self._print_of(frame))
         loaded = self._prints[len(self._frames)]
         self._frames.append(frame)
@@ -54,13 +55,13 @@ class Feed:
         self._newest = loaded
 
     def near(self) -> list[Print]:
-        """The prints of the frames held, with the window filled."""
+        """Fill the window, and return the prints of the frames in it."""
         while len(self._frames) < self._window and not self._ended:
             self._load()
         return list(islice(self._prints, len(self._frames)))
 
     def at(self, position: int) -> Print | None:
-        """The print at a position, or None past the end. Beyond the window, a second decoder finds it."""
+        """Return the print at a position, or None past the end. A second decoder reads beyond the window."""
         self.near()
         if position >= len(self._prints) and not self._ended:
             if self._scout is None:
@@ -85,11 +86,11 @@ class Feed:
 
 
 def look_ahead(ref: Feed, dist: Feed, reach: float) -> tuple[list[Print], list[Print], bool]:
-    """Both videos' prints for this much time ahead, and whether that is all there is."""
+    """Return both videos' prints for `reach` of time ahead, and whether both videos end within it."""
     feeds = ref, dist
     seen = [feed.near() for feed in feeds]
     has_more = [True, True]
-    # Turn about, since one program may be writing both inputs, and waiting for us to read the other.
+    # Read in turns: one program may be writing both inputs, and be waiting for us to read the other.
     while due := [k for k in (0, 1) if has_more[k] and seen[k][-1].time - seen[k][0].time < reach]:
         k = min(due, key=lambda k: seen[k][-1].time - seen[k][0].time)
         following = feeds[k].at(len(seen[k]))

@@ -8,38 +8,56 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hdrqc.align.fingerprint import Print, are_unrelated, both_move, differ_widely, error, run_agreement
+from hdrqc.align.fingerprint import (
+    MOVES_ALIKE,
+    MOVES_APART,
+    Print,
+    are_unrelated,
+    both_move,
+    differ_widely,
+    error,
+    run_agreement,
+)
 from hdrqc.align.history import History
 from hdrqc.align.search import FAR_BETTER, PROBE, SHARP, TIE
 
 _PROBE_SECONDS = 1.0
 _MARGIN = 2
 """The newest frames that a probe leaves out, so that with no delay there are frames beyond its match."""
-_RISE = 0.1
-_VOTES = 3
-"""A match that is not sharp must come out of this many looks in a row."""
-_STILL, _NEARLY_STILL = 0.05, 1.0
 _CLOSE = np.log(4)
-"""A fair encode fits its source better than this, and a near repeat of a movement does not."""
+"""A fair encode fits its source at a lower cost than this, and a near repeat of a movement does not."""
 
+# Judgements. Looser values lock on sooner, and more often on the wrong moment.
+_RISE = 0.1  # The cost must rise by this much on both sides of a match, or its time is not pinned down.
+_RISE_SECONDS = 0.5  # How far to either side that rise is looked for.
+_EDGE_RISE = 3 * SHARP  # The rise in one frame that marks an exact match, where one side has no frames.
+_VOTES = 3  # A match that is not sharp must come out of this many looks in a row.
+_SAME_SHIFT = 0.06  # Seconds within which those looks agree: one frame at the usual rates, and some jitter.
+_NEAR_USUAL = 0.4  # Seconds from a shift that held before, within which a match need not be close.
+_PARTNER_PERIODS = 0.6  # A frame's partner lies within half a frame period, and some jitter.
+_LEAST_PAIRED = 0.7  # The share of a probe that must have partners, which lets a feed lose some frames.
+_STILL, _NEARLY_STILL = 0.05, 1.0  # Motion in squared codes: next to none, and what coding noise may add.
 
 Progress = Literal["reading", "read", "complete"]
-"""Of the frames that could match: some have come and are unread, so only a close match will do; all that have
-come are read; or all have come, so the best there is will do."""
+"""How many of the frames that could match have been fingerprinted.
+
+"reading": some have arrived and are unread, so only a close match will do. "read": all that have arrived.
+"complete": all that there will be, so the best match will do.
+"""
 
 
 class Lock(NamedTuple):
     shift: float
-    """The reference's time less the distorted feed's."""
+    """The reference's time minus the distorted feed's, in seconds."""
     time: float
-    """Of a distorted frame for which it holds."""
+    """The time of a distorted frame at which the shift holds."""
 
 
 class _Match(NamedTuple):
     lock: Lock
     cost: float
     rise: float
-    """How much worse the fit is to either side."""
+    """How much higher the cost is at the shifts to either side."""
     moves_alike: bool
     is_still: bool
     is_plausible: bool
@@ -51,6 +69,7 @@ def _nearest(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def _probe_of(history: History) -> np.ndarray:
+    """Return the slots of up to `PROBE` frames, spread over the feed's last second."""
     slots = history.in_order()
     slots = slots[: -_MARGIN if slots.size > 4 * _MARGIN else None]
     if slots.size:
@@ -60,16 +79,17 @@ def _probe_of(history: History) -> np.ndarray:
 
 
 def _rise(costs: np.ndarray, shifts: np.ndarray, best: int) -> float:
-    """On the flatter side, within half a second. A side with no frames says nothing, unless it is exact."""
+    """Return how far the cost rises beside the best shift, on the side where it rises less."""
     away = shifts - shifts[best]
-    sides = [costs[(side * away > 0) & (side * away <= 0.5) & np.isfinite(costs)] for side in (-1, 1)]
+    is_near = (abs(away) <= _RISE_SECONDS) & np.isfinite(costs)
+    sides = [costs[is_near & (side * away > 0)] for side in (-1, 1)]
     rises = [float(side.max() - costs[best]) for side in sides if side.size]
     if len(rises) == 2:
         return min(rises)
     # At the end of the history, a fit that is still getting better would look like a match.
     beside = costs[max(best - 1, 0) : best + 2]
     step = float(beside[np.isfinite(beside)].max() - costs[best])
-    return step if step > 3 * SHARP else 0.0
+    return step if step > _EDGE_RISE else 0.0
 
 
 class Finder:
@@ -82,6 +102,7 @@ class Finder:
     def _match(
         self, own: History, other: History, allowed: tuple[float, float], usual: float
     ) -> _Match | None:
+        """Slide one feed's probe along the other's history. Return the best match, if any is credible."""
         probe, slots = _probe_of(own), other.in_order()
         if probe.size < 2 or slots.size < 2:
             return None
@@ -89,12 +110,12 @@ class Finder:
         period = float(np.median(np.diff(times)))
         wanted = times[:, None] + offsets
         nearest = _nearest(times, wanted)
-        exists = abs(times[nearest] - wanted) < 0.6 * period
+        exists = abs(times[nearest] - wanted) < _PARTNER_PERIODS * period
         partners = slots[nearest]
         logs = np.log(own.errors(probe, other))[np.arange(probe.size), partners]
         counts = exists.sum(axis=1)
         means = (logs * exists).sum(axis=1) / np.maximum(counts, 1)
-        costs = np.where(counts >= max(2, 0.7 * probe.size), means, np.inf)
+        costs = np.where(counts >= max(2, _LEAST_PAIRED * probe.size), means, np.inf)
 
         is_dist = own is self.dist
         shifts = (times - own.times[probe[-1]]) * (1 if is_dist else -1)
@@ -108,7 +129,7 @@ class Finder:
             return None
         ties = np.flatnonzero(open_costs <= open_costs.min() + TIE)
         best = int(ties[np.argmin(abs(shifts[ties] - usual))])
-        if costs[best] > costs[abs(shifts - shifts[best]) <= 0.5].min() + TIE:
+        if costs[best] > costs[abs(shifts - shifts[best]) <= _RISE_SECONDS].min() + TIE:
             return None
 
         ours = [own[slot] for slot in probe[exists[best]]]
@@ -123,25 +144,27 @@ class Finder:
             Lock(float(shifts[best]), dists[-1].time),
             float(costs[best]),
             rise,
-            run_agreement(dists, refs) >= 0.4,
+            run_agreement(dists, refs) >= MOVES_ALIKE,
             are_alike and motion < _STILL and _motion(dists) < _NEARLY_STILL,
             (are_alike and motion < _NEARLY_STILL) or (rise >= _RISE and not move_apart(dists, refs)),
         )
 
     def look(self, allowed: tuple[float, float], usual: float, progress: Progress = "read") -> Lock | None:
-        """A shift within `allowed` that the pictures bear out. Among equals, that nearest to `usual`."""
+        """Return a shift within `allowed` that the pictures confirm, or None. Ties go towards `usual`."""
         pairs = (self.dist, self.ref), (self.ref, self.dist)
         matches = [match for own, other in pairs if (match := self._match(own, other, allowed, usual))]
         if progress == "reading":
             known = usual if self.trusts_usual else np.inf
-            matches = [one for one in matches if one.cost < _CLOSE or abs(one.lock.shift - known) < 0.4]
+            matches = [
+                one for one in matches if one.cost < _CLOSE or abs(one.lock.shift - known) < _NEAR_USUAL
+            ]
         settles = progress == "complete"
         moving = [match for match in matches if match.moves_alike and match.rise >= _RISE]
         if moving:
             least = min(match.cost for match in moving)
             close = (match for match in moving if match.cost < least + SHARP)
             best = min(close, key=lambda match: (match.rise < SHARP, abs(match.lock.shift - usual)))
-            agreeing = [vote for vote in self._votes if abs(vote - best.lock.shift) < 0.06]
+            agreeing = [vote for vote in self._votes if abs(vote - best.lock.shift) < _SAME_SHIFT]
             self._votes = [*agreeing[-_VOTES:], best.lock.shift]
             if best.rise >= SHARP or len(self._votes) >= _VOTES:
                 return best.lock
@@ -158,4 +181,4 @@ def _motion(prints: list[Print]) -> float:
 
 def move_apart(dists: list[Print], refs: list[Print]) -> bool:
     """Whether both of these runs move, and not alike: the same scene, perhaps, but another moment of it."""
-    return both_move(dists[0], dists[-1], refs[0], refs[-1]) and run_agreement(dists, refs) < 0.2
+    return both_move(dists[0], dists[-1], refs[0], refs[-1]) and run_agreement(dists, refs) < MOVES_APART

@@ -16,11 +16,28 @@ from hdrqc.media.frame import Frame
 GRID = (36, 64)
 EXACT = 1e-4
 """Added to every error, so that ratios of errors stay finite."""
+IDENTICAL = 2 * EXACT
+"""An error below this is only rounding: the two pictures are the same."""
+COPY_RATIO = 10
+"""A frame this many times nearer to its neighbour than motion or coding would leave it is a copy of it."""
 VISIBLE_MOTION = 2.0
 """Less change than this may be grain, which encoders rightly leave out."""
 _LEVEL_WEIGHT = 0.1
 """How much of the overall level is kept: a brighter encode of a fade is not a later frame of it."""
 _SIGNALS = np.linspace(0, hlg.SUPER_WHITE, 1024)
+_NARROW_SPAN = 876  # 10-bit narrow-range codes from black to white.
+
+# Judgements. Each trades heavy damage taken for a wrong pair against a wrong pair taken for damage.
+_CODING_ERROR = 25  # Up to 5 codes RMS between two thumbnails is put down to coding.
+_CODING_SHARE = 0.03  # So is this share of the picture's own variance, since busy pictures lose more.
+_NOISE_AS_MOTION = 0.05  # The share of a pair's error that may flicker from frame to frame, and is no motion.
+_BLANK_RANGE = 4  # Codes. A thumbnail with a smaller range shows nothing to match.
+_EDGE_KNEE = 4  # Codes. Steps well above this all count alike, or shared black bars would make a match.
+_GRAIN_RATIO = 4  # A thumbnail with this many times the other's variance may differ only by grain.
+_COARSE = 4  # The side, in cells, of blocks that average grain and fine damage away.
+_EDGE_LIKENESS = ((1, 0.4), (_COARSE, 0.6))  # By block side: the cosine of edges that shows one picture.
+MOVES_ALIKE, MOVES_APART = 0.4, 0.2
+"""A `change_agreement` from the first up supports a match, and one below the second refutes it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +54,7 @@ def _greys_in_pq(transfer: str) -> Floats:
 
 
 def fingerprint(frame: Frame) -> Print:
+    """Return the frame's thumbnail: `GRID` block means of luma in PQ, less most of their mean."""
     picture, levels, transfer = frame.picture, frame.levels, frame.signal.transfer
     weights = ycbcr.BT2020 if picture.is_rgb else (1.0,)
     grey = np.zeros(GRID)
@@ -46,16 +64,17 @@ def fingerprint(frame: Frame) -> Print:
         grey = pq.inverse_eotf(np.clip(100 * grey, 0, pq.PEAK))
     elif transfer != "pq":
         grey = np.interp(grey, _SIGNALS, _greys_in_pq(transfer))
-    cells = 876 * (grey - (1 - _LEVEL_WEIGHT) * grey.mean())
+    cells = _NARROW_SPAN * (grey - (1 - _LEVEL_WEIGHT) * grey.mean())
     return Print(frame.index, frame.time, cells.astype(np.float32).ravel())
 
 
 def error(a: Print, b: Print) -> float:
+    """Return the mean squared difference of two thumbnails, in squared codes. It is never zero."""
     return mean_squared_difference(a.cells, b.cells) + EXACT
 
 
 def errors(rows: list[Print], columns: list[Print]) -> Floats:
-    """The error of every pair."""
+    """Return the matrix of `error` between each of `rows` and each of `columns`."""
     a, b = (np.array([one.cells for one in prints], np.float64) for prints in (rows, columns))
     squares = np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T
     return np.asarray(np.maximum(squares, 0) / a.shape[1] + EXACT)
@@ -66,27 +85,30 @@ def _cosine(a: Floats32, b: Floats32) -> float:
 
 
 def change_agreement(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> float:
-    """Near 1 if two videos change alike between these frames, near 0 if their changes are unrelated."""
+    """Return the cosine between two videos' changes over these frames: near 1 if alike, 0 if unrelated."""
     return _cosine(a_to.cells - a_from.cells, b_to.cells - b_from.cells)
 
 
 def run_agreement(a: list[Print], b: list[Print]) -> float:
-    """The better `change_agreement` of two runs of frames: from their start to the middle, or to the end."""
+    """Return two runs' `change_agreement` from the start to the middle or to the end, whichever is higher."""
     return max(change_agreement(a[0], a[j], b[0], b[j]) for j in (len(a) // 2, -1))
 
 
 def both_move(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> bool:
     """Whether two videos both change visibly between these frames, allowing for their coding error."""
-    return min(error(a_from, a_to), error(b_from, b_to)) > VISIBLE_MOTION + 0.05 * error(a_from, b_from)
+    return min(error(a_from, a_to), error(b_from, b_to)) > VISIBLE_MOTION + _NOISE_AS_MOTION * error(
+        a_from, b_from
+    )
 
 
 def is_blank(one: Print) -> bool:
-    return bool(np.ptp(one.cells) < 4)
+    return bool(np.ptp(one.cells) < _BLANK_RANGE)
 
 
 def differ_widely(a: Print, b: Print) -> bool:
-    """More than coding explains, whatever the overall levels."""
-    return bool(np.var(a.cells - b.cells) > 25 + 0.03 * max(np.var(a.cells), np.var(b.cells)))
+    """Whether two pictures differ by more than coding explains, ignoring their overall levels."""
+    busier = max(np.var(a.cells), np.var(b.cells))
+    return bool(np.var(a.cells - b.cells) > _CODING_ERROR + _CODING_SHARE * busier)
 
 
 def _coarse(one: Print, size: int) -> Floats32:
@@ -96,17 +118,15 @@ def _coarse(one: Print, size: int) -> Floats32:
 def _edges(one: Print, size: int) -> Floats32:
     grid = _coarse(one, size)
     steps = np.concatenate([np.diff(grid, axis=0).ravel(), np.diff(grid, axis=1).ravel()])
-    return np.asarray(steps / (abs(steps) + 4))  # Limited, or shared black bars would make a match.
+    return np.asarray(steps / (abs(steps) + _EDGE_KNEE))
 
 
 def are_unrelated(a: Print, b: Print) -> bool:
     """Whether these are different pictures, not one picture damaged or graded."""
-    if error(a, b) <= 25 or not differ_widely(a, b):
+    if error(a, b) <= _CODING_ERROR or not differ_widely(a, b):
         return False
     plainer, busier = sorted(np.var(one.cells) for one in (a, b))
-    if 4 * plainer < busier and np.var(_coarse(a, 4) - _coarse(b, 4)) < 25:
+    if _GRAIN_RATIO * plainer < busier and np.var(_coarse(a, _COARSE) - _coarse(b, _COARSE)) < _CODING_ERROR:
         return False  # Grain on a flat field, which an encoder has smoothed away.
     # Heavy damage wipes out fine edges but leaves the coarse ones.
-    return all(
-        _cosine(_edges(a, size), _edges(b, size)) < likeness for size, likeness in ((1, 0.4), (4, 0.6))
-    )
+    return all(_cosine(_edges(a, size), _edges(b, size)) < likeness for size, likeness in _EDGE_LIKENESS)

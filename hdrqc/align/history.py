@@ -1,4 +1,4 @@
-"""The fingerprints of one live feed's last so many frames."""
+"""The fingerprints of one live feed's most recent frames."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _CELLS = GRID[0] * GRID[1]
 
 
 class History:
-    """Its arrays are by slot, in no order. An empty slot has a time of minus infinity."""
+    """Keeps `seconds` of prints in slots, which are in no order. An empty slot's time is minus infinity."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -37,7 +37,7 @@ class History:
         self.newest = float(self.times.max(initial=-np.inf))
 
     def in_order(self) -> np.ndarray:
-        """The slots that are filled, oldest first."""
+        """Return the filled slots, oldest first."""
         order = np.argsort(self.times)
         return order[np.isfinite(self.times[order])]
 
@@ -45,7 +45,7 @@ class History:
         return Print(slot, float(self.times[slot]), self._cells[slot])
 
     def errors(self, slots: np.ndarray, other: "History") -> Floats:
-        """Of these frames against each of the other's slots."""
+        """Return the matrix of errors between the frames in `slots` and every slot of `other`."""
         out = np.empty((len(slots), other.times.size), np.float32)
         squared_differences(self._cells[slots], other._cells, out)
         return np.asarray(out.astype(np.float64) / _CELLS + EXACT)

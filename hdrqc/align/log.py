@@ -6,9 +6,10 @@ from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import Frame
 from hdrqc.phrases import counted
 
-_MOST_LISTED = 100
+_MOST_LISTED = 100  # Frame numbers kept for a finding. With the next, it bounds memory and a report's size.
 _MOST_STRETCHES = 1000
-_MISMATCH_SECONDS = 1.0
+_MOST_SHOWN = 5  # Frame numbers in a message.
+_MISMATCH_SECONDS = 1.0  # Unrelated pictures for less time are taken for damage, not for the wrong input.
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Tally:
         self.stretches.append((start, end))
 
     def add(self, frames: range, time: float, since: float | None = None) -> None:
-        """`time` is the last frame's, and `since` the first's."""
+        """Count these frames. `time` is that of the last and `since` that of the first, in seconds."""
         if frames and not self.count:
             self.time = time
         self.count += len(frames)
@@ -40,8 +41,8 @@ class Tally:
         self.frames.extend(frames[: _MOST_LISTED - len(self.frames)])
 
     def where(self) -> str:
-        listed = ", ".join(map(str, self.frames[:5])) + (", ..." if self.count > 5 else "")
-        return f"frame{'s' if self.count > 1 else ''} {listed}"
+        listed = ", ".join(map(str, self.frames[:_MOST_SHOWN]))
+        return f"frame{'s' if self.count > 1 else ''} {listed}{', ...' if self.count > _MOST_SHOWN else ''}"
 
     def finding(self, id: str, role: str, message: str) -> list[Finding]:
         details = {"input": role, "count": self.count, "frames": self.frames, "time": self.time}
@@ -51,7 +52,7 @@ class Tally:
 
 @dataclass
 class Spell:
-    """The longest unbroken time for which something held."""
+    """The start and length, in seconds, of the longest unbroken run for which a condition held."""
 
     start: float = 0.0
     seconds: float = 0.0
@@ -76,7 +77,7 @@ class PairingLog:
     first: list[Finding] = field(default_factory=list)
 
     def begin(self, ref: Frame, dist: Frame, ref_start: Frame, dist_start: Frame) -> None:
-        """Note the first pair, given each input's first frame."""
+        """Report any offset that the first pair shows, given each input's first frame."""
         ref_over, dist_over = range(ref_start.index, ref.index), range(dist_start.index, dist.index)
         if not (ref_over or dist_over):
             return

@@ -9,37 +9,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdrqc.align.fingerprint import Print, are_unrelated, errors, run_agreement
+from hdrqc.align.fingerprint import MOVES_ALIKE, Print, are_unrelated, errors, run_agreement
 from hdrqc.color.arrays import Floats
 
 PROBE = 12
-"""Distorted frames judged together."""
+"""How many consecutive distorted frames are compared at each shift: one probe."""
 SHARP = math.log(2)
 """A match this much better than the shifts around it leaves no room for a better one further off."""
 _BETTER = 0.25
 """Coding noise alone makes a neighbouring frame look better by up to about half of this."""
 FAR_BETTER = math.log(2.5)
-"""Asked of a match that is not sharp: in smooth, slow pictures an encoder itself lags by some frames."""
+"""The gain that a match needs if it is not sharp: in smooth, slow pictures an encoder itself lags."""
 TIE = 0.05
+"""Costs this close, errors within about 5%, count as equal, so that noise does not choose between shifts."""
+_LEAD = 0.499
+"""In frame periods: just under half, so that a time midway between two frames goes to the earlier."""
 
 
 @dataclass(frozen=True)
 class Timing:
-    """When a reference frame is on show. Times are in the reference's clock."""
+    """The frame periods of both videos: in seconds, or in frames when they are paired by index."""
 
     ref_period: float
     dist_period: float
 
     @property
     def lead(self) -> float:
-        """A frame counts as shown this long before its timestamp, which absorbs rounding and jitter."""
-        return 0.499 * min(self.ref_period, self.dist_period)
+        """How long before its timestamp a frame counts as shown, which absorbs rounding and jitter."""
+        return _LEAD * min(self.ref_period, self.dist_period)
 
 
 class Verdict(NamedTuple):
     shift: float
     position: int
-    """The distorted frame from which the shift holds."""
+    """The position, among the distorted frames searched, from which the shift holds."""
     is_sure: bool
 
 
@@ -61,14 +64,14 @@ class Shifts:
         self._costs = np.log(errors(dists, refs))
 
     def _paired(self, shifts: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
-        """By shift and distorted frame: the reference's position, and the cost, NaN where there is none."""
+        """Return the reference positions and their costs (NaN if none), by shift and distorted frame."""
         times = shifts[:, None] + self._dist_times[start:stop] + self._timing.lead
         positions = np.searchsorted(self._ref_times, times, "right") - 1
         exists = (positions >= 0) & (times < self._ref_times[-1] + self._timing.ref_period)
         return positions, np.where(exists, self._costs[np.arange(start, stop), positions], np.nan)
 
     def verdicts(self, usual_error: float | None) -> list[Verdict]:
-        """What each probe says, in order, up to the first that is sure."""
+        """Return the best shift of each probe that has one, in order, up to the first that is sure."""
         found = []
         for start in range(0, max(1, len(self._dists) - PROBE // 2 + 1), PROBE // 2):
             if verdict := self._probe(start, min(start + PROBE, len(self._dists)), usual_error):
@@ -90,7 +93,7 @@ class Shifts:
         paired = np.flatnonzero(~np.isnan(costs[best]))
         dists = [self._dists[start + j] for j in paired]
         refs = [self._refs[int(positions[best, j])] for j in paired]
-        if run_agreement(dists, refs) < 0.4 or are_unrelated(dists[-1], refs[-1]):
+        if run_agreement(dists, refs) < MOVES_ALIKE or are_unrelated(dists[-1], refs[-1]):
             return None
         # Two shifts each way, since video with doubled frames matches at two neighbouring ones.
         sides = means[max(best - 2, 0) : best], means[best + 1 : best + 3]
@@ -106,7 +109,7 @@ class Shifts:
         return Verdict(float(self._shifts[best]), self._change_point(best, stop), is_sure)
 
     def _change_point(self, best: int, stop: int) -> int:
-        """The earliest frame from which the new shift fits as well as from any other."""
+        """Return the earliest distorted position at which to change to the new shift at no real cost."""
         old, new = self._paired(self._shifts[[self._current, best]], 0, stop)[1]
         extra = max(0, self._current - best)  # A smaller shift leaves this many distorted frames over.
         gains = np.nan_to_num(old[: max(stop - extra, 0)] - new[extra:])

@@ -7,7 +7,7 @@ from hdrqc.filter.tap import END_TRANSFER, FFMPEG_7, MARK_PRIMARIES, START_TRANS
 from hdrqc.media.signal import Stated
 from hdrqc.media.tags import stated_by_codes
 
-# On 64-bit machines these have stayed put since FFmpeg 4. Where the colour tags are has not.
+# Byte offsets, unchanged on 64-bit machines since FFmpeg 4. That of the colour tags varies.
 _WIDTH, _OLD_KEY_FRAME, _PTS = 104, 120, 136
 _CORRUPT, _KEY, _INTERLACED = 1, 2, 8
 
@@ -24,7 +24,7 @@ class Fields(NamedTuple):
 
 class Layout:
     def __init__(self, start_mark: bytes, libavformat: int) -> None:
-        """Raises ValueError if the mark is not there."""
+        """Find the colour tags' offset from a start mark's tags. Raise ValueError if they are absent."""
         # The order has always been: flags, range, primaries, transfer, matrix, siting.
         self._flags = start_mark.rindex(struct.pack("2i", MARK_PRIMARIES, START_TRANSFER), _PTS) - 8
         self._has_key_flag = libavformat >= FFMPEG_7

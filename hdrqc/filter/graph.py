@@ -1,4 +1,4 @@
-"""Reading an FFmpeg filter graph, by FFmpeg's rules of quoting, while keeping each part's place."""
+"""Parsing an FFmpeg filter graph by FFmpeg's rules of quoting, keeping each part's offset in the text."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ class Token(NamedTuple):
 
     text: str
     places: Sequence[int]
-    """Of each character in the graph, and then of the end."""
+    """The offset in the graph's text of each character, and then of the token's end."""
 
     @property
     def at(self) -> int:
@@ -33,14 +33,14 @@ class Filter:
     outputs: list[Token]
     start: int
     end: int
-    """Its labels included."""
+    """`start` and `end` are offsets in the graph's text, and take in the filter's labels."""
     after: "Filter | None" = field(default=None, repr=False)
-    """The filter before the comma."""
+    """The previous filter in its chain, if there is one."""
     is_last: bool = True
 
 
 def mentions_hdrqc(text: str) -> bool:
-    """A graph that does not is none of our business, however odd it is."""
+    """Whether a graph seems to hold an hdrqc filter. One that does not is never parsed or refused."""
     return bool(_MENTION.search(text))
 
 
@@ -66,7 +66,7 @@ class _Reader:
         return found
 
     def token(self, ends: str, *, is_strict: bool = True) -> Token:
-        """As `av_get_token`. Unless it is strict, a quote that is never closed runs to the end."""
+        """Read up to one of `ends`, as `av_get_token` does. Unless strict, an open quote runs to the end."""
         self.skip_space()
         text, kept, protected = self._source.text, list[int](), 0
         while self.peek() and self.peek() not in ends:
@@ -139,7 +139,7 @@ class Graph:
         return PlacedError(str(problem), self.text, at)
 
     def span(self, label: Token) -> tuple[int, int]:
-        """Its brackets included."""
+        """Return a label's start and end offsets in the text, brackets included."""
         return self.text.rindex("[", 0, label.at), label.places[-1] + 1
 
     def written(self, label: Token) -> str:
@@ -150,7 +150,7 @@ class Graph:
 
 
 def split_options(whole: str, arguments: Token) -> Iterator[tuple[Token, Token | None]]:
-    """Each key and its value, or a lone word and None. This is the second level of quoting."""
+    """Yield a filter's options as (key, value), or (word, None). This undoes the second level of quoting."""
     reader = _Reader(whole, arguments)
     while reader.peek():
         key = reader.token("=:", is_strict=False)

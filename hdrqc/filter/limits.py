@@ -25,6 +25,7 @@ def _limit_of(output: Group) -> tap.Limit:
 
 
 def limit_for(outputs: Sequence[Group]) -> tap.Limit:
+    """Return the latest duration and frame limit of these outputs. Each is None if any output lacks it."""
     columns = zip(*map(_limit_of, outputs), strict=True)
     return tap.Limit(*(None if None in column else max(column) for column in columns))
 
@@ -37,7 +38,7 @@ def limited(options: FilterOptions, limit: tap.Limit) -> FilterOptions:
 
 
 def caveats(limit: tap.Limit, outputs: Sequence[Group], downstream: Sequence[Filter]) -> Iterator[str]:
-    """Where the frames scored will not be the frames written."""
+    """Yield a warning for each way in which the frames scored may not be the frames written."""
     names = {one.name.text for one in downstream}
     if not any(limit) and ("trim" in names or any(output.all("shortest") for output in outputs)):
         yield "-shortest, or a trim after hdrqc, does not end the scoring; for an endless input, give -t"

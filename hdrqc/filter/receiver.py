@@ -1,4 +1,4 @@
-"""From the NUT of one filter's taps to the engine's inlets."""
+"""Demuxing the NUT stream that FFmpeg writes for one hdrqc filter, and pushing its frames to the engine."""
 
 import os
 import re
@@ -22,12 +22,12 @@ from hdrqc.threads import spawn
 
 _NAMELESS = "rgb555le"
 """What NUT calls any pixel format that it has no name for."""
-_HIGHEST_RATE = 1000
+_HIGHEST_RATE = 1000  # Frames per second. A higher figure is taken for a time base, not a frame rate.
 _NOTHING_CAME = "no frame reached hdrqc; an input may be empty, or an output may exist already"
 
 
 class _Side:
-    """One input. Its three streams come in any order."""
+    """Joins one input's three streams, whose packets come in any order, into frames."""
 
     def __init__(
         self, inlet: Inlet, tap: str, stream: av.VideoStream, ffmpeg: str, showinfo: Showinfo
@@ -85,7 +85,7 @@ class _Side:
 
 
 class Receiver:
-    """It reads its pipe to the end, even once no one wants the frames, so that FFmpeg is never held up."""
+    """Reads one filter's pipe on a thread. It drains the pipe after scoring ends, so FFmpeg never blocks."""
 
     def __init__(self, pipe: int, instance: Instance, ffmpeg: str, showinfo: Showinfo) -> None:
         self._pipe, self._taps, self._ffmpeg, self._showinfo = pipe, instance.taps, ffmpeg, showinfo

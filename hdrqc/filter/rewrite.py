@@ -1,4 +1,4 @@
-"""From a command that has hdrqc filters to one that a stock FFmpeg runs."""
+"""Rewriting a command that has hdrqc filters into one that a stock FFmpeg runs."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,14 +26,14 @@ class Instance:
 
     options: FilterOptions
     names: list[str]
-    """Of the distorted input, and of the reference if there is one, for people."""
+    """The names, for messages, of the distorted input and of the reference if there is one."""
     taps: list[str]
-    """The same, within the graph."""
+    """The labels of those inputs within the graph."""
     limit: tap.Limit
 
 
 def _simple_graphs(command: Command) -> Iterator[tuple[Group, Option]]:
-    """Those with hdrqc. Of several for the same streams, FFmpeg takes the last."""
+    """Yield each output and `-vf` option that holds hdrqc. As in FFmpeg, the last for a stream wins."""
     for output in command.outputs:
         simple = [one for one in output.options if one.is_simple_graph]
         last = {one.streams: one for one in simple}.values()
@@ -43,7 +43,7 @@ def _simple_graphs(command: Command) -> Iterator[tuple[Group, Option]]:
 
 
 class Rewriting:
-    """All that can be refused is refused here, before FFmpeg starts."""
+    """Rewrites a command in place, and raises every usage error that can be found before FFmpeg starts."""
 
     def __init__(self, command: Command, ffmpeg: str, config: str | None = None) -> None:
         self._command, self._ffmpeg, self._config = command, ffmpeg, config
@@ -52,7 +52,7 @@ class Rewriting:
         self._files_read = [Path(config or ""), *(one.script for one in command.options if one.script)]
         has_report = "FFREPORT" in os.environ or any(one.name == "report" for one in command.options)
         self.shows_metadata = not has_report
-        """It comes by way of FFmpeg's report, of which there can be only one."""
+        """Whether HDR metadata can be read. That needs FFmpeg's one report, which the user may have taken."""
         self._check_as_written()
         simple = list(_simple_graphs(command))
         for output, option in simple:
@@ -68,7 +68,7 @@ class Rewriting:
         self._check_destinations()
 
     def _check_as_written(self) -> None:
-        """So that a mistake is shown in the user's own text."""
+        """Check the graphs before they are rewritten, so that an error quotes the user's own text."""
         for option in self._command.options:
             if option.is_graph and mentions_hdrqc(option.text):
                 graph = Graph(option.text)
@@ -90,6 +90,7 @@ class Rewriting:
             )
 
     def _input_count(self, wired: int, asked: int | None, *, was_simple: bool) -> int:
+        """Return how many inputs a filter has. One short of labels takes a spare video as its reference."""
         if wired == 2 or was_simple:
             return max(wired, 1)
         count = asked or (2 if self._wiring.spare_videos(self._ffmpeg) > self._taken else 1)
@@ -118,6 +119,7 @@ class Rewriting:
         return ";".join([text + rest, *branches])
 
     def _replacement(self, graph: Graph, one: Filter, *, was_simple: bool) -> str:
+        """Record an hdrqc filter as an instance, and return the stock filters that stand in for it."""
         number, layers = len(self.instances), self._layers(graph, one)
         values = {key: value for layer in layers for key, value in layer.items()}
         chained = [f"[hdrqc{number}_in{k}]" for k in range(chained_inputs(graph, one))]
@@ -140,7 +142,7 @@ class Rewriting:
         pads += [""] * (count - len(pads))
         chains = [f"{pads[0]}split[hdrqc{number}_main][{taps[0]}]"]
         chains += [f"{pads[1]}null[{taps[1]}]"] if count == 2 else []
-        # Or a scaler upstream would already make the format that the encoder wants, and that would be scored.
+        # Without `scale`, a scaler upstream would make the encoder's format, and that would be scored.
         passing = "scale" if count == 2 and self._wiring.follows_a_scaler(one) else "null"
         chains.append(f"[hdrqc{number}_main]{passing}{''.join(map(graph.written, one.outputs))}")
         return ";".join([*(["".join(chained)] if one.after else []), *chains])
@@ -171,7 +173,7 @@ class Rewriting:
             raise UsageError("two hdrqc filters with one listen address need different names")
 
     def arguments(self, descriptors: Sequence[int]) -> list[str]:
-        """With an output into each instance's pipe. Ours come last, so that the user's keep their numbers."""
+        """Return FFmpeg's arguments, with an output to each instance's pipe after the user's outputs."""
         taps = [
             tap.output(one.taps, one.limit, pipe, self._ffmpeg)
             for one, pipe in zip(self.instances, descriptors, strict=True)

@@ -1,4 +1,4 @@
-"""HDR metadata out of FFmpeg's report. Only `showinfo` gives it out from within a graph."""
+"""Parsing HDR metadata from FFmpeg's report, since only `showinfo` exposes it from within a graph."""
 
 import os
 import re
@@ -14,7 +14,7 @@ _NUMBER = r"-?(?:[\d.]+|nan|inf)"
 
 
 class Showinfo:
-    """It reads a pipe, to which FFmpeg writes what `variable` asks for, whatever the user's log level."""
+    """Reads FFmpeg's report from a pipe on a thread. The report does not depend on the user's log level."""
 
     def __init__(self, pipe: int) -> None:
         self._pipe, self._rest, self._lock = pipe, b"", threading.Lock()
@@ -27,6 +27,7 @@ class Showinfo:
 
     @staticmethod
     def variable(pipe: int) -> dict[str, str]:
+        """Return the environment variable that makes FFmpeg write its report to the pipe."""
         return {"FFREPORT": f"file=/dev/fd/{pipe}:level={_INFO_LEVEL}"}
 
     def _follow(self) -> None:
@@ -73,6 +74,6 @@ class Showinfo:
         self._metadata[self._speaker] = known
 
     def metadata(self, tap: str) -> Metadata:
-        """FFmpeg has written it by the time that a tap's start mark arrives."""
+        """Return a tap's HDR metadata. FFmpeg has logged it by the time that the tap's start mark arrives."""
         self._catch_up()
         return self._metadata.get(tap, Metadata())

@@ -11,7 +11,7 @@ _ADVICE = "or use -filter_complex"
 
 
 def _default_source(command: Command, ffmpeg: str) -> str:
-    """The label of the video that FFmpeg would choose."""
+    """Return the stream specifier of the video that FFmpeg would choose without `-map`."""
     inputs = [
         (k, one) for k, one in enumerate(command.inputs) if not one.all("vn") and may_have_video(one, ffmpeg)
     ]
@@ -29,7 +29,7 @@ def _default_source(command: Command, ffmpeg: str) -> str:
 
 
 def _single_streams(command: Command, spec: str, ffmpeg: str, *, is_only: bool) -> list[tuple[str, bool]]:
-    """The same `-map` as several that each have at most one video, with whether they do."""
+    """Split a `-map` into specifiers of at most one video each. Return each, and whether it is a video."""
     parts = re.fullmatch(r"(\d+)(?::([vVasdt]))?(?::(\d+))?\??", spec)
     if not parts or int(parts[1]) >= len(command.inputs):
         is_video = re.search(r":[vV](:|\??$)", spec) or (is_only and spec[:1].isdigit())
@@ -50,7 +50,7 @@ def _single_streams(command: Command, spec: str, ffmpeg: str, *, is_only: bool) 
 
 
 def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: str) -> tuple[str, int]:
-    """Map the graph's output in place of its video. Returns that video's label, and its place among them."""
+    """Map the graph's output in place of its input video. Return that video's specifier and video index."""
     old = output.all("map")
     is_only = len(old) == 1
     maps = [
@@ -70,7 +70,7 @@ def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: 
 
 
 def _come_first(command: Command, output: Group) -> None:
-    """A graph's output without a label goes to the first file, whose other streams FFmpeg still chooses."""
+    """Move an output to the front, since FFmpeg sends a graph's unlabelled output to the first file."""
     first = command.outputs[0]
     if output is first:
         return
@@ -82,7 +82,7 @@ def _come_first(command: Command, output: Group) -> None:
 
 
 def _relabelled(graph: Graph, source: str, target: str, ffmpeg: str) -> str:
-    """With labels of our own on its open input and its open output."""
+    """Return the graph's text with `source` on its open input and `target` on its open output."""
     made = {label.text for one in graph.filters for label in one.outputs}
     used = {label.text for one in graph.filters for label in one.inputs}
     open_inputs = [label for one in graph.filters for label in one.inputs if label.text not in made]
@@ -106,7 +106,7 @@ def _relabelled(graph: Graph, source: str, target: str, ffmpeg: str) -> str:
 
 
 def _keep_tags(command: Command, output: Group, source: str, nth: int) -> None:
-    """FFmpeg copies a stream's language, title and dispositions through a simple graph only."""
+    """Add options that keep a stream's tags and dispositions, which FFmpeg drops in a complex graph."""
     numbers = re.fullmatch(r"(\d+):(\d+)", source)
     streams = streams_of(command.inputs[int(numbers[1])]) if numbers else None
     if not (numbers and streams):
@@ -120,6 +120,7 @@ def _keep_tags(command: Command, output: Group, source: str, nth: int) -> None:
 
 
 def make_complex(command: Command, output: Group, simple: Option, ffmpeg: str) -> None:
+    """Turn an output's `-vf` option into an equivalent `-filter_complex`, changing the command in place."""
     graph = Graph(simple.text)
     if output.all("map"):
         target = f"[hdrqc_output{command.groups.index(output)}_{output.options.index(simple)}]"

@@ -19,17 +19,17 @@ from hdrqc.media.command import Group, Option
 STREAMS = PIXELS, FACTS, START = "pixels", "facts", "start"
 MARK_PRIMARIES, START_TRANSFER, END_TRANSFER = 22, 17, 10
 FFMPEG_7 = 61
-"""Its libavformat."""
+"""The major version of libavformat in FFmpeg 7."""
 _SEI_UNREGISTERED = 20
-"""An encoder's settings, of which `showinfo` would print pages."""
+"""The type of side data that holds an encoder's settings, of which `showinfo` would print pages."""
 _SPARE_SECONDS, _SPARE_FRAMES = 2, 60
-"""Past a limit. The engine makes the exact cut, and has to see beyond it."""
+"""How far a tap runs past a limit. The engine makes the exact cut, and has to see beyond it."""
 _ONLY_FORWARD = "setts=ts='if(N,PREV_OUTPTS+max(TS-PREV_INPTS,1),0)'"
-"""Time starts again whenever FFmpeg rebuilds the graph. The step of one tick that this leaves means that."""
+"""Keeps timestamps rising. When FFmpeg rebuilds the graph they restart, which shows as a one-tick step."""
 
 
 class Limit(NamedTuple):
-    """Where the outputs that the filter feeds stop. FFmpeg would go on for as long as ours does."""
+    """Where the user's outputs stop. Ours must stop too, or FFmpeg would run on for its sake."""
 
     seconds: float | None = None
     frames: int | None = None
@@ -40,7 +40,7 @@ def side_name(number: int, side: int) -> str:
 
 
 def branch(name: str, limit: Limit, *, is_reference: bool, shows_metadata: bool) -> str:
-    """Filters that take the label `name`, and end in the labels that `output` maps."""
+    """Return the filter chains that take the label `name` and end in the labels that `output` maps."""
     trim = ""
     if limit.seconds:
         trim = f"trim=duration={limit.seconds + _SPARE_SECONDS:f},"
@@ -60,6 +60,7 @@ def branch(name: str, limit: Limit, *, is_reference: bool, shows_metadata: bool)
 
 
 def output(names: list[str], limit: Limit, descriptor: int, ffmpeg: str) -> Group:
+    """Return the FFmpeg output that writes these taps' streams as NUT to a file descriptor."""
     options: dict[str, str | None] = {}
     for number, (_, kind) in enumerate(product(names, STREAMS)):
         options[f"-c:{number}"] = "rawvideo" if kind == PIXELS else "wrapped_avframe"

@@ -11,7 +11,7 @@ _CHUNK = 1 << 20
 
 
 class Tee(io.RawIOBase):
-    """What is read from `source` has been written to `sink`, whose reader so never waits for a score."""
+    """Reads `source` and copies each read to `sink` at once, so the next program never waits for a score."""
 
     def __init__(self, source: int, sink: int) -> None:
         self._source, self._sink = source, sink
@@ -41,14 +41,14 @@ class Tee(io.RawIOBase):
                 select.select([], [self._sink], [])
 
     def _end(self) -> None:
-        """The next program may finish, while the last frames are scored."""
+        """Close the sink's pipe, so that the next program can finish while the last frames are scored."""
         self.has_ended = True
         nowhere = os.open(os.devnull, os.O_WRONLY)
         os.dup2(nowhere, self._sink)
         os.close(nowhere)
 
     def has_lost_its_reader(self) -> bool:
-        """Known even while nothing comes to be written."""
+        """Whether the sink's reader has gone. This works even while there is nothing to write."""
         waiting = select.poll()
         waiting.register(self._sink, select.POLLERR)
         return isinstance(self.failure, BrokenPipeError) or bool(waiting.poll(0))

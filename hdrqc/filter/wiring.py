@@ -11,7 +11,7 @@ _OF_AN_INPUT = re.compile(r"(\d+)(:.*)?|[vVas](:.*)?|dec:\d+")
 
 
 def _count(graph: Graph, one: Filter, *keys: str) -> int:
-    """The pads of a filter that has two unless its first argument says otherwise."""
+    """Return the pad count that a filter's first argument, or one of `keys`, gives. The default is two."""
     for position, (key, value) in enumerate(graph.options(one)):
         text = value.text if value and key.text in keys else "" if value or position else key.text
         if text.isdecimal():
@@ -20,7 +20,7 @@ def _count(graph: Graph, one: Filter, *keys: str) -> int:
 
 
 def chained_inputs(graph: Graph, one: Filter) -> int:
-    """How many streams come through the comma before it."""
+    """Return how many streams a filter gets from the previous one in its chain."""
     if one.after is None:
         return 0
     name = one.after.name.text
@@ -56,7 +56,7 @@ class Wiring:
                         raise graph.error(f"[{label.text}] goes to no filter and no -map", label.at)
 
     def _open_video_pads(self, ffmpeg: str) -> Iterator[int]:
-        """For each filter, the pads that FFmpeg has to find an input for. An hdrqc needs one in all."""
+        """Yield each filter's count of unconnected video inputs. An hdrqc filter needs only one input."""
         for graph in self._graphs:
             for one in graph.filters:
                 pads = filter_pads(ffmpeg).get(one.name.text, ("V", "V"))
@@ -64,7 +64,7 @@ class Wiring:
                 yield max(needed - len(one.inputs) - chained_inputs(graph, one), 0)
 
     def spare_videos(self, ffmpeg: str) -> int:
-        """Inputs that nothing uses. FFmpeg gives them to a filter that is short of labels, as to libvmaf."""
+        """Count the unused video inputs, which FFmpeg would give to a filter that is short of labels."""
         labels = [label.text for one in self.filters for label in one.inputs if label.text[0].isdecimal()]
         # Where pads are labelled, an input whose sound is mapped is there for its sound.
         maps = self._maps(self._command.outputs)
@@ -76,7 +76,7 @@ class Wiring:
         return sum(may_have_video(one, ffmpeg) for one in unused) - sum(self._open_video_pads(ffmpeg))
 
     def downstream(self, source: Filter) -> list[Filter]:
-        """It, and every filter that it feeds."""
+        """Return `source` and every filter that it feeds, directly or not."""
         reached = [source]
         for one in reached:
             labels = {label.text for label in one.outputs}

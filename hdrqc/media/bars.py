@@ -14,10 +14,16 @@ from hdrqc.media.video import Video
 
 _BLACK = 0.012
 """A line whose mean signal stays below this is part of a bar."""
-_LIT_FRAMES = 24
-_MOST_FRAMES = 600
+_LIT = 8 * _BLACK  # A frame with no row above this is too dark to tell bars from picture.
+_LIT_FRAMES = 24  # Frames measured. More are likelier to light the picture's edges, but delay the start.
+_MOST_FRAMES = 600  # Frames read in search of those, which bounds the wait on a black opening.
+_LEAK_LINES, _LEAK_RATIO = 4, 3  # Among this many lines at an edge, one this many times dimmer is still bar.
+_MOVE_RATIO = 2  # A crop moves only for a fit this many times better, so that noise does not move it.
+_EXCESS_SHARE, _EXCESS_LINES = 0.02, 2  # Lit lines that a crop may cut. More would hide a real loss.
+_ASPECT_SLACK = 0.01  # Cropped shapes this close are the same: sizes are rounded to whole blocks.
+_SHARE_SLACK = 0.005  # Lit shares of a side that differ by more than this are not just rounded differently.
 _NEARBY = 8
-"""Lines. Crops are rounded to whole chroma samples or blocks, so they miss a bar's edge by a few."""
+"""How many lines a crop may move. Crops are rounded to chroma samples or blocks, and so miss an edge."""
 ACROSS, DOWN = 0, 1
 
 
@@ -38,29 +44,29 @@ def _line_means(frame: Frame) -> list[Floats]:
 
 
 def lit_run(means: NDArray[Any]) -> tuple[int, int]:
-    """The start and length of the lines that are not bars, given their mean signals."""
+    """Return the start and length of the run of lines that are not bars, given their mean signals."""
     lit = np.flatnonzero(means > _BLACK)
     if not lit.size:
         return len(means) // 2, 0
     # Coding and scaling leak a little light into a bar's first lines.
-    head, tail = means[lit[0] :][:4].tolist(), means[: lit[-1] + 1][::-1][:4].tolist()
-    before, after = (next(k for k, mean in enumerate(edge) if mean > max(edge) / 3) for edge in (head, tail))
+    edges = means[lit[0] :][:_LEAK_LINES].tolist(), means[: lit[-1] + 1][::-1][:_LEAK_LINES].tolist()
+    before, after = (next(k for k, one in enumerate(edge) if one > max(edge) / _LEAK_RATIO) for edge in edges)
     return int(lit[0]) + before, int(lit[-1] - lit[0]) + 1 - before - after
 
 
 def _survey(video: Video) -> list[Lines]:
-    """The columns and the rows of the first frames that are not black."""
+    """Measure the columns, then the rows, of the first frames that are not black."""
     first = video.first
     with closing(video.preview(first.mark, after=first.index)) as following:
         frames = chain([first], islice(following, _MOST_FRAMES))
         means = (_line_means(frame) for frame in frames if frame.picture.size == first.picture.size)
-        lit = list(islice((one for one in means if one[DOWN].max() > 8 * _BLACK), _LIT_FRAMES))
+        lit = list(islice((one for one in means if one[DOWN].max() > _LIT), _LIT_FRAMES))
     by_axis = map(np.array, zip(*lit or [_line_means(first)], strict=True))
     return [Lines(means, *lit_run(means.max(axis=0))) for means in by_axis]
 
 
 def _best_start(start: int, length: int, own: Lines, other: Lines) -> int:
-    """Move a crop if some frames of the two videos agree much better a few lines away."""
+    """Return a crop's start, moved by a few lines if the two videos then agree much better."""
     size = other.means.shape[1]
     positions = (np.arange(length) + 0.5) * size / length - 0.5
     theirs = np.array([np.interp(positions, np.arange(size), means) for means in other.means])
@@ -70,17 +76,18 @@ def _best_start(start: int, length: int, own: Lines, other: Lines) -> int:
 
     last = min(start + _NEARBY, own.means.shape[1] - length)
     best = min(range(max(start - _NEARBY, 0), last + 1), key=misfit)
-    return best if 2 * misfit(best) < misfit(start) else start
+    return best if _MOVE_RATIO * misfit(best) < misfit(start) else start
 
 
 def _span(own: Lines, other: Lines, length: int) -> tuple[int, int] | None:
-    """Where to keep about `length` of a video's lines, so that they show what all the other's do."""
+    """Return the start and length, near `length`, of the lines that show the other's picture, or None."""
     full, scale = own.means.shape[1], length / other.means.shape[1]
     slack = 0 if scale == 1 else max(scale, 1) + 1
     if abs(own.length - length) <= slack:
         start, length = own.start, own.length
     elif own.length > length:
-        if own.length == full or own.length - length > min(2 * _NEARBY, 0.02 * full + 2):
+        most_cut = min(2 * _NEARBY, _EXCESS_SHARE * full + _EXCESS_LINES)
+        if own.length == full or own.length - length > most_cut:
             return None
         start = own.start + (own.length - length) // 2
     elif own.length and abs(own.length - other.length * scale) <= slack + 1:
@@ -93,19 +100,20 @@ def _span(own: Lines, other: Lines, length: int) -> tuple[int, int] | None:
 
 
 def _cut_to_what_is_lit(lines: dict[Video, list[Lines]]) -> list[tuple[Video, Crop]]:
+    """Return crops that remove the bars on all four sides, or none if the shapes would still differ."""
     crops = [(video, Crop(x.length, y.length, x.start, y.start)) for video, (x, y) in lines.items()]
     if any(min(crop[:2]) == 0 for _, crop in crops):
         return []
     first, second = (
         crop.width * (video.first.picture.sample_aspect or 1) / crop.height for video, crop in crops
     )
-    if abs(first / second - 1) > 0.01:
+    if abs(first / second - 1) > _ASPECT_SLACK:
         return []
     return [(video, crop) for video, crop in crops if crop[:2] != video.first.picture.size]
 
 
 def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop]]:
-    """The crops of either video or both. There are none if black bars do not explain the two shapes."""
+    """Return the crops that give both videos one shape, or none if black bars do not explain the shapes."""
     taller, wider = sorted((reference, distorted), key=lambda video: video.first.picture.aspect)
     lines = {video: _survey(video) for video in (taller, wider)}
     all_round = _cut_to_what_is_lit(lines)
@@ -113,7 +121,7 @@ def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop
         first, second = (
             lines[one][1 - axis].length / one.first.picture.size[1 - axis] for one in (video, other)
         )
-        if all_round and abs(first - second) > 0.005:
+        if all_round and abs(first - second) > _SHARE_SLACK:
             break  # There are bars along the other axis too.
         width, height = size = video.first.picture.size
         length = round(size[axis] * taller.first.picture.aspect / wider.first.picture.aspect)

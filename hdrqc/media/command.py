@@ -1,4 +1,4 @@
-"""An FFmpeg command line, cut into its inputs and outputs as FFmpeg cuts it."""
+"""An FFmpeg command line, parsed into inputs and outputs as FFmpeg parses it."""
 
 import os
 import re
@@ -60,7 +60,7 @@ class Option:
 
     @property
     def text(self) -> str:
-        """A pipe is left unread, since FFmpeg would find it empty."""
+        """The value, or its script file's contents. A pipe is left unread, or FFmpeg would find it empty."""
         if self.script is None:
             return self.value or ""
         try:
@@ -87,7 +87,7 @@ class Group:
         return [option for option in self.options if option.name in names]
 
     def last(self, *names: str) -> str | None:
-        """The value that holds for video, of an option that has these names."""
+        """Return the last value given for video to an option with one of these names, or None."""
         values = [one.value for one in self.all(*names) if one.streams[:1] in ("", "v", "V")]
         return values[-1] if values else None
 
@@ -128,5 +128,6 @@ class Command:
         return [*(option for group in self.groups for option in group.options), *self.trailing]
 
     def arguments(self, *more: Group) -> list[str]:
+        """Return the command's arguments, with `more` groups after its own."""
         found = [word for group in (*self.groups, *more) for word in group.words]
         return [*found, *(word for one in self.trailing for word in one.words)]

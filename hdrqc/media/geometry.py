@@ -1,4 +1,4 @@
-"""Cropping, turning and resizing pictures, with their chroma kept in place."""
+"""Cropping, rotating and resizing pictures, with their chroma kept in place."""
 
 from dataclasses import replace
 
@@ -24,6 +24,7 @@ def as_signal(picture: Picture, signal: Signal) -> Picture:
 
 
 def _cut(axis: Axis, start: int, length: int) -> tuple[slice, Axis]:
+    """Return the chroma samples that cover these luma samples, and the axis of the cropped picture."""
     first, last = axis.skipped + start, axis.skipped + start + length - 1
     return slice(first // axis.step, last // axis.step + 1), axis._replace(skipped=first % axis.step)
 
@@ -71,13 +72,13 @@ def oriented(picture: Picture, orientation: Orientation) -> Picture:
 
 
 def clockwise_degrees(orientation: Orientation) -> int:
-    """The rotation in an orientation, which a mirroring may follow."""
+    """Return an orientation's clockwise rotation in degrees, leaving out any mirroring that follows it."""
     transpose, _, flip = orientation
     return (270 if flip else 90) if transpose else (180 if flip else 0)
 
 
 def resized(picture: Picture, width: int, height: int) -> Picture:
-    """Bicubic, on code values, keeping the subsampling and the siting."""
+    """Resize the picture's code values bicubically, keeping the subsampling and the siting."""
 
     def taps(axis: Axis, old: int, new: int, size: int) -> Taps:
         pitch = old / new

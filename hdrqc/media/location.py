@@ -23,7 +23,7 @@ PathOrUrl = str | os.PathLike[str]
 
 _SCHEME = r"(?P<scheme>[a-z][a-z0-9+.-]*)://"
 _URL = re.compile(_SCHEME + r"(?:.*@)?(?P<host>[^/?#]*)(?P<rest>.*)", re.I | re.S)
-"""Takes all up to the last @ for a password, in case one holds characters that it should not."""
+"""Treats everything up to the last @ as credentials, in case a password holds unescaped characters."""
 _TIDY_URL = re.compile(
     _SCHEME + r"(?:[^/?#]*@)?(?P<host>[^/?#:@]*(?::\d+)?)(?P<rest>(/[^?#@]*)?([?#].*)?)", re.I | re.S
 )
@@ -36,11 +36,11 @@ _KNOWN_HEADER = re.compile(
     rb"|G(?!GGG).{187}G.{187}G.{187}G|\x00\x00\x00\x01[\x09\x40\x46\x67]",
     re.S,
 )
-_HEAD_BYTES = 600
+_HEAD_BYTES = 600  # Enough for the four MPEG-TS sync bytes that `_KNOWN_HEADER` looks for.
 
 
 class Bytes(Protocol):
-    """Data that FFmpeg reads through us."""
+    """A byte stream that FFmpeg reads through Python, instead of opening it itself."""
 
     bytes_read: int
 
@@ -73,7 +73,7 @@ class Pipe:
 @dataclass(frozen=True)
 class Location:
     name: str
-    """What to call the input: never with a password or token in it."""
+    """The input's name in messages, which never holds a password or token."""
     target: str | Bytes
     format: str | None = None
     options: Mapping[str, str] = field(default_factory=dict)
@@ -84,7 +84,7 @@ class Location:
 
     @property
     def is_sdp(self) -> bool:
-        """Whether it only describes an RTP feed."""
+        """Whether the input is an SDP file, which describes an RTP feed and holds no video."""
         if self.path:
             return self.path.suffix.lower() == ".sdp"
         return isinstance(self.target, str) and self.target.partition("?")[0].lower().endswith(".sdp")
@@ -95,7 +95,7 @@ def is_url(where: PathOrUrl) -> bool:
 
 
 def display_name(where: PathOrUrl) -> str:
-    """The name as typed. Of a URL, only the parts that are no place for a secret."""
+    """Return an input's name for messages. Of a URL, only the scheme, host and file name are kept."""
     text = os.fspath(where)
     if is_url(where) and (url := _TIDY_URL.fullmatch(text) or _URL.match(text)):
         # Stream keys and signed tokens live in the path too, so only a file name is kept of it.
@@ -113,7 +113,7 @@ def _local_path(where: PathOrUrl) -> Path:
 
 
 def files_of(where: PathOrUrl) -> list[Path]:
-    """The local files that an input stands for."""
+    """Return the local files that an input reads: none for a URL, and many for an image sequence."""
     if is_url(where):
         return []
     path = Path("/dev/stdin") if where == "-" else _local_path(where)
@@ -121,7 +121,7 @@ def files_of(where: PathOrUrl) -> list[Path]:
 
 
 def _numbered_files(pattern: Path) -> tuple[str, list[tuple[int, Path]]]:
-    """For `shot.%04d.exr` or `shot.*.exr`: FFmpeg's pattern, and the files with their numbers."""
+    """Return FFmpeg's pattern and the numbered files, in order, for `shot.%04d.exr` or `shot.*.exr`."""
     parts = re.fullmatch(r"(.*)(%\d{0,2}d|\*)(.*)", pattern.name, re.S)
     if not parts:
         return "", []
@@ -184,6 +184,7 @@ def _remote(name: str, url: str, options: InputOptions) -> Location:
 
 
 def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
+    """Work out how FFmpeg should open a path, URL or pipe. Raise InputError if it cannot be read."""
     where, pipe = (given.path, given) if isinstance(given, Pipe) else (given, None)
     name = display_name(where)
     if is_url(where):
@@ -220,7 +221,7 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
 
 
 def located(text: str, folder: Path) -> str:
-    """A path in a table, from its folder. Windows and macOS may have spelt it their way."""
+    """Resolve a table's path against its folder, trying Windows and macOS spellings. URLs are unchanged."""
     if is_url(text):
         return text
     plain = text.replace("\\", "/").replace("\xa0", " ")

@@ -1,4 +1,4 @@
-"""Settling a signal from flags, tags, the other input and defaults, in that order."""
+"""Deciding an input's colour signal from flags, tags, the other input and defaults, in that order."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
         return cls(name, flags, frame.tags, picture.is_rgb, picture.is_subsampled, picture.bit_depth)
 
     def stated(self, prop: str) -> tuple[str, str] | None:
-        """The value of a property and its origin, if anyone states it."""
+        """Return a property's value and its origin, or None if neither a flag nor a tag states it."""
         if prop == "matrix" and self.is_rgb:
             return "rgb", "format"
         origins = "flag", "pipeline" if self.tags.is_from_host else "bitstream", "container"
@@ -52,6 +52,7 @@ class Evidence(NamedTuple):
 
 
 def _borrowed(prop: str, own: Evidence, other: Evidence) -> str | None:
+    """Return the other input's value for a property, if it is safe to assume for this input."""
     value = other.value(prop)
     if prop in ("transfer", "primaries"):
         return None if value == "linear" else value
@@ -82,6 +83,7 @@ def _default(prop: str, settled: dict[str, str]) -> str:
 
 
 def resolve(own: Evidence, other: Evidence | None = None) -> Signal:
+    """Return an input's complete signal. Raise InputError if it is unsupported or cannot be inferred."""
     settled: dict[str, str] = {}
     origins: dict[str, str] = {}
     for prop, supported in SPELLINGS.items():
@@ -104,7 +106,7 @@ def resolve(own: Evidence, other: Evidence | None = None) -> Signal:
 
 
 def signal_findings(role: str, own: Evidence, signal: Signal) -> list[Finding]:
-    """Warn of what was assumed, and of tags that contradict each other."""
+    """Return findings for properties that were assumed, and for tags that contradict each other."""
     findings = []
     # Linear light comes in every gamut, so there no guess at the primaries is safe.
     for prop in ("transfer", "primaries") if signal.transfer == "linear" else ("transfer",):

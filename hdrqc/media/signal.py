@@ -1,4 +1,4 @@
-"""What a picture's code values mean, and the words for it."""
+"""A video's colour signal (transfer, primaries, matrix, range and siting), and the names of its values."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -61,7 +61,7 @@ SITING_OFFSETS: Mapping[str, tuple[float, float]] = {
 
 
 def spelled(prop: str, word: str) -> str:
-    """hdrqc's own word for a value of a signal's property."""
+    """Return hdrqc's name for any spelling of a property's value. Raise UsageError if it is unknown."""
     plain = str(word).lower().replace("_", "-")
     for value, others in SPELLINGS[prop].items():
         if plain == value or plain in others.split():
@@ -70,7 +70,7 @@ def spelled(prop: str, word: str) -> str:
 
 
 class Stated(NamedTuple):
-    """What one party says of a signal. A value that hdrqc does not support is kept, to be named."""
+    """The colour tags from one source, such as the flags. An unsupported value is kept, for the error."""
 
     transfer: str | None = None
     primaries: str | None = None
@@ -80,7 +80,7 @@ class Stated(NamedTuple):
 
 
 class Tags(NamedTuple):
-    """All that an input says of a frame's signal."""
+    """The colour tags of a frame, from its bitstream and from its container."""
 
     bitstream: Stated = Stated()
     container: Stated = Stated()
@@ -88,12 +88,12 @@ class Tags(NamedTuple):
     cannot_carry: frozenset[str] = frozenset()
     """Which of range and siting the format has no place for."""
     is_from_host: bool = False
-    """`bitstream` holds the tags as another program's pipeline has them."""
+    """Whether `bitstream` holds the tags from a host program's pipeline, such as FFmpeg's filter graph."""
 
 
 @dataclass(frozen=True)
 class Signal:
-    """A signal with nothing left open. `origins` says where each property came from."""
+    """A colour signal with every property decided. `origins` says where each came from."""
 
     transfer: str
     primaries: str

@@ -23,7 +23,7 @@ class Coding(NamedTuple):
     signal: Signal
     bit_depth: int
     steps: tuple[int, int]
-    """Of the chroma, across and down."""
+    """The chroma subsampling factors, horizontal and vertical."""
 
 
 def _to_rgb(matrix: str) -> Floats:
@@ -31,14 +31,14 @@ def _to_rgb(matrix: str) -> Floats:
 
 
 def is_akin(one: Signal, other: Signal) -> bool:
-    """Whether the codes of one become those of the other without going through light."""
+    """Whether one signal's codes convert to the other's by a matrix alone, without going through light."""
     matrices = {one.matrix, other.matrix}
     is_linear_map = len(matrices) == 1 or matrices <= {"rgb", *LUMA_WEIGHTS}
     return (one.transfer, one.primaries) == (other.transfer, other.primaries) and is_linear_map
 
 
 def shared_signal(ref: Signal, dist: Signal) -> Signal:
-    """The reference's, where that will do."""
+    """Return the signal in which to compare codes: the reference's if both can share it, else HDR10."""
     if ref.transfer == "linear" or not is_akin(ref, dist):
         return HDR10
     if ref.matrix == dist.matrix == "rgb":
@@ -47,7 +47,7 @@ def shared_signal(ref: Signal, dist: Signal) -> Signal:
 
 
 def coding_for(signal: Signal, *frames: Frame) -> Coding:
-    """Chroma stays subsampled if the frames agree on how, and need no other matrix."""
+    """Choose a bit depth and subsampling. Chroma stays subsampled only if the frames need no conversion."""
     first = frames[0].picture
     steps = first.across.step, first.down.step
     layouts = {tuple((one.step, one.skipped) for one in (f.picture.across, f.picture.down)) for f in frames}
@@ -58,7 +58,7 @@ def coding_for(signal: Signal, *frames: Frame) -> Coding:
 
 
 def recoded(frame: Frame, coding: Coding, display: Display) -> list[Plane]:
-    """The planes themselves if they are coded so already. New codes are not rounded."""
+    """Return the frame's Y', Cb and Cr planes in `coding`. Converted codes are floats, and not rounded."""
     picture, own = frame.picture, frame.levels
     levels = ycbcr.levels(coding.bit_depth, coding.signal.range == "full")
     zeros = levels.luma_zero, levels.chroma_zero, levels.chroma_zero

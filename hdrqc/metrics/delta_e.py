@@ -15,7 +15,7 @@ from hdrqc.metrics.spaces import CIELAB, JZAZBZ, JZAZBZ_SCALE
 
 @cache
 def _scene_curves(peak: float) -> tuple[Curve, Curve]:
-    """The gain that undoes the HLG OOTF at each luminance in cd/m2; and the OETF, going on past white."""
+    """Return the gain that undoes the HLG OOTF, by luminance in cd/m2, and the OETF extended past white."""
     exponent = 1 / hlg.system_gamma(peak) - 1
     gain = Curve.of(
         lambda luminance: pq.PEAK / peak * (np.maximum(luminance, 1e-20) / peak) ** exponent, 2**14

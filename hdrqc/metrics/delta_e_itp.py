@@ -1,4 +1,4 @@
-"""Delta E ITP of BT.2124. The fused pass does the work."""
+"""Delta E ITP of BT.2124. At full size, its mean comes from the fused pass."""
 
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def _measure(pair: "Pair") -> float:
     if pair.display.downscale == 1:
         return ictcp.DELTA_E_SCALE * pair.means("i").itp_distance
-    from hdrqc.metrics.spaces import ICTCP, ITP_SCALE  # Which the usual run need not load.
+    from hdrqc.metrics.spaces import ICTCP, ITP_SCALE  # Late, so that the usual run starts sooner.
 
     return ictcp.DELTA_E_SCALE * mean_of(distance, *pair.plane(ICTCP)) / ITP_SCALE
 

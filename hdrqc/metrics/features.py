@@ -1,4 +1,4 @@
-"""What the fusion of Rousselot (2019), chapter 7, takes besides HDR-VDP-2 and FSIM."""
+"""The features of the fusion in Rousselot (2019), chapter 7, other than HDR-VDP-2 and FSIM."""
 
 from functools import partial
 

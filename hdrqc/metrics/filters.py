@@ -1,4 +1,4 @@
-"""What the classic metrics share. Windows lie, and borders are filled, as in their authors' MATLAB."""
+"""Image filters that the classic metrics share. Windows and borders follow their authors' MATLAB."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, Literal
@@ -19,7 +19,7 @@ def similarity(a: Array, b: Array, constant: float | Array) -> Array:
 
 
 def median(values: Array) -> float:
-    """NumPy's own partitions at several places at once, and so without its vector code."""
+    """Return the median. `np.median` is slower: it partitions at several places, without vector code."""
     middle = values.size // 2
     parted = np.partition(values, middle, axis=None)
     return float(parted[middle] if values.size % 2 else (parted[:middle].max() + parted[middle]) / 2)
@@ -41,13 +41,13 @@ def _block_means(
 
 
 def reduced(plane: Array, factor: int = 0, border: Literal["constant", "symmetric"] = "constant") -> Floats:
-    """Means of centred boxes. Without a factor, they bring the shorter side near 256."""
+    """Downsample by the means of centred boxes. The default factor brings the shorter side near 256."""
     factor = factor or max(1, int(min(plane.shape) / 256 + 0.5))
     return _block_means(plane, factor, (factor - 1) // 2, border)
 
 
 def downscaled(planes: Floats32, factor: int) -> Floats32:
-    """Means of whole blocks from the top left. The last row and column fill a block that is short."""
+    """Downsample by block means from the top left. The last row and column repeat to fill a short block."""
     return planes if factor == 1 else _block_means(planes, factor, 0, "edge").astype(np.float32)
 
 
@@ -60,7 +60,7 @@ def scharr_magnitude(picture: Floats) -> Floats:
 
 
 def spatial_information(plane: Floats32) -> float:
-    """ITU-T P.910's: the spread of the Sobel gradient."""
+    """Return the spatial information of ITU-T P.910: the standard deviation of the Sobel gradient."""
     along_rows = plane[:, :-2] + 2 * plane[:, 1:-1] + plane[:, 2:]
     along_columns = plane[:-2] + 2 * plane[1:-1] + plane[2:]
     down, across = along_rows[2:] - along_rows[:-2], along_columns[:, 2:] - along_columns[:, :-2]
@@ -68,19 +68,19 @@ def spatial_information(plane: Floats32) -> float:
 
 
 def strips(*planes: Array, multiple: int = 1) -> Iterator[list[Array]]:
-    """The same few rows of each, a `multiple` at a time."""
+    """Yield matching horizontal strips of the planes. A strip's height is a multiple of `multiple`."""
     height, width = planes[0].shape[-2:]
     rows = multiple * max(1, _STRIP // (width * multiple))
     return ([plane[..., top : top + rows, :] for plane in planes] for top in range(0, height, rows))
 
 
 def mean_of(formula: Callable[..., Array], *planes: Array) -> float:
-    """The mean over pixels of a formula of these planes."""
+    """Return the mean over pixels of `formula(*planes)`, which is evaluated strip by strip."""
     total = sum(float(formula(*parts).sum(dtype=np.float64)) for parts in strips(*planes))
     return total / int(np.prod(planes[0].shape[-2:]))
 
 
 def distance(a: Array, b: Array) -> Array:
-    """Between colours whose channels come first."""
+    """Return the Euclidean distance at each pixel, between pictures whose first axis is the channel."""
     difference = a - b
     return np.asarray(np.sqrt((difference * difference).sum(axis=0)))

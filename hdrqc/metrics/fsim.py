@@ -16,7 +16,7 @@ _NOISE_MARGIN = (math.sqrt(math.pi / 2) + 2 * math.sqrt(2 - math.pi / 2)) / 1.7
 
 @lru_cache(maxsize=4)
 def _filter_bank(height: int, width: int) -> tuple[Floats32, Floats]:
-    """Log-Gabor filters by orientation and scale, and each orientation's gain from noise to threshold."""
+    """Return log-Gabor filters by orientation and scale, and each orientation's noise gain."""
     fy, fx = (np.fft.fftfreq(n) * (n / (n - 1) if n % 2 else 1) for n in (height, width))
     radius, angle = np.hypot(fy[:, None], fx), np.arctan2(-fy[:, None], fx)
     radius[0, 0] = 1
@@ -34,7 +34,7 @@ def _filter_bank(height: int, width: int) -> tuple[Floats32, Floats]:
 
 
 def _at_one_orientation(filtered: Array, gain: float) -> tuple[Floats32, Floats32]:
-    """The energy above the noise, and the amplitude. It overwrites the spectra of the scales."""
+    """Return one orientation's energy above the noise, and its amplitude. `filtered` is overwritten."""
     responses = np.fft.ifftn(filtered, axes=(1, 2), out=filtered)
     magnitudes, total = abs(responses), responses.sum(axis=0)
     responses *= total.conj() / (abs(total) + np.float32(1e-4))
@@ -54,7 +54,7 @@ def _phase_congruency(picture: Floats) -> Floats:
 
 
 def feature_similarity(a: Floats, b: Floats, colour_term: Floats | float = 1.0) -> float | None:
-    """Of two reduced planes."""
+    """Return the FSIM of two planes that are already downsampled, or None if either is flat or tiny."""
     if min(a.shape) < 3 or np.ptp(a) == 0 or np.ptp(b) == 0:
         return None  # A flat picture has no phase.
     congruency = _phase_congruency(a), _phase_congruency(b)

@@ -69,7 +69,7 @@ def _on_hdr10(ref: Signal, dist: Signal) -> str | None:
 
 
 def _of_lab(formula: Callable[[Floats32, Floats32], Floats32], pair: Pair) -> float:
-    """The mean error is not squared."""
+    """Return the mean of a CIELAB error as a PSNR, in dB. As in HDRTools, the error is not squared."""
     error = mean_of(formula, *pair.once("jvet lab", lambda: [_to_lab(pair.light(side)) for side in (0, 1)]))
     return 10 * math.log10(pq.PEAK / error) if error else math.inf
 

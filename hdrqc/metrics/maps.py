@@ -22,20 +22,20 @@ class Map:
     title: str
     make: Callable[[Pair], Floats32]
     labels: Sequence[str]
-    """Evenly along the scale, or of each tone."""
+    """The legend's labels: spaced evenly along the scale, or one for each tone."""
     scale: tuple[float, float]
-    """The value for no change, and that from which all look alike."""
+    """The value that means no change, and the value at which the colours saturate."""
     has_tones: bool = False
-    """White, grey and black, in place of a ramp of colours."""
+    """Whether the map is drawn in white, grey and black, in place of a ramp of colours."""
 
     def damage(self, pair: Pair) -> Floats32:
-        """From 0 to 1 along the scale."""
+        """Return the map scaled and clipped, from 0 for no change to 1 for the worst on its scale."""
         best, worst = self.scale
         return np.clip((self.make(pair) - best) / (worst - best), 0, 1)
 
 
 def _ssim(pair: Pair) -> Floats32:
-    """The picture is mirrored at its edges, so that every pixel has a value. Variances need float64."""
+    """Return the SSIM of I at every pixel, with the edges mirrored. The variances need float64."""
     bell, (height, width) = gaussian(WINDOW, 1.5), pair.shape
     c1, c2 = ((share * INTENSITY.peak) ** 2 for share in (0.01, 0.03))
     padded = [np.pad(pair.intensity(side), WINDOW // 2, "symmetric") for side in (0, 1)]
@@ -70,7 +70,7 @@ _ALWAYS = (
 
 
 def maps_for(metrics: Iterable[Metric]) -> list[Map]:
-    """HDR-VDP-2's takes seconds, and so comes only with its metric."""
+    """Return the maps to draw. That of HDR-VDP-2 takes seconds, and so comes only with its metric."""
     maps = list(_ALWAYS)
     for name in dict.fromkeys(one.name for one in metrics if one.name in ("hdr_vdp2", "hdr_vdp2_i")):
         from hdrqc.metrics.vision.entries import VDP_PLANES, probability

@@ -1,4 +1,4 @@
-"""What `hdrqc fit` trains: the file of each kind of model, and the metric that it makes."""
+"""Loading the model files that `hdrqc fit` writes, as metrics."""
 
 import hashlib
 import json
@@ -21,14 +21,15 @@ from hdrqc.metrics.pair import Pair
 
 FORMAT, VERSION = "hdrqc-model", 1
 MOST_BYTES = 16 << 20
+_LARGEST, _SMALLEST_SPREAD = 1e30, 1e-30  # Bounds that keep a model's squares and quotients within float64.
 Parameters = Mapping[str, Any]
 FindFeature = Callable[[str], tuple[Metric, str, str]]
 Predict = Callable[[Floats], Floats]
-"""From rows of features to a score for each."""
+"""A function from rows of features to a score for each row."""
 
 
 def _numbers(parameters: Parameters, key: str, *shape: int) -> Floats:
-    """A length of -1 is any."""
+    """Return a parameter as an array of this shape, where -1 is any length. Raise UsageError otherwise."""
     try:
         values = np.array(parameters[key], float)
     except (KeyError, TypeError, ValueError, OverflowError):
@@ -37,7 +38,7 @@ def _numbers(parameters: Parameters, key: str, *shape: int) -> Floats:
         want not in (-1, has) for want, has in zip(shape, values.shape, strict=True)
     ):
         raise UsageError(f"its {key!r} has the wrong count of numbers")
-    if not (abs(values) < 1e30).all():
+    if not (abs(values) < _LARGEST).all():
         raise UsageError(f"its {key!r} holds a number that is vast, or not finite")
     return values
 
@@ -48,7 +49,7 @@ def _fusion(parameters: Parameters, count: int) -> Predict:
     weights = numbers("weights", -1)
     vectors = numbers("vectors", len(weights), count)
     gamma, intercept = numbers("gamma"), numbers("intercept")
-    if spread.min() < 1e-30 or gamma <= 0 or (low > high).any():
+    if spread.min() < _SMALLEST_SPREAD or gamma <= 0 or (low > high).any():
         raise UsageError("its spread and gamma must be above 0, and low no more than high")
 
     def predict(rows: Floats) -> Floats:
@@ -123,7 +124,7 @@ def _of_features(model: Parameters, find: FindFeature) -> Metric:
 
 
 def metric_of(model: Any, find: FindFeature) -> Metric:
-    """`find` gives a column's metric, its name and its statistic."""
+    """Build a metric from a parsed model file. `find` gives a feature's metric, name and statistic."""
     if not isinstance(model, dict) or model.get("format") != FORMAT:
         raise UsageError("it is not a model that `hdrqc fit` wrote")
     if model.get("version") != VERSION:
@@ -137,7 +138,7 @@ def metric_of(model: Any, find: FindFeature) -> Metric:
 
 
 def name_of(path: str) -> str:
-    """Fit for a rule and for a gauge."""
+    """Return a model's metric name: its file's stem, made valid for a rule and for a Prometheus gauge."""
     name = re.sub(r"[^a-z0-9]+", "_", Path(path).stem.lower()).strip("_")
     return name if name[:1].isalpha() else f"model_{name}".rstrip("_")
 

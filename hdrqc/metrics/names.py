@@ -14,7 +14,7 @@ def is_model(name: str) -> bool:
 
 
 def words_of(names: str | Iterable[str]) -> list[str]:
-    """A text may hold several names. A model's path may hold spaces, and if it stands alone, anything."""
+    """Split texts into metric names and model paths. A text that is an existing model's path stays whole."""
     words: list[str] = []
     for text in [names] if isinstance(names, str | os.PathLike) else names:
         text = os.fspath(text)

@@ -20,12 +20,12 @@ Encode = Callable[[Floats], Floats]
 LUMA_SCALE = 876 * 255 / 1023
 LUMA_OFFSET = 64 * 255 / 1023
 USUAL_PEAK = 1000.0
-"""In cd/m2: the display of the relative curves, unless `display_peak` gives one."""
+"""The display's peak for the relative curves, in cd/m2, unless `display_peak` gives one."""
 
 
 @cache
 def of_light(encode: Encode) -> Curve:
-    """For light in cd/m2."""
+    """Return a lookup table of `encode`, for light in cd/m2."""
     return Curve.of(encode, 2**14)
 
 
@@ -39,12 +39,12 @@ def _hlg_curve(white: float) -> Curve:
 
 
 def hlg_curve(pair: "Pair") -> Curve:
-    """From a share of the display's white to 0-255."""
+    """Return the inverse HLG EOTF, from a share of the display's white to 0-255."""
     return _hlg_curve(white_of(pair))
 
 
 def tmg2_curve(pair: "Pair") -> Curve:
-    """Likewise. The reference's luminance shapes it, for both pictures and every channel."""
+    """Return the TMG2 curve, from a share of white to 0-255. The reference's luminance alone shapes it."""
 
     def make() -> Curve:
         white = white_of(pair)
@@ -56,6 +56,7 @@ def tmg2_curve(pair: "Pair") -> Curve:
 
 
 def absolute(name: str, summary: str, encode: Encode, peak: float = 0) -> Plane:
+    """Return the plane of `encode(luminance)`. Its peak is by default the value at 10,000 cd/m2."""
     return Plane(
         name=name,
         summary=summary,

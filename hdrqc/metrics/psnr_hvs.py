@@ -32,7 +32,7 @@ _DCT = (_COSINES / np.sqrt([[8]] + [[4]] * 7)).astype(np.float32)
 
 
 def _blocks(rows: Floats32) -> Floats32:
-    """Indexed by row and column within the block, and then by block."""
+    """Cut rows into 8x8 blocks, indexed by row and column within the block, and then by block."""
     return rows.reshape(-1, 8, rows.shape[1] // 8, 8).transpose(1, 3, 0, 2).reshape(8, 8, -1)
 
 
@@ -52,7 +52,7 @@ def _masking_level(rows: Floats32) -> Floats32:
 
 
 def _errors(ref: Floats32, dist: Floats32, differences: list[Floats32], masks: bool) -> list[float]:
-    """The weighted mean square of each difference over whole blocks, less what the two pictures mask."""
+    """Return each difference's weighted mean squared DCT error. With `masks`, masked error is left out."""
     height, width = (side // 8 * 8 for side in ref.shape)
     totals = np.zeros(len(differences))
     for a, b, *parts in strips(*(one[:height, :width] for one in (ref, dist, *differences)), multiple=8):
@@ -64,7 +64,7 @@ def _errors(ref: Floats32, dist: Floats32, differences: list[Floats32], masks: b
 
 
 def _adjusted_error(ref: Floats32, dist: Floats32, masks: bool) -> float:
-    """A change of level, or of contrast, counts for less than its size."""
+    """Return the error of PSNR-HA or PSNR-HMA, which discount a change of level or of contrast."""
     a, b = ref - np.float32(ref.mean(dtype=np.float64)), dist - np.float32(dist.mean(dtype=np.float64))
     shift = mean_of(np.subtract, ref, dist)
     gain = mean_of(np.multiply, a, b) / mean_of(np.square, b) if np.ptp(b) else 1.0

@@ -16,13 +16,13 @@ class Filters(NamedTuple):
 
 
 def _round(triangle: Sequence[Sequence[float]]) -> Floats:
-    """A window with all of a square's symmetries, from the taps whose column is 0 up to their row."""
+    """Build a window with all of a square's symmetries from one octant of its taps, centre first."""
     offsets = [abs(k) for k in range(1 - len(triangle), len(triangle))]
     return np.array([[triangle[max(y, x)][min(y, x)] for x in offsets] for y in offsets])
 
 
 def _odd_across(quarter: Sequence[Sequence[float]]) -> Floats:
-    """From the taps to the right of the centre, in its row and those below."""
+    """Build a window that is odd across and even down, from the taps of its lower right quarter."""
     right = np.array([*quarter[:0:-1], *quarter])
     return np.hstack([-right[:, ::-1], np.zeros((len(right), 1)), right])
 
@@ -48,11 +48,11 @@ SP5 = Filters(
     ),
     (_SP5_UPRIGHT, -_SP5_UPRIGHT.T),
 )
-"""Only the two of its six orientations that VIF reads."""
+"""The SP5 filters, with only the two of the six orientations that VIF reads."""
 
 
 def _diagonal(wedge: Sequence[Sequence[float]]) -> Floats:
-    """Odd about the main diagonal and even about the other, from the taps that lie above both."""
+    """Build a window, odd about the main diagonal and even about the other, from the taps above both."""
     size = 2 * len(wedge) + 1
     upper = np.zeros((size, size))
     for y, taps in enumerate(wedge):
@@ -128,7 +128,7 @@ _SP3_HIGH = _round(
 
 
 def subbands(plane: Floats32, filters: Filters) -> Iterator[Floats32]:
-    """Level after level, from the finest, for as long as they are asked for."""
+    """Yield each level's oriented subbands, from the finest, without end."""
     low = correlated(plane, filters.first_low, "reflect")
     while True:
         yield correlated(low, filters.bands, "reflect")
@@ -136,7 +136,7 @@ def subbands(plane: Floats32, filters: Filters) -> Iterator[Floats32]:
 
 
 def analysed(plane: Floats32) -> list[Floats32]:
-    """The SP3 pyramid: what is finer than any level, each level, and the base. Each by orientation."""
+    """Return the SP3 pyramid: the high-pass residual, each level and the base, each by orientation."""
     bands = [correlated(plane, [_SP3_HIGH], "reflect")]
     low, side = correlated(plane, SP3.first_low, "reflect"), min(plane.shape)
     while side >= len(SP3.low):
@@ -146,7 +146,7 @@ def analysed(plane: Floats32) -> list[Floats32]:
 
 
 def synthesised(bands: Sequence[Floats32]) -> Floats32:
-    """The inverse of `analysed`."""
+    """Rebuild the plane from the pyramid that `analysed` returns."""
     low = bands[-1][0]
     for level in bands[-2:0:-1]:
         spread = np.zeros(level.shape[1:], np.float32)

@@ -27,14 +27,14 @@ GAUSSIANS = (
     ((0.0685, 0.616725), (0.826, 0.383275)),
     ((0.0920, 0.567885), (0.6451, 0.432115)),
 )
-"""For light-dark, red-green and blue-yellow: each one's full width at half height in degrees, and weight."""
+"""The blurs for light-dark, red-green and blue-yellow: (full width at half height in degrees, weight)."""
 _FROM_OPPONENTS, _FROM_XYZ = np.linalg.inv(np.array([TO_OPPONENTS, TO_XYZ]))
 _NEGLIGIBLE = 1e-12
 
 
 @cache
 def _window(width: float, ppd: float) -> Floats:
-    """It spans a degree, and is made at 224 samples to the degree or more."""
+    """Return a Gaussian's taps over one degree, made at 224 or more samples a degree and decimated."""
     finer = math.ceil(224 / ppd)
     half = math.ceil(finer * ppd / 2) - 1
     bell = gaussian(2 * half + 1, (width * finer * ppd - 1) / math.sqrt(8 * math.log(2)))
@@ -51,7 +51,7 @@ def _as_seen(light: Floats32, ppd: float) -> Floats32:
 
 
 def differences(pair: Pair, space: ColourSpace) -> Floats32:
-    """At each pixel."""
+    """Return the colour distance in `space` at each pixel, after the eye's blur."""
 
     def make() -> Floats32:
         ppd = pair.display.pixels_per_degree(pair.reference.picture)

@@ -13,7 +13,7 @@ from hdrqc.metrics.metric import ColourSpace
 from hdrqc.metrics.planes import Encode, of_light
 
 WHITE = 100.0
-"""In cd/m2. Each space is scaled so that this has its `pu08` value."""
+"""Diffuse white, in cd/m2. Each space is scaled so that this has its `pu08` value."""
 _WHITE_IN_PU = float(pu08.encode(WHITE))
 _SURROUND = 20.0
 _TO_JZAZBZ_LMS = jzazbz.XYZ_TO_LMS @ TO_XYZ
@@ -35,13 +35,13 @@ def space(name: str, summary: str, from_light: Callable[[Floats32], Floats32]) -
 
 
 def curved(before: Floats, encode: Encode, after: Floats) -> Callable[[Floats32], Floats32]:
-    """A conversion of `Pair.light`. `before` takes BT.2020 RGB, and `encode` its result, in cd/m2."""
+    """Return a converter of `Pair.light`: the matrix `before` on RGB in cd/m2, `encode`, then `after`."""
     return lambda light: transformed(light, pq.PEAK * before, of_light(encode), after)
 
 
 @cache
 def pq_curve() -> Curve:
-    """Of `Pair.light`."""
+    """Return the PQ inverse EOTF for `Pair.light`, whose unit is 10,000 cd/m2."""
     return Curve.of(lambda light: pq.inverse_eotf(pq.PEAK * light), 1)
 
 

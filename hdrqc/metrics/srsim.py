@@ -12,7 +12,7 @@ from hdrqc.metrics.metric import Kernel
 
 _SHRINK = 0.25
 _ROUNDING = 1e-13
-"""Of the largest DFT coefficient. One below it is zero, and has no logarithm."""
+"""A DFT coefficient below this share of the largest counts as zero, and has no logarithm."""
 
 
 @lru_cache(maxsize=16)

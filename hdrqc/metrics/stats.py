@@ -18,11 +18,11 @@ def stats_of(metric: Metric) -> tuple[str, ...]:
 
 
 def split_stat(subject: str) -> tuple[str, str]:
-    """Into a metric and its statistic, if it has one. Names such as `vif@itp.pq` hold dots too."""
+    """Split `metric.stat` into its parts; the statistic is "" if absent. Names may hold dots too."""
     name, _, stat = subject.rpartition(".")
     return (name, stat) if name and ANY_STAT.fullmatch(stat) else (subject, "")
 
 
 def subject_of(rule: str) -> tuple[str, str]:
-    """The metric and the statistic of a rule as a report writes it."""
+    """Return the metric and the statistic of a rule such as `pq_psnr.mean>=40`."""
     return split_stat(re.split("[<>]", rule)[0])

@@ -47,7 +47,7 @@ _RELATIVE = {"hlg": planes.hlg_curve, "tmg2": planes.tmg2_curve}
 _ROUNDING = 1e-3
 """Channels that differ by less are the same: a grey's chroma is not quite flat in float32."""
 _ABSURD = 2
-"""Times a perfect score. VIF has no bound where noise meets a channel that was all but flat."""
+"""Scores over this many times a perfect one are dropped: VIF has no bound on a nearly flat channel."""
 
 
 @cache
@@ -69,7 +69,7 @@ def _channels(space: str, curve: str, pair: Pair, side: int) -> Floats32:
 class WeightedKernel(AnyKernel):
     measure: Callable[[Floats32, Floats32, float], float | None]
     column: int
-    """Of `WEIGHTS`."""
+    """Which of the three sets of weights in each row of `WEIGHTS` is this kernel's."""
 
     def fits(self, plane: Plane) -> bool:
         return isinstance(plane, WeightedSpace)

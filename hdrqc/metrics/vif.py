@@ -13,7 +13,7 @@ from hdrqc.metrics.vifp import VIFP
 WINDOWS = (17, 9, 5, 3)
 NOISE_VARIANCE = 0.4
 _ROUNDING = 1e-9
-"""A variance at the finest level that is float32's noise. The authors' 1e-15 serves their float64 alike."""
+"""At the finest level, less variance is float32's noise. The authors use 1e-15 with float64."""
 
 
 @reduction
@@ -28,7 +28,7 @@ def _dot(a: Floats32, b: Floats32) -> float:
 def _add_lag(
     band: Floats32, y: int, other: Floats32, down: int, across: int, sums: Floats, is_mean: bool
 ) -> None:
-    """One product of two rows serves every pair of a patch's samples that lie this far apart."""
+    """Add two rows' product to `sums`, for every pair of a patch's samples that lie this far apart."""
     row, (height, width) = band[y], band.shape
     middle = _dot(row[2 : width - 2], other[2 + across :])
     for column in range(max(-across, 0), min(3 - across, 3)):
@@ -41,7 +41,7 @@ def _add_lag(
 
 @kernel
 def _add_products(band: Floats32, ones: Floats32, sums: Floats) -> None:
-    """Between the nine samples of every 3x3 patch, and a tenth that is 1."""
+    """Sum the products between the nine samples of every 3x3 patch, and a tenth that is always 1."""
     for y in range(band.shape[0]):
         _add_lag(band, y, ones, 0, 0, sums, True)
         for down in range(min(3, band.shape[0] - y)):
@@ -58,7 +58,7 @@ def _covariance(band: Floats32) -> Floats:
 
 @helper
 def _add_row(a: Floats32, b: Floats32, sign: float, columns: Floats) -> None:
-    """To each column's sums of r, t, r^2, t^2 and r t."""
+    """Add a row, times `sign`, to each column's sums of r, t, r^2, t^2 and r t (reference and test)."""
     r, t, rr, tt, rt = columns[0], columns[1], columns[2], columns[3], columns[4]
     for x in range(a.size):
         r[x] += sign * a[x]
@@ -71,7 +71,7 @@ def _add_row(a: Floats32, b: Floats32, sign: float, columns: Floats) -> None:
 
 @helper
 def _slide(values: Floats, size: int, out: Floats) -> None:
-    """Sums of `size` values, 3 apart."""
+    """Write to `out` the sums of windows of `size` values, whose starts are 3 apart."""
     total, ahead = 0.0, values[size - 3 :]
     for x in range(size - 3):
         total += values[x]
@@ -83,7 +83,7 @@ def _slide(values: Floats, size: int, out: Floats) -> None:
 
 @helper
 def _strengths(ref: Floats32, top: int, left: int, inverse: Floats, samples: Floats, out: Floats) -> None:
-    """The multiplier s of the scale mixture, for a row of blocks."""
+    """Write to `out` the multiplier s of the Gaussian scale mixture, for a row of blocks."""
     for i in range(9):
         source, line = ref[top + i // 3][left + i % 3 :], samples[i]
         for x in range(line.size):
@@ -99,7 +99,7 @@ def _strengths(ref: Floats32, top: int, left: int, inverse: Floats, samples: Flo
 
 @helper
 def _bits(ratios: Floats, eigenvalues: Floats, products: Floats) -> float:
-    """The sum of log(1 + ratio x eigenvalue) over both. One logarithm serves many terms."""
+    """Return the sum of log(1 + ratio x eigenvalue) over all pairs. One logarithm serves many terms."""
     for x in range(products.size):
         products[x] = 1
     for eigenvalue in eigenvalues:
@@ -125,7 +125,7 @@ def _information(
     columns: Floats,
     space: Floats,
 ) -> tuple[float, float]:
-    """The information that `dist` keeps of `ref`, and that in `ref`, for one subband."""
+    """Return the information that `dist` keeps of `ref`, and that in `ref`, for one subband."""
     sums, samples, s, passed, spare = space[:5], space[5:14], space[14], space[15], space[16]
     n, reach = size * size, size // 2 - 1
     kept = present = 0.0

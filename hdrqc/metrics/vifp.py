@@ -41,7 +41,7 @@ def _filter(values: Floats, step: int, window: Floats, out: Floats) -> None:
 
 @helper
 def _sum_of_logs(values: Floats, products: Floats) -> float:
-    """One logarithm for many values. Each is below 1e6, so a strip's products cannot overflow."""
+    """Return the sum of the values' logarithms, by way of products. Each is below 1e6, so none overflows."""
     for lane in range(_LANES):
         products[lane] = 1.0
     for start in range(0, values.size, _LANES):
@@ -70,7 +70,7 @@ def _information_ratios(moments: Floats, pitch: int, kept: Floats, present: Floa
 
 @kernel
 def _information(a: Floats32, b: Floats32, window: Floats, space: Floats) -> tuple[float, float]:
-    """The information that `b` keeps of `a`, and the information in `a`, at one scale."""
+    """Return the information that `b` keeps of `a`, and the information in `a`, at one scale."""
     size = window.size
     pitch = _STRIP + 16
     row = 5 * pitch

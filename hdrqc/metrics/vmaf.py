@@ -31,12 +31,12 @@ def _codes(pair: Pair, frame: Frame, coding: Coding) -> Codes:
 
 
 def _fits_cambi(height: int, width: int) -> bool:
-    """libvmaf crashes where half of its window is taller than the last of five scales."""
+    """Whether CAMBI can score this size. It crashes if half its window exceeds the last of five scales."""
     return -(-min(height, width) // 16) > 65 * (height + width) // 12000 + 1 and max(height, width) >= 216
 
 
 def _fits(model: Model, height: int, width: int) -> bool:
-    """On smaller pictures libvmaf crashes, or reads memory that it never wrote."""
+    """Whether the model can score this size. On smaller ones libvmaf crashes or reads unwritten memory."""
     if model is V0:
         return height > 32 and width >= 96
     return min(height, width) >= 160 and _fits_cambi(height, width)
@@ -63,7 +63,7 @@ def _vmaf(model: Model, pair: Pair) -> float | None:
 
 
 def of_still_planes(ref: Floats32, dist: Floats32, peak: float) -> float | None:
-    """Model 0.6.1, with no motion, on planes that span 0 to 255."""
+    """Return VMAF 0.6.1, without motion, of planes that span 0 to 255, or None if they are too small."""
     if not _fits(V0, *ref.shape):
         return None
     return libvmaf.vmaf(V0, Codes([_whole(ref, 16)], 12), Codes([_whole(dist, 16)], 12))

@@ -33,7 +33,7 @@ VDP_PLANES = {"hdr_vdp2": _LUMINANCE, "hdr_vdp2_i": _INTENSITY}
 
 
 def _ppd(pair: Pair) -> float:
-    """Of the picture as it is scored, after `downscale`."""
+    """Return the pixels per degree of the picture as it is scored, after `downscale`."""
     return pair.display.pixels_per_degree(pair.reference.picture, pair.display.downscale)
 
 
@@ -52,14 +52,14 @@ def _quality(pair: Pair, plane: Plane) -> float | None:
 
 
 def probability(pair: Pair, plane: Plane) -> Floats32:
-    """That a viewer sees a difference, for each pixel of the whole picture."""
+    """Return the probability that a viewer sees a difference, for each pixel of the full-size picture."""
     contrast = vdp.contrast_seen(*pair.plane(plane), _ppd(pair))
     factor, (height, width) = pair.display.downscale, pair.shape
     return np.asarray(1 - np.exp2(-contrast)).repeat(factor, 0).repeat(factor, 1)[:height, :width]
 
 
 def _chroma_damage(pair: Pair) -> list[Floats]:
-    """Rousselot's chapter 6: the same optics and pyramid, with neither noise nor masking, in delta E ITP."""
+    """Return Ct's and Cp's damage by frequency (Rousselot, chapter 6), with neither noise nor masking."""
     ppd = _ppd(pair)
     lights = [np.float32(pq.PEAK) * downscaled(pair.light(side), pair.display.downscale) for side in (0, 1)]
     for ref, dist in zip(*lights, strict=True):

@@ -11,9 +11,9 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.transform import Curve
 
 DARKEST, BRIGHTEST = 1e-5, 1e5
-"""In cd/m2. The darkest is also the light around the picture."""
+"""The model's range of luminance, in cd/m2. The darkest is also the light around the picture."""
 LONG, MEDIUM, ROD = 0.601847152, 0.316708296, 0.904670655
-"""What each receptor takes of a luminance with the spectrum of D65."""
+"""The share of a luminance with the spectrum of D65 that each kind of receptor takes."""
 _SCATTER = (
     (0.42483859630129034, 0.028),
     (0.5724351039364803, 0.37),
@@ -33,12 +33,12 @@ _DECADES = np.linspace(-5, 5, 2048)
 
 
 def modulation(frequency: Floats) -> Floats:
-    """What the eye's optics leave of a contrast at so many cycles per degree."""
+    """Return the eye's optical MTF: the share of contrast left at a frequency in cycles per degree."""
     return np.asarray(sum(share * np.exp(-decay * frequency) for share, decay in _SCATTER))
 
 
 def sensitivity(frequency: ArrayLike, decades: ArrayLike) -> Floats:
-    """The neural CSF, at cycles per degree and at log10 of the adapting luminance."""
+    """Return the neural contrast sensitivity, by cycles per degree and log10 of the adapting luminance."""
     levels = np.log10(list(_SENSITIVITY_BY_LUMINANCE))
     columns = np.transpose([*_SENSITIVITY_BY_LUMINANCE.values()])
     width, fall, rise, peak = (np.interp(np.asarray(decades, float), levels, column) for column in columns)
@@ -63,7 +63,7 @@ def _responses() -> tuple[Floats, Floats]:
 
 
 def cone_response(light: ArrayLike) -> Floats:
-    """In just-noticeable differences."""
+    """Return the cones' response to light in cd/m2, in just-noticeable differences."""
     return np.asarray(np.interp(np.log10(np.maximum(light, DARKEST)), _DECADES, _responses()[0]))
 
 
@@ -73,7 +73,7 @@ def rod_response(light: ArrayLike) -> Floats:
 
 @cache
 def response_curve() -> Curve:
-    """From luminance on the retina to the receptors' joint response."""
+    """Return the curve from luminance on the retina, in cd/m2, to the receptors' joint response."""
 
     def joint(light: Floats) -> Floats:
         light = np.maximum(light, DARKEST)
@@ -83,7 +83,7 @@ def response_curve() -> Curve:
 
 
 def gains(shape: tuple[int, ...], rate: float, response: Callable[[Floats], Floats]) -> Floats32:
-    """A filter for `filtered`, from its response by frequency. `rate` is in samples per degree."""
+    """Sample a frequency response into a filter for `filtered`. `rate` is in samples per degree."""
     height, width = shape
     frequencies = rate * np.hypot(scipy.fft.rfftfreq(2 * height)[:, None], scipy.fft.rfftfreq(2 * width))
     half = response(frequencies).astype(np.float32)
@@ -96,7 +96,7 @@ def optics(shape: tuple[int, ...], ppd: float) -> Floats32:
 
 
 def filtered(plane: Floats32, by_frequency: Floats32, surround: float = 0.0) -> Floats32:
-    """As the corner of a field twice as high and wide. Rows of that field that hold nothing are skipped."""
+    """Filter a plane by FFT, padded with `surround` to twice its height and width."""
     height, width = plane.shape
     spectrum = scipy.fft.fft(scipy.fft.rfft(plane - np.float32(surround), 2 * width), 2 * height, axis=0)
     spectrum *= by_frequency
@@ -105,7 +105,7 @@ def filtered(plane: Floats32, by_frequency: Floats32, surround: float = 0.0) -> 
 
 
 def on_retina(reference: Floats32, distorted: Floats32, ppd: float) -> tuple[Floats32, Floats32]:
-    """Both pictures after scatter. The difference is filtered by itself, or rounding would add to it."""
+    """Return both pictures after the eye's scatter. Their difference is filtered apart, to limit rounding."""
     scatter = optics(reference.shape, ppd)
     first = filtered(reference, scatter, DARKEST)
     second = first + filtered(distorted - reference, scatter)

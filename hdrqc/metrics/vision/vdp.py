@@ -15,7 +15,7 @@ from hdrqc.metrics.pyramid import analysed, synthesised
 from hdrqc.metrics.vision import eye
 
 FREQUENCIES = 30 / 2 ** np.arange(9)
-"""In cycles per degree: where the quality's weights are given."""
+"""The frequencies at which the quality's weights are given, in cycles per degree."""
 WEIGHTS = 0.2832, 0.2832, 0.2142, 0.2690, 0.0398, 0.0003, 0.0003, 0, 0
 EXCITATION, _INHIBITION = 10**0.544068, 10**0.49576
 _BY_ITSELF, _BY_ORIENTATIONS, _BY_NEIGHBOURS = 10**0.189065, 10**0.449199, 10**1.52512
@@ -31,18 +31,18 @@ def _frequency(band: int, ppd: float) -> float:
 
 @cache
 def _power(exponent: float) -> Curve:
-    """It is zero where squares would leave float32's range, and are slow and of no account."""
+    """Return a table of x ** exponent. Tiny results become zero, as their squares would be slow denormals."""
     return Curve.of(lambda x: np.where(x**exponent < 1e-17, 0, x**exponent), 2**17)
 
 
 def raised(values: Array, exponent: float) -> Floats32:
-    """Those below zero count as zero."""
+    """Return `values ** exponent`, with negative values taken as zero."""
     return followed(values, _power(exponent))
 
 
 @lru_cache(maxsize=32)
 def _sensitivity(frequency: float) -> Curve:
-    """Of the adapting luminance, by way of the authors' table of 256 levels."""
+    """Return a frequency's sensitivity as a curve of adapting luminance, from the authors' 256 levels."""
     decades = np.linspace(-5, 5, 256)
     table = eye.sensitivity(frequency, decades)
     return Curve.of(lambda light: np.interp(np.log10(np.maximum(light, eye.DARKEST)), decades, table), 2**15)
@@ -51,7 +51,7 @@ def _sensitivity(frequency: float) -> Curve:
 def _subbands(
     reference: Floats32, distorted: Floats32, ppd: float
 ) -> tuple[list[Floats32], list[Floats32], Floats32]:
-    """For each band: the difference, and the contrast that both have. Then log10 of the adapting light."""
+    """Return each band's difference, each band's mutual masking, and log10 of the adapting luminance."""
     seen = eye.on_retina(reference, distorted, ppd)
     adaptations = [math.log10((eye.LONG + eye.MEDIUM) * one.mean(dtype=np.float64)) for one in seen]
     decades = np.log10(np.maximum(np.float32((eye.LONG + eye.MEDIUM) / 2) * (seen[0] + seen[1]), eye.DARKEST))
@@ -74,7 +74,7 @@ def _subbands(
 
 
 def _from_neighbours(shared: Sequence[Floats32], band: int, orientation: int) -> Floats32:
-    """The base masks no other band."""
+    """Return the masking of a band by the bands on either side. The base band masks no other."""
     total = np.zeros(shared[band].shape[1:], np.float32)
     for other in (band - 1, band + 1):
         if 0 <= other < len(shared) - 1:
@@ -84,7 +84,7 @@ def _from_neighbours(shared: Sequence[Floats32], band: int, orientation: int) ->
 
 
 def _visible(reference: Floats32, distorted: Floats32, ppd: float) -> Iterator[Floats32]:
-    """Band by band, the differences in units of the threshold at which each can be seen."""
+    """Yield each band's differences, in units of the threshold at which they can be seen."""
     differences, shared, decades = _subbands(reference, distorted, ppd)
     for band, (changes, masks) in enumerate(zip(differences, shared, strict=True)):
         size = np.float32(2**band)
@@ -108,20 +108,20 @@ def _visible(reference: Floats32, distorted: Floats32, ppd: float) -> Iterator[F
 
 
 def damage(level: Floats32) -> float:
-    """Of a band's orientations, summed. As its authors have it, the root is of the sum, not the mean."""
+    """Return a band's log error, summed over orientations. As published, the root is of a sum, not a mean."""
     errors = (math.sqrt(np.einsum("yx,yx->", one, one, dtype=np.float64)) / one.size for one in level)
     return sum(math.log1p(error / _LEAST_ERROR) for error in errors)
 
 
 def by_frequency(damages: Sequence[float], ppd: float) -> Floats:
-    """Each band's damage, shared between the two nearest `FREQUENCIES`. Above those it fades."""
+    """Share each band's damage between the two nearest `FREQUENCIES`. Above the highest, it fades out."""
     bands = [_frequency(band, ppd) for band in range(len(damages))]
     knots = [*FREQUENCIES[::-1], 2 * FREQUENCIES[0]]
     return np.array([np.interp(bands, knots, np.equal(knots, knot)) @ damages for knot in FREQUENCIES])
 
 
 def band_damage(reference: Floats32, distorted: Floats32, ppd: float) -> Floats:
-    """Of two luminances in cd/m2: what the quality takes from 100, before `WEIGHTS`."""
+    """Return the damage at each of `FREQUENCIES`, of luminances in cd/m2. Q is 100 less its weighted sum."""
     changed = (abs(distorted - reference) > _LEAST_CHANGE * reference).astype(np.float32)
     if not changed.any():
         return np.zeros(len(FREQUENCIES))
@@ -130,7 +130,7 @@ def band_damage(reference: Floats32, distorted: Floats32, ppd: float) -> Floats:
 
 
 def contrast_seen(reference: Floats32, distorted: Floats32, ppd: float) -> Floats32:
-    """For each pixel, after spatial pooling. At 1, half of all viewers see a difference."""
+    """Return each pixel's visible contrast after spatial pooling. At 1, half of viewers see a difference."""
     if np.array_equal(reference, distorted):
         return np.zeros_like(reference)
     levels = [

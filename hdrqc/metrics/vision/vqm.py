@@ -13,7 +13,7 @@ from hdrqc.color.arrays import Floats, Floats32
 SHAPE = 512, 896
 FIXATION_SECONDS = 0.6
 BLACK, PEAK = 0.03, 4500.0
-"""The authors' display, in cd/m2."""
+"""The black and peak of the authors' display, in cd/m2."""
 SUBBANDS = 20
 _WAVELENGTHS, _ORIENTATIONS = (3, 9, 27, 81, 243), 4
 _POOLED_SHARE = 0.3
@@ -47,7 +47,7 @@ def _log_gabors() -> Floats32:
 
 
 def dissimilarity(reference: Floats32, distorted: Floats32) -> Floats32:
-    """`SUBBANDS` less the authors' map, which keeps the digits of small differences."""
+    """Return `SUBBANDS` minus the authors' similarity map, a form that keeps small differences' digits."""
     total = np.zeros(SHAPE, np.float32)
     if not np.array_equal(reference, distorted):
         spectra = [scipy.fft.fft2(plane - plane.mean()) for plane in (reference, distorted)]
@@ -58,7 +58,7 @@ def dissimilarity(reference: Floats32, distorted: Floats32) -> Floats32:
 
 
 def block_side(inches: float | None, metres: float | None) -> int:
-    """The power of two nearest to what is seen sharply, on a 16:9 display of 1920x1080 pixels."""
+    """Return the block side in pixels: the power of two nearest to the area seen sharply at 1080p."""
     area, distance = (6100.0, 178.0)
     if inches and metres:
         area, distance = (2.54 * inches) ** 2 * 16 * 9 / (16**2 + 9**2), 100 * metres
@@ -67,7 +67,7 @@ def block_side(inches: float | None, metres: float | None) -> int:
 
 
 def block_moments(errors: Floats32, side: int) -> Floats:
-    """All that a tube needs of one frame: each block's count, sum and sum of squares."""
+    """Return each block's count, sum and sum of squares, which is all that a segment needs of a frame."""
     padded = np.pad(errors.astype(float), [(0, -length % side) for length in SHAPE], constant_values=SUBBANDS)
     blocks = padded.reshape(-1, side, padded.shape[1] // side, side)
     return np.array([(blocks**power).sum(axis=(1, 3)).ravel() for power in range(3)])
@@ -79,5 +79,6 @@ def mean_of_lowest(values: ArrayLike) -> float:
 
 
 def of_segment(frames: Sequence[Floats]) -> float:
+    """Return a segment's score from its frames' `block_moments`: the mean of the lowest deviations."""
     count, total, squares = np.sum(frames, axis=0)
     return mean_of_lowest(np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)))
