@@ -32,7 +32,7 @@ from hdrqc.media.video import Video
 
 _FIRST_REACH = 32  # Frames that a search looks ahead at first. Each one is decoded a second time.
 _REACH_GROWTH = 1.5  # Faster growth takes fewer rounds to a far offset, but decodes more beyond it.
-_LONGEST_STALL = 30  # More repeats in a row than this are a freeze, whatever follows them.
+_MOST_REPEATS = 30  # More repeats in a row than this are a freeze, whatever follows them.
 _USUAL_PAIRS = 9  # The usual error is the median of this many pairs: steady, yet quick to follow a cut.
 _LIMIT_SLACK = 1e-3  # Lets an offset of exactly `max_offset` through, despite rounded timestamps.
 
@@ -84,19 +84,19 @@ class Aligner:
         self._steps = Steps(self.ref, self.dist, self.log)
         self.is_aligned = False
         """Whether the last pair showed one picture, and no search for a lost offset is under way."""
-        self._trusts_pictures = mode == "auto"
+        self._uses_content = mode == "auto"
         units_per_second = max(reference.source.rate, distorted.source.rate) if by_index else 1
         self._limit = max_offset * units_per_second + _LIMIT_SLACK
         self._shift = 0.0
-        self._planned: tuple[int, float] | None = None
-        self._quiet_until = 0
+        self._pending_shift: tuple[int, float] | None = None
+        self._no_search_before = 0
         self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
         self._last_ref: Print | None = None
         self._last_dist: Print | None = None
         self._shown: Print | None = None
         """The reference frame that the distorted video last caught up with."""
         self._shown_error = 0.0
-        self._stills = 0
+        self._lagging_frames = 0
         self._is_frozen = False
 
     def __iter__(self) -> Iterator[Match]:
@@ -106,16 +106,16 @@ class Aligner:
         self._shift = self.ref.near()[0].time - self.dist.near()[0].time if known is None else known
         while dists := self.dist.near():
             head = dists[0]
-            if self._planned and head.index >= self._planned[0]:
-                self._move_to(self._planned[1])
+            if self._pending_shift and head.index >= self._pending_shift[0]:
+                self._set_shift(self._pending_shift[1])
             position = self._position_for(head)
-            if position is not None and position >= 0 and self._trusts_pictures:
+            if position is not None and position >= 0 and self._uses_content:
                 before = self._shift
-                self._check(dists, position)
+                self._check_pair(dists, position)
                 position = position if self._shift == before else self._position_for(head)
             if position is None:
                 return
-            if position < 0 or self._is_stranger(head, self.ref.near()[position]):
+            if position < 0 or self._is_inserted(head, self.ref.near()[position]):
                 frame = self.dist.pop()
                 self.log.without_source.add(range(frame.index, frame.index + 1), frame.time)
                 yield Match(None, frame, False, (None, head))
@@ -124,7 +124,7 @@ class Aligner:
                 self.log.begin(
                     self.ref.frame(position), self.dist.frame(0), self.ref.video.first, self.dist.video.first
                 )
-            self._record(position, head)
+            self._record_pair(position, head)
             yield Match(self.ref.frame(position), self.dist.pop(), self._is_frozen, (self._last_ref, head))
 
     @property
@@ -139,8 +139,8 @@ class Aligner:
     def _usual_error(self) -> float | None:
         return median_high(self._errors) if self._errors else None
 
-    def _move_to(self, shift: float) -> None:
-        self._shift, self._planned = shift, None
+    def _set_shift(self, shift: float) -> None:
+        self._shift, self._pending_shift = shift, None
         self._steps.note_new_shift()
 
     def _position_for(self, head: Print) -> int | None:
@@ -156,17 +156,17 @@ class Aligner:
         if position == len(refs) - 1 and time >= refs[-1].time + self.ref.period - lead:
             # Timestamps that ran ahead must not cost the last frames.
             return next((k for k in range(earliest, len(refs)) if self._fits_unpaired(head, refs[k])), None)
-        if position < 0 or not self._trusts_pictures:
+        if position < 0 or not self._uses_content:
             return position
         others = [
             k for k in range(earliest, len(refs)) if k != position and self._is_plausible(head, k, position)
         ]
 
-        def misfit(k: int) -> float:
+        def cost(k: int) -> float:
             bias = _REPEAT_BIAS if refs[k] is last else _NEXT_BIAS if k == following else _SKIP_BIAS
             return error(head, refs[k]) * (1 if k == position else bias)
 
-        best, ratio = min([position, *others], key=misfit), self.dist.period / self.ref.period
+        best, ratio = min([position, *others], key=cost), self.dist.period / self.ref.period
         is_decimated = ratio > _DECIMATED and abs(ratio - round(ratio)) < _RATIO_SLACK
         if is_decimated and _CLEARLY * error(head, refs[best]) < error(head, refs[position]):
             self._shift = refs[best].time - head.time  # Keep this phase through pictures that barely move.
@@ -178,7 +178,7 @@ class Aligner:
             len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self._shift + self._timing.lead
         ):
             if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
-                self._move_to(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
+                self._set_shift(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
                 break
             self._steps.note_passed(refs[0], refs[1])
             self.ref.pop()
@@ -187,7 +187,7 @@ class Aligner:
     def _fits_unpaired(self, head: Print, ref: Print) -> bool:
         """Whether `ref` is still unpaired, and fits `head` about as well as recent pairs did."""
         usual, last = self._usual_error, self._last_ref
-        if not (self._trusts_pictures and usual and last and ref.index > last.index):
+        if not (self._uses_content and usual and last and ref.index > last.index):
             return False
         return error(head, ref) < _CLEARLY * usual
 
@@ -202,22 +202,22 @@ class Aligner:
         gap = refs[position].time - refs[other].time
         return other == position - 1 and gap > _GAP_PERIODS * self.dist.period
 
-    def _is_stranger(self, head: Print, ref: Print) -> bool:
+    def _is_inserted(self, head: Print, ref: Print) -> bool:
         """Whether `head` is an inserted picture: its reference frame is taken, and it is no repeat of it."""
-        if ref is not self._last_ref or not self._trusts_pictures:
+        if ref is not self._last_ref or not self._uses_content:
             return False
         assert self._last_dist
         expected = min(error(self._last_dist, ref), self._usual_error or math.inf)
         is_a_copy = COPY_RATIO * error(head, self._last_dist) < expected
         return not is_a_copy and error(head, ref) > _CLEARLY * expected + _INSERT_MARGIN
 
-    def _check(self, dists: list[Print], position: int) -> None:
+    def _check_pair(self, dists: list[Print], position: int) -> None:
         """Check the pair that timestamps propose against the pictures, and correct the shift if need be."""
         head, refs = dists[0], self.ref.near()
         is_taken = refs[position] is self._last_ref
-        if (not is_taken and self._is_held_back(head, position)) or self._jump(head, refs, position):
+        if (not is_taken and self._detect_freeze(head, position)) or self._try_jump(head, refs, position):
             return
-        if is_taken or head.index < self._quiet_until:
+        if is_taken or head.index < self._no_search_before:
             return
         proposed = error(head, refs[position])
         rivals = [error(head, ref) for ref in refs if ref is not refs[position]]
@@ -229,19 +229,19 @@ class Aligner:
         if is_lost or has_rival or not (is_plain or self.log.pairs):
             self._search(position, is_lost)
 
-    def _is_held_back(self, head: Print, position: int) -> bool:
+    def _detect_freeze(self, head: Print, position: int) -> bool:
         """Return whether the picture is frozen or repeats were inserted. For repeats, move the shift."""
         self._is_frozen = False
         if not (self._shown and self._last_dist and self._last_ref):
             return False
         due, usual = self.ref.near()[position], self._usual_error or EXACT
-        to_shown, to_due, motion = error(head, self._shown), error(head, due), error(head, self._last_dist)
+        to_shown, to_due, motion = (error(head, self._shown), error(head, due), error(head, self._last_dist))
         margin = EXACT if to_shown < IDENTICAL else VISIBLE_MOTION
         is_the_old_picture = to_shown < _CLEARLY * max(usual, self._shown_error)
         if is_the_old_picture and to_due > _CLEARLY * max(to_shown, motion) + margin:
-            is_first_repeat = not self._stills and self.log.freeze.since is None
-            if is_first_repeat and (resumed := self._after_a_stall(position)):
-                self._move_to(due.time - resumed.time)
+            is_first_repeat = not self._lagging_frames and self.log.freeze.since is None
+            if is_first_repeat and (resumed := self._frame_after_repeats(position)):
+                self._set_shift(due.time - resumed.time)
                 return True
             self._is_frozen = True
         elif _FROZEN_RATIO * motion + VISIBLE_MOTION < error(due, self._last_ref):
@@ -252,11 +252,11 @@ class Aligner:
             self._is_frozen = is_poor and not are_unrelated(head, due)
         return self._is_frozen
 
-    def _after_a_stall(self, position: int) -> Print | None:
+    def _frame_after_repeats(self, position: int) -> Print | None:
         """Return the frame after a run of repeats, if it resumes where they began: they were inserted."""
         assert self._shown
         due = self.ref.near()[position]
-        for repeats in range(1, _LONGEST_STALL + 1):
+        for repeats in range(1, _MOST_REPEATS + 1):
             resumed = self.dist.at(repeats)
             if resumed is None:
                 return None
@@ -267,22 +267,22 @@ class Aligner:
                 return resumed if _RESUMED_RATIO * error(resumed, due) < rival else None
         return None
 
-    def _jump(self, head: Print, refs: list[Print], position: int) -> bool:
+    def _try_jump(self, head: Print, refs: list[Print], position: int) -> bool:
         """Shift to another unpaired reference frame if it plainly is the source. Return whether it did."""
         due, last = refs[position], self._last_ref
-        misfits = {k: error(head, ref) for k, ref in enumerate(refs) if not last or ref.index > last.index}
-        if not misfits:
+        costs = {k: error(head, ref) for k, ref in enumerate(refs) if not last or ref.index > last.index}
+        if not costs:
             return False
-        least = min(misfits.values())
-        best = min((k for k in misfits if misfits[k] < _EQUAL_RATIO * least), key=lambda k: abs(k - position))
+        least = min(costs.values())
+        best = min((k for k in costs if costs[k] < _EQUAL_RATIO * least), key=lambda k: abs(k - position))
         if self._usual_error is None:  # With nothing to go by, the frames after it have to fit worse too.
-            later = min((misfit for k, misfit in misfits.items() if k > best), default=0)
+            later = min((cost for k, cost in costs.items() if k > best), default=0)
             is_good = least < IDENTICAL or _CLEARLY * least < later
         else:
             is_good = least < _CLEARLY * self._usual_error
         if not is_good or _CLEARLY * least > error(head, due) or refs[best].time - due.time > self._limit:
             return False
-        self._move_to(refs[best].time - head.time)
+        self._set_shift(refs[best].time - head.time)
         return True
 
     def _is_lost(self, dists: list[Print], refs: list[Print], proposed: float) -> bool:
@@ -307,29 +307,29 @@ class Aligner:
             shifts = Shifts(refs, dists, self._shift, self._limit, self._timing)
             verdicts = shifts.verdicts(self._usual_error)
             if verdicts and verdicts[-1].is_sure:
-                self._follow(verdicts[-1], head)
+                self._adopt_shift(verdicts[-1], head)
                 return
-            if self._jump(head, refs, position):
+            if self._try_jump(head, refs, position):
                 return
             if is_all or reach >= self._limit or not (is_lost or shifts.prefers_another_shift()):
                 break
             reach *= _REACH_GROWTH
         if verdicts:
-            self._follow(verdicts[0], head)
+            self._adopt_shift(verdicts[0], head)
         if not verdicts or verdicts[0].shift == self._shift:
-            self._quiet_until = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
+            self._no_search_before = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
 
-    def _follow(self, verdict: Verdict, head: Print) -> None:
+    def _adopt_shift(self, verdict: Verdict, head: Print) -> None:
         """Adopt a search's shift, now or at the frame where it begins, and search no more until then."""
-        self._quiet_until = head.index + verdict.position + 1
+        self._no_search_before = head.index + verdict.position + 1
         if verdict.shift == self._shift:
             return
         if verdict.position:
-            self._planned = head.index + verdict.position, verdict.shift
+            self._pending_shift = head.index + verdict.position, verdict.shift
         else:
-            self._move_to(verdict.shift)
+            self._set_shift(verdict.shift)
 
-    def _record(self, position: int, head: Print) -> None:
+    def _record_pair(self, position: int, head: Print) -> None:
         """Log the pair, and update the usual error and the state of any freeze."""
         ref, frame, log = self.ref.near()[position], self.dist.frame(0), self.log
         self._steps.note_pair(position, head)
@@ -338,13 +338,13 @@ class Aligner:
             self._shift = ref.time - head.time  # The pictures run ahead of their timestamps.
         period = 1 / self.dist.video.source.rate
         if self._is_frozen:
-            frozen = range(frame.index - self._stills, frame.index + 1)
-            log.held_still.add(frozen, frame.time, frame.time - self._stills * period)
-            self._stills = 0
-        elif self._lags(head, ref):
-            self._stills += 1
+            frozen = range(frame.index - self._lagging_frames, frame.index + 1)
+            log.held_still.add(frozen, frame.time, frame.time - self._lagging_frames * period)
+            self._lagging_frames = 0
+        elif self._may_be_freezing(head, ref):
+            self._lagging_frames += 1
         else:
-            self._shown, self._shown_error, self._stills = ref, error(head, ref), 0
+            self._shown, self._shown_error, self._lagging_frames = ref, error(head, ref), 0
         is_unrelated = not self._is_frozen and are_unrelated(head, ref)
         if is_unrelated:
             log.unrelated.add(range(frame.index, frame.index + 1), frame.time)
@@ -356,7 +356,7 @@ class Aligner:
         self.is_aligned = not is_unrelated
         self._last_ref, self._last_dist = ref, head
 
-    def _lags(self, head: Print, ref: Print) -> bool:
+    def _may_be_freezing(self, head: Print, ref: Print) -> bool:
         """Whether this may be the start of a freeze that slow motion still hides."""
         if not (self._shown and self._last_dist and self._last_ref):
             return False

@@ -10,7 +10,7 @@ from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 from hdrqc.threads import ReadAhead
 
-_SCOUT_DEPTH = 16  # Fingerprints that the second decoder may make before they are asked for.
+_READ_AHEAD = 16  # Fingerprints that the second decoder may make before they are asked for.
 _RECENT_GAPS = 16  # The period is the median of this many gaps: it ignores a drop, but follows a new rate.
 
 
@@ -24,7 +24,7 @@ class Feed:
         self._frames: deque[Frame] = deque()
         self._prints: deque[Print] = deque()
         self._ended = False
-        self._scout: ReadAhead[Print] | None = None
+        self._lookahead: ReadAhead[Print] | None = None
         self._gaps: deque[float] = deque(maxlen=_RECENT_GAPS)
         self.period = 1.0 if by_index else 1 / video.source.rate
         """The median time between recent frames."""
@@ -36,8 +36,8 @@ class Feed:
         return len(self._frames)
 
     def _print_of(self, frame: Frame) -> Print:
-        made = fingerprint(frame)
-        return replace(made, time=float(frame.index)) if self._by_index else made
+        thumbnail = fingerprint(frame)
+        return replace(thumbnail, time=float(frame.index)) if self._by_index else thumbnail
 
     def _load(self) -> None:
         frame = next(self.video, None)
@@ -64,10 +64,10 @@ class Feed:
         """Return the print at a position, or None past the end. A second decoder reads beyond the window."""
         self.near()
         if position >= len(self._prints) and not self._ended:
-            if self._scout is None:
+            if self._lookahead is None:
                 ahead = self.video.preview(self._frames[-1].mark, after=self._prints[-1].index)
-                self._scout = ReadAhead("scout", (self._print_of(frame) for frame in ahead), _SCOUT_DEPTH)
-            self._prints.extend(islice(self._scout, position + 1 - len(self._prints)))
+                self._lookahead = ReadAhead("scout", (self._print_of(frame) for frame in ahead), _READ_AHEAD)
+            self._prints.extend(islice(self._lookahead, position + 1 - len(self._prints)))
         return self._prints[position] if position < len(self._prints) else None
 
     def frame(self, position: int) -> Frame:
@@ -80,9 +80,9 @@ class Feed:
         return frame
 
     def close(self) -> None:
-        if self._scout:
-            self._scout.close()
-            self._scout = None
+        if self._lookahead:
+            self._lookahead.close()
+            self._lookahead = None
 
 
 def look_ahead(ref: Feed, dist: Feed, reach: float) -> tuple[list[Print], list[Print], bool]:

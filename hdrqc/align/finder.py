@@ -24,7 +24,7 @@ from hdrqc.align.search import FAR_BETTER, PROBE, SHARP, TIE
 _PROBE_SECONDS = 1.0
 _MARGIN = 2
 """The newest frames that a probe leaves out, so that with no delay there are frames beyond its match."""
-_CLOSE = np.log(4)
+_CLOSE_COST = np.log(4)
 """A fair encode fits its source at a lower cost than this, and a near repeat of a movement does not."""
 
 # Judgements. Looser values lock on sooner, and more often on the wrong moment.
@@ -100,27 +100,27 @@ class Finder:
         """Whether the usual shift is one at which these feeds have been paired."""
 
     def _match(
-        self, own: History, other: History, allowed: tuple[float, float], usual: float
+        self, probed: History, other: History, allowed: tuple[float, float], usual: float
     ) -> _Match | None:
         """Slide one feed's probe along the other's history. Return the best match, if any is credible."""
-        probe, slots = _probe_of(own), other.in_order()
+        probe, slots = _probe_of(probed), other.in_order()
         if probe.size < 2 or slots.size < 2:
             return None
-        times, offsets = other.times[slots], own.times[probe] - own.times[probe[-1]]
+        times, offsets = other.times[slots], probed.times[probe] - probed.times[probe[-1]]
         period = float(np.median(np.diff(times)))
         wanted = times[:, None] + offsets
         nearest = _nearest(times, wanted)
         exists = abs(times[nearest] - wanted) < _PARTNER_PERIODS * period
         partners = slots[nearest]
-        logs = np.log(own.errors(probe, other))[np.arange(probe.size), partners]
+        logs = np.log(probed.errors(probe, other))[np.arange(probe.size), partners]
         counts = exists.sum(axis=1)
         means = (logs * exists).sum(axis=1) / np.maximum(counts, 1)
         costs = np.where(counts >= max(2, _LEAST_PAIRED * probe.size), means, np.inf)
 
-        is_dist = own is self.dist
-        shifts = (times - own.times[probe[-1]]) * (1 if is_dist else -1)
+        is_dist = probed is self.dist
+        shifts = (times - probed.times[probe[-1]]) * (1 if is_dist else -1)
         # Frames that fit where they are must stay there, or a repeated advert would pull them away.
-        gains = np.median((own.misfits[probe] if is_dist else other.misfits[partners]) - logs, axis=1)
+        gains = np.median((probed.misfits[probe] if is_dist else other.misfits[partners]) - logs, axis=1)
         if not is_dist:
             gains = np.minimum(gains, np.median(other.misfits[_probe_of(other)]) - np.median(logs, axis=1))
         is_open = (gains > FAR_BETTER) & (allowed[0] <= shifts) & (shifts <= allowed[1])
@@ -132,9 +132,9 @@ class Finder:
         if costs[best] > costs[abs(shifts - shifts[best]) <= _RISE_SECONDS].min() + TIE:
             return None
 
-        ours = [own[slot] for slot in probe[exists[best]]]
-        theirs = [other[slot] for slot in partners[best][exists[best]]]
-        dists, refs = (ours, theirs) if is_dist else (theirs, ours)
+        probes = [probed[slot] for slot in probe[exists[best]]]
+        matched = [other[slot] for slot in partners[best][exists[best]]]
+        dists, refs = (probes, matched) if is_dist else (matched, probes)
         unrelated = [are_unrelated(*pair) for pair in zip(dists[::3], refs[::3], strict=True)]
         if 2 * sum(unrelated) > len(unrelated):
             return None
@@ -152,13 +152,13 @@ class Finder:
     def look(self, allowed: tuple[float, float], usual: float, progress: Progress = "read") -> Lock | None:
         """Return a shift within `allowed` that the pictures confirm, or None. Ties go towards `usual`."""
         pairs = (self.dist, self.ref), (self.ref, self.dist)
-        matches = [match for own, other in pairs if (match := self._match(own, other, allowed, usual))]
+        matches = [match for probed, other in pairs if (match := self._match(probed, other, allowed, usual))]
         if progress == "reading":
             known = usual if self.trusts_usual else np.inf
             matches = [
-                one for one in matches if one.cost < _CLOSE or abs(one.lock.shift - known) < _NEAR_USUAL
+                one for one in matches if one.cost < _CLOSE_COST or abs(one.lock.shift - known) < _NEAR_USUAL
             ]
-        settles = progress == "complete"
+        is_complete = progress == "complete"
         moving = [match for match in matches if match.moves_alike and match.rise >= _RISE]
         if moving:
             least = min(match.cost for match in moving)
@@ -171,7 +171,7 @@ class Finder:
         else:
             self._votes = []
         # Where nothing moves, every shift gives the same scores.
-        usable = [match for match in matches if match.is_still or (settles and match.is_plausible)]
+        usable = [match for match in matches if match.is_still or (is_complete and match.is_plausible)]
         return min(usable, key=lambda match: match.cost).lock if usable else None
 
 

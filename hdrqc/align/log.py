@@ -23,7 +23,7 @@ class Tally:
     join: float = 0.06
     """Seconds within which stretches become one. It grows when there are too many."""
 
-    def _stretch(self, start: float, end: float) -> None:
+    def _add_stretch(self, start: float, end: float) -> None:
         if self.stretches and start - self.stretches[-1][1] <= self.join:
             start = min(self.stretches.pop()[0], start)
         self.stretches.append((start, end))
@@ -33,11 +33,11 @@ class Tally:
         if frames and not self.count:
             self.time = time
         self.count += len(frames)
-        self._stretch(time if since is None else min(since, time), time)
+        self._add_stretch(time if since is None else min(since, time), time)
         while len(self.stretches) > _MOST_STRETCHES:
             apart, self.stretches, self.join = self.stretches, [], 1.5 * self.join
             for stretch in apart:
-                self._stretch(*stretch)
+                self._add_stretch(*stretch)
         self.frames.extend(frames[: _MOST_LISTED - len(self.frames)])
 
     def where(self) -> str:

@@ -16,7 +16,7 @@ PROBE = 12
 """How many consecutive distorted frames are compared at each shift: one probe."""
 SHARP = math.log(2)
 """A match this much better than the shifts around it leaves no room for a better one further off."""
-_BETTER = 0.25
+_LEAST_GAIN = 0.25
 """Coding noise alone makes a neighbouring frame look better by up to about half of this."""
 FAR_BETTER = math.log(2.5)
 """The gain that a match needs if it is not sharp: in smooth, slow pictures an encoder itself lags."""
@@ -99,11 +99,11 @@ class Shifts:
         sides = means[max(best - 2, 0) : best], means[best + 1 : best + 3]
         rises = [side[np.isfinite(side)].max() - means[best] for side in sides if np.isfinite(side).any()]
         rise = min(rises, default=0.0)
-        is_as_usual = usual_error is not None and means[best] < math.log(usual_error) + _BETTER
+        is_as_usual = usual_error is not None and means[best] < math.log(usual_error) + _LEAST_GAIN
         is_sure = rise >= SHARP or (is_as_usual and len(rises) == 2 and rise >= 2 * TIE)
         if best == self._current:
             return Verdict(float(self._shifts[best]), start, is_sure) if rise >= TIE else None
-        needed = _BETTER if rise >= SHARP else FAR_BETTER
+        needed = _LEAST_GAIN if rise >= SHARP else FAR_BETTER
         if means[self._current] - means[best] < needed or (rise < TIE and not is_sure):
             return None
         return Verdict(float(self._shifts[best]), self._change_point(best, stop), is_sure)
@@ -113,10 +113,10 @@ class Shifts:
         old, new = self._paired(self._shifts[[self._current, best]], 0, stop)[1]
         extra = max(0, self._current - best)  # A smaller shift leaves this many distorted frames over.
         gains = np.nan_to_num(old[: max(stop - extra, 0)] - new[extra:])
-        forgone = np.concatenate([[0], np.cumsum(gains)])
-        return int(np.argmax(forgone <= forgone.min() + _BETTER))
+        lost_gain = np.concatenate([[0], np.cumsum(gains)])
+        return int(np.argmax(lost_gain <= lost_gain.min() + _LEAST_GAIN))
 
     def prefers_another_shift(self) -> bool:
         """Whether the first frames fit better elsewhere, even if the best place is not in sight yet."""
         costs = self._paired(self._shifts, 0, min(PROBE, len(self._dists)))[1]
-        return bool(np.max(np.nansum(costs[self._current] - costs, axis=1)) >= _BETTER * costs.shape[1])
+        return bool(np.max(np.nansum(costs[self._current] - costs, axis=1)) >= _LEAST_GAIN * costs.shape[1])

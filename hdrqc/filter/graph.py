@@ -44,7 +44,7 @@ def mentions_hdrqc(text: str) -> bool:
     return bool(_MENTION.search(text))
 
 
-class _Reader:
+class _Tokenizer:
     def __init__(self, graph: str, source: Token) -> None:
         self._graph, self._source = graph, source
         self.position = 0
@@ -104,7 +104,7 @@ class Graph:
     def __init__(self, text: str) -> None:
         self.text = text
         self.filters: list[Filter] = []
-        reader = _Reader(text, Token(text, range(len(text) + 1)))
+        reader = _Tokenizer(text, Token(text, range(len(text) + 1)))
         if flags := re.match(r"\s*sws_flags=[^;]*;", text):
             reader.position = flags.end()
         after = None
@@ -121,7 +121,7 @@ class Graph:
                 raise reader.error("a comma or a semicolon should be here")
 
     @staticmethod
-    def _filter(reader: _Reader, after: Filter | None) -> Filter:
+    def _filter(reader: _Tokenizer, after: Filter | None) -> Filter:
         start, inputs = reader.position, reader.labels()
         name = reader.token("=,;[]")
         if not name.text:
@@ -151,7 +151,7 @@ class Graph:
 
 def split_options(whole: str, arguments: Token) -> Iterator[tuple[Token, Token | None]]:
     """Yield a filter's options as (key, value), or (word, None). This undoes the second level of quoting."""
-    reader = _Reader(whole, arguments)
+    reader = _Tokenizer(whole, arguments)
     while reader.peek():
         key = reader.token("=:", is_strict=False)
         value = reader.token(":", is_strict=False) if reader.takes("=") else None

@@ -20,13 +20,13 @@ from hdrqc.media.streams import ratio
 from hdrqc.media.tags import DOLBY_VISION_REFUSAL
 from hdrqc.threads import spawn
 
-_NAMELESS = "rgb555le"
+_UNNAMED_FORMAT = "rgb555le"
 """What NUT calls any pixel format that it has no name for."""
 _HIGHEST_RATE = 1000  # Frames per second. A higher figure is taken for a time base, not a frame rate.
-_NOTHING_CAME = "no frame reached hdrqc; an input may be empty, or an output may exist already"
+_NO_FRAMES = "no frame reached hdrqc; an input may be empty, or an output may exist already"
 
 
-class _Side:
+class _TapReader:
     """Joins one input's three streams, whose packets come in any order, into frames."""
 
     def __init__(
@@ -69,7 +69,7 @@ class _Side:
             self._metadata = self._showinfo.metadata(self._tap)
             if self._tap in self._showinfo.dolby_vision_5:
                 raise InputError(self._inlet.name, DOLBY_VISION_REFUSAL)
-        is_named = self._pix_fmt and self._pix_fmt != _NAMELESS
+        is_named = self._pix_fmt and self._pix_fmt != _UNNAMED_FORMAT
         return Facts(
             str(self._pix_fmt) if is_named else pixel_formats(self._ffmpeg)[fields.format],
             fields.size,
@@ -95,7 +95,7 @@ class Receiver:
         spawn("receive", self._receive)
 
     def _receive(self) -> None:
-        failure: Exception | None = InputError("FFmpeg", _NOTHING_CAME)
+        failure: Exception | None = InputError("FFmpeg", _NO_FRAMES)
         try:
             with av.open(f"pipe:{self._pipe}", format="nut", options={"probesize": "32"}) as container:
                 assert isinstance(container, InputContainer)
@@ -115,7 +115,7 @@ class Receiver:
     def _demux(self, container: InputContainer) -> None:
         streams = container.streams.video[:: len(STREAMS)]
         sides = [
-            _Side(*parts, self._ffmpeg, self._showinfo)
+            _TapReader(*parts, self._ffmpeg, self._showinfo)
             for parts in zip(self.junction.inlets, self._taps, streams, strict=True)
         ]
         for packet in container.demux():

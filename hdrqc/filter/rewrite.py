@@ -61,7 +61,7 @@ class Rewriting:
         graphs = {option: Graph(option.text) for option in command.options if option.is_complex_graph}
         self._wiring = Wiring(command, list(graphs.values()))
         self._wiring.check_labels()
-        self._taken = 0
+        self._spare_videos_taken = 0
         for option, graph in graphs.items():
             if graph.ours:
                 option.flag, option.value = "-filter_complex", self._rewritten(graph, option)
@@ -93,11 +93,11 @@ class Rewriting:
         """Return how many inputs a filter has. One short of labels takes a spare video as its reference."""
         if wired == 2 or was_simple:
             return max(wired, 1)
-        count = asked or (2 if self._wiring.spare_videos(self._ffmpeg) > self._taken else 1)
-        self._taken += count - 1
+        count = asked or (2 if self._wiring.spare_videos(self._ffmpeg) > self._spare_videos_taken else 1)
+        self._spare_videos_taken += count - 1
         return count
 
-    def _layers(self, graph: Graph, one: Filter) -> list[Mapping[str, Any]]:
+    def _option_layers(self, graph: Graph, one: Filter) -> list[Mapping[str, Any]]:
         given = read_arguments(graph.text, one.arguments, OF_FFMPEG)
         self._files_read.append(Path(given.get("config", "")))
         return [read_config(self._config), read_config(given.get("config")), given]
@@ -120,7 +120,7 @@ class Rewriting:
 
     def _replacement(self, graph: Graph, one: Filter, *, was_simple: bool) -> str:
         """Record an hdrqc filter as an instance, and return the stock filters that stand in for it."""
-        number, layers = len(self.instances), self._layers(graph, one)
+        number, layers = len(self.instances), self._option_layers(graph, one)
         values = {key: value for layer in layers for key, value in layer.items()}
         chained = [f"[hdrqc{number}_in{k}]" for k in range(chained_inputs(graph, one))]
         pads = [*(graph.written(label) for label in one.inputs), *chained]

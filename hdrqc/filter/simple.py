@@ -28,7 +28,7 @@ def _default_source(command: Command, ffmpeg: str) -> str:
     return max(videos, key=lambda video: video[0])[1]
 
 
-def _single_streams(command: Command, spec: str, ffmpeg: str, *, is_only: bool) -> list[tuple[str, bool]]:
+def _split_map(command: Command, spec: str, ffmpeg: str, *, is_only: bool) -> list[tuple[str, bool]]:
     """Split a `-map` into specifiers of at most one video each. Return each, and whether it is a video."""
     parts = re.fullmatch(r"(\d+)(?::([vVasdt]))?(?::(\d+))?\??", spec)
     if not parts or int(parts[1]) >= len(command.inputs):
@@ -53,9 +53,7 @@ def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: 
     """Map the graph's output in place of its input video. Return that video's specifier and video index."""
     old = output.all("map")
     is_only = len(old) == 1
-    maps = [
-        each for one in old for each in _single_streams(command, one.value or "", ffmpeg, is_only=is_only)
-    ]
+    maps = [each for one in old for each in _split_map(command, one.value or "", ffmpeg, is_only=is_only)]
     videos = [k for k, (_, is_video) in enumerate(maps) if is_video]
     if nth := re.fullmatch(r"([vV]:)?(\d+)", simple.streams):
         videos = videos[int(nth[2]) :][:1] if nth[1] else [k for k in videos if k == int(nth[2])]
@@ -69,7 +67,7 @@ def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: 
     return maps[videos[0]][0].removesuffix("?"), sum(is_video for _, is_video in maps[: videos[0]])
 
 
-def _come_first(command: Command, output: Group) -> None:
+def _move_to_front(command: Command, output: Group) -> None:
     """Move an output to the front, since FFmpeg sends a graph's unlabelled output to the first file."""
     first = command.outputs[0]
     if output is first:
@@ -127,7 +125,7 @@ def make_complex(command: Command, output: Group, simple: Option, ffmpeg: str) -
         source, nth = _remap(command, output, simple, target, ffmpeg)
     else:
         source, target, nth = _default_source(command, ffmpeg), "", 0
-        _come_first(command, output)
+        _move_to_front(command, output)
     _keep_tags(command, output, source, nth)
     text = _relabelled(graph, f"[{source}]", target, ffmpeg)
     if (flags := output.last("sws_flags")) and not text.lstrip().startswith("sws_flags="):

@@ -24,7 +24,7 @@ _SEI_UNREGISTERED = 20
 """The type of side data that holds an encoder's settings, of which `showinfo` would print pages."""
 _SPARE_SECONDS, _SPARE_FRAMES = 2, 60
 """How far a tap runs past a limit. The engine makes the exact cut, and has to see beyond it."""
-_ONLY_FORWARD = "setts=ts='if(N,PREV_OUTPTS+max(TS-PREV_INPTS,1),0)'"
+_MONOTONIC_PTS = "setts=ts='if(N,PREV_OUTPTS+max(TS-PREV_INPTS,1),0)'"
 """Keeps timestamps rising. When FFmpeg rebuilds the graph they restart, which shows as a one-tick step."""
 
 
@@ -65,7 +65,7 @@ def output(names: list[str], limit: Limit, descriptor: int, ffmpeg: str) -> Grou
     for number, (_, kind) in enumerate(product(names, STREAMS)):
         options[f"-c:{number}"] = "rawvideo" if kind == PIXELS else "wrapped_avframe"
         options |= {} if kind == PIXELS else {f"-tag:{number}": "FACT"}
-        options |= {} if kind == START else {f"-bsf:{number}": _ONLY_FORWARD}
+        options |= {} if kind == START else {f"-bsf:{number}": _MONOTONIC_PTS}
     if limit.frames and libavformat(ffmpeg) < FFMPEG_7:
         # It closes none of a graph's outputs while one, such as the user's, could still be fed.
         options["-frames:0"] = str(limit.frames + _SPARE_FRAMES)

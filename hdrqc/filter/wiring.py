@@ -7,10 +7,10 @@ from hdrqc.filter.graph import Filter, Graph
 from hdrqc.filter.probe import filter_pads, may_have_video
 from hdrqc.media.command import Command, Group
 
-_OF_AN_INPUT = re.compile(r"(\d+)(:.*)?|[vVas](:.*)?|dec:\d+")
+_INPUT_SPECIFIER = re.compile(r"(\d+)(:.*)?|[vVas](:.*)?|dec:\d+")
 
 
-def _count(graph: Graph, one: Filter, *keys: str) -> int:
+def _pad_count(graph: Graph, one: Filter, *keys: str) -> int:
     """Return the pad count that a filter's first argument, or one of `keys`, gives. The default is two."""
     for position, (key, value) in enumerate(graph.options(one)):
         text = value.text if value and key.text in keys else "" if value or position else key.text
@@ -24,7 +24,7 @@ def chained_inputs(graph: Graph, one: Filter) -> int:
     if one.after is None:
         return 0
     name = one.after.name.text
-    outputs = _count(graph, one.after, "outputs") if name == "split" else 2 if name == "scale2ref" else 1
+    outputs = _pad_count(graph, one.after, "outputs") if name == "split" else 2 if name == "scale2ref" else 1
     return max(outputs - len(one.after.outputs), 0)
 
 
@@ -43,7 +43,7 @@ class Wiring:
         for graph in self._graphs:
             for one in graph.filters:
                 for label in one.inputs:
-                    of_input = _OF_AN_INPUT.fullmatch(label.text)
+                    of_input = _INPUT_SPECIFIER.fullmatch(label.text)
                     if label.text in made:
                         if used.count(label.text) > made.count(label.text):
                             raise graph.error(f"[{label.text}] is used twice; split it first", label.at)
@@ -60,7 +60,7 @@ class Wiring:
         for graph in self._graphs:
             for one in graph.filters:
                 pads = filter_pads(ffmpeg).get(one.name.text, ("V", "V"))
-                needed = _count(graph, one, "inputs", "n") if pads == ("N", "V") else pads[0].count("V")
+                needed = _pad_count(graph, one, "inputs", "n") if pads == ("N", "V") else pads[0].count("V")
                 yield max(needed - len(one.inputs) - chained_inputs(graph, one), 0)
 
     def spare_videos(self, ffmpeg: str) -> int:

@@ -54,7 +54,7 @@ def lit_run(means: NDArray[Any]) -> tuple[int, int]:
     return int(lit[0]) + before, int(lit[-1] - lit[0]) + 1 - before - after
 
 
-def _survey(video: Video) -> list[Lines]:
+def _measure_lines(video: Video) -> list[Lines]:
     """Measure the columns, then the rows, of the first frames that are not black."""
     first = video.first
     with closing(video.preview(first.mark, after=first.index)) as following:
@@ -65,41 +65,41 @@ def _survey(video: Video) -> list[Lines]:
     return [Lines(means, *lit_run(means.max(axis=0))) for means in by_axis]
 
 
-def _best_start(start: int, length: int, own: Lines, other: Lines) -> int:
+def _best_start(start: int, length: int, this: Lines, other: Lines) -> int:
     """Return a crop's start, moved by a few lines if the two videos then agree much better."""
     size = other.means.shape[1]
     positions = (np.arange(length) + 0.5) * size / length - 0.5
-    theirs = np.array([np.interp(positions, np.arange(size), means) for means in other.means])
+    resampled = np.array([np.interp(positions, np.arange(size), means) for means in other.means])
 
-    def misfit(at: int) -> float:
-        return float(np.var(own.means[:, None, at : at + length] - theirs, axis=2).min())
+    def error(at: int) -> float:
+        return float(np.var(this.means[:, None, at : at + length] - resampled, axis=2).min())
 
-    last = min(start + _NEARBY, own.means.shape[1] - length)
-    best = min(range(max(start - _NEARBY, 0), last + 1), key=misfit)
-    return best if _MOVE_RATIO * misfit(best) < misfit(start) else start
+    last = min(start + _NEARBY, this.means.shape[1] - length)
+    best = min(range(max(start - _NEARBY, 0), last + 1), key=error)
+    return best if _MOVE_RATIO * error(best) < error(start) else start
 
 
-def _span(own: Lines, other: Lines, length: int) -> tuple[int, int] | None:
+def _crop_span(this: Lines, other: Lines, length: int) -> tuple[int, int] | None:
     """Return the start and length, near `length`, of the lines that show the other's picture, or None."""
-    full, scale = own.means.shape[1], length / other.means.shape[1]
+    full, scale = this.means.shape[1], length / other.means.shape[1]
     slack = 0 if scale == 1 else max(scale, 1) + 1
-    if abs(own.length - length) <= slack:
-        start, length = own.start, own.length
-    elif own.length > length:
+    if abs(this.length - length) <= slack:
+        start, length = this.start, this.length
+    elif this.length > length:
         most_cut = min(2 * _NEARBY, _EXCESS_SHARE * full + _EXCESS_LINES)
-        if own.length == full or own.length - length > most_cut:
+        if this.length == full or this.length - length > most_cut:
             return None
-        start = own.start + (own.length - length) // 2
-    elif own.length and abs(own.length - other.length * scale) <= slack + 1:
-        start = round(own.start - other.start * scale)
+        start = this.start + (this.length - length) // 2
+    elif this.length and abs(this.length - other.length * scale) <= slack + 1:
+        start = round(this.start - other.start * scale)
     else:  # The picture is too dark to show its edges.
         start = (full - length) // 4 * 2
-        if own.start < start - 1 or own.start + own.length > start + length + 1:
+        if this.start < start - 1 or this.start + this.length > start + length + 1:
             return None
-    return (_best_start(start, length, own, other), length) if 0 <= start <= full - length else None
+    return (_best_start(start, length, this, other), length) if 0 <= start <= full - length else None
 
 
-def _cut_to_what_is_lit(lines: dict[Video, list[Lines]]) -> list[tuple[Video, Crop]]:
+def _crops_to_active_area(lines: dict[Video, list[Lines]]) -> list[tuple[Video, Crop]]:
     """Return crops that remove the bars on all four sides, or none if the shapes would still differ."""
     crops = [(video, Crop(x.length, y.length, x.start, y.start)) for video, (x, y) in lines.items()]
     if any(min(crop[:2]) == 0 for _, crop in crops):
@@ -115,18 +115,18 @@ def _cut_to_what_is_lit(lines: dict[Video, list[Lines]]) -> list[tuple[Video, Cr
 def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop]]:
     """Return the crops that give both videos one shape, or none if black bars do not explain the shapes."""
     taller, wider = sorted((reference, distorted), key=lambda video: video.first.picture.aspect)
-    lines = {video: _survey(video) for video in (taller, wider)}
-    all_round = _cut_to_what_is_lit(lines)
+    lines = {video: _measure_lines(video) for video in (taller, wider)}
+    active_crops = _crops_to_active_area(lines)
     for video, other, axis in ((taller, wider, DOWN), (wider, taller, ACROSS)):
         first, second = (
             lines[one][1 - axis].length / one.first.picture.size[1 - axis] for one in (video, other)
         )
-        if all_round and abs(first - second) > _SHARE_SLACK:
+        if active_crops and abs(first - second) > _SHARE_SLACK:
             break  # There are bars along the other axis too.
         width, height = size = video.first.picture.size
         length = round(size[axis] * taller.first.picture.aspect / wider.first.picture.aspect)
-        if span := _span(lines[video][axis], lines[other][axis], length):
+        if span := _crop_span(lines[video][axis], lines[other][axis], length):
             start, length = span
             crop = Crop(length, height, start, 0) if axis == ACROSS else Crop(width, length, 0, start)
             return [(video, crop)]
-    return all_round
+    return active_crops

@@ -23,7 +23,7 @@ def as_signal(picture: Picture, signal: Signal) -> Picture:
     return replace(picture, across=across, down=down)
 
 
-def _cut(axis: Axis, start: int, length: int) -> tuple[slice, Axis]:
+def _crop_axis(axis: Axis, start: int, length: int) -> tuple[slice, Axis]:
     """Return the chroma samples that cover these luma samples, and the axis of the cropped picture."""
     first, last = axis.skipped + start, axis.skipped + start + length - 1
     return slice(first // axis.step, last // axis.step + 1), axis._replace(skipped=first % axis.step)
@@ -35,8 +35,8 @@ def check_crop(name: str, crop: Crop, width: int, height: int) -> None:
 
 
 def cropped(picture: Picture, crop: Crop) -> Picture:
-    columns, across = _cut(picture.across, crop.x, crop.width)
-    rows, down = _cut(picture.down, crop.y, crop.height)
+    columns, across = _crop_axis(picture.across, crop.x, crop.width)
+    rows, down = _crop_axis(picture.down, crop.y, crop.height)
     first = picture.planes[0][crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]
     second, third = (plane[rows, columns] for plane in picture.planes[1:])
     return replace(picture, planes=(first, second, third), across=across, down=down)

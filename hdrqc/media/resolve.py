@@ -51,73 +51,73 @@ class Evidence(NamedTuple):
         return (self.stated(prop) or (None,))[0]
 
 
-def _borrowed(prop: str, own: Evidence, other: Evidence) -> str | None:
+def _from_other_input(prop: str, this: Evidence, other: Evidence) -> str | None:
     """Return the other input's value for a property, if it is safe to assume for this input."""
     value = other.value(prop)
     if prop in ("transfer", "primaries"):
         return None if value == "linear" else value
-    if "rgb" in (own.value("matrix"), other.value("matrix")):
+    if "rgb" in (this.value("matrix"), other.value("matrix")):
         return None
     if prop == "siting" and not other.is_subsampled:
         return None
-    return value if prop == "matrix" or prop in own.tags.cannot_carry else None
+    return value if prop == "matrix" or prop in this.tags.cannot_carry else None
 
 
-def _inferred_transfer(own: Evidence, sides: list[Evidence]) -> str:
+def _inferred_transfer(this: Evidence, sides: list[Evidence]) -> str:
     tags = {side.value(prop) for side in sides for prop in ("primaries", "matrix")}
     if tags & {"bt2020", "bt2020nc", "bt2020c", "ictcp"} or any(side.tags.hdr10_metadata for side in sides):
         return "pq"
     if tags & _SDR_TAGS or any(side.bit_depth == 8 for side in sides):
         return "sdr"
-    raise InputError(own.name, "nothing says whether this is PQ, HLG or SDR; give --transfer")
+    raise InputError(this.name, "nothing says whether this is PQ, HLG or SDR; give --transfer")
 
 
-def _default(prop: str, settled: dict[str, str]) -> str:
-    is_hdr = settled["transfer"] in ("pq", "hlg")
+def _default(prop: str, resolved: dict[str, str]) -> str:
+    is_hdr = resolved["transfer"] in ("pq", "hlg")
     return {
         "primaries": "bt2020" if is_hdr else "bt709",
         "matrix": "bt2020nc" if is_hdr else "bt709",
-        "range": "full" if settled.get("matrix") == "rgb" else "narrow",
+        "range": "full" if resolved.get("matrix") == "rgb" else "narrow",
         "siting": "left",
     }[prop]
 
 
-def resolve(own: Evidence, other: Evidence | None = None) -> Signal:
+def resolve(this: Evidence, other: Evidence | None = None) -> Signal:
     """Return an input's complete signal. Raise InputError if it is unsupported or cannot be inferred."""
-    settled: dict[str, str] = {}
+    resolved: dict[str, str] = {}
     origins: dict[str, str] = {}
     for prop, supported in SPELLINGS.items():
-        if stated := own.stated(prop):
+        if stated := this.stated(prop):
             value, origin = stated
-        elif other and (borrowed := _borrowed(prop, own, other)):
+        elif other and (borrowed := _from_other_input(prop, this, other)):
             value, origin = borrowed, _OTHER_INPUT
         elif prop == "transfer":
-            value, origin = _inferred_transfer(own, [own, other] if other else [own]), "inferred"
+            value, origin = _inferred_transfer(this, [this, other] if other else [this]), "inferred"
         else:
-            value, origin = _default(prop, settled), "default"
+            value, origin = _default(prop, resolved), "default"
         is_coordinates = prop == "primaries" and "," in value
         if value not in supported and not is_coordinates:
-            name = other.name if other and origin == _OTHER_INPUT else own.name
+            name = other.name if other and origin == _OTHER_INPUT else this.name
             raise InputError(name, f"the {prop} {value} is not supported; if the tag is wrong, give --{prop}")
-        settled[prop], origins[prop] = value, origin
-    if settled["matrix"] == "rgb" and own.is_subsampled:
-        raise InputError(own.name, "its chroma is subsampled, so --matrix cannot be rgb")
-    return Signal(**settled, origins=origins)
+        resolved[prop], origins[prop] = value, origin
+    if resolved["matrix"] == "rgb" and this.is_subsampled:
+        raise InputError(this.name, "its chroma is subsampled, so --matrix cannot be rgb")
+    return Signal(**resolved, origins=origins)
 
 
-def signal_findings(role: str, own: Evidence, signal: Signal) -> list[Finding]:
+def signal_findings(role: str, this: Evidence, signal: Signal) -> list[Finding]:
     """Return findings for properties that were assumed, and for tags that contradict each other."""
     findings = []
     # Linear light comes in every gamut, so there no guess at the primaries is safe.
     for prop in ("transfer", "primaries") if signal.transfer == "linear" else ("transfer",):
-        if own.stated(prop) is None:
+        if this.stated(prop) is None:
             value, origin = getattr(signal, prop), signal.origins[prop]
             message = (
                 f"The {input_named(role)} does not state its {prop}: taken as {value} "
                 f"({ORIGIN_PHRASES[origin]}). Give --{prop} if that is wrong."
             )
             findings.append(finding("signal_assumed", message, input=role, property=prop, used=value))
-    for prop, bitstream, container in zip(SPELLINGS, own.tags.bitstream, own.tags.container, strict=True):
+    for prop, bitstream, container in zip(SPELLINGS, this.tags.bitstream, this.tags.container, strict=True):
         if bitstream and container and bitstream != container:
             used = getattr(signal, prop)
             message = (

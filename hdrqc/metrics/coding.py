@@ -59,7 +59,7 @@ def coding_for(signal: Signal, *frames: Frame) -> Coding:
 
 def recoded(frame: Frame, coding: Coding, display: Display) -> list[Plane]:
     """Return the frame's Y', Cb and Cr planes in `coding`. Converted codes are floats, and not rounded."""
-    picture, own = frame.picture, frame.levels
+    picture, source = frame.picture, frame.levels
     levels = ycbcr.levels(coding.bit_depth, coding.signal.range == "full")
     zeros = levels.luma_zero, levels.chroma_zero, levels.chroma_zero
     spans = levels.luma_span, levels.chroma_span, levels.chroma_span
@@ -75,11 +75,11 @@ def recoded(frame: Frame, coding: Coding, display: Display) -> list[Plane]:
         columns = chroma_taps(picture.width, planes[1].shape[1], *picture.across, display.chroma_filter)
         planes[1:] = [resize(plane, rows, columns) for plane in planes[1:]]
     is_same_matrix = frame.signal.matrix == coding.signal.matrix
-    if is_same_matrix and own == levels:
+    if is_same_matrix and source == levels:
         return planes
     signals = [
         (plane.astype(np.float32) - zero) / span
-        for plane, (zero, span) in zip(planes, (own[:2], own[2:], own[2:]), strict=True)
+        for plane, (zero, span) in zip(planes, (source[:2], source[2:], source[2:]), strict=True)
     ]
     if not is_same_matrix:
         matrix = np.linalg.solve(_to_rgb(coding.signal.matrix), _to_rgb(frame.signal.matrix))

@@ -24,7 +24,7 @@ def _coarse_structure(pair: Pair, channel: int) -> float | None:
     return mean_similarity(planes, JZAZBZ.peak, np.empty_like(planes[:, ::2, ::2]))
 
 
-def _busyness(pair: Pair) -> float | None:
+def _spatial_information(pair: Pair) -> float | None:
     lightness = pair.plane(JZAZBZ)[0][0]
     return spatial_information(lightness) if min(lightness.shape) > 2 else None
 
@@ -52,7 +52,7 @@ METRICS = (
     _feature(
         name="si_jz",
         summary="The reference's spatial information, on Jz; it is no measure of quality",
-        measure=_busyness,
+        measure=_spatial_information,
         range="0 and up",
         decimals=2,
     ),

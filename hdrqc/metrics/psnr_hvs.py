@@ -56,9 +56,9 @@ def _errors(ref: Floats32, dist: Floats32, differences: list[Floats32], masks: b
     height, width = (side // 8 * 8 for side in ref.shape)
     totals = np.zeros(len(differences))
     for a, b, *parts in strips(*(one[:height, :width] for one in (ref, dist, *differences)), multiple=8):
-        hidden = np.maximum(_masking_level(a), _masking_level(b)) * (_IS_AC / _MASKING) if masks else 0
+        masked = np.maximum(_masking_level(a), _masking_level(b)) * (_IS_AC / _MASKING) if masks else 0
         for k, part in enumerate(parts):
-            seen = np.maximum(abs(_dct(_blocks(part))) - hidden, 0) * _SENSITIVITY
+            seen = np.maximum(abs(_dct(_blocks(part))) - masked, 0) * _SENSITIVITY
             totals[k] += np.square(seen).sum()
     return [float(total) / (height * width) for total in totals]
 

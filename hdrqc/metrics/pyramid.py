@@ -15,7 +15,7 @@ class Filters(NamedTuple):
     bands: tuple[Floats, ...]
 
 
-def _round(triangle: Sequence[Sequence[float]]) -> Floats:
+def _symmetric(triangle: Sequence[Sequence[float]]) -> Floats:
     """Build a window with all of a square's symmetries from one octant of its taps, centre first."""
     offsets = [abs(k) for k in range(1 - len(triangle), len(triangle))]
     return np.array([[triangle[max(y, x)][min(y, x)] for x in offsets] for y in offsets])
@@ -36,8 +36,8 @@ _SP5_UPRIGHT = _odd_across(
     ]
 )
 SP5 = Filters(
-    _round([[0.40304148], [0.1592557, 0.05586982], [-0.03848215, -0.01551246, 0.00341614]]),
-    _round(
+    _symmetric([[0.40304148], [0.1592557, 0.05586982], [-0.03848215, -0.01551246, 0.00341614]]),
+    _symmetric(
         [
             [0.2019308],
             [0.16339236, 0.12852666],
@@ -79,7 +79,7 @@ _SP3_DIAGONAL = _diagonal(
     ]
 )
 SP3 = Filters(
-    _round(
+    _symmetric(
         [
             [0.437625],
             [0.1811603, 0.0438132],
@@ -88,7 +88,7 @@ SP3 = Filters(
             [0.00252401, -0.00050337, -0.00160126, -0.00135428, -8.701e-05],
         ]
     ),
-    _round(
+    _symmetric(
         [
             [0.2120374],
             [0.1773651, 0.14455],
@@ -113,7 +113,7 @@ SP3 = Filters(
     ),
     (_SP3_UPRIGHT, _SP3_DIAGONAL, -_SP3_UPRIGHT.T, _SP3_DIAGONAL[:, ::-1]),
 )
-_SP3_HIGH = _round(
+_SP3_HIGH = _symmetric(
     [
         [0.7303866],
         [-0.1554142, -0.07950164],

@@ -43,7 +43,7 @@ def _window(width: float, ppd: float) -> Floats:
     return window[window > _NEGLIGIBLE]
 
 
-def _as_seen(light: Floats32, ppd: float) -> Floats32:
+def _eye_blurred(light: Floats32, ppd: float) -> Floats32:
     planes = transformed(light, np.eye(3), None, TO_OPPONENTS @ TO_XYZ)
     for plane, parts in zip(planes, GAUSSIANS, strict=True):
         plane[:] = sum(weight * blurred(plane, _window(width, ppd), "symmetric") for width, weight in parts)
@@ -55,7 +55,7 @@ def differences(pair: Pair, space: ColourSpace) -> Floats32:
 
     def make() -> Floats32:
         ppd = pair.display.pixels_per_degree(pair.reference.picture)
-        seen = pair.once("as seen", lambda: [_as_seen(pair.light(side), ppd) for side in (0, 1)])
+        seen = pair.once("as seen", lambda: [_eye_blurred(pair.light(side), ppd) for side in (0, 1)])
         colours = (downscaled(space.from_light(light), pair.display.downscale) for light in seen)
         return np.concatenate([distance(*parts) for parts in strips(*colours)])
 

@@ -46,12 +46,12 @@ _ABSOLUTE: Mapping[str, planes.Encode] = {"pq": pq.inverse_eotf, "pu08": pu08.en
 _RELATIVE = {"hlg": planes.hlg_curve, "tmg2": planes.tmg2_curve}
 _ROUNDING = 1e-3
 """Channels that differ by less are the same: a grey's chroma is not quite flat in float32."""
-_ABSURD = 2
+_MOST_OVER_PERFECT = 2
 """Scores over this many times a perfect one are dropped: VIF has no bound on a nearly flat channel."""
 
 
 @cache
-def _spanning_255(name: str) -> Curve:
+def _curve_to_255(name: str) -> Curve:
     black, white = _ABSOLUTE[name](np.array([0, pq.PEAK]))
     return Curve.of(lambda light: 255 * (_ABSOLUTE[name](pq.PEAK * light) - black) / (white - black), 1)
 
@@ -61,7 +61,7 @@ def _channels(space: str, curve: str, pair: Pair, side: int) -> Floats32:
     if curve in _RELATIVE:
         before, table = before * pq.PEAK / planes.white_of(pair), _RELATIVE[curve](pair)
     else:
-        table = _spanning_255(curve)
+        table = _curve_to_255(curve)
     return transformed(pair.light(side), before, table, after, (0, centre, centre))
 
 
@@ -87,7 +87,7 @@ class WeightedKernel(AnyKernel):
         score = self.measure(ref, dist, plane.peak)
         if score is None and abs(ref - dist).max() < _ROUNDING:
             score = self.measure(ref, ref, plane.peak)
-        return None if score is None or score > _ABSURD * (self.top or 1) else score
+        return None if score is None or score > _MOST_OVER_PERFECT * (self.top or 1) else score
 
     def channels(self, plane: Plane) -> list[Metric]:
         whole = super().on(plane)

@@ -70,7 +70,7 @@ def _add_row(a: Floats32, b: Floats32, sign: float, columns: Floats) -> None:
 
 
 @helper
-def _slide(values: Floats, size: int, out: Floats) -> None:
+def _window_sums(values: Floats, size: int, out: Floats) -> None:
     """Write to `out` the sums of windows of `size` values, whose starts are 3 apart."""
     total, ahead = 0.0, values[size - 3 :]
     for x in range(size - 3):
@@ -82,7 +82,7 @@ def _slide(values: Floats, size: int, out: Floats) -> None:
 
 
 @helper
-def _strengths(ref: Floats32, top: int, left: int, inverse: Floats, samples: Floats, out: Floats) -> None:
+def _multipliers(ref: Floats32, top: int, left: int, inverse: Floats, samples: Floats, out: Floats) -> None:
     """Write to `out` the multiplier s of the Gaussian scale mixture, for a row of blocks."""
     for i in range(9):
         source, line = ref[top + i // 3][left + i % 3 :], samples[i]
@@ -98,7 +98,7 @@ def _strengths(ref: Floats32, top: int, left: int, inverse: Floats, samples: Flo
 
 
 @helper
-def _bits(ratios: Floats, eigenvalues: Floats, products: Floats) -> float:
+def _sum_of_logs(ratios: Floats, eigenvalues: Floats, products: Floats) -> float:
     """Return the sum of log(1 + ratio x eigenvalue) over all pairs. One logarithm serves many terms."""
     for x in range(products.size):
         products[x] = 1
@@ -137,8 +137,8 @@ def _information(
             _add_row(ref[y], dist[y], 1.0, columns)
         start, end = top - reach, top - reach + size
         for k in range(5):
-            _slide(columns[k][3 * margin - reach :], size, sums[k])
-        _strengths(ref, top, 3 * margin, inverse, samples, s)
+            _window_sums(columns[k][3 * margin - reach :], size, sums[k])
+        _multipliers(ref, top, 3 * margin, inverse, samples, s)
         r, t, rr, tt, rt = sums[0], sums[1], sums[2], sums[3], sums[4]
         for x in range(s.size):
             a, b, c = rr[x] - r[x] * r[x] / n, tt[x] - t[x] * t[x] / n, rt[x] - r[x] * t[x] / n
@@ -147,8 +147,8 @@ def _information(
         for x in range(s.size):
             s[x] = max(s[x], 0.0) / NOISE_VARIANCE
             passed[x] *= s[x]
-        kept += _bits(passed, eigenvalues, spare)
-        present += _bits(s, eigenvalues, spare)
+        kept += _sum_of_logs(passed, eigenvalues, spare)
+        present += _sum_of_logs(s, eigenvalues, spare)
     return kept, present
 
 

@@ -100,7 +100,7 @@ def _information(a: Floats32, b: Floats32, window: Floats, space: Floats) -> tup
 
 
 @kernel
-def _shrink(plane: Floats32, window: Floats, line: Floats, out: Floats32) -> None:
+def _decimate_into(plane: Floats32, window: Floats, line: Floats, out: Floats32) -> None:
     """Filter where the window fits, and keep every second sample."""
     level = np.float64(plane[0, 0])
     column, filtered = line[: plane.shape[1]], line[plane.shape[1] : 2 * plane.shape[1] - window.size + 1]
@@ -116,9 +116,9 @@ def _shrink(plane: Floats32, window: Floats, line: Floats, out: Floats32) -> Non
             out[y, x] = filtered[2 * x]
 
 
-def _shrunk(plane: Floats32, window: Floats) -> Floats32:
+def _decimated(plane: Floats32, window: Floats) -> Floats32:
     out = np.empty([(side - window.size + 2) // 2 for side in plane.shape], np.float32)
-    _shrink(plane, window, np.empty(2 * plane.shape[1]), out)
+    _decimate_into(plane, window, np.empty(2 * plane.shape[1]), out)
     return out
 
 
@@ -133,7 +133,7 @@ def _vifp(ref: Floats32, dist: Floats32, peak: float) -> float | None:
             break
         window = gaussian(size, size / 5)
         if scale:
-            a, b = _shrunk(a, window), _shrunk(b, window)
+            a, b = _decimated(a, window), _decimated(b, window)
         more_kept, more_present = _information(a, b, window, space)
         kept, present = kept + more_kept, present + more_present
     return kept / present if present > 0 else None

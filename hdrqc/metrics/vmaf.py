@@ -19,14 +19,14 @@ from hdrqc.metrics.pair import Pair
 V0, V1 = Model("vmaf_v0.6.1", {}), Model("vmaf_v1.0.16_3d0h", {"motion_max_val": "18"})
 
 
-def _whole(plane: Plane, gain: float = 1.0) -> Plane:
+def _rounded(plane: Plane, gain: float = 1.0) -> Plane:
     if plane.dtype.kind != "f":
         return plane
     return np.concatenate([(gain * part + 0.5).clip(0, 65535).astype(np.uint16) for (part,) in strips(plane)])
 
 
 def _codes(pair: Pair, frame: Frame, coding: Coding) -> Codes:
-    planes = [_whole(plane) for plane in recoded(frame, coding, pair.display)]
+    planes = [_rounded(plane) for plane in recoded(frame, coding, pair.display)]
     return Codes(planes, coding.bit_depth, coding.steps)
 
 
@@ -66,7 +66,7 @@ def of_still_planes(ref: Floats32, dist: Floats32, peak: float) -> float | None:
     """Return VMAF 0.6.1, without motion, of planes that span 0 to 255, or None if they are too small."""
     if not _fits(V0, *ref.shape):
         return None
-    return libvmaf.vmaf(V0, Codes([_whole(ref, 16)], 12), Codes([_whole(dist, 16)], 12))
+    return libvmaf.vmaf(V0, Codes([_rounded(ref, 16)], 12), Codes([_rounded(dist, 16)], 12))
 
 
 def _cambi(signal: Signal | None, options: Mapping[str, str], score_name: str, pair: Pair) -> float | None:
@@ -85,8 +85,8 @@ def _vmaf_caveat(ref: Signal, dist: Signal) -> str | None:
     if signal.transfer == "sdr":
         return None
     caveat = f"was trained on SDR, and takes these {signal.transfer.upper()} codes for SDR"
-    is_own = is_akin(ref, signal) and is_akin(dist, signal)
-    return caveat if is_own else f"{caveat}; the pictures were converted to PQ BT.2020 4:4:4 for it"
+    is_unconverted = is_akin(ref, signal) and is_akin(dist, signal)
+    return caveat if is_unconverted else f"{caveat}; the pictures were converted to PQ BT.2020 4:4:4 for it"
 
 
 def _cambi_caveat(ref: Signal, dist: Signal) -> str | None:

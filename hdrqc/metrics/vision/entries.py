@@ -80,14 +80,14 @@ def _colour_band(pair: Pair, channel: int, band: int) -> float | None:
 
 
 @lru_cache(maxsize=8)
-def _clipped(encode: Encode, black: float, peak: float) -> Curve:
+def _clipping_curve(encode: Encode, black: float, peak: float) -> Curve:
     return Curve.of(lambda light: encode(np.clip(light, black, peak)), 2**14)
 
 
 def _vqm_input(pair: Pair, plane: Plane, encode: Encode) -> tuple[Floats32, Floats32, int]:
     display = pair.display
     black = vqm.BLACK if display.display_black is None else display.display_black
-    curve = _clipped(encode, max(black, 1e-9), display.display_peak or vqm.PEAK)
+    curve = _clipping_curve(encode, max(black, 1e-9), display.display_peak or vqm.PEAK)
     ref, dist = (imresize(followed(one, curve), vqm.SHAPE) for one in pair.plane(plane))
     return ref, dist, vqm.block_side(display.display_size, display.viewing_distance)
 

@@ -73,7 +73,7 @@ def _subbands(
     return differences, bands, decades
 
 
-def _from_neighbours(shared: Sequence[Floats32], band: int, orientation: int) -> Floats32:
+def _neighbour_masking(shared: Sequence[Floats32], band: int, orientation: int) -> Floats32:
     """Return the masking of a band by the bands on either side. The base band masks no other."""
     total = np.zeros(shared[band].shape[1:], np.float32)
     for other in (band - 1, band + 1):
@@ -83,7 +83,7 @@ def _from_neighbours(shared: Sequence[Floats32], band: int, orientation: int) ->
     return total
 
 
-def _visible(reference: Floats32, distorted: Floats32, ppd: float) -> Iterator[Floats32]:
+def _threshold_differences(reference: Floats32, distorted: Floats32, ppd: float) -> Iterator[Floats32]:
     """Yield each band's differences, in units of the threshold at which they can be seen."""
     differences, shared, decades = _subbands(reference, distorted, ppd)
     for band, (changes, masks) in enumerate(zip(differences, shared, strict=True)):
@@ -94,7 +94,7 @@ def _visible(reference: Floats32, distorted: Floats32, ppd: float) -> Iterator[F
             gains = followed(adaptation, _sensitivity(_frequency(band, ppd)))
         all_ways = masks.sum(axis=0)
         for orientation, (change, mask) in enumerate(zip(changes, masks, strict=True)):
-            nearby = _from_neighbours(shared, band, orientation)
+            nearby = _neighbour_masking(shared, band, orientation)
             for out, own, every, near, gain in strips(change, mask, all_ways, nearby, gains):
                 scale = gain / size
                 masking = _BY_ITSELF * raised(own * scale, _INHIBITION)
@@ -125,7 +125,7 @@ def band_damage(reference: Floats32, distorted: Floats32, ppd: float) -> Floats:
     changed = (abs(distorted - reference) > _LEAST_CHANGE * reference).astype(np.float32)
     if not changed.any():
         return np.zeros(len(FREQUENCIES))
-    levels = _visible(reference, distorted, ppd)
+    levels = _threshold_differences(reference, distorted, ppd)
     return by_frequency([damage(level * imresize(changed, level.shape[1:])) for level in levels], ppd)
 
 
@@ -135,7 +135,7 @@ def contrast_seen(reference: Floats32, distorted: Floats32, ppd: float) -> Float
         return np.zeros_like(reference)
     levels = [
         np.copysign(2**band * (abs(level) / 2**band) ** _SUMMATION, level)
-        for band, level in enumerate(_visible(reference, distorted, ppd))
+        for band, level in enumerate(_threshold_differences(reference, distorted, ppd))
     ]
     strength = abs(synthesised(levels))
     return np.asarray(strength * np.float32(strength.sum(dtype=np.float64) / (strength.max() + 1e-12)))
