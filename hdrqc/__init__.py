@@ -55,7 +55,7 @@ _HOMES = {
     "engine.scorer": ("FrameScores",),
     "findings": ("Finding",),
     "metrics.metric": ("Kernel", "Metric", "Plane"),
-    "metrics.pair": ("Pair",),
+    "metrics.table": ("Pair",),
 }
 
 if not TYPE_CHECKING:

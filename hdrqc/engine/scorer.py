@@ -91,7 +91,7 @@ def _measure(metric: Metric, pair: Pair) -> Any:
     try:
         if metric.segments:
             return metric.segments.observe(metric.segments.take(pair))
-        value = pair.score(metric)
+        value = metric.score(pair)
         value = None if value is None else float(value)
     except UsageError:
         raise

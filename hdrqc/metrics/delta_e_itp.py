@@ -1,16 +1,12 @@
 """Delta E ITP of BT.2124. At full size, its mean comes from the fused pass."""
 
-from typing import TYPE_CHECKING
-
 from hdrqc.color import ictcp
 from hdrqc.metrics.filters import distance, mean_of
 from hdrqc.metrics.metric import Metric
-
-if TYPE_CHECKING:
-    from hdrqc.metrics.pair import Pair
+from hdrqc.metrics.pair import Pair
 
 
-def _measure(pair: "Pair") -> float:
+def _measure(pair: Pair) -> float:
     if pair.display.downscale == 1:
         return ictcp.DELTA_E_SCALE * pair.means("i").itp_distance
     from hdrqc.metrics.spaces import ICTCP, ITP_SCALE  # Late, so that the usual run starts sooner.

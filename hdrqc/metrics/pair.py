@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from hdrqc.media.geometry import resized
 from hdrqc.metrics.conversion import light_of, side_of
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.filters import downscaled
-from hdrqc.metrics.metric import Metric, Plane
-from hdrqc.metrics.table import plane_named
 
 T = TypeVar("T")
 History = tuple[tuple[Frame, Frame], ...]
@@ -46,8 +44,20 @@ class Converted(NamedTuple):
     tally: fused.Tally
 
 
+class PlaneMaker(Protocol):
+    """What a pair needs of a `Plane`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def make(self) -> Callable[["Pair", int], Floats32]: ...
+
+
 class Pair:
     """What a metric measures. Its arrays are shared by its metrics, which must not change them."""
+
+    plane_named: ClassVar[Callable[[str], PlaneMaker]]
+    """The registry sets this, since it imports every metric, and those import this file."""
 
     def __init__(
         self,
@@ -146,10 +156,6 @@ class Pair:
         made: T = self._made[key]
         return made
 
-    def score(self, metric: Metric) -> float | None:
-        """Return a metric's score, which is computed once even if a model reads it too."""
-        return self.once(("score", metric.name, metric.digest), lambda: metric.measure(self))
-
     def luminance(self, side: int) -> Floats32:
         """Luminance in cd/m2."""
         frame = (self.reference, self.distorted)[side]
@@ -166,9 +172,9 @@ class Pair:
         frame = (self.reference, self.distorted)[side]
         return frame.once(("light", self.display), lambda: light_of(frame, self.display))
 
-    def plane(self, plane: Plane | str) -> tuple[Floats32, Floats32]:
+    def plane(self, plane: PlaneMaker | str) -> tuple[Floats32, Floats32]:
         """The reference's and the distorted picture's plane, such as "i" or "pu21", after `downscale`."""
-        known = plane_named(plane) if isinstance(plane, str) else plane
+        known = Pair.plane_named(plane) if isinstance(plane, str) else plane
 
         def made(side: int) -> Floats32:
             return downscaled(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,7 @@ from hdrqc.color.arrays import Floats
 from hdrqc.kernels.transform import Curve
 from hdrqc.metrics.filters import median
 from hdrqc.metrics.metric import Plane
-
-if TYPE_CHECKING:
-    from hdrqc.metrics.pair import Pair
+from hdrqc.metrics.pair import Pair
 
 Encode = Callable[[Floats], Floats]
 # PQ luma as 10-bit narrow-range codes, brought to 0-255: what makes `pq_psnr` equal FFmpeg's `psnr_y`.
@@ -29,7 +26,7 @@ def of_light(encode: Encode) -> Curve:
     return Curve.of(encode, 2**14)
 
 
-def white_of(pair: "Pair") -> float:
+def white_of(pair: Pair) -> float:
     return pair.display.display_peak or USUAL_PEAK
 
 
@@ -38,12 +35,12 @@ def _hlg_curve(white: float) -> Curve:
     return Curve.of(lambda relative: 255 * hlg.inverse_eotf(relative, white), 1)
 
 
-def hlg_curve(pair: "Pair") -> Curve:
+def hlg_curve(pair: Pair) -> Curve:
     """Return the inverse HLG EOTF, from a share of the display's white to 0-255."""
     return _hlg_curve(white_of(pair))
 
 
-def tmg2_curve(pair: "Pair") -> Curve:
+def tmg2_curve(pair: Pair) -> Curve:
     """Return the TMG2 curve, from a share of white to 0-255. The reference's luminance alone shapes it."""
 
     def make() -> Curve:
@@ -65,7 +62,7 @@ def absolute(name: str, summary: str, encode: Encode, peak: float = 0) -> Plane:
     )
 
 
-def _relative(name: str, summary: str, curve: Callable[["Pair"], Curve]) -> Plane:
+def _relative(name: str, summary: str, curve: Callable[[Pair], Curve]) -> Plane:
     return Plane(
         name=name,
         summary=summary,

@@ -1,16 +1,13 @@
 """Peak signal-to-noise ratio."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.metrics.metric import Kernel, Metric, Plane
+from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.planes import LUMA_SCALE, PQ_CL, PQ_NCL
-
-if TYPE_CHECKING:
-    from hdrqc.metrics.pair import Pair
 
 
 def decibels(squared_error: float, peak: float) -> float:
@@ -23,7 +20,7 @@ def _psnr(ref: Floats32, dist: Floats32, peak: float) -> float:
 
 
 def _of_luma(name: str, summary: str, plane: Plane, cost: float) -> Metric:
-    def measure(pair: "Pair") -> float:
+    def measure(pair: Pair) -> float:
         if pair.display.downscale > 1:
             return _psnr(*pair.plane(plane), plane.peak)
         return decibels(pair.luma_error(plane.name) * LUMA_SCALE**2, plane.peak)

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +11,8 @@ from hdrqc.kernels.scratch import scratch
 from hdrqc.kernels.ssim import mean_similarity
 from hdrqc.kernels.window import WINDOW
 from hdrqc.metrics.metric import Kernel
+from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.planes import INTENSITY
-
-if TYPE_CHECKING:
-    from hdrqc.metrics.pair import Pair
 
 WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 
@@ -55,7 +52,7 @@ def _caveat(width: int, height: int) -> str | None:
     return f"a {width}x{height} picture fits only {scales} of the 5 scales, so its scores are not comparable"
 
 
-def _of_intensity(pair: "Pair") -> float | None:
+def _of_intensity(pair: Pair) -> float | None:
     if pair.display.downscale > 1:
         return MSSSIM.score(pair, INTENSITY)
     return _similarity(pair.intensity_sum_and_difference(), INTENSITY.peak, len(WEIGHTS))

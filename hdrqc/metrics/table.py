@@ -13,6 +13,7 @@ from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics import delta_e_itp, fsim, planes, psnr, ssim, vifp
 from hdrqc.metrics.metric import AnyKernel, Kernel, Metric, Plane
 from hdrqc.metrics.names import is_model, plain, words_of
+from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.stats import split_stat, stats_of
 
 Entry = Metric | AnyKernel | Plane
@@ -183,6 +184,9 @@ def plane_named(name: str) -> Plane:
     if plain(name) not in known:
         raise unknown("plane", name, known)
     return known[plain(name)]
+
+
+Pair.plane_named = plane_named
 
 
 def feature_named(column: str) -> tuple[Metric, str, str]:
