@@ -42,7 +42,7 @@ class InputError(HdrqcError):
 
 
 def unknown(kind: str, word: object, valid: Iterable[str]) -> UsageError:
-    """Refuse `word`, offering the nearest valid words, or all of them if none is near."""
+    """Return the error for `word`, offering the nearest valid words, or all of them if none is near."""
     choices = list(valid)
     near = get_close_matches(str(word), choices, n=3)
     advice = f"did you mean {' or '.join(near)}?" if near else f"choose from {', '.join(choices)}"
@@ -50,11 +50,11 @@ def unknown(kind: str, word: object, valid: Iterable[str]) -> UsageError:
 
 
 def cause_of(error: Exception) -> str:
-    """The system's or FFmpeg's reason, without the path or URL beside it, which may hold a secret."""
+    """Return the system's or FFmpeg's reason, without the path or URL beside it, which may hold a secret."""
     reason = str(getattr(error, "strerror", None) or error)
     return reason[:1].lower() + reason[1:]
 
 
 def flag_of(option: str) -> str:
-    """As messages and the command line spell it."""
+    """Return an option's flag, as messages and the command line spell it."""
     return f"--{option.replace('_', '-')}"

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, within its affinity and its container's CPU quota."""
+    """Return how many cores this process may use, within its affinity and its container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
@@ -103,7 +103,7 @@ class ReadAhead(Generic[T]):
             self._changed.notify_all()
 
     def peek(self, timeout: float | None = None) -> T | None:
-        """The next item, left in place; None at the end. Raises TimeoutError if none comes in time."""
+        """Return the next item without taking it, or None at the end. Raises TimeoutError if it is late."""
         with self._changed:
             if not self._changed.wait_for(lambda: self._ready or self._closed or self.done.done(), timeout):
                 raise TimeoutError

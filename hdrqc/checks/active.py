@@ -7,10 +7,12 @@ MEMORY_SECONDS = 10
 """A line is picture if it was lit this near in time, so that fades and dark scenes grow no bars."""
 _WIDEST, _NARROWEST = 2.9, 0.55
 """The shapes that pictures come in. A lit band of any other is content on black."""
+_FILLED = 0.9
+"""A picture between bars fills this share of the other direction. Less is a caption or a logo."""
 
 
 def _without_bars(start: int, stop: int, size: int) -> tuple[int, int]:
-    """Bars come in equal pairs. Where one is wider, the rest of it is dark picture."""
+    """Return the start and length between two bars. They come in equal pairs: any excess is dark picture."""
     before, after = start, size - stop
     if abs(before - after) > 4 + size // 100:
         before = after = min(before, after)
@@ -18,7 +20,7 @@ def _without_bars(start: int, stop: int, size: int) -> tuple[int, int]:
 
 
 class ActivePicture:
-    """Show it pictures of one size, and ask about those of the last `MEMORY_SECONDS`."""
+    """Finds the black bars of pictures of one size, from what was lit within `MEMORY_SECONDS`."""
 
     def __init__(self, first: Measurement) -> None:
         self.size = first.size
@@ -28,7 +30,7 @@ class ActivePicture:
 
     @classmethod
     def after(cls, before: "ActivePicture | None", picture: Measurement, time: float) -> "ActivePicture":
-        """`before`, having seen one more picture, or a new one if the size has changed."""
+        """Add a picture to `before` and return that, or start afresh if the size has changed."""
         active = before if before and before.size == picture.size else cls(picture)
         active._see(picture, time)
         return active
@@ -41,12 +43,13 @@ class ActivePicture:
             del self._lit[oldest]
 
     def at(self, time: float) -> Crop:
+        """Return the active picture at this time: the whole picture, if it has no bars."""
         width, height = self.size
         if near := [edges for second, edges in self._lit.items() if second >= time - MEMORY_SECONDS - 1]:
             left, top, right, bottom = (abs(min(edge)) for edge in zip(*near, strict=True))
             (x, across), (y, down) = _without_bars(left, right, width), _without_bars(top, bottom, height)
-            if right - left > 0.9 * width and self._aspect * height / down <= _WIDEST and down < height:
+            if right - left > _FILLED * width and self._aspect * height / down <= _WIDEST and down < height:
                 return Crop(width, down, 0, y)
-            if bottom - top > 0.9 * height and self._aspect * across / width >= _NARROWEST:
+            if bottom - top > _FILLED * height and self._aspect * across / width >= _NARROWEST:
                 return Crop(across, height, x, 0)
         return Crop(width, height, 0, 0)

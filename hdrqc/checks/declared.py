@@ -15,6 +15,8 @@ LOWEST_PEAK = 5.0
 _OVERSHOOT = {"max_cll_exceeded": 1.5, "above_mastering_peak": 1.5, "max_fall_exceeded": 1.1}
 """The most that coding explains. Real encodes reach 1.2 times their source's robust peak, and 1.01 times
 its average."""
+_SMALLEST_GAMUT = 0.03
+"""As an area in x and y: about a quarter of BT.709's."""
 
 
 @lru_cache(maxsize=32)
@@ -23,7 +25,7 @@ def is_a_gamut(points: Chromaticities) -> bool:
     if not all(x >= 0 and y > 0 and x + y <= 1.001 for x, y in points):
         return False
     area = abs(np.linalg.det([[x, y, 1] for x, y in points[:3]])) / 2
-    return bool(area > 0.03 and (rgb_to_xyz(points)[1] > 0).all())
+    return bool(area > _SMALLEST_GAMUT and (rgb_to_xyz(points)[1] > 0).all())
 
 
 def has_valid_levels(display: Mastering) -> bool:
@@ -40,12 +42,12 @@ def declared_levels(metadata: Metadata) -> list[float]:
 
 
 def exceeds(level: float, declared: float | None, profile: Profile) -> bool:
-    """Declared levels are whole numbers, perhaps rounded down, and 0 declares nothing."""
+    """Whether a level is over a declared one, which may have been rounded down. 0 declares nothing."""
     return bool(declared and level > max(declared * (1 + profile.light_tolerance / 100), declared + 1))
 
 
 def over_declared(metadata: Metadata, robust_peak: float, average: float) -> dict[str, float]:
-    """Each level as a multiple of what is declared for it, by the id of its check."""
+    """Return each level as a multiple of what is declared for it, by the id of its check."""
     max_cll, max_fall = metadata.content_light or (0, 0)
     levels = {
         "max_cll_exceeded": (robust_peak, max_cll),
@@ -56,12 +58,12 @@ def over_declared(metadata: Metadata, robust_peak: float, average: float) -> dic
 
 
 def far_worse(own: Mapping[str, float], theirs: Mapping[str, float]) -> set[str]:
-    """Given `over_declared` of an encode and of its reference, the excesses that coding cannot explain."""
+    """Return the checks in which an encode's `over_declared` tops its reference's by more than coding can."""
     return {id for id in own.keys() & theirs.keys() if own[id] > max(1, _OVERSHOOT[id] * theirs[id])}
 
 
 def gamut_of(metadata: Metadata, profile: Profile) -> tuple[str, Chromaticities]:
-    """The gamut that colours must keep to, and its name."""
+    """Return the name and the primaries of the gamut that colours must keep to."""
     declared = metadata.mastering_display and metadata.mastering_display.primaries
     if profile.gamut == "mastering" and declared and is_a_gamut(declared):
         return "mastering", declared

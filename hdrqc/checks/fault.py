@@ -1,4 +1,4 @@
-"""What a check is shown, and what it answers."""
+"""What a check is given, and the fault that it may return."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from hdrqc.media.options import Crop
 
 
 class View:
-    """A measured picture, with its bars left out. `time` only goes forward."""
+    """A frame's measurements within its black bars. Levels are in cd/m2, and `time` only goes forward."""
 
     def __init__(self, picture: Measurement, time: float, active: Crop) -> None:
         self.picture, self.time, self.active = picture, time, active
@@ -28,15 +28,15 @@ class Fault:
 
     id: str
     says: str
-    """Follows "The input"."""
+    """The part of the message that follows "The input"."""
     measured: Any
     limit: Any
     unit: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     is_minor: bool = False
-    """Never more than a warning."""
+    """Whatever the profile says, it is no more than a warning."""
     is_far_worse: bool = False
-    """Than in the reference, which then excuses none of its span."""
+    """It is far worse than in the reference, which then excuses none of its span."""
     episode: Hashable = None
     """Faults that differ in this are separate findings, however close."""
     since: float | None = None

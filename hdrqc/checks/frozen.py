@@ -17,6 +17,7 @@ _REPEAT = 0.02
 _DRIFT = 1.0
 """In 10-bit codes, per line: how far coding the same picture afresh moves it."""
 REFRESH_SECONDS = 0.5
+"""For this long after a keyframe an encoder may refine a frozen picture, and the freeze goes on."""
 
 
 def _line_changes(a: Measurement, b: Measurement) -> tuple[float, float]:
@@ -24,9 +25,8 @@ def _line_changes(a: Measurement, b: Measurement) -> tuple[float, float]:
     if a.size != b.size:
         return math.inf, math.inf
     across, down = a.columns - b.columns, (a.rows - b.rows)[a.stride // 2 :: a.stride]
-    return 876 * math.sqrt(np.dot(across, across) / across.size), 876 * math.sqrt(
-        np.dot(down, down) / down.size
-    )
+    columns, rows = (876 * math.sqrt(np.dot(change, change) / change.size) for change in (across, down))
+    return columns, rows
 
 
 def has_moved(a: Measurement, b: Measurement) -> bool:

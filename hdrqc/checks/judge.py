@@ -25,7 +25,7 @@ _FRAME_CHECKS = (
 
 
 class Judge:
-    """The faults of frames, one after another, and which of them the reference shares."""
+    """Finds the faults of each frame in turn, and which of them the reference shares."""
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile

@@ -30,7 +30,7 @@ def check_declared_light(view: View, profile: Profile) -> Iterator[Fault]:
 
 
 def check_plausible_light(view: View, profile: Profile) -> Iterator[Fault]:
-    """SDR's white, read as PQ, is 10,000 cd/m2."""
+    """Find SDR that is tagged as PQ, whose white then reads as 10,000 cd/m2."""
     picture = view.picture
     if picture.signal.transfer != "pq":
         return

@@ -31,7 +31,7 @@ GAMUT_FLOOR = 1.0
 
 
 class Shares(NamedTuple):
-    """Of the whole picture, bars included."""
+    """The shares of the whole picture, bars included, that have each fault."""
 
     illegal: float
     out_of_gamut: float
@@ -101,10 +101,10 @@ def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> B
 
 
 class Survey:
-    """The sampled rows of a frame are read at once, and the rest when they are asked for.
+    """Measures a frame for the checks: a sample of its rows at once, and the others if `exact` is called.
 
-    Without `needs_shares`, the tally stands in for the sampled rows' light where there is one. The shares are
-    then 0, and the `brightest` of `rough` are the rows' peaks.
+    Without `needs_shares`, the light that a metric's conversion tallied is reused, if there is one. The
+    shares are then 0, and the `brightest` of `rough` are the rows' peaks.
     """
 
     def __init__(
@@ -146,7 +146,7 @@ class Survey:
         return survey_rows(self._side, self._bounds, wanted, numbers, ceilings, rows, self._traces)
 
     def rough(self) -> Measurement:
-        """Light too is estimated from the sampled rows. Ask before `exact`."""
+        """Return a measurement whose light is estimated from the sampled rows. Call it before `exact`."""
         stride, traces, height = self._stride, self._traces, self.frame.picture.height
         if self._tally and not self._has_light:
             return self._measurement(*self._tally)
@@ -156,7 +156,7 @@ class Survey:
         )
 
     def exact(self) -> Measurement:
-        """Ask once. With a tally, only the rows that may hold the brightest pixels have to be read."""
+        """Return the exact measurement; call it once. With a tally, the dimmer rows are not read."""
         stride, traces, tally = self._stride, self._traces, self._tally
         ceilings = tally.peak if tally else self._no_ceilings
         order = np.argsort(-ceilings, kind="stable")

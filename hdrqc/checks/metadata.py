@@ -21,7 +21,7 @@ def _named(kinds: Iterable[str]) -> str:
 
 
 def _impossible(metadata: Metadata) -> Iterator[tuple[str, object, object]]:
-    """Each impossible claim in words, with its value and the limit that it breaks."""
+    """Yield each impossible claim in words, with its value and the limit that it breaks."""
     if display := metadata.mastering_display:
         black, peak = display.black, display.peak
         if (black or peak) and not has_valid_levels(display):

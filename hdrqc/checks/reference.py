@@ -22,6 +22,7 @@ def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tup
 
 
 def _is_in_doubt(own: Measurement, rough: Measurement, profile: Profile) -> bool:
+    """Whether the encode has an excess of light that the rough measurement of the reference lacks."""
     # Bars, which are not known here, move the robust peak up the list by as much as this.
     our_peak, their_peak = own.brightest[own.brightest.size // 4], rough.brightest[-1]
     ours, theirs = _excesses(own, our_peak, profile), _excesses(rough, their_peak, profile)

@@ -13,7 +13,7 @@ _METADATA_SECONDS = 2.0
 _AMOUNTS = ("%", "cd/m2")
 
 
-def _gravity(fault: Fault) -> tuple[bool, str, float]:
+def _severity_rank(fault: Fault) -> tuple[bool, str, float]:
     return not fault.is_minor, fault.unit or "", fault.measured if fault.unit in _AMOUNTS else 0
 
 
@@ -24,7 +24,7 @@ class Span:
     worst: Fault
     frame: int
     time: float
-    """Of the worst frame."""
+    """The number and time of the worst frame."""
     start: float
     end: float
     faulty_seconds: float = 0.0
@@ -35,7 +35,7 @@ class Span:
     parts: int = 1
 
     def extend(self, later: "Span") -> None:
-        if _gravity(later.worst) > _gravity(self.worst):
+        if _severity_rank(later.worst) > _severity_rank(self.worst):
             self.worst, self.frame, self.time = later.worst, later.frame, later.time
         self.end = later.end
         self.faulty_seconds += later.faulty_seconds
@@ -52,7 +52,7 @@ class Span:
         self.own_seconds, self.shared_seconds = (0, seconds) if was_shared else (seconds, 0)
 
     def lasts_long_enough(self, whole: float = float("inf")) -> bool:
-        """`whole` is the length of the input, once that is known."""
+        """Whether it is worth a finding. `whole` is the length of the input, once that is known."""
         fault, seconds = self.worst, self.end - self.start + 2 * TIME_SLACK
         if fault.unit == "s":
             return bool(seconds >= fault.limit and 2 * self.faulty_seconds >= seconds - 0.1)

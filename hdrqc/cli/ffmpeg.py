@@ -30,7 +30,7 @@ _QUIET = ("quiet", "panic", "fatal", "-8", "0", "8")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """They are FFmpeg's, and `main` hands them over as they are."""
+    """Add none: the arguments are FFmpeg's, and `main` hands them over as they are."""
 
 
 def _print_help() -> None:
@@ -52,7 +52,7 @@ def _become(ffmpeg: str, arguments: list[str]) -> NoReturn:
 
 
 def _forward_signals(process: "Popen[bytes]", *, shares_terminal: bool) -> None:
-    """FFmpeg finishes its files on one signal, but not on two, so it must not get one from both sides."""
+    """Pass each signal on to FFmpeg once: it finishes its files after one signal, but not after two."""
     last = -math.inf
 
     def forward(number: int, _: object) -> None:

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _wait(work: Future[Any], tee: Tee) -> bool:
-    """False if the next program went first."""
+    """Wait for the work and return True, or return False if the next program closes the pipe first."""
     while not wait([work], _POLL_SECONDS).done:
         if tee.has_lost_its_reader():
             return False

@@ -41,7 +41,7 @@ def _load(arguments: argparse.Namespace) -> "MonitorConfig":
 
 
 def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None] | None = None) -> int:
-    """Slow work is left to other threads, so that this one always answers signals."""
+    """Run the monitor until a signal ends it. Slow work is left to other threads, to keep this one free."""
     hangups: list[int] = []
     signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
     monitor = None

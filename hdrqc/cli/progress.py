@@ -11,7 +11,7 @@ _REFRESH_SECONDS = 0.2
 
 
 def run_with_progress(start: Callable[[], Run[Result]]) -> Result:
-    """The work runs in another thread, so that this one is always free to answer Ctrl-C."""
+    """Run to the end on another thread, so that this one can show progress and always answer Ctrl-C."""
     done, total = 0, None
 
     def work() -> Result:

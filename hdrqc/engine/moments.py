@@ -26,7 +26,7 @@ class Moment(NamedTuple):
 
 
 def leading_metric(rules: Iterable[str], scored: Mapping[str, Metric]) -> str:
-    """What says where a comparison is worst. Labels mostly tie, so they lead only if a rule is on them."""
+    """Return the metric that ranks the worst moments. Categories mostly tie, so only a rule picks them."""
     required = (subject_of(rule)[0] for rule in rules)
     amounts = (name for name, metric in scored.items() if not metric.categories)
     return next(
@@ -44,7 +44,7 @@ def _ranking_metric(plan: Plan, asked: str | None) -> str:
 
 
 class WorstMoments:
-    """Each second puts forward its worst pair, so that one fault does not take every place.
+    """Keeps the worst pairs, from different seconds if it can, so that one fault does not take every place.
 
     Pairs may be offered from any thread and in any order, with the same outcome.
     """
@@ -62,7 +62,7 @@ class WorstMoments:
         return -moment.badness, moment.scores.dist
 
     def offer(self, job: Job, scores: FrameScores) -> None:
-        """A temporal metric ranks each pair as a still. A pair without a score comes last."""
+        """Keep a pair if it is among the worst. A temporal metric ranks it as a still; no score is last."""
         score = scores.scores.get(self.by)
         if self._metric.segments:
             score = self._metric.segments.held_still(scores.observed[self.by])
@@ -83,6 +83,6 @@ class WorstMoments:
 
     @property
     def moments(self) -> list[Moment]:
-        """From the worst. If no pair has a flaw, one stands for all."""
+        """The pairs kept, worst first. If none has a flaw, one stands for all."""
         ranked = sorted(self._kept, key=self._rank)
         return [one for one in ranked if not one.is_flawless] or ranked[:1]

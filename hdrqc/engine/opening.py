@@ -22,7 +22,7 @@ def _close_once_open(opening: Future[WholeFrames]) -> None:
 
 
 def open_both(inputs: list[tuple[Input, InputOptions]], reading: Reading) -> list[WholeFrames]:
-    """Side by side: one program may be writing both, and a fault in one should not wait for the other."""
+    """Open both at once: one program may be writing both, and an error should not wait for the other."""
     if all((where.path if isinstance(where, Pipe) else where) == "-" for where, _ in inputs):
         raise UsageError("only one input can be standard input")
     openings = [spawn("open", partial(open_input, where, options, reading)) for where, options in inputs]

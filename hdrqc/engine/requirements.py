@@ -38,7 +38,7 @@ class Requirement:
         return Outcome(str(self), value, value is not None and self.slack(value) >= 0)
 
     def slack(self, value: float) -> float:
-        """By how much the rule is met. Categories go by their order of merit, and not by their numbers."""
+        """Return the margin by which a value meets the rule. Categories go by merit, not by their numbers."""
         above = value - self.bound
         if self.stat == "worst":
             above = self.of.badness(self.bound) - self.of.badness(value)
@@ -46,7 +46,7 @@ class Requirement:
 
 
 def _split(subject: str, chosen: Mapping[str, Metric]) -> tuple[str, str]:
-    """As `split_stat`, but a misspelt statistic is still taken for one, for the sake of the message."""
+    """Split a metric from its statistic, even a misspelt one, so that the error can name the right part."""
     name, stat = split_stat(subject)
     if stat or "." not in name or is_model(name):
         return name, stat
@@ -81,6 +81,6 @@ def _parse(rule: str, chosen: Mapping[str, Metric]) -> Requirement:
 def parse_requirements(
     rules: str | Iterable[str], chosen: Mapping[str, Metric] | None = None
 ) -> list[Requirement]:
-    """A rule may name any metric, and any model among those that were `chosen`."""
+    """Parse rules, which may name any metric, and any model among those that were `chosen`."""
     texts = [rules] if isinstance(rules, str) else rules
     return [_parse(rule, chosen or {}) for text in texts for rule in text.split(",")]

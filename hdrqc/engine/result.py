@@ -47,7 +47,7 @@ class Report:
         return not self.failures
 
     def summary(self) -> dict[str, Any]:
-        """`to_dict` without the frames."""
+        """Return `to_dict` without the frames."""
         return {
             "schema": SCHEMA,
             "version": __version__,
@@ -65,7 +65,7 @@ class Report:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """What `hdrqc compare --json` writes."""
+        """Return what `hdrqc compare --json` writes."""
         return {**self.summary(), "frames": [frame_to_dict(frame) for frame in self.frames]}
 
 
@@ -93,7 +93,7 @@ class Inspection:
         return not self.failures
 
     def to_dict(self) -> dict[str, Any]:
-        """What `hdrqc inspect --json` writes."""
+        """Return what `hdrqc inspect --json` writes."""
         findings = [finding.to_dict() for finding in self.findings]
         return {
             "schema": SCHEMA,

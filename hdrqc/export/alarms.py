@@ -31,11 +31,11 @@ class _Holding(NamedTuple):
     finding: Finding
     start: float
     end: float
-    """By the wall clock, when the frames arrived."""
+    """When its first and last frames arrived, in seconds since 1970."""
 
 
 class Alarms:
-    """One thread calls it. `failing` may be read from any."""
+    """Runs the checks on a live stream, and holds other findings for a while. One thread may call it."""
 
     def __init__(
         self, name: str, plan: Plan, window: float, ids: Sequence[str], clock: Clock = SYSTEM_CLOCK
@@ -113,5 +113,5 @@ class Alarms:
 
 
 def _is_minor(holding: _Holding) -> bool:
-    """Stray pixels over MaxCLL are in most 4:2:0 encodes. They are logged, but fail nothing."""
+    """Whether it is only stray pixels over MaxCLL, which most 4:2:0 encodes have. They fail nothing."""
     return bool(holding.finding.details.get("strays_only"))

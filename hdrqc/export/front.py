@@ -22,7 +22,8 @@ from urllib.parse import parse_qs
 
 PUSH_SECONDS = 1.0
 """A page comes this often unasked, to stand in for one that is late."""
-_PATIENCE, _OLDEST, _LONGEST_WAIT = 0.08, 2 * PUSH_SECONDS, 4.0
+_FRESH_WAIT, _OLDEST, _LONGEST_WAIT = 0.08, 2 * PUSH_SECONDS, 4.0
+"""Seconds: the wait for a fresh page, the age of one that will do instead, and the wait before a 503."""
 _HUNG_SECONDS = 60.0
 STATUS_SECONDS = 2.0
 _HISTORY_SECONDS = 600
@@ -71,7 +72,7 @@ class _Front(socketserver.ThreadingTCPServer):
                     self._changed.notify_all()
 
     def status(self, after: float) -> bytes:
-        """With the readings that were taken after this time."""
+        """Return the status page's JSON, with the history of readings taken after this time."""
         with self._changed:
             (status, came), history = self._status, [one for when, one in self._history if when > after]
         return b'{"now":%b,"age":%.1f,"history":[%b]}' % (status, time.monotonic() - came, b",".join(history))
@@ -80,12 +81,12 @@ class _Front(socketserver.ThreadingTCPServer):
         asked = time.monotonic()
         os.write(sys.stdout.fileno(), b"?")
         with self._changed:
-            self._changed.wait_for(lambda: self.page.came > asked, _PATIENCE)
+            self._changed.wait_for(lambda: self.page.came > asked, _FRESH_WAIT)
             is_recent = self._changed.wait_for(lambda: self.page.came > asked - _OLDEST, _LONGEST_WAIT)
             return self.page if is_recent else None
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """A scraper that hangs up is no news."""
+        """Ignore a scraper that hangs up."""
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -137,7 +138,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(body)
 
     def log_message(self, *_: Any, **__: Any) -> None:
-        """Standard error is the monitor's log."""
+        """Log no requests, since standard error is the monitor's JSON log."""
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ _RESOLUTION = 0.2
 
 
 class Ledger:
-    """Frames are settled in order of their numbers, which start at `first`."""
+    """Counts frames by outcome, in the order of their numbers, which start at `first`."""
 
     def __init__(self, first: int, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock

@@ -17,7 +17,7 @@ from hdrqc.report.words import decimals_of
 
 
 class Recent:
-    """Pairs of numbers that leave by the clock, so that a stream which stops leaves nothing stale."""
+    """Pairs of numbers that expire after `seconds`, so that a stream which stops leaves nothing stale."""
 
     def __init__(self, seconds: float, last_seconds: float = 0.0) -> None:
         """The last pair may stay for `last_seconds`, if that is longer."""

@@ -14,7 +14,7 @@ from hdrqc.threads import spawn
 
 
 class PushedRun:
-    """`inlets` are the distorted input's and, if there are two names, the reference's."""
+    """Scores what is pushed into `inlets`: the distorted input's and, given two names, the reference's."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class PushedRun:
             self._on_result(result)
 
     def wait(self) -> None:
-        """For the result, or for `stop`."""
+        """Wait until the result has been delivered, or `stop` is called."""
         while not (self._stopped.is_set() or wait([self._done], 0.05).done):
             pass
 

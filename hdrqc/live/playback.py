@@ -1,8 +1,8 @@
-"""Reading a take from several places at once, with as few decoders as will do.
+"""Reading a live feed from several places at once, with as few decoders as will do.
 
-A playhead is a decoder and its last few frames. Cursors that are near each other share one, and the one in
-front waits for the others. So the rungs of a ladder decode their reference once, whatever their encoders'
-latencies. A cursor that stalls, or trails too far, is left behind to start a playhead of its own.
+Cursors that are near each other share a decoder, and the one in front waits for the others. So the rungs of
+a ladder decode their reference once, whatever their encoders' latencies. A cursor that stalls, or trails too
+far, is left behind to start a decoder of its own.
 """
 
 import threading
@@ -17,11 +17,21 @@ from hdrqc.threads import spawn
 
 SHARING_SECONDS = 4.0
 """The most by which a rung is held back so that it can share with another."""
+_UNPAIRED_SHARING_SECONDS = 0.3
+"""The same for a cursor that is not paired yet, whose search should not be slowed."""
+_JOIN_SECONDS = 6.0
+"""A cursor joins no decoder that is further behind: decoding from a keyframe is quicker."""
+_LEAVE_FACTOR = 1.25
+"""A cursor may trail by this much more before it is left than when it joined, or it would come and go."""
 _READ_AHEAD, _MOST_HELD = 2, 8
-_PATIENCE = 1.5
+"""Frames decoded ahead of the first cursor, and held in all. Each is megabytes."""
+_STUCK_SECONDS = 1.5
+_NEAR_KEYFRAME_SECONDS = 3.0
 
 
 class Playhead:
+    """A decoder on its own thread, with the few frames that its cursors have not all passed."""
+
     def __init__(self, playback: "Playback", since: float) -> None:
         self._playback = playback
         self.frames: deque[Decoded] = deque()
@@ -61,7 +71,7 @@ class Playhead:
                 changed.notify_all()
 
     def let_go(self) -> None:
-        """Of the frames that every cursor has passed, and of itself once it has no cursor."""
+        """Drop the frames that every cursor has passed, and stop once there is no cursor."""
         self.since = min((cursor.time for cursor in self.cursors), default=float("inf"))
         while self.frames and self.frames[0].time < self.since:
             self.frames.popleft()
@@ -71,7 +81,7 @@ class Playhead:
 
 
 class Playback:
-    """A take and its playheads. `changed` guards those and their cursors."""
+    """A segment and the decoders that read it. `changed` guards those and their cursors."""
 
     def __init__(self, take: Take) -> None:
         self.take = take
@@ -80,7 +90,7 @@ class Playback:
 
 
 class Cursor:
-    """A take's frames from some time on. It is a `Frames`, so it can stand in for a file."""
+    """Reads a segment's frames from some time on. It is a `Frames`, so it can stand in for a file."""
 
     def __init__(self, playback: Playback, since: float, options: InputOptions) -> None:
         self._playback, self.take, self.options = playback, playback.take, options
@@ -104,13 +114,13 @@ class Cursor:
 
     @property
     def least_spare(self) -> float:
-        """Of the cursors that share its playhead: a wait for another rung is no sign of overload."""
+        """The least `spare` among the cursors of its decoder: a wait for another rung is not overload."""
         with self._playback.changed:
             return min(one.spare or 0 for one in (self._playhead.cursors if self._playhead else [self]))
 
     @property
     def resume_at(self) -> float:
-        """Where to go on after the end: with the next take, unless it was our packets that were let go."""
+        """Where to go on after the end: with the next segment, unless its packets were dropped unread."""
         take = self.take
         has_lost_its_place = self.time < take.oldest - 1e-3 and not take.failure
         return take.oldest if has_lost_its_place else take.newest + 1e-5
@@ -118,13 +128,15 @@ class Cursor:
     def catch_up_time(self, backlog: float) -> float:
         """A time that sheds nearly all of this backlog: a keyframe's, if one is near."""
         keyframe = self.take.mark_at(self.time + backlog).time
-        return keyframe if keyframe > self.time + backlog - 3 else self.time + backlog - 1
+        return (
+            keyframe if keyframe > self.time + backlog - _NEAR_KEYFRAME_SECONDS else self.time + backlog - 1
+        )
 
     def _would_wait_for(self, other: "Cursor", scale: float = 1.0) -> bool:
         if (self.spare is None) != (other.spare is None):
             return False
         lead = self.time - other.time + (self.spare or 0) - (other.spare or 0)
-        return lead <= scale * (0.3 if self.spare is None else SHARING_SECONDS)
+        return lead <= scale * (_UNPAIRED_SHARING_SECONDS if self.spare is None else SHARING_SECONDS)
 
     def _move_to(self, playhead: Playhead | None) -> None:
         before, self._playhead = self._playhead, playhead
@@ -135,13 +147,19 @@ class Cursor:
             before.let_go()
 
     def _seat(self) -> Playhead:
+        """Return the decoder to read from: one just behind that is worth waiting for, or else its own."""
         playheads, own = self._playback.playheads, self._playhead
         for other in playheads:
             # Only ever backwards, or two cursors could change places for ever.
             is_behind = other.since <= self.time and (own is None or other.since <= own.since)
-            if other is own or other.has_ended or not is_behind or not 0 <= self.time - other.since < 6:
+            if (
+                other is own
+                or other.has_ended
+                or not is_behind
+                or not 0 <= self.time - other.since < _JOIN_SECONDS
+            ):
                 continue
-            is_moving = self.take.clock.monotonic() - other.moved_at < _PATIENCE / 3
+            is_moving = self.take.clock.monotonic() - other.moved_at < _STUCK_SECONDS / 3
             if is_moving and all(self._would_wait_for(one) for one in other.cursors):
                 self._move_to(other)
                 return other
@@ -151,9 +169,9 @@ class Cursor:
         return own
 
     def _leave_laggards(self, playhead: Playhead) -> None:
-        is_stuck = self.take.clock.monotonic() - playhead.moved_at > _PATIENCE
+        is_stuck = self.take.clock.monotonic() - playhead.moved_at > _STUCK_SECONDS
         for other in [one for one in playhead.cursors if one.time <= playhead.frames[0].time]:
-            if is_stuck or not self._would_wait_for(other, 1.25):
+            if is_stuck or not self._would_wait_for(other, _LEAVE_FACTOR):
                 other._move_to(None)
 
     def peek(self, timeout: float | None = None) -> Decoded | None:

@@ -23,13 +23,15 @@ from hdrqc.threads import spawn
 _FIRST_RETRY, _LAST_RETRY = 0.1, 2.0
 _HLS_SPEED = 1.02
 """A little fast, so that a sender whose clock gains on ours never leaves us behind."""
-_SEGMENT_SECONDS = 10.0
+_HLS_SEGMENT_SECONDS = 10.0
+"""Added to the timeout, since HLS is silent between its segments."""
 _KEYFRAME_SECONDS = 30.0
+_TRIM_SECONDS = 0.5
 _OPTIONS = {"merge_pmt_versions": "1", "live_start_index": "-2", "pattern_type": "none"}
 
 
 def public_name(url: str) -> str:
-    """Of a URL, only the protocol and the host: a stream key may be anywhere after them."""
+    """Return only a URL's protocol and host, since a stream key may be anywhere after them."""
     return "/".join(display_name(url).split("/")[:3]) if is_url(url) else display_name(url)
 
 
@@ -51,13 +53,13 @@ class Need(NamedTuple):
 
     timeout: float
     seconds: float
-    """Keep packets for this long ..."""
+    """For how long packets must be kept."""
     since: float = -math.inf
-    """... but none from before this time."""
+    """No packet from before this time is needed."""
 
 
 class Receiver:
-    """Its times follow the monotonic clock, roughly, and go on from take to take, as its frame numbers do."""
+    """Cuts a feed into segments. Frame numbers, and times near the monotonic clock's, run on across them."""
 
     def __init__(
         self,
@@ -85,12 +87,12 @@ class Receiver:
         self._stopped.set()
 
     def is_up(self, timeout: float) -> bool:
-        """By when packets arrive, not by when they are decoded: the earlier feed of a pair waits."""
+        """Whether packets have arrived lately. The earlier feed of a pair decodes them much later."""
         return self._clock.monotonic() - self.last_frame < timeout
 
     @property
     def frames(self) -> int:
-        """How many have arrived."""
+        """How many frames have arrived."""
         return self._latest.end_index if self._latest else 0
 
     @property
@@ -102,7 +104,7 @@ class Receiver:
         return next((one for one in usable if moment <= one.take.newest or not one.take.has_ended), None)
 
     def take_at(self, moment: float) -> Take | None:
-        """The take that holds this time, or else the next."""
+        """Return the segment that holds this time, or else the next."""
         playback = self._playback_at(moment)
         return playback.take if playback else None
 
@@ -111,7 +113,7 @@ class Receiver:
         return Cursor(playback, moment, options) if playback else None
 
     def time_before(self, seconds: float) -> float:
-        """The time of the frame that arrived this long ago."""
+        """Return the time of the frame that arrived this long ago."""
         return self._latest.newest + self._latest.age(self._latest.newest) - seconds if self._latest else 0.0
 
     def _tell(self, problem: str | None) -> None:
@@ -154,11 +156,11 @@ class Receiver:
         return wired(replace(location, options=options, is_live=not location.can_reopen), timeout)
 
     def _connect(self) -> bool:
-        """Whether it was a stored video, whose end is no outage."""
+        """Read the feed until it ends, and return whether it was a stored video, whose end is no outage."""
         timeout = max((need.timeout for need in list(self.needs.values())), default=1.0)
         location = self._locate(timeout)
         wire = location.target if isinstance(location.target, Wire) else None
-        timeout += _SEGMENT_SECONDS if ".m3u8" in self._address.url.lower() else 0
+        timeout += _HLS_SEGMENT_SECONDS if ".m3u8" in self._address.url.lower() else 0
         try:
             with closing(Demuxer(location, self._address.options.stream, timeout)) as demuxer:
                 is_stored = demuxer.info.format != "hls" and demuxer.has_length
@@ -202,7 +204,7 @@ class Receiver:
                 continue
             take.add(packet, arrival)
             self._check(take)
-            if now > trimmed_at + 0.5:
+            if now > trimmed_at + _TRIM_SECONDS:
                 trimmed_at = now
                 self._trim()
         if take:

@@ -1,4 +1,4 @@
-"""A take: the packets of one feed, from a keyframe until the feed or its timestamps break off."""
+"""The packets of one feed, from a keyframe until the feed or its timestamps break off."""
 
 import math
 import threading
@@ -21,12 +21,18 @@ from hdrqc.media.streams import StreamInfo
 _LONGEST_GOP = 60.0
 _MOST_FRUITLESS = 150
 """Packets in a row that may give no frame before the decoder is taken to be the wrong one."""
+_REORDER_FRAMES = 10
+"""Damage is taken to reach this far back: its flag may be a packet late, and B-frames refer forward."""
+_LEADING_FRAMES = 16
+"""This many pictures may lead an open GOP. They fail when decoding begins there, which is no fault."""
+_RATE_CHANGE = 0.07
+"""Frames spaced this far from the declared rate have another rate. Less is rounding or jitter."""
 
 
 class Take:
     """One thread adds packets, and any number decode them.
 
-    Times and frame numbers go on from the feed's earlier takes. They come from the packets, so every decoder
+    Times and frame numbers go on from the feed's earlier segments. They come from the packets, so every decoder
     gives a frame the same ones, wherever it began and whatever it lost.
     """
 
@@ -70,8 +76,7 @@ class Take:
                 self._first_pts = packet.pts if self._first_pts is None else self._first_pts
                 self._note(packet, self._time_of(packet.pts))
             if packet.is_corrupt:
-                # The flag may be a packet late, and frames shown before this one may refer to it.
-                self._damaged.append(self._times[max(len(self._times) - 10, 0)])
+                self._damaged.append(self._times[max(len(self._times) - _REORDER_FRAMES, 0)])
             self._buffer.add(packet)
             self.last_arrival = arrival
 
@@ -86,7 +91,7 @@ class Take:
         self.end_index += 1
         if self.end_index % 16 == 0 and len(self._times) > 24:
             gap = median(b - a for a, b in pairwise(self._times[-48:-8]))
-            if gap and abs(gap * self.rate - 1) > 0.07:
+            if gap and abs(gap * self.rate - 1) > _RATE_CHANGE:
                 self.rate = round(1 / gap, 3)  # The encoder came back with another rate.
 
     @property
@@ -97,7 +102,7 @@ class Take:
         self._buffer.finish()
 
     def forget_before(self, moment: float) -> None:
-        """Keep what it takes to decode from `moment` on."""
+        """Drop the packets that are not needed to decode from `moment` on."""
         with self._changed:
             if self._buffer.is_full:
                 moment = max(moment, (self.oldest + self.newest) / 2)
@@ -115,7 +120,7 @@ class Take:
         self._buffer.close()
 
     def index_at(self, moment: float) -> int:
-        """The number of the first frame at or after this time."""
+        """Return the number of the first frame at or after this time."""
         with self._changed:
             return self.end_index - len(self._times) + bisect_left(self._times, moment - 1e-6)
 
@@ -126,11 +131,11 @@ class Take:
     def is_damaged(self, moment: float) -> bool:
         """Whether this frame may have been decoded from, or predicted from, a corrupt packet."""
         with self._changed:
-            since = self.mark_at(moment).time - 10 / self.rate
+            since = self.mark_at(moment).time - _REORDER_FRAMES / self.rate
             return any(since < one <= moment for one in self._damaged)
 
     def age(self, moment: float) -> float:
-        """Seconds since the frame of this time arrived."""
+        """Return the seconds since the frame of this time arrived."""
         return self.newest - moment + self.clock.monotonic() - self.last_arrival
 
     def _decoded(self, mark: Mark, context: av.VideoCodecContext, threads: int) -> Iterator[Decoded]:
@@ -158,8 +163,7 @@ class Take:
             is_timed = self.info.has_timestamps and frame.pts is not None
             shown = self._time_of(frame.pts or 0) if is_timed else latest + 1 / self.rate
             shown = shown if self.info.has_timestamps else mark.time + frame.index / self.rate
-            # The pictures that lead an open GOP fail when decoding begins there, and that is no fault.
-            if decoder.damage.errors > errors and frame.index > 16:
+            if decoder.damage.errors > errors and frame.index > _LEADING_FRAMES:
                 self.last_decode_error = self.clock.monotonic()
             errors = decoder.damage.errors
             if latest < shown <= self.newest + 1:
@@ -175,7 +179,7 @@ class Take:
         self.has_first.set()
 
     def frames(self, since: float) -> Generator[Decoded]:
-        """From the keyframe before this time, for as long as there are packets, out of a new decoder."""
+        """Yield frames from a new decoder, from the keyframe before this time until the packets end."""
         assert self.first
         in_container = self.first.metadata if self.info.format.startswith(("mov", "matroska")) else None
         try:

@@ -1,7 +1,7 @@
 """The bytes of a feed, on their way to its demuxer.
 
 PyAV drops the packets of streams that appear after it has opened a feed, and restarts its timeout on each.
-So an encoder that came back with new PIDs would hold a reader for ever. A wire can be cut from outside.
+So an encoder that came back with new PIDs would hold a reader for ever. This stream can be ended for it.
 """
 
 import os
@@ -74,7 +74,7 @@ def end_relays() -> None:
 
 
 def rtp_payloads(name: str, datagrams: Iterator[bytes]) -> Generator[bytes]:
-    """The transport stream in RTP (RFC 3550 and 2250), with packets that overtook others put back."""
+    """Yield the transport stream in RTP (RFC 3550 and 2250), with packets that overtook others put back."""
     early: dict[int, bytes] = {}
     due, sender = 0, None
     for datagram in datagrams:
@@ -130,7 +130,7 @@ class Wire:
 
 
 def wired(location: Location, timeout: float) -> Location:
-    """The same place through a `Wire`, if its protocol is a plain run of bytes."""
+    """Return the location as read through a `Wire`, if its protocol is a plain run of bytes."""
     scheme = location.target.partition(":")[0].lower() if isinstance(location.target, str) else ""
     if scheme not in ("udp", "rtp", "tcp", "srt"):
         return location

@@ -8,9 +8,12 @@ from hdrqc.media.options import Crop
 from hdrqc.media.video import Video
 from hdrqc.phrases import counted
 
+_ASPECT_TOLERANCE = 0.01
+"""Rounding a size to whole macroblocks changes its shape by up to this."""
+
 
 def _same_shape(a: Picture, b: Picture) -> bool:
-    """Within what rounding a scaled size to even numbers explains."""
+    """Whether two pictures have one shape, but for the rounding of a scaled size to even numbers."""
     if a.size == b.size:
         return True
     is_scaled = (a.width != b.width and a.height != b.height) or (a.sample_aspect or 1) != (
@@ -20,13 +23,13 @@ def _same_shape(a: Picture, b: Picture) -> bool:
 
 
 def can_resize(a: Picture, b: Picture) -> bool:
-    """As `_same_shape`, or within the 1% that rounding to whole macroblocks explains."""
+    """Whether one picture can be resized to the other without being visibly stretched."""
     is_scaled = a.width != b.width and a.height != b.height
-    return _same_shape(a, b) or (is_scaled and abs(a.aspect / b.aspect - 1) <= 0.01)
+    return _same_shape(a, b) or (is_scaled and abs(a.aspect / b.aspect - 1) <= _ASPECT_TOLERANCE)
 
 
 def _are_shown_unlike(a: Picture, b: Picture) -> bool:
-    return bool(a.sample_aspect and b.sample_aspect) and abs(a.aspect / b.aspect - 1) > 0.01
+    return bool(a.sample_aspect and b.sample_aspect) and abs(a.aspect / b.aspect - 1) > _ASPECT_TOLERANCE
 
 
 def _size(picture: Picture) -> str:

@@ -138,5 +138,5 @@ class Frame:
 
 
 def burst_of(width: int, height: int) -> int:
-    """How many frames to handle in a row: Python is slow just after a kernel has emptied the caches."""
+    """Return how many frames to handle in a row: Python is slow after a kernel has emptied the caches."""
     return min(max(_PIXELS_IN_A_BURST // max(width * height, 1), 1), 4)

@@ -51,7 +51,7 @@ class Facts(NamedTuple):
 
 
 class Junction:
-    """The inputs of one comparison. A producer waits for the reader, unless the reader waits for its twin."""
+    """Paces the inputs of one run: a producer waits for the reader, unless that waits for the other input."""
 
     def __init__(self, host: str, inputs: Sequence[tuple[str, InputOptions]], *, one_producer: bool) -> None:
         self.host, self.one_producer = host, one_producer
@@ -92,7 +92,7 @@ class Inlet:
 
     @contextmanager
     def held_up(self) -> Iterator[None]:
-        """While its producer waits for something else, as when paused, letting its twin run on is no help."""
+        """Mark the producer as blocked elsewhere, as when paused, so that the other input does not run on."""
         self._is_held_up = True
         try:
             yield
@@ -114,7 +114,7 @@ class Inlet:
             if not awaited or buffer.is_full:
                 self._changed.wait()
                 continue
-            # At half speed, a twin that is only paced by the clock catches up.
+            # At half speed, an input that is only paced by the clock catches up.
             due = began + 2 / self.rate * buffer.is_spooling
             due = due if junction.one_producer else max(due, awaited[0]._asked_at + _STALL_SECONDS)
             if time.monotonic() >= due:
@@ -123,7 +123,7 @@ class Inlet:
                 self._changed.wait(due - time.monotonic())
 
     def put(self, packet: Packet, facts: Facts) -> None:
-        """It may wait. Once the reader has gone, frames are dropped."""
+        """Add a frame, waiting for room first. Once the reader has gone, frames are dropped."""
         with self._changed:
             self._wait_for_room()
             if self._buffer.has_ended:
@@ -193,14 +193,14 @@ class Inlet:
         return self._frame(self._buffer.first, timeout)
 
     def preview(self, mark: Mark | None) -> Iterator[Decoded]:
-        """The frames not yet taken, for as long as there is room to keep them."""
+        """Yield the frames not yet taken, for as long as there is room to keep them."""
         index = self._buffer.first
         while frame := self._frame(index, may_give_up=True):
             yield frame
             index += 1
 
     def release(self, mark: Mark | None) -> None:
-        """Frames are let go as they are taken."""
+        """Do nothing, since frames are dropped as they are taken."""
 
     def count_rest(self) -> Rest:
         return count_by_reading(self, may_stall=True)

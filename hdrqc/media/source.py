@@ -70,7 +70,7 @@ class WholeFrames(Frames, Protocol):
 
 
 def count_by_reading(source: Frames, *, may_stall: bool) -> Rest:
-    """An input that may stall may also never end, so it gets a few seconds."""
+    """Count the frames left by reading them. An input that may stall may never end, so it gets seconds."""
     count, deadline = 0, time.monotonic() + _SECONDS_TO_DRAIN
     with contextlib.suppress(TimeoutError):
         while not may_stall or time.monotonic() < deadline:
@@ -155,7 +155,7 @@ class Source:
                 self._demuxer.close()
 
     def _shown_packets(self) -> Iterator[tuple[int, int, Packet]]:
-        """Serial, timestamp and packet of each frame of a file, without decoding any."""
+        """Yield the serial, timestamp and packet of each frame of a file, without decoding any."""
         with contextlib.closing(self._demuxer.reopened()) as demuxer:
             first_keyframe = None
             for serial, packet in demuxer.packets():
@@ -193,7 +193,7 @@ class Source:
         return self._frames.peek(timeout)
 
     def preview(self, mark: Mark | None) -> Iterator[Decoded]:
-        """Frames from a keyframe on, out of a second decoder. They still come from this source in turn."""
+        """Yield frames from a keyframe on, out of a second decoder. The source still gives them in turn."""
         if self._recorder:
             decoder = self._new_decoder(twin_of(self._spare), 1, self.first)
             yield from decoder.frames(self._recorder.preview(mark.serial if mark else 0), mark)
@@ -227,7 +227,7 @@ class Source:
         return self._decoder.has_film_grain
 
     def faults(self, until: float = float("inf")) -> list[str]:
-        """What was wrong with the frames up to a time. What was read ahead of that is not held against it."""
+        """Describe the damage up to a time in seconds, ignoring what was only read ahead of that."""
         damage = self._decoder.damage
         faults = []
         if damage.errors and damage.first_time <= until:

@@ -35,7 +35,7 @@ class Spool:
         self._last: Spooled | None = None
 
     def put(self, packet: Packet) -> Spooled | None:
-        """None if there is no room on the disk."""
+        """Write a packet to disk and return where it is, or None if there is no room."""
         file, offset = (self._last.file, self._last.offset + self._last.size) if self._last else (None, 0)
         try:
             if file is None or offset >= _FILE_BYTES:

@@ -15,7 +15,7 @@ from hdrqc.phrases import input_named
 
 
 def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Crop:
-    """The same part of a picture whose size has changed."""
+    """Return the crop that selects the same part of a picture whose size has changed."""
     across, down = new_size[0] / size[0], new_size[1] / size[1]
     x, y = int(crop.x * across), int(crop.y * down)
     width = min(max(1, round(crop.width * across)), new_size[0] - x)
@@ -86,13 +86,13 @@ class Video:
         return frame
 
     def preview(self, mark: Mark | None, after: int) -> Generator[Frame]:
-        """The frames after number `after`, without taking them. `mark` is the keyframe to start at."""
+        """Yield the frames after number `after`, without taking them. `mark` is the keyframe to start at."""
         for decoded in self.source.preview(mark):
             if decoded.index > after:
                 yield self._present(decoded)
 
     def signal_findings(self) -> list[Finding]:
-        """Of the latest frame's tags."""
+        """Return the findings about the latest frame's tags: what was assumed, and what conflicts."""
         return signal_findings(self.role, self._latest, self._signals[self._latest])
 
 
@@ -102,7 +102,7 @@ class WholeVideo(Video):
     source: WholeFrames
 
     def findings(self, film_grain: bool, until: float) -> list[Finding]:
-        """What there is to say of this input, as far as the time `until`."""
+        """Return the findings about this input, as far as the time `until`."""
         role, named, info = self.role, input_named(self.role), self.source.info
         findings = signal_findings(role, self._evidence, self._signal_of(self._start))
         if faults := self.source.faults(until):
@@ -122,7 +122,7 @@ class WholeVideo(Video):
         return findings
 
     def describe(self) -> dict[str, Any]:
-        """The input as it was understood, at its first frame."""
+        """Return the report's description of the input, as it was understood at its first frame."""
         first, info = self.first, self.source.info
         picture, signal = first.picture, asdict(first.signal)
         turn = self._start.orientation

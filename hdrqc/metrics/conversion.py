@@ -48,7 +48,7 @@ def _to_pq() -> Floats32:
 
 @cache
 def _to_linear(transfer: str, is_unmixed: bool) -> tuple[float, Floats32, Floats]:
-    """The highest signal, and its curve to relative light in both of the kernels' forms."""
+    """Return the highest signal, and its curve to relative light in both of the kernels' forms."""
     limit = hlg.SUPER_WHITE if transfer == "hlg" else 1.0
     decode = sdr.eotf if transfer == "sdr" and not is_unmixed else _CURVES[transfer][1]
     table = tabulate(lambda signal: decode(signal) + LEAST, limit, STEEP)
@@ -130,7 +130,7 @@ def side_of(frame: Frame, display: Display) -> Side:
 
 
 def light_of(frame: Frame, display: Display) -> Floats32:
-    """BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""
+    """Return a frame's BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""
     width, height = frame.picture.size
     planes = np.empty((3, height, width), f32)
     render_light(side_of(frame, display), scratch_rows(width), planes)

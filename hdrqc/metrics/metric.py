@@ -33,7 +33,7 @@ class Traits:
     top: float | None = None
     """The score that a similarity index nears as the damage fades."""
     decimals: int | None = None
-    """How many are worth showing, if not the usual."""
+    """How many decimals are worth showing, if not the usual number."""
     range: str = ""
     source: str = ""
     verified: str = ""
@@ -53,15 +53,15 @@ class Segments(NamedTuple):
 
     seconds: float
     take: Callable[["Pair"], Any]
-    """Quick: what it needs of a pair, so that the pictures can go."""
+    """Quickly extracts what the metric needs of a pair, so that the pictures can be freed."""
     observe: Callable[[Any], Any]
-    """Slow, and on any thread: from that, the little that is kept until the segment ends."""
+    """Reduces that to the little that is kept until the segment ends. It is slow, and runs on any thread."""
     conclude: Callable[[Sequence[Any]], float]
     overall: Callable[[Floats], float]
     """The whole clip's score, from its segments'."""
 
     def length(self, rate: float) -> int:
-        """In frames. A rate from rounded timestamps may be a hair too high."""
+        """Return a segment's length in frames, allowing for a rate that rounded timestamps put too high."""
         return max(1, math.ceil(self.seconds * rate - 0.02))
 
     def held_still(self, observed: Any) -> float:
@@ -106,14 +106,14 @@ class Metric(Traits):
     """Makes it temporal. `measure` then serves only for stills."""
     fusion: Fusion | None = field(default=None, hash=False)
     is_feature: bool = False
-    """It is for training, more than for reading."""
+    """It is meant as an input of trained models, more than to be read."""
     is_linear: bool = False
     """Its scores move about evenly with quality, and do not crowd towards a limit."""
     is_flattered_by_bars: bool = False
     turns_back: str = ""
     """Why it does not keep getting worse with the damage, if it does not."""
     digest: str = ""
-    """Of the file that it came from, since its name says nothing of what is in that."""
+    """A hash of the model file that it came from, for cache keys."""
 
     @property
     def history_length(self) -> int:
@@ -133,7 +133,7 @@ class Metric(Traits):
         return score == (PSNR_CAP if self.unit == "dB" else self.top if self.higher_is_better else 0)
 
     def badness(self, scores: Any) -> Any:
-        """For one score or an array of them, a number that is highest for the worst."""
+        """Map a score, or an array of them, to a number that is highest for the worst."""
         if self.categories:
             return sum(-rank * (scores == label) for rank, label in enumerate(self.categories))
         return -scores if self.higher_is_better else scores
@@ -157,7 +157,7 @@ class ColourSpace(Plane):
     """Three channels, of which colour-blind kernels read the first."""
 
     from_light: Callable[[Floats32], Floats32]
-    """Of what `Pair.light` gives."""
+    """Converts the R, G and B of `Pair.light` to the three channels."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,7 +178,7 @@ class AnyKernel(Traits):
         raise NotImplementedError
 
     def channels(self, plane: Plane) -> list[Metric]:
-        """The scores that it weighs together, as `NAME@PLANE.CHANNEL`."""
+        """Return the scores that it weighs together, as `NAME@PLANE.CHANNEL`."""
         return []
 
     def on(self, plane: Plane) -> Metric:

@@ -49,7 +49,7 @@ ENTRY_POINT_GROUP = "hdrqc.metrics"
 
 @cache
 def built_in() -> tuple[Entry, ...]:
-    """Imported on demand, so that a run of the usual metrics does not wait for the rest."""
+    """Return every built-in entry. They are imported on demand, so that usual runs start sooner."""
     from hdrqc.metrics import (
         colour_ssim,
         delta_e,
@@ -90,7 +90,7 @@ def built_in() -> tuple[Entry, ...]:
 
 @cache
 def plugins() -> tuple[tuple[Entry, ...], tuple[str, ...]]:
-    """What other packages add, and what went wrong with any. A broken one spoils no other."""
+    """Return the entries that other packages add, and a message for each one that failed to load."""
     entries: list[Entry] = []
     problems = []
     for point in entry_points(group=ENTRY_POINT_GROUP):
@@ -113,7 +113,7 @@ def entries() -> tuple[Entry, ...]:
 
 
 def _tables() -> Iterator[Sequence[Entry]]:
-    """Each holds the one before, and is slower to load."""
+    """Yield ever larger tables of entries, each slower to load than the one before."""
     yield _USUAL
     yield built_in()
     yield entries()
@@ -131,7 +131,7 @@ def every_name(table: Sequence[Entry]) -> list[str]:
 
 
 def _channels(name: str) -> dict[str, Metric]:
-    """Of a `KERNEL@SPACE.CURVE`."""
+    """Return the metric of each channel of a `KERNEL@SPACE.CURVE`, by name."""
     products = _products(built_in(), name.partition("@")[0]) if "." in name else ()
     return {
         one.name: one
@@ -165,7 +165,7 @@ def _refusal(name: str) -> str:
 
 
 def metric_named(name: str, chosen: Mapping[str, Metric] | None = None) -> Metric:
-    """A model is known only among the metrics that were `chosen`."""
+    """Return the metric of this name. A model is known only among the metrics that were `chosen`."""
     name = plain(name)
     if found := (chosen or {}).get(name) or _channels(name.rpartition(".")[0]).get(name):
         return found
@@ -190,7 +190,7 @@ Pair.plane_named = plane_named
 
 
 def feature_named(column: str) -> tuple[Metric, str, str]:
-    """The metric, its name and its statistic, for a column such as those of a batch's summary."""
+    """Return the metric, its name and its statistic, for a column such as those of a batch's summary."""
     name, stat = split_stat(plain(column))
     stat = stat or "mean"
     with suppress(UsageError):
@@ -208,7 +208,7 @@ def _model(path: str) -> Metric:
 
 
 def select(names: str | Iterable[str]) -> dict[str, Metric]:
-    """Metrics by the names asked for, with sets spelled out. A model goes by the name of its file."""
+    """Return metrics by the names asked for, with sets spelled out. A model goes by its file's name."""
     chosen: dict[str, Metric] = {}
     for word in words_of(names):
         if is_model(word):

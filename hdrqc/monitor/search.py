@@ -17,9 +17,9 @@ from hdrqc.monitor.feeds import JUST_AFTER, REWIND_SECONDS, Feeds, Start
 _POLL_SECONDS = 0.03
 _LOOK_SECONDS = 0.4
 _LIKELY_SECONDS = 3.0
-"""Reading begins this far before the likely place in the reference ..."""
+"""Reading begins this far before the likely place in the reference."""
 _TRIAL_SECONDS = 1.3
-"""... which gets this long to match, once it is reached. Then all that is kept of the reference is read."""
+"""The likely place gets this long to match. After that, all that is kept of the reference is read."""
 _REFIT_SECONDS = 5.0
 _PATIENT_SECONDS = 0.2
 """How long to wait for a frame of the stream when there is nothing else to do."""

@@ -92,7 +92,7 @@ class Monitor:
         return new
 
     def _warm_up(self, streams: list[StreamConfig]) -> None:
-        """Live frames should not queue behind the compiler."""
+        """Load the kernels of these streams, so that live frames do not queue behind the compiler."""
         for stream in streams:
             if (metrics := tuple(stream.plan.metrics)) not in self._warm:
                 warm_up(stream.plan)

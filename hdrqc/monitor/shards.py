@@ -8,7 +8,7 @@ from hdrqc.errors import UsageError
 from hdrqc.monitor.config import StreamConfig
 
 MAX_STREAMS = 64
-"""In one process. Each takes several threads, and all share one GIL."""
+"""The most in one process. Each takes several threads, and all share one GIL."""
 _MOST_SHARDS = 10_000
 
 
@@ -33,7 +33,7 @@ def check_count(streams: list[StreamConfig]) -> None:
 
 
 def _groups(streams: list[StreamConfig]) -> list[list[StreamConfig]]:
-    """Streams that share a feed, directly or through others."""
+    """Group the streams that share a feed, directly or through others."""
     groups: dict[str, list[StreamConfig]] = {}
     for stream in streams:
         others = {id(groups[url]): groups[url] for url in stream.written_urls if url in groups}
@@ -43,7 +43,7 @@ def _groups(streams: list[StreamConfig]) -> list[list[StreamConfig]]:
 
 
 def share_of(streams: list[StreamConfig], shard: Shard) -> list[StreamConfig]:
-    """By rendezvous hashing: no other stream's coming or going moves one, and a new replica only takes."""
+    """Return a shard's streams, by rendezvous hashing: adding a stream or a replica moves the fewest."""
     names = set()
     for group in _groups(streams):
         # A ladder goes by its reference, as written, so that neither a new rung nor a new secret moves it.
