@@ -4,6 +4,9 @@ import csv
 import os
 import shutil
 import signal
+import subprocess
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -13,7 +16,7 @@ from benchmarks.cluster import cluster
 from benchmarks.rig import children_of, wait_for
 from hdrqc.batch.job import job_of
 from hdrqc.batch.table import read_rows
-from tests.clips import cli, compare, noisy, scene, strict_json, write
+from tests.clips import FFMPEG, cli, compare, noisy, scene, strict_json, write
 from tests.hosts import is_gone, start
 
 CLEAN = 'reference,distorted,require,Note\nré f.mkv,=a.mkv,pq_psnr>=40,"one, two"\nré f.mkv,b.mkv,,\n'
@@ -137,6 +140,14 @@ def held_jobs(count):
     return [compare("ref.mkv", clip).pooled["pq_psnr"]["mean"] for clip in clips]
 
 
+def reader_among(pids):
+    for pid in pids:
+        with suppress(OSError):  # It may end meanwhile.
+            if any(os.path.realpath(fd).endswith("/held") for fd in Path(f"/proc/{pid}/fd").iterdir()):
+                return pid
+    return None
+
+
 def kill_the_reader_and_feed_the_next(candidates):
     def opened():
         try:
@@ -145,14 +156,7 @@ def kill_the_reader_and_feed_the_next(candidates):
             return None
 
     def reader():
-        return next(
-            (
-                pid
-                for pid in candidates()
-                if any(os.path.realpath(fd).endswith("/held") for fd in Path(f"/proc/{pid}/fd").iterdir())
-            ),
-            None,
-        )
+        return reader_among(candidates())
 
     pipe = wait_for(opened, 90)
     os.kill(victim := wait_for(reader), signal.SIGKILL)
@@ -180,6 +184,71 @@ def test_a_local_worker_that_dies_costs_one_attempt():
             assert_each_result_once(process, expected)
         finally:
             process.kill()
+
+
+def test_a_job_that_kills_two_workers_is_given_up_and_the_next_one_runs():
+    expected = held_jobs(2)
+    pipe = os.open("held", os.O_RDWR)
+    with start("batch", "jobs.csv", "--out", "out", "--workers", 1) as process:
+        try:
+            for _ in range(2):
+                victim = wait_for(lambda: reader_among(children_of(process.pid)), 90)
+                os.kill(victim, signal.SIGKILL)
+                wait_for(lambda: not Path(f"/proc/{victim}").exists())  # noqa: B023
+            assert process.wait(90) == 2
+        finally:
+            process.kill()
+            os.close(pipe)
+    assert [row["problems"] for row in summary()] == ["its worker died, 2 times", ""]
+    assert float(summary()[1]["pq_psnr.mean"]) == expected[1]
+
+
+@pytest.mark.parametrize(
+    ("ending", "status", "words"),
+    [(signal.SIGINT, 130, ["hdrqc: interrupted"]), (signal.SIGTERM, 143, []), (signal.SIGKILL, -9, [])],
+)
+def test_a_stopped_batch_leaves_no_process_and_no_temporary_file(ending, status, words, tmp_path):
+    write("source.mkv", scene(4))
+    Path("jobs.csv").write_text("source,target,cache\nsource.mkv,pq_psnr>=40,none\n")
+    Path("slow").write_text(
+        f'#!/bin/sh\ncase "$*" in *-crf*) echo $$ > encoder; exec sleep 99; esac\nexec {FFMPEG} "$@"'
+    )
+    Path("slow").chmod(0o755)
+    (temporary := tmp_path / "temporary").mkdir()
+    env = os.environ | {"TMPDIR": str(temporary), "HDRQC_FFMPEG": str(tmp_path / "slow")}
+    with start("batch", "jobs.csv", "--out", "out", env=env, process_group=0) as process:
+        try:
+            encoder = int(wait_for(lambda: Path("encoder").exists() and Path("encoder").read_text(), 90))
+            family = [encoder, *children_of(process.pid)]
+            assert list(temporary.iterdir())
+            # A terminal sends Ctrl-C to the whole group.
+            (os.killpg if ending == signal.SIGINT else os.kill)(process.pid, ending)
+            said = process.communicate(timeout=20)[1].decode().splitlines()
+        finally:
+            process.kill()
+    wait_for(lambda: all(map(is_gone, family)), 10)
+    assert (process.returncode, [line for line in said if "Compiling" not in line]) == (status, words)
+    assert list(temporary.iterdir()) == list(Path("/dev/shm").glob(f"sem.loky-{process.pid}-*")) == []
+
+
+def test_workers_import_nothing_from_the_current_folder():
+    write("a.mkv", scene(2))
+    Path("jobs.csv").write_text("reference,distorted,metrics\na.mkv,a.mkv,pq_psnr\n")
+    for name in ("loky", "multiprocessing", "numpy", "signal", "hdrqc"):
+        Path(f"{name}.py").write_text("open('imported', 'w')")
+    command = sys.executable, "-P", "-m", "hdrqc", "batch", "jobs.csv", "--out", "out"
+    subprocess.run(command, check=True, timeout=120)
+    assert not Path("imported").exists()
+
+
+@pytest.mark.long
+def test_a_worker_says_that_it_is_compiling(tmp_path):
+    write("a.mkv", scene(2))
+    Path("jobs.csv").write_text("input\na.mkv\n")
+    done = cli(
+        "batch", "jobs.csv", "--out", "out", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "new")}
+    )
+    assert done.stderr.count(b"Compiling kernels") == 1
 
 
 @pytest.mark.long

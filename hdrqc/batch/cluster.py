@@ -21,7 +21,7 @@ def _on_worker(job: Job) -> Outcome:
 def run_on_cluster(
     jobs: Mapping[str, Job], address: str, tell: Callable[[str], None]
 ) -> Generator[tuple[str, Outcome]]:
-    """Each job's key and outcome, once, as they end."""
+    """Yield each job's key and outcome once, as it ends."""
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:

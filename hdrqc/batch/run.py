@@ -1,4 +1,4 @@
-"""A batch from manifest to summary. Reports already in the folder stand for their jobs."""
+"""A batch from manifest to summary. A job whose report is already in the folder is not run again."""
 
 import json
 import os
@@ -34,7 +34,7 @@ class Entry:
     row: Row
     job: Job | None = None
     report: str = ""
-    """Its path within the folder, which changes with the job's inputs and options."""
+    """The report's path within the folder, which changes with the job's inputs and options."""
     status: str = "error"
     problems: str = "it was not run"
     was_done: bool = False
@@ -92,17 +92,17 @@ class Batch:
 
     @property
     def carried_columns(self) -> list[str]:
-        """Those that mean nothing to hdrqc, and only go on to the summary."""
+        """The manifest's columns that are not options, and are only copied to the summary."""
         return list(
             dict.fromkeys(name for one in self.entries for name in one.row.cells if key_of(name) not in KEYS)
         )
 
     def not_held_to(self, option: str) -> int:
-        """How many jobs are of a kind that has no use for this option."""
+        """Return the number of jobs to whose command this option does not apply."""
         return sum(option not in entry.job.values for entry in self.entries if entry.job)
 
     def _refuse_clashes(self, manifest: Path) -> set[str]:
-        """Jobs run in no order, so none may write what another reads or writes. Returns all those paths."""
+        """Fail each job whose output another job reads or writes, and return every path that is in use."""
         files = [manifest, *(file for entry in self.entries if entry.job for file in entry.job.files)]
         files += [
             Path(one) for entry in self.entries if entry.job for one in entry.job.inputs
@@ -148,7 +148,7 @@ class Batch:
     def run(
         self, scheduler: str | None, workers: int | None, tell: Callable[[str], None]
     ) -> Generator[Entry]:
-        """Each entry as it is settled. The summary is written however this ends."""
+        """Run the jobs, and yield each entry as it ends. The summary is written even on an interruption."""
         due: dict[str, list[Entry]] = {}
         try:
             for entry in self.entries:

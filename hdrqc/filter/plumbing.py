@@ -5,6 +5,7 @@ import fcntl
 import socket
 from contextlib import suppress
 
+_BUFFER_BYTES = 1 << 20  # The largest pipe that Linux allows a user by default.
 # glibc's settings, each with its number for `mallopt`.
 _KEEP_FREED = {"MMAP_THRESHOLD": (-3, 32 << 20), "TRIM_THRESHOLD": (-1, 256 << 20), "TOP_PAD": (-2, 64 << 20)}
 REUSE_MEMORY = {f"MALLOC_{name}_": str(size) for name, (_, size) in _KEEP_FREED.items()}
@@ -12,21 +13,21 @@ REUSE_MEMORY = {f"MALLOC_{name}_": str(size) for name, (_, size) in _KEEP_FREED.
 
 
 def reuse_memory() -> None:
-    """glibc would give each frame's memory back, and getting it again costs as much as copying the frame."""
+    """Make glibc keep freed memory: getting a frame's worth from the system costs as much as copying it."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         for setting in _KEEP_FREED.values():
             mallopt(*setting)
 
 
 def fast_pipe() -> tuple[int, int]:
-    """The ends to read and to write. They are sockets, which unlike a pipe's can copy at the same time."""
+    """Return descriptors to read and to write: sockets, whose ends, unlike a pipe's, can copy at once."""
     reading, writing = socket.socketpair()
     with suppress(OSError):
-        writing.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
+        writing.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
     return reading.detach(), writing.detach()
 
 
 def widen(pipe: int) -> None:
-    """The usual 64 kB would have the two ends take a hundred turns at each frame."""
+    """Enlarge a pipe's buffer, if allowed. At the usual 64 kB, a frame would take a hundred writes."""
     with suppress(AttributeError, OSError):
-        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _BUFFER_BYTES)

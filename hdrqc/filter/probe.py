@@ -1,4 +1,4 @@
-"""What can be learnt of FFmpeg, and of a command's inputs, without taking anything from them."""
+"""Querying FFmpeg's abilities, and the streams of a command's inputs without consuming any pipe."""
 
 import re
 import subprocess
@@ -12,6 +12,8 @@ from av.stream import Disposition
 
 from hdrqc.media.command import Group
 
+_DEFAULT_BONUS = 5_000_000  # What FFmpeg adds to the area of a stream that is flagged as the default.
+
 
 class Stream(NamedTuple):
     number: int
@@ -19,7 +21,7 @@ class Stream(NamedTuple):
     """FFmpeg's letter: v, a, s, d or t."""
     is_cover: bool
     merit: int
-    """Left to itself, FFmpeg takes the video with the most."""
+    """The score by which FFmpeg picks a video when no -map is given: the highest wins."""
     tags: Mapping[str, str]
     dispositions: str
 
@@ -32,25 +34,25 @@ def _listing(ffmpeg: str, what: str) -> str:
 
 @cache
 def filter_pads(ffmpeg: str) -> dict[str, tuple[str, str]]:
-    """Each filter's inputs and outputs: a V or an A for each, N if they vary, and | if it has none."""
+    """Return each filter's inputs and outputs: a V or an A for each, N if they vary, and | for none."""
     rows = re.findall(r"^ \S+ (\w+) +([VAN|]+)->([VAN|]+)", _listing(ffmpeg, "-filters"), re.M)
     return {name: (inputs, outputs) for name, inputs, outputs in rows}
 
 
 @cache
 def pixel_formats(ffmpeg: str) -> list[str]:
-    """In the order of their numbers, which differ from one FFmpeg to the next."""
+    """Return the names of the pixel formats, indexed by this FFmpeg's numbers for them."""
     return re.findall(r"^[I.][O.][H.][P.][B.] (\w+)", _listing(ffmpeg, "-pix_fmts"), re.M)
 
 
 def libavformat(ffmpeg: str) -> int:
-    """Its major version, which every build states, whatever it calls itself."""
+    """Return libavformat's major version, or 0. Unlike FFmpeg's own version, every build states it."""
     found = re.search(r"^libavformat +(\d+)", _listing(ffmpeg, "-version"), re.M)
     return int(found[1]) if found else 0
 
 
 def streams_of(source: Group) -> list[Stream] | None:
-    """None unless it is a plain file that PyAV can open."""
+    """Return an input's streams, or None unless it is a plain file that PyAV can open."""
     path = Path(source.target.removeprefix("file:"))
     try:
         if source.last("f") in ("lavfi", "concat") or not path.is_file():
@@ -65,7 +67,7 @@ def _stream(stream: av.stream.Stream) -> Stream:
     context = stream.codec_context
     area = context.width * context.height if isinstance(context, av.VideoCodecContext) else 0
     is_cover = bool(stream.disposition & Disposition.attached_pic)
-    merit = 1 if is_cover else area + 5_000_000 * bool(stream.disposition & Disposition.default)
+    merit = 1 if is_cover else area + _DEFAULT_BONUS * bool(stream.disposition & Disposition.default)
     flags = "+".join(str(flag.name) for flag in Disposition if stream.disposition & flag)
     return Stream(
         stream.index,

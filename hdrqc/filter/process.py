@@ -16,7 +16,7 @@ from hdrqc.filter.receiver import Receiver
 from hdrqc.filter.rewrite import Instance, Rewriting
 from hdrqc.filter.session import run_session
 from hdrqc.filter.showinfo import Showinfo
-from hdrqc.media.ffmpeg import tied_to_us
+from hdrqc.media.ffmpeg import inheritable_descriptors, start_child
 from hdrqc.threads import spawn
 
 INTERRUPTED = 255
@@ -26,7 +26,7 @@ _POLL_SECONDS = 0.05
 
 
 class Running:
-    """Use it in a `with` block, which leaves no process behind. `how` goes to `subprocess.Popen`."""
+    """FFmpeg and its filters' scoring threads, ended by a `with` block. `how` goes to `subprocess.Popen`."""
 
     def __init__(self, program: Sequence[str], rewriting: Rewriting, **how: Any) -> None:
         self._knows_metadata = rewriting.shows_metadata
@@ -48,15 +48,14 @@ class Running:
                 ]
                 for receiver in self._receivers:
                     stack.callback(receiver.junction.close)
-                self.process = subprocess.Popen(
+                self.process = start_child(
                     [*program, *rewriting.arguments([pipe for _, pipe in taps])],
                     env={
                         **REUSE_MEMORY,
                         **os.environ,
                         **(Showinfo.variable(report[1]) if self._knows_metadata else {}),
                     },
-                    close_fds=False,  # The command may name descriptors of the shell's, as in pipe:3.
-                    preexec_fn=tied_to_us([pipe for _, pipe in (report, *taps)]),
+                    pass_fds=[*inheritable_descriptors(), *(pipe for _, pipe in (report, *taps))],
                     **how,
                 )
             stack.callback(self._stop)
@@ -76,7 +75,7 @@ class Running:
         return replace(result, findings=[one for one in result.findings if not one.id.startswith("metadata")])
 
     def wait(self) -> tuple[int, list[Report | Inspection]]:
-        """FFmpeg's status and, unless it failed, each filter's result. A failure to score is raised."""
+        """Return FFmpeg's status and, unless it failed, each filter's result. Scoring errors are raised."""
         while self.process.poll() is None:
             for session, receiver in zip(self._sessions, self._receivers, strict=True):
                 if session.done() and session.exception() and not receiver.has_ended:

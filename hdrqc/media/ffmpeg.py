@@ -1,15 +1,18 @@
-"""Finding the ffmpeg program, and seeing that it does not outlive us."""
+"""Finding the ffmpeg program, and starting it so that it cannot outlive this process."""
 
-import ctypes
 import os
 import shutil
-import signal
+import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 from hdrqc.errors import UsageError
 
-_PR_SET_PDEATHSIG = 1
+# A `preexec_fn` could do the launcher's work, but can deadlock in a process that has threads.
+_LAUNCHER = sys.executable, "-P", "-S", str(Path(__file__).with_name("launcher.py"))
 
 
 def find_ffmpeg() -> str:
@@ -27,14 +30,30 @@ def find_ffmpeg() -> str:
         raise UsageError("ffmpeg is needed; install it, or run: pip install 'hdrqc[ffmpeg]'") from None
 
 
-def tied_to_us(pipes: Sequence[int] = (), ending: int = signal.SIGKILL) -> Callable[[], None]:
-    """A `preexec_fn`: the child inherits `pipes`, and on Linux gets a signal if the calling thread dies."""
-    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+def inheritable_descriptors() -> list[int]:
+    """Return the descriptors that a shell would pass on, which a command may name, as in pipe:3."""
+    found = []
+    for entry in Path("/dev/fd").glob("*"):
+        with suppress(OSError):  # The listing's own descriptor is closed by now.
+            if os.get_inheritable(int(entry.name)):
+                found.append(int(entry.name))
+    return found
 
-    def prepare() -> None:
-        for pipe in pipes:
-            os.set_inheritable(pipe, True)
-        if prctl:
-            prctl(_PR_SET_PDEATHSIG, ending)
 
-    return prepare
+def start_child(command: Sequence[str], pass_fds: Sequence[int] = (), **how: Any) -> subprocess.Popen[bytes]:
+    """Start a program as `subprocess.Popen` does. On Linux, it is killed when the calling thread ends."""
+    if sys.platform != "linux" or not sys.executable:
+        return subprocess.Popen(command, pass_fds=pass_fds, **how)
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb") as errors:
+        with os.fdopen(writing, "wb"):
+            launch = [*_LAUNCHER, str(os.getpid()), str(writing), *command]
+            process = subprocess.Popen(launch, pass_fds=[*pass_fds, writing], **how)
+        try:
+            if errno := errors.read():  # A successful exec closes the pipe.
+                raise OSError(int(errno), os.strerror(int(errno)), command[0])
+        except BaseException:
+            with process:
+                process.kill()
+            raise
+    return process

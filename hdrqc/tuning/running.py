@@ -1,4 +1,4 @@
-"""Running FFmpeg for an encode: no hang, its own error shown, and no child left."""
+"""Running FFmpeg for an encode, and raising its own messages if it fails."""
 
 import re
 import subprocess
@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from hdrqc.errors import HdrqcError, cause_of
-from hdrqc.media.ffmpeg import tied_to_us
+from hdrqc.media.ffmpeg import start_child
 from hdrqc.threads import spawn
 
 _LINES_SHOWN, _LONGEST_LINE = 4, 1000
-"""Of the first and of the last: the cause is often first, and FFmpeg then tells of each stage that stops."""
+"""An error quotes this many of the first lines, which often hold the cause, and as many of the last."""
 _IGNORED_SETTING = re.compile(r"Unknown option: |Invalid value for |Error parsing option ")
 """FFmpeg only warns of a bad key in `-x265-params` and its like."""
 _CHATTER = re.compile(r"Svt\[info\]|x265 \[info\]|\s*$|Conversion failed|encoded \d+ frames")
@@ -23,14 +23,12 @@ class EncodeError(HdrqcError):
 
 @contextmanager
 def started(command: Sequence[str], *, is_read: bool = False) -> Iterator["subprocess.Popen[bytes]"]:
-    """Leaving the block waits for FFmpeg or, after an error, ends it. If `is_read`, it has a `stdout`."""
+    """Yield FFmpeg's process, with a `stdout` if `is_read`. On leaving, wait for it, or kill it on error."""
     quiet = [command[0], "-v", "warning", "-nostdin", "-nostats", "-y", *command[1:]]
     out = subprocess.PIPE if is_read else subprocess.DEVNULL
     first, last, ignored = list[str](), deque[str](maxlen=_LINES_SHOWN), list[str]()
     try:
-        process = subprocess.Popen(
-            quiet, stdin=subprocess.DEVNULL, stdout=out, stderr=subprocess.PIPE, preexec_fn=tied_to_us()
-        )
+        process = start_child(quiet, stdin=subprocess.DEVNULL, stdout=out, stderr=subprocess.PIPE)
     except OSError as error:
         raise EncodeError(f"{command[0]} cannot be run: {cause_of(error)}") from None
 
