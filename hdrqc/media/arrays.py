@@ -12,6 +12,7 @@ from hdrqc.media import tags
 from hdrqc.media.frame import Axis, Decoded, Orientation, Picture, Plane
 from hdrqc.media.packet import Packet
 from hdrqc.media.pixels import check_size, finite, to_picture, with_neutral_chroma
+from hdrqc.media.pyav_internals import side_data_of
 from hdrqc.media.signal import Tags
 
 Image = av.VideoFrame | NDArray[Any] | Sequence[NDArray[Any]]
@@ -71,7 +72,7 @@ def packed(
     offsets: Sequence[int],
     strides: Sequence[int],
 ) -> Packet:
-    """A copy of a planar or semi-planar frame, without the padding of its rows and planes."""
+    """Return a copy of a planar or semi-planar frame, without the padding of its rows and planes."""
     components = av.VideoFormat(pix_fmt, *size).components
     shapes: dict[int, tuple[int, int]] = {}
     for one in components:
@@ -89,7 +90,7 @@ def packed(
 def to_decoded(name: str, image: Image, bit_depth: int | None) -> Decoded:
     if not isinstance(image, av.VideoFrame):
         return Decoded(picture_of(name, image, bit_depth), Tags(cannot_carry=frozenset({"range", "siting"})))
-    side_data = tags.side_data_of(image)
+    side_data = side_data_of(image)
     tags.refuse_dolby_vision_5(name, side_data)
     stated = Tags(
         tags.stated_by(image, tags.siting_of(image)), hdr10_metadata=tags.has_hdr10_metadata(side_data)

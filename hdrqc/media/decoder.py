@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import av
 
@@ -11,14 +12,17 @@ from hdrqc.media.frame import Decoded, Mark, Orientation
 from hdrqc.media.metadata import MetadataInForce
 from hdrqc.media.packet import Numbered, Packet
 from hdrqc.media.pixels import to_picture
+from hdrqc.media.pyav_internals import ratio, side_data_of
 from hdrqc.media.signal import Stated, Tags
-from hdrqc.media.streams import CODECS_WITH_SITING, StreamInfo, ratio
+from hdrqc.media.streams import CODECS_WITH_SITING, StreamInfo
 from hdrqc.media.tail import Tail, decode
 
 _LONGEST_BROADCAST_GAP = 10.0
 """Seconds. In a transport stream, a longer step between timestamps is a new clock, not a pause."""
 _STORED = ("mov", "matroska")
 """Formats that begin with a whole keyframe, as a capture need not."""
+_REORDER_FRAMES = 32  # Twice the deepest reordering that H.264 and HEVC allow.
+_KEYFRAMES_KEPT = 64  # More than a decoder can hold back, even if every frame is a keyframe.
 
 
 @dataclass
@@ -31,7 +35,7 @@ class Damage:
 
 
 def twin_of(context: av.VideoCodecContext) -> av.VideoCodecContext:
-    """A new decoder for the same stream."""
+    """Return a new decoder for the same stream."""
     twin = av.CodecContext.create(context.codec)
     assert isinstance(twin, av.VideoCodecContext)
     twin.width, twin.height, twin.extradata = context.width, context.height, context.extradata
@@ -44,7 +48,7 @@ def twin_of(context: av.VideoCodecContext) -> av.VideoCodecContext:
 
 
 class Clock:
-    """Seconds from the first frame. They only go forward, whatever the timestamps do."""
+    """Turns timestamps into seconds from the first frame, which always rise, whatever the timestamps do."""
 
     def __init__(self, info: StreamInfo, rate: float, start: float) -> None:
         self._info = info
@@ -113,11 +117,11 @@ class Decoder:
         early: list[int] | None = []
         first_pts = 0
         opens_whole, has_failed = not start and self._info.format.startswith(_STORED), False
-        for serial, packet in _then_flush(packets):
+        for serial, packet in chain(packets, [(-1, None)]):  # None flushes the decoder.
             if packet is not None:
                 self._look_at(packet, max(clock.time, 0.0))
                 if packet.is_keyframe and packet.pts is not None:
-                    keyframes = {**dict(list(keyframes.items())[-64:]), packet.pts: serial}
+                    keyframes = {**dict(list(keyframes.items())[-_KEYFRAMES_KEPT:]), packet.pts: serial}
                 if not packet.is_discard:
                     self.damage.packets += 1
                     if early is not None and packet.pts is not None:
@@ -142,8 +146,8 @@ class Decoder:
                     mark = Mark(keyframes[frame.pts], frame.pts, index, time)
                 yield self._describe(frame, index, time, mark)
                 index += 1
-            if early is not None and (self.damage.frames > 32 or (packet is None and self.damage.frames)):
-                # Nor are the pictures that lead an open GOP expected: they refer to what came before.
+            if early is not None and self.damage.frames > (0 if packet is None else _REORDER_FRAMES):
+                # An open GOP's leading pictures refer to what came before, so they are not expected.
                 self.damage.packets -= sum(pts < first_pts for pts in early)
                 early = None
 
@@ -175,7 +179,7 @@ class Decoder:
             self.has_film_grain = _carries_film_grain(self._context, packet)
 
     def _describe(self, frame: av.VideoFrame, index: int, time: float, mark: Mark | None) -> Decoded:
-        side_data = tags.side_data_of(frame)
+        side_data = side_data_of(frame)
         tags.refuse_dolby_vision_5(self._name, side_data)
         self._orientation = tags.orientation_of(self._name, side_data) or self._orientation
         self.has_film_grain |= "FILM_GRAIN_PARAMS" in side_data
@@ -211,13 +215,8 @@ class Decoder:
         return Tags(bitstream, container, hdr10_metadata, self._info.cannot_carry)
 
 
-def _then_flush(packets: Iterable[Numbered]) -> Iterator[tuple[int, Packet | None]]:
-    yield from packets
-    yield -1, None
-
-
 def _carries_film_grain(context: av.VideoCodecContext, keyframe: Packet) -> bool:
-    """A decoder tells of grain only when asked not to add it, so a second one is asked."""
+    """Return whether a keyframe has film grain, which a decoder reports only when told not to add it."""
     probe = twin_of(context)
     probe.thread_count = 1
     probe.options["export_side_data"] = "film_grain"
@@ -225,4 +224,4 @@ def _carries_film_grain(context: av.VideoCodecContext, keyframe: Packet) -> bool
         frames = probe.decode(keyframe) + probe.decode(None)
     except av.FFmpegError:
         return False
-    return any("FILM_GRAIN_PARAMS" in tags.side_data_of(frame) for frame in frames)
+    return any("FILM_GRAIN_PARAMS" in side_data_of(frame) for frame in frames)

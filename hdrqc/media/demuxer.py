@@ -15,11 +15,15 @@ from hdrqc.media.frame import Mark
 from hdrqc.media.location import Location
 from hdrqc.media.mapped import mapped_packets
 from hdrqc.media.packet import Numbered
-from hdrqc.media.streams import choose_stream, describe, ratio
+from hdrqc.media.pyav_internals import OPEN_OPTIONS, ratio
+from hdrqc.media.streams import choose_stream, describe
 
 _INDEXED_FORMATS = ("mov", "matroska", "yuv4mpegpipe", "rawvideo", "mxf")
 _ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "prores", "dnxhd", "ffv1", "jpeg2000", "rawvideo", "v210"}
 _TS_PACKET_SIZES = (188, 192, 204)
+_PROBE_SECONDS = 5  # Probing a live stream takes this long, on top of the wait for the first byte.
+_SEEK_PACKETS = 2000  # If the keyframe is not this near where a seek lands, the file is read from its start.
+_SLACK_FRAMES, _SLACK_SECONDS = 1.5, 0.05  # Muxers differ on whether a duration includes the last frame.
 
 
 def why_unread(error: av.FFmpegError) -> str:
@@ -27,14 +31,11 @@ def why_unread(error: av.FFmpegError) -> str:
 
 
 def _open(location: Location, timeout: float) -> InputContainer:
-    extras: dict[str, Any] = {}
-    if int(av.__version__.split(".")[0]) < 19:
-        extras["metadata_errors"] = "replace"  # A title in a legacy code page must not stop us.
+    extras: dict[str, Any] = dict(OPEN_OPTIONS)
     if not isinstance(location.target, str):
         extras["buffer_size"] = 1 << (16 if location.is_live else 20)
     elif not location.can_reopen:
-        # Probing a live stream takes its time, on top of the wait for the first byte.
-        extras["timeout"] = (timeout + 5, timeout)
+        extras["timeout"] = (timeout + _PROBE_SECONDS, timeout)
     try:
         container = av.open(location.target, "r", location.format, dict(location.options), **extras)
     except (av.error.InvalidDataError, av.error.EOFError):
@@ -66,7 +67,7 @@ class Demuxer:
             self.close()
             raise
         self.shortfall: str | None = None
-        """Once the packets have ended: why that was too soon, if it was."""
+        """Why the packets ended early, or None. It is set when they end."""
 
     @property
     def packets_are_frames(self) -> bool:
@@ -116,7 +117,7 @@ class Demuxer:
             self.shortfall = self._missing_end(serial, end, end_byte)
 
     def packets(self, mark: Mark | None = None) -> Iterator[Numbered]:
-        """The video's packets, from the start or a keyframe. Errors end them, and are left in `shortfall`."""
+        """Return the video's packets from the start or a keyframe. Errors end them and set `shortfall`."""
         if self.location.path and self.info.format in ("yuv4mpegpipe", "rawvideo"):
             return self._mapped(self.location.path, mark.serial if mark else 0)
         if mark is None or mark.serial == 0:
@@ -124,7 +125,7 @@ class Demuxer:
         if self.packets_are_frames:
             try:
                 self._container.seek(mark.pts, stream=self.stream)
-                for _, packet in islice(self._demuxed(), 2000):
+                for _, packet in islice(self._demuxed(), _SEEK_PACKETS):
                     if packet.pts == mark.pts and packet.is_keyframe:
                         return chain([(mark.serial, packet)], self._demuxed(mark.serial + 1))
             except av.FFmpegError:
@@ -135,7 +136,7 @@ class Demuxer:
         return islice(self._demuxed(), mark.serial, None)
 
     def _missing_end(self, count: int, end: float, end_byte: int) -> str | None:
-        """Most demuxers take a file cut short for a whole one, so look at what it promised."""
+        """Return how the file falls short of its headers, if it does. Few demuxers raise an error then."""
         form, target = self.info.format, self.location.target
         length = self._container.size if isinstance(target, str) else target.bytes_read
         if form == "yuv4mpegpipe" and length and length > end_byte:
@@ -146,7 +147,7 @@ class Demuxer:
             return f"it ends after {count:,} of its {listed:,} packets"
         if form.startswith(("matroska", "mxf", "avi", "flv")) and self.location.can_reopen:
             declared = (self._container.duration or 0) / av.time_base
-            if end < declared - max(1.5 / (self.info.rate or 25), 0.05):
+            if end < declared - max(_SLACK_FRAMES / (self.info.rate or 25), _SLACK_SECONDS):
                 return f"it ends at {end:.2f} s of a declared {declared:.2f} s"
         return None
 

@@ -12,7 +12,7 @@ _TILED, _DEEP_OR_IN_PARTS = 0x02, 0x18
 
 
 def _attributes(image: memoryview) -> Iterator[tuple[bytes, int, int]]:
-    """The name of each in the header, and where its value starts and stops."""
+    """Yield the name of each attribute in the header, and where its value starts and stops."""
     header, position = bytes(image[:_LONGEST_HEADER]), 8
     while header[position]:
         name_end = header.index(0, position)
@@ -23,7 +23,7 @@ def _attributes(image: memoryview) -> Iterator[tuple[bytes, int, int]]:
 
 
 def exr_primaries(image: memoryview) -> str | None:
-    """The name or coordinates of the header's `chromaticities`, if it has usable ones."""
+    """Return the name or coordinates of the header's `chromaticities`, if it has usable ones."""
     try:
         for name, start, _ in _attributes(image):
             if name == b"chromaticities":
@@ -37,7 +37,7 @@ def exr_primaries(image: memoryview) -> str | None:
 
 
 def exr_is_cut_short(image: memoryview) -> bool:
-    """Whether the last block that its table lists runs past its end. Files in several parts are trusted."""
+    """Return whether the last block in the offset table runs past the end. Multi-part files are trusted."""
     try:
         if image[5] & _DEEP_OR_IN_PARTS:
             return False

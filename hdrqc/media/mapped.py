@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 import av
+import numpy as np
 
 from hdrqc.media.packet import Packet
 
@@ -29,16 +30,15 @@ def _frame_at(file: int, offset: int, size: int, eager: bool) -> Packet:
         mapped = mmap.mmap(file, lead + size, mmap.MAP_SHARED, mmap.PROT_READ, offset=offset - lead)
     except OSError:  # Not every file system can map.
         return av.Packet(os.pread(file, size, offset))
-    packet: Packet = av.Packet(memoryview(mapped)[lead:])
     if eager and sys.platform == "linux":  # Python's own ways would hold the GIL while the disk is read.
-        _LIBC.madvise(ctypes.c_void_p(packet.buffer_ptr - lead), ctypes.c_size_t(lead + size), _POPULATE_READ)
-    return packet
+        _LIBC.madvise(np.frombuffer(mapped, np.uint8).ctypes, ctypes.c_size_t(lead + size), _POPULATE_READ)
+    return av.Packet(memoryview(mapped)[lead:])
 
 
 def mapped_packets(
     path: Path, form: av.VideoFormat, *, is_y4m: bool, first: int, eager: bool
 ) -> Generator[tuple[int, Packet], None, str | None]:
-    """Numbered packets from number `first` on. Returns what is wrong with the file's end, if anything."""
+    """Yield numbered packets from number `first` on, and return what is wrong with the file's end, if any."""
     size = frame_bytes(form)
     with path.open("rb", buffering=0) as opened:
         file = opened.fileno()

@@ -20,7 +20,7 @@ _SIDE_DATA = {
     "DOVI_METADATA": "dolby_vision",
     "DOVI_RPU_BUFFER": "dolby_vision",
 }
-_KEYFRAMES_TO_FORGET = 2
+_KEYFRAMES_TO_FORGET = 2  # One keyframe without it may be a splice or a loss.
 
 
 class Mastering(NamedTuple):
@@ -60,7 +60,7 @@ def _mastering(data: bytes) -> Mastering | None:
 
 
 def mastering_of(numbers: Sequence[float]) -> Mastering | None:
-    """From x and y of three primaries and of white, and then the black and the peak."""
+    """Return the display of ten numbers: x and y of three primaries and white, black, peak. None if all 0."""
     *xy, black, peak = numbers
     points = list(zip(xy[::2], xy[1::2], strict=True))
     if not (any(xy) or black or peak):
@@ -78,7 +78,7 @@ def _value(kind: str, data: memoryview) -> Any:
 
 
 class MetadataInForce:
-    """Metadata may come once, or with keyframes alone, so it holds until a stream that repeats it stops."""
+    """Tracks the metadata that applies to each frame. A kind lapses only if it repeats and then stops."""
 
     def __init__(self) -> None:
         self._metadata = Metadata()

@@ -21,7 +21,7 @@ def check_size(name: str, width: int, height: int) -> None:
 
 
 def finite(plane: Plane) -> Plane:
-    """Floating-point samples as float32. NaN becomes 0, and infinity the largest half float."""
+    """Return floating-point samples as float32. NaN becomes 0, and infinity the largest half float."""
     return np.clip(np.nan_to_num(plane, nan=0.0).astype(np.float64), -65504, 65504).astype(np.float32)
 
 
@@ -43,7 +43,7 @@ def _view(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any], channels: int 
 
 
 def _planar_equivalent(name: str, form: av.VideoFormat, steps: tuple[int, int]) -> str:
-    """The planar format that holds a rare packed one without loss."""
+    """Return the planar format that holds a rare packed one without loss."""
     if form.is_bayer or form.name.startswith("xyz"):
         raise InputError(name, f"the pixel format {form.name} is not supported")
     bits = max(8, min(form.components[0].bits, 16))

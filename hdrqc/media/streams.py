@@ -1,8 +1,6 @@
 """Choosing the video stream of a container, and learning what the container says of it."""
 
 import re
-import threading
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +11,14 @@ from av.stream import Disposition
 from hdrqc.errors import InputError
 from hdrqc.media import tags
 from hdrqc.media.pixels import check_size
+from hdrqc.media.pyav_internals import ratio as ratio
+from hdrqc.media.pyav_internals import stream_dump
 from hdrqc.media.signal import SITING_OFFSETS, Stated
 
 _NOT_THE_VIDEO = Disposition.attached_pic | Disposition.timed_thumbnails
 _STILL_CODECS = {"mjpeg", "png", "bmp", "gif", "webp"}
 CODECS_WITH_SITING = {"h264", "hevc", "vvc", "av1", "mpeg2video"}
 _NO_TIMESTAMPS: Any = av.format.Flags.no_timestamps.value
-_LOGGING = threading.Lock()
-_QUIET = -8
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,6 @@ class StreamInfo:
     is_sdr_compatible: bool = False
     """The container gives BT.2020's SDR curve, as broadcast HLG does by design."""
     cannot_carry: frozenset[str] = frozenset()
-
-
-def ratio(value: Any) -> float | None:
-    """One of PyAV's rationals, whose type and whose way of saying "unknown" change with its version."""
-    return float(value) if value else None
 
 
 def declared_duration(stream: av.VideoStream) -> float | None:
@@ -90,29 +83,10 @@ def choose_stream(name: str, container: InputContainer, wanted: int | str | None
     return stream
 
 
-def _ffmpegs_description(container: InputContainer, index: int) -> str:
-    """What `ffprobe` would print of a stream: PyAV 18 shows its side data and siting nowhere else."""
-    with _LOGGING:
-        level = av.logging.get_level()
-        av.logging.set_level(av.logging.VERBOSE)
-        av.logging.set_libav_level(av.logging.VERBOSE)
-        try:
-            text = container.dumps_format()  # type: ignore[attr-defined]
-        finally:
-            # Another thread's message may be on its way into PyAV, which fails if its level is None by then.
-            av.logging.set_libav_level(_QUIET)
-            av.logging.restore_default_callback()
-            time.sleep(0.005)
-            av.logging.set_level(level)
-            av.logging.set_libav_level(av.logging.INFO)
-    found = re.search(rf"^ {{2,4}}Stream #0:{index}\b.*?(?=^ {{2,4}}Stream |\Z)", text, re.M | re.S)
-    return found[0] if found else ""
-
-
 def describe(name: str, container: InputContainer, stream: av.VideoStream) -> StreamInfo:
     context = stream.codec_context
     form, codec = container.format.name, context.codec.canonical_name
-    text = _ffmpegs_description(container, stream.index) if form.startswith(("mov", "matroska")) else ""
+    text = stream_dump(container, stream.index) if form.startswith(("mov", "matroska")) else ""
     if re.search(r"^ {6}DOVI configuration record.* profile: (5|10|20),.*compatibility id: 0", text, re.M):
         raise InputError(name, tags.DOLBY_VISION_REFUSAL)
     margins = re.search(r"^ {6}Frame cropping: (\d+)/(\d+)/(\d+)/(\d+)", text, re.M | re.I)

@@ -10,12 +10,12 @@ import av
 
 from hdrqc.media.packet import Packet
 
-_MOST_PACKETS = 1000
+_MOST_PACKETS = 1000  # These two bound the memory that a very long GOP can take.
 _MOST_BYTES = 128 << 20
 
 
 def decode(context: av.VideoCodecContext, packet: Packet | None) -> tuple[list[av.VideoFrame], bool]:
-    """The frames that come out, and whether anything was damaged."""
+    """Decode a packet, or flush for None. Return the frames that come out, and whether there was damage."""
     try:
         return context.decode(packet), packet is not None and packet.is_corrupt
     except av.FFmpegError:
@@ -48,7 +48,7 @@ class Tail:
         return any(one.pts not in self._shown for one in list(self._packets)[-self._threads :])
 
     def rest(self, single: av.VideoCodecContext) -> tuple[list[av.VideoFrame], bool]:
-        """From a decoder with one thread: the frames still owed, and whether the last packets are damaged."""
+        """Decode the kept packets with `single`. Return the lost frames, and whether the end is damaged."""
         if not self._packets[0].is_keyframe:
             return [], False
         owed: list[av.VideoFrame] = []

@@ -13,14 +13,14 @@ from ctypes import byref, c_char_p, c_double, c_int, c_ssize_t, c_uint, c_uint64
 from functools import cache
 from typing import Any, NamedTuple
 
-import av.filter.graph
 import numpy as np
 from numpy.typing import NDArray
 
 from hdrqc.errors import UsageError
+from hdrqc.media.pyav_internals import bundled_libraries
 
 FORMATS = {(2, 2): 1, (2, 1): 2, (1, 1): 3, None: 4}
-"""By the chroma's steps across and down. None is luma alone."""
+"""libvmaf's pixel formats, by the chroma subsampling across and down. None is luma alone."""
 _WIDE_ENOUGH_FOR_VECTORS = 640
 """libvmaf 3.2's vector code spoils the last column of its wavelets, which counts in a narrow picture."""
 
@@ -70,8 +70,7 @@ class _Picture(ctypes.Structure):
 
 @cache
 def _library() -> ctypes.CDLL:
-    # Symbols are also looked for in the libraries that this one loads.
-    library = ctypes.CDLL(av.filter.graph.__file__)
+    library = bundled_libraries()
     if not hasattr(library, "vmaf_init"):
         raise UsageError("this PyAV was built without libvmaf; its wheels have it")
     return library
@@ -163,7 +162,7 @@ def vmaf(
     before: NDArray[Any] | None = None,
     after: NDArray[Any] | None = None,
 ) -> float:
-    """`before` and `after` are the luma of the reference's neighbours, if it has them."""
+    """Return one frame's VMAF. `before` and `after` are the luma of the reference's neighbours, if any."""
     loaded = c_void_p()
     _call("vmaf_model_load", byref(loaded), byref(_ModelConfiguration(b"vmaf")), model.version.encode())
     try:

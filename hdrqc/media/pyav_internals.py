@@ -1,0 +1,81 @@
+"""Every use of PyAV's private parts, and every workaround for one of its versions (18 and 19)."""
+
+import ctypes
+import re
+import struct
+import threading
+import time
+from fractions import Fraction
+from typing import Any
+
+import av
+import av.filter
+from av.container import InputContainer
+
+# A title in a legacy code page must not stop us. PyAV 19 has no such option, and needs none.
+OPEN_OPTIONS = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+_COLOUR_FIELDS_FROM = 280  # The offset of `color_range` in the AVFrame of FFmpeg 8, on 64-bit machines.
+_LOGGING = threading.Lock()
+_AV_LOG_QUIET = -8
+_MESSAGE_SECONDS = 0.005  # For another thread's log message to get through PyAV.
+
+
+def ratio(value: Any) -> float | None:
+    """Return a rational as a float, or None if it is unknown. Its type changes with PyAV's version."""
+    return float(value) if value else None
+
+
+def bundled_libraries() -> ctypes.CDLL:
+    """Return a handle that finds the symbols of libavfilter and of what it loads, such as libvmaf."""
+    return ctypes.CDLL(av.filter.graph.__file__)
+
+
+def chroma_location(frame: av.VideoFrame) -> int:
+    """Return the frame's AVChromaLocation."""
+    if (location := getattr(frame, "chroma_location", None)) is not None:
+        return int(location)
+    # PyAV 18 hides it, but this encoder hands over the whole AVFrame, where it follows the colour tags.
+    wrapper = av.CodecContext.create("wrapped_avframe", "w")
+    assert isinstance(wrapper, av.VideoCodecContext)
+    wrapper.width, wrapper.height, wrapper.pix_fmt = frame.width, frame.height, frame.format.name
+    pts, time_base = frame.pts, frame.time_base
+    wrapper.time_base = time_base or Fraction(1)
+    fields = bytes(wrapper.encode(frame)[0])
+    frame.pts, frame.time_base = pts, time_base or Fraction(0)  # Encoding fills in what is missing.
+    colour = struct.pack("4i", frame.color_range, frame.color_primaries, frame.color_trc, frame.colorspace)
+    return int(struct.unpack_from("i", fields, fields.index(colour, _COLOUR_FIELDS_FROM) + len(colour))[0])
+
+
+def side_data_of(frame: av.VideoFrame) -> dict[str, memoryview]:
+    """Return the frame's side data by FFmpeg's names, such as DISPLAYMATRIX."""
+    # PyAV frees the name of a PNG's ICC profile twice, and crashes, once any side data has been looked at.
+    if frame.format.name.startswith(("rgb", "gray", "ya", "pal", "mono")):  # All that a PNG decodes to.
+        graph = av.filter.Graph()
+        graph.threads = 1
+        source = graph.add_buffer(
+            width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
+        )
+        deleting = graph.add("sidedata", "mode=delete:type=ICC_PROFILE")
+        graph.link_nodes(source, deleting, graph.add("buffersink")).configure()
+        graph.vpush(frame)
+        frame = graph.vpull()
+    return {kind.name: memoryview(data) for kind, data in frame.side_data.items()}
+
+
+def stream_dump(container: InputContainer, index: int) -> str:
+    """Return what `ffprobe` would print of a stream: PyAV 18 shows its side data and siting nowhere else."""
+    with _LOGGING:
+        level = av.logging.get_level()
+        av.logging.set_level(av.logging.VERBOSE)
+        av.logging.set_libav_level(av.logging.VERBOSE)
+        try:
+            text = container.dumps_format()  # type: ignore[attr-defined]
+        finally:
+            # Another thread's message may be on its way into PyAV, which fails if its level is None by then.
+            av.logging.set_libav_level(_AV_LOG_QUIET)
+            av.logging.restore_default_callback()
+            time.sleep(_MESSAGE_SECONDS)
+            av.logging.set_level(level)
+            av.logging.set_libav_level(av.logging.INFO)
+    found = re.search(rf"^ {{2,4}}Stream #0:{index}\b.*?(?=^ {{2,4}}Stream |\Z)", text, re.M | re.S)
+    return found[0] if found else ""
