@@ -234,9 +234,11 @@ def test_kernels_do_without_their_cache_and_mend_it(on_full_disk):
 
     compiling = "Compiling kernels for this machine; later runs start at once.\n9.0\n"
     assert [lines("kept"), lines("kept")] == [compiling, "9.0\n"]
-    for suffix in ("nbc", "nbi"):
-        (file,) = Path("kept").rglob(f"*.{suffix}")
-        os.truncate(file, file.stat().st_size // 2)
+    (file,) = Path("kept").rglob("*mean_squared_difference*")
+    whole = file.read_bytes()
+    middle = len(whole) // 2
+    for broken in (whole[:middle], whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]):
+        file.write_bytes(broken)
         assert [lines("kept"), lines("kept")] == [compiling, "9.0\n"]
     assert "set NUMBA_CACHE_DIR" in (unkept := lines("/dev/null/kernels"))
     assert unkept.endswith("9.0\n")

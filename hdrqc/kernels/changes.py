@@ -34,7 +34,7 @@ def _mirrored(position: int, size: int) -> int:
 
 @helper
 def _run_along(columns: Floats, window: int, running: Floats) -> None:
-    """Running sums of the mirrored row, of which two that are `window` apart give one window's."""
+    """Store running sums of the mirrored row. Two that are `window` apart differ by one window's sum."""
     width, before, so_far = columns.size, window // 2, 0.0
     for k in range(before):
         so_far += columns[_mirrored(k - before, width)]
@@ -96,7 +96,7 @@ def _mark(
 
 
 def mark_changes(details: Floats32, per_jnd: Floats32, gain: float, limits: Limits) -> tuple[Marks, float]:
-    """Each pixel's mark, and the mean of gain x distance x `per_jnd` of the luminance.
+    """Return each pixel's mark, and the mean of gain x distance x `per_jnd` of the luminance.
 
     `details` are those of the fused pass. An even window reaches further up and left.
     """

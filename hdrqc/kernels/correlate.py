@@ -28,7 +28,7 @@ def _add_taps(sources: list[Span], weights: list[Vector], sums: Span) -> None:
 def _correlate(
     values: Floats32, pitch: int, offsets: NDArray[np.int64], weights: Floats32, sums: Floats32, out: Floats32
 ) -> None:
-    """Each row of `out` reads from `pitch` values further on."""
+    """Fill `out` with weighted sums of the values at `offsets`, moving on by `pitch` values for each row."""
     for y in range(out.shape[0]):
         for left in range(0, out.shape[1], _STRIP):
             row, line = values[y * pitch + left :], out[y][left : left + _STRIP]
@@ -48,7 +48,7 @@ def _correlate(
 def correlated(
     plane: NDArray[np.floating], windows: ArrayLike, border: Border, *, stride: int = 1
 ) -> Floats32:
-    """A plane for one window, or for each of several of one size.
+    """Return the plane correlated with a window, or a stack of planes for a stack of windows.
 
     An even size reaches further right and down. Only every `stride`th row and column is made.
     """
@@ -74,6 +74,6 @@ def correlated(
 
 
 def blurred(plane: NDArray[np.floating], bell: ArrayLike, border: Border) -> Floats32:
-    """With the same window along both axes."""
+    """Return the plane filtered with the window `bell` along each axis in turn."""
     line = np.asarray(bell)
     return correlated(correlated(plane, line[:, None], border), line[None], border)

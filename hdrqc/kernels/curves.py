@@ -1,7 +1,8 @@
 """Curves as tables of short straight segments, since there is no vector `pow`, `exp` or `log`.
 
 A value's own leading bits pick its segment, so segments shrink towards zero and the error stays in
-proportion to the value. Polynomials that meet the accuracy bounds are slower: see docs/performance.md.
+proportion to the value. With AVX2, polynomials that are as accurate took 81 cycles for six curves of
+eight pixels, against 51. Picking their pieces by permutes cost as much as a look-up.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ _FLAT_BELOW = 2.0**-90
 
 
 def tabulate(curve: Callable[[Floats], Floats], top: float, shift: int) -> Floats32:
-    """The intercept and slope of each segment, for positive values up to `top`."""
+    """Return the intercept and slope of each segment, for positive values up to `top`."""
     first, last = (int(np.float32(value).view(np.int32)) >> shift for value in (_FLAT_BELOW, top))
     x = (np.arange(first, last + 3, dtype=np.int32) << shift).view(np.float32).astype(np.float64)
     y = curve(x)

@@ -1,4 +1,4 @@
-"""The one pass over a pair of pictures that feeds the fast metrics, and its one-picture twin."""
+"""The single pass over a pair of pictures that feeds the fast metrics, and a like pass over one picture."""
 
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from hdrqc.kernels.sums import squared_error, total
 
 LUMA, CONSTANT_LUMA, ITP, DETAILS, LUMINANCE = 1, 2, 4, 8, 16
 """What a pass can work out; `compare_rows` takes a sum of the first four. DETAILS needs LUMA and ITP."""
+_SPAN = 876  # Codes from black to white in narrow-range 10-bit luma.
 _FROM_LONG, _, _FROM_SHORT = (ycbcr.BT2020 @ np.linalg.inv(ictcp.RGB_TO_LMS)).astype(f32)
 
 
@@ -51,7 +52,7 @@ class Rows(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """For each row of a picture, what a pass with ITP notes on the way, to spare the checks a pass."""
+    """Statistics of each row, which a pass with ITP gathers so that the checks need no pass of their own."""
 
     luma: Floats32
     """The sum of the first plane's codes, less their zero."""
@@ -134,7 +135,7 @@ def _compare_lms(
     width = i_sum.size
     whole = width - width % LANES
     for x in range(0, width, LANES):
-        # What is less than a vector goes by way of rows that are done with.
+        # A last, partial vector would overrun the output, so it is written to spent rows and copied.
         sums, differences = (i_sum, i_difference) if x < whole else (ref[0], ref[1])
         steps.compare_lms(x, ref, dist, to_pq, sums, differences, distances)
     for x in range(whole, width):
@@ -170,10 +171,11 @@ def compare_rows(
     With ITP, the tallies are filled, and `intensity` receives the sum and the difference of 255 x I.
     With DETAILS, `details` receives the distance, the reference's luminance, and the rise in 10-bit luma.
     """
+    # Fusing MS-SSIM in, to keep I in the cache, gained 4% from Y4M and nothing from HEVC.
     ref_span, dist_span = ref.coded_luma_span or 1.0, dist.coded_luma_span or 1.0
     luma = constant_luma = distance = 0.0
     width, spare = ref.planes.first.width, ref_rows.spare[0]
-    ref_gain, dist_gain, to_convert = f32(876 / ref_span), f32(876 / dist_span), wanted & ~DETAILS
+    ref_gain, dist_gain, to_convert = f32(_SPAN / ref_span), f32(_SPAN / dist_span), wanted & ~DETAILS
     for y in range(ref.planes.first.height):
         i_sum, i_difference = intensity[0, y], intensity[1, y]
         ref_codes = convert_row(ref, y, to_convert, ref_rows, i_sum)

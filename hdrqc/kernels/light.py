@@ -130,7 +130,7 @@ def _sdr_on_display(scene: float) -> float:
 def precise_rgb(
     conversion: Conversion, first: float, second: float, third: float
 ) -> tuple[float, float, float]:
-    """Relative linear light of one pixel's codes, on the picture's own primaries, in float64."""
+    """Return the relative linear light of one pixel's codes, on its own primaries, in float64."""
     m, curve, unmix = conversion.to_signal, conversion.curve, conversion.unmix
     a = m[0] * first + m[1] * second + m[2] * third
     b = m[3] * first + m[4] * second + m[5] * third
@@ -187,7 +187,8 @@ def to_signal(conversion: Conversion, row: Row) -> None:
 def read_signal(
     planes: Planes, conversion: Conversion, y: int, spare: Row, first: Floats32, row: Row
 ) -> None:
-    """`read_codes` and `to_signal`, in one pass where it can be. `first` keeps the first plane's codes."""
+    """Do `read_codes` and `to_signal`, in one pass if possible. `first` keeps the first plane's codes."""
+    # Following the curve in this loop too would spill registers, and is slower.
     if planes.is_usual and conversion.model == NON_CONSTANT and conversion.transfer != LINEAR:
         _read_narrow_chroma(planes.second, planes.rows, y, planes.other_zero, spare[0])
         _read_narrow_chroma(planes.third, planes.rows, y, planes.other_zero, spare[1])
@@ -207,7 +208,7 @@ def read_signal(
 
 @helper
 def to_light(conversion: Conversion, row: Row, spare: Floats32) -> None:
-    """After `to_signal`: BT.2020 R, G and B, as fractions of 10,000 cd/m2, all above zero."""
+    """Turn a row from `to_signal` into BT.2020 R, G and B, as fractions of 10,000 cd/m2, all above zero."""
     size, is_hlg = row[0].size, conversion.transfer == HLG
     needs_curve = conversion.model <= NON_CONSTANT and conversion.transfer != LINEAR
     if needs_curve:

@@ -6,7 +6,8 @@ from hdrqc.kernels.jit import helper, inline, kernel
 from hdrqc.kernels.light import HLG, precise_rgb, read_codes
 
 _KR, _KG, _KB = ycbcr.BT2020
-_GRID = 24
+_GRID = 24  # About this many pixels are sampled along each side.
+_ROUNDING = 3e-6  # In PQ signal. Smaller differences are float32's rounding, and say nothing of the rest.
 
 
 @inline
@@ -17,7 +18,7 @@ def _to_pq(light: float) -> float:
 
 @helper
 def _luma(side: Side, wanted: int, rows: Rows, x: int) -> float:
-    """Of one pixel of a row of codes."""
+    """Return the PQ luma, or constant luma, of pixel `x` of a row of codes, in float64."""
     conversion, (first, second, third) = side.conversion, rows.light
     if wanted == LUMA and side.coded_luma_span:
         return float(first[x] / side.coded_luma_span)
@@ -39,10 +40,10 @@ def _luma(side: Side, wanted: int, rows: Rows, x: int) -> float:
 
 @kernel
 def rounding_correction(ref: Side, dist: Side, wanted: int, ref_rows: Rows, dist_rows: Rows) -> float:
-    """The true squared error of LUMA or CONSTANT_LUMA over the fused pass's, on a grid of pixels.
+    """Return the true squared error of LUMA or CONSTANT_LUMA over the fused pass's, on a grid of pixels.
 
-    Rounding cancels out over a natural picture, and this is 1. Over a flat one it does not, and there
-    every pixel speaks for the rest.
+    Rounding cancels out over a natural picture, and this is 1. Over a flat one it does not, but there
+    all pixels err alike, so a sample is enough.
     """
     height, width = ref.planes.first.height, ref.planes.first.width
     fast = precise = 0.0
@@ -56,7 +57,7 @@ def rounding_correction(ref: Side, dist: Side, wanted: int, ref_rows: Rows, dist
             else:
                 difference = ref_rows.luma[x] / (ref.coded_luma_span or 1.0)
                 difference -= dist_rows.luma[x] / (dist.coded_luma_span or 1.0)
-            if abs(difference) > 3e-6:  # Smaller ones are rounding itself, and say nothing of the rest.
+            if abs(difference) > _ROUNDING:
                 fast += difference**2
                 precise += (_luma(ref, wanted, ref_rows, x) - _luma(dist, wanted, dist_rows, x)) ** 2
     return precise / fast if fast else 1.0

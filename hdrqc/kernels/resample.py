@@ -31,7 +31,7 @@ def _taps(positions: Floats, size: int, method: str, widen: float = 1.0, *, mirr
 
 
 def chroma_positions(length: int, step: int, offset: float, skipped: int, method: str) -> Floats:
-    """Where each luma sample lies on the chroma grid.
+    """Return where each luma sample lies on the chroma grid.
 
     Chroma sample 0 sits `offset` luma samples in, of which a crop has `skipped` some.
     """
@@ -41,7 +41,7 @@ def chroma_positions(length: int, step: int, offset: float, skipped: int, method
 
 @lru_cache(maxsize=64)
 def chroma_taps(length: int, size: int, step: int, offset: float, skipped: int, method: str) -> Taps:
-    """The filter from `size` chroma samples to `length` luma positions."""
+    """Return the filter from `size` chroma samples to `length` luma positions."""
     if step == 1:
         return Taps(np.arange(length, dtype=np.int32)[:, None].copy(), np.ones((length, 1), f32))
     return _taps(chroma_positions(length, step, offset, skipped, method), size, method)
@@ -49,7 +49,7 @@ def chroma_taps(length: int, size: int, step: int, offset: float, skipped: int, 
 
 @lru_cache(maxsize=64)
 def resize_taps(length: int, size: int, first: float, pitch: float) -> Taps:
-    """A bicubic filter whose output i lies at input position first + i x pitch. It widens to shrink."""
+    """Return a bicubic filter whose output i lies at input first + i x pitch, widened when it shrinks."""
     return _taps(first + pitch * np.arange(length, dtype=np.float64), size, "bicubic", max(pitch, 1.0))
 
 
@@ -70,7 +70,7 @@ def _resize(plane: Samples, rows: Taps, columns: Taps, level: f32, row: Floats32
 
 
 def resize(plane: NDArray[Any], rows: Taps, columns: Taps) -> Floats32:
-    """The resampled plane, not rounded to whole codes."""
+    """Return the resampled plane, not rounded to whole codes."""
     out = np.empty((len(rows.sources), len(columns.sources)), f32)
     # Filtering around one of its own values keeps a flat plane exactly flat.
     _resize(samples(plane), rows, columns, f32(plane[0, 0]), np.empty(plane.shape[1], f32), out)
@@ -78,7 +78,7 @@ def resize(plane: NDArray[Any], rows: Taps, columns: Taps) -> Floats32:
 
 
 def imresize(plane: NDArray[Any], shape: tuple[int, ...]) -> Floats32:
-    """As MATLAB's does it, with which the vision models were made."""
+    """Resize a plane as MATLAB's `imresize` does, since the vision models were made with that."""
     if plane.shape == shape:
         return np.asarray(plane, f32)
     return resize(plane, *(_matlab_taps(*sides) for sides in zip(shape, plane.shape, strict=True)))

@@ -2,10 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy import float32 as f32
 from numpy.lib.stride_tricks import as_strided
@@ -13,6 +11,7 @@ from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.jit import helper, inline
+from hdrqc.kernels.numba_internals import array_at, array_fields, check_index
 
 
 class Samples(NamedTuple):
@@ -42,21 +41,16 @@ def samples(plane: NDArray[Any]) -> Samples:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def row_of(typing_context: Any, plane: Any, y: Any, dtype: Any) -> Any:
-    """In a kernel, a row's bytes as values of this type. An array's `view` would take a second to compile."""
+    """In a kernel, view row `y` as values of this type. An array's `view` would take a second to compile."""
     kind = types.Array(dtype.instance_type, 1, "C", readonly=True)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, stride, itemsize, width, _ = cgutils.unpack_tuple(builder, values[0])
-        whole = context.make_array(plane[0])(context, builder, data)
+        data, stride, itemsize, width = (builder.extract_value(values[0], k) for k in range(4))
+        address, length = array_fields(context, builder, plane[0], data)
         start, size = builder.mul(values[1], stride), builder.mul(width, itemsize)
-        if numba.config.BOUNDSCHECK:
-            last = builder.add(start, builder.sub(size, size.type(1)))
-            cgutils.do_boundscheck(context, builder, last, whole.nitems)
-        row, step = context.make_array(kind)(context, builder), size.type(kind.dtype.bitwidth // 8)
-        first = builder.bitcast(builder.gep(whole.data, [start]), row.data.type)
-        count = builder.udiv(size, step)
-        context.populate_array(row, data=first, shape=[count], strides=[step], itemsize=step, meminfo=None)
-        return row._getvalue()
+        check_index(context, builder, builder.add(start, builder.sub(size, size.type(1))), length)
+        count = builder.udiv(size, size.type(kind.dtype.bitwidth // 8))
+        return array_at(context, builder, kind, builder.gep(address, [start]), count)
 
     return kind(plane, types.int64, dtype), emit
 
@@ -91,7 +85,7 @@ class Taps(NamedTuple):
 
 @helper
 def read_filtered_row(plane: Samples, taps: Taps, y: int, zero: f32, out: Floats32) -> None:
-    """Row `y` of the plane after resampling it vertically."""
+    """Store row `y` of the vertically resampled plane in `out`, less `zero`."""
     sources, weights = taps.sources[y], taps.weights[y]
     if sources.size == 2 and plane.itemsize == 2:  # Bilinear chroma, which is worth a single pass.
         upper, lower = row_of(plane, sources[0], np.uint16), row_of(plane, sources[1], np.uint16)

@@ -19,14 +19,14 @@ from hdrqc.kernels.vector import Span, Vector, step
 from hdrqc.kernels.window import BLOCK, BLOCK_READS, GAIN, MAP, TILE, WEIGHTS, WINDOW, filter_tile, tile_space
 
 _WIDEST_SWING = 0.18
-"""Of d within a tile, as a share of the peak. Beyond it, float32 could lose 1e-5 of cs in flat areas."""
+"""How far d may vary in a tile, as a share of the peak, before float32 could lose 1e-5 of cs."""
 _UNIT_WEIGHTS = tuple(weight / sum(WEIGHTS) for weight in WEIGHTS)
 _TALLY = 4 * BLOCK
 """Columns are added up in turn in four places, so that none waits for the one before."""
 
 
 def _structure(maps: Span, c2: Vector, swings: Span) -> Vector:
-    """cs. All that goes into it is GAIN^2 times too large."""
+    """Return cs, the contrast-structure term. Its variances and `c2` are scaled by GAIN^2."""
     s, ss, d, dd = (maps[k * MAP] for k in range(4))
     swings[0] = swings[0].at_least(dd)
     var_d = GAIN * dd - d * d
@@ -50,7 +50,7 @@ def _add_ssim(maps: Span, levels: list[Vector], c1: Vector, c2: Vector, sums: Sp
 def _precise_row(
     planes: Floats32, top: int, left: int, columns: int, c1: float, c2: float, wide: Floats
 ) -> float:
-    """The sum over one row of a tile, in float64. A vast `c1` leaves cs alone."""
+    """Return the sum of SSIM over one row of a tile, in float64. With a vast `c1`, it is that of cs."""
     down, along = wide[:4], wide[4:]
     for k in range(2):
         means, squares = down[2 * k], down[2 * k + 1]
@@ -82,7 +82,7 @@ def _precise_row(
 
 @helper
 def _halve_rows(plane: Floats32, height: int, width: int, start: int, stop: int, out: Floats32) -> None:
-    """Means of 2x2 blocks. An odd last row or column is averaged with itself."""
+    """Store the means of 2x2 blocks. An odd last row or column is averaged with itself."""
     for y in range(start, min(stop, out.shape[0])):
         upper, lower, line = plane[2 * y], plane[min(2 * y + 1, height - 1)], out[y]
         for x in range(width // 2):
@@ -130,7 +130,7 @@ def _total_similarity(
                     similarity += _precise_row(
                         planes, top + row, left, columns, 1e30 if halves.size else c1, c2, wide
                     )
-        if halves.size:
+        if halves.size:  # Halving tile by tile costs twice as much: its short writes miss the cache.
             stop = (y + BLOCK) // 2 if y + BLOCK < height - WINDOW + 1 else height
             for k in range(2):
                 _halve_rows(planes[k], height, width, y // 2, stop, halves[k])
@@ -138,7 +138,7 @@ def _total_similarity(
 
 
 def mean_similarity(planes: Floats32, peak: float, halves: Floats32 | None = None) -> float:
-    """The mean SSIM, l x cs, over the positions where the window fits. `planes` holds s and d.
+    """Return the mean SSIM, l x cs, over the positions where the window fits. `planes` holds s and d.
 
     Given `halves`, it is the mean of cs alone, and the planes are halved into it while they are in the cache.
     """

@@ -16,7 +16,7 @@ Numbers = Sequence[Vector]
 
 
 def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector) -> Vector:
-    """For weights that sum to 1. Written around green, it keeps a grey exact and saves a multiplication."""
+    """Return the sum for weights that add up to 1. This form keeps a grey exact and saves a product."""
     return green + weights[0] * (red - green) + weights[2] * (blue - green)
 
 
@@ -41,7 +41,7 @@ def _doubled(chroma: Span) -> Vector:
 def cosited_to_rgb(
     first: Span, zero: Vector, chroma: Channels, m: Numbers, high: Vector, luma: Span, row: Channels
 ) -> None:
-    """Straight from the decoder's luma, and chroma of half the width that sits on the even columns."""
+    """Store R'G'B' from the decoder's luma, and half-width chroma that is sited on the even columns."""
     luma[0] = codes = first[0] - zero
     for channel, value in zip(row, _rgb_of(m, codes, *map(_doubled, chroma)), strict=True):
         channel[0] = value.positive_clip(LEAST, high)
@@ -65,7 +65,7 @@ def signal_to_light(row: Channels, table: Span, luminance: Span) -> None:
 def show_scene(
     row: Channels, luminance: Span, table: Span, gain: Vector, black: Vector, peak: Vector
 ) -> None:
-    """HLG's system gamma, and then as `show_on_display`."""
+    """Apply HLG's system gamma and the gain, and clip to the display's black and peak."""
     gain *= on_curve(luminance, table, GENTLE)
     for channel in row:
         channel[0] = (gain * channel[0]).positive_clip(black, peak)
@@ -79,7 +79,7 @@ def show_on_display(row: Channels, gain: Vector, black: Vector, peak: Vector) ->
 
 @step(LANES)
 def weigh(row: Channels, out: Span) -> None:
-    """The BT.2020 sum of three channels: luminance of light, or luma of codes."""
+    """Store the BT.2020 weighted sum of three channels: luminance of light, or luma of codes."""
     out[0] = _weighted(ycbcr.BT2020, *(channel[0] for channel in row))
 
 
@@ -88,7 +88,7 @@ def highest(values: Numbers) -> Vector:
 
 
 def _store_lms(row: Channels, rgb: Numbers, levels: Span, needed_soon: Channels) -> None:
-    """`levels` holds a running sum, and then a running peak, of the largest of R, G and B."""
+    """Store LMS in `row`, and update the running sum and peak of max(R, G, B) in `levels`."""
     level = highest(rgb)
     levels[0], levels[LANES] = levels[0] + level, levels[LANES].at_least(level)
     for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
@@ -110,7 +110,7 @@ def rgb_to_luma_and_lms(row: Channels, to_pq: Span, luma: Span, levels: Span, ne
 
 @step(LANES)
 def signal_to_lms(row: Channels, table: Span, levels: Span, needed_soon: Channels) -> None:
-    """The curve and the matrix at once: one waits on loads and the other on sums, so they overlap."""
+    """Apply the curve and the matrix together: one waits on loads and the other on sums, so they overlap."""
     _store_lms(row, [on_curve(channel, table, STEEP) for channel in row], levels, needed_soon)
 
 
@@ -118,13 +118,14 @@ def signal_to_lms(row: Channels, table: Span, levels: Span, needed_soon: Channel
 def compare_lms(
     a: Channels, b: Channels, to_pq: Span, i_sum: Span, i_difference: Span, distance: Span
 ) -> None:
-    """Of two rows of linear LMS. The chroma weights sum to 0, so M' is taken off first."""
+    """From two rows of linear LMS, store the sum and difference of 255 x I, and the distance in ITP."""
     pairs = [
         (on_curve(one, to_pq, GENTLE), on_curve(other, to_pq, GENTLE))
         for one, other in zip(a, b, strict=True)
     ]
     long, medium, short = (one - other for one, other in pairs)
     i = 0.5 * (long + medium)
+    # The chroma weights sum to 0, so M' is taken off first.
     t, p = (w[0] * (long - medium) + w[2] * (short - medium) for w in ictcp.LMS_TO_ITP[1:].tolist())
     i_sum[0], i_difference[0] = 255 * (pairs[0][1] + pairs[1][1] + i), 255 * i
     distance[0] = (i * i + t * t + p * p).sqrt()

@@ -25,7 +25,7 @@ def count_above(values: Floats32, limit: f32) -> int:
 
 @reduction
 def squared_error(a: Floats32, b: Floats32, b_scale: f32) -> float:
-    """The sum of (a - b_scale x b)^2, over the length of `a`."""
+    """Return the sum of (a - b_scale x b)^2, over the length of `a`."""
     result = f32(0)
     for x in range(a.size):
         difference = a[x] - b_scale * b[x]

@@ -69,7 +69,7 @@ def _beyond_range(row: Channels, m: Numbers, low: Vector, high: Vector, out: Spa
 
 @step(LANES)
 def _beyond_gamut(row: Channels, m: Numbers, tolerance: Vector, floor: Vector, out: Span) -> None:
-    """Above zero where a bright enough colour needs a negative amount of some primary."""
+    """Store a value that is above zero where a bright enough colour needs a negative primary."""
     rgb = _apply(m, row)
     out[0] = (-1 * _lowest(rgb) - tolerance * highest(rgb)).at_most(highest(rgb) - floor)
 
@@ -128,7 +128,7 @@ def survey_rows(
     rows: Rows,
     traces: Traces,
 ) -> tuple[int, int, int]:
-    """Returns counts of illegal, out-of-gamut and glaring pixels. A row under the heap is passed over."""
+    """Count illegal, out-of-gamut and glaring pixels, skipping rows whose ceiling cannot enter the heap."""
     width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.spare[0], rows.constant_luma
     conversion = side.conversion
     luma = (rows.luma if conversion.model == RGB else rows.light[0])[:width]

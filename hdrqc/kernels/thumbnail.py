@@ -15,7 +15,7 @@ from hdrqc.kernels.sums import squared_error, total
 
 @kernel
 def _block_means(plane: Samples, zero: f32, columns: Floats32, out: Floats32) -> None:
-    """Samples on a cell's edge count in part, so that a picture and a scaled copy of it agree."""
+    """Store each cell's mean. Samples on its edge count in part, so that scaled copies of a picture agree."""
     tall, wide = plane.height / out.shape[0], plane.width / out.shape[1]
     for j in range(out.shape[0]):
         top, bottom = j * tall, (j + 1) * tall
@@ -29,7 +29,7 @@ def _block_means(plane: Samples, zero: f32, columns: Floats32, out: Floats32) ->
 
 
 def block_means(plane: NDArray[Any], zero: float, shape: tuple[int, int]) -> Floats32:
-    """The mean of (code - zero) in each cell of a grid of this shape."""
+    """Return the mean of (code - zero) in each cell of a grid of this shape."""
     out = np.empty(shape, f32)
     _block_means(samples(plane), f32(zero), np.empty(plane.shape[1], f32), out)
     return out
@@ -37,7 +37,7 @@ def block_means(plane: NDArray[Any], zero: float, shape: tuple[int, int]) -> Flo
 
 @kernel
 def squared_differences(probes: Floats32, others: Floats32, out: Floats32) -> None:
-    """The sum of squared differences between each row of `probes` and each row of `others`."""
+    """Store the sum of squared differences between each row of `probes` and each row of `others`."""
     for j in range(others.shape[0]):
         for i in range(probes.shape[0]):
             out[i, j] = squared_error(probes[i], others[j], f32(1))

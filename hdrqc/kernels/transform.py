@@ -81,7 +81,7 @@ def _transform(
 
 
 def followed(plane: Floats32, curve: Curve, gain: float = 1.0, *, in_place: bool = False) -> Floats32:
-    """The curve of gain x plane."""
+    """Return curve(gain x plane), for each sample."""
     values = plane.ravel() if in_place else plane.flatten()
     whole, left_over = values.size // LANES * LANES, values.size % LANES
     last = np.pad(values[whole:], (0, LANES - left_over))
@@ -98,7 +98,7 @@ def transformed(
     after: Floats,
     offsets: tuple[float, float, float] = (0, 0, 0),
 ) -> Floats32:
-    """after x curve(before x planes) + offsets, for three planes. What `before` makes negative is zero."""
+    """Return after x curve(before x planes) + offsets, for three planes, clipped at 0 before the curve."""
     around = np.array(after, float)
     around[:, 1] = around.sum(axis=1)
     out = np.empty(planes.shape, np.float32)

@@ -12,22 +12,31 @@ from dataclasses import dataclass, replace
 from typing import Any, Union
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, codegen
 from numba.extending import intrinsic
+
+from hdrqc.kernels.numba_internals import array_fields, as_float32, check_index
 
 Operand = Union["Vector", float]
 
-NATIVE_LANES = 16 if "+avx512f" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features()) else 8
-"""For steps that need many registers, and so gain nothing from being split over more."""
+
+def _cpu_features() -> str:
+    try:
+        return str(numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on every system.
+        return ""
+
+
+NATIVE_LANES = 16 if "+avx512f" in _cpu_features() else 8
+"""The float32 values in one register: the width for steps that need many registers."""
 
 _FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _FLAGS = ("contract", "nnan", "ninf", "nsz")
 
 
 def _opaque(builder: Any, integer: Any) -> Any:
-    """The same value, through an empty instruction that LLVM cannot see past."""
+    """Return the same value, through an empty instruction that LLVM cannot see past."""
     return builder.asm(ir.FunctionType(integer.type, [integer.type]), "", "=r,0", [integer], False)
 
 
@@ -62,9 +71,7 @@ class Vector:
     def _call(self, name: str, *others: Operand) -> "Vector":
         kind, arguments = self.value.type, [self.value, *map(self._other, others)]
         signature = ir.FunctionType(kind, [kind] * len(arguments))
-        function = cgutils.get_or_insert_function(
-            self.builder.module, signature, f"llvm.{name}.v{kind.count}f32"
-        )
+        function = self.builder.module.declare_intrinsic(f"llvm.{name}.v{kind.count}f32", fnty=signature)
         return Vector(self.builder, self.builder.call(function, arguments, fastmath=_FLAGS))
 
     def at_least(self, low: Operand) -> "Vector":
@@ -89,7 +96,7 @@ class Vector:
         return self._call("sqrt")
 
     def pick(self, other: "Vector", lanes: Iterable[int]) -> "Vector":
-        """These lanes, counted through this vector and on through `other`."""
+        """Return a vector of these lanes, which are numbered through this vector and on through `other`."""
         order = list(lanes)
         mask = ir.Constant(ir.VectorType(_INT32, len(order)), order)
         return Vector(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
@@ -101,17 +108,18 @@ class Span:
 
     context: Any
     builder: Any
-    array: Any
+    data: Any
+    size: Any
     element: Any
     start: Any
     lanes: int
 
     def _address(self, offset: int, *, check: bool = True) -> Any:
         first = self.builder.add(self.start, _INT64(offset))
-        if check and numba.config.BOUNDSCHECK:
+        if check:
             for index in (first, self.builder.add(first, _INT64(self.lanes - 1))):
-                cgutils.do_boundscheck(self.context, self.builder, index, self.array.nitems)
-        address = self.builder.gep(self.array.data, [first])
+                check_index(self.context, self.builder, index, self.size)
+        address = self.builder.gep(self.data, [first])
         return self.builder.bitcast(address, ir.VectorType(self.element, self.lanes).as_pointer())
 
     def __getitem__(self, offset: int) -> Vector:
@@ -127,9 +135,9 @@ class Span:
         self.builder.store(vector.value, self._address(offset), align=4)
 
     def pairs_from(self, table: "Span", shift: int) -> tuple[Vector, Vector]:
-        """For each value here, the pair of numbers in `table` whose index is its bits >> `shift`.
+        """Look up, for each value here, the pair of numbers in `table` whose index is its bits >> `shift`.
 
-        Plain 64-bit loads and shuffles: gather instructions are slower than these on many processors.
+        Plain loads took 6.8 cycles for eight; gathers took 12, and indexes moved from vector registers 7.
         """
         emit, lanes = self.builder, self.lanes
         words = emit.bitcast(self._address(0), _INT64.as_pointer())
@@ -140,14 +148,13 @@ class Span:
             word = _opaque(emit, word)  # Or LLVM would split the load again.
             low = emit.zext(emit.lshr(emit.trunc(word, _INT32), count), _INT64)
             indexes += [low, emit.lshr(word, _INT64(32 + shift))]
-        pairs = emit.bitcast(table.array.data, ir.DoubleType().as_pointer())
+        pairs = emit.bitcast(table.data, ir.DoubleType().as_pointer())
         halves = []
         for half in (0, 2):  # In the order that lets one in-lane shuffle sort them out.
             loaded = ir.Constant(ir.VectorType(ir.DoubleType(), lanes // 2), None)
             for slot, lane in enumerate(group + half + k for group in range(0, lanes, 4) for k in (0, 1)):
                 index = indexes[lane]
-                if numba.config.BOUNDSCHECK:
-                    cgutils.do_boundscheck(self.context, emit, emit.shl(index, _INT64(1)), table.array.nitems)
+                check_index(self.context, emit, emit.shl(index, _INT64(1)), table.size)
                 loaded = emit.insert_element(
                     loaded, emit.load(emit.gep(pairs, [index]), align=4), _INT32(slot)
                 )
@@ -157,14 +164,14 @@ class Span:
 
     def prefetch(self, offset: int) -> None:
         """Ask for a cache line ahead of its use. It may lie outside the array."""
-        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(self.builder.module, signature, "llvm.prefetch.p0")
-        address = self.builder.bitcast(self._address(offset, check=False), cgutils.voidptr_t)
+        address = self.builder.bitcast(self._address(offset, check=False), ir.IntType(8).as_pointer())
+        signature = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = self.builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
         self.builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
 
 
 def _align_stack(builder: Any) -> None:
-    """Or registers spill across cache lines, at a cost that changes with the depth of the stack."""
+    """Align the stack frame to a cache line, so that no spilled register straddles two."""
     with builder.goto_entry_block():
         slot = builder.alloca(_INT64)
         slot.align = 64
@@ -179,29 +186,27 @@ def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """
 
     def convert(context: Any, builder: Any, start: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.Tuple) and isinstance(kind[1], types.Integer):
-            array, offset = cgutils.unpack_tuple(builder, value)
-            return convert(context, builder, builder.add(start, offset), kind[0], array)
         if isinstance(kind, types.BaseTuple):
-            parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
-            return [convert(context, builder, start, *part) for part in parts]
+            parts = [builder.extract_value(value, k) for k in range(len(kind))]
+            if isinstance(kind, types.Tuple) and isinstance(kind[1], types.Integer):
+                return convert(context, builder, builder.add(start, parts[1]), kind[0], parts[0])
+            return [convert(context, builder, start, *part) for part in zip(kind, parts, strict=True)]
         if isinstance(kind, types.Array):
             assert kind.dtype in (types.float32, types.uint16)
             assert kind.layout == "C"
-            array = context.make_array(kind)(context, builder, value)
-            return Span(context, builder, array, context.get_data_type(kind.dtype), start, lanes)
-        one = context.cast(builder, value, kind, types.float32)
+            element = _FLOAT if kind.dtype == types.float32 else ir.IntType(16)
+            return Span(context, builder, *array_fields(context, builder, kind, value), element, start, lanes)
+        one = as_float32(context, builder, kind, value)
         first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, lanes), None), one, _INT32(0))
         return Vector(
             builder, builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT32, lanes), None))
         )
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             _align_stack(builder)
             pairs = zip(signature.args[1:], values[1:], strict=True)
             function(*(convert(context, builder, values[0], kind, value) for kind, value in pairs))
-            return context.get_dummy_value()
 
         def declare(typing_context: Any, position: Any, *kinds: Any) -> Any:
             return types.none(types.int64, *kinds), emit

@@ -26,13 +26,13 @@ MAP = (TILE + BLOCK) * BLOCK
 _LINES = BLOCK_READS * BLOCK
 
 WEIGHTS = tuple(np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2).astype(f32).tolist())
-"""The middle one is 1, which saves a multiplication."""
+"""A Gaussian with a sigma of 1.5, scaled so that the middle weight is 1, which saves a multiplication."""
 GAIN = sum(WEIGHTS) ** 2
 """A filtered value over the mean in its window."""
 
 
 def tile_space() -> Floats32:
-    """What `filter_tile` works in: the lines of a block and of its square, and a line of each weight."""
+    """Return scratch space for `filter_tile`: a block's lines, their squares, and a line of each weight."""
     space = aligned_zeros(2 * _LINES + WINDOW * BLOCK)
     space[2 * _LINES :] = np.repeat(WEIGHTS, BLOCK)
     return space
@@ -47,7 +47,7 @@ def _load_line(plane: Span, level: Vector, out: Span) -> None:
 
 @step(NATIVE_LANES)
 def _slide(lines: Span, weights: Span) -> None:
-    """In place, from BLOCK_READS lines to BLOCK. The window fills the registers; weights stay in memory."""
+    """Filter BLOCK_READS lines into BLOCK, in place. The window fills the registers, so weights are read."""
     window: deque[Vector] = deque(maxlen=WINDOW)
     for line in range(BLOCK_READS):
         window.append(lines[line * BLOCK])
@@ -59,7 +59,7 @@ def _slide(lines: Span, weights: Span) -> None:
 
 
 def _down_a_column(block: Span, first: int, lanes: int) -> Vector:
-    """Four values from every fourth line."""
+    """Return a vector of four values from every fourth line."""
     if lanes == 4:
         return block.narrowed(4)[first]
     upper, lower = (_down_a_column(block, first + k * BLOCK, lanes // 2) for k in (0, lanes // 2))
@@ -94,7 +94,7 @@ def _slide_block(lines: Floats32, start: int, weights: Floats32) -> None:
 def filter_tile(plane: Floats32, top: int, left: int, spare: Floats32, maps: Floats32) -> f32:
     """Fill two maps, of the plane less a level and of the square of that, and return the level.
 
-    Without it, variances of bright, flat areas would lose their digits.
+    Without the level, variances of bright, flat areas would lose their digits.
     """
     width, weights = plane.shape[1], spare[2 * _LINES :]
     span = min(TILE + BLOCK, width - left)
