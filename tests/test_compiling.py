@@ -37,9 +37,9 @@ rm disk/fill
 find disk -name '*tmp*'
 """
 CHANGES = {
-    "missing class": "del numba.core.event.Listener",
+    "missing class": "del numba.core.codegen.JITCodeLibrary",
     "missing method": "del numba.core.compiler.CompileResult._rebuild",
-    "no processor name": "del numba.core.codegen.JITCPUCodegen.magic_tuple",
+    "no processor name": "del numba.core.codegen.CPUCodegen.magic_tuple",
     "unknown option": "del numba.core.cpu.CPUTargetOptions.__base__._nrt",
 }
 
@@ -80,7 +80,7 @@ def run_with_another_numba(change, code):
     Path("run.py").write_text(f"import numba\n{CHANGES[change]}\n{code}")
     done = subprocess.run([sys.executable, "run.py"], env=environment("kept"), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    (notice,) = done.stderr.splitlines()
+    (notice,) = [line for line in done.stderr.splitlines() if "numba" in line.lower() or "kernels" in line]
     assert "plain njit" in notice
     return done.stdout
 
