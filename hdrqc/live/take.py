@@ -32,7 +32,7 @@ _RATE_CHANGE = 0.07
 class Take:
     """One thread adds packets, and any number decode them.
 
-    Times and frame numbers go on from the feed's earlier segments. They come from the packets, so every decoder
+    Times and frame numbers run on from earlier segments. They come from the packets, so every decoder
     gives a frame the same ones, wherever it began and whatever it lost.
     """
 
