@@ -1,180 +1,130 @@
 """The Python API: compare two videos, score two pictures, inspect a video, or tune an encoder."""
 
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from dataclasses import fields
-from fractions import Fraction
-from typing import Any, TypedDict, Unpack
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.still import score_still
-from hdrqc.errors import UsageError, unknown
-from hdrqc.findings import Severity
+from hdrqc.errors import UsageError
 from hdrqc.media.arrays import Image
 from hdrqc.media.location import PathOrUrl
 from hdrqc.media.options import InputOptions
-from hdrqc.tuning.options import TuneSettings
+from hdrqc.options import COMPARING, DISPLAY, INPUT, INSPECTING, SIDES, SIGNAL, VIEWING, by_key
+from hdrqc.schema import Schema, check_keys
+from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.own_loop import search_with
 from hdrqc.tuning.result import Tuning
 from hdrqc.tuning.search import Chosen, Probe
 from hdrqc.tuning.tuner import Tuner
 
-
-class _SignalOptions(TypedDict, total=False):
-    transfer: str
-    primaries: str
-    matrix: str
-    range: str
-    siting: str
-    crop: tuple[int, int, int, int] | str
+P, R = ParamSpec("P"), TypeVar("R")
+AllSettings = tuple[Settings, InputOptions, InputOptions]
+_OF_VIDEOS = (*by_key(COMPARING, ()), "severity", *SIDES)
+_OF_PICTURES = (*by_key((*VIEWING, *DISPLAY, *SIGNAL), ()), "metrics", *SIDES)
 
 
-class OneInput(_SignalOptions, total=False):
-    """What can be said of an input: of both as keywords, or of one in `ref` or `dist`."""
-
-    size: tuple[int, int] | str
-    pix_fmt: str
-    fps: Fraction | float | str
-    stream: int | str
-    start: float | str
+class _Keywords(Settings, InputOptions):
+    ref: Mapping[str, Any] | None = None
+    dist: Mapping[str, Any] | None = None
 
 
-class _DisplayOptions(TypedDict, total=False):
-    hlg_peak: float
-    sdr_white: float
-    linear_scale: float
-    display_peak: float
-    display_black: float
-    chroma_filter: str
+class _Videos(_Keywords, kw_only=False):
+    reference: PathOrUrl
+    distorted: PathOrUrl
 
 
-class _MetricOptions(TypedDict, total=False):
-    metrics: str | Sequence[str]
-    downscale: int
-    ppd: float
-    display_size: float
-    viewing_distance: float
-    jnd_model: str
-    jnd_background: bool
-    slight_jnd: float
-    significant_jnd: float
-    slight_codes: float
-    significant_codes: float
-    intent_window: int
-    segment_share: float
-    local_segments: int
+class _Pictures(_Keywords, kw_only=False):
+    reference: Image
+    distorted: Image
+    bit_depth: int | None = None
 
 
-class PictureOptions(_SignalOptions, _DisplayOptions, _MetricOptions, total=False):
-    ref: OneInput
-    dist: OneInput
+class _Input(Settings, InputOptions, kw_only=False):
+    input: PathOrUrl
 
 
-class InspectOptions(OneInput, _DisplayOptions, total=False):
-    profile: PathOrUrl
-    frames: int
-    duration: float | str
-    threads: int
-    film_grain: bool
-    severity: Mapping[str, Severity]
+class _Source(Schema, kw_only=False):
+    source: PathOrUrl
 
 
-class VideoOptions(PictureOptions, InspectOptions, total=False):
-    require: str | Sequence[str]
-    sample: str
-    seed: int
-    align: str
-    max_offset: float
-    checks: bool
+class _Tuning(TuneSettings, Settings, InputOptions, _Source, kw_only=False):
+    target: str | Sequence[str]
 
 
-class TuneOptions(_DisplayOptions, _MetricOptions, total=False):
-    encoder: PathOrUrl
-    knob: str
-    step: float
-    output: PathOrUrl
-    arguments: str | Sequence[str]
-    chroma_offsets: bool
-    per_shot: bool
-    max_step: int
-    samples: int
-    sample_length: float
-    cache: PathOrUrl
-    sample: str
-    seed: int
-    threads: int
-    transfer: str
-    primaries: str
-    matrix: str
-    range: str
-    siting: str
-    size: tuple[int, int] | str
-    pix_fmt: str
-    fps: Fraction | float | str
-    stream: int | str
+def _typed_as(_: Callable[P, object]) -> Callable[[Callable[..., R]], Callable[P, R]]:
+    """Show type checkers a dataclass's fields as a function's parameters. The function is unchanged."""
+    return lambda function: function
 
 
-def _only(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
+def _given(options: Mapping[str, Any], allowed: Collection[str]) -> dict[str, Any]:
+    """Return the keywords that are not None, after refusing any that is not allowed."""
     for name in options:
-        if name not in allowed.__annotations__:
-            side, _, own = name.partition("_")
-            if side in allowed.__annotations__ and own in OneInput.__annotations__:
-                raise UsageError(f"unknown option {name!r}; write {side}={{{own!r}: ...}}")
-            raise unknown("option", name, allowed.__annotations__)
+        side, _, own = name.partition("_")
+        if side in SIDES and side in allowed and own in by_key(INPUT, ()):
+            raise UsageError(f"unknown option {name!r}; write {side}={{{own!r}: ...}}")
+    check_keys(options, allowed, "option")
     return {name: value for name, value in options.items() if value is not None}
 
 
-def sorted_out(options: Mapping[str, Any], allowed: type) -> tuple[Settings, InputOptions, InputOptions]:
-    given = _only(options, allowed)
-    both = {field.name: given.pop(field.name) for field in fields(InputOptions) if field.name in given}
-    ref, dist = (InputOptions(**both | _only(given.pop(side, {}), OneInput)) for side in ("ref", "dist"))
-    return Settings(**given), ref, dist
+def _settings(options: Mapping[str, Any], allowed: Collection[str]) -> AllSettings:
+    given = _given(options, allowed)
+    ref, dist = (given | _given(given.get(side, {}), by_key(INPUT, ())) for side in SIDES)
+    return Settings.from_values(given), InputOptions.from_values(ref), InputOptions.from_values(dist)
 
 
-def iter_scores(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[VideoOptions]) -> Comparison:
+def picture_settings(options: Mapping[str, Any]) -> AllSettings:
+    """Turn the keywords of `score` into settings, the reference's options and the distorted picture's."""
+    return _settings(options, _OF_PICTURES)
+
+
+@_typed_as(_Videos)
+def iter_scores(reference: PathOrUrl, distorted: PathOrUrl, **options: Any) -> Comparison:
     """Open two videos. Iterate over the result for each frame's scores, then ask it for the `report()`.
 
     Options are named as the flags of `hdrqc compare` are. `ref={...}` and `dist={...}` apply to one input.
     """
-    return Comparison(reference, distorted, *sorted_out(options, VideoOptions))
+    return Comparison(reference, distorted, *_settings(options, _OF_VIDEOS))
 
 
-def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Unpack[VideoOptions]) -> Report:
+@_typed_as(_Videos)
+def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Any) -> Report:
     """Score two videos to the end. The options are those of `iter_scores`."""
     return iter_scores(reference, distorted, **options).finish()
 
 
-def inspect(input: PathOrUrl, **options: Unpack[InspectOptions]) -> Inspection:
+@_typed_as(_Input)
+def inspect(input: PathOrUrl, **options: Any) -> Inspection:
     """Check one video, and measure its light. Options are named as the flags of `hdrqc inspect` are."""
-    settings, _, own = sorted_out(options, InspectOptions)
+    settings, _, own = _settings(options, (*by_key(INSPECTING, ()), "severity"))
     return Inspector(input, settings, own).finish()
 
 
+@_typed_as(_Pictures)
 def score(
-    reference: Image, distorted: Image, *, bit_depth: int | None = None, **options: Unpack[PictureOptions]
+    reference: Image, distorted: Image, *, bit_depth: int | None = None, **options: Any
 ) -> dict[str, float]:
     """Score two pictures with every metric asked for. A score that is undefined is left out.
 
     A picture is a PyAV frame, an RGB array of (height, width, 3), a grey array, or a tuple of Y', Cb and
     Cr planes. Integer arrays wider than 8 bits need `bit_depth`; floats without it are signal values.
     """
-    settings, ref, dist = sorted_out(options, PictureOptions)
+    settings, ref, dist = picture_settings(options)
     return score_still((reference, distorted), (ref, dist), bit_depth, settings)
 
 
-def iter_tune(
-    source: PathOrUrl, target: str | Sequence[str], **options: Unpack[TuneOptions]
-) -> Generator[Probe | Tuning]:
-    """Each probe as it ends, and last the result. Options are named as `hdrqc tune`'s flags."""
-    given = _only(options, TuneOptions)
-    own = {field.name: given.pop(field.name) for field in fields(TuneSettings) if field.name in given}
-    settings, of_source, _ = sorted_out(given, TuneOptions)
-    return Tuner(source, TuneSettings(target=target, **own), settings, of_source).run()
+@_typed_as(_Tuning)
+def iter_tune(source: PathOrUrl, target: str | Sequence[str], **options: Any) -> Generator[Probe | Tuning]:
+    """Yield each probe as it ends, and last the result. Options are named as `hdrqc tune`'s flags."""
+    settings, of_source, _ = _settings(options, allowed := by_key(EVERY_OPTION, ()))
+    chosen = TuneSettings.from_values(_given(options, allowed) | {"target": target})
+    return Tuner(source, chosen, settings, of_source).run()
 
 
-def tune(source: PathOrUrl, target: str | Sequence[str], **options: Unpack[TuneOptions]) -> Tuning:
+@_typed_as(_Tuning)
+def tune(source: PathOrUrl, target: str | Sequence[str], **options: Any) -> Tuning:
     """Find the cheapest setting that meets the target. The options are those of `iter_tune`."""
     *_, result = iter_tune(source, target, **options)
     assert isinstance(result, Tuning)
@@ -190,8 +140,8 @@ def search(
     first: float | None = None,
     **options: Any,
 ) -> Generator[Probe | Chosen]:
-    """The search of `tune`, over any function that encodes at a value and returns the file's path.
+    """Run the search of `tune` over any function that encodes at a value and returns the file's path.
 
     `values` run from the finest to the coarsest, and `first` is tried first. Other options are `compare`'s.
     """
-    return search_with(reference, encode, target, list(values), first, *sorted_out(options, VideoOptions))
+    return search_with(reference, encode, target, list(values), first, *_settings(options, _OF_VIDEOS))

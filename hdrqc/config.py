@@ -5,6 +5,8 @@ number in base 60) never reach us.
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,13 +33,21 @@ class Item:
     def error(self, problem: object) -> UsageError:
         return UsageError(f"{self.file}, line {self.line}: {problem}")
 
+    @contextmanager
+    def blamed(self, key: str = "") -> Iterator[None]:
+        """Put this file and line before a UsageError from the block, and the key unless it is named."""
+        try:
+            yield
+        except UsageError as error:
+            raise self.error(error if key in str(error) else f"{key}: {error}") from None
+
     def mapping(self, what: str) -> dict[str, "Item"]:
         if not isinstance(self.value, dict | None):
             raise self.error(f"{what} must be lines of the form key: value")
         return dict(self.value or {})
 
     def parts(self) -> list["Item"]:
-        """A list's items. A single value is a list of one."""
+        """Return a list's items. A single value counts as a list of one."""
         return self.value if isinstance(self.value, list) else [self]
 
     def text(self, what: str) -> str:
@@ -47,7 +57,7 @@ class Item:
 
 
 class _Loader(yaml.SafeLoader):
-    """It stops at the limit, where PyYAML would take ever longer over each further bracket."""
+    """A loader that stops at MAX_DEPTH, since PyYAML takes ever longer over each further bracket."""
 
     def fetch_more_tokens(self) -> None:
         if len(self.indents) + self.flow_level > MAX_DEPTH:
@@ -91,6 +101,17 @@ class _Builder:
         return merged | own
 
 
+def read_bytes(path: str | Path, most: int, what: str) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(most + 1)
+    except OSError as error:
+        raise UsageError(f"{path}: {cause_of(error)}") from None
+    if len(data) > most:
+        raise UsageError(f"{path}: {what} may hold at most {most >> 20} MB")
+    return data
+
+
 def decoded(name: str, data: bytes) -> str:
     encoding = "utf-8-sig"
     if data[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
@@ -107,17 +128,11 @@ def decoded(name: str, data: bytes) -> str:
 
 
 def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
-    """The top-level keys of a config file, in lower case and with `-` read as `_`.
+    """Return the top-level keys of a config file, in lower case and with `-` read as `_`.
 
     With `list_key`, a file that is a list counts as that key's value.
     """
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise UsageError(f"{path}: {cause_of(error)}") from None
-    if len(data) > MAX_BYTES:
-        raise UsageError(f"{path}: a config file may hold at most {MAX_BYTES >> 20} MB")
+    data = read_bytes(path, MAX_BYTES, "a config file")
     # Editors leave tabs at the ends of lines, and web pages leave no-break spaces, and YAML trips on both.
     lines = decoded(path, data).rstrip("\x1a\0").replace("\xa0", " ").splitlines()
     if not "".join(lines).strip():

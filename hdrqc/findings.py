@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal, get_args
 
 from hdrqc.config import Item
-from hdrqc.errors import UsageError, unknown
+from hdrqc.schema import Choices, Option, check_keys, read_keys
 
 Severity = Literal["error", "warning", "info"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
@@ -55,6 +55,7 @@ DEFAULT_SEVERITY: Mapping[str, Severity] = {
     "corrected": "info",
     "target_loose": "info",
 }
+_GRADES = {name: Option(name, limit=Choices("severity", SEVERITIES)) for name in DEFAULT_SEVERITY}
 
 
 @dataclass(frozen=True)
@@ -77,28 +78,18 @@ def finding(id: str, message: str, *, severity: Severity | None = None, **detail
     return Finding(id, severity or DEFAULT_SEVERITY[id], message, details)
 
 
-def check_severities(severities: Mapping[str, str]) -> None:
-    for finding_id, severity in severities.items():
-        if finding_id not in DEFAULT_SEVERITY:
-            raise unknown("finding", finding_id, DEFAULT_SEVERITY)
-        if severity not in SEVERITIES:
-            raise unknown("severity", severity, SEVERITIES)
+def checked_severities(severities: Mapping[str, str]) -> dict[str, Severity]:
+    check_keys(severities, _GRADES, "finding")
+    return {name: _GRADES[name].checked(severity, name) for name, severity in severities.items()}
 
 
-def read_severities(item: Item) -> dict[str, Severity]:
-    severities = {}
-    for finding_id, entry in item.mapping("severity").items():
-        severities[finding_id] = entry.text(finding_id).lower()
-        try:
-            check_severities(severities)
-        except UsageError as error:
-            raise entry.error(error) from None
-    return cast(dict[str, Severity], severities)
+def read_severities(item: Item) -> Any:
+    check_keys(items := item.mapping("severity"), _GRADES, "finding")
+    return read_keys(items, _GRADES.values())
 
 
 def graded(one: Finding, severities: Mapping[str, Severity]) -> Finding:
-    """With the user's severity, but for a fault that the reference shares, and stray pixels."""
+    """Apply the user's severity, unless the reference shares the fault. Stray pixels alone only warn."""
     severity = one.severity if one.details.get("shared") else severities.get(one.id, one.severity)
-    return replace(
-        one, severity="warning" if severity == "error" and one.details.get("strays_only") else severity
-    )
+    is_excused = severity == "error" and one.details.get("strays_only")
+    return replace(one, severity="warning" if is_excused else severity)

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from hdrqc.config import decoded
-from hdrqc.errors import UsageError, cause_of
+from hdrqc.config import decoded, read_bytes
+from hdrqc.errors import UsageError
 
 SEPARATORS = ",;\t|"
 MOST_BYTES = 256 << 20
+_LINES_BEFORE_HEADER = 200  # Far more than any title has, and it bounds the search.
 
 
 class Record(NamedTuple):
@@ -26,13 +27,7 @@ def key_of(column: str) -> str:
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise UsageError(f"{path}: {cause_of(error)}") from None
-    if len(data) > MOST_BYTES:
-        raise UsageError(f"{path}: a table may hold at most {MOST_BYTES >> 20} MB")
+    data = read_bytes(path, MOST_BYTES, "a table")
     if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raise UsageError(f"{path}: it is a workbook; save the sheet as CSV")
     try:
@@ -48,22 +43,21 @@ def _tidy(cell: str) -> str:
 
 def cells_of(line: str, separator: str) -> list[str]:
     try:
-        return [
-            _tidy(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return []
+    return [_tidy(cell) for cell in cells]
 
 
 def read_csv(
     path: Path, find_header: Callable[[list[str]], tuple[int, str]], unnamed: str = ""
 ) -> list[Record]:
-    """`find_header` gives the header's place among the first lines, and the separator.
+    """Return a table's rows. `find_header` gives the header's index in the first lines, and the separator.
 
     Columns without a name are left out, but for a first one if `unnamed` gives it a name.
     """
     lines = io.StringIO(_text(path), newline="").readlines()
-    start, separator = find_header(lines[:200])
+    start, separator = find_header(lines[:_LINES_BEFORE_HEADER])
     reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True, strict=True)
     records = []
     try:
@@ -80,11 +74,9 @@ def read_csv(
             padded = cells + [""] * (len(names) - len(cells))
             named = {name: cell for name, cell in zip(names, padded, strict=False) if name}
             problem = f"it has more cells than the header; quote a cell that holds a {separator!r}"
-            records.append(
-                Record(start + reader.line_num, named, problem if any(cells[len(names) :]) else None)
-            )
+            has_more = any(cells[len(names) :])
+            records.append(Record(start + reader.line_num, named, problem if has_more else None))
     except csv.Error as error:
-        raise UsageError(
-            f"{path}, line {start + reader.line_num}: a quote is out of place ({error})"
-        ) from None
+        line = start + reader.line_num
+        raise UsageError(f"{path}, line {line}: a quote is out of place ({error})") from None
     return records

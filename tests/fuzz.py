@@ -91,7 +91,7 @@ def metric_names(text):
 
 def config(text):
     table = (*options.SCORING, *options.INPUT, *options.DISPLAY)
-    values = options.read_options(load_config(saved("c.yaml", text)), table, ["severity"])
+    values = options.read_options(load_config(saved("c.yaml", text)), table)
     json.dumps(Plan.of(options.combine(values)[0]).describe(), allow_nan=False)
 
 

@@ -119,5 +119,5 @@ def test_the_shipped_examples_load(monkeypatch):
     monkeypatch.setenv("SRT_PASSPHRASE", "a-long-passphrase")
     assert len(load_monitor_config(str(EXAMPLES / "headend.yaml")).streams) == 4
     assert load_monitor_config(str(EXAMPLES / "monitor.yaml")).streams[0].name == "channel-1"
-    values = options.read_options(load_config(str(EXAMPLES / "compare.yaml")), EVERY_OPTION, ["severity"])
+    values = options.read_options(load_config(str(EXAMPLES / "compare.yaml")), EVERY_OPTION)
     assert options.combine(values)[0].severity == {"frames_dropped": "error", "frames_repeated": "error"}

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from hdrqc import options
 from hdrqc.batch.table import INPUTS, Row
-from hdrqc.checks.profile import BUILT_IN as PROFILES
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.plan import Plan
@@ -24,11 +23,7 @@ from hdrqc.tuning.result import Tuning
 from hdrqc.tuning.tuner import Tuner, with_targets
 from hdrqc.version import __version__
 
-_TABLES = {
-    "compare": (*options.SCORING, *options.INPUT, *options.DISPLAY),
-    "inspect": (*options.CHECKING, *options.INPUT, *options.DISPLAY),
-    "tune": tuning.EVERY_OPTION,
-}
+_TABLES = {"compare": options.COMPARING, "inspect": options.INSPECTING, "tune": tuning.EVERY_OPTION}
 _ROLES = {
     "compare": [["reference"], ["distorted"]],
     "inspect": [["input", "distorted", "source", "reference"]],
@@ -59,21 +54,18 @@ class Job:
     def files(self) -> list[Path]:
         named = (Path(self.values[key]) for key in ("profile", "encoder") if key in self.values)
         models = map(Path, filter(is_model, self.values.get("metrics", ())))
-        return [
-            *(file for one in self.inputs for file in files_of(one)),
-            *filter(Path.is_absolute, named),
-            *models,
-        ]
+        inputs = (file for one in self.inputs for file in files_of(one))
+        return [*inputs, *filter(Path.is_absolute, named), *models]
 
     @property
     def key(self) -> str:
-        """It changes with all that the result depends on."""
+        """A digest of all that the result depends on, by which a batch resumes."""
         stamps = [(str(file), *stamp_of(file)) for file in self.files]
         values = {key: value for key, value in self.values.items() if key not in ("threads", "cache")}
         return digest(self.version, self.command, self.inputs, values, stamps)
 
     def run(self, threads: int) -> Outcome:
-        """It raises nothing, since a worker's exception may not even reach the client."""
+        """Run the job. Errors are returned, since a worker's exception may not reach the client."""
         try:
             if self.version != __version__:
                 raise HdrqcError(f"the worker has hdrqc {__version__}, and the batch {self.version}")
@@ -92,7 +84,7 @@ class Job:
             return text.getvalue()
         if self.command == "inspect":
             return as_json(Inspector(self.inputs[0], settings, dist).finish().to_dict())
-        chosen = options.made_from(tuning.TuneSettings, self.values)
+        chosen = tuning.TuneSettings.from_values(self.values)
         *_, result = Tuner(self.inputs[0], chosen, settings, ref).run()
         assert isinstance(result, Tuning)
         return as_json(result.to_dict())
@@ -118,12 +110,12 @@ def _command_of(texts: Mapping[str, str], values: Mapping[str, Any]) -> str:
 
 
 def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
-    """`defaults` are the values of the flags and the config."""
+    """Return a row's job, with its options checked. `defaults` are the values of flags and config."""
     if row.problem:
         raise UsageError(row.problem)
     items = {key_of(name): item for name, item in row.cells.items() if key_of(name) in KEYS and item.value}
     texts = {key: items.pop(key).text(key) for key in (*INPUTS, "command") if key in items}
-    own = options.read_options(items, OPTIONS, ["severity"])
+    own = options.read_options(items, OPTIONS)
     command = _command_of(texts, own if {"reference", "distorted"} & {*texts} else {**defaults, **own})
     known = {*options.by_key(_TABLES[command]), "severity"}
     if stray := [key for key in _GATES if key in own and key not in known]:
@@ -133,19 +125,17 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
             own[key] = str(folder / own[key])
     values = {key: value for key, value in {**defaults, **own}.items() if key in known}
     for key in ("profile", "encoder"):
-        if Path(values.get(key, "")).suffix and values[key] not in PROFILES:
+        if Path(values.get(key, "")).suffix:
             values[key] = str(Path(values[key]).absolute())
-
     if "metrics" in values:
-        values["metrics"] = [
-            str(Path(one).absolute()) if is_model(one) else one for one in words_of(values["metrics"])
-        ]
+        words = words_of(values["metrics"])
+        values["metrics"] = [str(Path(one).absolute()) if is_model(one) else one for one in words]
 
     inputs = [next((texts[name] for name in names if name in texts), None) for names in _ROLES[command]]
     if None in inputs:
         raise UsageError(f"{command} needs a file under {_ROLES[command][inputs.index(None)][0]}")
     settings = options.combine(values)[0]
     if command == "tune":
-        settings, _ = with_targets(settings, options.made_from(tuning.TuneSettings, values).target)
+        settings, _ = with_targets(settings, tuning.TuneSettings.from_values(values).target)
     Plan.of(settings)
     return Job(command, tuple(located(one, folder) for one in inputs if one), values)

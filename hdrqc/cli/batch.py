@@ -20,12 +20,8 @@ _TUNING = [one for one in (*tuning.TUNING, *tuning.PROBING) if one.name != "outp
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "hdrqc batch MANIFEST --out DIR [options]"
-    parser.add_argument(
-        "manifest", metavar="MANIFEST", type=Path, help="CSV or YAML, with a row for each job"
-    )
-    parser.add_argument(
-        "--out", metavar="DIR", type=Path, required=True, help="for summary.csv and the reports"
-    )
+    parser.add_argument("manifest", metavar="MANIFEST", type=Path, help="CSV or YAML, a row for each job")
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="for summary.csv and reports")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster, as in tcp://head:8786")
     where.add_argument(
@@ -51,8 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.workers is not None and arguments.workers < 1:
         raise UsageError(f"--workers must be 1 or more, not {arguments.workers}")
-    table = (*options.SCORING, *_TUNING, tuning.ARGUMENTS, *options.INPUT, *options.DISPLAY)
-    config, given = flags.layers(arguments, (*table, flags.HTML))
+    config, given = flags.layers(arguments, (*options.COMPARING, *_TUNING, tuning.ARGUMENTS, flags.HTML))
     Plan.of(options.combine(config, given)[0])
     batch, page = Batch(arguments.manifest, arguments.out, config | given), (config | given).get("html")
     if page is not None:

@@ -12,6 +12,7 @@ from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import show
 from hdrqc.errors import UsageError, cause_of
+from hdrqc.export.address import DEFAULT_ADDRESS, parse_listen
 from hdrqc.report.destination import make_folder
 from hdrqc.threads import spawn
 
@@ -38,10 +39,9 @@ def _is_free(address: tuple[str, int]) -> bool:
 def _run_live(listen: str | None) -> int:
     from hdrqc.cli.monitor import serve
     from hdrqc.demo.channel import Channel
-    from hdrqc.export.address import DEFAULT_LISTEN, parse_listen
     from hdrqc.monitor.config import load_monitor_config
 
-    address = parse_listen(listen or DEFAULT_LISTEN)
+    address = parse_listen(listen) if listen else DEFAULT_ADDRESS
     if not (listen or _is_free(address)):
         address = address[0], 0
     print("Encoding a PQ sunset for three loopback streams ...", file=sys.stderr)

@@ -5,15 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.options import Option
 from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout
 from hdrqc.report.spreadsheet import save_rows
+from hdrqc.schema import Option
 from hdrqc.study.options import EVALUATING, OPINIONS, StudySettings
 
 NAME = "evaluate"
-_REPORTS = (flags.JSON, flags.HTML, Option("csv", "FILE", "write each row's MOS and interval as CSV", str))
+_REPORTS = (flags.JSON, flags.HTML, Option("csv", "FILE", "write each row's MOS and interval as CSV"))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,14 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         flags.add_flags(parser, title, table)
 
 
-def checked_values(
-    arguments: argparse.Namespace, table: Iterable[Option], outputs: Iterable[str]
-) -> dict[str, Any]:
-    """The config's options and the flags', once it is known that no output would do harm."""
+def checked_values(arguments: argparse.Namespace, table: Iterable[Option], *outputs: str) -> dict[str, Any]:
+    """Return the config's options and the flags', after checking that no output would replace an input."""
     config, given = flags.layers(arguments, table)
-    config |= {
-        key: str(Path(arguments.config).parent / config[key]) for key in {"ratings", "root"} & {*config}
-    }
+    for key in config.keys() & {"ratings", "root"}:
+        config[key] = str(Path(arguments.config).parent / config[key])
     values = config | given
     inputs = [arguments.table, Path(arguments.config or ""), Path(values.get("ratings", ""))]
     check_destinations([values[key] for key in outputs if key in values], inputs)
@@ -44,8 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.report.study import print_evaluation
     from hdrqc.study.evaluation import evaluate
 
-    values = checked_values(arguments, (*OPINIONS, *EVALUATING, *_REPORTS), ("json", "html", "csv"))
-    evaluation = evaluate(arguments.table, options.made_from(StudySettings, values))
+    values = checked_values(arguments, (*OPINIONS, *EVALUATING, *_REPORTS), "json", "html", "csv")
+    evaluation = evaluate(arguments.table, StudySettings.from_values(values))
     paths = flags.paths_of(values, _REPORTS)
     report, subjects = evaluation.to_dict(), evaluation.subjects
     print_evaluation(report, Console(stderr=takes_stdout(paths.values())), Console(stderr=True))

@@ -8,12 +8,12 @@ from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.evaluate import checked_values
 from hdrqc.errors import UsageError
-from hdrqc.options import Option
 from hdrqc.report.destination import save_json, save_text, takes_stdout
+from hdrqc.schema import Option
 from hdrqc.study.options import FITTING, KINDS, OPINIONS, READING, StudySettings
 
 NAME = "fit"
-_REPORT = Option("json", "FILE", "write the validation's figures as JSON; - is standard output", str)
+_REPORT = Option("json", "FILE", "write the validation's figures as JSON; - is standard output")
 
 
 def _kind(text: str) -> str:
@@ -25,12 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", metavar="MODEL-KIND", type=_kind, choices=KINDS, help=", ".join(KINDS))
     parser.add_argument("table", metavar="TABLE", type=Path, help="CSV, such as a batch's summary with a MOS")
     flags.add_config_flag(parser)
-    for title, table in (
-        ("training", (*FITTING, _REPORT)),
-        ("opinions", OPINIONS),
-        ("pictures, for transform", READING),
-    ):
-        flags.add_flags(parser, title, table)
+    flags.add_flags(parser, "training", (*FITTING, _REPORT))
+    flags.add_flags(parser, "opinions", OPINIONS)
+    flags.add_flags(parser, "pictures, for transform", READING)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -39,19 +36,17 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.report.study import print_training
     from hdrqc.study.fitting import fit
 
-    values = checked_values(arguments, (*FITTING, _REPORT, *OPINIONS, *READING), ("output", "json"))
+    values = checked_values(arguments, (*FITTING, _REPORT, *OPINIONS, *READING), "output", "json")
     if not (output := values.get("output", "")).lower().endswith(".json"):
         raise UsageError("give --output NAME.json; the model will go by that name")
     reading = {key: values[key] for key in options.by_key(READING) if key in values}
-    model = fit(arguments.kind, arguments.table, options.made_from(StudySettings, values), reading)
+    model = fit(arguments.kind, arguments.table, StudySettings.from_values(values), reading)
     out = Console(stderr=takes_stdout([values.get("json", "")]))
     print_training(model, out, Console(stderr=True))
     lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in model.items()]
     save_text("{\n" + ",\n".join(lines) + "\n}\n", output)
-    save_json(
-        {"schema": 1, "kind": model["kind"], "features": model["features"], **model["training"]},
-        values.get("json"),
-    )
+    figures = {"schema": 1, "kind": model["kind"], "features": model["features"], **model["training"]}
+    save_json(figures, values.get("json"))
     problem = model["training"]["not_a_metric"]
     use = f"It cannot score video: {problem}" if problem else f"Use it as a metric with -m {output}"
     print(f"The model is in {output}. {use}", file=out.file)

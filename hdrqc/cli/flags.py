@@ -1,31 +1,45 @@
-"""Command-line flags made from the table of options."""
+"""Command-line flags made from the declared options."""
 
 import argparse
 import os
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, NoReturn
 
 from hdrqc import options
 from hdrqc.config import load_config
 from hdrqc.errors import UsageError, flag_of, unknown
-from hdrqc.options import Option
+from hdrqc.schema import Option
 
-JSON = Option("json", "FILE", "write the whole report as JSON; - is standard output", str)
-HTML = Option("html", "FILE", "write a page with charts, which needs no network", str)
-OUTPUTS = (JSON, Option("csv", "FILE", "write each frame's scores as CSV; - is standard output", str))
+Values = dict[str, Any]
+
+
+def _ranges(text: str) -> list[range]:
+    ranges = []
+    for part in re.sub(r"\s*-\s*", "-", text).replace(",", " ").split() or [text]:
+        found = re.fullmatch(r"([0-9]{1,12})(?:-([0-9]{1,12}))?", part)
+        if not found or int(found[2] or found[1]) < int(found[1]):
+            raise UsageError(f"{part!r} is not a frame number, or a range such as 120-124")
+        ranges.append(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return ranges
+
+
+JSON = Option("json", "FILE", "write the whole report as JSON; - is standard output")
+HTML = Option("html", "FILE", "write a page with charts, which needs no network")
+OUTPUTS = (JSON, Option("csv", "FILE", "write each frame's scores as CSV; - is standard output"))
+WORST = Option("worst", "N", "how many of the worst moments to show", default=3, kind=int)
 PICTURES = (
-    Option("maps", "DIR", "write maps of delta E ITP, SSIM and intent as PNG files", str),
+    Option("maps", "DIR", "write maps of delta E ITP, SSIM and intent as PNG files"),
     Option(
-        "map_frames",
-        "N,N-M,...",
-        "the distorted frames to map (default: the worst)",
-        options.frame_ranges,
-        repeats=True,
+        "map_frames", "N,N-M,...", "distorted frames to map (default: the worst)", read=_ranges, repeats=True
     ),
-    Option("worst", "N", "how many of the worst moments to show (default: 3)", options.whole_number),
-    Option("worst_by", "METRIC", "what ranks them (default: the first requirement's, or delta_e_itp)"),
+    WORST,
+    Option(
+        "worst_by", "METRIC", "what ranks them (default: the first rule's, or delta_e_itp)", read=str.lower
+    ),
 )
-COMPARING = (*options.SCORING, *options.DISPLAY, *options.INPUT, *OUTPUTS)
+COMPARING = (*options.COMPARING, *OUTPUTS)
 EVERY_OPTION = (*COMPARING, HTML, *PICTURES)
 
 
@@ -38,7 +52,7 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
     def refuse(self, words: list[str]) -> NoReturn:
-        """Those that were left over."""
+        """Raise the error for words that no flag or argument took."""
         if words[0].startswith("--"):
             raise unknown("flag", words[0].partition("=")[0], self._option_string_actions)
         self.error(f"unrecognized arguments: {' '.join(words)}")
@@ -50,16 +64,12 @@ def as_file_name(word: str) -> str:
     return f"./{word}" if is_file else word
 
 
-def reader(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """A parser whose own message argparse will show."""
-
-    def read(text: str) -> Any:
-        try:
-            return parse(text)
-        except UsageError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return read
+def _read_flag(option: Option, text: str) -> Any:
+    """Return a flag's value. argparse shows the message of no other error than its own."""
+    try:
+        return option.from_text(text, "it")
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_flags(
@@ -75,18 +85,11 @@ def add_flags(
         group = intent_group if option in options.INTENT else own_group
         flags = ["-m", flag_of(key)] if key == "metrics" else [flag_of(key)]
         how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-        if option.metavar:
-            how = {
-                "action": "append" if option.repeats else "store",
-                "type": reader(option.parse),
-                "metavar": option.metavar,
-            }
-        group.add_argument(
-            *flags,
-            default=argparse.SUPPRESS,
-            help=option.help if key == option.name else argparse.SUPPRESS,
-            **how,
-        )
+        if option.kind is not bool:
+            action = "append" if option.repeats else "store"
+            how = {"action": action, "type": partial(_read_flag, option), "metavar": option.metavar}
+        about = option.help if key == option.name else argparse.SUPPRESS
+        group.add_argument(*flags, default=argparse.SUPPRESS, help=about, **how)
 
 
 def add_config_flag(parser: argparse.ArgumentParser) -> None:
@@ -106,9 +109,7 @@ def paths_of(values: Mapping[str, Any], reports: Iterable[Option]) -> dict[str, 
     return {one.name: values[one.name] for one in reports if one.name in values}
 
 
-def layers(
-    arguments: argparse.Namespace, table: Iterable[Option] = EVERY_OPTION
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options of the config file, and those of the flags."""
+def layers(arguments: argparse.Namespace, table: Iterable[Option] = EVERY_OPTION) -> tuple[Values, Values]:
+    """Return the options of the config file, and those of the flags."""
     items = load_config(arguments.config) if arguments.config else {}
-    return options.read_options(items, table, ["severity"]), vars(arguments)
+    return options.read_options(items, table), vars(arguments)

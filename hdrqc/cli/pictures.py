@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from hdrqc.cli.flags import WORST
 from hdrqc.engine.moments import WorstMoments
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Report
@@ -14,8 +15,6 @@ from hdrqc.errors import UsageError
 from hdrqc.phrases import counted
 from hdrqc.report.destination import save_text
 
-_USUAL_MOMENTS = 3
-
 
 class Pictures:
     def __init__(self, values: Mapping[str, Any], settings: Settings, inputs: Iterable[Path]) -> None:
@@ -24,7 +23,7 @@ class Pictures:
         if named and "maps" not in values:
             raise UsageError("--map-frames needs --maps DIR")
         is_needed = self._page is not None or ("maps" in values and not named)
-        count = values.get("worst", _USUAL_MOMENTS) if is_needed else 0
+        count = values.get("worst", WORST.default) if is_needed else 0
         self._worst = WorstMoments(self._plan, count, values.get("worst_by"))
         if "maps" in values:
             from hdrqc.report.map_folder import MapFolder  # Slow to load, as the page is.

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.tune import add_source_arguments, checked_layers
-from hdrqc.options import Option, parse_number
 from hdrqc.phrases import kilobits
 from hdrqc.report.destination import save_json, save_text, takes_stdout
 from hdrqc.report.spreadsheet import save_rows
+from hdrqc.schema import Option
 from hdrqc.tuning import options as tuning
 
 if TYPE_CHECKING:
@@ -22,31 +22,17 @@ NAME = "sweep"
 
 
 def _numbers(text: str) -> list[float]:
-    """With FFmpeg's k and M."""
-    return [parse_number(re.sub("[kK]$", "e3", re.sub("M$", "e6", part.strip()))) for part in text.split(",")]
+    """Return the numbers in a list with commas. Each may end in k or M, as for FFmpeg."""
+    return [float(re.sub("[kK]$", "e3", re.sub("M$", "e6", part.strip()))) for part in text.split(",")]
 
 
+_CURVE = "a curve, as in 'libx265 -preset slow'; the first is the anchor"
+_VALUES = "of the knob (default: five around each encoder's usual one)"
 _SWEEPING = (
-    Option(
-        "encoder",
-        "'NAME ARGUMENTS'",
-        "a curve, as in 'libx265 -preset slow'; the first is the anchor",
-        str,
-        repeats=True,
-    ),
-    Option(
-        "values",
-        "N,...",
-        "of the knob (default: five around each encoder's usual one)",
-        _numbers,
-        repeats=True,
-    ),
+    Option("encoder", "'NAME ARGUMENTS'", _CURVE, repeats=True),
+    Option("values", "N,...", _VALUES, kind=float, read=_numbers, repeats=True),
 )
-_REPORTS = (
-    flags.JSON,
-    Option("csv", "FILE", "write each point as CSV; - is standard output", str),
-    flags.HTML,
-)
+_REPORTS = (flags.JSON, Option("csv", "FILE", "write each point as CSV; - is standard output"), flags.HTML)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,13 +61,12 @@ def run(arguments: argparse.Namespace) -> int:
     values = config | given
     labels = values.pop("encoder", ["libx265"])
     points = sorted({one for part in values.get("values", []) for one in part})
-    chosen = options.made_from(tuning.TuneSettings, values)
+    chosen = tuning.TuneSettings.from_values(values)
     with closing(sweep(arguments.source, labels, points, chosen, settings, source)) as events:
         for event in events:
             if isinstance(event, Point):
-                print(
-                    f"{event.encoder}, {event.knob} {event.value}: {kilobits(event.bitrate)}", file=sys.stderr
-                )
+                setting = f"{event.encoder}, {event.knob} {event.value}"
+                print(f"{setting}: {kilobits(event.bitrate)}", file=sys.stderr)
     assert isinstance(event, Sweep)
     _show(event, to_stderr=takes_stdout(flags.paths_of(values, _REPORTS).values()))
     save_json(event.to_dict(), values.get("json"))

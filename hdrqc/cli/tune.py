@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.options import Option
 from hdrqc.phrases import kilobits
 from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout
+from hdrqc.schema import Option
 from hdrqc.tuning import options as tuning
 
 if TYPE_CHECKING:
@@ -42,20 +42,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def with_a_flag_for_each_target(words: list[str]) -> list[str]:
-    """`--target A B` is two targets. Left to argparse, it would take a SOURCE that follows for a third."""
+    """Rewrite `--target A B` with a flag for each rule, since argparse would take SOURCE for a third."""
     spelt_out: list[str] = []
     for word in words:
-        is_another = (
-            spelt_out[-2:-1] == ["--target"] and not word.startswith("-") and re.search("[<>]=", word)
-        )
-        spelt_out += ["--target", word] if is_another else [word]
+        is_rule = not word.startswith("-") and re.search("[<>]=", word)
+        spelt_out += ["--target", word] if is_rule and spelt_out[-2:-1] == ["--target"] else [word]
     return spelt_out
 
 
 def checked_layers(
     arguments: argparse.Namespace, table: Iterable[Option], outputs: Iterable[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The config's options and the flags', once it is known that no output would do harm."""
+    """Return the config's options and the flags', after checking that no output would replace an input."""
     from hdrqc.kernels.jit import announce_compiling
     from hdrqc.media.location import files_of
 
@@ -71,9 +69,8 @@ def checked_layers(
 
 
 def _scores(pooled: Mapping[str, Mapping[str, float]], rules: Iterable["Requirement"]) -> str:
-    return ", ".join(
-        dict.fromkeys(f"{one.metric}.{one.stat} {pooled[one.metric][one.stat]:.5g}" for one in rules)
-    )
+    scores = (f"{one.metric}.{one.stat} {pooled[one.metric][one.stat]:.5g}" for one in rules)
+    return ", ".join(dict.fromkeys(scores))
 
 
 def _line(probe: "Probe", knob: str, targets: Iterable["Requirement"]) -> str:
@@ -109,7 +106,7 @@ def run(arguments: argparse.Namespace) -> int:
     config, given = checked_layers(arguments, (*tuning.EVERY_OPTION, *_REPORTS), ("json", "html", "output"))
     settings, source, _ = options.combine(config, given)
     paths = flags.paths_of(config | given, _REPORTS)
-    tuner = Tuner(arguments.source, options.made_from(tuning.TuneSettings, config | given), settings, source)
+    tuner = Tuner(arguments.source, tuning.TuneSettings.from_values(config | given), settings, source)
     with closing(tuner.run()) as events:
         for event in events:
             if isinstance(event, Probe):

@@ -1,19 +1,18 @@
 """How a comparison is run."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from hdrqc.errors import UsageError, unknown
-from hdrqc.findings import Severity, check_severities
-from hdrqc.media.options import parse_time
+from hdrqc.findings import Severity, checked_severities, read_severities
+from hdrqc.media.options import LENGTH, parse_time
 from hdrqc.metrics.display import Display
+from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.metrics.names import is_model, words_of
+from hdrqc.schema import Choices, at_least, between, key, option
 
-SAMPLE_MODES = ("keyframes", "interval", "all")
-ALIGN_MODES = ("auto", "timestamp", "index")
+_SAMPLING = Choices("sampling mode", ("keyframes", "interval", "all"))
+_ALIGNING = Choices("alignment mode", ("auto", "timestamp", "index"))
 WITHOUT_A_REFERENCE = ("profile", "frames", "duration", "threads", "film_grain")
 """The options of scoring that an inspection takes too."""
 MAX_THREADS = 256
@@ -21,45 +20,34 @@ MAX_OFFSET = 120.0
 """Seconds. The search holds a cost for every pair of frames within the offset."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings(Display):
-    """Each field takes what its command-line flag takes."""
+class Settings(Display, IntentSettings):
+    """The options of a run, with those of the display and of each metric that has its own."""
 
-    metrics: str | Sequence[str] = "default"
-    require: str | Sequence[str] = ()
-    sample: str | None = None
+    metrics: str | Sequence[str] = option(
+        "default", "METRIC,...", "metrics, sets or MODEL.json; `hdrqc metrics` lists them", repeats=True
+    )
+    require: str | Sequence[str] = option(
+        (), "RULE", "exit with 1 unless it is met, as in 'delta_e_itp.p95<=8'", read=str.lower, repeats=True
+    )
+    sample: str | None = option(None, "", "the frames that heavy metrics get (default: keyframes)", _SAMPLING)
     """None: `interval` if a requirement names a heavy metric, else `keyframes`."""
-    seed: int = 0
-    frames: int | None = None
-    duration: float | str | None = None
-    align: str = "auto"
-    max_offset: float = 30.0
-    threads: int | None = None
-    film_grain: bool = True
-    checks: bool = True
-    profile: str | None = None
-    severity: Mapping[str, Severity] = field(default_factory=dict)
+    seed: int = option(0, "N", "varies the frames that --sample interval takes")
+    frames: int | None = option(None, "N", "stop after this many pairs", at_least(1))
+    duration: float | str | None = option(
+        None, "TIME", "stop after this long, as in 12.5 or 00:01:30", LENGTH, parse=parse_time
+    )
+    align: str = option("auto", "", "auto confirms timestamps by picture content", _ALIGNING)
+    max_offset: float = option(
+        30.0, "SECONDS", "how far apart the inputs may start", between(0, MAX_OFFSET, "s"), read=parse_time
+    )
+    threads: int | None = option(None, "N", "scoring threads (default: all cores)", between(1, MAX_THREADS))
+    film_grain: bool = option(True, "", "add synthetic film grain, as a player does")
+    checks: bool = option(True, "", "check light, colour, metadata, black and freezes")
+    profile: str | os.PathLike[str] | None = option(
+        None, "hdr10|hlg|FILE", "limits for the checks, and which of them are errors"
+    )
+    severity: Mapping[str, Severity] = key({}, parse=checked_severities, nested=read_severities)
 
     @property
     def files_read(self) -> list[Path]:
         return [Path(self.profile or ""), *map(Path, filter(is_model, words_of(self.metrics)))]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.profile is not None:
-            object.__setattr__(self, "profile", os.fspath(self.profile))
-        if self.sample is not None and self.sample not in SAMPLE_MODES:
-            raise unknown("sampling mode", self.sample, SAMPLE_MODES)
-        if self.align not in ALIGN_MODES:
-            raise unknown("alignment mode", self.align, ALIGN_MODES)
-        if self.frames is not None and self.frames < 1:
-            raise UsageError(f"--frames must be 1 or more, not {self.frames}")
-        if self.threads is not None and not 1 <= self.threads <= MAX_THREADS:
-            raise UsageError(f"--threads must be from 1 to {MAX_THREADS}, not {self.threads}")
-        if not (math.isfinite(self.max_offset) and 0 <= self.max_offset <= MAX_OFFSET):
-            raise UsageError(f"--max-offset must be from 0 to {MAX_OFFSET:g} s, not {self.max_offset:g}")
-        if self.duration is not None:
-            object.__setattr__(self, "duration", parse_time(self.duration))
-            if not self.duration:
-                raise UsageError("--duration must be more than 0")
-        check_severities(self.severity)

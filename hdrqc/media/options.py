@@ -2,14 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
+from msgspec import Meta
+
 from hdrqc.errors import UsageError
-from hdrqc.media.signal import SPELLINGS, Stated, spelled
+from hdrqc.media.signal import Stated, spelled
+from hdrqc.schema import Schema, option
+
+LENGTH = Meta(gt=0, description="of seconds above 0, as in 12.5 or 00:01:30")
+_TIME = re.compile(r"(?:(?:(\d{1,9}):)?(\d{1,9}):)?(\d{1,12}(?:\.\d*)?|\.\d+)(s|ms)?")
+_NTSC_SLACK = 0.005
+"""Frames a second. People round the NTSC rates to two decimals or three, as in 59.94 and 23.976."""
 
 
 class Crop(NamedTuple):
@@ -47,19 +53,15 @@ def parse_rate(value: object) -> Fraction:
         rate = Fraction(0)
     if not 0 < rate <= 10_000:
         raise UsageError(f"{value!r} is not a frame rate such as 25 or 60000/1001")
-    # People write 23.976 and 59.94 for the NTSC rates.
     ntsc = Fraction(round(rate * Fraction(1001, 1000)) * 1000, 1001)
-    return ntsc if rate.denominator > 1 and abs(rate - ntsc) < 0.005 else rate
+    return ntsc if rate.denominator > 1 and abs(rate - ntsc) < _NTSC_SLACK else rate
 
 
 def parse_time(value: object) -> float:
-    """Seconds, from 90, 1.5s, 200ms, 01:30 or 00:01:30.5."""
+    """Return seconds, from 90, 1.5s, 200ms, 01:30 or 00:01:30.5."""
     if isinstance(value, int | float) and math.isfinite(value) and value >= 0:
         return float(value)
-    found = re.fullmatch(
-        r"(?:(?:(\d{1,9}):)?(\d{1,9}):)?(\d{1,12}(?:\.\d*)?|\.\d+)(s|ms)?", str(value).strip()
-    )
-    if not found:
+    if not (found := _TIME.fullmatch(str(value).strip())):
         raise UsageError(f"{value!r} is not a time such as 12.5 or 00:01:30")
     hours, minutes, seconds, unit = found.groups()
     return 3600 * int(hours or 0) + 60 * int(minutes or 0) + float(seconds) / (1000 if unit == "ms" else 1)
@@ -71,37 +73,35 @@ def parse_stream(value: object) -> str:
     return str(value)
 
 
-PARSERS: Mapping[str, Callable[[Any], Any]] = {
-    **{prop: partial(spelled, prop) for prop in SPELLINGS},
-    "size": parse_size,
-    "pix_fmt": lambda name: str(name).lower(),
-    "fps": parse_rate,
-    "crop": parse_crop,
-    "stream": parse_stream,
-    "start": parse_time,
-}
+def _signal(prop: str, about: str) -> Any:
+    return option(None, "NAME", about, parse=partial(spelled, prop))
 
 
-@dataclass(frozen=True, kw_only=True)
-class InputOptions:
+class InputOptions(Schema):
     """Overrides for one input. Each takes what its command-line flag takes."""
 
-    transfer: str | None = None
-    primaries: str | None = None
-    matrix: str | None = None
-    range: str | None = None
-    siting: str | None = None
-    size: tuple[int, int] | str | None = None
-    pix_fmt: str | None = None
-    fps: Fraction | float | str | None = None
-    crop: tuple[int, int, int, int] | str | None = None
-    stream: int | str | None = None
-    start: float | str | None = None
-
-    def __post_init__(self) -> None:
-        for name, parse in PARSERS.items():
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, parse(value))
+    transfer: str | None = _signal("transfer", "pq, hlg, sdr or linear")
+    primaries: str | None = _signal("primaries", "bt2020, bt709, p3, ...")
+    matrix: str | None = _signal("matrix", "bt2020nc, bt2020c, ictcp, bt709, bt601 or rgb")
+    range: str | None = _signal("range", "narrow or full")
+    siting: str | None = _signal("siting", "left, topleft, center, ...")
+    size: tuple[int, int] | str | None = option(None, "WxH", "size of a headerless file", parse=parse_size)
+    pix_fmt: str | None = option(
+        None,
+        "NAME",
+        "pixel format of a headerless file, as in yuv420p10le",
+        parse=lambda name: str(name).lower(),
+    )
+    fps: Fraction | float | str | None = option(
+        None, "RATE", "frame rate of an input that has no timestamps", parse=parse_rate
+    )
+    crop: tuple[int, int, int, int] | str | None = option(
+        None, "W:H:X:Y", "score only this part of the picture", parse=parse_crop
+    )
+    stream: int | str | None = option(
+        None, "INDEX", "the stream to score, as ffprobe numbers them, or v:N", parse=parse_stream
+    )
+    start: float | str | None = option(None, "TIME", "skip this much at the start", parse=parse_time)
 
     @property
     def stated(self) -> Stated:

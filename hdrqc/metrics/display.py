@@ -1,44 +1,36 @@
 """The display on which both inputs are taken to be shown."""
 
-import math
-from dataclasses import dataclass
+from typing import TypeVar
 
 from hdrqc.color import pq
-from hdrqc.errors import UsageError, flag_of, unknown
+from hdrqc.errors import UsageError
 from hdrqc.metrics.viewer import Viewer
+from hdrqc.schema import Choices, Schema, between, option
 
-CHROMA_FILTERS = ("bilinear", "nearest", "bicubic")
+T = TypeVar("T", bound=Schema)
+_FILTERS = Choices("chroma filter", ("bilinear", "nearest", "bicubic"))
+_ANY_LIGHT, _WHITE = between(0, pq.PEAK, "cd/m2"), between(1, pq.PEAK, "cd/m2")
 
 
-@dataclass(frozen=True, kw_only=True)
 class Display(Viewer):
     """How code values become light, and how it is viewed. All levels are in cd/m2."""
 
-    hlg_peak: float = 1000.0
-    sdr_white: float = 100.0
-    linear_scale: float = 100.0
-    display_peak: float | None = None
-    display_black: float | None = None
-    chroma_filter: str = "bilinear"
+    hlg_peak: float = option(1000.0, "NITS", "peak of the HLG display", between(10, pq.PEAK, "cd/m2"))
+    sdr_white: float = option(100.0, "NITS", "white of the SDR display", _WHITE)
+    linear_scale: float = option(100.0, "NITS", "light of 1.0 in linear input", between(1e-6, 1e6, "cd/m2"))
+    display_peak: float | None = option(None, "NITS", "clip light to this peak (default: off)", _WHITE)
+    display_black: float | None = option(None, "NITS", "lift light to this black (default: off)", _ANY_LIGHT)
+    chroma_filter: str = option("bilinear", "", "how chroma is upsampled", _FILTERS)
+    metric_settings: tuple[Schema, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.chroma_filter not in CHROMA_FILTERS:
-            raise unknown("chroma filter", self.chroma_filter, CHROMA_FILTERS)
-        for name, lowest, highest in (
-            ("hlg_peak", 10, pq.PEAK),
-            ("sdr_white", 1, pq.PEAK),
-            ("linear_scale", 1e-6, 1e6),
-            ("display_peak", 1, pq.PEAK),
-            ("display_black", 0, pq.PEAK),
-        ):
-            value = getattr(self, name)
-            if value is not None and not (math.isfinite(value) and lowest <= value <= highest):
-                raise UsageError(
-                    f"{flag_of(name)} must be from {lowest:g} to {highest:g} cd/m2, not {value:g}"
-                )
         if (self.display_black or 0) >= (self.display_peak or pq.PEAK):
             raise UsageError("--display-black must be below --display-peak")
+
+    def settings_of(self, kind: type[T]) -> T:
+        """Return a metric's own settings for this run, or their defaults."""
+        return next((one for one in (self, *self.metric_settings) if isinstance(one, kind)), None) or kind()
 
     @property
     def has_limits(self) -> bool:

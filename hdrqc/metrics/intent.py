@@ -1,7 +1,7 @@
 """Whether anyone can see a change, and over how much of the picture: Costa (2021), chapters 8 and 10."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from hdrqc.color import ictcp, jnd, pq
 from hdrqc.kernels.changes import COLOUR, LUMINANCE, MUCH_COLOUR, MUCH_LUMINANCE, Limits, Marks, mark_changes
 from hdrqc.kernels.transform import Curve
+from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.metrics.metric import SHARE, Metric
 
 if TYPE_CHECKING:
@@ -41,13 +42,13 @@ def _per_jnd(model: str) -> Curve:
 
 def changes(pair: "Pair") -> Changes:
     def make() -> Changes:
-        viewer, details = pair.display, pair.details()
-        factor = jnd.background_factor(pq.PEAK * float(details[1].mean())) if viewer.jnd_background else 1.0
+        own, details = pair.display.settings_of(IntentSettings), pair.details()
+        factor = jnd.background_factor(pq.PEAK * float(details[1].mean())) if own.jnd_background else 1.0
         slack = 0 if pair.has_coded_luma else _ROUNDING
-        codes = (max(limit - slack, limit / 2) for limit in (viewer.slight_codes, viewer.significant_codes))
-        thresholds = viewer.slight_jnd, viewer.significant_jnd, *codes
-        limits = Limits._make((*map(float, thresholds), viewer.intent_window))
-        return Changes(*mark_changes(details, _per_jnd(viewer.jnd_model).table, 1 / factor, limits))
+        codes = (max(limit - slack, limit / 2) for limit in (own.slight_codes, own.significant_codes))
+        thresholds = own.slight_jnd, own.significant_jnd, *codes
+        limits = Limits._make((*map(float, thresholds), own.intent_window))
+        return Changes(*mark_changes(details, _per_jnd(own.jnd_model).table, 1 / factor, limits))
 
     return pair.once("changes", make)
 
@@ -66,20 +67,20 @@ def _share(pair: "Pair", bits: int, less: int = 0) -> float:
 
 
 def _thirds(size: int) -> list[slice]:
-    """Under three pixels they overlap."""
+    """Return three slices that cover `size` pixels. They overlap if there are fewer than three."""
     return [slice(k * size // 3, max((k + 1) * size // 3, k * size // 3 + 1)) for k in range(3)]
 
 
 def category(pair: "Pair") -> int:
-    marks, viewer = changes(pair).marks, pair.display
+    marks, own = changes(pair).marks, pair.display.settings_of(IntentSettings)
     segments = [marks[part] for part in product(*map(_thirds, marks.shape))]
     changed, significant = (
-        sum(_count(one, bits) / one.size >= viewer.segment_share for one in segments)
+        sum(_count(one, bits) / one.size >= own.segment_share for one in segments)
         for bits in (COLOUR | LUMINANCE, SIGNIFICANT)
     )
-    if significant > viewer.local_segments:
+    if significant > own.local_segments:
         return 1
-    if changed > viewer.local_segments:
+    if changed > own.local_segments:
         return 3 if significant else 2
     return 4 if significant else 5 if changed else 6
 
@@ -101,9 +102,8 @@ def _metric(name: str, summary: str, measure: Callable[["Pair"], float], **trait
 
 def _of_picture(name: str, summary: str, bits: int, less: int = 0, **traits: object) -> Metric:
     about = f"Share of the picture {summary}"
-    return _metric(
-        f"intent_{name}", about, lambda pair: _share(pair, bits, less), unit=SHARE, decimals=4, **traits
-    )
+    measure = partial(_share, bits=bits, less=less)
+    return _metric(f"intent_{name}", about, measure, unit=SHARE, decimals=4, **traits)
 
 
 METRICS = (

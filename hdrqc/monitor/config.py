@@ -1,9 +1,8 @@
 """The monitor's config file."""
 
-import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,19 +12,21 @@ from hdrqc.config import Item, load_config
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import MAX_OFFSET
 from hdrqc.errors import UsageError, unknown
-from hdrqc.export.address import DEFAULT_LISTEN, parse_listen
+from hdrqc.export.address import DEFAULT_ADDRESS
 from hdrqc.live.receiver import Address
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.media.location import is_url
-from hdrqc.media.options import InputOptions, parse_time
+from hdrqc.media.options import InputOptions
+from hdrqc.schema import check_keys
 
-_TIMES = {"window": (10.0, 3600.0), "max_delay": (30.0, MAX_OFFSET), "timeout": (5.0, 600.0)}
-"""Each time's default and limit, in seconds."""
+_MAX_DELAY = options.seconds("max_delay", 30.0, MAX_OFFSET, or_zero=True)
+_TIMES = (options.WINDOW, _MAX_DELAY, options.seconds("timeout", 5.0, 600))
 _OF_A_STREAM = (
     *options.named("metrics", "require", "sample", "seed", "threads", "film_grain", "checks", "profile"),
     *options.VIEWING,
     *options.DISPLAY,
     *(option for option in options.INPUT if option.name != "start"),
+    *_TIMES,
 )
 _SCHEMES = ("udp", "rtp", "srt", "tcp", "http", "https", "rtmp", "rtmps", "rtsp", "rtsps")
 _VARIABLE = re.compile(r"\$(?:(\$)(?=\{)|\{(?:([A-Za-z_]\w*)(?::-([^}]*))?\})?)")
@@ -59,31 +60,18 @@ class MonitorConfig:
     streams: list[StreamConfig]
 
 
-def _settings(
-    items: Mapping[str, Item], own_keys: tuple[str, ...], shared: Mapping[str, Any]
-) -> dict[str, Any]:
-    """What can be set for all streams at the top, and for one stream in its entry."""
-    values = options.read_options(items, _OF_A_STREAM, (*own_keys, *_TIMES, "severity"))
-    for key, (_, limit) in _TIMES.items():
-        if key in items and items[key].value is not None:
-            text = items[key].text(key)
-            try:
-                values[key] = parse_time(text)
-            except UsageError:
-                values[key] = math.nan
-            if not (0 < values[key] <= limit or (key == "max_delay" and values[key] == 0)):
-                raise items[key].error(f"{key} must be a number of seconds up to {limit:g}, not {text!r}")
+def _settings(items: Mapping[str, Item], others: Iterable[str], shared: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that are set for all streams at the top, or for one stream in its entry."""
+    values = options.read_options(items, _OF_A_STREAM, *others)
     metrics = {"metrics": values.get("metrics", shared.get("metrics", "default"))}
     for key in values.keys() & {"require", "profile"}:
-        try:
+        with items[key].blamed():
             Plan.of(options.combine(metrics, {key: values[key]})[0])
-        except UsageError as error:
-            raise items[key].error(error) from None
     return values
 
 
 def _expanded(item: Item) -> Item:
-    """With `${NAME}` and `${NAME:-default}` read from the environment. `$${` stands for `${`."""
+    """Fill in `${NAME}` and `${NAME:-default}` from the environment. `$${` stands for `${`."""
 
     def value_of(found: re.Match[str]) -> str:
         dollar, name, default = found.groups()
@@ -102,7 +90,7 @@ def _expanded(item: Item) -> Item:
 
 
 def _url(key: str, item: Item) -> str:
-    """Its errors never quote it, since it may hold a secret."""
+    """Return a checked URL or an absolute path. Errors never quote it, since it may hold a secret."""
     text = item.text(key)
     if not is_url(text):
         path = Path(item.file).parent / re.sub(r"^file:(//)?", "", text)
@@ -116,36 +104,32 @@ def _url(key: str, item: Item) -> str:
     if scheme in ("udp", "rtp", "srt", "tcp") and not (port and 0 < int(port[1]) < 65536):
         raise item.error(f"{key} needs a port from 1 to 65535, as in {scheme}://127.0.0.1:5002")
     if scheme == "srt":
-        try:
+        with item.blamed("for SRT"):
             find_ffmpeg()
-        except UsageError as error:
-            raise item.error(f"for SRT, {error}") from None
     return f"{scheme}://{rest}"
 
 
 def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConfig:
     items = entry.mapping("a stream")
     own = _settings(items, ("name", "url", "reference"), shared)
-    for key in ("name", "url"):
-        if key not in items or not items[key].value:
-            raise entry.error(f"this stream has no {key}")
+    needs = {key: str(entry.error(f"this stream has no {key}")) for key in ("name", "url")}
+    check_keys(items, (*needs, *items), needs=needs)
     if own.get("require") and "reference" not in items:
         raise items["require"].error("a requirement needs scores, and this stream has no reference")
     if own.get("metrics") and "reference" not in items:
         raise items["metrics"].error("metrics need a pair of pictures, and this stream has no reference")
-    try:
+    with entry.blamed():
         settings, ref, dist = options.combine(shared, own)
-    except UsageError as error:
-        raise entry.error(error) from None
+        plan = Plan.of(settings)
     return StreamConfig(
         items["name"].text("name"),
         _url("url", items["url"]),
         _url("reference", items["reference"]) if "reference" in items else None,
         tuple(written.value[key].value for key in ("url", "reference") if key in items),
-        Plan.of(settings),
+        plan,
         ref,
         dist,
-        **{key: own.get(key, shared.get(key, default)) for key, (default, _) in _TIMES.items()},
+        **{one.name: own.get(one.name, shared.get(one.name, one.default)) for one in _TIMES},
     )
 
 
@@ -154,11 +138,7 @@ def load_monitor_config(path: str) -> MonitorConfig:
     items = {key: _expanded(item) for key, item in written.items()}
     shared = _settings(items, ("listen", "streams"), {})
     listen = items.get("listen")
-    text = listen.text("listen") if listen and listen.value else DEFAULT_LISTEN
-    try:
-        address = parse_listen(text)
-    except UsageError as error:
-        raise (listen.error(error) if listen else error) from None
+    address = options.LISTEN.from_item(listen, "listen") if listen and listen.value else DEFAULT_ADDRESS
     if "streams" not in items or not items["streams"].value or not isinstance(items["streams"].value, list):
         raise UsageError(f"{path}: streams must list at least one stream, as in '- name: channel-1'")
 

@@ -1,4 +1,4 @@
-"""Probes on disk, by content and settings, so that a run resumes. A cache that fails only costs time."""
+"""The cache of probes on disk, by content and settings. Its failures are ignored: they only cost time."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ VERSION = 1
 
 
 class Scored(NamedTuple):
-    """One encode of one sample."""
+    """One encode of one sample: its size in bytes, and each frame's time and scores."""
 
     size: int
     times: list[float]

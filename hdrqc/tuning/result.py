@@ -8,7 +8,7 @@ from typing import Any
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding
-from hdrqc.options import Option
+from hdrqc.schema import Option
 from hdrqc.tuning.delivery import SHOT_LIST
 from hdrqc.tuning.options import TuneSettings
 from hdrqc.tuning.search import Pooled, Probe

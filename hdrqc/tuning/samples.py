@@ -22,6 +22,7 @@ from hdrqc.engine.settings import Settings
 from hdrqc.errors import InputError
 from hdrqc.media.options import InputOptions
 from hdrqc.media.source import ASSUMED_RATE
+from hdrqc.options import DISPLAY, VIEWING
 from hdrqc.tuning.cache import Cache, Scored, digest
 from hdrqc.tuning.master import Piece
 from hdrqc.tuning.recipe import Recipe, Setting
@@ -73,7 +74,8 @@ class Samples:
             version = subprocess.run(
                 [builder.ffmpeg, "-version"], stdin=subprocess.DEVNULL, capture_output=True
             ).stdout
-            scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, asdict(self._plan.display)]
+            viewing = {one.name: getattr(settings, one.name) for one in (*VIEWING, *DISPLAY)}
+            scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, viewing]
             self._context = digest(
                 __version__, version, scoring, self._plan.model_digests, asdict(self._master.signal_options)
             )

@@ -73,7 +73,7 @@ class Tuner:
     def __init__(
         self, source: PathOrUrl, tuning: TuneSettings, settings: Settings, options: InputOptions
     ) -> None:
-        self._tuning, encoder = tuning, load_encoder(tuning.encoder)
+        self._tuning, encoder = tuning, load_encoder(str(tuning.encoder))
         self._settings, self.targets = with_targets(settings, tuning.target)
         self.metrics = Plan.of(self._settings).metrics
         if (output := tuning.output) is not None:
