@@ -20,7 +20,8 @@ from hdrqc.tuning.result import Tuning
 from hdrqc.tuning.search import Chosen, Probe
 from hdrqc.tuning.tuner import Tuner
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 AllSettings = tuple[Settings, InputOptions, InputOptions]
 _OF_VIDEOS = (*by_key(COMPARING, ()), "severity", *SIDES)
 _OF_PICTURES = (*by_key((*VIEWING, *DISPLAY, *SIGNAL), ()), "metrics", *SIDES)

@@ -39,7 +39,8 @@ class Item:
         try:
             yield
         except UsageError as error:
-            raise self.error(error if key in str(error) else f"{key}: {error}") from None
+            is_named = not key or str(error).startswith((f"{key} ", f"unknown {key} "))
+            raise self.error(error if is_named else f"{key}: {error}") from None
 
     def mapping(self, what: str) -> dict[str, "Item"]:
         if not isinstance(self.value, dict | None):

@@ -19,7 +19,7 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 _SWITCHES = {"yes": "true", "on": "true", "no": "false", "off": "false"}
 
 FINITE = Meta(ge=-_LARGEST, le=_LARGEST)
-POSITIVE = Meta(gt=0, le=_LARGEST, description="of more than 0")
+POSITIVE = Meta(gt=0, le=_LARGEST, description="that is more than 0")
 
 
 def between(lowest: float, highest: float, unit: str = "") -> Meta:

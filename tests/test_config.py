@@ -1,12 +1,19 @@
 """Config files, as people save and mistype them."""
 
+import pickle
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hdrqc import UsageError, options
 from hdrqc.cli.flags import EVERY_OPTION
 from hdrqc.config import load_config
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.settings import Settings
+from hdrqc.metrics.display import Display
+from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.monitor.config import load_monitor_config
 
 EXAMPLES = Path(__file__).parents[1] / "configs"
@@ -121,3 +128,77 @@ def test_the_shipped_examples_load(monkeypatch):
     assert load_monitor_config(str(EXAMPLES / "monitor.yaml")).streams[0].name == "channel-1"
     values = options.read_options(load_config(str(EXAMPLES / "compare.yaml")), EVERY_OPTION)
     assert options.combine(values)[0].severity == {"frames_dropped": "error", "frames_repeated": "error"}
+
+
+def values_of(text):
+    Path("c.yaml").write_text(text)
+    return options.read_options(load_config("c.yaml"), EVERY_OPTION)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        ("slight_jnd", ".5", 0.5),
+        ("hlg_peak", "+6e2", 600.0),
+        ("frames", "010", 10),
+        ("frames", "12.0", 12),
+        ("seed", "-12345678901234567890", -12345678901234567890),
+        ("checks", "No", False),
+        ("checks", "ON", True),
+        ("checks", "0", False),
+        ("align", "Index", "index"),
+        ("max_offset", "01:30", 90.0),
+    ],
+)
+def test_values_as_people_type_them(key, text, value):
+    found = values_of(f"{key}: {text}")[key]
+    assert (found, type(found)) == (value, type(value))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("frames: 2.5", "line 2: frames must be a whole number of 1 or more, not '2.5'"),
+        ("threads: 257", "line 2: threads must be a whole number from 1 to 256, not 257"),
+        ("hlg_peak: nan", "line 2: hlg_peak must be a number from 10 to 10000 cd/m2, not nan"),
+        ("slight_jnd: inf", "line 2: slight_jnd must be a number that is more than 0, not inf"),
+        ("checks: maybe", "line 2: checks must be true or false, not 'maybe'"),
+        ("align: idnex", "line 2: align: unknown alignment mode 'idnex'; did you mean index?"),
+        ("ref_size: big", "line 2: ref_size: 'big' is not a size such as 1920x1080"),
+        (
+            "map_frames:\n- 1\n- 9-3",
+            "line 4: map_frames: '9-3' is not a frame number, or a range such as 120-124",
+        ),
+        ("severity:\n  black: info\n  frozn: info", "line 4: unknown finding 'frozn'; did you mean frozen?"),
+        ("severity:\n  black:", "line 3: black must have a single value"),
+        ("hlgpeak:", "line 2: unknown key 'hlgpeak'; did you mean hlg_peak?"),
+    ],
+)
+def test_a_wrong_value_is_refused_in_plain_words(text, words):
+    with pytest.raises(UsageError) as refusal:
+        values_of(f"seed: 1\n{text}")
+    assert str(refusal.value) == f"c.yaml, {words}"
+
+
+def test_help_shows_the_declared_default():
+    helps = {one.name: one.help for one in EVERY_OPTION}
+    assert helps["hlg_peak"] == "peak of the HLG display (default: 1000)"
+    assert helps["film_grain"].endswith("(default: on)")
+    assert helps["frames"] == "stop after this many pairs"
+
+
+def test_python_values_are_checked_and_keep_their_form():
+    settings = Settings(hlg_peak=600, sdr_white=np.float32(203), downscale=np.float64(2), profile=Path("hlg"))
+    # The probe cache's keys tell 600 from 600.0.
+    assert list(map(repr, (settings.hlg_peak, settings.downscale, settings.profile))) == ["600", "2", "'hlg'"]
+    assert pickle.loads(pickle.dumps(settings)) == settings
+    for wrong in ({"downscale": 1.5}, {"hlg_peak": "600"}, {"hlg_peak": np.float32(5)}):
+        with pytest.raises(UsageError, match="must be a"):
+            replace(settings, **wrong)
+
+
+def test_a_metric_finds_its_own_settings():
+    display = Plan.of(Settings(slight_jnd=1.5)).display
+    assert not hasattr(display, "slight_jnd")
+    assert replace(display, display_peak=600).settings_of(IntentSettings).slight_jnd == 1.5
+    assert Display().settings_of(IntentSettings).slight_jnd == 1

@@ -18,7 +18,7 @@ from hdrqc.metrics.viewer import USUAL_PPD
 from hdrqc.threads import usable_cores
 
 _MOST_DECODER_THREADS = 8
-"""For each input. Every thread of a decoder holds frames of its own."""
+"""For each input. Every thread of a decoder holds frames of its own, so more cost memory."""
 
 
 @dataclass(frozen=True)

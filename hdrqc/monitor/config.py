@@ -104,7 +104,7 @@ def _url(key: str, item: Item) -> str:
     if scheme in ("udp", "rtp", "srt", "tcp") and not (port and 0 < int(port[1]) < 65536):
         raise item.error(f"{key} needs a port from 1 to 65535, as in {scheme}://127.0.0.1:5002")
     if scheme == "srt":
-        with item.blamed("for SRT"):
+        with item.blamed("SRT"):
             find_ffmpeg()
     return f"{scheme}://{rest}"
 

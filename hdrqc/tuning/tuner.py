@@ -80,7 +80,7 @@ class Tuner:
             path = Path(output)
             if output == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
                 raise UsageError("--output must be a file, since it is read back")
-            check_destinations([output], [*files_of(source), Path(tuning.encoder)], "video")
+            check_destinations([str(output)], [*files_of(source), Path(tuning.encoder)], "video")
         self._master = master = Master(source, options)
         self._builder = Recipe(master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot)
         self._knob = self._builder.knob
@@ -94,7 +94,7 @@ class Tuner:
             self._findings.append(finding("no_chroma_offset", message))
         if self._tries_offsets and (both := set_by_both(offsetting, self._builder.user.of_video)):
             raise UsageError(f"the encoder's arguments set {both}, which --chroma-offsets is to search")
-        self._output = output or f"{Path(master.name).stem}-tuned.mkv"
+        self._output = str(output or f"{Path(master.name).stem}-tuned.mkv")
         self._final = Delivery(self._builder, self._output)
         self._written: str | None = None
 
