@@ -172,9 +172,9 @@ def check_keys(
 ) -> None:
     """Refuse an unknown key, at its line if it has one. `needs` has a message for each required key."""
     known = tuple(dict.fromkeys(known))
-    present = {str(name): value for name, value in given.items() if name not in needs or value.value}
-    try:
-        convert(present, _struct(known, tuple(needs)))
+    names = (str(name) for name, value in given.items() if name not in needs or value.value)
+    try:  # A command line may hold bytes that are not UTF-8, which msgspec cannot name.
+        convert({name.encode(errors="replace").decode(): None for name in names}, _struct(known, (*needs,)))
     except ValidationError as error:
         if (name := str(error).partition("`")[2].removesuffix("`")) in needs:
             raise UsageError(needs[name]) from None

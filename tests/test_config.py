@@ -12,6 +12,7 @@ from hdrqc.cli.flags import EVERY_OPTION
 from hdrqc.config import load_config
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
+from hdrqc.filter.options import OF_FFMPEG, parse_option
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.monitor.config import load_monitor_config
@@ -178,6 +179,11 @@ def test_a_wrong_value_is_refused_in_plain_words(text, words):
     with pytest.raises(UsageError) as refusal:
         values_of(f"seed: 1\n{text}")
     assert str(refusal.value) == f"c.yaml, {words}"
+
+
+def test_a_key_that_is_not_utf_8():
+    with pytest.raises(UsageError, match="did you mean threads"):
+        parse_option("thr\udce9ads", "2", OF_FFMPEG)
 
 
 def test_help_shows_the_declared_default():
