@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-from hdrqc.api import PictureOptions, sorted_out
+from hdrqc.api import picture_settings
 from hdrqc.engine.still import score_decoded, still_plan
 from hdrqc.errors import InputError, UsageError
 from hdrqc.filter.options import of_properties as read_properties
@@ -75,7 +75,7 @@ class PairScorer:
     """Scores pairs in any order and from any thread. It takes the options of `hdrqc.score`."""
 
     def __init__(self, host: str, **options: Any) -> None:
-        settings, *self._inputs = sorted_out(options, PictureOptions)
+        settings, *self._inputs = picture_settings(options)
         self._plan = still_plan(settings)
         for name, metric in self._plan.metrics.items():
             if metric.segments or metric.frames_before:
