@@ -20,8 +20,8 @@ from hdrqc.media.inlet import Facts, NoFramesError
 from hdrqc.media.metadata import ContentLight, Metadata, mastering_of
 from hdrqc.media.signal import Stated, Tags
 from hdrqc.media.tags import DOLBY_VISION_REFUSAL
-from hdrqc.media.tags import stated_by_codes as color_tags
 from hdrqc.threads import usable_cores
+from hdrqc.video.h273 import stated_by_codes as color_tags
 
 __all__ = [
     "Facts",

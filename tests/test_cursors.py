@@ -5,7 +5,7 @@ import pytest
 
 from hdrqc.live.timing import Timing
 from hdrqc.media.options import InputOptions
-from hdrqc.media.streams import StreamInfo
+from hdrqc.video.source import StreamInfo
 from tests.clips import flat, write
 from tests.fake_clock import FakeClock
 from tests.fake_feed import FedReceiver

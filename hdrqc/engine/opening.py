@@ -7,8 +7,9 @@ from hdrqc.errors import UsageError
 from hdrqc.media.inlet import Inlet
 from hdrqc.media.location import PathOrUrl, Pipe
 from hdrqc.media.options import InputOptions
-from hdrqc.media.source import Reading, Source, WholeFrames
+from hdrqc.media.source import Reading, Source
 from hdrqc.threads import spawn
+from hdrqc.video.source import WholeFrames
 
 Input = PathOrUrl | Pipe | Inlet
 

@@ -7,7 +7,7 @@ from typing import Generic, Self, TypeVar
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import FrameResult, Step
-from hdrqc.media.source import WholeFrames
+from hdrqc.video.source import WholeFrames
 
 Result = TypeVar("Result", covariant=True)
 

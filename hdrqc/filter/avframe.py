@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hdrqc.filter.tap import END_TRANSFER, FFMPEG_7, MARK_PRIMARIES, START_TRANSFER
 from hdrqc.media.signal import Stated
-from hdrqc.media.tags import stated_by_codes
+from hdrqc.video.h273 import stated_by_codes
 
 # Byte offsets, unchanged on 64-bit machines since FFmpeg 4. That of the colour tags varies.
 _WIDTH, _OLD_KEY_FRAME, _PTS = 104, 120, 136

@@ -16,7 +16,7 @@ from hdrqc.filter.tap import FACTS, PIXELS, STREAMS
 from hdrqc.media.inlet import Facts, Inlet, Junction
 from hdrqc.media.metadata import Metadata
 from hdrqc.media.packet import Packet
-from hdrqc.media.streams import ratio
+from hdrqc.media.pyav_internals import ratio
 from hdrqc.media.tags import DOLBY_VISION_REFUSAL
 from hdrqc.threads import spawn
 

@@ -16,7 +16,7 @@ from hdrqc.media.decoder import Decoder, twin_of
 from hdrqc.media.frame import Decoded, Mark
 from hdrqc.media.packet import Numbered, Packet
 from hdrqc.media.packet_buffer import PacketBuffer
-from hdrqc.media.streams import StreamInfo
+from hdrqc.video.source import StreamInfo
 
 _LONGEST_GOP = 60.0
 _MOST_FRUITLESS = 150

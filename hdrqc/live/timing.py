@@ -4,7 +4,7 @@ import math
 
 from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.media.packet import Packet
-from hdrqc.media.streams import StreamInfo
+from hdrqc.video.source import StreamInfo
 
 _WRAP = 1 << 33
 _LONGEST_STEP_BACK = 1.0

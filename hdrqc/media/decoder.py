@@ -14,8 +14,9 @@ from hdrqc.media.packet import Numbered, Packet
 from hdrqc.media.pixels import to_picture
 from hdrqc.media.pyav_internals import ratio, side_data_of
 from hdrqc.media.signal import Stated, Tags
-from hdrqc.media.streams import CODECS_WITH_SITING, StreamInfo
+from hdrqc.media.streams import CODECS_WITH_SITING
 from hdrqc.media.tail import Tail, decode
+from hdrqc.video.source import StreamInfo
 
 _LONGEST_BROADCAST_GAP = 10.0
 """Seconds. In a transport stream, a longer step between timestamps is a new clock, not a pause."""

@@ -22,8 +22,8 @@ from hdrqc.media.packet import Packet
 from hdrqc.media.packet_buffer import SPOOL_BYTES, PacketBuffer
 from hdrqc.media.pixels import to_picture
 from hdrqc.media.signal import Stated, Tags
-from hdrqc.media.source import ASSUMED_RATE, Rest, count_by_reading
-from hdrqc.media.streams import StreamInfo
+from hdrqc.media.source import ASSUMED_RATE, count_by_reading
+from hdrqc.video.source import Rest, StreamInfo
 
 _READ_AHEAD = 3
 _STALL_SECONDS = 1.0

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import wait
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import av
 
@@ -17,8 +16,8 @@ from hdrqc.media.location import PathOrUrl, Pipe, locate
 from hdrqc.media.options import InputOptions, parse_rate, parse_time
 from hdrqc.media.packet import Packet
 from hdrqc.media.recorder import Recorder
-from hdrqc.media.streams import StreamInfo
 from hdrqc.threads import ReadAhead
+from hdrqc.video.source import Frames, Rest, StreamInfo
 
 ASSUMED_RATE = 25.0
 _SECONDS_TO_DRAIN = 5.0
@@ -31,42 +30,6 @@ class Reading:
     threads: int = 1
     film_grain: bool = True
     timeout: float = 10.0
-
-
-class Rest(NamedTuple):
-    """The frames that were never taken from a source."""
-
-    frames: int
-    is_all: bool
-
-
-class Frames(Protocol):
-    """What a `Video` needs of its input: a `Source` has it, and so has a place in a live feed."""
-
-    name: str
-    options: InputOptions
-    info: StreamInfo
-    first: Decoded
-    is_timed: bool
-
-    @property
-    def rate(self) -> float: ...
-    def __next__(self) -> Decoded: ...
-    def peek(self, timeout: float | None = None) -> Decoded | None: ...
-    def preview(self, mark: Mark | None) -> Iterator[Decoded]: ...
-    def release(self, mark: Mark | None) -> None: ...
-
-
-class WholeFrames(Frames, Protocol):
-    """An input that is read from start to end: a `Source`, or an `Inlet`."""
-
-    @property
-    def seconds_left(self) -> float | None: ...
-    @property
-    def has_film_grain(self) -> bool: ...
-    def count_rest(self) -> Rest: ...
-    def faults(self, until: float) -> list[str]: ...
-    def close(self) -> None: ...
 
 
 def count_by_reading(source: Frames, *, may_stall: bool) -> Rest:

@@ -1,7 +1,6 @@
 """Choosing the video stream of a container, and learning what the container says of it."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import av
@@ -11,34 +10,14 @@ from av.stream import Disposition
 from hdrqc.errors import InputError
 from hdrqc.media import tags
 from hdrqc.media.pixels import check_size
-from hdrqc.media.pyav_internals import ratio as ratio
-from hdrqc.media.pyav_internals import stream_dump
-from hdrqc.media.signal import SITING_OFFSETS, Stated
+from hdrqc.media.pyav_internals import ratio, stream_dump
+from hdrqc.media.signal import SITING_OFFSETS
+from hdrqc.video.source import StreamInfo
 
 _NOT_THE_VIDEO = Disposition.attached_pic | Disposition.timed_thumbnails
 _STILL_CODECS = {"mjpeg", "png", "bmp", "gif", "webp"}
 CODECS_WITH_SITING = {"h264", "hevc", "vvc", "av1", "mpeg2video"}
 _NO_TIMESTAMPS: Any = av.format.Flags.no_timestamps.value
-
-
-@dataclass(frozen=True)
-class StreamInfo:
-    format: str
-    codec: str
-    time_base: float
-    index: int = 0
-    other_videos: tuple[int, ...] = ()
-    rate: float | None = None
-    has_timestamps: bool = True
-    duration: float | None = None
-    frames: int | None = None
-    sample_aspect: float | None = None
-    margins: tuple[int, ...] = (0, 0, 0, 0)
-    """What the container crops: left, right, top and bottom."""
-    stated: Stated = Stated()
-    is_sdr_compatible: bool = False
-    """The container gives BT.2020's SDR curve, as broadcast HLG does by design."""
-    cannot_carry: frozenset[str] = frozenset()
 
 
 def declared_duration(stream: av.VideoStream) -> float | None:

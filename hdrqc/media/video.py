@@ -10,8 +10,8 @@ from hdrqc.media.frame import Decoded, Frame, Mark, Picture
 from hdrqc.media.options import Crop, parse_crop
 from hdrqc.media.resolve import Evidence, resolve, signal_findings
 from hdrqc.media.signal import Signal
-from hdrqc.media.source import Frames, WholeFrames
 from hdrqc.phrases import input_named
+from hdrqc.video.source import Frames, WholeFrames
 
 
 def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Crop:

@@ -1,0 +1,1 @@
+"""Finding and running the ffmpeg program, and reading its command lines and filter graphs."""

@@ -1,0 +1,1 @@
+"""Where frames come from: files, pipes, URLs, other programs, and live feeds."""

@@ -1,0 +1,1 @@
+"""Metrics of colour difference, and of creative intent."""

@@ -1,0 +1,1 @@
+"""Metrics of signal and information fidelity: the PSNR and VIF families."""

@@ -1,0 +1,1 @@
+"""The planes and colour spaces on which metrics are computed."""

@@ -1,0 +1,1 @@
+"""Metrics of structure: SSIM and the indexes that followed it."""

@@ -1,0 +1,1 @@
+"""Models that `hdrqc fit` trains, and the features that they read."""

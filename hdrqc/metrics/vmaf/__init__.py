@@ -1,0 +1,1 @@
+"""VMAF and CAMBI, through libvmaf."""

@@ -1,0 +1,1 @@
+"""What a picture is: its planes, signal, metadata and geometry."""

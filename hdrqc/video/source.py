@@ -1,0 +1,65 @@
+"""What the rest of hdrqc needs of an input, wherever its frames come from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from hdrqc.media.frame import Decoded, Mark
+from hdrqc.media.options import InputOptions
+from hdrqc.media.signal import Stated
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    format: str
+    codec: str
+    time_base: float
+    index: int = 0
+    other_videos: tuple[int, ...] = ()
+    rate: float | None = None
+    has_timestamps: bool = True
+    duration: float | None = None
+    frames: int | None = None
+    sample_aspect: float | None = None
+    margins: tuple[int, ...] = (0, 0, 0, 0)
+    """What the container crops: left, right, top and bottom."""
+    stated: Stated = Stated()
+    is_sdr_compatible: bool = False
+    """The container gives BT.2020's SDR curve, as broadcast HLG does by design."""
+    cannot_carry: frozenset[str] = frozenset()
+
+
+class Rest(NamedTuple):
+    """The frames that were never taken from a source."""
+
+    frames: int
+    is_all: bool
+
+
+class Frames(Protocol):
+    """What a `Video` needs of its input: a `Source` has it, and so has a place in a live feed."""
+
+    name: str
+    options: InputOptions
+    info: StreamInfo
+    first: Decoded
+    is_timed: bool
+
+    @property
+    def rate(self) -> float: ...
+    def __next__(self) -> Decoded: ...
+    def peek(self, timeout: float | None = None) -> Decoded | None: ...
+    def preview(self, mark: Mark | None) -> Iterator[Decoded]: ...
+    def release(self, mark: Mark | None) -> None: ...
+
+
+class WholeFrames(Frames, Protocol):
+    """An input that is read from start to end: a `Source`, or an `Inlet`."""
+
+    @property
+    def seconds_left(self) -> float | None: ...
+    @property
+    def has_film_grain(self) -> bool: ...
+    def count_rest(self) -> Rest: ...
+    def faults(self, until: float) -> list[str]: ...
+    def close(self) -> None: ...
