@@ -16,7 +16,7 @@ import ffmpeg
 import imageio_ffmpeg
 
 from hdrqc.demo.sunset import make_clips
-from hdrqc.tuning.samples import video_packets
+from hdrqc.tuning.samples import packet_sizes
 
 THREADS = 2
 FFMPEG: str = os.environ.get("HDRQC_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()
@@ -79,6 +79,6 @@ def begin(clips: list[Path], folder: Path, *, are_a_pair: bool = True) -> tuple[
     version = subprocess.check_output([FFMPEG, "-version"], text=True).split()[2]
     machine = f"{model[1] if model else platform.machine()}, {vectors}, {THREADS} cores"
     print(f"{machine}; FFmpeg {version}; PyAV {av.__version__}\n", flush=True)
-    if len({len(video_packets(clip)) for clip in clips[:2]}) > 1 and are_a_pair:
+    if len({len(packet_sizes(clip)) for clip in clips[:2]}) > 1 and are_a_pair:
         raise SystemExit("the two clips differ in length, so they would no longer pair once they are looped")
     return (clips[0], clips[1]) if clips else make_clips(folder)

@@ -13,9 +13,9 @@ from benchmarks import common
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.scratch import aligned_zeros
-from hdrqc.kernels.vector import NATIVE_LANES, Span, step
+from hdrqc.kernels.vector import NATIVE_LANES, ArrayCursor, step
 from hdrqc.media.options import InputOptions
-from hdrqc.media.source import Reading, Source
+from hdrqc.media.source import ReadOptions, Source
 from hdrqc.media.video import Video
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.pair import Pair
@@ -37,7 +37,7 @@ LOOK_UPS = 2 * 6
 
 
 @step(NATIVE_LANES)
-def _multiply_and_add(values: Span) -> None:
+def _multiply_and_add(values: ArrayCursor) -> None:
     chains, factor = [values[k * values.lanes] for k in range(CHAINS)], values[CHAINS * values.lanes]
     for _ in range(LINKS):
         chains = [chain * factor + factor for chain in chains]
@@ -46,7 +46,7 @@ def _multiply_and_add(values: Span) -> None:
 
 
 @step(NATIVE_LANES)
-def _look_up(values: Span, table: Span, out: Span) -> None:
+def _look_up(values: ArrayCursor, table: ArrayCursor, out: ArrayCursor) -> None:
     intercept, slope = values.pairs_from(table, 15)
     out[0] = intercept + slope
 
@@ -88,7 +88,7 @@ def main() -> int:
         clips = common.begin(common.parser(__doc__).parse_args().clips, Path(name))
         files = [common.convert(clip, Path(name, f"{k}.y4m"), "1920x1080", 1) for k, clip in enumerate(clips)]
         ref, dist = (
-            Video("input", Source(file, InputOptions(transfer="pq"), Reading())).first for file in files
+            Video("input", Source(file, InputOptions(transfer="pq"), ReadOptions())).first for file in files
         )
         best = best_seconds(lambda: Pair(ref, dist, Display(), frozenset({"i", "pq_ncl"})), 60)
     multiplied, looked_up = (1e-9 / best[kind] for kind in ("multiply", "look up"))

@@ -18,9 +18,9 @@ from hdrqc.engine.settings import Settings
 from hdrqc.media.options import InputOptions
 from hdrqc.tuning.cache import Cache
 from hdrqc.tuning.encoder import load_encoder
-from hdrqc.tuning.master import Master, Piece
-from hdrqc.tuning.recipe import Recipe, Setting
-from hdrqc.tuning.samples import Samples, video_packets
+from hdrqc.tuning.master import Master, SourceSegment
+from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
+from hdrqc.tuning.samples import SampleEncoder, packet_sizes
 
 PRESET = ["-preset", "superfast"]
 TARGETS = (
@@ -41,12 +41,12 @@ def reduced(clip: Path, target: Path) -> Path:
     return target
 
 
-def bisection(samples: Samples, recipe: Recipe, target: str) -> tuple[int, int]:
+def bisection(samples: SampleEncoder, recipe: EncodeCommand, target: str) -> tuple[int, int]:
     """The value that it finds, and its probes."""
     passing, failing, count = -1, 52, 0
     while failing - passing > 1:
         middle, count = (passing + failing) // 2, count + 1
-        pooled = samples.measure(recipe, Setting(middle)).pooled
+        pooled = samples.measure(recipe, EncodeSetting(middle)).pooled
         is_met = all(rule.judge(pooled).met for rule in parse_requirements(target))
         passing, failing = (middle, failing) if is_met else (passing, middle)
     return max(passing, 0), count
@@ -55,8 +55,10 @@ def bisection(samples: Samples, recipe: Recipe, target: str) -> tuple[int, int]:
 def probes(clips: list[Path], folder: Path) -> bool:
     rows = []
     for clip in clips:
-        recipe = Recipe(Master(clip, InputOptions()), load_encoder("libx265"), "crf", PRESET)
-        with Samples(recipe, [Piece()], Settings(metrics="fast"), Cache(folder / "cache")) as samples:
+        recipe = EncodeCommand(Master(clip, InputOptions()), load_encoder("libx265"), "crf", PRESET)
+        with SampleEncoder(
+            recipe, [SourceSegment()], Settings(metrics="fast"), Cache(folder / "cache")
+        ) as samples:
             for target in TARGETS:
                 ours = hdrqc.tune(clip, target, arguments=PRESET, cache=folder / "cache")
                 value, count = bisection(samples, recipe, target)
@@ -79,7 +81,7 @@ def saving(clip: Path, target: str, folder: Path, **feature: Any) -> bool:
         "output": folder / "out.mp4",
     }
     results = [
-        (hdrqc.tune(clip, target, **how, **extra), sum(video_packets(how["output"])))
+        (hdrqc.tune(clip, target, **how, **extra), sum(packet_sizes(how["output"])))
         for extra in ({}, feature)
     ]
     (plain, before), (tuned, after) = results

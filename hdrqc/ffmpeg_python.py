@@ -13,8 +13,8 @@ from hdrqc.engine.result import Inspection, Report
 from hdrqc.errors import UsageError
 from hdrqc.filter.graph import NAME
 from hdrqc.filter.options import OF_FFMPEG, parse_option
-from hdrqc.filter.process import Running
-from hdrqc.filter.rewrite import Rewriting
+from hdrqc.filter.process import FilterProcess
+from hdrqc.filter.rewrite import CommandRewriter
 from hdrqc.media.command import Command
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.report.formats import save
@@ -63,7 +63,7 @@ def run_all(
         raise UsageError(
             "give stdin and stdout a file or a descriptor: no one would be at the other end of PIPE"
         )
-    rewriting = Rewriting(Command(ffmpeg.get_args(output, overwrite_output)), program[0])
+    rewriting = CommandRewriter(Command(ffmpeg.get_args(output, overwrite_output)), program[0])
     names = [one.options.name for one in rewriting.instances]
     if not names or len(set(names)) < len(names):
         raise UsageError("two hdrqc nodes have one name" if names else "the graph has no hdrqc node")
@@ -72,7 +72,7 @@ def run_all(
     quiet |= capture_stderr
     # A file, since a pipe that no one reads would stop FFmpeg once it is full.
     with tempfile.TemporaryFile() as messages:
-        with Running(
+        with FilterProcess(
             program, rewriting, stdin=stdin, stdout=stdout, stderr=messages if quiet else None
         ) as running:
             status, results = running.wait()

@@ -15,16 +15,16 @@ from hdrqc.errors import InputError, UsageError
 from hdrqc.filter.options import of_properties as read_properties
 from hdrqc.filter.pushed import PushedRun
 from hdrqc.media.arrays import packed, picture_of
-from hdrqc.media.frame import Decoded, Plane
-from hdrqc.media.inlet import Facts, NoFramesError
+from hdrqc.media.frame import Decoded, PlaneArray
+from hdrqc.media.inlet import NoFramesError
 from hdrqc.media.metadata import ContentLight, Metadata, mastering_of
-from hdrqc.media.signal import Stated, Tags
+from hdrqc.media.signal import ColorTags, FrameTags
 from hdrqc.media.tags import DOLBY_VISION_REFUSAL
 from hdrqc.threads import usable_cores
 from hdrqc.video.h273 import stated_by_codes as color_tags
 
 __all__ = [
-    "Facts",
+    "FrameProps",
     "NoFramesError",
     "PairScorer",
     "PushedRun",
@@ -52,8 +52,8 @@ def static_metadata(display: Sequence[int], light: Sequence[int]) -> Metadata:
 
 def frame_of(
     name: str,
-    planes: Sequence[Plane],
-    tags: Stated,
+    planes: Sequence[PlaneArray],
+    tags: ColorTags,
     *,
     bit_depth: int | None,
     is_rgb: bool,
@@ -68,7 +68,7 @@ def frame_of(
         raise InputError(name, DOLBY_VISION_REFUSAL)
     picture = picture_of(name, list(planes), bit_depth)
     picture = replace(picture, is_rgb=is_rgb, pix_fmt=pix_fmt, sample_aspect=sample_aspect)
-    return Decoded(picture, Tags(tags, hdr10_metadata=has_hdr10_metadata, is_from_host=True))
+    return Decoded(picture, FrameTags(tags, hdr10_metadata=has_hdr10_metadata, is_from_host=True))
 
 
 class PairScorer:

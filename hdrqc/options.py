@@ -12,7 +12,7 @@ from hdrqc.export.address import parse_listen
 from hdrqc.media.options import InputOptions, parse_time
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.intent_settings import IntentSettings
-from hdrqc.metrics.names import is_model, words_of
+from hdrqc.metrics.names import is_model, split_names
 from hdrqc.metrics.viewer import Viewer
 from hdrqc.schema import Option, check_keys, options_of
 
@@ -60,7 +60,7 @@ def _read(key: str, item: Item, option: Option) -> Any:
     if key == "metrics" and option in SCORING:
         from hdrqc.metrics.table import select  # Slow to load, and --help needs none of it.
 
-        value = [str(folder / word) if is_model(word) else word for word in words_of(value)]
+        value = [str(folder / word) if is_model(word) else word for word in split_names(value)]
         with item.blamed(key):
             select(value)
     return value

@@ -5,7 +5,7 @@ def input_named(role: str) -> str:
     return f"{role} input" if role in ("reference", "distorted") else role
 
 
-def clock(seconds: float) -> str:
+def timestamp_text(seconds: float) -> str:
     minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
     hours = f"{minutes // 60}:" if minutes >= 60 else ""
     return f"{hours}{minutes % 60:02d}:{milliseconds / 1000:06.3f}"

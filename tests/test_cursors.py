@@ -3,7 +3,7 @@
 import av
 import pytest
 
-from hdrqc.live.timing import Timing
+from hdrqc.live.timing import PacketTiming
 from hdrqc.media.options import InputOptions
 from hdrqc.video.source import StreamInfo
 from tests.clips import flat, write
@@ -24,9 +24,9 @@ def receiver(clock):
     frames = [flat(100 + k, width=32, height=32) for k in range(100)]
     options = {"qp": "0", "g": str(RATE), "sc_threshold": "0"}
     fed = FedReceiver(clock)
-    take = fed.feed(write("a.mkv", frames, RATE, codec="libx264", options=options), ends=False)
+    segment = fed.feed(write("a.mkv", frames, RATE, codec="libx264", options=options), ends=False)
     yield fed
-    take.end()
+    segment.end()
 
 
 def cursor_at(receiver, seconds):
@@ -45,7 +45,7 @@ def test_a_cursor_starts_between_keyframes_and_knows_its_backlog(receiver, clock
     assert cursor.backlog == pytest.approx(9.9 - 3.7, abs=1e-4)
     assert cursor.catch_up_time(cursor.backlog) == pytest.approx(1009)
     clock.now += 2
-    assert cursor.take.age(1009.9) == pytest.approx(2)
+    assert cursor.segment.age(1009.9) == pytest.approx(2)
     assert (receiver.is_up(2.1), receiver.is_up(2)) == (True, False)
     cursor.close()
 
@@ -55,15 +55,15 @@ def test_a_cursor_waits_at_the_newest_frame_and_ends_with_its_feed(receiver):
     assert read(cursor) == [99]
     with pytest.raises(TimeoutError):
         cursor.peek(0)
-    cursor.take.end()
+    cursor.segment.end()
     assert cursor.peek() is None
     assert cursor.resume_at > 1009.9
 
 
 def test_old_packets_go_by_whole_gops(receiver):
-    take = receiver.take_at(1000)
-    take.forget_before(1004.5)
-    assert (take.oldest, take.index_at(1004.5)) == (pytest.approx(1004), 45)
+    segment = receiver.segment_at(1000)
+    segment.forget_before(1004.5)
+    assert (segment.oldest, segment.index_at(1004.5)) == (pytest.approx(1004), 45)
     cursor = cursor_at(receiver, 0)
     assert read(cursor, 2) == [40, 41]
     cursor.close()
@@ -74,10 +74,10 @@ def test_near_cursors_share_a_decoder_and_far_ones_do_not(receiver):
     frames = [one.peek() for one in cursors]
     read(cursors[0], 2)
     assert cursors[0].peek() is frames[1]
-    assert len(receiver._playbacks[0].playheads) == 2
+    assert len(receiver._groups[0].decoders) == 2
     for one in cursors:
         one.close()
-    assert receiver._playbacks[0].playheads == []
+    assert receiver._groups[0].decoders == []
 
 
 def test_a_stalled_cursor_is_left_behind_and_loses_no_frame(receiver, clock):
@@ -95,7 +95,7 @@ def test_a_stalled_cursor_is_left_behind_and_loses_no_frame(receiver, clock):
 
 
 def timing_of(clock, speed=None):
-    return Timing(StreamInfo("mpegts", "h264", 1 / 90_000), 25, speed, 5, clock)
+    return PacketTiming(StreamInfo("mpegts", "h264", 1 / 90_000), 25, speed, 5, clock)
 
 
 def stamped(seconds):

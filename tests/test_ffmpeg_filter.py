@@ -7,8 +7,8 @@ import ffmpeg as ffmpeg_python
 import pytest
 
 import hdrqc
-from hdrqc.filter.process import Running
-from hdrqc.filter.rewrite import Rewriting
+from hdrqc.filter.process import FilterProcess
+from hdrqc.filter.rewrite import CommandRewriter
 from hdrqc.media import packet_buffer
 from hdrqc.media.command import Command
 from tests.clips import (
@@ -31,8 +31,8 @@ FAST = "hdrqc=metrics=fast"
 
 
 def run(program, *arguments):
-    rewriting = Rewriting(Command(["-v", "error", "-y", *map(str, arguments)]), program)
-    with Running([program], rewriting, stdin=subprocess.DEVNULL) as running:
+    rewriting = CommandRewriter(Command(["-v", "error", "-y", *map(str, arguments)]), program)
+    with FilterProcess([program], rewriting, stdin=subprocess.DEVNULL) as running:
         status, results = running.wait()
     assert status == 0
     return results[0] if len(results) == 1 else results

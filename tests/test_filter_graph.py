@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from hdrqc import UsageError
 from hdrqc.filter.graph import Graph
-from hdrqc.filter.rewrite import Rewriting
+from hdrqc.filter.rewrite import CommandRewriter
 from hdrqc.media.command import Command
 from tests.clips import FFMPEG, ffmpeg
 
@@ -80,7 +80,7 @@ def test_any_text_is_read_or_refused(text):
 )
 def test_a_mistake_is_pointed_at(graph, words, place):
     with pytest.raises(UsageError, match=words) as refusal:
-        Rewriting(Command(["-i", "a.mp4", "-i", "b.mp4", "-lavfi", graph, "-f", "null", "-"]), FFMPEG)
+        CommandRewriter(Command(["-i", "a.mp4", "-i", "b.mp4", "-lavfi", graph, "-f", "null", "-"]), FFMPEG)
     _, quoted, pointer = str(refusal.value).split("\n")
     assert quoted[pointer.index("^") :].startswith(place or "")
 
@@ -102,7 +102,7 @@ def test_a_mistake_is_pointed_at(graph, words, place):
 def test_a_command_that_would_do_harm_or_mean_nothing_is_refused(command, words):
     Path("b.mp4").write_text("video")
     with pytest.raises(UsageError, match=words):
-        Rewriting(Command(shlex.split(command)), FFMPEG)
+        CommandRewriter(Command(shlex.split(command)), FFMPEG)
 
 
 @pytest.mark.parametrize(
@@ -121,21 +121,21 @@ def test_a_command_that_would_do_harm_or_mean_nothing_is_refused(command, words)
     ],
 )
 def test_how_many_inputs_a_filter_takes(command, inputs):
-    assert [len(one.taps) for one in Rewriting(Command(command.split()), FFMPEG).instances] == inputs
+    assert [len(one.taps) for one in CommandRewriter(Command(command.split()), FFMPEG).instances] == inputs
 
 
 @pytest.mark.parametrize(
     ("rest", "count"), [("hdrqc -shortest", 1), ("hdrqc,fps=5 -t 1", 1), ("fps=5,hdrqc -t 1 -shortest", 0)]
 )
 def test_it_warns_where_it_will_not_score_what_is_written(rest, count):
-    assert len(Rewriting(Command(f"-i a -vf {rest} out".split()), FFMPEG).warnings) == count
+    assert len(CommandRewriter(Command(f"-i a -vf {rest} out".split()), FFMPEG).warnings) == count
 
 
 def test_a_graph_in_a_file_and_options_in_a_config():
     Path("graph").write_text("[0:v]\n[1:v]\nhdrqc=config=c.yaml:sample=all\n")
     Path("c.yaml").write_text("metrics: [pq_psnr]\nsample: interval\nref_transfer: hlg\n")
     for flag in ("-filter_complex_script", "-/filter_complex"):
-        (one,) = Rewriting(Command(["-i", "a", "-i", "b", flag, "graph", "out"]), FFMPEG).instances
+        (one,) = CommandRewriter(Command(["-i", "a", "-i", "b", flag, "graph", "out"]), FFMPEG).instances
         settings = one.options.settings
         assert (settings.metrics, settings.sample, one.options.ref.transfer) == (["pq_psnr"], "all", "hlg")
 

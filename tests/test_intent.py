@@ -14,7 +14,7 @@ from scipy import ndimage
 import hdrqc
 from hdrqc.export.gauges import registry_of
 from hdrqc.export.status import Status
-from hdrqc.export.window import Window
+from hdrqc.export.window import ScoreWindow
 from tests import oracle
 from tests.clips import cli, compare, decode, ffmpeg, flat, noisy, scene, strict_json, write
 
@@ -194,7 +194,7 @@ def test_the_maps_are_of_the_frames_that_fail_a_rule_on_categories(mixed):
 
 def test_gauges(mixed):
     report = compare(*mixed, metrics="intent")
-    window = Window(report.metrics, 10, 0)
+    window = ScoreWindow(report.metrics, 10, 0)
     for frame in report.frames:
         window.add(frame, 0)
     status = Status("a", True, {}, scores=list(window.pooled(0)))

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from hdrqc.kernels.correlate import correlated
-from hdrqc.kernels.transform import Curve, followed
+from hdrqc.kernels.transform import Curve, apply_curve
 from hdrqc.metrics.filters import median
 from hdrqc.metrics.metric import ColourKernel, ColourSpace, Kernel
 from hdrqc.metrics.pyramid import SP5
@@ -176,7 +176,7 @@ def test_any_window_on_any_plane(shape, size, border, stride):
 def test_a_curve_reaches_every_sample_and_spares_its_input_unless_told(shape, in_place):
     plane = np.random.default_rng(0).uniform(0.01, 1, shape).astype(np.float32)
     before = plane.copy()
-    result = followed(plane, Curve.of(np.sqrt, 4), 2, in_place=in_place)
+    result = apply_curve(plane, Curve.of(np.sqrt, 4), 2, in_place=in_place)
     assert result == pytest.approx(np.sqrt(2 * before), rel=1e-6)
     assert np.array_equal(plane, result if in_place else before)
 

@@ -14,7 +14,7 @@ from PIL import Image, ImageColor
 from hdrqc.cli.main import main
 from hdrqc.engine.moments import WorstMoments
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.scorer import FrameScores, Job
+from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.engine.settings import Settings
 from hdrqc.media.frame import Frame
 from tests import oracle
@@ -104,7 +104,7 @@ def test_moments_hold_few_pictures_and_do_not_depend_on_the_order(scores, count,
         for k in order:
             alive[k] = frame = Frame(None, None)
             own = {"delta_e_itp": scores[k]}
-            worst.offer(Job(frame, frame, False), FrameScores(k, k, k / 10, own, own))
+            worst.offer(PairJob(frame, frame, False), FrameScores(k, k, k / 10, own, own))
         kept.append([one.scores.dist for one in worst.moments])
     del frame
     assert len(alive) <= count

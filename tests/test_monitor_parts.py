@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from hdrqc import InputError, UsageError
 from hdrqc.engine.scorer import FrameScores
-from hdrqc.export.window import Window
+from hdrqc.export.window import ScoreWindow
 from hdrqc.live.wire import rtp_payloads
 from hdrqc.metrics.table import select
 from hdrqc.monitor.config import load_monitor_config
@@ -49,7 +49,7 @@ def test_a_wrong_shard_is_refused(text):
 
 
 def test_scores_leave_the_window_and_heavy_ones_wait_for_two_samples():
-    window = Window(select("delta_e_itp,fsim@i"), seconds=2, sample_gap=4)
+    window = ScoreWindow(select("delta_e_itp,fsim@i"), seconds=2, sample_gap=4)
     for now, scores in enumerate([{"delta_e_itp": 9, "fsim@i": 0.9}, {"delta_e_itp": 5}, {"delta_e_itp": 1}]):
         window.add(FrameScores(now, now, now, scores), now)
 

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 from benchmarks.pages import pages_of
 from benchmarks.rig import udp, wait_for
-from hdrqc.align.log import Tally
+from hdrqc.align.log import FrameTally
 from hdrqc.cli.main import main
 from hdrqc.engine.score_table import Series
 from hdrqc.engine.settings import Settings
@@ -144,7 +144,7 @@ def test_a_run_of_dropped_frames_is_marked_whole():
 
 
 def test_countless_drops_are_all_covered_by_few_stretches():
-    tally, times = Tally(), np.cumsum(np.random.default_rng(0).exponential(1, 5000))
+    tally, times = FrameTally(), np.cumsum(np.random.default_rng(0).exponential(1, 5000))
     for time in times:
         tally.add(range(1), time)
     starts, ends = np.transpose(tally.stretches)

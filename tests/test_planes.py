@@ -14,7 +14,7 @@ from hdrqc.media.frame import Frame, Picture
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.pair import Pair
-from hdrqc.metrics.planes import of_light
+from hdrqc.metrics.planes import light_curve
 from tests import oracle
 from tests.clips import flat, noisy, scene
 from tests.test_kernels import measure
@@ -372,4 +372,4 @@ def test_wpsnr_after_an_odd_crop_weighs_each_chroma_sample_by_its_own_luma():
 
 def test_a_curve_that_is_negative_at_black_over_many_chunks():
     nits = np.full((3, 200, 200), 100, np.float32)
-    assert_allclose(transformed(nits, np.eye(3), of_light(pu08.encode), np.eye(3)), 269.521569, atol=1e-3)
+    assert_allclose(transformed(nits, np.eye(3), light_curve(pu08.encode), np.eye(3)), 269.521569, atol=1e-3)

@@ -15,7 +15,7 @@ from hdrqc.engine.requirements import parse_requirements
 from hdrqc.tuning.arguments import UserArguments, merged
 from hdrqc.tuning.bd_rate import bd_rate
 from hdrqc.tuning.encoder import load_encoder
-from hdrqc.tuning.search import KnobIgnoredError, Measured, Search
+from hdrqc.tuning.search import KnobIgnoredError, ProbeScores
 from hdrqc.tuning.shots import within_step
 
 VALUES = range(52)
@@ -24,10 +24,12 @@ VALUES = range(52)
 def searched(scores, rules, start=22, bitrate=lambda value: 1e7 * 0.9**value):
     def measure(value):
         tried.append(value)
-        return Measured({name: {"mean": score} for name, score in scores(value).items()}, bitrate(value))
+        return ProbeScores({name: {"mean": score} for name, score in scores(value).items()}, bitrate(value))
 
     def drive():
-        chosen.append((yield from Search(parse_requirements(rules), VALUES, 6, "crf").run(measure, start)))
+        chosen.append(
+            (yield from KnobSearch(parse_requirements(rules), VALUES, 6, "crf").run(measure, start))
+        )
 
     tried, chosen = [], []
     list(drive())

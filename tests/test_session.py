@@ -9,7 +9,7 @@ from hdrqc import host
 from hdrqc.filter import session
 from hdrqc.filter.gauges import Gauges
 from hdrqc.filter.options import FilterOptions
-from hdrqc.media.inlet import Junction
+from hdrqc.media.inlet import PushSync
 from hdrqc.threads import spawn
 from tests.clips import noisy, raw, scene, write
 
@@ -38,15 +38,15 @@ def test_an_endless_filter_with_gauges_and_no_report_stays_level(monkeypatch):
     monkeypatch.setattr(session, "_MOST_ROWS_WITH_GAUGES", 256)
     frames, count, sizes = scene(50, 64, 36), 4000, {}
     options = options_of(window=0.1, metrics=["pq_psnr", "delta_e_itp"], threads=1)
-    sync = Junction("test", [("dist", options.dist), ("ref", options.ref)], one_producer=True)
+    sync = PushSync("test", [("dist", options.dist), ("ref", options.ref)], one_producer=True)
     clips = [[raw([one]) for one in clip] for clip in (noisy(frames), frames)]
 
     def produce():
         for k in range(count + 10):
-            for source, clip in zip(sync.inlets, clips, strict=True):
+            for source, clip in zip(sync.sources, clips, strict=True):
                 packet = host.packed(clip[k % 50], "yuv420p10le", (64, 36), (0, 4608, 5760), (128, 64, 64))
-                source.put(packet, host.Facts("yuv420p10le", (64, 36), PQ, k / 25, 25))
-        for source in sync.inlets:
+                source.put(packet, host.FrameProps("yuv420p10le", (64, 36), PQ, k / 25, 25))
+        for source in sync.sources:
             source.end()
 
     def look(frame):
@@ -58,7 +58,7 @@ def test_an_endless_filter_with_gauges_and_no_report_stays_level(monkeypatch):
     tracemalloc.start()
     try:
         gauges = Gauges(options, has_reference=True)
-        report = session.run_session(options, *sync.inlets, gauges=gauges, on_scores=look)
+        report = session.run_session(options, *sync.sources, gauges=gauges, on_scores=look)
     finally:
         tracemalloc.stop()
     assert report.pooled["pq_psnr"]["count"] == count + 10

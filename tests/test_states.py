@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from hdrqc.monitor.config import load_monitor_config
-from hdrqc.monitor.stream import Phase, Stream
+from hdrqc.monitor.stream import Phase, StreamWatcher
 from tests.clips import noisy, scene, write, y4m
 from tests.fake_clock import FakeClock
 from tests.fake_feed import FedReceiver
@@ -21,7 +21,7 @@ class Rig:
         Path("c.yaml").write_text(f"metrics: fast\nprofile: quiet.yaml\n{settings}\n{streams}")
         self.clock = FakeClock()
         self.dist, self.ref = FedReceiver(self.clock), FedReceiver(self.clock) if has_reference else None
-        self.stream = Stream(load_monitor_config("c.yaml").streams[0], self.dist, self.ref, self.clock)
+        self.stream = StreamWatcher(load_monitor_config("c.yaml").streams[0], self.dist, self.ref, self.clock)
 
     def advance(self):
         self.stream.advance()

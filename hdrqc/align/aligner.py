@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from statistics import median_high
 from typing import NamedTuple
 
-from hdrqc.align.feed import Feed, look_ahead
+from hdrqc.align.feed import FrameWindow, look_ahead
 from hdrqc.align.fingerprint import (
     COPY_RATIO,
     EXACT,
     IDENTICAL,
     MOVES_APART,
     VISIBLE_MOTION,
-    Print,
+    Fingerprint,
     are_unrelated,
     both_move,
     change_agreement,
@@ -25,8 +25,8 @@ from hdrqc.align.fingerprint import (
     error,
 )
 from hdrqc.align.log import PairingLog
-from hdrqc.align.search import PROBE, Shifts, Timing, Verdict
-from hdrqc.align.steps import Steps
+from hdrqc.align.search import PROBE, FramePeriods, ShiftEstimate, ShiftSearch
+from hdrqc.align.steps import CadenceTracker
 from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 
@@ -54,18 +54,18 @@ _JITTER_LEADS = 1.5  # In half periods: how far from its time the next frame is 
 _DECIMATED, _RATIO_SLACK = 1.5, 0.01  # A ratio of periods this high and near whole means every nth frame.
 
 
-class Match(NamedTuple):
+class AlignedPair(NamedTuple):
     """A distorted frame, and its source if the reference has it."""
 
     reference: Frame | None
     distorted: Frame
     is_held: bool
     """Whether the distorted picture is frozen while the reference moves on."""
-    prints: tuple[Print | None, Print]
+    prints: tuple[Fingerprint | None, Fingerprint]
 
 
 class Aligner:
-    """Iterate over it for a `Match` for each distorted frame, until either video ends."""
+    """Iterate over it for a `AlignedPair` for each distorted frame, until either video ends."""
 
     def __init__(
         self,
@@ -78,10 +78,10 @@ class Aligner:
         """`shift` is the reference's time minus the distorted video's. By default, first frames set it."""
         self._first_shift = shift
         by_index = mode == "index" or not (reference.source.is_timed and distorted.source.is_timed)
-        self.ref = Feed(reference, 4, by_index=by_index)
-        self.dist = Feed(distorted, 3, by_index=by_index)
+        self.ref = FrameWindow(reference, 4, by_index=by_index)
+        self.dist = FrameWindow(distorted, 3, by_index=by_index)
         self.log = PairingLog()
-        self._steps = Steps(self.ref, self.dist, self.log)
+        self._steps = CadenceTracker(self.ref, self.dist, self.log)
         self.is_aligned = False
         """Whether the last pair showed one picture, and no search for a lost offset is under way."""
         self._uses_content = mode == "auto"
@@ -91,15 +91,15 @@ class Aligner:
         self._pending_shift: tuple[int, float] | None = None
         self._no_search_before = 0
         self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
-        self._last_ref: Print | None = None
-        self._last_dist: Print | None = None
-        self._shown: Print | None = None
+        self._last_ref: Fingerprint | None = None
+        self._last_dist: Fingerprint | None = None
+        self._shown: Fingerprint | None = None
         """The reference frame that the distorted video last caught up with."""
         self._shown_error = 0.0
         self._lagging_frames = 0
         self._is_frozen = False
 
-    def __iter__(self) -> Iterator[Match]:
+    def __iter__(self) -> Iterator[AlignedPair]:
         if not (self.ref.near() and self.dist.near()):
             return
         known = self._first_shift
@@ -118,22 +118,24 @@ class Aligner:
             if position < 0 or self._is_inserted(head, self.ref.near()[position]):
                 frame = self.dist.pop()
                 self.log.without_source.add(range(frame.index, frame.index + 1), frame.time)
-                yield Match(None, frame, False, (None, head))
+                yield AlignedPair(None, frame, False, (None, head))
                 continue
             if not self.log.pairs:
                 self.log.begin(
                     self.ref.frame(position), self.dist.frame(0), self.ref.video.first, self.dist.video.first
                 )
             self._record_pair(position, head)
-            yield Match(self.ref.frame(position), self.dist.pop(), self._is_frozen, (self._last_ref, head))
+            yield AlignedPair(
+                self.ref.frame(position), self.dist.pop(), self._is_frozen, (self._last_ref, head)
+            )
 
     @property
     def shift(self) -> float:
         return self._shift
 
     @property
-    def _timing(self) -> Timing:
-        return Timing(self.ref.period, self.dist.period)
+    def _timing(self) -> FramePeriods:
+        return FramePeriods(self.ref.period, self.dist.period)
 
     @property
     def _usual_error(self) -> float | None:
@@ -143,7 +145,7 @@ class Aligner:
         self._shift, self._pending_shift = shift, None
         self._steps.note_new_shift()
 
-    def _position_for(self, head: Print) -> int | None:
+    def _position_for(self, head: Fingerprint) -> int | None:
         """Return the position of the source of `head`: -1 if before the reference, None if after it."""
         refs = self._advance_to(head)
         time, lead, last = head.time + self._shift, self._timing.lead, self._last_ref
@@ -172,7 +174,7 @@ class Aligner:
             self._shift = refs[best].time - head.time  # Keep this phase through pictures that barely move.
         return best
 
-    def _advance_to(self, head: Print) -> list[Print]:
+    def _advance_to(self, head: Fingerprint) -> list[Fingerprint]:
         """Release reference frames whose time has passed, but for one. Return the prints of those held."""
         while (
             len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self._shift + self._timing.lead
@@ -184,14 +186,14 @@ class Aligner:
             self.ref.pop()
         return refs
 
-    def _fits_unpaired(self, head: Print, ref: Print) -> bool:
+    def _fits_unpaired(self, head: Fingerprint, ref: Fingerprint) -> bool:
         """Whether `ref` is still unpaired, and fits `head` about as well as recent pairs did."""
         usual, last = self._usual_error, self._last_ref
         if not (self._uses_content and usual and last and ref.index > last.index):
             return False
         return error(head, ref) < _CLEARLY * usual
 
-    def _is_plausible(self, head: Print, other: int, position: int) -> bool:
+    def _is_plausible(self, head: Fingerprint, other: int, position: int) -> bool:
         """Whether a rate converter could have taken the frame at `other` in place of the one that is due."""
         refs = self.ref.near()
         period = max(self.ref.period, self.dist.period)
@@ -202,7 +204,7 @@ class Aligner:
         gap = refs[position].time - refs[other].time
         return other == position - 1 and gap > _GAP_PERIODS * self.dist.period
 
-    def _is_inserted(self, head: Print, ref: Print) -> bool:
+    def _is_inserted(self, head: Fingerprint, ref: Fingerprint) -> bool:
         """Whether `head` is an inserted picture: its reference frame is taken, and it is no repeat of it."""
         if ref is not self._last_ref or not self._uses_content:
             return False
@@ -211,7 +213,7 @@ class Aligner:
         is_a_copy = COPY_RATIO * error(head, self._last_dist) < expected
         return not is_a_copy and error(head, ref) > _CLEARLY * expected + _INSERT_MARGIN
 
-    def _check_pair(self, dists: list[Print], position: int) -> None:
+    def _check_pair(self, dists: list[Fingerprint], position: int) -> None:
         """Check the pair that timestamps propose against the pictures, and correct the shift if need be."""
         head, refs = dists[0], self.ref.near()
         is_taken = refs[position] is self._last_ref
@@ -229,7 +231,7 @@ class Aligner:
         if is_lost or has_rival or not (is_plain or self.log.pairs):
             self._search(position, is_lost)
 
-    def _detect_freeze(self, head: Print, position: int) -> bool:
+    def _detect_freeze(self, head: Fingerprint, position: int) -> bool:
         """Return whether the picture is frozen or repeats were inserted. For repeats, move the shift."""
         self._is_frozen = False
         if not (self._shown and self._last_dist and self._last_ref):
@@ -252,7 +254,7 @@ class Aligner:
             self._is_frozen = is_poor and not are_unrelated(head, due)
         return self._is_frozen
 
-    def _frame_after_repeats(self, position: int) -> Print | None:
+    def _frame_after_repeats(self, position: int) -> Fingerprint | None:
         """Return the frame after a run of repeats, if it resumes where they began: they were inserted."""
         assert self._shown
         due = self.ref.near()[position]
@@ -267,7 +269,7 @@ class Aligner:
                 return resumed if _RESUMED_RATIO * error(resumed, due) < rival else None
         return None
 
-    def _try_jump(self, head: Print, refs: list[Print], position: int) -> bool:
+    def _try_jump(self, head: Fingerprint, refs: list[Fingerprint], position: int) -> bool:
         """Shift to another unpaired reference frame if it plainly is the source. Return whether it did."""
         due, last = refs[position], self._last_ref
         costs = {k: error(head, ref) for k, ref in enumerate(refs) if not last or ref.index > last.index}
@@ -285,7 +287,7 @@ class Aligner:
         self._set_shift(refs[best].time - head.time)
         return True
 
-    def _is_lost(self, dists: list[Print], refs: list[Print], proposed: float) -> bool:
+    def _is_lost(self, dists: list[Fingerprint], refs: list[Fingerprint], proposed: float) -> bool:
         """Whether the pair is so poor that its source may be anywhere."""
         if proposed > _LOST_RATIO * (self._usual_error or 0) and differ_widely(dists[0], refs[0]):
             return True
@@ -304,7 +306,7 @@ class Aligner:
         reach = _FIRST_REACH * period
         while True:
             refs, dists, is_all = look_ahead(self.ref, self.dist, min(reach, self._limit) + PROBE * period)
-            shifts = Shifts(refs, dists, self._shift, self._limit, self._timing)
+            shifts = ShiftSearch(refs, dists, self._shift, self._limit, self._timing)
             verdicts = shifts.verdicts(self._usual_error)
             if verdicts and verdicts[-1].is_sure:
                 self._adopt_shift(verdicts[-1], head)
@@ -319,7 +321,7 @@ class Aligner:
         if not verdicts or verdicts[0].shift == self._shift:
             self._no_search_before = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
 
-    def _adopt_shift(self, verdict: Verdict, head: Print) -> None:
+    def _adopt_shift(self, verdict: ShiftEstimate, head: Fingerprint) -> None:
         """Adopt a search's shift, now or at the frame where it begins, and search no more until then."""
         self._no_search_before = head.index + verdict.position + 1
         if verdict.shift == self._shift:
@@ -329,7 +331,7 @@ class Aligner:
         else:
             self._set_shift(verdict.shift)
 
-    def _record_pair(self, position: int, head: Print) -> None:
+    def _record_pair(self, position: int, head: Fingerprint) -> None:
         """Log the pair, and update the usual error and the state of any freeze."""
         ref, frame, log = self.ref.near()[position], self.dist.frame(0), self.log
         self._steps.note_pair(position, head)
@@ -356,7 +358,7 @@ class Aligner:
         self.is_aligned = not is_unrelated
         self._last_ref, self._last_dist = ref, head
 
-    def _may_be_freezing(self, head: Print, ref: Print) -> bool:
+    def _may_be_freezing(self, head: Fingerprint, ref: Fingerprint) -> bool:
         """Whether this may be the start of a freeze that slow motion still hides."""
         if not (self._shown and self._last_dist and self._last_ref):
             return False

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from statistics import median_high
 
-from hdrqc.align.fingerprint import Print, fingerprint
+from hdrqc.align.fingerprint import Fingerprint, fingerprint
 from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 from hdrqc.threads import ReadAhead
@@ -14,7 +14,7 @@ _READ_AHEAD = 16  # Fingerprints that the second decoder may make before they ar
 _RECENT_GAPS = 16  # The period is the median of this many gaps: it ignores a drop, but follows a new rate.
 
 
-class Feed:
+class FrameWindow:
     """A video's next frames, by position from the oldest held. With `by_index`, times are frame numbers."""
 
     def __init__(self, video: Video, window: int, *, by_index: bool) -> None:
@@ -22,20 +22,20 @@ class Feed:
         self._window = window
         self._by_index = by_index
         self._frames: deque[Frame] = deque()
-        self._prints: deque[Print] = deque()
+        self._prints: deque[Fingerprint] = deque()
         self._ended = False
-        self._lookahead: ReadAhead[Print] | None = None
+        self._lookahead: ReadAhead[Fingerprint] | None = None
         self._gaps: deque[float] = deque(maxlen=_RECENT_GAPS)
         self.period = 1.0 if by_index else 1 / video.source.rate
         """The median time between recent frames."""
         self._gaps += [self.period] * 2
-        self._newest: Print | None = None
+        self._newest: Fingerprint | None = None
 
     @property
     def held(self) -> int:
         return len(self._frames)
 
-    def _print_of(self, frame: Frame) -> Print:
+    def _print_of(self, frame: Frame) -> Fingerprint:
         thumbnail = fingerprint(frame)
         return replace(thumbnail, time=float(frame.index)) if self._by_index else thumbnail
 
@@ -54,18 +54,18 @@ class Feed:
             self.period = median_high(self._gaps)
         self._newest = loaded
 
-    def near(self) -> list[Print]:
+    def near(self) -> list[Fingerprint]:
         """Fill the window, and return the prints of the frames in it."""
         while len(self._frames) < self._window and not self._ended:
             self._load()
         return list(islice(self._prints, len(self._frames)))
 
-    def at(self, position: int) -> Print | None:
+    def at(self, position: int) -> Fingerprint | None:
         """Return the print at a position, or None past the end. A second decoder reads beyond the window."""
         self.near()
         if position >= len(self._prints) and not self._ended:
             if self._lookahead is None:
-                ahead = self.video.preview(self._frames[-1].mark, after=self._prints[-1].index)
+                ahead = self.video.preview(self._frames[-1].seek_point, after=self._prints[-1].index)
                 self._lookahead = ReadAhead("scout", (self._print_of(frame) for frame in ahead), _READ_AHEAD)
             self._prints.extend(islice(self._lookahead, position + 1 - len(self._prints)))
         return self._prints[position] if position < len(self._prints) else None
@@ -76,7 +76,7 @@ class Feed:
     def pop(self) -> Frame:
         self._prints.popleft()
         frame = self._frames.popleft()
-        self.video.source.release(frame.mark)
+        self.video.source.release(frame.seek_point)
         return frame
 
     def close(self) -> None:
@@ -85,7 +85,9 @@ class Feed:
             self._lookahead = None
 
 
-def look_ahead(ref: Feed, dist: Feed, reach: float) -> tuple[list[Print], list[Print], bool]:
+def look_ahead(
+    ref: FrameWindow, dist: FrameWindow, reach: float
+) -> tuple[list[Fingerprint], list[Fingerprint], bool]:
     """Return both videos' prints for `reach` of time ahead, and whether both videos end within it."""
     feeds = ref, dist
     seen = [feed.near() for feed in feeds]

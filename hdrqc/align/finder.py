@@ -11,14 +11,14 @@ import numpy as np
 from hdrqc.align.fingerprint import (
     MOVES_ALIKE,
     MOVES_APART,
-    Print,
+    Fingerprint,
     are_unrelated,
     both_move,
     differ_widely,
     error,
     run_agreement,
 )
-from hdrqc.align.history import History
+from hdrqc.align.history import FingerprintHistory
 from hdrqc.align.search import FAR_BETTER, PROBE, SHARP, TIE
 
 _PROBE_SECONDS = 1.0
@@ -38,7 +38,7 @@ _PARTNER_PERIODS = 0.6  # A frame's partner lies within half a frame period, and
 _LEAST_PAIRED = 0.7  # The share of a probe that must have partners, which lets a feed lose some frames.
 _STILL, _NEARLY_STILL = 0.05, 1.0  # Motion in squared codes: next to none, and what coding noise may add.
 
-Progress = Literal["reading", "read", "complete"]
+SearchProgress = Literal["reading", "read", "complete"]
 """How many of the frames that could match have been fingerprinted.
 
 "reading": some have arrived and are unread, so only a close match will do. "read": all that have arrived.
@@ -46,7 +46,7 @@ Progress = Literal["reading", "read", "complete"]
 """
 
 
-class Lock(NamedTuple):
+class OffsetLock(NamedTuple):
     shift: float
     """The reference's time minus the distorted feed's, in seconds."""
     time: float
@@ -54,7 +54,7 @@ class Lock(NamedTuple):
 
 
 class _Match(NamedTuple):
-    lock: Lock
+    lock: OffsetLock
     cost: float
     rise: float
     """How much higher the cost is at the shifts to either side."""
@@ -68,7 +68,7 @@ def _nearest(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return np.asarray(after - (wanted - times[after - 1] < times[after] - wanted))
 
 
-def _probe_of(history: History) -> np.ndarray:
+def _probe_of(history: FingerprintHistory) -> np.ndarray:
     """Return the slots of up to `PROBE` frames, spread over the feed's last second."""
     slots = history.in_order()
     slots = slots[: -_MARGIN if slots.size > 4 * _MARGIN else None]
@@ -92,15 +92,19 @@ def _rise(costs: np.ndarray, shifts: np.ndarray, best: int) -> float:
     return step if step > _EDGE_RISE else 0.0
 
 
-class Finder:
+class OffsetFinder:
     def __init__(self, seconds: float) -> None:
-        self.ref, self.dist = History(seconds), History(seconds)
+        self.ref, self.dist = FingerprintHistory(seconds), FingerprintHistory(seconds)
         self._votes: list[float] = []
         self.trusts_usual = False
         """Whether the usual shift is one at which these feeds have been paired."""
 
     def _match(
-        self, probed: History, other: History, allowed: tuple[float, float], usual: float
+        self,
+        probed: FingerprintHistory,
+        other: FingerprintHistory,
+        allowed: tuple[float, float],
+        usual: float,
     ) -> _Match | None:
         """Slide one feed's probe along the other's history. Return the best match, if any is credible."""
         probe, slots = _probe_of(probed), other.in_order()
@@ -141,7 +145,7 @@ class Finder:
         rise, motion = _rise(costs, shifts, best), _motion(refs)
         are_alike = not differ_widely(dists[0], refs[0])
         return _Match(
-            Lock(float(shifts[best]), dists[-1].time),
+            OffsetLock(float(shifts[best]), dists[-1].time),
             float(costs[best]),
             rise,
             run_agreement(dists, refs) >= MOVES_ALIKE,
@@ -149,7 +153,9 @@ class Finder:
             (are_alike and motion < _NEARLY_STILL) or (rise >= _RISE and not move_apart(dists, refs)),
         )
 
-    def look(self, allowed: tuple[float, float], usual: float, progress: Progress = "read") -> Lock | None:
+    def look(
+        self, allowed: tuple[float, float], usual: float, progress: SearchProgress = "read"
+    ) -> OffsetLock | None:
         """Return a shift within `allowed` that the pictures confirm, or None. Ties go towards `usual`."""
         pairs = (self.dist, self.ref), (self.ref, self.dist)
         matches = [match for probed, other in pairs if (match := self._match(probed, other, allowed, usual))]
@@ -175,10 +181,10 @@ class Finder:
         return min(usable, key=lambda match: match.cost).lock if usable else None
 
 
-def _motion(prints: list[Print]) -> float:
+def _motion(prints: list[Fingerprint]) -> float:
     return max(error(prints[0], later) for later in prints[1:])
 
 
-def move_apart(dists: list[Print], refs: list[Print]) -> bool:
+def move_apart(dists: list[Fingerprint], refs: list[Fingerprint]) -> bool:
     """Whether both of these runs move, and not alike: the same scene, perhaps, but another moment of it."""
     return both_move(dists[0], dists[-1], refs[0], refs[-1]) and run_agreement(dists, refs) < MOVES_APART

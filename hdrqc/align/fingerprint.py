@@ -41,7 +41,7 @@ MOVES_ALIKE, MOVES_APART = 0.4, 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Print:
+class Fingerprint:
     index: int
     time: float
     cells: Floats32
@@ -53,7 +53,7 @@ def _greys_in_pq(transfer: str) -> Floats:
     return pq.inverse_eotf(light)
 
 
-def fingerprint(frame: Frame) -> Print:
+def fingerprint(frame: Frame) -> Fingerprint:
     """Return the frame's thumbnail: `GRID` block means of luma in PQ, less most of their mean."""
     picture, levels, transfer = frame.picture, frame.levels, frame.signal.transfer
     weights = ycbcr.BT2020 if picture.is_rgb else (1.0,)
@@ -65,15 +65,15 @@ def fingerprint(frame: Frame) -> Print:
     elif transfer != "pq":
         grey = np.interp(grey, _SIGNALS, _greys_in_pq(transfer))
     cells = _NARROW_SPAN * (grey - (1 - _LEVEL_WEIGHT) * grey.mean())
-    return Print(frame.index, frame.time, cells.astype(np.float32).ravel())
+    return Fingerprint(frame.index, frame.time, cells.astype(np.float32).ravel())
 
 
-def error(a: Print, b: Print) -> float:
+def error(a: Fingerprint, b: Fingerprint) -> float:
     """Return the mean squared difference of two thumbnails, in squared codes. It is never zero."""
     return mean_squared_difference(a.cells, b.cells) + EXACT
 
 
-def errors(rows: list[Print], columns: list[Print]) -> Floats:
+def errors(rows: list[Fingerprint], columns: list[Fingerprint]) -> Floats:
     """Return the matrix of `error` between each of `rows` and each of `columns`."""
     a, b = (np.array([one.cells for one in prints], np.float64) for prints in (rows, columns))
     squares = np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T
@@ -84,44 +84,44 @@ def _cosine(a: Floats32, b: Floats32) -> float:
     return float(np.einsum("i,i", a, b) / np.sqrt(np.einsum("i,i", a, a) * np.einsum("i,i", b, b) + 1e-12))
 
 
-def change_agreement(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> float:
+def change_agreement(a_from: Fingerprint, a_to: Fingerprint, b_from: Fingerprint, b_to: Fingerprint) -> float:
     """Return the cosine between two videos' changes over these frames: near 1 if alike, 0 if unrelated."""
     return _cosine(a_to.cells - a_from.cells, b_to.cells - b_from.cells)
 
 
-def run_agreement(a: list[Print], b: list[Print]) -> float:
+def run_agreement(a: list[Fingerprint], b: list[Fingerprint]) -> float:
     """Return two runs' `change_agreement` from the start to the middle or to the end, whichever is higher."""
     return max(change_agreement(a[0], a[j], b[0], b[j]) for j in (len(a) // 2, -1))
 
 
-def both_move(a_from: Print, a_to: Print, b_from: Print, b_to: Print) -> bool:
+def both_move(a_from: Fingerprint, a_to: Fingerprint, b_from: Fingerprint, b_to: Fingerprint) -> bool:
     """Whether two videos both change visibly between these frames, allowing for their coding error."""
     return min(error(a_from, a_to), error(b_from, b_to)) > VISIBLE_MOTION + _NOISE_AS_MOTION * error(
         a_from, b_from
     )
 
 
-def is_blank(one: Print) -> bool:
+def is_blank(one: Fingerprint) -> bool:
     return bool(np.ptp(one.cells) < _BLANK_RANGE)
 
 
-def differ_widely(a: Print, b: Print) -> bool:
+def differ_widely(a: Fingerprint, b: Fingerprint) -> bool:
     """Whether two pictures differ by more than coding explains, ignoring their overall levels."""
     busier = max(np.var(a.cells), np.var(b.cells))
     return bool(np.var(a.cells - b.cells) > _CODING_ERROR + _CODING_SHARE * busier)
 
 
-def _coarse(one: Print, size: int) -> Floats32:
+def _coarse(one: Fingerprint, size: int) -> Floats32:
     return np.asarray(one.cells.reshape(GRID[0] // size, size, -1, size).mean(axis=(1, 3)))
 
 
-def _edges(one: Print, size: int) -> Floats32:
+def _edges(one: Fingerprint, size: int) -> Floats32:
     grid = _coarse(one, size)
     steps = np.concatenate([np.diff(grid, axis=0).ravel(), np.diff(grid, axis=1).ravel()])
     return np.asarray(steps / (abs(steps) + _EDGE_KNEE))
 
 
-def are_unrelated(a: Print, b: Print) -> bool:
+def are_unrelated(a: Fingerprint, b: Fingerprint) -> bool:
     """Whether these are different pictures, not one picture damaged or graded."""
     if error(a, b) <= _CODING_ERROR or not differ_widely(a, b):
         return False

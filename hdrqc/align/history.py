@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hdrqc.align.fingerprint import EXACT, GRID, Print
+from hdrqc.align.fingerprint import EXACT, GRID, Fingerprint
 from hdrqc.color.arrays import Floats
 from hdrqc.kernels.thumbnail import squared_differences
 
 _CELLS = GRID[0] * GRID[1]
 
 
-class History:
+class FingerprintHistory:
     """Keeps `seconds` of prints in slots, which are in no order. An empty slot's time is minus infinity."""
 
     def __init__(self, seconds: float) -> None:
@@ -19,7 +19,7 @@ class History:
         """A misfit is the logarithm of the error with which a frame was paired: infinity if it was not."""
         self.newest = -np.inf
 
-    def add(self, made: Print, error: float = np.inf) -> None:
+    def add(self, made: Fingerprint, error: float = np.inf) -> None:
         if made.time <= self.newest:
             self.forget_since(made.time)
         slot = int(np.argmin(self.times)) if self.times.size else None
@@ -41,10 +41,10 @@ class History:
         order = np.argsort(self.times)
         return order[np.isfinite(self.times[order])]
 
-    def __getitem__(self, slot: int) -> Print:
-        return Print(slot, float(self.times[slot]), self._cells[slot])
+    def __getitem__(self, slot: int) -> Fingerprint:
+        return Fingerprint(slot, float(self.times[slot]), self._cells[slot])
 
-    def errors(self, slots: np.ndarray, other: "History") -> Floats:
+    def errors(self, slots: np.ndarray, other: "FingerprintHistory") -> Floats:
         """Return the matrix of errors between the frames in `slots` and every slot of `other`."""
         out = np.empty((len(slots), other.times.size), np.float32)
         squared_differences(self._cells[slots], other._cells, out)

@@ -13,7 +13,7 @@ _MISMATCH_SECONDS = 1.0  # Unrelated pictures for less time are taken for damage
 
 
 @dataclass
-class Tally:
+class FrameTally:
     """Frames of one kind: how many, the numbers of the first few, and when the first was."""
 
     count: int = 0
@@ -51,7 +51,7 @@ class Tally:
 
 
 @dataclass
-class Spell:
+class LongestRun:
     """The start and length, in seconds, of the longest unbroken run for which a condition held."""
 
     start: float = 0.0
@@ -67,13 +67,13 @@ class Spell:
 @dataclass
 class PairingLog:
     pairs: int = 0
-    dropped: Tally = field(default_factory=Tally)
-    repeated: Tally = field(default_factory=Tally)
-    held_still: Tally = field(default_factory=Tally)
-    unrelated: Tally = field(default_factory=Tally)
-    without_source: Tally = field(default_factory=Tally)
-    freeze: Spell = field(default_factory=Spell)
-    mismatch: Spell = field(default_factory=Spell)
+    dropped: FrameTally = field(default_factory=FrameTally)
+    repeated: FrameTally = field(default_factory=FrameTally)
+    held_still: FrameTally = field(default_factory=FrameTally)
+    unrelated: FrameTally = field(default_factory=FrameTally)
+    without_source: FrameTally = field(default_factory=FrameTally)
+    freeze: LongestRun = field(default_factory=LongestRun)
+    mismatch: LongestRun = field(default_factory=LongestRun)
     first: list[Finding] = field(default_factory=list)
 
     def begin(self, ref: Frame, dist: Frame, ref_start: Frame, dist_start: Frame) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdrqc.align.fingerprint import MOVES_ALIKE, Print, are_unrelated, errors, run_agreement
+from hdrqc.align.fingerprint import MOVES_ALIKE, Fingerprint, are_unrelated, errors, run_agreement
 from hdrqc.color.arrays import Floats
 
 PROBE = 12
@@ -27,7 +27,7 @@ _LEAD = 0.499
 
 
 @dataclass(frozen=True)
-class Timing:
+class FramePeriods:
     """The frame periods of both videos: in seconds, or in frames when they are paired by index."""
 
     ref_period: float
@@ -39,18 +39,23 @@ class Timing:
         return _LEAD * min(self.ref_period, self.dist_period)
 
 
-class Verdict(NamedTuple):
+class ShiftEstimate(NamedTuple):
     shift: float
     position: int
     """The position, among the distorted frames searched, from which the shift holds."""
     is_sure: bool
 
 
-class Shifts:
+class ShiftSearch:
     """Every shift that pairs the next frame of one video with some frame of the other, and its costs."""
 
     def __init__(
-        self, refs: list[Print], dists: list[Print], shift: float, limit: float, timing: Timing
+        self,
+        refs: list[Fingerprint],
+        dists: list[Fingerprint],
+        shift: float,
+        limit: float,
+        timing: FramePeriods,
     ) -> None:
         self._refs, self._dists, self._timing = refs, dists, timing
         ref_times, dist_times = (np.array([one.time for one in prints]) for prints in (refs, dists))
@@ -70,7 +75,7 @@ class Shifts:
         exists = (positions >= 0) & (times < self._ref_times[-1] + self._timing.ref_period)
         return positions, np.where(exists, self._costs[np.arange(start, stop), positions], np.nan)
 
-    def verdicts(self, usual_error: float | None) -> list[Verdict]:
+    def verdicts(self, usual_error: float | None) -> list[ShiftEstimate]:
         """Return the best shift of each probe that has one, in order, up to the first that is sure."""
         found = []
         for start in range(0, max(1, len(self._dists) - PROBE // 2 + 1), PROBE // 2):
@@ -80,7 +85,7 @@ class Shifts:
                     break
         return found
 
-    def _probe(self, start: int, stop: int, usual_error: float | None) -> Verdict | None:
+    def _probe(self, start: int, stop: int, usual_error: float | None) -> ShiftEstimate | None:
         positions, costs = self._paired(self._shifts, start, stop)
         counts = np.sum(~np.isnan(costs), axis=1)
         usable = counts >= max(2, min(stop - start, len(self._refs)) // 2)
@@ -102,11 +107,11 @@ class Shifts:
         is_as_usual = usual_error is not None and means[best] < math.log(usual_error) + _LEAST_GAIN
         is_sure = rise >= SHARP or (is_as_usual and len(rises) == 2 and rise >= 2 * TIE)
         if best == self._current:
-            return Verdict(float(self._shifts[best]), start, is_sure) if rise >= TIE else None
+            return ShiftEstimate(float(self._shifts[best]), start, is_sure) if rise >= TIE else None
         needed = _LEAST_GAIN if rise >= SHARP else FAR_BETTER
         if means[self._current] - means[best] < needed or (rise < TIE and not is_sure):
             return None
-        return Verdict(float(self._shifts[best]), self._change_point(best, stop), is_sure)
+        return ShiftEstimate(float(self._shifts[best]), self._change_point(best, stop), is_sure)
 
     def _change_point(self, best: int, stop: int) -> int:
         """Return the earliest distorted position at which to change to the new shift at no real cost."""

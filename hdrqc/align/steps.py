@@ -1,7 +1,7 @@
 """Telling dropped and repeated frames from a change of frame rate. It has no say in the pairing."""
 
-from hdrqc.align.feed import Feed
-from hdrqc.align.fingerprint import COPY_RATIO, IDENTICAL, VISIBLE_MOTION, Print, error
+from hdrqc.align.feed import FrameWindow
+from hdrqc.align.fingerprint import COPY_RATIO, IDENTICAL, VISIBLE_MOTION, Fingerprint, error
 from hdrqc.align.log import PairingLog
 from hdrqc.media.frame import TIME_SLACK
 
@@ -9,20 +9,20 @@ _SAME_PERIOD = 1.02  # A source frame that lasts longer than this many periods m
 _HOLE_PERIODS = 1.6  # A gap between timestamps this long is nearer to two periods than jitter explains.
 
 
-def _is_copy(skipped: Print, last: Print, following: Print) -> bool:
+def _is_copy(skipped: Fingerprint, last: Fingerprint, following: Fingerprint) -> bool:
     """Whether a reference frame only doubles a neighbour, as in a constant-rate copy."""
     to_last, to_next = error(skipped, last), error(skipped, following)
     return COPY_RATIO * min(to_last, to_next) < max(to_last, to_next) or max(to_last, to_next) < IDENTICAL
 
 
-class Steps:
+class CadenceTracker:
     """Logs the reference frames that were skipped, or shown twice, between one pair and the next."""
 
-    def __init__(self, ref: Feed, dist: Feed, log: PairingLog) -> None:
+    def __init__(self, ref: FrameWindow, dist: FrameWindow, log: PairingLog) -> None:
         self._ref, self._dist, self._log = ref, dist, log
-        self._last: tuple[Print, Print] | None = None
+        self._last: tuple[Fingerprint, Fingerprint] | None = None
         """The reference and distorted prints of the last pair."""
-        self._passed: Print | None = None
+        self._passed: Fingerprint | None = None
         """The reference frame that was last released."""
         self._passed_a_new_picture = False
         self._shift_changed = False
@@ -30,19 +30,19 @@ class Steps:
     def note_new_shift(self) -> None:
         self._shift_changed = True
 
-    def note_passed(self, passed: Print, following: Print) -> None:
+    def note_passed(self, passed: Fingerprint, following: Fingerprint) -> None:
         if self._last and passed.index > self._last[0].index:
             self._passed_a_new_picture |= not _is_copy(passed, self._last[0], following)
         self._passed = passed
 
-    def note_pair(self, position: int, head: Print) -> None:
+    def note_pair(self, position: int, head: Fingerprint) -> None:
         """Log any drop or repeat before the pair of `head` and the reference frame at `position`."""
         if self._last:
             self._log_step(position, head, *self._last)
         self._last = self._ref.near()[position], head
         self._shift_changed = self._passed_a_new_picture = False
 
-    def _log_step(self, position: int, head: Print, last: Print, last_dist: Print) -> None:
+    def _log_step(self, position: int, head: Fingerprint, last: Fingerprint, last_dist: Fingerprint) -> None:
         refs, period = self._ref.near(), self._dist.period
         ref = refs[position]
         if ref is last:

@@ -4,7 +4,7 @@ import logging
 import secrets
 from collections.abc import Callable, Generator, Mapping
 
-from hdrqc.batch.job import Job, Outcome
+from hdrqc.batch.job import BatchJob, JobOutcome
 from hdrqc.errors import UsageError
 from hdrqc.media.location import display_name
 from hdrqc.threads import usable_cores
@@ -12,15 +12,15 @@ from hdrqc.threads import usable_cores
 _CONNECT_SECONDS = 10
 
 
-def _on_worker(job: Job) -> Outcome:
+def _on_worker(job: BatchJob) -> JobOutcome:
     from distributed import get_worker
 
     return job.run(max(usable_cores() // get_worker().state.nthreads, 1))
 
 
 def run_on_cluster(
-    jobs: Mapping[str, Job], address: str, tell: Callable[[str], None]
-) -> Generator[tuple[str, Outcome]]:
+    jobs: Mapping[str, BatchJob], address: str, tell: Callable[[str], None]
+) -> Generator[tuple[str, JobOutcome]]:
     """Yield each job's key and outcome once, as it ends."""
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -44,7 +44,7 @@ def run_on_cluster(
             try:
                 outcome = future.result()
             except KilledWorker:
-                outcome = Outcome(None, "each worker that took it died")
+                outcome = JobOutcome(None, "each worker that took it died")
             except Exception as error:
-                outcome = Outcome(None, f"the cluster could not run it: {error!r}")
+                outcome = JobOutcome(None, f"the cluster could not run it: {error!r}")
             yield keys[future.key], outcome

@@ -12,8 +12,8 @@ from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.plan import Plan
 from hdrqc.errors import HdrqcError, UsageError, unknown
-from hdrqc.media.location import files_of, located
-from hdrqc.metrics.names import is_model, words_of
+from hdrqc.media.location import files_of, resolve_path
+from hdrqc.metrics.names import is_model, split_names
 from hdrqc.report.destination import as_json
 from hdrqc.report.json_report import write_json
 from hdrqc.tables import key_of
@@ -36,7 +36,7 @@ _GATES = ("require", "target", "output")
 """Options that a job must not pass over in silence."""
 
 
-class Outcome(NamedTuple):
+class JobOutcome(NamedTuple):
     """A report as JSON, or why there is none."""
 
     report: str | None
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     command: str
     inputs: tuple[str, ...]
     values: Mapping[str, Any]
@@ -64,16 +64,16 @@ class Job:
         values = {key: value for key, value in self.values.items() if key not in ("threads", "cache")}
         return digest(self.version, self.command, self.inputs, values, stamps)
 
-    def run(self, threads: int) -> Outcome:
+    def run(self, threads: int) -> JobOutcome:
         """Run the job. Errors are returned, since a worker's exception may not reach the client."""
         try:
             if self.version != __version__:
                 raise HdrqcError(f"the worker has hdrqc {__version__}, and the batch {self.version}")
-            return Outcome(self._report(threads))
+            return JobOutcome(self._report(threads))
         except HdrqcError as error:
-            return Outcome(None, str(error))
+            return JobOutcome(None, str(error))
         except Exception as error:
-            return Outcome(None, f"unexpected {type(error).__name__}: {error}")
+            return JobOutcome(None, f"unexpected {type(error).__name__}: {error}")
 
     def _report(self, threads: int) -> str:
         settings, ref, dist = options.combine(self.values)
@@ -109,7 +109,7 @@ def _command_of(texts: Mapping[str, str], values: Mapping[str, Any]) -> str:
     return command
 
 
-def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
+def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> BatchJob:
     """Return a row's job, with its options checked. `defaults` are the values of flags and config."""
     if row.problem:
         raise UsageError(row.problem)
@@ -128,7 +128,7 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
         if Path(values.get(key, "")).suffix:
             values[key] = str(Path(values[key]).absolute())
     if "metrics" in values:
-        words = words_of(values["metrics"])
+        words = split_names(values["metrics"])
         values["metrics"] = [str(Path(one).absolute()) if is_model(one) else one for one in words]
 
     inputs = [next((texts[name] for name in names if name in texts), None) for names in _ROLES[command]]
@@ -138,4 +138,4 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> Job:
     if command == "tune":
         settings, _ = with_targets(settings, tuning.TuneSettings.from_values(values).target)
     Plan.of(settings)
-    return Job(command, tuple(located(one, folder) for one in inputs if one), values)
+    return BatchJob(command, tuple(resolve_path(one, folder) for one in inputs if one), values)

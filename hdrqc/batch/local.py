@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 import loky
 from loky.backend import resource_tracker as loky_tracker
 
-from hdrqc.batch.job import Job, Outcome
+from hdrqc.batch.job import BatchJob, JobOutcome
 from hdrqc.errors import HdrqcError, cause_of
 from hdrqc.kernels.jit import announce_compiling
 from hdrqc.threads import spawn, usable_cores
@@ -40,7 +40,7 @@ def _set_up_worker(batch: Connection) -> None:
     announce_compiling()
 
 
-def _run_in_worker(job: Job, threads: int) -> Outcome:
+def _run_in_worker(job: BatchJob, threads: int) -> JobOutcome:
     def unwind(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A second one must not cut the cleaning short.
         raise SystemExit
@@ -66,14 +66,14 @@ def _start_trackers() -> None:
         os.environ.update(before)
 
 
-def run_here(jobs: Mapping[str, Job], workers: int | None) -> Generator[tuple[str, Outcome]]:
+def run_here(jobs: Mapping[str, BatchJob], workers: int | None) -> Generator[tuple[str, JobOutcome]]:
     """Yield each job's key and outcome as it ends. Closing the generator stops the workers."""
     count = min(workers or usable_cores(), len(jobs))
     threads = max(usable_cores() // count, 1)
     waiting = deque((key, 1) for key in jobs)
     # A crash fails every job in a pool, so each worker has a pool to itself.
     idle: list[loky.ProcessPoolExecutor] = []
-    running: dict[Future[Outcome], tuple[str, int, loky.ProcessPoolExecutor]] = {}
+    running: dict[Future[JobOutcome], tuple[str, int, loky.ProcessPoolExecutor]] = {}
     their_end, our_end = Pipe(duplex=False)
     environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, **_NO_LOCAL_IMPORTS}
     worker_options = {"initializer": _set_up_worker, "initargs": (their_end,), "env": environment}
@@ -100,7 +100,7 @@ def run_here(jobs: Mapping[str, Job], workers: int | None) -> Generator[tuple[st
                 elif attempt < ATTEMPTS:
                     waiting.appendleft((key, attempt + 1))
                 else:
-                    yield key, Outcome(None, f"its worker died, {ATTEMPTS} times")
+                    yield key, JobOutcome(None, f"its worker died, {ATTEMPTS} times")
     except OSError as error:
         raise HdrqcError(f"a worker, which needs /dev/shm, cannot be started: {cause_of(error)}") from None
     finally:

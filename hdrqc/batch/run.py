@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hdrqc.batch.cluster import run_on_cluster
-from hdrqc.batch.job import KEYS, Job, Outcome, job_of, stamp_of
+from hdrqc.batch.job import KEYS, BatchJob, JobOutcome, job_of, stamp_of
 from hdrqc.batch.local import run_here
 from hdrqc.batch.table import Row, read_rows
 from hdrqc.errors import HdrqcError, UsageError
@@ -32,7 +32,7 @@ class Entry:
     """A row of the manifest, and of the summary."""
 
     row: Row
-    job: Job | None = None
+    job: BatchJob | None = None
     report: str = ""
     """The report's path within the folder, which changes with the job's inputs and options."""
     status: str = "error"
@@ -135,7 +135,7 @@ class Batch:
                 return report
         return None
 
-    def _settle(self, entries: list[Entry], outcome: Outcome) -> None:
+    def _settle(self, entries: list[Entry], outcome: JobOutcome) -> None:
         report = json.loads(outcome.report) if outcome.report else None
         if outcome.report:
             with writing(str(self._folder / entries[0].report)) as file:

@@ -4,8 +4,8 @@ from collections import deque
 from typing import NamedTuple
 
 from hdrqc.checks.active import MEMORY_SECONDS, ActivePicture
-from hdrqc.checks.fault import View
-from hdrqc.checks.judge import Judge
+from hdrqc.checks.fault import ActiveStats
+from hdrqc.checks.judge import FrameChecks
 from hdrqc.checks.measure import Measurement
 from hdrqc.checks.profile import Profile
 from hdrqc.checks.spans import Span, Spans
@@ -18,7 +18,7 @@ _MOST_LISTED = 100
 """Spans of one check that are reported singly. The last stands for all further ones."""
 
 
-class Seen(NamedTuple):
+class FrameStats(NamedTuple):
     """The measurements of one frame, and of its reference if it has one."""
 
     picture: Measurement
@@ -34,30 +34,30 @@ class Checker:
         self, profile: Profile, look_ahead: float = MEMORY_SECONDS, join: float = _JOIN_SECONDS
     ) -> None:
         """Each frame waits `look_ahead` seconds, so that later ones can show where its black bars are."""
-        self._judge, self._spans, self._look_ahead = Judge(profile), Spans(join), look_ahead
-        self._waiting: deque[tuple[Seen, ActivePicture, float, float]] = deque()
+        self._checks, self._spans, self._look_ahead = FrameChecks(profile), Spans(join), look_ahead
+        self._waiting: deque[tuple[FrameStats, ActivePicture, float, float]] = deque()
         self._ended: dict[str, list[Span]] = {}
         self._start: float | None = None
         self._end = 0.0
         self._active: ActivePicture | None = None
 
-    def push(self, stats: Seen, time: float, period: float) -> list[View]:
+    def push(self, stats: FrameStats, time: float, period: float) -> list[ActiveStats]:
         """Take a frame that is shown at `time` for `period` seconds, and return those now checked."""
         self._start, self._end = time if self._start is None else self._start, time + period
         self._active = ActivePicture.after(self._active, stats.picture, time)
         self._waiting.append((stats, self._active, time, period))
         return self._check_until(time - self._look_ahead)
 
-    def flush(self) -> list[View]:
+    def flush(self) -> list[ActiveStats]:
         """Check the frames that still wait, and return them."""
         return self._check_until(self._end)
 
-    def _check_until(self, until: float) -> list[View]:
+    def _check_until(self, until: float) -> list[ActiveStats]:
         views = []
         while self._waiting and self._waiting[0][2] <= until:
             (picture, reference, is_held), active, time, period = self._waiting.popleft()
-            views.append(view := View(picture, time, active.at(time)))
-            for span in self._spans.update(view, period, self._judge.faults(view, reference, is_held)):
+            views.append(view := ActiveStats(picture, time, active.at(time)))
+            for span in self._spans.update(view, period, self._checks.faults(view, reference, is_held)):
                 self._keep(span)
         return views
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from hdrqc.checks.declared import gamut_of
-from hdrqc.checks.fault import Fault, View
+from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.profile import Profile
 
 
-def check_colours(view: View, profile: Profile) -> Iterator[Fault]:
+def check_colours(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
     shares = view.picture.shares
     if (area := view.percent(shares.out_of_gamut)) > profile.gamut_area:
         gamut = gamut_of(view.picture.metadata, profile)[0]

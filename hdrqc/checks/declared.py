@@ -57,9 +57,9 @@ def over_declared(metadata: Metadata, robust_peak: float, average: float) -> dic
     return {id: level / declared for id, (level, declared) in levels.items() if declared}
 
 
-def far_worse(own: Mapping[str, float], theirs: Mapping[str, float]) -> set[str]:
+def far_worse(dist: Mapping[str, float], ref: Mapping[str, float]) -> set[str]:
     """Return the checks in which an encode's `over_declared` tops its reference's by more than coding can."""
-    return {id for id in own.keys() & theirs.keys() if own[id] > max(1, _OVERSHOOT[id] * theirs[id])}
+    return {id for id in dist.keys() & ref.keys() if dist[id] > max(1, _OVERSHOOT[id] * ref[id])}
 
 
 def gamut_of(metadata: Metadata, profile: Profile) -> tuple[str, Chromaticities]:

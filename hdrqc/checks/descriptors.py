@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from hdrqc.checks.measure import GAMUT_FLOOR
 from hdrqc.color import hdrlab, pq, primaries, pu08, ycbcr
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.transform import followed
+from hdrqc.kernels.transform import apply_curve
 from hdrqc.media.options import Crop
 from hdrqc.metrics.filters import spatial_information
-from hdrqc.metrics.planes import of_light
+from hdrqc.metrics.planes import light_curve
 
 DARKEST = 0.005
 """In cd/m2. The indexes are of light on a real display, and none shows less."""
@@ -47,7 +47,7 @@ def describe(light: Floats32, active: Crop) -> dict[str, float]:
     if high - low > 1e-4:
         indexes["key"] = min(max((float(logs.mean()) - low) / (high - low), 0.0), 1.0)
     if min(luminance.shape) > 2:
-        indexes["spatial_information"] = spatial_information(followed(luminance, of_light(pu08.encode)))
+        indexes["spatial_information"] = spatial_information(apply_curve(luminance, light_curve(pu08.encode)))
     return indexes | {
         "colourfulness": float(np.hypot(a.std(), b.std()) + 0.37 * np.hypot(a.mean(), b.mean()))
     }

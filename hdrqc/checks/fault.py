@@ -8,7 +8,7 @@ from hdrqc.checks.measure import Measurement
 from hdrqc.media.options import Crop
 
 
-class View:
+class ActiveStats:
     """A frame's measurements within its black bars. Levels are in cd/m2, and `time` only goes forward."""
 
     def __init__(self, picture: Measurement, time: float, active: Crop) -> None:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from hdrqc.checks.black import is_black
-from hdrqc.checks.fault import Fault, View
+from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.measure import Measurement
 from hdrqc.checks.profile import Profile
 
@@ -42,11 +42,11 @@ def _repeats(a: Measurement, b: Measurement) -> bool:
 class FrozenCheck:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
-        self._last: View | None = None
-        self._anchor: View | None = None
+        self._last: ActiveStats | None = None
+        self._anchor: ActiveStats | None = None
         self._repeated_at = 0.0
 
-    def check(self, view: View, is_held: bool) -> Fault | None:
+    def check(self, view: ActiveStats, is_held: bool) -> Fault | None:
         """`is_held` says that a reference has shown this picture to stand still, noise or no noise."""
         last, anchor, self._last = self._last, self._anchor, view
         if last is None or is_black(view, self._profile):

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from hdrqc.checks.declared import exceeds, mastering_peak
-from hdrqc.checks.fault import Fault, View, nits
+from hdrqc.checks.fault import ActiveStats, Fault, nits
 from hdrqc.checks.profile import Profile
 
 _NITS = "cd/m2"
 
 
-def check_declared_light(view: View, profile: Profile) -> Iterator[Fault]:
+def check_declared_light(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
     metadata = view.picture.metadata
     max_cll, max_fall = metadata.content_light or (0, 0)
     peaks = {"peak": view.peak, "peak_p9999": view.robust_peak}
@@ -29,7 +29,7 @@ def check_declared_light(view: View, profile: Profile) -> Iterator[Fault]:
         yield Fault("above_mastering_peak", says, view.robust_peak, peak, _NITS, peaks)
 
 
-def check_plausible_light(view: View, profile: Profile) -> Iterator[Fault]:
+def check_plausible_light(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
     """Find SDR that is tagged as PQ, whose white then reads as 10,000 cd/m2."""
     picture = view.picture
     if picture.signal.transfer != "pq":

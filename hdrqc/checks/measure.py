@@ -13,7 +13,7 @@ from hdrqc.color import hlg, pq, primaries
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import light
 from hdrqc.kernels.fused import Side, scratch_rows
-from hdrqc.kernels.survey import COLUMNS, LIGHT, SHARES, Bounds, Traces, survey_rows
+from hdrqc.kernels.survey import COLUMNS, LIGHT, SHARES, Bounds, LineStats, measure_rows
 from hdrqc.media.bars import lit_run
 from hdrqc.media.frame import Frame
 from hdrqc.media.metadata import Metadata
@@ -100,7 +100,7 @@ def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> B
     )
 
 
-class Survey:
+class FrameAnalyzer:
     """Measures a frame for the checks: a sample of its rows at once, and the others if `exact` is called.
 
     Without `needs_shares`, the light that a metric's conversion tallied is reused, if there is one. The
@@ -133,7 +133,7 @@ class Survey:
         # Odd, to meet both fields.
         self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
         sizes = height, height, width, _strays(width * height)
-        self._traces = Traces(*(np.zeros(size, np.float32) for size in sizes))
+        self._traces = LineStats(*(np.zeros(size, np.float32) for size in sizes))
         self._bounds, self._has_light = _bounds(frame, side, own, profile), needs_shares or tally is None
         self._no_ceilings = np.full(height, 1e30, np.float32)
         sampled = np.arange(self._stride // 2, height, self._stride)
@@ -143,7 +143,7 @@ class Survey:
 
     def _trace(self, wanted: int, numbers: NDArray[np.int64], ceilings: Floats32) -> tuple[int, int, int]:
         rows = scratch_rows(self.frame.picture.width)
-        return survey_rows(self._side, self._bounds, wanted, numbers, ceilings, rows, self._traces)
+        return measure_rows(self._side, self._bounds, wanted, numbers, ceilings, rows, self._traces)
 
     def rough(self) -> Measurement:
         """Return a measurement whose light is estimated from the sampled rows. Call it before `exact`."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from hdrqc.checks.declared import LOWEST_PEAK, has_valid_levels, is_a_gamut
-from hdrqc.checks.fault import Fault, View
+from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.measure import Measurement
 from hdrqc.checks.profile import Profile
 from hdrqc.color import pq
@@ -36,7 +36,7 @@ def _impossible(metadata: Metadata) -> Iterator[tuple[str, object, object]]:
         yield f"a MaxFALL of {max_fall:,} above its MaxCLL of {max_cll:,}", max_fall, max_cll
 
 
-def check_metadata(view: View, profile: Profile) -> Iterator[Fault]:
+def check_metadata(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
     metadata, needed = view.picture.metadata, profile.metadata
     if needed is None:
         needed = _STATIC if view.picture.signal.transfer == "pq" else ()

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from hdrqc.checks.black import is_black
 from hdrqc.checks.colour import check_colours
 from hdrqc.checks.declared import declared_levels, exceeds, far_worse, mastering_peak, over_declared
-from hdrqc.checks.fault import View
+from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.light import check_plausible_light
-from hdrqc.checks.measure import Measurement, Survey
+from hdrqc.checks.measure import FrameAnalyzer, Measurement
 from hdrqc.checks.profile import Profile
 
 
@@ -21,30 +21,32 @@ def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tup
     )
 
 
-def _is_in_doubt(own: Measurement, rough: Measurement, profile: Profile) -> bool:
+def _is_in_doubt(dist: Measurement, rough: Measurement, profile: Profile) -> bool:
     """Whether the encode has an excess of light that the rough measurement of the reference lacks."""
     # Bars, which are not known here, move the robust peak up the list by as much as this.
-    our_peak, their_peak = own.brightest[own.brightest.size // 4], rough.brightest[-1]
-    ours, theirs = _excesses(own, our_peak, profile), _excesses(rough, their_peak, profile)
-    if any(map(operator.gt, ours, theirs)) and declared_levels(rough.metadata):
+    our_peak, their_peak = dist.brightest[dist.brightest.size // 4], rough.brightest[-1]
+    ours, ref = _excesses(dist, our_peak, profile), _excesses(rough, their_peak, profile)
+    if any(map(operator.gt, ours, ref)) and declared_levels(rough.metadata):
         return True
     return bool(
         far_worse(
-            over_declared(own.metadata, our_peak, own.mean_level),
+            over_declared(dist.metadata, our_peak, dist.mean_level),
             over_declared(rough.metadata, their_peak, rough.mean_level),
         )
     )
 
 
-def _may_have_faulty_shares(own: Measurement, profile: Profile) -> bool:
-    if not own.lit or is_black(View(own, 0, own.whole), profile):
+def _may_have_faulty_shares(dist: Measurement, profile: Profile) -> bool:
+    if not dist.lit or is_black(ActiveStats(dist, 0, dist.whole), profile):
         return True
     # The active picture holds at least what is lit now, so it can fare no worse than this.
-    lit = View(own, 0, own.lit)
+    lit = ActiveStats(dist, 0, dist.lit)
     return any(check_colours(lit, profile)) or any(check_plausible_light(lit, profile))
 
 
-def measure_reference(own: Measurement, survey: Callable[..., Survey], profile: Profile) -> Measurement:
-    reference = survey(needs_shares=_may_have_faulty_shares(own, profile))
+def measure_reference(
+    dist: Measurement, analyzer: Callable[..., FrameAnalyzer], profile: Profile
+) -> Measurement:
+    reference = analyzer(needs_shares=_may_have_faulty_shares(dist, profile))
     rough = reference.rough()
-    return reference.exact() if _is_in_doubt(own, rough, profile) else rough
+    return reference.exact() if _is_in_doubt(dist, rough, profile) else rough

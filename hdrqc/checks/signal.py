@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hdrqc.checks.fault import Fault, View
+from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.profile import Profile
 from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import FrameInfo
@@ -13,7 +13,7 @@ from hdrqc.phrases import input_named
 _MOST_LISTED = 20
 
 
-def check_signal(view: View, profile: Profile) -> Iterator[Fault]:
+def check_signal(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
     picture = view.picture
     found = {prop: getattr(picture.signal, prop) for prop in profile.signal}
     wanted: dict[str, object] = {

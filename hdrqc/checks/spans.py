@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from hdrqc.checks.fault import Fault, View
+from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.frozen import REFRESH_SECONDS
 from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import TIME_SLACK
-from hdrqc.phrases import clock, input_named
+from hdrqc.phrases import input_named, timestamp_text
 
 _METADATA_SECONDS = 2.0
 """Metadata may first come with a later keyframe."""
@@ -71,7 +71,7 @@ class Span:
         message = f"The {input_named(role)} {fault.says}"
         message += f" for {lasted:.1f} s" if fault.unit == "s" else ""
         message += f" in {self.parts:,} stretches" if self.parts > 1 else ""
-        message += f", from {clock(self.start)} to {clock(self.end)}." if with_times else "."
+        message += f", from {clock(self.start)} to {timestamp_text(self.end)}." if with_times else "."
         details = {
             "input": role,
             "start": round(self.start, 6),
@@ -112,7 +112,7 @@ class Spans:
         is_same = before.worst.episode == after.worst.episode or after.worst.since is not None
         return is_same and (after.start <= cut or not self._has_lapsed(before, after.start))
 
-    def update(self, view: View, period: float, faults: list[tuple[Fault, bool | None]]) -> list[Span]:
+    def update(self, view: ActiveStats, period: float, faults: list[tuple[Fault, bool | None]]) -> list[Span]:
         """Take a frame's faults, each with whether the reference shares it. Return the spans that ended."""
         time, present = view.time, {fault.id: fault for fault, _ in faults}
         # A frame speaks for any that were skipped before it.

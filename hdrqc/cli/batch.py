@@ -70,11 +70,11 @@ def run(arguments: argparse.Namespace) -> int:
     out = sys.stderr if takes_stdout([page or ""]) else sys.stdout
     print(f"{counted(total, 'job')}{before}: {tally}. See {batch.summary}", file=out)
     if page is not None:
-        from hdrqc.report.html.batch import Row, batch_page
+        from hdrqc.report.html.batch import JobRow, batch_page
 
         carried = batch.carried_columns
         rows = [
-            Row(
+            JobRow(
                 one.row.line,
                 one.name,
                 one.status,

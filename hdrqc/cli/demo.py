@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.engine.comparison import Comparison
     from hdrqc.export.gauges import registry_of
     from hdrqc.export.status import Status
-    from hdrqc.export.window import Window
+    from hdrqc.export.window import ScoreWindow
 
     settings, ref, dist = options.combine(*flags.layers(arguments))
     print(f"Making {FRAMES // RATE} seconds of a PQ sunset, and encoding it with x265 ...\n", file=sys.stderr)
@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
         report = run_with_progress(lambda: Comparison(*clips, settings, ref, dist))
     show(report)
 
-    window = Window(report.metrics, seconds=FRAMES / RATE, sample_gap=0)
+    window = ScoreWindow(report.metrics, seconds=FRAMES / RATE, sample_gap=0)
     for frame in report.frames:
         window.add(frame, now=0)
     status = Status(

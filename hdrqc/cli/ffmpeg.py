@@ -83,12 +83,12 @@ def run(arguments: list[str]) -> int:
     from hdrqc.cli.results import save_and_show
     from hdrqc.export.log import log_to_stderr
     from hdrqc.filter.plumbing import reuse_memory
-    from hdrqc.filter.process import Running
-    from hdrqc.filter.rewrite import Rewriting
+    from hdrqc.filter.process import FilterProcess
+    from hdrqc.filter.rewrite import CommandRewriter
     from hdrqc.kernels.jit import announce_compiling
     from hdrqc.report.formats import save
 
-    rewriting = Rewriting(command, ffmpeg, config)
+    rewriting = CommandRewriter(command, ffmpeg, config)
     if not rewriting.instances:
         _become(ffmpeg, arguments)
     levels = [option.value or "" for option in command.options if option.name in ("v", "loglevel")]
@@ -101,7 +101,7 @@ def run(arguments: list[str]) -> int:
     reuse_memory()
     # Only a process of the terminal's own group may read its keys.
     shares_terminal = os.isatty(0)
-    with Running([ffmpeg], rewriting, process_group=None if shares_terminal else 0) as running:
+    with FilterProcess([ffmpeg], rewriting, process_group=None if shares_terminal else 0) as running:
         _forward_signals(running.process, shares_terminal=shares_terminal)
         for url in running.urls:
             print(f"hdrqc: the gauges are at {url}", file=sys.stderr)

@@ -9,7 +9,7 @@ from hdrqc.cli.flags import WORST
 from hdrqc.engine.moments import WorstMoments
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Report
-from hdrqc.engine.scorer import FrameScores, Job
+from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import UsageError
 from hdrqc.phrases import counted
@@ -30,7 +30,7 @@ class Pictures:
 
             self._maps = MapFolder(values["maps"], self._plan, named, inputs)
 
-    def offer(self, job: Job, scores: FrameScores) -> None:
+    def offer(self, job: PairJob, scores: FrameScores) -> None:
         self._worst.offer(job, scores)
         if self._maps:
             self._maps.offer(job, scores)

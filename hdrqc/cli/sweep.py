@@ -53,7 +53,7 @@ def _show(result: "Sweep", *, to_stderr: bool) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hdrqc.tuning.sweep import Point, Sweep, sweep
+    from hdrqc.tuning.sweep import RatePoint, Sweep, sweep
 
     table = (*_SWEEPING, *tuning.SHARED_BY_SWEEP, *_REPORTS)
     config, given = checked_layers(arguments, table, ("json", "csv", "html"))
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     chosen = tuning.TuneSettings.from_values(values)
     with closing(sweep(arguments.source, labels, points, chosen, settings, source)) as events:
         for event in events:
-            if isinstance(event, Point):
+            if isinstance(event, RatePoint):
                 setting = f"{event.encoder}, {event.knob} {event.value}"
                 print(f"{setting}: {kilobits(event.bitrate)}", file=sys.stderr)
     assert isinstance(event, Sweep)

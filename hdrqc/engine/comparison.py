@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
 
-from hdrqc.align.aligner import Aligner, Match
+from hdrqc.align.aligner import AlignedPair, Aligner
 from hdrqc.engine.caveats import metric_caveats
 from hdrqc.engine.opening import Input, open_both
 from hdrqc.engine.pipeline import Pipeline
@@ -14,15 +14,15 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Report
 from hdrqc.engine.run import Run
 from hdrqc.engine.score_table import RollingScoreTable, ScoreTable
-from hdrqc.engine.scorer import FrameScores, Job
+from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
 from hdrqc.findings import Finding, Severity, finding
-from hdrqc.media.fit import Fit
+from hdrqc.media.fit import GeometryMatch
 from hdrqc.media.frame import TIME_SLACK, burst_of
 from hdrqc.media.options import InputOptions
-from hdrqc.media.video import WholeVideo
+from hdrqc.media.video import FiniteVideo
 from hdrqc.phrases import counted
 
 _EARLY_END_SECONDS = 1.0
@@ -44,7 +44,7 @@ class Comparison(Run[Report]):
         dist: InputOptions,
         *,
         sinks: Sequence[Sink] = (),
-        on_pair: Callable[[Job, FrameScores], None] | None = None,
+        on_pair: Callable[[PairJob, FrameScores], None] | None = None,
         most_rows: int | None = None,
     ) -> None:
         """`sinks` and `on_pair` are the pipeline's. With `most_rows`, older scores are kept only pooled."""
@@ -58,8 +58,8 @@ class Comparison(Run[Report]):
 
     def _prepare(self) -> Pipeline:
         plan, (ref, dist), expected = self._plan, self._sources, self.expected_frames
-        self._videos = WholeVideo("reference", ref, dist), WholeVideo("distorted", dist, ref)
-        self._fit = Fit(*self._videos)
+        self._videos = FiniteVideo("reference", ref, dist), FiniteVideo("distorted", dist, ref)
+        self._fit = GeometryMatch(*self._videos)
         self._aligner = Aligner(*self._videos, plan.settings.align, plan.settings.max_offset)
         return Pipeline(
             plan,
@@ -71,7 +71,7 @@ class Comparison(Run[Report]):
             on_pair=self._on_pair,
         )
 
-    def _step(self, match: Match) -> Step:
+    def _step(self, match: AlignedPair) -> Step:
         reference, distorted, rate = match.reference, match.distorted, self._sources[1].rate
         if not (reference and self._fit.admits(reference, distorted)):
             return Step(distorted, None, Pairing.UNMATCHED, rate)

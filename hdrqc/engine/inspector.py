@@ -8,7 +8,7 @@ from itertools import islice
 from hdrqc.checks.active import ActivePicture
 from hdrqc.checks.black import is_black
 from hdrqc.checks.descriptors import Description, chromaticities, describe
-from hdrqc.checks.fault import View
+from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.measure import Measurement
 from hdrqc.engine.light import LightHistory
 from hdrqc.engine.opening import Input, open_input
@@ -23,8 +23,8 @@ from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
 from hdrqc.media.frame import TIME_SLACK, Frame
 from hdrqc.media.options import InputOptions
-from hdrqc.media.source import Reading
-from hdrqc.media.video import WholeVideo
+from hdrqc.media.source import ReadOptions
+from hdrqc.media.video import FiniteVideo
 from hdrqc.metrics.conversion import light_of
 from hdrqc.metrics.display import Display
 
@@ -48,11 +48,11 @@ class Inspector(Run[Inspection]):
         plan = Plan.of(settings)
         self._summary = Summary(plan.profile, ScoreTable({}), LightHistory(keeps_frames=for_page))
         self._sinks, self._for_page, self._is_whole = (self._summary, *sinks), for_page, False
-        reading = Reading(min(plan.threads, _MOST_DECODING_THREADS), settings.film_grain)
+        reading = ReadOptions(min(plan.threads, _MOST_DECODING_THREADS), settings.film_grain)
         super().__init__(plan, [open_input(where, options, reading)])
 
     def _prepare(self) -> Pipeline:
-        self._video = WholeVideo("input", self._sources[0])
+        self._video = FiniteVideo("input", self._sources[0])
         settings = replace(self._plan.settings, checks=True)
         plan = replace(self._plan, settings=settings, metrics={}, sample=EACH_SECOND)
         return Pipeline(plan, self._sinks, threads=plan.threads, describe=self._describe)
@@ -64,12 +64,12 @@ class Inspector(Run[Inspection]):
         for count, frame in enumerate(islice(self._video, settings.frames), start=1):
             if frame.time >= end and count > 1:
                 return
-            source.release(frame.mark)
+            source.release(frame.seek_point)
             yield Step(frame, None, Pairing.NO_REFERENCE, source.rate)
         self._is_whole = count != settings.frames
 
     def _describe(self, frame: Frame, measured: Measurement) -> Description | None:
-        view = View(measured, 0, ActivePicture.after(None, measured, 0).at(0))
+        view = ActiveStats(measured, 0, ActivePicture.after(None, measured, 0).at(0))
         if is_black(view, self._plan.profile):
             return None
         light = light_of(frame, self._plan.display)

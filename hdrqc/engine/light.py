@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdrqc.checks.descriptors import CELLS, Description
-from hdrqc.checks.fault import View
+from hdrqc.checks.fault import ActiveStats
 
 _LEVELS = {"max_cll": "peak", "max_cll_p9999": "robust_peak", "max_fall": "average"}
 """The report's name for the maximum of each of a frame's levels."""
@@ -23,9 +23,9 @@ class LightHistory:
         """Pixels in each cell of the chromaticity diagram, by y and then x."""
         self.descriptors: dict[str, dict[str, float]] = {}
         """The mean, min, max and count of each."""
-        self._brightest: dict[str, View] = {}
+        self._brightest: dict[str, ActiveStats] = {}
 
-    def add_frame(self, view: View) -> None:
+    def add_frame(self, view: ActiveStats) -> None:
         self._keep_if_brightest(view)
         if self._keeps_frames:
             self.times.append(view.time)
@@ -33,7 +33,7 @@ class LightHistory:
             for name, levels in self.light.items():
                 levels.append(getattr(view, name))
 
-    def _keep_if_brightest(self, view: View) -> None:
+    def _keep_if_brightest(self, view: ActiveStats) -> None:
         for level in self.light:
             if level not in self._brightest or getattr(view, level) > getattr(self._brightest[level], level):
                 self._brightest[level] = view

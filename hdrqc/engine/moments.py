@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.scorer import FrameScores, Job
+from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.errors import UsageError
 from hdrqc.media.frame import TIME_SLACK, Frame
 from hdrqc.metrics.metric import Metric
@@ -61,7 +61,7 @@ class WorstMoments:
     def _rank(moment: Moment) -> tuple[float, int]:
         return -moment.badness, moment.scores.dist
 
-    def offer(self, job: Job, scores: FrameScores) -> None:
+    def offer(self, job: PairJob, scores: FrameScores) -> None:
         """Keep a pair if it is among the worst. A temporal metric ranks it as a still; no score is last."""
         score = scores.scores.get(self.by)
         if self._metric.segments:

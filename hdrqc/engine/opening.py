@@ -4,25 +4,25 @@ from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from functools import partial
 
 from hdrqc.errors import UsageError
-from hdrqc.media.inlet import Inlet
+from hdrqc.media.inlet import PushSource
 from hdrqc.media.location import PathOrUrl, Pipe
 from hdrqc.media.options import InputOptions
-from hdrqc.media.source import Reading, Source
+from hdrqc.media.source import ReadOptions, Source
 from hdrqc.threads import spawn
-from hdrqc.video.source import WholeFrames
+from hdrqc.video.source import FiniteSource
 
-Input = PathOrUrl | Pipe | Inlet
-
-
-def open_input(where: Input, options: InputOptions, reading: Reading) -> WholeFrames:
-    return where.opened() if isinstance(where, Inlet) else Source(where, options, reading)
+Input = PathOrUrl | Pipe | PushSource
 
 
-def _close_once_open(opening: Future[WholeFrames]) -> None:
+def open_input(where: Input, options: InputOptions, reading: ReadOptions) -> FiniteSource:
+    return where.opened() if isinstance(where, PushSource) else Source(where, options, reading)
+
+
+def _close_once_open(opening: Future[FiniteSource]) -> None:
     opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
 
 
-def open_both(inputs: list[tuple[Input, InputOptions]], reading: Reading) -> list[WholeFrames]:
+def open_both(inputs: list[tuple[Input, InputOptions]], reading: ReadOptions) -> list[FiniteSource]:
     """Open both at once: one program may be writing both, and an error should not wait for the other."""
     if all((where.path if isinstance(where, Pipe) else where) == "-" for where, _ in inputs):
         raise UsageError("only one input can be standard input")

@@ -10,7 +10,7 @@ from typing import Any
 
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import Sampler
-from hdrqc.engine.scorer import FrameScores, Job, Scorer
+from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import FrameResult, Step
 
@@ -55,7 +55,7 @@ class SampledScorer:
         self._segment: list[Future[dict[str, Any]]] = []
         self._segment_began, self._last_index = -math.inf, -1
 
-    def offer(self, step: Step, job: Job) -> None:
+    def offer(self, step: Step, job: PairJob) -> None:
         if not step.pairing.is_certain or step.backlog >= _PAUSE_HEAVY_BACKLOG:
             return
         is_free = self._scorer.metrics and self._sample_pool not in self._running
@@ -66,7 +66,7 @@ class SampledScorer:
         if self._temporal:
             self._extend_segment(step, job)
 
-    def _extend_segment(self, step: Step, job: Job) -> None:
+    def _extend_segment(self, step: Step, job: PairJob) -> None:
         """Cut each pair down at once to what the metrics take of it, so that its pictures can go."""
         frame, segmenter = job.distorted, Segmenter(self._temporal)
         if self._segment and frame.index != self._last_index + 1:

@@ -6,15 +6,15 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 
-from hdrqc.checks.checker import Seen
+from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.declared import declared_levels
 from hdrqc.checks.descriptors import Description
-from hdrqc.checks.measure import Measurement, Survey
+from hdrqc.checks.measure import FrameAnalyzer, Measurement
 from hdrqc.checks.reference import measure_reference
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import Sampler
-from hdrqc.engine.scorer import FrameScores, Job, Scorer
+from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import FrameResult, Pairing, Sink, Step
 from hdrqc.media.frame import Frame
@@ -44,7 +44,7 @@ class Pipeline:
         burst: int = 1,
         expected_seconds: float | None = None,
         exact_light: bool = False,
-        on_pair: Callable[[Job, FrameScores], None] | None = None,
+        on_pair: Callable[[PairJob, FrameScores], None] | None = None,
         describe: Callable[[Frame, Measurement], Description | None] | None = None,
     ) -> None:
         """With 0 `threads`, the work is done within `push`.
@@ -68,7 +68,7 @@ class Pipeline:
         depth = max((one.history_length for one in plan.metrics.values()), default=0)
         self._history: deque[tuple[Frame, Frame]] = deque(maxlen=depth)
         self._last_index = -1
-        self._held: tuple[_Slot, Step, Job] | None = None
+        self._held: tuple[_Slot, Step, PairJob] | None = None
         self._slots: deque[_Slot] = deque()
         self._pool = BoundedPool(threads, burst)
 
@@ -90,7 +90,7 @@ class Pipeline:
             self._start_held()
             is_sampled = not self._background and self._sampler.takes(frame)
             self._needs_sample &= not is_sampled
-            self._held = slot, step, Job(reference, frame, is_sampled, tuple(self._history))
+            self._held = slot, step, PairJob(reference, frame, is_sampled, tuple(self._history))
             # Until a sample is taken each pair waits for the next, so that the last can be the sample.
             if not (self.reads_next or self._needs_sample):
                 self._start_held()
@@ -107,14 +107,14 @@ class Pipeline:
         self._start_held()
         self._history.clear()
 
-    def _start(self, slot: _Slot, step: Step, job: Job | None) -> None:
+    def _start(self, slot: _Slot, step: Step, job: PairJob | None) -> None:
         if job and self._background:
             self._background.offer(step, job)
         is_skipped = bool(self._skipper and self._skipper.skips(step.backlog - step.grace))
         is_described = bool(self._describe and not job and self._sampler.takes(step.distorted))
         slot.future = self._pool.submit(partial(self._work, step, job, is_skipped, is_described))
 
-    def _work(self, step: Step, job: Job | None, is_skipped: bool, is_described: bool) -> FrameResult:
+    def _work(self, step: Step, job: PairJob | None, is_skipped: bool, is_described: bool) -> FrameResult:
         result, plan = FrameResult.of(step, is_skipped=is_skipped), self._plan
         is_checked = plan.settings.checks and not step.is_repeat
         if is_skipped or not (job or is_checked):
@@ -122,23 +122,23 @@ class Pipeline:
         try:
             if job:
                 return self._score(result, job, is_checked)
-            measured = Survey(step.distorted, plan.display, plan.profile).exact()
+            measured = FrameAnalyzer(step.distorted, plan.display, plan.profile).exact()
             described = self._describe(step.distorted, measured) if self._describe and is_described else None
-            return replace(result, stats=Seen(measured), description=described)
+            return replace(result, stats=FrameStats(measured), description=described)
         except Exception as error:
             return replace(result, error=error)
 
-    def _score(self, result: FrameResult, job: Job, is_checked: bool) -> FrameResult:
+    def _score(self, result: FrameResult, job: PairJob, is_checked: bool) -> FrameResult:
         """Score a pair, and measure it for the checks from the same conversion to light."""
         display, profile, stats = self._plan.display, self._plan.profile, None
         scores, ref_converted, dist_converted = self._scorer.score(job)
         if is_checked:
-            survey = Survey(job.distorted, display, profile, dist_converted)
+            analyzer = FrameAnalyzer(job.distorted, display, profile, dist_converted)
             is_exact = self._exact_light or declared_levels(job.distorted.metadata)
-            measured = survey.exact() if is_exact else survey.rough()
-            reference = partial(Survey, job.reference, display, profile, ref_converted)
+            measured = analyzer.exact() if is_exact else analyzer.rough()
+            reference = partial(FrameAnalyzer, job.reference, display, profile, ref_converted)
             is_frozen = result.pairing is Pairing.FROZEN
-            stats = Seen(measured, measure_reference(measured, reference, profile), is_frozen)
+            stats = FrameStats(measured, measure_reference(measured, reference, profile), is_frozen)
         if self._on_pair:
             self._on_pair(job, scores)
         return replace(result, scores=scores, stats=stats)

@@ -9,7 +9,7 @@ from hdrqc.checks.profile import Profile, load_profile
 from hdrqc.engine.requirements import Requirement, parse_requirements
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding, graded
-from hdrqc.media.source import Reading
+from hdrqc.media.source import ReadOptions
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.metrics.metric import Metric
@@ -49,9 +49,11 @@ class Plan:
         values = vars(self.settings)
         return Display.from_values(values | {"metric_settings": (IntentSettings.from_values(values),)})
 
-    def reading(self) -> Reading:
+    def reading(self) -> ReadOptions:
         # One input is often much the harder to decode, and with half the cores it would leave some idle.
-        return Reading(threads=min(self.threads, _MOST_DECODER_THREADS), film_grain=self.settings.film_grain)
+        return ReadOptions(
+            threads=min(self.threads, _MOST_DECODER_THREADS), film_grain=self.settings.film_grain
+        )
 
     def expected_frames(self, rate: float, lengths: list[float | None]) -> int | None:
         """Return how many frames inputs of these lengths in seconds will give, within the limits set."""

@@ -14,7 +14,7 @@ from hdrqc.metrics.table import metric_named
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RuleOutcome:
     """A rule and how it fared. A rule with nothing to measure is not met."""
 
     rule: str
@@ -33,9 +33,9 @@ class Requirement:
     def __str__(self) -> str:
         return f"{self.metric}.{self.stat}{self.operator}{self.bound:.15g}"
 
-    def judge(self, pooled: Mapping[str, Mapping[str, float]]) -> Outcome:
+    def judge(self, pooled: Mapping[str, Mapping[str, float]]) -> RuleOutcome:
         value = pooled[self.metric].get(self.stat)
-        return Outcome(str(self), value, value is not None and self.slack(value) >= 0)
+        return RuleOutcome(str(self), value, value is not None and self.slack(value) >= 0)
 
     def slack(self, value: float) -> float:
         """Return the margin by which a value meets the rule. Categories go by merit, not by their numbers."""

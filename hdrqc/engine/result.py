@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from hdrqc.engine.light import LightHistory
-from hdrqc.engine.requirements import Outcome
+from hdrqc.engine.requirements import RuleOutcome
 from hdrqc.engine.score_table import ScoreTable, Worst
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.findings import Finding
@@ -31,7 +31,7 @@ class Report:
     frames: ScoreTable = field(repr=False)
     pooled: Mapping[str, Mapping[str, float]]
     worst: Mapping[str, Worst]
-    requirements: Sequence[Outcome]
+    requirements: Sequence[RuleOutcome]
     findings: Sequence[Finding]
     metrics: Mapping[str, Metric] = field(repr=False)
     frames_per_second: float = field(default=0.0, repr=False, compare=False)

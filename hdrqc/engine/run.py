@@ -7,7 +7,7 @@ from typing import Generic, Self, TypeVar
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import FrameResult, Step
-from hdrqc.video.source import WholeFrames
+from hdrqc.video.source import FiniteSource
 
 Result = TypeVar("Result", covariant=True)
 
@@ -15,7 +15,7 @@ Result = TypeVar("Result", covariant=True)
 class Run(ABC, Generic[Result]):
     """It goes through its frames as it is iterated over, and holds threads and files until it is closed."""
 
-    def __init__(self, plan: Plan, sources: Sequence[WholeFrames]) -> None:
+    def __init__(self, plan: Plan, sources: Sequence[FiniteSource]) -> None:
         """The distorted input is the last of `sources`. They are closed if they turn out to be unusable."""
         self._plan, self._sources = plan, sources
         try:

@@ -28,7 +28,7 @@ class FrameScores:
     """What each temporal metric observed of the pair, which is kept until its segment ends."""
 
 
-class Job(NamedTuple):
+class PairJob(NamedTuple):
     """A pair of frames to score, and what its metrics may read of the pairs around it."""
 
     reference: Frame
@@ -49,13 +49,13 @@ class Scorer:
         """
         self.metrics, self._display, self._needs_context = metrics, display, needs_context
 
-    def has_context(self, job: Job) -> bool:
+    def has_context(self, job: PairJob) -> bool:
         return all(_has_context(metric, job) for metric in self.metrics.values())
 
-    def pair_of(self, job: Job, needs: frozenset[str] = frozenset()) -> Pair:
+    def pair_of(self, job: PairJob, needs: frozenset[str] = frozenset()) -> Pair:
         return Pair(job.reference, job.distorted, self._display, needs, job.history, job.next_reference)
 
-    def score(self, job: Job) -> tuple[FrameScores, Converted | None, Converted | None]:
+    def score(self, job: PairJob) -> tuple[FrameScores, Converted | None, Converted | None]:
         """Return the scores, and what the checks can reuse of each picture's conversion to light."""
         reference, distorted = job.reference, job.distorted
         due = {
@@ -82,7 +82,7 @@ class Scorer:
         return frame, pair.converted(0), pair.converted(1)
 
 
-def _has_context(metric: Metric, job: Job) -> bool:
+def _has_context(metric: Metric, job: PairJob) -> bool:
     has_next = job.next_reference is not None or not metric.reads_neighbours
     return has_next and len(job.history) >= metric.history_length
 

@@ -8,7 +8,7 @@ from hdrqc.findings import Severity, checked_severities, read_severities
 from hdrqc.media.options import LENGTH, parse_time
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.intent_settings import IntentSettings
-from hdrqc.metrics.names import is_model, words_of
+from hdrqc.metrics.names import is_model, split_names
 from hdrqc.schema import Choices, at_least, between, key, option
 
 _SAMPLING = Choices("sampling mode", ("keyframes", "interval", "all"))
@@ -50,4 +50,4 @@ class Settings(Display, IntentSettings):
 
     @property
     def files_read(self) -> list[Path]:
-        return [Path(self.profile or ""), *map(Path, filter(is_model, words_of(self.metrics)))]
+        return [Path(self.profile or ""), *map(Path, filter(is_model, split_names(self.metrics)))]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from hdrqc.checks.checker import Seen
+from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.descriptors import Description
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.media.frame import Frame, FrameInfo
@@ -66,7 +66,7 @@ class FrameResult:
     is_skipped: bool = False
     """It was neither scored nor checked, because of overload."""
     scores: FrameScores | None = None
-    stats: Seen | None = None
+    stats: FrameStats | None = None
     """The measurements that the checks read."""
     description: Description | None = None
     error: Exception | None = None

@@ -13,7 +13,7 @@ from hdrqc.media.arrays import Image, to_decoded
 from hdrqc.media.fit import can_resize
 from hdrqc.media.frame import Decoded, Frame
 from hdrqc.media.options import InputOptions, parse_crop
-from hdrqc.media.resolve import Evidence, resolve
+from hdrqc.media.resolve import SignalHints, resolve
 from hdrqc.media.source import ASSUMED_RATE
 
 NAMES = ("the reference", "the distorted picture")
@@ -35,7 +35,7 @@ def score_still(
 
 
 def _frames(decoded: Sequence[Decoded], options: Sequence[InputOptions]) -> list[Frame]:
-    evidence = [Evidence.of(NAMES[k], options[k].stated, decoded[k]) for k in (0, 1)]
+    evidence = [SignalHints.of(NAMES[k], options[k].stated, decoded[k]) for k in (0, 1)]
     frames = []
     for k in (0, 1):
         signal = resolve(evidence[k], evidence[1 - k])

@@ -5,7 +5,7 @@ from copy import deepcopy
 from typing import Self
 
 from hdrqc.checks.checker import Checker
-from hdrqc.checks.fault import View
+from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.profile import Profile
 from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.light import LightHistory
@@ -42,7 +42,7 @@ class Summary:
     def flush(self) -> None:
         self._add_light(self.checker.flush())
 
-    def _add_light(self, views: list[View]) -> None:
+    def _add_light(self, views: list[ActiveStats]) -> None:
         for view in views:
             if self.light:
                 self.light.add_frame(view)

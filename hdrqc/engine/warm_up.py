@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from hdrqc.align.fingerprint import error, fingerprint
-from hdrqc.align.history import History
+from hdrqc.align.history import FingerprintHistory
 from hdrqc.checks.descriptors import describe
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import Pairing, Step
-from hdrqc.media.frame import Frame, Picture, Plane
+from hdrqc.media.frame import Frame, Picture, PlaneArray
 from hdrqc.media.options import Crop
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.conversion import light_of
 
 
-def _frame(luma: Plane, matrix: str = "bt2020nc") -> Frame:
+def _frame(luma: PlaneArray, matrix: str = "bt2020nc") -> Frame:
     grey = np.full_like(luma, 512)
     return Frame(
         Picture((luma, grey, grey), 10, False, "array"), Signal("pq", "bt2020", matrix, "narrow", "left")
@@ -35,7 +35,7 @@ def warm_up(plan: Plan) -> None:
     for result in Pipeline(replace(plan, sample="keyframes"), threads=0, exact_light=True).run(steps):
         if result.error:
             raise result.error
-    history = History(1)
+    history = FingerprintHistory(1)
     history.add(made := fingerprint(frame))
     history.errors(history.in_order(), history)
     error(made, made)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from hdrqc.checks.checker import Checker, Seen
-from hdrqc.checks.fault import View
+from hdrqc.checks.checker import Checker, FrameStats
+from hdrqc.checks.fault import ActiveStats
 from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.engine.plan import Plan
 from hdrqc.export.log import log, timestamp
@@ -48,7 +48,7 @@ class Alarms:
         self._checker: Checker | None = None
         self._played, self._last_time, self._wall = 0.0, -math.inf, 0.0
 
-    def check(self, stats: Seen, period: float, age: float) -> View:
+    def check(self, stats: FrameStats, period: float, age: float) -> ActiveStats:
         """Check a frame that arrived `age` seconds ago, and return it with its black bars left out."""
         step, self._last_time = stats.picture.time - self._last_time, stats.picture.time
         self._played += min(step, _LONGEST_STEP) if step > 0 else period

@@ -28,7 +28,7 @@ def _packed(value: object) -> bytes:
     return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c").encode()
 
 
-def snapshot(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, bytes]:
+def status_json(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, bytes]:
     """Return the JSON of the streams as they are now, and that of their readings alone, for the history."""
     streams: list[dict[str, Any]] = [
         {

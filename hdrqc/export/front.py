@@ -44,7 +44,7 @@ class _Page(NamedTuple):
     came: float
 
 
-class _Front(socketserver.ThreadingTCPServer):
+class _HttpProcess(socketserver.ThreadingTCPServer):
     daemon_threads = True
 
     def __init__(self, listener: socket.socket, assets: Path, *bokeh: Path) -> None:
@@ -90,7 +90,7 @@ class _Front(socketserver.ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: _Front
+    server: _HttpProcess
     timeout = 10
 
     def do_GET(self) -> None:
@@ -142,6 +142,6 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 if __name__ == "__main__":
-    front = _Front(socket.socket(fileno=int(sys.argv[1])), *map(Path, sys.argv[2:]))
+    front = _HttpProcess(socket.socket(fileno=int(sys.argv[1])), *map(Path, sys.argv[2:]))
     threading.Thread(target=front.serve_forever, daemon=True).start()
     front.take_pages()

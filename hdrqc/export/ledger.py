@@ -5,13 +5,13 @@ from typing import Literal, get_args
 
 from hdrqc.clock import SYSTEM_CLOCK, Clock
 
-Outcome = Literal["scored", "skipped", "unmatched"]
-OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
+FrameOutcome = Literal["scored", "skipped", "unmatched"]
+OUTCOMES: tuple[FrameOutcome, ...] = get_args(FrameOutcome)
 _RESOLUTION = 0.2
 """Seconds. Arrivals are noted no more finely, which bounds their number."""
 
 
-class Ledger:
+class FrameCounters:
     """Counts frames by outcome, in the order of their numbers, which start at `first`."""
 
     def __init__(self, first: int, clock: Clock = SYSTEM_CLOCK) -> None:
@@ -20,13 +20,13 @@ class Ledger:
         self.next = first
         self._arrivals: deque[tuple[float, int]] = deque()
 
-    def settle(self, end: int, outcome: Outcome) -> None:
+    def settle(self, end: int, outcome: FrameOutcome) -> None:
         """Give this outcome to every frame before number `end` that has none yet."""
         if end > self.next:
             self.counts[outcome] += end - self.next
             self.next = end
 
-    def count(self, index: int, outcome: Outcome) -> None:
+    def count(self, index: int, outcome: FrameOutcome) -> None:
         """Count one frame. Any uncounted before it are unmatched: they did not decode, or had no partner."""
         self.settle(index, "unmatched")
         self.settle(index + 1, outcome)

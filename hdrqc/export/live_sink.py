@@ -12,10 +12,10 @@ from hdrqc.engine.sampling import LONGEST_GAPS
 from hdrqc.engine.steps import FrameResult, Pairing
 from hdrqc.errors import HdrqcError
 from hdrqc.export.alarms import Alarms
-from hdrqc.export.ledger import Ledger, Outcome
+from hdrqc.export.ledger import FrameCounters, FrameOutcome
 from hdrqc.export.log import log
 from hdrqc.export.status import Status
-from hdrqc.export.window import Recent, Window
+from hdrqc.export.window import RecentValues, ScoreWindow
 from hdrqc.findings import finding
 
 MISMATCH_SECONDS = 1.0
@@ -43,9 +43,12 @@ class LiveSink:
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         self._name, self._plan, self._clock = name, plan, clock
-        self.counters = Ledger(first_index, clock)
+        self.counters = FrameCounters(first_index, clock)
         self.alarms = Alarms(name, plan, window, finding_ids, clock)
-        self._window, self._light = Window(plan.metrics, window, LONGEST_GAPS[plan.sample]), Recent(window)
+        self._window, self._light = (
+            ScoreWindow(plan.metrics, window, LONGEST_GAPS[plan.sample]),
+            RecentValues(window),
+        )
         self._changes = SignalChanges()
         self._doubtful: list[FrameResult] = []
         self._errors: dict[Stage, tuple[str, float]] = {}
@@ -106,7 +109,7 @@ class LiveSink:
     def _count(self, result: FrameResult) -> None:
         if result.pairing is Pairing.SEARCHING:
             return  # It is counted once its partner has come, or can no longer come.
-        outcome: Outcome = "unmatched"
+        outcome: FrameOutcome = "unmatched"
         if result.pairing.is_certain or result.pairing is Pairing.NO_REFERENCE:
             outcome = "skipped" if result.is_skipped else "unmatched" if result.error else "scored"
         if outcome == "scored" and result.scores:

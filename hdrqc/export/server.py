@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 
 from hdrqc.errors import UsageError, cause_of
 from hdrqc.export import front
-from hdrqc.export.board import snapshot
+from hdrqc.export.board import status_json
 from hdrqc.export.gauges import registry_of
 from hdrqc.export.log import log
 from hdrqc.export.status import Status
@@ -43,17 +43,17 @@ class Server:
             raise UsageError(f"cannot listen on {host}:{port}: {cause}") from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._listener.getsockname()[1]}/metrics"
         self._stopped = threading.Event()
-        self._front = self._start_front()
+        self._process = self._start_process()
         spawn("serve", self._serve)
 
-    def _start_front(self) -> "subprocess.Popen[bytes]":
+    def _start_process(self) -> "subprocess.Popen[bytes]":
         number, pipe = self._listener.fileno(), subprocess.PIPE
         command = [sys.executable, "-I", "-S", front.__file__, *map(str, (number, ASSETS, *bokeh_scripts()))]
         # In its own session, so that Ctrl-C and SIGHUP reach only the monitor.
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, pass_fds=[number], start_new_session=True)
 
     def _supply_pages(self) -> None:
-        requests, pages = self._front.stdout, self._front.stdin
+        requests, pages = self._process.stdout, self._process.stdin
         assert requests
         assert pages
         waiting = select.poll()
@@ -63,22 +63,25 @@ class Server:
             is_ready, text = self._is_ready(), generate_latest(self._registry)
             parts = text, b"", b""
             if (now := time.monotonic()) >= status_due:
-                parts, status_due = (text, *snapshot(self._statuses(), is_ready)), now + front.STATUS_SECONDS
+                parts, status_due = (
+                    (text, *status_json(self._statuses(), is_ready)),
+                    now + front.STATUS_SECONDS,
+                )
             pages.write(b"%d %d %d %d\n" % (is_ready, *(len(part) for part in parts)) + b"".join(parts))
             pages.flush()
 
     def _serve(self) -> None:
         while True:
-            with suppress(OSError, ValueError), self._front:
+            with suppress(OSError, ValueError), self._process:
                 self._supply_pages()
             if self._stopped.wait(1):
                 return
             log("error", "server_restarted", "The process that serves HTTP had ended.")
             with suppress(OSError):
-                self._front = self._start_front()
+                self._process = self._start_process()
 
     def stop(self) -> None:
         self._stopped.set()
-        self._front.kill()
-        self._front.wait()
+        self._process.kill()
+        self._process.wait()
         self._listener.close()

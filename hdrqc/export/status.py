@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from hdrqc.export.ledger import Outcome
+from hdrqc.export.ledger import FrameOutcome
 
 
 class State(StrEnum):
@@ -39,7 +39,7 @@ class Status:
 
     name: str
     is_up: bool
-    frames: Mapping[Outcome, int]
+    frames: Mapping[FrameOutcome, int]
     error: str | None = None
     """Why video that arrives is not being checked or scored."""
     is_reference_up: bool | None = None

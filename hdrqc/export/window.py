@@ -16,7 +16,7 @@ from hdrqc.metrics.metric import Metric
 from hdrqc.report.words import decimals_of
 
 
-class Recent:
+class RecentValues:
     """Pairs of numbers that expire after `seconds`, so that a stream which stops leaves nothing stale."""
 
     def __init__(self, seconds: float, last_seconds: float = 0.0) -> None:
@@ -52,12 +52,12 @@ class Recent:
         return rows[:, 1], rows[:, 2]
 
 
-class Window:
+class ScoreWindow:
     def __init__(self, metrics: Mapping[str, Metric], seconds: float, sample_gap: float) -> None:
         self._metrics = metrics
         # A short window is often between two samples of a heavy metric.
         self._scores = {
-            name: Recent(
+            name: RecentValues(
                 seconds, 2 * (SEGMENT_GAP if metric.segments else sample_gap) + 1 if metric.heavy else 0
             )
             for name, metric in metrics.items()

@@ -8,36 +8,38 @@ from hdrqc.errors import UsageError
 from hdrqc.filter import tap
 from hdrqc.filter.graph import Filter
 from hdrqc.filter.options import FilterOptions
-from hdrqc.media.command import Group
+from hdrqc.media.command import OptionGroup
 from hdrqc.media.options import parse_time
 
 _DROPS_FRAMES = {"framestep", "select", "decimate", "mpdecimate", "tile", "thumbnail"}
 _RETIMING = {"fps", "framerate", "setpts", *_DROPS_FRAMES}
 
 
-def _limit_of(output: Group) -> tap.Limit:
+def _limit_of(output: OptionGroup) -> tap.OutputLimit:
     with suppress(UsageError, ValueError):  # FFmpeg will say what is wrong.
         start, length, end = (parse_time(output.last(name) or 0) for name in ("ss", "t", "to"))
         frames = int(output.last("frames", "vframes") or 0)
         seconds = start + length if length else end
-        return tap.Limit(seconds or None, frames if frames > 0 and not start else None)
-    return tap.Limit()
+        return tap.OutputLimit(seconds or None, frames if frames > 0 and not start else None)
+    return tap.OutputLimit()
 
 
-def limit_for(outputs: Sequence[Group]) -> tap.Limit:
+def limit_for(outputs: Sequence[OptionGroup]) -> tap.OutputLimit:
     """Return the latest duration and frame limit of these outputs. Each is None if any output lacks it."""
     columns = zip(*map(_limit_of, outputs), strict=True)
-    return tap.Limit(*(None if None in column else max(column) for column in columns))
+    return tap.OutputLimit(*(None if None in column else max(column) for column in columns))
 
 
-def limited(options: FilterOptions, limit: tap.Limit) -> FilterOptions:
+def limited(options: FilterOptions, limit: tap.OutputLimit) -> FilterOptions:
     settings = options.settings
     seconds = min((float(one) for one in (settings.duration, limit.seconds) if one), default=None)
     frames = min(filter(None, (settings.frames, limit.frames)), default=None)
     return replace(options, settings=replace(settings, duration=seconds, frames=frames))
 
 
-def caveats(limit: tap.Limit, outputs: Sequence[Group], downstream: Sequence[Filter]) -> Iterator[str]:
+def caveats(
+    limit: tap.OutputLimit, outputs: Sequence[OptionGroup], downstream: Sequence[Filter]
+) -> Iterator[str]:
     """Yield a warning for each way in which the frames scored may not be the frames written."""
     names = {one.name.text for one in downstream}
     if not any(limit) and ("trim" in names or any(output.all("shortest") for output in outputs)):

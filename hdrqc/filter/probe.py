@@ -10,12 +10,12 @@ from typing import NamedTuple
 import av
 from av.stream import Disposition
 
-from hdrqc.media.command import Group
+from hdrqc.media.command import OptionGroup
 
 _DEFAULT_BONUS = 5_000_000  # What FFmpeg adds to the area of a stream that is flagged as the default.
 
 
-class Stream(NamedTuple):
+class ProbedStream(NamedTuple):
     number: int
     kind: str
     """FFmpeg's letter: v, a, s, d or t."""
@@ -51,7 +51,7 @@ def libavformat(ffmpeg: str) -> int:
     return int(found[1]) if found else 0
 
 
-def streams_of(source: Group) -> list[Stream] | None:
+def streams_of(source: OptionGroup) -> list[ProbedStream] | None:
     """Return an input's streams, or None unless it is a plain file that PyAV can open."""
     path = Path(source.target.removeprefix("file:"))
     try:
@@ -63,13 +63,13 @@ def streams_of(source: Group) -> list[Stream] | None:
         return None
 
 
-def _stream(stream: av.stream.Stream) -> Stream:
+def _stream(stream: av.stream.Stream) -> ProbedStream:
     context = stream.codec_context
     area = context.width * context.height if isinstance(context, av.VideoCodecContext) else 0
     is_cover = bool(stream.disposition & Disposition.attached_pic)
     merit = 1 if is_cover else area + _DEFAULT_BONUS * bool(stream.disposition & Disposition.default)
     flags = "+".join(str(flag.name) for flag in Disposition if stream.disposition & flag)
-    return Stream(
+    return ProbedStream(
         stream.index,
         "t" if stream.type == "attachment" else stream.type[0],
         is_cover,
@@ -79,7 +79,7 @@ def _stream(stream: av.stream.Stream) -> Stream:
     )
 
 
-def may_have_video(source: Group, ffmpeg: str) -> bool:
+def may_have_video(source: OptionGroup, ffmpeg: str) -> bool:
     if source.last("f") == "lavfi" and (first := re.match(r"\w+", source.target)):
         return filter_pads(ffmpeg).get(first[0], ("", ""))[1] != "A" or ";" in source.target
     streams = streams_of(source)

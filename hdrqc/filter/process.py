@@ -12,10 +12,10 @@ from typing import Any, Self
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.filter.gauges import Gauges, serve
 from hdrqc.filter.plumbing import REUSE_MEMORY, fast_pipe
-from hdrqc.filter.receiver import Receiver
-from hdrqc.filter.rewrite import Instance, Rewriting
+from hdrqc.filter.receiver import TapReceiver
+from hdrqc.filter.rewrite import CommandRewriter, FilterInstance
 from hdrqc.filter.session import run_session
-from hdrqc.filter.showinfo import Showinfo
+from hdrqc.filter.showinfo import ShowinfoReader
 from hdrqc.media.ffmpeg import inheritable_descriptors, start_child
 from hdrqc.threads import spawn
 
@@ -25,10 +25,10 @@ _GRACE_SECONDS = 2.0
 _POLL_SECONDS = 0.05
 
 
-class Running:
+class FilterProcess:
     """FFmpeg and its filters' scoring threads, ended by a `with` block. `how` goes to `subprocess.Popen`."""
 
-    def __init__(self, program: Sequence[str], rewriting: Rewriting, **how: Any) -> None:
+    def __init__(self, program: Sequence[str], rewriting: CommandRewriter, **how: Any) -> None:
         self._knows_metadata = rewriting.shows_metadata
         instances = rewriting.instances
         with ExitStack() as stack:
@@ -41,19 +41,19 @@ class Running:
                 report, *taps = os.pipe(), *(fast_pipe() for _ in instances)
                 for _, end in (report, *taps):
                     write_ends.callback(os.close, end)
-                showinfo = Showinfo(report[0])
+                showinfo = ShowinfoReader(report[0])
                 self._receivers = [
-                    Receiver(pipe, one, program[0], showinfo)
+                    TapReceiver(pipe, one, program[0], showinfo)
                     for (pipe, _), one in zip(taps, instances, strict=True)
                 ]
                 for receiver in self._receivers:
-                    stack.callback(receiver.junction.close)
+                    stack.callback(receiver.sync.close)
                 self.process = start_child(
                     [*program, *rewriting.arguments([pipe for _, pipe in taps])],
                     env={
                         **REUSE_MEMORY,
                         **os.environ,
-                        **(Showinfo.variable(report[1]) if self._knows_metadata else {}),
+                        **(ShowinfoReader.variable(report[1]) if self._knows_metadata else {}),
                     },
                     pass_fds=[*inheritable_descriptors(), *(pipe for _, pipe in (report, *taps))],
                     **how,
@@ -65,11 +65,13 @@ class Running:
             ]
             self._cleanup = stack.pop_all()
 
-    def _session(self, instance: Instance, receiver: Receiver, gauges: Gauges | None) -> Report | Inspection:
+    def _session(
+        self, instance: FilterInstance, receiver: TapReceiver, gauges: Gauges | None
+    ) -> Report | Inspection:
         try:
-            result = run_session(instance.options, *receiver.junction.inlets, gauges=gauges)
+            result = run_session(instance.options, *receiver.sync.sources, gauges=gauges)
         finally:
-            receiver.junction.close()
+            receiver.sync.close()
         if self._knows_metadata:
             return result
         return replace(result, findings=[one for one in result.findings if not one.id.startswith("metadata")])
@@ -96,7 +98,7 @@ class Running:
 
     def _stop(self) -> None:
         for receiver in self._receivers:
-            receiver.junction.close()
+            receiver.sync.close()
         self.process.terminate()
         try:
             self.process.wait(_GRACE_SECONDS)

@@ -8,13 +8,13 @@ from hdrqc.engine.result import Inspection, Report
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.filter.options import FilterOptions
 from hdrqc.filter.session import run_session
-from hdrqc.media.inlet import Junction
+from hdrqc.media.inlet import PushSync
 from hdrqc.report.formats import save
 from hdrqc.threads import spawn
 
 
 class PushedRun:
-    """Scores what is pushed into `inlets`: the distorted input's and, given two names, the reference's."""
+    """Scores what is pushed into `sources`: the distorted input's and, given two names, the reference's."""
 
     def __init__(
         self,
@@ -25,10 +25,10 @@ class PushedRun:
         on_result: Callable[[Report | Inspection | Exception], None],
     ) -> None:
         self._options, self._on_scores, self._on_result = options, on_scores, on_result
-        self._junction = Junction(
+        self._sync = PushSync(
             host, list(zip(names, (options.dist, options.ref), strict=False)), one_producer=False
         )
-        self.inlets = self._junction.inlets
+        self.sources = self._sync.sources
         self._stopped = threading.Event()
         self._done = spawn("filter", self._run)
 
@@ -39,12 +39,12 @@ class PushedRun:
     def _run(self) -> None:
         result: Report | Inspection | Exception
         try:
-            result = run_session(self._options, *self.inlets, on_scores=self._tell)
+            result = run_session(self._options, *self.sources, on_scores=self._tell)
             if not self._stopped.is_set():
                 save(result, self._options.logs)
         except Exception as error:
             result = error
-        self._junction.close()
+        self._sync.close()
         if not self._stopped.is_set():
             self._on_result(result)
 
@@ -56,4 +56,4 @@ class PushedRun:
     def stop(self) -> None:
         """Give the run up: it has seen only a part of its inputs, and reports nothing more."""
         self._stopped.set()
-        self._junction.close()
+        self._sync.close()

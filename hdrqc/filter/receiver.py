@@ -8,12 +8,12 @@ import av
 from av.container import InputContainer
 
 from hdrqc.errors import HdrqcError, InputError
-from hdrqc.filter.avframe import Fields, Layout
+from hdrqc.filter.avframe import AVFrameFields, AVFrameLayout
 from hdrqc.filter.probe import pixel_formats
-from hdrqc.filter.rewrite import Instance
-from hdrqc.filter.showinfo import Showinfo
+from hdrqc.filter.rewrite import FilterInstance
+from hdrqc.filter.showinfo import ShowinfoReader
 from hdrqc.filter.tap import FACTS, PIXELS, STREAMS
-from hdrqc.media.inlet import Facts, Inlet, Junction
+from hdrqc.media.inlet import FrameProps, PushSource, PushSync
 from hdrqc.media.metadata import Metadata
 from hdrqc.media.packet import Packet
 from hdrqc.media.pyav_internals import ratio
@@ -30,15 +30,15 @@ class _TapReader:
     """Joins one input's three streams, whose packets come in any order, into frames."""
 
     def __init__(
-        self, inlet: Inlet, tap: str, stream: av.VideoStream, ffmpeg: str, showinfo: Showinfo
+        self, source: PushSource, tap: str, stream: av.VideoStream, ffmpeg: str, showinfo: ShowinfoReader
     ) -> None:
-        self._inlet, self._tap, self._ffmpeg, self._showinfo = inlet, tap, ffmpeg, showinfo
+        self._source, self._tap, self._ffmpeg, self._showinfo = source, tap, ffmpeg, showinfo
         self._pix_fmt, self._tick = stream.codec_context.pix_fmt, ratio(stream.time_base) or 0.0
         self._first_size = stream.codec_context.width, stream.codec_context.height
         self._aspect, self._rate = ratio(stream.sample_aspect_ratio), ratio(stream.base_rate)
         version = re.match(r"Lavf(\d+)", stream.container.metadata.get("encoder", ""))
         self._libavformat = int(version[1]) if version else 0
-        self._layout: Layout | None = None
+        self._layout: AVFrameLayout | None = None
         self._metadata = Metadata()
         self._pixels, self._fields = deque[Packet](), deque[Packet]()
         self._last_pts: int | None = None
@@ -49,7 +49,7 @@ class _TapReader:
             (self._pixels if kind == PIXELS else self._fields).append(packet)
         elif self._layout is None:
             try:
-                self._layout = Layout(bytes(packet), self._libavformat)
+                self._layout = AVFrameLayout(bytes(packet), self._libavformat)
             except ValueError:
                 raise HdrqcError(
                     f"{self._ffmpeg} describes frames in a way that hdrqc does not know"
@@ -57,20 +57,20 @@ class _TapReader:
         while self._layout and self._fields and self._pixels:
             pixels, fields = self._pixels.popleft(), self._layout.read(bytes(self._fields.popleft()))
             if fields.is_end:
-                self._inlet.end()
+                self._source.end()
             else:
-                self._inlet.put(pixels, self._facts(pixels.pts or 0, fields))
+                self._source.put(pixels, self._props(pixels.pts or 0, fields))
 
-    def _facts(self, pts: int, fields: Fields) -> Facts:
+    def _props(self, pts: int, fields: AVFrameFields) -> FrameProps:
         has_restarted, self._last_pts = self._last_pts == pts - 1, pts
         if has_restarted:
-            self._lost_seconds += 1 / self._inlet.rate
-        if has_restarted or not self._inlet.received:
+            self._lost_seconds += 1 / self._source.rate
+        if has_restarted or not self._source.received:
             self._metadata = self._showinfo.metadata(self._tap)
             if self._tap in self._showinfo.dolby_vision_5:
-                raise InputError(self._inlet.name, DOLBY_VISION_REFUSAL)
+                raise InputError(self._source.name, DOLBY_VISION_REFUSAL)
         is_named = self._pix_fmt and self._pix_fmt != _UNNAMED_FORMAT
-        return Facts(
+        return FrameProps(
             str(self._pix_fmt) if is_named else pixel_formats(self._ffmpeg)[fields.format],
             fields.size,
             fields.stated,
@@ -84,13 +84,13 @@ class _TapReader:
         )
 
 
-class Receiver:
+class TapReceiver:
     """Reads one filter's pipe on a thread. It drains the pipe after scoring ends, so FFmpeg never blocks."""
 
-    def __init__(self, pipe: int, instance: Instance, ffmpeg: str, showinfo: Showinfo) -> None:
+    def __init__(self, pipe: int, instance: FilterInstance, ffmpeg: str, showinfo: ShowinfoReader) -> None:
         self._pipe, self._taps, self._ffmpeg, self._showinfo = pipe, instance.taps, ffmpeg, showinfo
         sides = zip(instance.names, (instance.options.dist, instance.options.ref), strict=False)
-        self.junction = Junction("ffmpeg", list(sides), one_producer=True)
+        self.sync = PushSync("ffmpeg", list(sides), one_producer=True)
         self.has_ended = False
         spawn("receive", self._receive)
 
@@ -106,8 +106,8 @@ class Receiver:
             self.has_ended = True  # FFmpeg has gone, and says why itself.
         except Exception as error:
             failure = error
-        for inlet in self.junction.inlets:
-            inlet.end(failure)
+        for source in self.sync.sources:
+            source.end(failure)
         while os.read(self._pipe, 1 << 20):
             pass
         os.close(self._pipe)
@@ -116,7 +116,7 @@ class Receiver:
         streams = container.streams.video[:: len(STREAMS)]
         sides = [
             _TapReader(*parts, self._ffmpeg, self._showinfo)
-            for parts in zip(self.junction.inlets, self._taps, streams, strict=True)
+            for parts in zip(self.sync.sources, self._taps, streams, strict=True)
         ]
         for packet in container.demux():
             if packet.size and not packet.is_corrupt:

@@ -12,8 +12,8 @@ from hdrqc.filter.graph import Filter, Graph, mentions_hdrqc
 from hdrqc.filter.limits import caveats, limit_for, limited
 from hdrqc.filter.options import OF_FFMPEG, FilterOptions, check_one_input, read_arguments, read_config
 from hdrqc.filter.simple import make_complex
-from hdrqc.filter.wiring import Wiring, chained_inputs
-from hdrqc.media.command import Command, Group, Option
+from hdrqc.filter.wiring import GraphLinks, chained_inputs
+from hdrqc.media.command import Command, CommandOption, OptionGroup
 from hdrqc.media.location import display_name, files_of
 from hdrqc.report.destination import check_destinations
 
@@ -21,7 +21,7 @@ _STDOUT = ("-", "pipe:", "pipe:1", "/dev/stdout")
 
 
 @dataclass(frozen=True)
-class Instance:
+class FilterInstance:
     """One hdrqc filter of a command."""
 
     options: FilterOptions
@@ -29,10 +29,10 @@ class Instance:
     """The names, for messages, of the distorted input and of the reference if there is one."""
     taps: list[str]
     """The labels of those inputs within the graph."""
-    limit: tap.Limit
+    limit: tap.OutputLimit
 
 
-def _simple_graphs(command: Command) -> Iterator[tuple[Group, Option]]:
+def _simple_graphs(command: Command) -> Iterator[tuple[OptionGroup, CommandOption]]:
     """Yield each output and `-vf` option that holds hdrqc. As in FFmpeg, the last for a stream wins."""
     for output in command.outputs:
         simple = [one for one in output.options if one.is_simple_graph]
@@ -42,12 +42,12 @@ def _simple_graphs(command: Command) -> Iterator[tuple[Group, Option]]:
         yield from ((output, one) for one in last if mentions_hdrqc(one.text) and Graph(one.text).ours)
 
 
-class Rewriting:
+class CommandRewriter:
     """Rewrites a command in place, and raises every usage error that can be found before FFmpeg starts."""
 
     def __init__(self, command: Command, ffmpeg: str, config: str | None = None) -> None:
         self._command, self._ffmpeg, self._config = command, ffmpeg, config
-        self.instances: list[Instance] = []
+        self.instances: list[FilterInstance] = []
         self.warnings: list[str] = []
         self._files_read = [Path(config or ""), *(one.script for one in command.options if one.script)]
         has_report = "FFREPORT" in os.environ or any(one.name == "report" for one in command.options)
@@ -59,7 +59,7 @@ class Rewriting:
             make_complex(command, output, option, ffmpeg)
         self._were_simple = [option for _, option in simple]
         graphs = {option: Graph(option.text) for option in command.options if option.is_complex_graph}
-        self._wiring = Wiring(command, list(graphs.values()))
+        self._wiring = GraphLinks(command, list(graphs.values()))
         self._wiring.check_labels()
         self._spare_videos_taken = 0
         for option, graph in graphs.items():
@@ -102,7 +102,7 @@ class Rewriting:
         self._files_read.append(Path(given.get("config", "")))
         return [read_config(self._config), read_config(given.get("config")), given]
 
-    def _rewritten(self, graph: Graph, option: Option) -> str:
+    def _rewritten(self, graph: Graph, option: CommandOption) -> str:
         text, done, first = "", 0, len(self.instances)
         for one in graph.ours:
             # A chain is ended at its comma, and goes on after the taps.
@@ -138,7 +138,7 @@ class Rewriting:
         limit = limit_for(outputs)
         self.warnings += caveats(limit, outputs, self._wiring.downstream(one))
         taps = [tap.side_name(number, side) for side in range(count)]
-        self.instances.append(Instance(limited(options, limit), self._names(one, count), taps, limit))
+        self.instances.append(FilterInstance(limited(options, limit), self._names(one, count), taps, limit))
         pads += [""] * (count - len(pads))
         chains = [f"{pads[0]}split[hdrqc{number}_main][{taps[0]}]"]
         chains += [f"{pads[1]}null[{taps[1]}]"] if count == 2 else []

@@ -13,7 +13,7 @@ _TAP_PREFIX = re.compile(r"\[(?:showinfo@)?(hdrqc\d+[dr]) @ [^\]]*\] ")
 _NUMBER = r"-?(?:[\d.]+|nan|inf)"
 
 
-class Showinfo:
+class ShowinfoReader:
     """Reads FFmpeg's report from a pipe on a thread. The report does not depend on the user's log level."""
 
     def __init__(self, pipe: int) -> None:

@@ -5,7 +5,7 @@ import re
 from hdrqc.errors import UsageError
 from hdrqc.filter.graph import Graph
 from hdrqc.filter.probe import filter_pads, may_have_video, streams_of
-from hdrqc.media.command import Command, Group, Option
+from hdrqc.media.command import Command, CommandOption, OptionGroup
 
 _ADVICE = "or use -filter_complex"
 
@@ -49,7 +49,9 @@ def _split_map(command: Command, spec: str, ffmpeg: str, *, is_only: bool) -> li
     return [(f"{parts[1]}:{one.number}", one.kind == "v") for one in chosen] or [(spec, False)]
 
 
-def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: str) -> tuple[str, int]:
+def _remap(
+    command: Command, output: OptionGroup, simple: CommandOption, label: str, ffmpeg: str
+) -> tuple[str, int]:
     """Map the graph's output in place of its input video. Return that video's specifier and video index."""
     old = output.all("map")
     is_only = len(old) == 1
@@ -62,12 +64,12 @@ def _remap(command: Command, output: Group, simple: Option, label: str, ffmpeg: 
             f"with hdrqc in {simple.flag}, {output.target} must take one video from an input, "
             f"not {len(videos)}; choose it with -filter:v:0, {_ADVICE}"
         )
-    new = [Option("-map", label if k == videos[0] else spec) for k, (spec, _) in enumerate(maps)]
+    new = [CommandOption("-map", label if k == videos[0] else spec) for k, (spec, _) in enumerate(maps)]
     output.options = [*new, *(one for one in output.options if one not in old)]
     return maps[videos[0]][0].removesuffix("?"), sum(is_video for _, is_video in maps[: videos[0]])
 
 
-def _move_to_front(command: Command, output: Group) -> None:
+def _move_to_front(command: Command, output: OptionGroup) -> None:
     """Move an output to the front, since FFmpeg sends a graph's unlabelled output to the first file."""
     first = command.outputs[0]
     if output is first:
@@ -103,7 +105,7 @@ def _relabelled(graph: Graph, source: str, target: str, ffmpeg: str) -> str:
     return text
 
 
-def _keep_tags(command: Command, output: Group, source: str, nth: int) -> None:
+def _keep_tags(command: Command, output: OptionGroup, source: str, nth: int) -> None:
     """Add options that keep a stream's tags and dispositions, which FFmpeg drops in a complex graph."""
     numbers = re.fullmatch(r"(\d+):(\d+)", source)
     streams = streams_of(command.inputs[int(numbers[1])]) if numbers else None
@@ -111,13 +113,17 @@ def _keep_tags(command: Command, output: Group, source: str, nth: int) -> None:
         return
     stream = streams[int(numbers[2])]
     tags = {} if output.all("map_metadata") else stream.tags
-    kept = [Option(f"-metadata:s:v:{nth}", f"{key}={tags[key]}") for key in tags if key.lower() != "encoder"]
+    kept = [
+        CommandOption(f"-metadata:s:v:{nth}", f"{key}={tags[key]}")
+        for key in tags
+        if key.lower() != "encoder"
+    ]
     if stream.dispositions and not output.all("disposition"):
-        kept.append(Option(f"-disposition:v:{nth}", stream.dispositions))
+        kept.append(CommandOption(f"-disposition:v:{nth}", stream.dispositions))
     output.options[:0] = kept
 
 
-def make_complex(command: Command, output: Group, simple: Option, ffmpeg: str) -> None:
+def make_complex(command: Command, output: OptionGroup, simple: CommandOption, ffmpeg: str) -> None:
     """Turn an output's `-vf` option into an equivalent `-filter_complex`, changing the command in place."""
     graph = Graph(simple.text)
     if output.all("map"):

@@ -14,7 +14,7 @@ from itertools import product
 from typing import NamedTuple
 
 from hdrqc.filter.probe import libavformat
-from hdrqc.media.command import Group, Option
+from hdrqc.media.command import CommandOption, OptionGroup
 
 STREAMS = PIXELS, FACTS, START = "pixels", "facts", "start"
 MARK_PRIMARIES, START_TRANSFER, END_TRANSFER = 22, 17, 10
@@ -28,7 +28,7 @@ _MONOTONIC_PTS = "setts=ts='if(N,PREV_OUTPTS+max(TS-PREV_INPTS,1),0)'"
 """Keeps timestamps rising. When FFmpeg rebuilds the graph they restart, which shows as a one-tick step."""
 
 
-class Limit(NamedTuple):
+class OutputLimit(NamedTuple):
     """Where the user's outputs stop. Ours must stop too, or FFmpeg would run on for its sake."""
 
     seconds: float | None = None
@@ -39,7 +39,7 @@ def side_name(number: int, side: int) -> str:
     return f"hdrqc{number}{'dr'[side]}"
 
 
-def branch(name: str, limit: Limit, *, is_reference: bool, shows_metadata: bool) -> str:
+def branch(name: str, limit: OutputLimit, *, is_reference: bool, shows_metadata: bool) -> str:
     """Return the filter chains that take the label `name` and end in the labels that `output` maps."""
     trim = ""
     if limit.seconds:
@@ -59,7 +59,7 @@ def branch(name: str, limit: Limit, *, is_reference: bool, shows_metadata: bool)
     return ";".join(chains).replace("#", f"{name}_")
 
 
-def output(names: list[str], limit: Limit, descriptor: int, ffmpeg: str) -> Group:
+def output(names: list[str], limit: OutputLimit, descriptor: int, ffmpeg: str) -> OptionGroup:
     """Return the FFmpeg output that writes these taps' streams as NUT to a file descriptor."""
     options: dict[str, str | None] = {}
     for number, (_, kind) in enumerate(product(names, STREAMS)):
@@ -82,5 +82,7 @@ def output(names: list[str], limit: Limit, descriptor: int, ffmpeg: str) -> Grou
         "-write_index": "0",
         "-f": "nut",
     }
-    maps = [Option("-map", f"[{name}_{kind}]") for name, kind in product(names, STREAMS)]
-    return Group("", f"pipe:{descriptor}", [*maps, *(Option(*entry) for entry in options.items())])
+    maps = [CommandOption("-map", f"[{name}_{kind}]") for name, kind in product(names, STREAMS)]
+    return OptionGroup(
+        "", f"pipe:{descriptor}", [*maps, *(CommandOption(*entry) for entry in options.items())]
+    )

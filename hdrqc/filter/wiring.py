@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from hdrqc.filter.graph import Filter, Graph
 from hdrqc.filter.probe import filter_pads, may_have_video
-from hdrqc.media.command import Command, Group
+from hdrqc.media.command import Command, OptionGroup
 
 _INPUT_SPECIFIER = re.compile(r"(\d+)(:.*)?|[vVas](:.*)?|dec:\d+")
 
@@ -28,12 +28,12 @@ def chained_inputs(graph: Graph, one: Filter) -> int:
     return max(outputs - len(one.after.outputs), 0)
 
 
-class Wiring:
+class GraphLinks:
     def __init__(self, command: Command, graphs: Sequence[Graph]) -> None:
         self._command, self._graphs = command, graphs
         self.filters = [one for graph in graphs for one in graph.filters]
 
-    def _maps(self, outputs: Sequence[Group]) -> list[str]:
+    def _maps(self, outputs: Sequence[OptionGroup]) -> list[str]:
         return [one.value or "" for output in outputs for one in output.all("map")]
 
     def check_labels(self) -> None:
@@ -85,7 +85,7 @@ class Wiring:
                 reached += [other] if is_fed and other not in reached else []
         return reached
 
-    def outputs_fed_by(self, source: Filter) -> list[Group]:
+    def outputs_fed_by(self, source: Filter) -> list[OptionGroup]:
         outputs, found = self._command.outputs, []
         for one in self.downstream(source):
             labels = {f"[{label.text}]" for label in one.outputs}

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.scratch import aligned_zeros
-from hdrqc.kernels.vector import Span, Vector, step
+from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
 Border = Literal["constant", "symmetric", "reflect"] | None
 """As `numpy.pad` names them. None keeps only the positions where the window fits."""
@@ -17,7 +17,7 @@ _LANES, _GROUP, _STRIP = 32, 7, 512
 
 
 @step(_LANES)
-def _add_taps(sources: list[Span], weights: list[Vector], sums: Span) -> None:
+def _add_taps(sources: list[ArrayCursor], weights: list[Vector], sums: ArrayCursor) -> None:
     total = sums[0]
     for source, weight in zip(sources, weights, strict=True):
         total += weight * source[0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper
-from hdrqc.kernels.vector import Span, Vector, step
+from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
 LANES = 16
 STEEP, GENTLE = 13, 15
@@ -31,14 +31,14 @@ def tabulate(curve: Callable[[Floats], Floats], top: float, shift: int) -> Float
     return table.ravel()
 
 
-def on_curve(values: Span, table: Span, shift: int) -> Vector:
+def on_curve(values: ArrayCursor, table: ArrayCursor, shift: int) -> Vector:
     intercept, slope = values.pairs_from(table, shift)
     return intercept + slope * values[0]
 
 
 def _follower(shift: int) -> Callable[[Floats32, Floats32], None]:
     @step(LANES)
-    def look_up(values: Span, table: Span) -> None:
+    def look_up(values: ArrayCursor, table: ArrayCursor) -> None:
         values[0] = on_curve(values, table, shift)
 
     def follow(values: Floats32, table: Floats32) -> None:

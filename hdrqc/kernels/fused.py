@@ -51,7 +51,7 @@ class Rows(NamedTuple):
     """A vector of sums, and one of peaks."""
 
 
-class Tally(NamedTuple):
+class RowStats(NamedTuple):
     """Statistics of each row, which a pass with ITP gathers so that the checks need no pass of their own."""
 
     luma: Floats32
@@ -61,8 +61,8 @@ class Tally(NamedTuple):
     """The sum, and the highest, of the light levels: the largest of each pixel's R, G and B."""
 
 
-def new_tally(height: int) -> Tally:
-    return Tally(*np.zeros((3, height), f32))
+def new_row_stats(height: int) -> RowStats:
+    return RowStats(*np.zeros((3, height), f32))
 
 
 def scratch_rows(width: int, side: int = 0) -> Rows:
@@ -120,7 +120,7 @@ def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -
 
 
 @helper
-def _note_tally(codes: float, levels: Floats32, tally: Tally, y: int) -> None:
+def _note_tally(codes: float, levels: Floats32, tally: RowStats, y: int) -> None:
     light = peak = f32(0)
     for x in range(LANES):
         light, peak = light + levels[x], max(peak, levels[LANES + x])
@@ -163,8 +163,8 @@ def compare_rows(
     dist_rows: Rows,
     intensity: Floats32,
     details: Floats32,
-    ref_tally: Tally,
-    dist_tally: Tally,
+    ref_tally: RowStats,
+    dist_tally: RowStats,
 ) -> tuple[float, float, float]:
     """Sum the squared errors of luma and of constant luma, in PQ signal, and the distances in ITP.
 

@@ -15,7 +15,7 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper, kernel
 from hdrqc.kernels.scratch import kept, scratch
 from hdrqc.kernels.sums import count_above
-from hdrqc.kernels.vector import Span, Vector, step
+from hdrqc.kernels.vector import ArrayCursor, Vector, step
 from hdrqc.kernels.window import BLOCK, BLOCK_READS, GAIN, MAP, TILE, WEIGHTS, WINDOW, filter_tile, tile_space
 
 _WIDEST_SWING = 0.18
@@ -25,7 +25,7 @@ _TALLY = 4 * BLOCK
 """Columns are added up in turn in four places, so that none waits for the one before."""
 
 
-def _structure(maps: Span, c2: Vector, swings: Span) -> Vector:
+def _structure(maps: ArrayCursor, c2: Vector, swings: ArrayCursor) -> Vector:
     """Return cs, the contrast-structure term. Its variances and `c2` are scaled by GAIN^2."""
     s, ss, d, dd = (maps[k * MAP] for k in range(4))
     swings[0] = swings[0].at_least(dd)
@@ -35,12 +35,14 @@ def _structure(maps: Span, c2: Vector, swings: Span) -> Vector:
 
 
 @step(BLOCK)
-def _add_structure(maps: Span, c2: Vector, sums: Span, swings: Span) -> None:
+def _add_structure(maps: ArrayCursor, c2: Vector, sums: ArrayCursor, swings: ArrayCursor) -> None:
     sums[0] += _structure(maps, c2, swings)
 
 
 @step(BLOCK)
-def _add_ssim(maps: Span, levels: list[Vector], c1: Vector, c2: Vector, sums: Span, swings: Span) -> None:
+def _add_ssim(
+    maps: ArrayCursor, levels: list[Vector], c1: Vector, c2: Vector, sums: ArrayCursor, swings: ArrayCursor
+) -> None:
     s, d = (maps[2 * k * MAP] * (1 / GAIN) + levels[k] for k in range(2))
     agreement = 0.5 * ((s - d) * (s + d)) + c1
     sums[0] += _structure(maps, c2, swings) * (agreement / (agreement + d * d))

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 from hdrqc.color import ictcp, ycbcr
 from hdrqc.kernels.curves import GENTLE, LANES, STEEP, on_curve
-from hdrqc.kernels.vector import Span, Vector, step
+from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
 LEAST = 1e-30
 """Stands in for zero, so that no value that reaches a curve's table can have its sign bit set."""
-Channels = Sequence[Span]
+Channels = Sequence[ArrayCursor]
 Numbers = Sequence[Vector]
 
 
@@ -32,14 +32,20 @@ def ycbcr_to_rgb(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
         channel[0] = value.clip(low, high)
 
 
-def _doubled(chroma: Span) -> Vector:
+def _doubled(chroma: ArrayCursor) -> Vector:
     half = chroma.narrowed(LANES // 2)
     return half[0].pick(0.5 * (half[0] + half[1]), (k // 2 + k % 2 * half.lanes for k in range(LANES)))
 
 
 @step(LANES)
 def cosited_to_rgb(
-    first: Span, zero: Vector, chroma: Channels, m: Numbers, high: Vector, luma: Span, row: Channels
+    first: ArrayCursor,
+    zero: Vector,
+    chroma: Channels,
+    m: Numbers,
+    high: Vector,
+    luma: ArrayCursor,
+    row: Channels,
 ) -> None:
     """Store R'G'B' from the decoder's luma, and half-width chroma that is sited on the even columns."""
     luma[0] = codes = first[0] - zero
@@ -55,7 +61,7 @@ def mix(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
 
 
 @step(LANES)
-def signal_to_light(row: Channels, table: Span, luminance: Span) -> None:
+def signal_to_light(row: Channels, table: ArrayCursor, luminance: ArrayCursor) -> None:
     rgb = [on_curve(channel, table, STEEP) for channel in row]
     row[0][0], row[1][0], row[2][0] = rgb
     luminance[0] = _weighted(ycbcr.BT2020, *rgb)
@@ -63,7 +69,7 @@ def signal_to_light(row: Channels, table: Span, luminance: Span) -> None:
 
 @step(LANES)
 def show_scene(
-    row: Channels, luminance: Span, table: Span, gain: Vector, black: Vector, peak: Vector
+    row: Channels, luminance: ArrayCursor, table: ArrayCursor, gain: Vector, black: Vector, peak: Vector
 ) -> None:
     """Apply HLG's system gamma and the gain, and clip to the display's black and peak."""
     gain *= on_curve(luminance, table, GENTLE)
@@ -78,7 +84,7 @@ def show_on_display(row: Channels, gain: Vector, black: Vector, peak: Vector) ->
 
 
 @step(LANES)
-def weigh(row: Channels, out: Span) -> None:
+def weigh(row: Channels, out: ArrayCursor) -> None:
     """Store the BT.2020 weighted sum of three channels: luminance of light, or luma of codes."""
     out[0] = _weighted(ycbcr.BT2020, *(channel[0] for channel in row))
 
@@ -87,7 +93,7 @@ def highest(values: Numbers) -> Vector:
     return values[0].at_least(values[1]).at_least(values[2])
 
 
-def _store_lms(row: Channels, rgb: Numbers, levels: Span, needed_soon: Channels) -> None:
+def _store_lms(row: Channels, rgb: Numbers, levels: ArrayCursor, needed_soon: Channels) -> None:
     """Store LMS in `row`, and update the running sum and peak of max(R, G, B) in `levels`."""
     level = highest(rgb)
     levels[0], levels[LANES] = levels[0] + level, levels[LANES].at_least(level)
@@ -98,25 +104,32 @@ def _store_lms(row: Channels, rgb: Numbers, levels: Span, needed_soon: Channels)
 
 
 @step(LANES)
-def rgb_to_lms(row: Channels, levels: Span, needed_soon: Channels) -> None:
+def rgb_to_lms(row: Channels, levels: ArrayCursor, needed_soon: Channels) -> None:
     _store_lms(row, [channel[0] for channel in row], levels, needed_soon)
 
 
 @step(LANES)
-def rgb_to_luma_and_lms(row: Channels, to_pq: Span, luma: Span, levels: Span, needed_soon: Channels) -> None:
+def rgb_to_luma_and_lms(
+    row: Channels, to_pq: ArrayCursor, luma: ArrayCursor, levels: ArrayCursor, needed_soon: Channels
+) -> None:
     luma[0] = _weighted(ycbcr.BT2020, *(on_curve(channel, to_pq, GENTLE) for channel in row))
     _store_lms(row, [channel[0] for channel in row], levels, needed_soon)
 
 
 @step(LANES)
-def signal_to_lms(row: Channels, table: Span, levels: Span, needed_soon: Channels) -> None:
+def signal_to_lms(row: Channels, table: ArrayCursor, levels: ArrayCursor, needed_soon: Channels) -> None:
     """Apply the curve and the matrix together: one waits on loads and the other on sums, so they overlap."""
     _store_lms(row, [on_curve(channel, table, STEEP) for channel in row], levels, needed_soon)
 
 
 @step(LANES)
 def compare_lms(
-    a: Channels, b: Channels, to_pq: Span, i_sum: Span, i_difference: Span, distance: Span
+    a: Channels,
+    b: Channels,
+    to_pq: ArrayCursor,
+    i_sum: ArrayCursor,
+    i_difference: ArrayCursor,
+    distance: ArrayCursor,
 ) -> None:
     """From two rows of linear LMS, store the sum and difference of 255 x I, and the distance in ITP."""
     pairs = [

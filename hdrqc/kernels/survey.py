@@ -23,7 +23,7 @@ from hdrqc.kernels.light import (
 )
 from hdrqc.kernels.steps import LEAST, Channels, Numbers, highest
 from hdrqc.kernels.sums import count_above, total
-from hdrqc.kernels.vector import Span, Vector, step
+from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
 COLUMNS, LIGHT, SHARES = 1, 2, 4
 """What a survey can trace beside the luma of its rows. SHARES needs LIGHT, and RGB needs it too."""
@@ -42,7 +42,7 @@ class Bounds(NamedTuple):
     glare: float
 
 
-class Traces(NamedTuple):
+class LineStats(NamedTuple):
     """What a pass fills in. Luma is in codes less their zero, summed along each line."""
 
     row_luma: Floats32
@@ -62,25 +62,25 @@ def _lowest(values: Numbers) -> Vector:
 
 
 @step(LANES)
-def _beyond_range(row: Channels, m: Numbers, low: Vector, high: Vector, out: Span) -> None:
+def _beyond_range(row: Channels, m: Numbers, low: Vector, high: Vector, out: ArrayCursor) -> None:
     signals = _apply(m, row)
     out[0] = (highest(signals) - high).at_least(low - _lowest(signals))
 
 
 @step(LANES)
-def _beyond_gamut(row: Channels, m: Numbers, tolerance: Vector, floor: Vector, out: Span) -> None:
+def _beyond_gamut(row: Channels, m: Numbers, tolerance: Vector, floor: Vector, out: ArrayCursor) -> None:
     """Store a value that is above zero where a bright enough colour needs a negative primary."""
     rgb = _apply(m, row)
     out[0] = (-1 * _lowest(rgb) - tolerance * highest(rgb)).at_most(highest(rgb) - floor)
 
 
 @step(LANES)
-def _level(row: Channels, out: Span) -> None:
+def _level(row: Channels, out: ArrayCursor) -> None:
     out[0] = highest([channel[0] for channel in row])
 
 
 @step(LANES)
-def _highest_signal(row: Channels, m: Numbers, out: Span) -> None:
+def _highest_signal(row: Channels, m: Numbers, out: ArrayCursor) -> None:
     cb, cr = row[1][0], row[2][0]
     out[0] = (m[0] * row[0][0] + highest([m[2] * cr, m[4] * cb + m[5] * cr, m[7] * cb])).clip(LEAST, 1.0)
 
@@ -119,14 +119,14 @@ def _levels(side: Side, rows: Rows) -> None:
 
 
 @kernel
-def survey_rows(
+def measure_rows(
     side: Side,
     bounds: Bounds,
     wanted: int,
     numbers: NDArray[np.int64],
     ceilings: Floats32,
     rows: Rows,
-    traces: Traces,
+    traces: LineStats,
 ) -> tuple[int, int, int]:
     """Count illegal, out-of-gamut and glaring pixels, skipping rows whose ceiling cannot enter the heap."""
     width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.spare[0], rows.constant_luma

@@ -10,7 +10,7 @@ from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES, STEEP, follow_steep, tabulate
 from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.scratch import aligned_zeros
-from hdrqc.kernels.vector import Span, step
+from hdrqc.kernels.vector import ArrayCursor, step
 
 _CHUNK = 1024
 _NO_LIMIT = 1e30
@@ -38,7 +38,7 @@ def _mix_around_second(row: steps.Channels, m: steps.Numbers) -> None:
 
 
 @step(LANES)
-def _clip(values: Span, limits: steps.Numbers) -> None:
+def _clip(values: ArrayCursor, limits: steps.Numbers) -> None:
     values[0] = (limits[0] * values[0]).clip(steps.LEAST, limits[1])
 
 
@@ -80,7 +80,7 @@ def _transform(
                 target[x] = line[x] + offset
 
 
-def followed(plane: Floats32, curve: Curve, gain: float = 1.0, *, in_place: bool = False) -> Floats32:
+def apply_curve(plane: Floats32, curve: Curve, gain: float = 1.0, *, in_place: bool = False) -> Floats32:
     """Return curve(gain x plane), for each sample."""
     values = plane.ravel() if in_place else plane.flatten()
     whole, left_over = values.size // LANES * LANES, values.size % LANES

@@ -103,7 +103,7 @@ class Vector:
 
 
 @dataclass(frozen=True)
-class Span:
+class ArrayCursor:
     """An array from the step's position on. `span[k]` is the vector that starts k values later."""
 
     context: Any
@@ -128,13 +128,13 @@ class Span:
             loaded = self.builder.uitofp(loaded, ir.VectorType(_FLOAT, self.lanes))
         return Vector(self.builder, loaded)
 
-    def narrowed(self, lanes: int) -> "Span":
+    def narrowed(self, lanes: int) -> "ArrayCursor":
         return replace(self, lanes=lanes)
 
     def __setitem__(self, offset: int, vector: Vector) -> None:
         self.builder.store(vector.value, self._address(offset), align=4)
 
-    def pairs_from(self, table: "Span", shift: int) -> tuple[Vector, Vector]:
+    def pairs_from(self, table: "ArrayCursor", shift: int) -> tuple[Vector, Vector]:
         """Look up, for each value here, the pair of numbers in `table` whose index is its bits >> `shift`.
 
         Plain loads took 6.8 cycles for eight; gathers took 12, and indexes moved from vector registers 7.
@@ -179,7 +179,7 @@ def _align_stack(builder: Any) -> None:
 
 
 def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Make a function of `Span`s and `Vector`s callable from kernels, with a position as first argument.
+    """Make a function of cursors and `Vector`s callable from kernels, with a position as first argument.
 
     For a span, a kernel passes a contiguous array, or that and an offset into it: float32, or uint16 to be
     read as float32. For a vector it passes a number. Tuples of arrays, or of numbers, arrive as lists.
@@ -195,7 +195,9 @@ def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
             assert kind.dtype in (types.float32, types.uint16)
             assert kind.layout == "C"
             element = _FLOAT if kind.dtype == types.float32 else ir.IntType(16)
-            return Span(context, builder, *array_fields(context, builder, kind, value), element, start, lanes)
+            return ArrayCursor(
+                context, builder, *array_fields(context, builder, kind, value), element, start, lanes
+            )
         one = as_float32(context, builder, kind, value)
         first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, lanes), None), one, _INT32(0))
         return Vector(

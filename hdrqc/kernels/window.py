@@ -13,7 +13,7 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.jit import helper, inline
 from hdrqc.kernels.scratch import aligned_zeros
 from hdrqc.kernels.sums import total
-from hdrqc.kernels.vector import NATIVE_LANES, Span, Vector, step
+from hdrqc.kernels.vector import NATIVE_LANES, ArrayCursor, Vector, step
 
 WINDOW = 11
 BLOCK = 16
@@ -39,14 +39,14 @@ def tile_space() -> Floats32:
 
 
 @step(BLOCK)
-def _load_line(plane: Span, level: Vector, out: Span) -> None:
+def _load_line(plane: ArrayCursor, level: Vector, out: ArrayCursor) -> None:
     value = plane[0] - level
     out[0], out[_LINES] = value, value * value
     plane.prefetch(2 * BLOCK)
 
 
 @step(NATIVE_LANES)
-def _slide(lines: Span, weights: Span) -> None:
+def _slide(lines: ArrayCursor, weights: ArrayCursor) -> None:
     """Filter BLOCK_READS lines into BLOCK, in place. The window fills the registers, so weights are read."""
     window: deque[Vector] = deque(maxlen=WINDOW)
     for line in range(BLOCK_READS):
@@ -58,7 +58,7 @@ def _slide(lines: Span, weights: Span) -> None:
             lines[(line - WINDOW + 1) * BLOCK] = result
 
 
-def _down_a_column(block: Span, first: int, lanes: int) -> Vector:
+def _down_a_column(block: ArrayCursor, first: int, lanes: int) -> Vector:
     """Return a vector of four values from every fourth line."""
     if lanes == 4:
         return block.narrowed(4)[first]
@@ -67,7 +67,7 @@ def _down_a_column(block: Span, first: int, lanes: int) -> Vector:
 
 
 @step(NATIVE_LANES)
-def _turn(block: Span, out: Span) -> None:
+def _turn(block: ArrayCursor, out: ArrayCursor) -> None:
     """Transpose NATIVE_LANES lines. The loads do all that would take a shuffle across groups of four."""
 
     def within_fours(a: Vector, b: Vector, *order: int) -> Vector:

@@ -10,8 +10,8 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 
-from hdrqc.live.take import Take
-from hdrqc.media.frame import Decoded, Mark
+from hdrqc.live.take import ContinuousSegment
+from hdrqc.media.frame import Decoded, SeekPoint
 from hdrqc.media.options import InputOptions
 from hdrqc.threads import spawn
 
@@ -29,16 +29,16 @@ _STUCK_SECONDS = 1.5
 _NEAR_KEYFRAME_SECONDS = 3.0
 
 
-class Playhead:
+class SharedDecoder:
     """A decoder on its own thread, with the few frames that its cursors have not all passed."""
 
-    def __init__(self, playback: "Playback", since: float) -> None:
-        self._playback = playback
+    def __init__(self, group: "DecoderGroup", since: float) -> None:
+        self._group = group
         self.frames: deque[Decoded] = deque()
         self.cursors: set[Cursor] = set()
         self.since = since
         """It has, or will have, every frame from this time on."""
-        self.moved_at = self._playback.take.clock.monotonic()
+        self.moved_at = self._group.segment.clock.monotonic()
         self.has_ended = False
         spawn("decode", self._decode)
 
@@ -52,14 +52,14 @@ class Playhead:
         return not self.cursors or (ready < _READ_AHEAD and not self.is_full)
 
     def _decode(self) -> None:
-        changed = self._playback.changed
+        changed = self._group.changed
         try:
-            with closing(self._playback.take.frames(self.since)) as frames:
+            with closing(self._group.segment.frames(self.since)) as frames:
                 for frame in frames:
                     with changed:
                         if frame.time >= self.since:
                             self.frames.append(frame)
-                            self.moved_at = self._playback.take.clock.monotonic()
+                            self.moved_at = self._group.segment.clock.monotonic()
                             changed.notify_all()
                         del frame
                         changed.wait_for(self._may_go_on)
@@ -70,64 +70,64 @@ class Playhead:
                 self.has_ended = True
                 changed.notify_all()
 
-    def let_go(self) -> None:
+    def drop_passed(self) -> None:
         """Drop the frames that every cursor has passed, and stop once there is no cursor."""
         self.since = min((cursor.time for cursor in self.cursors), default=float("inf"))
         while self.frames and self.frames[0].time < self.since:
             self.frames.popleft()
         if not self.cursors:
-            self._playback.playheads.remove(self)
-        self._playback.changed.notify_all()
+            self._group.decoders.remove(self)
+        self._group.changed.notify_all()
 
 
-class Playback:
+class DecoderGroup:
     """A segment and the decoders that read it. `changed` guards those and their cursors."""
 
-    def __init__(self, take: Take) -> None:
-        self.take = take
-        self.playheads: list[Playhead] = []
+    def __init__(self, segment: ContinuousSegment) -> None:
+        self.segment = segment
+        self.decoders: list[SharedDecoder] = []
         self.changed = threading.Condition()
 
 
 class Cursor:
     """Reads a segment's frames from some time on. It is a `Frames`, so it can stand in for a file."""
 
-    def __init__(self, playback: Playback, since: float, options: InputOptions) -> None:
-        self._playback, self.take, self.options = playback, playback.take, options
-        assert self.take.first
-        self.name, self.info, self.first = self.take.name, self.take.info, self.take.first
+    def __init__(self, group: DecoderGroup, since: float, options: InputOptions) -> None:
+        self._group, self.segment, self.options = group, group.segment, options
+        assert self.segment.first
+        self.name, self.info, self.first = self.segment.name, self.segment.info, self.segment.first
         self.is_timed = True
-        self.time = max(since, self.take.oldest) - 1e-6
+        self.time = max(since, self.segment.oldest) - 1e-6
         """The next frame is the first at or after it."""
         self.spare: float | None = None
         """Set by a reader that keeps in step with another feed: the seconds by which both could go on."""
-        self._playhead: Playhead | None = None
+        self._decoder: SharedDecoder | None = None
 
     @property
     def rate(self) -> float:
-        return self.take.rate
+        return self.segment.rate
 
     @property
     def backlog(self) -> float:
         """Seconds of video that have arrived and not been read."""
-        return max(self.take.newest - self.time, 0.0)
+        return max(self.segment.newest - self.time, 0.0)
 
     @property
     def least_spare(self) -> float:
         """The least `spare` among the cursors of its decoder: a wait for another rung is not overload."""
-        with self._playback.changed:
-            return min(one.spare or 0 for one in (self._playhead.cursors if self._playhead else [self]))
+        with self._group.changed:
+            return min(one.spare or 0 for one in (self._decoder.cursors if self._decoder else [self]))
 
     @property
     def resume_at(self) -> float:
         """Where to go on after the end: with the next segment, unless its packets were dropped unread."""
-        take = self.take
-        has_lost_its_place = self.time < take.oldest - 1e-3 and not take.failure
-        return take.oldest if has_lost_its_place else take.newest + 1e-5
+        segment = self.segment
+        has_lost_its_place = self.time < segment.oldest - 1e-3 and not segment.failure
+        return segment.oldest if has_lost_its_place else segment.newest + 1e-5
 
     def catch_up_time(self, backlog: float) -> float:
         """A time that sheds nearly all of this backlog: a keyframe's, if one is near."""
-        keyframe = self.take.mark_at(self.time + backlog).time
+        keyframe = self.segment.seek_point_at(self.time + backlog).time
         return (
             keyframe if keyframe > self.time + backlog - _NEAR_KEYFRAME_SECONDS else self.time + backlog - 1
         )
@@ -138,18 +138,18 @@ class Cursor:
         lead = self.time - other.time + (self.spare or 0) - (other.spare or 0)
         return lead <= scale * (_UNPAIRED_SHARING_SECONDS if self.spare is None else SHARING_SECONDS)
 
-    def _move_to(self, playhead: Playhead | None) -> None:
-        before, self._playhead = self._playhead, playhead
-        if playhead:
-            playhead.cursors.add(self)
+    def _move_to(self, decoder: SharedDecoder | None) -> None:
+        before, self._decoder = self._decoder, decoder
+        if decoder:
+            decoder.cursors.add(self)
         if before:
             before.cursors.remove(self)
-            before.let_go()
+            before.drop_passed()
 
-    def _seat(self) -> Playhead:
+    def _choose_decoder(self) -> SharedDecoder:
         """Return the decoder to read from: one just behind that is worth waiting for, or else its own."""
-        playheads, own = self._playback.playheads, self._playhead
-        for other in playheads:
+        decoders, own = self._group.decoders, self._decoder
+        for other in decoders:
             # Only ever backwards, or two cursors could change places for ever.
             is_behind = other.since <= self.time and (own is None or other.since <= own.since)
             if (
@@ -159,54 +159,54 @@ class Cursor:
                 or not 0 <= self.time - other.since < _JOIN_SECONDS
             ):
                 continue
-            is_moving = self.take.clock.monotonic() - other.moved_at < _STUCK_SECONDS / 3
+            is_moving = self.segment.clock.monotonic() - other.moved_at < _STUCK_SECONDS / 3
             if is_moving and all(self._would_wait_for(one) for one in other.cursors):
                 self._move_to(other)
                 return other
         if own is None:
-            playheads.append(own := Playhead(self._playback, self.time))
+            decoders.append(own := SharedDecoder(self._group, self.time))
             self._move_to(own)
         return own
 
-    def _leave_laggards(self, playhead: Playhead) -> None:
-        is_stuck = self.take.clock.monotonic() - playhead.moved_at > _STUCK_SECONDS
-        for other in [one for one in playhead.cursors if one.time <= playhead.frames[0].time]:
+    def _leave_laggards(self, decoder: SharedDecoder) -> None:
+        is_stuck = self.segment.clock.monotonic() - decoder.moved_at > _STUCK_SECONDS
+        for other in [one for one in decoder.cursors if one.time <= decoder.frames[0].time]:
             if is_stuck or not self._would_wait_for(other, _LEAVE_FACTOR):
                 other._move_to(None)
 
     def peek(self, timeout: float | None = None) -> Decoded | None:
         """The next frame, left in place; None at the end. Raises TimeoutError if none comes in time."""
-        deadline = self.take.clock.monotonic() + (float("inf") if timeout is None else timeout)
-        with self._playback.changed:
+        deadline = self.segment.clock.monotonic() + (float("inf") if timeout is None else timeout)
+        with self._group.changed:
             while True:
-                playhead = self._seat()
-                frame = next((frame for frame in playhead.frames if frame.time >= self.time), None)
-                if frame or playhead.has_ended:
+                decoder = self._choose_decoder()
+                frame = next((frame for frame in decoder.frames if frame.time >= self.time), None)
+                if frame or decoder.has_ended:
                     return frame
-                if playhead.is_full:
-                    self._leave_laggards(playhead)
-                if self.take.clock.monotonic() >= deadline:
+                if decoder.is_full:
+                    self._leave_laggards(decoder)
+                if self.segment.clock.monotonic() >= deadline:
                     raise TimeoutError
-                self._playback.changed.wait(min(deadline - self.take.clock.monotonic(), 0.1))
+                self._group.changed.wait(min(deadline - self.segment.clock.monotonic(), 0.1))
 
     def __iter__(self) -> Iterator[Decoded]:
         return self
 
     def __next__(self) -> Decoded:
-        with self._playback.changed:
+        with self._group.changed:
             if (frame := self.peek()) is None:
                 raise StopIteration
-            assert self._playhead
+            assert self._decoder
             self.time = frame.time + 1e-6
-            self._playhead.let_go()
+            self._decoder.drop_passed()
             return frame
 
-    def preview(self, mark: Mark | None) -> Iterator[Decoded]:
-        return self.take.frames(mark.time if mark else self.time)
+    def preview(self, seek_point: SeekPoint | None) -> Iterator[Decoded]:
+        return self.segment.frames(seek_point.time if seek_point else self.time)
 
-    def release(self, mark: Mark | None) -> None:
+    def release(self, seek_point: SeekPoint | None) -> None:
         """The receiver decides how long packets are kept."""
 
     def close(self) -> None:
-        with self._playback.changed:
+        with self._group.changed:
             self._move_to(None)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from hdrqc.clock import HEARTBEAT, SYSTEM_CLOCK, Clock
 from hdrqc.errors import HdrqcError, InputError
-from hdrqc.live.playback import Cursor, Playback
-from hdrqc.live.take import Take
-from hdrqc.live.timing import Timing
-from hdrqc.live.wire import Wire, wired
+from hdrqc.live.playback import Cursor, DecoderGroup
+from hdrqc.live.take import ContinuousSegment
+from hdrqc.live.timing import PacketTiming
+from hdrqc.live.wire import ByteStream, as_byte_stream
 from hdrqc.media.demuxer import Demuxer
 from hdrqc.media.location import Location, display_name, is_url, locate
 from hdrqc.media.options import InputOptions
@@ -35,7 +35,7 @@ def public_name(url: str) -> str:
     return "/".join(display_name(url).split("/")[:3]) if is_url(url) else display_name(url)
 
 
-class Address(NamedTuple):
+class FeedAddress(NamedTuple):
     """All that decides which frames come. Streams that agree in it share a receiver."""
 
     url: str
@@ -43,12 +43,12 @@ class Address(NamedTuple):
     film_grain: bool
 
     @classmethod
-    def of(cls, url: str, given: InputOptions, film_grain: bool) -> "Address":
+    def of(cls, url: str, given: InputOptions, film_grain: bool) -> "FeedAddress":
         options = InputOptions(size=given.size, pix_fmt=given.pix_fmt, fps=given.fps, stream=given.stream)
         return cls(url, options, film_grain)
 
 
-class Need(NamedTuple):
+class Retention(NamedTuple):
     """What one reader asks of a receiver."""
 
     timeout: float
@@ -63,7 +63,7 @@ class Receiver:
 
     def __init__(
         self,
-        address: Address,
+        address: FeedAddress,
         threads: int,
         on_change: Callable[[str | None], None],
         clock: Clock = SYSTEM_CLOCK,
@@ -71,9 +71,9 @@ class Receiver:
         """`on_change` is told each new reason why there is no video, and None when there is again."""
         self._address, self._threads, self._on_change, self._clock = address, threads, on_change, clock
         self.name = public_name(address.url)
-        self.needs: dict[Hashable, Need] = {}
-        self._playbacks: list[Playback] = []
-        self._latest: Take | None = None
+        self.needs: dict[Hashable, Retention] = {}
+        self._groups: list[DecoderGroup] = []
+        self._latest: ContinuousSegment | None = None
         self._problem: str | None = ""
         self._stopped = threading.Event()
         self.reconnects = self.corrupt_packets = 0
@@ -97,20 +97,22 @@ class Receiver:
 
     @property
     def last_error(self) -> float:
-        return max([self.last_corrupt, *(one.take.last_decode_error for one in self._playbacks)])
+        return max([self.last_corrupt, *(one.segment.last_decode_error for one in self._groups)])
 
-    def _playback_at(self, moment: float) -> Playback | None:
-        usable = (one for one in self._playbacks if one.take.first)
-        return next((one for one in usable if moment <= one.take.newest or not one.take.has_ended), None)
+    def _group_at(self, moment: float) -> DecoderGroup | None:
+        usable = (one for one in self._groups if one.segment.first)
+        return next(
+            (one for one in usable if moment <= one.segment.newest or not one.segment.has_ended), None
+        )
 
-    def take_at(self, moment: float) -> Take | None:
+    def segment_at(self, moment: float) -> ContinuousSegment | None:
         """Return the segment that holds this time, or else the next."""
-        playback = self._playback_at(moment)
-        return playback.take if playback else None
+        group = self._group_at(moment)
+        return group.segment if group else None
 
     def cursor(self, moment: float, options: InputOptions) -> Cursor | None:
-        playback = self._playback_at(moment)
-        return Cursor(playback, moment, options) if playback else None
+        group = self._group_at(moment)
+        return Cursor(group, moment, options) if group else None
 
     def time_before(self, seconds: float) -> float:
         """Return the time of the frame that arrived this long ago."""
@@ -143,8 +145,8 @@ class Receiver:
             pause = _FIRST_RETRY if self.last_frame > before else min(2 * pause, _LAST_RETRY)
             self._stopped.wait(started + pause - self._clock.monotonic())
             self.reconnects += problem is not None
-        for playback in self._playbacks:
-            playback.take.discard()
+        for group in self._groups:
+            group.segment.discard()
 
     def _locate(self, timeout: float) -> Location:
         url = self._address.url
@@ -153,75 +155,77 @@ class Receiver:
         if location.is_sdp and not is_url(url):
             options["protocol_whitelist"] = "file,rtp,udp"
             return replace(location, options=options, can_reopen=False, is_live=True)
-        return wired(replace(location, options=options, is_live=not location.can_reopen), timeout)
+        return as_byte_stream(replace(location, options=options, is_live=not location.can_reopen), timeout)
 
     def _connect(self) -> bool:
         """Read the feed until it ends, and return whether it was a stored video, whose end is no outage."""
         timeout = max((need.timeout for need in list(self.needs.values())), default=1.0)
         location = self._locate(timeout)
-        wire = location.target if isinstance(location.target, Wire) else None
+        byte_stream = location.target if isinstance(location.target, ByteStream) else None
         timeout += _HLS_SEGMENT_SECONDS if ".m3u8" in self._address.url.lower() else 0
         try:
             with closing(Demuxer(location, self._address.options.stream, timeout)) as demuxer:
                 is_stored = demuxer.info.format != "hls" and demuxer.has_length
-                self._read(demuxer, wire, timeout, is_stored=is_stored)
-            if demuxer.shortfall and not wire:
+                self._read(demuxer, byte_stream, timeout, is_stored=is_stored)
+            if demuxer.shortfall and not byte_stream:
                 raise InputError(self.name, demuxer.shortfall)
         finally:
-            if wire:
-                wire.close()
-                if wire.problem:
-                    raise wire.problem
+            if byte_stream:
+                byte_stream.close()
+                if byte_stream.problem:
+                    raise byte_stream.problem
         return is_stored
 
-    def _read(self, demuxer: Demuxer, wire: Wire | None, timeout: float, *, is_stored: bool) -> None:
+    def _read(
+        self, demuxer: Demuxer, byte_stream: ByteStream | None, timeout: float, *, is_stored: bool
+    ) -> None:
         info, context = demuxer.info, demuxer.stream.codec_context
         rate = rate_of(info, self._address.options)
         speed = 1.0 if is_stored else _HLS_SPEED if info.format == "hls" else None
-        timing = Timing(info, rate, speed, math.inf if is_stored else timeout, self._clock)
-        take, is_first, waiting_since, trimmed_at = None, True, self._clock.monotonic(), 0.0
+        timing = PacketTiming(info, rate, speed, math.inf if is_stored else timeout, self._clock)
+        segment, is_first, waiting_since, trimmed_at = None, True, self._clock.monotonic(), 0.0
         for _, packet in demuxer.packets():
-            if timing.breaks_at(packet) and take:
-                take.end()
-                take, waiting_since = None, self._clock.monotonic()
+            if timing.breaks_at(packet) and segment:
+                segment.end()
+                segment, waiting_since = None, self._clock.monotonic()
             if self._stopped.wait(timing.wait):
                 return
             now, arrival = self._clock.monotonic(), timing.arrival()
-            if wire:
-                wire.deadline = now + timeout
-            if take is None and not (packet.is_keyframe and packet.pts is not None):
+            if byte_stream:
+                byte_stream.deadline = now + timeout
+            if segment is None and not (packet.is_keyframe and packet.pts is not None):
                 if now > waiting_since + _KEYFRAME_SECONDS:
                     raise InputError(self.name, f"no keyframe came in {_KEYFRAME_SECONDS:g} s")
                 continue
             if packet.is_corrupt:
                 self.corrupt_packets, self.last_corrupt = self.corrupt_packets + 1, now
-            if take is None:
-                take = self._new_take(demuxer, rate)
-                take.add(packet, now)
-                self._playbacks, self._latest = [*self._playbacks, Playback(take)], take
-                spawn("probe", partial(take.decode_first, context if is_first else None))
+            if segment is None:
+                segment = self._new_segment(demuxer, rate)
+                segment.add(packet, now)
+                self._groups, self._latest = [*self._groups, DecoderGroup(segment)], segment
+                spawn("probe", partial(segment.decode_first, context if is_first else None))
                 is_first = False
                 continue
-            take.add(packet, arrival)
-            self._check(take)
+            segment.add(packet, arrival)
+            self._check(segment)
             if now > trimmed_at + _TRIM_SECONDS:
                 trimmed_at = now
                 self._trim()
-        if take:
-            take.end()
-            take.has_first.wait(timeout)
-            self._check(take)
+        if segment:
+            segment.end()
+            segment.has_first.wait(timeout)
+            self._check(segment)
 
-    def _check(self, take: Take) -> None:
-        if take.failure:
-            raise take.failure
-        if take.first:
-            self.last_frame = take.last_arrival
+    def _check(self, segment: ContinuousSegment) -> None:
+        if segment.failure:
+            raise segment.failure
+        if segment.first:
+            self.last_frame = segment.last_arrival
             self._tell(None)
 
-    def _new_take(self, demuxer: Demuxer, rate: float) -> Take:
+    def _new_segment(self, demuxer: Demuxer, rate: float) -> ContinuousSegment:
         latest = self._latest
-        return Take(
+        return ContinuousSegment(
             self.name,
             demuxer.info,
             demuxer.stream.codec_context,
@@ -237,10 +241,10 @@ class Receiver:
         needs = list(self.needs.values())
         since = min((max(self.time_before(need.seconds), need.since) for need in needs), default=-math.inf)
         kept = []
-        for playback in self._playbacks:
-            if playback.take.has_ended and playback.take.newest < since:
-                playback.take.discard()
+        for group in self._groups:
+            if group.segment.has_ended and group.segment.newest < since:
+                group.segment.discard()
             else:
-                playback.take.forget_before(since)
-                kept.append(playback)
-        self._playbacks = kept
+                group.segment.forget_before(since)
+                kept.append(group)
+        self._groups = kept

@@ -12,9 +12,9 @@ import av
 
 from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.errors import InputError
-from hdrqc.media.decoder import Decoder, twin_of
-from hdrqc.media.frame import Decoded, Mark
-from hdrqc.media.packet import Numbered, Packet
+from hdrqc.media.decoder import Decoder, clone_decoder
+from hdrqc.media.frame import Decoded, SeekPoint
+from hdrqc.media.packet import NumberedPacket, Packet
 from hdrqc.media.packet_buffer import PacketBuffer
 from hdrqc.video.source import StreamInfo
 
@@ -29,7 +29,7 @@ _RATE_CHANGE = 0.07
 """Frames spaced this far from the declared rate have another rate. Less is rounding or jitter."""
 
 
-class Take:
+class ContinuousSegment:
     """One thread adds packets, and any number decode them.
 
     Times and frame numbers run on from earlier segments. They come from the packets, so every decoder
@@ -50,11 +50,11 @@ class Take:
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         self.name, self.info, self.rate, self.clock = name, info, rate, clock
-        self._context, self._threads, self._film_grain = twin_of(context), threads, film_grain
+        self._context, self._threads, self._film_grain = clone_decoder(context), threads, film_grain
         self._tick = info.time_base if info.has_timestamps else 1 / rate
         self._first_pts: int | None = None
         self._buffer = PacketBuffer()
-        self._marks: list[Mark] = []
+        self._seek_points: list[SeekPoint] = []
         self._times: list[float] = []
         self._damaged: list[float] = []
         self._changed = self._buffer.changed
@@ -82,8 +82,8 @@ class Take:
 
     def _note(self, packet: Packet, shown: float) -> None:
         assert packet.pts is not None
-        if packet.is_keyframe and (not self._marks or shown > self._marks[-1].time):
-            self._marks.append(Mark(self._buffer.end, packet.pts, self.end_index, shown))
+        if packet.is_keyframe and (not self._seek_points or shown > self._seek_points[-1].time):
+            self._seek_points.append(SeekPoint(self._buffer.end, packet.pts, self.end_index, shown))
         if shown < self.start or packet.is_discard:
             return  # The pictures that lead an open GOP refer to what came before we joined.
         insort(self._times, shown)
@@ -106,13 +106,15 @@ class Take:
         with self._changed:
             if self._buffer.is_full:
                 moment = max(moment, (self.oldest + self.newest) / 2)
-            del self._marks[: max(bisect_right(self._marks, moment, key=lambda mark: mark.time) - 1, 0)]
-            if self._marks[0].time < moment - _LONGEST_GOP or (
-                self._buffer.is_full and len(self._marks) == 1
+            del self._seek_points[
+                : max(bisect_right(self._seek_points, moment, key=lambda seek_point: seek_point.time) - 1, 0)
+            ]
+            if self._seek_points[0].time < moment - _LONGEST_GOP or (
+                self._buffer.is_full and len(self._seek_points) == 1
             ):
                 self.failure = InputError(self.name, "its keyframes are too far apart")
-            self.oldest = self._marks[0].time
-            self._buffer.forget_before(self._marks[0].serial)
+            self.oldest = self._seek_points[0].time
+            self._buffer.forget_before(self._seek_points[0].serial)
             del self._times[: bisect_left(self._times, self.oldest)]
             self._damaged = [one for one in self._damaged if one > self.oldest - 1]
 
@@ -124,21 +126,25 @@ class Take:
         with self._changed:
             return self.end_index - len(self._times) + bisect_left(self._times, moment - 1e-6)
 
-    def mark_at(self, moment: float) -> Mark:
+    def seek_point_at(self, moment: float) -> SeekPoint:
         with self._changed:
-            return self._marks[max(bisect_right(self._marks, moment, key=lambda mark: mark.time) - 1, 0)]
+            return self._seek_points[
+                max(bisect_right(self._seek_points, moment, key=lambda seek_point: seek_point.time) - 1, 0)
+            ]
 
     def is_damaged(self, moment: float) -> bool:
         """Whether this frame may have been decoded from, or predicted from, a corrupt packet."""
         with self._changed:
-            since = self.mark_at(moment).time - _REORDER_FRAMES / self.rate
+            since = self.seek_point_at(moment).time - _REORDER_FRAMES / self.rate
             return any(since < one <= moment for one in self._damaged)
 
     def age(self, moment: float) -> float:
         """Return the seconds since the frame of this time arrived."""
         return self.newest - moment + self.clock.monotonic() - self.last_arrival
 
-    def _decoded(self, mark: Mark, context: av.VideoCodecContext, threads: int) -> Iterator[Decoded]:
+    def _decoded(
+        self, seek_point: SeekPoint, context: av.VideoCodecContext, threads: int
+    ) -> Iterator[Decoded]:
         decoder = Decoder(
             self.name,
             context,
@@ -151,29 +157,33 @@ class Take:
         )
         fruitless = errors = 0
 
-        def packets() -> Iterator[Numbered]:
+        def packets() -> Iterator[NumberedPacket]:
             nonlocal fruitless
-            for numbered in self._buffer.read(mark.serial):
+            for numbered in self._buffer.read(seek_point.serial):
                 if (fruitless := fruitless + 1) > _MOST_FRUITLESS:
                     raise InputError(self.name, "none of its frames can be decoded")
                 yield numbered
 
-        latest = mark.time - 1e-6
+        latest = seek_point.time - 1e-6
         for frame in decoder.frames(packets()):
             is_timed = self.info.has_timestamps and frame.pts is not None
             shown = self._time_of(frame.pts or 0) if is_timed else latest + 1 / self.rate
-            shown = shown if self.info.has_timestamps else mark.time + frame.index / self.rate
+            shown = shown if self.info.has_timestamps else seek_point.time + frame.index / self.rate
             if decoder.damage.errors > errors and frame.index > _LEADING_FRAMES:
                 self.last_decode_error = self.clock.monotonic()
             errors = decoder.damage.errors
             if latest < shown <= self.newest + 1:
                 latest, fruitless = shown, 0
-                yield replace(frame, index=self.index_at(shown), time=shown, mark=self.mark_at(shown))
+                yield replace(
+                    frame, index=self.index_at(shown), time=shown, seek_point=self.seek_point_at(shown)
+                )
 
     def decode_first(self, context: av.VideoCodecContext | None) -> None:
         """Set `first` or `failure`. Only the demuxer's own `context` knows the container's metadata."""
         try:
-            self.first = next(self._decoded(self._marks[0], context or twin_of(self._context), 1), None)
+            self.first = next(
+                self._decoded(self._seek_points[0], context or clone_decoder(self._context), 1), None
+            )
         except Exception as error:
             self.failure = error
         self.has_first.set()
@@ -183,7 +193,9 @@ class Take:
         assert self.first
         in_container = self.first.metadata if self.info.format.startswith(("mov", "matroska")) else None
         try:
-            for frame in self._decoded(self.mark_at(since), twin_of(self._context), self._threads):
+            for frame in self._decoded(
+                self.seek_point_at(since), clone_decoder(self._context), self._threads
+            ):
                 if in_container:
                     own = {kind: value for kind, value in frame.metadata._asdict().items() if value}
                     frame = replace(frame, metadata=in_container._replace(**own))

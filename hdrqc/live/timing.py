@@ -16,7 +16,7 @@ _FLUSH_SECONDS = 0.1
 """A demuxer that has timed out gives up its last packets well within this time."""
 
 
-class Timing:
+class PacketTiming:
     def __init__(
         self, info: StreamInfo, rate: float, speed: float | None, timeout: float, clock: Clock = SYSTEM_CLOCK
     ) -> None:

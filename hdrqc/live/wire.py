@@ -101,7 +101,7 @@ def rtp_payloads(name: str, datagrams: Iterator[bytes]) -> Generator[bytes]:
             due += 1
 
 
-class Wire:
+class ByteStream:
     """A file that ends when its feed does, or at `deadline`, which its reader keeps putting off."""
 
     def __init__(self, chunks: Generator[bytes], timeout: float) -> None:
@@ -129,11 +129,11 @@ class Wire:
         self._chunks.close()
 
 
-def wired(location: Location, timeout: float) -> Location:
-    """Return the location as read through a `Wire`, if its protocol is a plain run of bytes."""
+def as_byte_stream(location: Location, timeout: float) -> Location:
+    """Return the location as read through a `ByteStream`, if its protocol is a plain run of bytes."""
     scheme = location.target.partition(":")[0].lower() if isinstance(location.target, str) else ""
     if scheme not in ("udp", "rtp", "tcp", "srt"):
         return location
     chunks = (_relayed if scheme == "srt" else _received)(location, timeout)
     chunks = rtp_payloads(location.name, chunks) if scheme == "rtp" else chunks
-    return replace(location, target=Wire(chunks, timeout))
+    return replace(location, target=ByteStream(chunks, timeout))

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from hdrqc.errors import InputError
 from hdrqc.media import tags
-from hdrqc.media.frame import Axis, Decoded, Orientation, Picture, Plane
+from hdrqc.media.frame import Axis, Decoded, Orientation, Picture, PlaneArray
 from hdrqc.media.packet import Packet
 from hdrqc.media.pixels import check_size, finite, to_picture, with_neutral_chroma
 from hdrqc.media.pyav_internals import side_data_of
-from hdrqc.media.signal import Tags
+from hdrqc.media.signal import FrameTags
 
 Image = av.VideoFrame | NDArray[Any] | Sequence[NDArray[Any]]
 
 
-def _codes(name: str, plane: NDArray[Any], bit_depth: int | None) -> Plane:
+def _codes(name: str, plane: NDArray[Any], bit_depth: int | None) -> PlaneArray:
     if bit_depth is None:
         return finite(plane)
     if not np.isfinite(plane).all() or plane.min() < 0 or plane.max() >= 1 << bit_depth:
@@ -89,10 +89,12 @@ def packed(
 
 def to_decoded(name: str, image: Image, bit_depth: int | None) -> Decoded:
     if not isinstance(image, av.VideoFrame):
-        return Decoded(picture_of(name, image, bit_depth), Tags(cannot_carry=frozenset({"range", "siting"})))
+        return Decoded(
+            picture_of(name, image, bit_depth), FrameTags(cannot_carry=frozenset({"range", "siting"}))
+        )
     side_data = side_data_of(image)
     tags.refuse_dolby_vision_5(name, side_data)
-    stated = Tags(
+    stated = FrameTags(
         tags.stated_by(image, tags.siting_of(image)), hdr10_metadata=tags.has_hdr10_metadata(side_data)
     )
     return Decoded(

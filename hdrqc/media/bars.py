@@ -27,7 +27,7 @@ _NEARBY = 8
 ACROSS, DOWN = 0, 1
 
 
-class Lines(NamedTuple):
+class LineProfile(NamedTuple):
     """A video's columns or rows: their mean signal in some frames, and the run of them that is ever lit."""
 
     means: Floats
@@ -54,18 +54,18 @@ def lit_run(means: NDArray[Any]) -> tuple[int, int]:
     return int(lit[0]) + before, int(lit[-1] - lit[0]) + 1 - before - after
 
 
-def _measure_lines(video: Video) -> list[Lines]:
+def _measure_lines(video: Video) -> list[LineProfile]:
     """Measure the columns, then the rows, of the first frames that are not black."""
     first = video.first
-    with closing(video.preview(first.mark, after=first.index)) as following:
+    with closing(video.preview(first.seek_point, after=first.index)) as following:
         frames = chain([first], islice(following, _MOST_FRAMES))
         means = (_line_means(frame) for frame in frames if frame.picture.size == first.picture.size)
         lit = list(islice((one for one in means if one[DOWN].max() > _LIT), _LIT_FRAMES))
     by_axis = map(np.array, zip(*lit or [_line_means(first)], strict=True))
-    return [Lines(means, *lit_run(means.max(axis=0))) for means in by_axis]
+    return [LineProfile(means, *lit_run(means.max(axis=0))) for means in by_axis]
 
 
-def _best_start(start: int, length: int, this: Lines, other: Lines) -> int:
+def _best_start(start: int, length: int, this: LineProfile, other: LineProfile) -> int:
     """Return a crop's start, moved by a few lines if the two videos then agree much better."""
     size = other.means.shape[1]
     positions = (np.arange(length) + 0.5) * size / length - 0.5
@@ -79,7 +79,7 @@ def _best_start(start: int, length: int, this: Lines, other: Lines) -> int:
     return best if _MOVE_RATIO * error(best) < error(start) else start
 
 
-def _crop_span(this: Lines, other: Lines, length: int) -> tuple[int, int] | None:
+def _crop_span(this: LineProfile, other: LineProfile, length: int) -> tuple[int, int] | None:
     """Return the start and length, near `length`, of the lines that show the other's picture, or None."""
     full, scale = this.means.shape[1], length / other.means.shape[1]
     slack = 0 if scale == 1 else max(scale, 1) + 1
@@ -99,7 +99,7 @@ def _crop_span(this: Lines, other: Lines, length: int) -> tuple[int, int] | None
     return (_best_start(start, length, this, other), length) if 0 <= start <= full - length else None
 
 
-def _crops_to_active_area(lines: dict[Video, list[Lines]]) -> list[tuple[Video, Crop]]:
+def _crops_to_active_area(lines: dict[Video, list[LineProfile]]) -> list[tuple[Video, Crop]]:
     """Return crops that remove the bars on all four sides, or none if the shapes would still differ."""
     crops = [(video, Crop(x.length, y.length, x.start, y.start)) for video, (x, y) in lines.items()]
     if any(min(crop[:2]) == 0 for _, crop in crops):

@@ -19,7 +19,7 @@ _SWITCHES = re.compile(
 
 
 @dataclass(eq=False)
-class Option:
+class CommandOption:
     flag: str
     value: str | None = None
 
@@ -70,20 +70,24 @@ class Option:
 
 
 @dataclass(eq=False)
-class Group:
+class OptionGroup:
     """A file, or a loopback decoder, with the options before it."""
 
     kind: str
     """`-i`, `-dec`, or empty for an output."""
     target: str
-    options: list[Option] = field(default_factory=list)
+    options: list[CommandOption] = field(default_factory=list)
 
     @property
     def words(self) -> list[str]:
-        mark = self.kind or ("--" if self.target.startswith("-") and self.target != "-" else "")
-        return [*(word for one in self.options for word in one.words), *([mark] if mark else []), self.target]
+        seek_point = self.kind or ("--" if self.target.startswith("-") and self.target != "-" else "")
+        return [
+            *(word for one in self.options for word in one.words),
+            *([seek_point] if seek_point else []),
+            self.target,
+        ]
 
-    def all(self, *names: str) -> list[Option]:
+    def all(self, *names: str) -> list[CommandOption]:
         return [option for option in self.options if option.name in names]
 
     def last(self, *names: str) -> str | None:
@@ -94,8 +98,8 @@ class Group:
 
 class Command:
     def __init__(self, arguments: Sequence[str]) -> None:
-        self.groups: list[Group] = []
-        self.trailing: list[Option] = []
+        self.groups: list[OptionGroup] = []
+        self.trailing: list[CommandOption] = []
         words = deque(arguments)
         while words:
             word = words.popleft()
@@ -104,7 +108,7 @@ class Command:
             elif word == "-" or not word.startswith("-"):
                 self._end_group("", word)
             else:
-                option = Option(word)
+                option = CommandOption(word)
                 # These two took a value until FFmpeg 7.
                 has_digit = option.name in ("autorotate", "autoscale") and words and words[0] in ("0", "1")
                 if words and (has_digit or not option.is_switch):
@@ -112,22 +116,22 @@ class Command:
                 self.trailing.append(option)
 
     def _end_group(self, kind: str, target: str) -> None:
-        self.groups.append(Group(kind, target, self.trailing))
+        self.groups.append(OptionGroup(kind, target, self.trailing))
         self.trailing = []
 
     @property
-    def inputs(self) -> list[Group]:
+    def inputs(self) -> list[OptionGroup]:
         return [group for group in self.groups if group.kind == "-i"]
 
     @property
-    def outputs(self) -> list[Group]:
+    def outputs(self) -> list[OptionGroup]:
         return [group for group in self.groups if not group.kind]
 
     @property
-    def options(self) -> list[Option]:
+    def options(self) -> list[CommandOption]:
         return [*(option for group in self.groups for option in group.options), *self.trailing]
 
-    def arguments(self, *more: Group) -> list[str]:
+    def arguments(self, *more: OptionGroup) -> list[str]:
         """Return the command's arguments, with `more` groups after its own."""
         found = [word for group in (*self.groups, *more) for word in group.words]
         return [*found, *(word for one in self.trailing for word in one.words)]

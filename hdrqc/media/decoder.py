@@ -8,14 +8,14 @@ import av
 
 from hdrqc.media import tags
 from hdrqc.media.exr import exr_is_cut_short, exr_primaries
-from hdrqc.media.frame import Decoded, Mark, Orientation
+from hdrqc.media.frame import Decoded, Orientation, SeekPoint
 from hdrqc.media.metadata import MetadataInForce
-from hdrqc.media.packet import Numbered, Packet
+from hdrqc.media.packet import NumberedPacket, Packet
 from hdrqc.media.pixels import to_picture
 from hdrqc.media.pyav_internals import ratio, side_data_of
-from hdrqc.media.signal import Stated, Tags
+from hdrqc.media.signal import ColorTags, FrameTags
 from hdrqc.media.streams import CODECS_WITH_SITING
-from hdrqc.media.tail import Tail, decode
+from hdrqc.media.tail import FlushRecovery, decode
 from hdrqc.video.source import StreamInfo
 
 _LONGEST_BROADCAST_GAP = 10.0
@@ -27,7 +27,7 @@ _KEYFRAMES_KEPT = 64  # More than a decoder can hold back, even if every frame i
 
 
 @dataclass
-class Damage:
+class DecodeErrors:
     errors: int = 0
     first_time: float = 0.0
     packets: int = 0
@@ -35,7 +35,7 @@ class Damage:
     frames: int = 0
 
 
-def twin_of(context: av.VideoCodecContext) -> av.VideoCodecContext:
+def clone_decoder(context: av.VideoCodecContext) -> av.VideoCodecContext:
     """Return a new decoder for the same stream."""
     twin = av.CodecContext.create(context.codec)
     assert isinstance(twin, av.VideoCodecContext)
@@ -48,7 +48,7 @@ def twin_of(context: av.VideoCodecContext) -> av.VideoCodecContext:
     return twin
 
 
-class Clock:
+class FrameClock:
     """Turns timestamps into seconds from the first frame, which always rise, whatever the timestamps do."""
 
     def __init__(self, info: StreamInfo, rate: float, start: float) -> None:
@@ -92,9 +92,9 @@ class Decoder:
         self._metadata = MetadataInForce()
         self._applies_grain = film_grain
         self.has_film_grain = False
-        self.damage = Damage()
+        self.damage = DecodeErrors()
         self._conceals = conceals
-        self._tail = Tail(threads) if threads > 1 and info.codec != "rawvideo" else None
+        self._tail = FlushRecovery(threads) if threads > 1 and info.codec != "rawvideo" else None
         self._set_up(context, threads)
 
     def _set_up(self, context: av.VideoCodecContext, threads: int) -> av.VideoCodecContext:
@@ -109,11 +109,11 @@ class Decoder:
             context.options["export_side_data"] = "film_grain"
         return context
 
-    def frames(self, packets: Iterable[Numbered], start: Mark | None = None) -> Iterator[Decoded]:
+    def frames(self, packets: Iterable[NumberedPacket], start: SeekPoint | None = None) -> Iterator[Decoded]:
         """Decode `packets`, which begin at the stream's start or at the keyframe `start`."""
-        clock = Clock(self._info, self._rate, start.time if start else 0.0)
+        clock = FrameClock(self._info, self._rate, start.time if start else 0.0)
         index = start.frame if start else 0
-        mark = start
+        seek_point = start
         keyframes: dict[int | None, int] = {}
         early: list[int] | None = []
         first_pts = 0
@@ -144,8 +144,8 @@ class Decoder:
                 if frame.is_corrupt:
                     self._note_damage(time)
                 if frame.key_frame and frame.pts is not None and frame.pts in keyframes:
-                    mark = Mark(keyframes[frame.pts], frame.pts, index, time)
-                yield self._describe(frame, index, time, mark)
+                    seek_point = SeekPoint(keyframes[frame.pts], frame.pts, index, time)
+                yield self._describe(frame, index, time, seek_point)
                 index += 1
             if early is not None and self.damage.frames > (0 if packet is None else _REORDER_FRAMES):
                 # An open GOP's leading pictures refer to what came before, so they are not expected.
@@ -157,7 +157,7 @@ class Decoder:
         if self._tail:
             self._tail.see(packet, frames)
             if packet is None and self._tail.is_short:
-                owed, is_damaged = self._tail.rest(self._set_up(twin_of(self._context), 1))
+                owed, is_damaged = self._tail.rest(self._set_up(clone_decoder(self._context), 1))
                 return frames + owed, failed or is_damaged
         return frames, failed
 
@@ -179,7 +179,9 @@ class Decoder:
         ):
             self.has_film_grain = _carries_film_grain(self._context, packet)
 
-    def _describe(self, frame: av.VideoFrame, index: int, time: float, mark: Mark | None) -> Decoded:
+    def _describe(
+        self, frame: av.VideoFrame, index: int, time: float, seek_point: SeekPoint | None
+    ) -> Decoded:
         side_data = side_data_of(frame)
         tags.refuse_dolby_vision_5(self._name, side_data)
         self._orientation = tags.orientation_of(self._name, side_data) or self._orientation
@@ -197,28 +199,28 @@ class Decoder:
             frame.key_frame,
             frame.interlaced_frame,
             self._orientation,
-            mark,
+            seek_point,
             self._metadata.update(side_data, frame.key_frame),
             frame.best_effort_timestamp,
         )
 
-    def _tags(self, frame: av.VideoFrame, hdr10_metadata: bool) -> Tags:
+    def _tags(self, frame: av.VideoFrame, hdr10_metadata: bool) -> FrameTags:
         bitstream, container = tags.stated_by(frame, self._siting), self._info.stated
         if self._exr_primaries:
             bitstream = bitstream._replace(primaries=self._exr_primaries)
-        if bitstream[:4] == Stated(range="narrow")[:4] and container.range:
+        if bitstream[:4] == ColorTags(range="narrow")[:4] and container.range:
             bitstream = bitstream._replace(range=None)  # Decoders say narrow when the stream says nothing.
         if self._info.codec in ("rawvideo", "ffv1", "ffvhuff", "vp9", "prores"):
             # These have no siting of their own: the decoder passes on the container's.
             bitstream, container = bitstream._replace(siting=None), container._replace(siting=self._siting)
         if bitstream.transfer == "hlg" and self._info.is_sdr_compatible:
             container = container._replace(transfer=None)
-        return Tags(bitstream, container, hdr10_metadata, self._info.cannot_carry)
+        return FrameTags(bitstream, container, hdr10_metadata, self._info.cannot_carry)
 
 
 def _carries_film_grain(context: av.VideoCodecContext, keyframe: Packet) -> bool:
     """Return whether a keyframe has film grain, which a decoder reports only when told not to add it."""
-    probe = twin_of(context)
+    probe = clone_decoder(context)
     probe.thread_count = 1
     probe.options["export_side_data"] = "film_grain"
     try:

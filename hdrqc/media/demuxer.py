@@ -11,10 +11,10 @@ from av.container import InputContainer
 
 from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError, cause_of
-from hdrqc.media.frame import Mark
+from hdrqc.media.frame import SeekPoint
 from hdrqc.media.location import Location
 from hdrqc.media.mapped import mapped_packets
-from hdrqc.media.packet import Numbered
+from hdrqc.media.packet import NumberedPacket
 from hdrqc.media.pyav_internals import OPEN_OPTIONS, ratio
 from hdrqc.media.streams import choose_stream, describe
 
@@ -85,14 +85,14 @@ class Demuxer:
     def reopened(self) -> "Demuxer":
         return Demuxer(self.location, self.info.index, self._timeout, skims=True)
 
-    def _mapped(self, path: Path, first: int) -> Iterator[Numbered]:
+    def _mapped(self, path: Path, first: int) -> Iterator[NumberedPacket]:
         form, is_y4m = self.stream.codec_context.format, self.info.format == "yuv4mpegpipe"
         assert form
         self.shortfall = yield from mapped_packets(
             path, form, is_y4m=is_y4m, first=first, eager=not self._skims
         )
 
-    def _demuxed(self, serial: int = 0) -> Iterator[Numbered]:
+    def _demuxed(self, serial: int = 0) -> Iterator[NumberedPacket]:
         end = 0.0
         end_byte = 0
         last_video, patience = time.monotonic(), self._timeout if self.location.is_live else float("inf")
@@ -116,24 +116,24 @@ class Demuxer:
         else:
             self.shortfall = self._missing_end(serial, end, end_byte)
 
-    def packets(self, mark: Mark | None = None) -> Iterator[Numbered]:
+    def packets(self, seek_point: SeekPoint | None = None) -> Iterator[NumberedPacket]:
         """Return the video's packets from the start or a keyframe. Errors end them and set `shortfall`."""
         if self.location.path and self.info.format in ("yuv4mpegpipe", "rawvideo"):
-            return self._mapped(self.location.path, mark.serial if mark else 0)
-        if mark is None or mark.serial == 0:
+            return self._mapped(self.location.path, seek_point.serial if seek_point else 0)
+        if seek_point is None or seek_point.serial == 0:
             return self._demuxed()
         if self.packets_are_frames:
             try:
-                self._container.seek(mark.pts, stream=self.stream)
+                self._container.seek(seek_point.pts, stream=self.stream)
                 for _, packet in islice(self._demuxed(), _SEEK_PACKETS):
-                    if packet.pts == mark.pts and packet.is_keyframe:
-                        return chain([(mark.serial, packet)], self._demuxed(mark.serial + 1))
+                    if packet.pts == seek_point.pts and packet.is_keyframe:
+                        return chain([(seek_point.serial, packet)], self._demuxed(seek_point.serial + 1))
             except av.FFmpegError:
                 pass
             self._container.close()
             self._container = _open(self.location, self._timeout)
             self.stream = choose_stream(self.location.name, self._container, self.info.index)
-        return islice(self._demuxed(), mark.serial, None)
+        return islice(self._demuxed(), seek_point.serial, None)
 
     def _missing_end(self, count: int, end: float, end_byte: int) -> str | None:
         """Return how the file falls short of its headers, if it does. Few demuxers raise an error then."""

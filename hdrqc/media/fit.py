@@ -36,7 +36,7 @@ def _size(picture: Picture) -> str:
     return f"{picture.width}x{picture.height}"
 
 
-class Fit:
+class GeometryMatch:
     """Crops black bars off two videos where that makes their shapes agree, and notes what it did."""
 
     def __init__(self, reference: Video, distorted: Video, known: dict[str, Crop] | None = None) -> None:

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from hdrqc.color import ycbcr
 from hdrqc.media.metadata import Metadata
-from hdrqc.media.signal import Signal, Tags
+from hdrqc.media.signal import FrameTags, Signal
 
 MAX_SIDE = 8192
 _PIXELS_IN_A_BURST = 4 * 2048 * 1088
 TIME_SLACK = 0.0011
 """Seconds by which a timestamp may be out: Matroska rounds them to a millisecond."""
-Plane = NDArray[Any]
+PlaneArray = NDArray[Any]
 T = TypeVar("T")
 
 
@@ -31,7 +31,7 @@ class Axis(NamedTuple):
 class Picture:
     """Three planes of uint8, uint16 or float32: Y'CbCr or its kin, or R, G and B."""
 
-    planes: tuple[Plane, Plane, Plane]
+    planes: tuple[PlaneArray, PlaneArray, PlaneArray]
     bit_depth: int | None
     """None for samples that are signal values already."""
     is_rgb: bool
@@ -70,7 +70,7 @@ class Orientation(NamedTuple):
     flip: bool = False
 
 
-class Mark(NamedTuple):
+class SeekPoint(NamedTuple):
     """A keyframe at which a second decoder can start."""
 
     serial: int
@@ -85,13 +85,13 @@ class Decoded:
     """A frame as it leaves the decoder."""
 
     picture: Picture
-    tags: Tags
+    tags: FrameTags
     index: int = 0
     time: float = 0.0
     keyframe: bool = True
     interlaced: bool = False
     orientation: Orientation = Orientation()
-    mark: Mark | None = None
+    seek_point: SeekPoint | None = None
     metadata: Metadata = Metadata()
     pts: int | None = None
 
@@ -115,7 +115,7 @@ class Frame:
     index: int = 0
     time: float = 0.0
     keyframe: bool = True
-    mark: Mark | None = None
+    seek_point: SeekPoint | None = None
     metadata: Metadata = Metadata()
     _made: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 

@@ -7,7 +7,7 @@ import numpy as np
 from hdrqc.errors import InputError
 from hdrqc.kernels.resample import resize, resize_taps
 from hdrqc.kernels.samples import Taps
-from hdrqc.media.frame import Axis, Orientation, Picture, Plane
+from hdrqc.media.frame import Axis, Orientation, Picture, PlaneArray
 from hdrqc.media.options import Crop
 from hdrqc.media.signal import SITING_OFFSETS, Signal
 
@@ -85,7 +85,7 @@ def resized(picture: Picture, width: int, height: int) -> Picture:
         first = ((axis.offset + 0.5) * pitch - 0.5 + axis.skipped - axis.offset) / axis.step
         return resize_taps(-(-new // axis.step), size, first, pitch)
 
-    def scaled(plane: Plane, across: Axis, down: Axis) -> Plane:
+    def scaled(plane: PlaneArray, across: Axis, down: Axis) -> PlaneArray:
         rows = taps(down, picture.height, height, plane.shape[0])
         return resize(plane, rows, taps(across, picture.width, width, plane.shape[1]))
 

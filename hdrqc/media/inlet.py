@@ -14,16 +14,16 @@ from typing import NamedTuple, Self
 import av
 
 from hdrqc.errors import InputError
-from hdrqc.media.decoder import Clock
-from hdrqc.media.frame import Decoded, Mark
+from hdrqc.media.decoder import FrameClock
+from hdrqc.media.frame import Decoded, SeekPoint
 from hdrqc.media.metadata import Metadata
 from hdrqc.media.options import InputOptions
 from hdrqc.media.packet import Packet
 from hdrqc.media.packet_buffer import SPOOL_BYTES, PacketBuffer
 from hdrqc.media.pixels import to_picture
-from hdrqc.media.signal import Stated, Tags
+from hdrqc.media.signal import ColorTags, FrameTags
 from hdrqc.media.source import ASSUMED_RATE, count_by_reading
-from hdrqc.video.source import Rest, StreamInfo
+from hdrqc.video.source import FramesLeft, StreamInfo
 
 _READ_AHEAD = 3
 _STALL_SECONDS = 1.0
@@ -35,12 +35,12 @@ class NoFramesError(InputError):
     """An input ended before its first frame."""
 
 
-class Facts(NamedTuple):
+class FrameProps(NamedTuple):
     """What the host says of one frame, whose planes lie in a packet without padding."""
 
     pix_fmt: str
     size: tuple[int, int]
-    stated: Stated
+    stated: ColorTags
     seconds: float | None
     rate: float | None = None
     sample_aspect: float | None = None
@@ -50,20 +50,20 @@ class Facts(NamedTuple):
     is_corrupt: bool = False
 
 
-class Junction:
+class PushSync:
     """Paces the inputs of one run: a producer waits for the reader, unless that waits for the other input."""
 
     def __init__(self, host: str, inputs: Sequence[tuple[str, InputOptions]], *, one_producer: bool) -> None:
         self.host, self.one_producer = host, one_producer
         self.changed = threading.Condition()
-        self.inlets = [Inlet(self, name, options) for name, options in inputs]
+        self.sources = [PushSource(self, name, options) for name, options in inputs]
 
     def close(self) -> None:
-        for inlet in self.inlets:
-            inlet.close()
+        for source in self.sources:
+            source.close()
 
 
-class Inlet:
+class PushSource:
     """The host calls `put` and `end`. Once `opened`, it stands in for a `Source`."""
 
     first: Decoded
@@ -71,12 +71,12 @@ class Inlet:
     has_film_grain = False
     seconds_left = None
 
-    def __init__(self, junction: Junction, name: str, options: InputOptions) -> None:
+    def __init__(self, sync: PushSync, name: str, options: InputOptions) -> None:
         self.name, self.options, self.rate = name, options, ASSUMED_RATE
-        self.info = StreamInfo(junction.host, "decoded", _NANOSECOND)
-        self._junction, self._changed = junction, junction.changed
-        self._buffer, self._facts = PacketBuffer(junction.changed), deque[Facts]()
-        self._clock: Clock | None = None
+        self.info = StreamInfo(sync.host, "decoded", _NANOSECOND)
+        self._sync, self._changed = sync, sync.changed
+        self._buffer, self._props = PacketBuffer(sync.changed), deque[FrameProps]()
+        self._clock: FrameClock | None = None
         self._asked_at = 0.0
         self._lead = _READ_AHEAD
         self._damaged_at = math.inf
@@ -102,10 +102,10 @@ class Inlet:
                 self._changed.notify_all()
 
     def _wait_for_room(self) -> None:
-        junction, buffer, began = self._junction, self._buffer, time.monotonic()
+        sync, buffer, began = self._sync, self._buffer, time.monotonic()
         while not buffer.has_ended and buffer.end - buffer.requested > self._lead:
-            awaited = [other for other in junction.inlets if other._is_awaited()]
-            if awaited and buffer.is_full and junction.one_producer:
+            awaited = [other for other in sync.sources if other._is_awaited()]
+            if awaited and buffer.is_full and sync.one_producer:
                 cause = (
                     f"it runs too far ahead of the other input: {SPOOL_BYTES >> 30} GB, or the disk, is full"
                 )
@@ -116,25 +116,25 @@ class Inlet:
                 continue
             # At half speed, an input that is only paced by the clock catches up.
             due = began + 2 / self.rate * buffer.is_spooling
-            due = due if junction.one_producer else max(due, awaited[0]._asked_at + _STALL_SECONDS)
+            due = due if sync.one_producer else max(due, awaited[0]._asked_at + _STALL_SECONDS)
             if time.monotonic() >= due:
                 self._lead += 1  # Such a lead lasts, as an encoder's latency does.
             else:
                 self._changed.wait(due - time.monotonic())
 
-    def put(self, packet: Packet, facts: Facts) -> None:
+    def put(self, packet: Packet, props: FrameProps) -> None:
         """Add a frame, waiting for room first. Once the reader has gone, frames are dropped."""
         with self._changed:
             self._wait_for_room()
             if self._buffer.has_ended:
                 return
             if self._clock is None:
-                self.rate = facts.rate or self.rate
-                self._clock = Clock(self.info, self.rate, 0.0)
-            seconds = self._clock.tick(None if facts.seconds is None else round(facts.seconds / _NANOSECOND))
-            if facts.is_corrupt:
+                self.rate = props.rate or self.rate
+                self._clock = FrameClock(self.info, self.rate, 0.0)
+            seconds = self._clock.tick(None if props.seconds is None else round(props.seconds / _NANOSECOND))
+            if props.is_corrupt:
                 self._damaged_at = min(self._damaged_at, seconds)
-            self._facts.append(facts._replace(seconds=seconds))
+            self._props.append(props._replace(seconds=seconds))
             self._buffer.add(packet)
 
     def end(self, failure: Exception | None = None) -> None:
@@ -146,23 +146,23 @@ class Inlet:
     def _frame(
         self, index: int, timeout: float | None = None, *, may_give_up: bool = False
     ) -> Decoded | None:
-        inlets, buffer = self._junction.inlets, self._buffer
+        sources, buffer = self._sync.sources, self._buffer
 
         def give_up() -> bool:
-            return any(one._failure or (may_give_up and one._buffer.is_nearly_full) for one in inlets)
+            return any(one._failure or (may_give_up and one._buffer.is_nearly_full) for one in sources)
 
         with self._changed:
             if index > buffer.requested:
                 self._asked_at = time.monotonic()
             packet = buffer.get(index, timeout, give_up)
-            if failure := next((one._failure for one in inlets if one._failure), None):
+            if failure := next((one._failure for one in sources if one._failure), None):
                 raise failure
             if packet is None:
                 if may_give_up:
                     buffer.requested = min(buffer.requested, buffer.end - 1)
                 return None
-            facts = self._facts[index - buffer.first]
-        return _decoded(self.name, packet, facts, index)
+            props = self._props[index - buffer.first]
+        return _decoded(self.name, packet, props, index)
 
     def opened(self) -> Self:
         """Wait for the first frame."""
@@ -170,7 +170,7 @@ class Inlet:
             raise NoFramesError(self.name, "no frame reached hdrqc")
         self.first = first
         with self._changed:
-            is_rate_known = not self._facts or self._facts[0].rate
+            is_rate_known = not self._props or self._props[0].rate
         if not is_rate_known:
             gaps = [b.time - a.time for a, b in pairwise(islice(self.preview(None), 4))]
             self.rate = 1 / median_high(gaps) if gaps else self.rate
@@ -186,23 +186,23 @@ class Inlet:
     def _forget_before(self, index: int) -> None:
         with self._changed:
             for _ in range(min(index, self._buffer.end) - self._buffer.first):
-                self._facts.popleft()
+                self._props.popleft()
             self._buffer.forget_before(index)
 
     def peek(self, timeout: float | None = None) -> Decoded | None:
         return self._frame(self._buffer.first, timeout)
 
-    def preview(self, mark: Mark | None) -> Iterator[Decoded]:
+    def preview(self, seek_point: SeekPoint | None) -> Iterator[Decoded]:
         """Yield the frames not yet taken, for as long as there is room to keep them."""
         index = self._buffer.first
         while frame := self._frame(index, may_give_up=True):
             yield frame
             index += 1
 
-    def release(self, mark: Mark | None) -> None:
+    def release(self, seek_point: SeekPoint | None) -> None:
         """Do nothing, since frames are dropped as they are taken."""
 
-    def count_rest(self) -> Rest:
+    def count_rest(self) -> FramesLeft:
         return count_by_reading(self, may_stall=True)
 
     def faults(self, until: float = math.inf) -> list[str]:
@@ -211,25 +211,25 @@ class Inlet:
 
     def close(self) -> None:
         with self._changed:
-            self._facts.clear()
+            self._props.clear()
             self._buffer.close()
 
 
-def _decoded(name: str, packet: Packet, facts: Facts, index: int) -> Decoded:
+def _decoded(name: str, packet: Packet, props: FrameProps, index: int) -> Decoded:
     raw = av.CodecContext.create("rawvideo", "r")
     assert isinstance(raw, av.VideoCodecContext)
     try:
-        (raw.width, raw.height), raw.pix_fmt = facts.size, facts.pix_fmt
+        (raw.width, raw.height), raw.pix_fmt = props.size, props.pix_fmt
         (frame,) = raw.decode(packet)
     except (av.FFmpegError, ValueError):
-        raise InputError(name, f"its {facts.pix_fmt} frames cannot be read; convert them first") from None
-    stated = facts.stated._replace(range="full") if facts.pix_fmt.startswith("yuvj") else facts.stated
+        raise InputError(name, f"its {props.pix_fmt} frames cannot be read; convert them first") from None
+    stated = props.stated._replace(range="full") if props.pix_fmt.startswith("yuvj") else props.stated
     return Decoded(
-        to_picture(name, frame, facts.sample_aspect),
-        Tags(stated, hdr10_metadata=any(facts.metadata[:3]), is_from_host=True),
+        to_picture(name, frame, props.sample_aspect),
+        FrameTags(stated, hdr10_metadata=any(props.metadata[:3]), is_from_host=True),
         index,
-        facts.seconds or 0.0,
-        facts.keyframe,
-        facts.interlaced,
-        metadata=facts.metadata,
+        props.seconds or 0.0,
+        props.keyframe,
+        props.interlaced,
+        metadata=props.metadata,
     )

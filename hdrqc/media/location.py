@@ -39,7 +39,7 @@ _KNOWN_HEADER = re.compile(
 _HEAD_BYTES = 600  # Enough for the four MPEG-TS sync bytes that `_KNOWN_HEADER` looks for.
 
 
-class Bytes(Protocol):
+class ByteReader(Protocol):
     """A byte stream that FFmpeg reads through Python, instead of opening it itself."""
 
     bytes_read: int
@@ -74,7 +74,7 @@ class Pipe:
 class Location:
     name: str
     """The input's name in messages, which never holds a password or token."""
-    target: str | Bytes
+    target: str | ByteReader
     format: str | None = None
     options: Mapping[str, str] = field(default_factory=dict)
     can_reopen: bool = False
@@ -220,7 +220,7 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
     )
 
 
-def located(text: str, folder: Path) -> str:
+def resolve_path(text: str, folder: Path) -> str:
     """Resolve a table's path against its folder, trying Windows and macOS spellings. URLs are unchanged."""
     if is_url(text):
         return text

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from msgspec import Meta
 
 from hdrqc.errors import UsageError
-from hdrqc.media.signal import Stated, spelled
+from hdrqc.media.signal import ColorTags, canonical_value
 from hdrqc.schema import Schema, option
 
 LENGTH = Meta(gt=0, description="of seconds above 0, as in 12.5 or 00:01:30")
@@ -74,7 +74,7 @@ def parse_stream(value: object) -> str:
 
 
 def _signal(prop: str, about: str) -> Any:
-    return option(None, "NAME", about, parse=partial(spelled, prop))
+    return option(None, "NAME", about, parse=partial(canonical_value, prop))
 
 
 class InputOptions(Schema):
@@ -104,5 +104,5 @@ class InputOptions(Schema):
     start: float | str | None = option(None, "TIME", "skip this much at the start", parse=parse_time)
 
     @property
-    def stated(self) -> Stated:
-        return Stated(self.transfer, self.primaries, self.matrix, self.range, self.siting)
+    def stated(self) -> ColorTags:
+        return ColorTags(self.transfer, self.primaries, self.matrix, self.range, self.siting)

@@ -9,5 +9,5 @@ if TYPE_CHECKING:
 else:
     Packet = av.Packet
 
-Numbered = tuple[int, Packet]
+NumberedPacket = tuple[int, Packet]
 """A packet and its place in the stream, from 0."""

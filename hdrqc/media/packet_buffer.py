@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from hdrqc.media.packet import Numbered, Packet
+from hdrqc.media.packet import NumberedPacket, Packet
 from hdrqc.media.spool import Spool, Spooled
 
 MEMORY_BYTES = 64 << 20
@@ -80,7 +80,7 @@ class PacketBuffer:
             entry = self._entries[serial - self.first] if self.first <= serial < self.end else None
             return entry.load() if isinstance(entry, Spooled) else entry
 
-    def read(self, serial: int, give_up: Callable[[], bool] = lambda: False) -> Iterator[Numbered]:
+    def read(self, serial: int, give_up: Callable[[], bool] = lambda: False) -> Iterator[NumberedPacket]:
         """Yield the packets from this serial on, until `get` returns None."""
         while (packet := self.get(serial, give_up=give_up)) is not None:
             yield serial, packet

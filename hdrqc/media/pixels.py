@@ -7,7 +7,7 @@ import av
 import numpy as np
 
 from hdrqc.errors import InputError
-from hdrqc.media.frame import MAX_SIDE, Axis, Picture, Plane
+from hdrqc.media.frame import MAX_SIDE, Axis, Picture, PlaneArray
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gbra?p|gray)(9|1[0246]|f16|f32)?(le|be)?")
 _SEMI_PLANAR = re.compile(r"nv(12|21|16|24|42)|p[024]1[026](le|be)")
@@ -20,18 +20,18 @@ def check_size(name: str, width: int, height: int) -> None:
         raise InputError(name, f"its {width}x{height} picture is over the limit of {MAX_SIDE}x{MAX_SIDE}")
 
 
-def finite(plane: Plane) -> Plane:
+def finite(plane: PlaneArray) -> PlaneArray:
     """Return floating-point samples as float32. NaN becomes 0, and infinity the largest half float."""
     return np.clip(np.nan_to_num(plane, nan=0.0).astype(np.float64), -65504, 65504).astype(np.float32)
 
 
-def with_neutral_chroma(luma: Plane, bit_depth: int | None) -> tuple[Plane, Plane, Plane]:
+def with_neutral_chroma(luma: PlaneArray, bit_depth: int | None) -> tuple[PlaneArray, PlaneArray, PlaneArray]:
     row = np.full(luma.shape[1], 1 << (bit_depth - 1) if bit_depth else 0, luma.dtype)
     chroma = np.broadcast_to(row, luma.shape)
     return luma, chroma, chroma
 
 
-def _view(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any], channels: int = 1) -> Plane:
+def _view(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any], channels: int = 1) -> PlaneArray:
     pitch = plane.line_size
     rows = np.ndarray(
         (plane.height, plane.width * channels), dtype, memoryview(plane), strides=(abs(pitch), dtype.itemsize)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hdrqc.media.demuxer import Demuxer
-from hdrqc.media.packet import Numbered
+from hdrqc.media.packet import NumberedPacket
 from hdrqc.media.packet_buffer import PacketBuffer
 from hdrqc.threads import spawn
 
@@ -37,7 +37,7 @@ class Recorder:
             self._demuxer.close()
             buffer.finish()
 
-    def play(self) -> Iterator[Numbered]:
+    def play(self) -> Iterator[NumberedPacket]:
         """Yield every packet, for the main decoder, and then raise the error that ended them, if any did."""
         for serial, packet in self.buffer.read(0):
             if self.buffer.is_full:
@@ -46,6 +46,6 @@ class Recorder:
         if self._failure:
             raise self._failure
 
-    def preview(self, serial: int) -> Iterator[Numbered]:
+    def preview(self, serial: int) -> Iterator[NumberedPacket]:
         """Yield packets from `serial` on, for a second decoder, for as long as there is room to keep them."""
         return self.buffer.read(serial, give_up=lambda: self.buffer.is_full)

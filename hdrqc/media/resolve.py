@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hdrqc.errors import InputError
 from hdrqc.findings import Finding, finding
 from hdrqc.media.frame import Decoded
-from hdrqc.media.signal import SPELLINGS, Signal, Stated, Tags
+from hdrqc.media.signal import SPELLINGS, ColorTags, FrameTags, Signal
 from hdrqc.phrases import input_named
 
 _SDR_TAGS = {"bt709", "bt601", "smpte170m", "bt470bg", "bt470m"}
@@ -22,18 +22,18 @@ ORIGIN_PHRASES = {
 }
 
 
-class Evidence(NamedTuple):
+class SignalHints(NamedTuple):
     """What is known of one input before anything is assumed."""
 
     name: str
-    flags: Stated
-    tags: Tags
+    flags: ColorTags
+    tags: FrameTags
     is_rgb: bool
     is_subsampled: bool
     bit_depth: int | None
 
     @classmethod
-    def of(cls, name: str, flags: Stated, frame: Decoded) -> "Evidence":
+    def of(cls, name: str, flags: ColorTags, frame: Decoded) -> "SignalHints":
         picture = frame.picture
         return cls(name, flags, frame.tags, picture.is_rgb, picture.is_subsampled, picture.bit_depth)
 
@@ -51,7 +51,7 @@ class Evidence(NamedTuple):
         return (self.stated(prop) or (None,))[0]
 
 
-def _from_other_input(prop: str, this: Evidence, other: Evidence) -> str | None:
+def _from_other_input(prop: str, this: SignalHints, other: SignalHints) -> str | None:
     """Return the other input's value for a property, if it is safe to assume for this input."""
     value = other.value(prop)
     if prop in ("transfer", "primaries"):
@@ -63,7 +63,7 @@ def _from_other_input(prop: str, this: Evidence, other: Evidence) -> str | None:
     return value if prop == "matrix" or prop in this.tags.cannot_carry else None
 
 
-def _inferred_transfer(this: Evidence, sides: list[Evidence]) -> str:
+def _inferred_transfer(this: SignalHints, sides: list[SignalHints]) -> str:
     tags = {side.value(prop) for side in sides for prop in ("primaries", "matrix")}
     if tags & {"bt2020", "bt2020nc", "bt2020c", "ictcp"} or any(side.tags.hdr10_metadata for side in sides):
         return "pq"
@@ -82,7 +82,7 @@ def _default(prop: str, resolved: dict[str, str]) -> str:
     }[prop]
 
 
-def resolve(this: Evidence, other: Evidence | None = None) -> Signal:
+def resolve(this: SignalHints, other: SignalHints | None = None) -> Signal:
     """Return an input's complete signal. Raise InputError if it is unsupported or cannot be inferred."""
     resolved: dict[str, str] = {}
     origins: dict[str, str] = {}
@@ -105,7 +105,7 @@ def resolve(this: Evidence, other: Evidence | None = None) -> Signal:
     return Signal(**resolved, origins=origins)
 
 
-def signal_findings(role: str, this: Evidence, signal: Signal) -> list[Finding]:
+def signal_findings(role: str, this: SignalHints, signal: Signal) -> list[Finding]:
     """Return findings for properties that were assumed, and for tags that contradict each other."""
     findings = []
     # Linear light comes in every gamut, so there no guess at the primaries is safe.

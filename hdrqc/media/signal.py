@@ -60,7 +60,7 @@ SITING_OFFSETS: Mapping[str, tuple[float, float]] = {
 """Where a chroma sample lies, from the first (0) to the last (1) luma sample that it covers."""
 
 
-def spelled(prop: str, word: str) -> str:
+def canonical_value(prop: str, word: str) -> str:
     """Return hdrqc's name for any spelling of a property's value. Raise UsageError if it is unknown."""
     plain = str(word).lower().replace("_", "-")
     for value, others in SPELLINGS[prop].items():
@@ -69,7 +69,7 @@ def spelled(prop: str, word: str) -> str:
     raise unknown(prop, word, SPELLINGS[prop])
 
 
-class Stated(NamedTuple):
+class ColorTags(NamedTuple):
     """The colour tags from one source, such as the flags. An unsupported value is kept, for the error."""
 
     transfer: str | None = None
@@ -79,11 +79,11 @@ class Stated(NamedTuple):
     siting: str | None = None
 
 
-class Tags(NamedTuple):
+class FrameTags(NamedTuple):
     """The colour tags of a frame, from its bitstream and from its container."""
 
-    bitstream: Stated = Stated()
-    container: Stated = Stated()
+    bitstream: ColorTags = ColorTags()
+    container: ColorTags = ColorTags()
     hdr10_metadata: bool = False
     cannot_carry: frozenset[str] = frozenset()
     """Which of range and siting the format has no place for."""

@@ -9,22 +9,22 @@ from dataclasses import dataclass
 import av
 
 from hdrqc.errors import InputError
-from hdrqc.media.decoder import Decoder, twin_of
+from hdrqc.media.decoder import Decoder, clone_decoder
 from hdrqc.media.demuxer import Demuxer
-from hdrqc.media.frame import TIME_SLACK, Decoded, Mark, burst_of
+from hdrqc.media.frame import TIME_SLACK, Decoded, SeekPoint, burst_of
 from hdrqc.media.location import PathOrUrl, Pipe, locate
 from hdrqc.media.options import InputOptions, parse_rate, parse_time
 from hdrqc.media.packet import Packet
 from hdrqc.media.recorder import Recorder
 from hdrqc.threads import ReadAhead
-from hdrqc.video.source import Frames, Rest, StreamInfo
+from hdrqc.video.source import FramesLeft, FrameSource, StreamInfo
 
 ASSUMED_RATE = 25.0
 _SECONDS_TO_DRAIN = 5.0
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """How inputs are read, whatever they hold."""
 
     threads: int = 1
@@ -32,16 +32,16 @@ class Reading:
     timeout: float = 10.0
 
 
-def count_by_reading(source: Frames, *, may_stall: bool) -> Rest:
+def count_by_reading(source: FrameSource, *, may_stall: bool) -> FramesLeft:
     """Count the frames left by reading them. An input that may stall may never end, so it gets seconds."""
     count, deadline = 0, time.monotonic() + _SECONDS_TO_DRAIN
     with contextlib.suppress(TimeoutError):
         while not may_stall or time.monotonic() < deadline:
             if source.peek(_SECONDS_TO_DRAIN if may_stall else None) is None:
-                return Rest(count, True)
-            source.release(next(source).mark)
+                return FramesLeft(count, True)
+            source.release(next(source).seek_point)
             count += 1
-    return Rest(count, False)
+    return FramesLeft(count, False)
 
 
 def rate_of(info: StreamInfo, options: InputOptions) -> float:
@@ -52,7 +52,7 @@ def rate_of(info: StreamInfo, options: InputOptions) -> float:
 class Source:
     """Iterate over it for its frames. `first` stays available throughout, and `close` ends its threads."""
 
-    def __init__(self, where: PathOrUrl | Pipe, options: InputOptions, reading: Reading) -> None:
+    def __init__(self, where: PathOrUrl | Pipe, options: InputOptions, reading: ReadOptions) -> None:
         self.options, self._reading = options, reading
         location = locate(where, options)
         self.name = location.name
@@ -65,7 +65,7 @@ class Source:
         self._next_index = 0
         self._is_complete = False
 
-        self._spare = twin_of(self._demuxer.stream.codec_context)
+        self._spare = clone_decoder(self._demuxer.stream.codec_context)
         self._recorder = None if location.can_reopen else Recorder(self._demuxer)
         self._frames = ReadAhead(
             "decode", self._decode_all(), depth=max(burst_of(self._spare.width, self._spare.height), 2)
@@ -104,14 +104,14 @@ class Source:
 
     def _decode_all(self) -> Iterator[Decoded]:
         try:
-            mark = self._keyframe_before(self._start) if self._start and self._countable else None
-            packets = self._recorder.play() if self._recorder else self._demuxer.packets(mark)
+            seek_point = self._keyframe_before(self._start) if self._start and self._countable else None
+            packets = self._recorder.play() if self._recorder else self._demuxer.packets(seek_point)
             self._decoder = self._new_decoder(self._demuxer.stream.codec_context, self._reading.threads)
-            for frame in self._decoder.frames(packets, mark):
+            for frame in self._decoder.frames(packets, seek_point):
                 if frame.time >= self._start - TIME_SLACK:
                     yield frame
                 else:
-                    self.release(frame.mark)
+                    self.release(frame.seek_point)
             self._is_complete = True
         finally:
             if not self._recorder:
@@ -128,7 +128,7 @@ class Source:
                 if packet.pts is not None and is_decodable and not packet.is_discard:
                     yield serial, packet.pts, packet
 
-    def _keyframe_before(self, seconds: float) -> Mark | None:
+    def _keyframe_before(self, seconds: float) -> SeekPoint | None:
         tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
         shown: list[int] = []
         keyframes = []
@@ -141,7 +141,7 @@ class Source:
         origin = min(shown, default=0)
         for serial, pts in reversed(keyframes):
             if (pts - origin) * tick <= seconds:
-                return Mark(serial, pts, sum(other < pts for other in shown), (pts - origin) * tick)
+                return SeekPoint(serial, pts, sum(other < pts for other in shown), (pts - origin) * tick)
         return None
 
     def __iter__(self) -> Iterator[Decoded]:
@@ -155,27 +155,31 @@ class Source:
     def peek(self, timeout: float | None = None) -> Decoded | None:
         return self._frames.peek(timeout)
 
-    def preview(self, mark: Mark | None) -> Iterator[Decoded]:
+    def preview(self, seek_point: SeekPoint | None) -> Iterator[Decoded]:
         """Yield frames from a keyframe on, out of a second decoder. The source still gives them in turn."""
         if self._recorder:
-            decoder = self._new_decoder(twin_of(self._spare), 1, self.first)
-            yield from decoder.frames(self._recorder.preview(mark.serial if mark else 0), mark)
+            decoder = self._new_decoder(clone_decoder(self._spare), 1, self.first)
+            yield from decoder.frames(
+                self._recorder.preview(seek_point.serial if seek_point else 0), seek_point
+            )
             return
         with contextlib.closing(self._demuxer.reopened()) as demuxer:
-            packets = demuxer.packets(mark)
-            yield from self._new_decoder(demuxer.stream.codec_context, 1, self.first).frames(packets, mark)
+            packets = demuxer.packets(seek_point)
+            yield from self._new_decoder(demuxer.stream.codec_context, 1, self.first).frames(
+                packets, seek_point
+            )
 
-    def release(self, mark: Mark | None) -> None:
+    def release(self, seek_point: SeekPoint | None) -> None:
         """Promise that no preview will start before this keyframe."""
-        if self._recorder and mark:
-            self._recorder.buffer.forget_before(mark.serial)
+        if self._recorder and seek_point:
+            self._recorder.buffer.forget_before(seek_point.serial)
 
-    def count_rest(self) -> Rest:
+    def count_rest(self) -> FramesLeft:
         """Count the frames left."""
         if self.peek() is None:
-            return Rest(0, True)
+            return FramesLeft(0, True)
         if self._countable:
-            return Rest(max(1, sum(1 for _ in self._shown_packets()) - self._next_index), True)
+            return FramesLeft(max(1, sum(1 for _ in self._shown_packets()) - self._next_index), True)
         return count_by_reading(self, may_stall=bool(self._recorder))
 
     @property

@@ -8,7 +8,7 @@ import av
 from hdrqc.errors import InputError
 from hdrqc.media.frame import Orientation
 from hdrqc.media.pyav_internals import chroma_location
-from hdrqc.media.signal import Stated
+from hdrqc.media.signal import ColorTags
 from hdrqc.video.h273 import SITINGS, stated_by_codes
 
 UNSPECIFIED = 2
@@ -19,7 +19,7 @@ DOLBY_VISION_REFUSAL = (
 )
 
 
-def stated_by(tagged: av.VideoFrame | av.VideoCodecContext, siting: str | None) -> Stated:
+def stated_by(tagged: av.VideoFrame | av.VideoCodecContext, siting: str | None) -> ColorTags:
     stated = stated_by_codes(
         tagged.color_trc, tagged.color_primaries, tagged.colorspace, tagged.color_range, 0
     )

@@ -22,7 +22,7 @@ def decode(context: av.VideoCodecContext, packet: Packet | None) -> tuple[list[a
         return [], True
 
 
-class Tail:
+class FlushRecovery:
     """Keeps the packets from the last keyframe that is safely decoded, unless they are very many."""
 
     def __init__(self, threads: int) -> None:

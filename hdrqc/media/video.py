@@ -6,12 +6,12 @@ from typing import Any
 
 from hdrqc.findings import Finding, finding
 from hdrqc.media import geometry
-from hdrqc.media.frame import Decoded, Frame, Mark, Picture
+from hdrqc.media.frame import Decoded, Frame, Picture, SeekPoint
 from hdrqc.media.options import Crop, parse_crop
-from hdrqc.media.resolve import Evidence, resolve, signal_findings
+from hdrqc.media.resolve import SignalHints, resolve, signal_findings
 from hdrqc.media.signal import Signal
 from hdrqc.phrases import input_named
-from hdrqc.video.source import Frames, WholeFrames
+from hdrqc.video.source import FiniteSource, FrameSource
 
 
 def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Crop:
@@ -25,15 +25,15 @@ def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Cro
 class Video:
     """Iterate over it for its frames. What it does not say of its signal comes from `other`."""
 
-    def __init__(self, role: str, source: Frames, other: Frames | None = None) -> None:
+    def __init__(self, role: str, source: FrameSource, other: FrameSource | None = None) -> None:
         self.role, self.source = role, source
         start = source.peek() or source.first
         self._stored_size = start.picture.size
-        self._evidence = Evidence.of(source.name, source.options.stated, start)
+        self._evidence = SignalHints.of(source.name, source.options.stated, start)
         self._other = (
-            Evidence.of(other.name, other.options.stated, other.peek() or other.first) if other else None
+            SignalHints.of(other.name, other.options.stated, other.peek() or other.first) if other else None
         )
-        self._signals: dict[Evidence, Signal] = {}
+        self._signals: dict[SignalHints, Signal] = {}
         self._crop: Crop | None = None
         self._start = start
         self.first = self._present(start)
@@ -52,7 +52,7 @@ class Video:
     def _signal_of(self, decoded: Decoded) -> Signal:
         # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
         tags = decoded.tags._replace(hdr10_metadata=self._evidence.tags.hdr10_metadata)
-        evidence = Evidence.of(self.source.name, self._evidence.flags, decoded)._replace(tags=tags)
+        evidence = SignalHints.of(self.source.name, self._evidence.flags, decoded)._replace(tags=tags)
         if evidence not in self._signals:
             self._signals[evidence] = resolve(evidence, self._other)
         self._latest = evidence
@@ -73,7 +73,13 @@ class Video:
         if self._crop:
             picture = geometry.cropped(picture, _scaled(self._crop, self._full_size, picture.size))
         return Frame(
-            picture, signal, decoded.index, decoded.time, decoded.keyframe, decoded.mark, decoded.metadata
+            picture,
+            signal,
+            decoded.index,
+            decoded.time,
+            decoded.keyframe,
+            decoded.seek_point,
+            decoded.metadata,
         )
 
     def __iter__(self) -> Iterator[Frame]:
@@ -85,9 +91,9 @@ class Video:
         self._interlaced |= decoded.interlaced
         return frame
 
-    def preview(self, mark: Mark | None, after: int) -> Generator[Frame]:
-        """Yield the frames after number `after`, without taking them. `mark` is the keyframe to start at."""
-        for decoded in self.source.preview(mark):
+    def preview(self, seek_point: SeekPoint | None, after: int) -> Generator[Frame]:
+        """Yield the frames after number `after` without taking them, decoding from `seek_point`."""
+        for decoded in self.source.preview(seek_point):
             if decoded.index > after:
                 yield self._present(decoded)
 
@@ -96,10 +102,10 @@ class Video:
         return signal_findings(self.role, self._latest, self._signals[self._latest])
 
 
-class WholeVideo(Video):
+class FiniteVideo(Video):
     """A video that is read from start to end, and can then be reported on."""
 
-    source: WholeFrames
+    source: FiniteSource
 
     def findings(self, film_grain: bool, until: float) -> list[Finding]:
         """Return the findings about this input, as far as the time `until`."""

@@ -9,7 +9,7 @@ from hdrqc.color import ycbcr
 from hdrqc.color.arrays import Floats
 from hdrqc.kernels.resample import chroma_taps, resize
 from hdrqc.kernels.transform import transformed
-from hdrqc.media.frame import Frame, Plane
+from hdrqc.media.frame import Frame, PlaneArray
 from hdrqc.media.signal import Signal
 from hdrqc.metrics.conversion import LUMA_WEIGHTS, light_of
 from hdrqc.metrics.display import Display
@@ -30,7 +30,7 @@ def _to_rgb(matrix: str) -> Floats:
     return np.eye(3) if matrix == "rgb" else ycbcr.to_rgb(LUMA_WEIGHTS[matrix])
 
 
-def is_akin(one: Signal, other: Signal) -> bool:
+def converts_by_matrix(one: Signal, other: Signal) -> bool:
     """Whether one signal's codes convert to the other's by a matrix alone, without going through light."""
     matrices = {one.matrix, other.matrix}
     is_linear_map = len(matrices) == 1 or matrices <= {"rgb", *LUMA_WEIGHTS}
@@ -39,7 +39,7 @@ def is_akin(one: Signal, other: Signal) -> bool:
 
 def shared_signal(ref: Signal, dist: Signal) -> Signal:
     """Return the signal in which to compare codes: the reference's if both can share it, else HDR10."""
-    if ref.transfer == "linear" or not is_akin(ref, dist):
+    if ref.transfer == "linear" or not converts_by_matrix(ref, dist):
         return HDR10
     if ref.matrix == dist.matrix == "rgb":
         return replace(ref, matrix="bt709" if ref.transfer == "sdr" else "bt2020nc", range="narrow")
@@ -51,19 +51,21 @@ def coding_for(signal: Signal, *frames: Frame) -> Coding:
     first = frames[0].picture
     steps = first.across.step, first.down.step
     layouts = {tuple((one.step, one.skipped) for one in (f.picture.across, f.picture.down)) for f in frames}
-    same_matrix = all(is_akin(f.signal, signal) and f.signal.matrix == signal.matrix for f in frames)
+    same_matrix = all(
+        converts_by_matrix(f.signal, signal) and f.signal.matrix == signal.matrix for f in frames
+    )
     is_kept = len(layouts) == 1 and same_matrix
-    depth = max((f.picture.bit_depth or 10) if is_akin(f.signal, signal) else 10 for f in frames)
+    depth = max((f.picture.bit_depth or 10) if converts_by_matrix(f.signal, signal) else 10 for f in frames)
     return Coding(signal, depth + depth % 2, steps if is_kept and steps in _USUAL_STEPS else (1, 1))
 
 
-def recoded(frame: Frame, coding: Coding, display: Display) -> list[Plane]:
+def recoded(frame: Frame, coding: Coding, display: Display) -> list[PlaneArray]:
     """Return the frame's Y', Cb and Cr planes in `coding`. Converted codes are floats, and not rounded."""
     picture, source = frame.picture, frame.levels
     levels = ycbcr.levels(coding.bit_depth, coding.signal.range == "full")
     zeros = levels.luma_zero, levels.chroma_zero, levels.chroma_zero
     spans = levels.luma_span, levels.chroma_span, levels.chroma_span
-    if not is_akin(frame.signal, coding.signal):
+    if not converts_by_matrix(frame.signal, coding.signal):
         to_codes = np.diag(spans) @ np.linalg.inv(_to_rgb(HDR10.matrix))
         # Codes that are kept as they are know no display limits, so these must not either.
         light = light_of(frame, replace(display, display_peak=None, display_black=None))

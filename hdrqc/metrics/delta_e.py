@@ -6,7 +6,7 @@ import numpy as np
 
 from hdrqc.color import cielab, hlg, ictcp, pq
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.transform import Curve, followed, transformed
+from hdrqc.kernels.transform import Curve, apply_curve, transformed
 from hdrqc.metrics.filters import distance, mean_of
 from hdrqc.metrics.metric import ColourKernel, Metric, Plane
 from hdrqc.metrics.pair import Pair
@@ -25,7 +25,7 @@ def _scene_curves(peak: float) -> tuple[Curve, Curve]:
 
 def _relative_itp(pair: Pair, side: int) -> Floats32:
     gain, oetf = _scene_curves(pair.display.hlg_peak)
-    scene = pair.light(side) * followed(pair.luminance(side), gain)
+    scene = pair.light(side) * apply_curve(pair.luminance(side), gain)
     return transformed(scene, ictcp.RGB_TO_LMS, oetf, ictcp.DELTA_E_SCALE * ictcp.LMS_TO_RELATIVE_ITP)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from hdrqc.color import cielab, pq
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.transform import Curve, transformed
-from hdrqc.media.frame import Plane
+from hdrqc.media.frame import PlaneArray
 from hdrqc.media.signal import Signal
-from hdrqc.metrics.coding import HDR10, coding_for, is_akin, recoded
+from hdrqc.metrics.coding import HDR10, coding_for, converts_by_matrix, recoded
 from hdrqc.metrics.filters import mean_of
 from hdrqc.metrics.metric import PSNR_CAP, UNVERIFIED, Metric
 from hdrqc.metrics.pair import Pair
@@ -25,7 +25,7 @@ _WHITE = np.array([[0.95047], [1], [1.08883]])
 _to_lab = curved(_TO_XYZ_FOR_LAB / _WHITE, lambda light: cielab.response(light / 100), cielab.TO_LAB)
 
 
-def _weighted_error(ref: Plane, dist: Plane, luma: Plane) -> Floats32:
+def _weighted_error(ref: PlaneArray, dist: PlaneArray, luma: PlaneArray) -> Floats32:
     weight = np.exp2(np.clip(0.015 * luma.astype(np.float32) - 7.5, -3, 6) / 3)
     return np.asarray(weight * np.square(np.subtract(ref, dist, dtype=np.float32)))
 
@@ -63,7 +63,7 @@ def _wpsnr(pair: Pair) -> float:
 
 
 def _on_hdr10(ref: Signal, dist: Signal) -> str | None:
-    if is_akin(ref, HDR10) and is_akin(dist, HDR10):
+    if converts_by_matrix(ref, HDR10) and converts_by_matrix(dist, HDR10):
         return None
     return "is defined on PQ BT.2020 codes, so the pictures were converted to those, in 4:4:4"
 

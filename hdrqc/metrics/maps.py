@@ -17,7 +17,7 @@ from hdrqc.metrics.planes import INTENSITY
 
 
 @dataclass(frozen=True)
-class Map:
+class ErrorMap:
     name: str
     title: str
     make: Callable[[Pair], Floats32]
@@ -57,24 +57,26 @@ def _intent(pair: Pair) -> Floats32:
 
 
 _ALWAYS = (
-    Map(
+    ErrorMap(
         "delta_e_itp",
         "Delta E ITP",
         lambda pair: np.float32(ictcp.DELTA_E_SCALE) * pair.details()[0],
         ("0", "10", "20", "30", "40+"),
         (0, 40),
     ),
-    Map("ssim", "SSIM of I", _ssim, ("1", "0.9", "0.8", "0.7", "0.6 or less"), (1, 0.6)),
-    Map("intent", "Intent", _intent, ("no visible change", "slight", "significant"), (0, 2), has_tones=True),
+    ErrorMap("ssim", "SSIM of I", _ssim, ("1", "0.9", "0.8", "0.7", "0.6 or less"), (1, 0.6)),
+    ErrorMap(
+        "intent", "Intent", _intent, ("no visible change", "slight", "significant"), (0, 2), has_tones=True
+    ),
 )
 
 
-def maps_for(metrics: Iterable[Metric]) -> list[Map]:
+def maps_for(metrics: Iterable[Metric]) -> list[ErrorMap]:
     """Return the maps to draw. That of HDR-VDP-2 takes seconds, and so comes only with its metric."""
     maps = list(_ALWAYS)
     for name in dict.fromkeys(one.name for one in metrics if one.name in ("hdr_vdp2", "hdr_vdp2_i")):
         from hdrqc.metrics.vision.entries import VDP_PLANES, probability
 
         title, labels = f"Chance of being seen ({name})", ("0", "25%", "50%", "75%", "100%")
-        maps.append(Map(name, title, partial(probability, plane=VDP_PLANES[name]), labels, (0, 1)))
+        maps.append(ErrorMap(name, title, partial(probability, plane=VDP_PLANES[name]), labels, (0, 1)))
     return maps

@@ -13,7 +13,7 @@ def is_model(name: str) -> bool:
     return name.lower().endswith(".json")
 
 
-def words_of(names: str | Iterable[str]) -> list[str]:
+def split_names(names: str | Iterable[str]) -> list[str]:
     """Split texts into metric names and model paths. A text that is an existing model's path stays whole."""
     words: list[str] = []
     for text in [names] if isinstance(names, str | os.PathLike) else names:

@@ -12,7 +12,7 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
 from hdrqc.kernels.precise import rounding_correction
 from hdrqc.kernels.scratch import borrowed
-from hdrqc.kernels.transform import Curve, followed
+from hdrqc.kernels.transform import Curve, apply_curve
 from hdrqc.media.frame import Frame
 from hdrqc.media.geometry import resized
 from hdrqc.metrics.conversion import light_of, side_of
@@ -41,7 +41,7 @@ class Converted(NamedTuple):
     """One picture as the fused pass saw it."""
 
     side: fused.Side
-    tally: fused.Tally
+    tally: fused.RowStats
 
 
 class PlaneMaker(Protocol):
@@ -81,7 +81,7 @@ class Pair:
         self._means: dict[int, Means] = {}
         self._made: dict[object, Any] = {}
         self._intensity, self._details = _NO_DETAILS[:2], _NO_DETAILS
-        self._tallies = fused.new_tally(self.shape[0]), fused.new_tally(self.shape[0])
+        self._tallies = fused.new_row_stats(self.shape[0]), fused.new_row_stats(self.shape[0])
 
     @cached_property
     def _sides(self) -> tuple[fused.Side, fused.Side]:
@@ -165,7 +165,7 @@ class Pair:
 
     def encoded_luminance(self, side: int, curve: Curve, gain: float = 1.0) -> Floats32:
         """The curve of gain x luminance. The luminance is not kept, which halves what a sample holds."""
-        return followed(self._render(side, fused.LUMINANCE, pq.PEAK, 0.0), curve, gain, in_place=True)
+        return apply_curve(self._render(side, fused.LUMINANCE, pq.PEAK, 0.0), curve, gain, in_place=True)
 
     def light(self, side: int) -> Floats32:
         """BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""

@@ -21,7 +21,7 @@ USUAL_PEAK = 1000.0
 
 
 @cache
-def of_light(encode: Encode) -> Curve:
+def light_curve(encode: Encode) -> Curve:
     """Return a lookup table of `encode`, for light in cd/m2."""
     return Curve.of(encode, 2**14)
 
@@ -58,7 +58,7 @@ def absolute(name: str, summary: str, encode: Encode, peak: float = 0) -> Plane:
         name=name,
         summary=summary,
         peak=peak or float(encode(np.array(pq.PEAK))),
-        make=lambda pair, side: pair.encoded_luminance(side, of_light(encode)),
+        make=lambda pair, side: pair.encoded_luminance(side, light_curve(encode)),
     )
 
 

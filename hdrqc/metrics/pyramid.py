@@ -9,7 +9,7 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.correlate import correlated
 
 
-class Filters(NamedTuple):
+class PyramidFilters(NamedTuple):
     first_low: Floats
     low: Floats
     bands: tuple[Floats, ...]
@@ -35,7 +35,7 @@ _SP5_UPRIGHT = _odd_across(
         [0.01021852, 0.00986904, -0.00277643],
     ]
 )
-SP5 = Filters(
+SP5 = PyramidFilters(
     _symmetric([[0.40304148], [0.1592557, 0.05586982], [-0.03848215, -0.01551246, 0.00341614]]),
     _symmetric(
         [
@@ -78,7 +78,7 @@ _SP3_DIAGONAL = _diagonal(
         [0.1510556, 0.0824955],
     ]
 )
-SP3 = Filters(
+SP3 = PyramidFilters(
     _symmetric(
         [
             [0.437625],
@@ -127,7 +127,7 @@ _SP3_HIGH = _symmetric(
 )
 
 
-def subbands(plane: Floats32, filters: Filters) -> Iterator[Floats32]:
+def subbands(plane: Floats32, filters: PyramidFilters) -> Iterator[Floats32]:
     """Yield each level's oriented subbands, from the finest, without end."""
     low = correlated(plane, filters.first_low, "reflect")
     while True:

@@ -10,7 +10,7 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.color.primaries import TO_RELATIVE_XYZ, TO_XYZ
 from hdrqc.kernels.transform import Curve, transformed
 from hdrqc.metrics.metric import ColourSpace
-from hdrqc.metrics.planes import Encode, of_light
+from hdrqc.metrics.planes import Encode, light_curve
 
 WHITE = 100.0
 """Diffuse white, in cd/m2. Each space is scaled so that this has its `pu08` value."""
@@ -36,7 +36,7 @@ def space(name: str, summary: str, from_light: Callable[[Floats32], Floats32]) -
 
 def curved(before: Floats, encode: Encode, after: Floats) -> Callable[[Floats32], Floats32]:
     """Return a converter of `Pair.light`: the matrix `before` on RGB in cd/m2, `encode`, then `after`."""
-    return lambda light: transformed(light, pq.PEAK * before, of_light(encode), after)
+    return lambda light: transformed(light, pq.PEAK * before, light_curve(encode), after)
 
 
 @cache

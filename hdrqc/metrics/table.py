@@ -12,7 +12,7 @@ from importlib.metadata import entry_points
 from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics import delta_e_itp, fsim, planes, psnr, ssim, vifp
 from hdrqc.metrics.metric import AnyKernel, Kernel, Metric, Plane
-from hdrqc.metrics.names import is_model, plain, words_of
+from hdrqc.metrics.names import is_model, plain, split_names
 from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.stats import split_stat, stats_of
 
@@ -210,7 +210,7 @@ def _model(path: str) -> Metric:
 def select(names: str | Iterable[str]) -> dict[str, Metric]:
     """Return metrics by the names asked for, with sets spelled out. A model goes by its file's name."""
     chosen: dict[str, Metric] = {}
-    for word in words_of(names):
+    for word in split_names(names):
         if is_model(word):
             model = _model(word)
             if chosen.setdefault(model.name, model).digest != model.digest:

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.media.frame import Frame, Plane
+from hdrqc.media.frame import Frame, PlaneArray
 from hdrqc.media.signal import Signal
 from hdrqc.metrics import libvmaf
-from hdrqc.metrics.coding import HDR10, Coding, coding_for, is_akin, recoded, shared_signal
+from hdrqc.metrics.coding import HDR10, Coding, coding_for, converts_by_matrix, recoded, shared_signal
 from hdrqc.metrics.filters import strips
 from hdrqc.metrics.libvmaf import Codes, Model, SizeError
 from hdrqc.metrics.metric import Metric
@@ -19,7 +19,7 @@ from hdrqc.metrics.pair import Pair
 V0, V1 = Model("vmaf_v0.6.1", {}), Model("vmaf_v1.0.16_3d0h", {"motion_max_val": "18"})
 
 
-def _rounded(plane: Plane, gain: float = 1.0) -> Plane:
+def _rounded(plane: PlaneArray, gain: float = 1.0) -> PlaneArray:
     if plane.dtype.kind != "f":
         return plane
     return np.concatenate([(gain * part + 0.5).clip(0, 65535).astype(np.uint16) for (part,) in strips(plane)])
@@ -47,7 +47,7 @@ def _vmaf(model: Model, pair: Pair) -> float | None:
         return None
     ref, dist = pair.reference, pair.distorted
 
-    def make() -> tuple[Codes, Codes, Plane | None, Plane | None]:
+    def make() -> tuple[Codes, Codes, PlaneArray | None, PlaneArray | None]:
         coding = coding_for(shared_signal(ref.signal, dist.signal), ref, dist)
         before, after = (
             _codes(pair, frame, coding).planes[0]
@@ -85,7 +85,7 @@ def _vmaf_caveat(ref: Signal, dist: Signal) -> str | None:
     if signal.transfer == "sdr":
         return None
     caveat = f"was trained on SDR, and takes these {signal.transfer.upper()} codes for SDR"
-    is_unconverted = is_akin(ref, signal) and is_akin(dist, signal)
+    is_unconverted = converts_by_matrix(ref, signal) and converts_by_matrix(dist, signal)
     return caveat if is_unconverted else f"{caveat}; the pictures were converted to PQ BT.2020 4:4:4 for it"
 
 

@@ -13,7 +13,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import MAX_OFFSET
 from hdrqc.errors import UsageError, unknown
 from hdrqc.export.address import DEFAULT_ADDRESS
-from hdrqc.live.receiver import Address
+from hdrqc.live.receiver import FeedAddress
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.media.location import is_url
 from hdrqc.media.options import InputOptions
@@ -48,10 +48,10 @@ class StreamConfig:
     timeout: float
 
     @property
-    def addresses(self) -> list[Address]:
+    def addresses(self) -> list[FeedAddress]:
         """The stream's, and then its reference's if it has one."""
         sides = (self.url, self.dist), (self.reference, self.ref)
-        return [Address.of(url, given, self.plan.settings.film_grain) for url, given in sides if url]
+        return [FeedAddress.of(url, given, self.plan.settings.film_grain) for url, given in sides if url]
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def load_monitor_config(path: str) -> MonitorConfig:
         raise UsageError(f"{path}: streams must list at least one stream, as in '- name: channel-1'")
 
     streams: dict[str, StreamConfig] = {}
-    readers: dict[str, Address] = {}
+    readers: dict[str, FeedAddress] = {}
     for entry, as_written in zip(items["streams"].value, written["streams"].value, strict=True):
         stream = _stream(entry, as_written, shared)
         if stream.name in streams:

@@ -4,16 +4,16 @@ import math
 import threading
 from typing import NamedTuple
 
-from hdrqc.align.finder import Finder, Lock, Progress
+from hdrqc.align.finder import OffsetFinder, OffsetLock, SearchProgress
 from hdrqc.clock import Clock
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
 from hdrqc.export.live_sink import LiveSink
 from hdrqc.findings import finding
 from hdrqc.live.playback import Cursor
-from hdrqc.live.receiver import Need, Receiver
-from hdrqc.live.take import Take
-from hdrqc.media.fit import Fit
+from hdrqc.live.receiver import Receiver, Retention
+from hdrqc.live.take import ContinuousSegment
+from hdrqc.media.fit import GeometryMatch
 from hdrqc.media.frame import Frame
 from hdrqc.media.video import Video
 from hdrqc.monitor.config import StreamConfig
@@ -41,7 +41,7 @@ class Feeds:
     ) -> None:
         self.config, self.dist, self.ref, self.sink, self.clock = config, dist, ref, sink, clock
         self.reach = config.max_delay + DELAY_SLACK
-        self.finder = Finder(self.reach + REWIND_SECONDS)
+        self.finder = OffsetFinder(self.reach + REWIND_SECONDS)
         self.stopped = threading.Event()
         self.position = dist.time_before(0) if dist.frames else -math.inf
         """The stream's frames before this time have been read."""
@@ -49,7 +49,7 @@ class Feeds:
         self.delay = 0.0
         """Seconds by which the stream trailed its reference, when last they were aligned."""
         self.codec, self._newest_checked = "", -math.inf
-        self._fit: tuple[object, Fit] | None = None
+        self._fit: tuple[object, GeometryMatch] | None = None
         self._errors_noted = {"stream": dist.last_error, "reference": ref.last_error if ref else 0.0}
         self.keep_since(-math.inf, -math.inf)
 
@@ -58,7 +58,7 @@ class Feeds:
         seconds = LONGEST_BACKLOG + _REPLAY_SECONDS + (self.reach if self.ref else 0)
         for role, receiver, since in (("dist", self.dist, dist_time), ("ref", self.ref, ref_time)):
             if receiver:
-                receiver.needs[self, role] = Need(self.config.timeout, seconds, since)
+                receiver.needs[self, role] = Retention(self.config.timeout, seconds, since)
 
     def release(self) -> None:
         for role, receiver in (("dist", self.dist), ("ref", self.ref)):
@@ -69,25 +69,25 @@ class Feeds:
         """Whether to read the reference: even while the stream is down, so that they pair at once later."""
         return bool(self.ref and (settled < self.dist.frames or self.ref.is_up(self.config.timeout)))
 
-    def videos(self, ref: Cursor, dist: Cursor, *, afresh: bool) -> tuple[Video, Video, Fit]:
+    def videos(self, ref: Cursor, dist: Cursor, *, afresh: bool) -> tuple[Video, Video, GeometryMatch]:
         """Return both videos, cropped to fit. Finding bars is slow, so they are kept unless `afresh`."""
         videos = Video("reference", ref, dist), Video("stream", dist, ref)
-        key = ref.take.start, dist.take.start, [video.first.picture.size for video in videos]
+        key = ref.segment.start, dist.segment.start, [video.first.picture.size for video in videos]
         known = self._fit[1].crops if self._fit and self._fit[0] == key and not afresh else None
-        self._fit = key, Fit(*videos, known)
+        self._fit = key, GeometryMatch(*videos, known)
         return *videos, self._fit[1]
 
-    def look(self, progress: Progress = "read") -> Lock | None:
+    def look(self, progress: SearchProgress = "read") -> OffsetLock | None:
         """Return a shift at which the two feeds' recent fingerprints agree, if there is one within reach."""
         assert self.ref
         in_step = self.ref.time_before(0) - self.dist.time_before(0)
         allowed = in_step - self.reach, in_step + self.reach
         return self.finder.look(allowed, in_step - self.delay, progress)
 
-    def start_at(self, lock: Lock) -> Start | None:
+    def start_at(self, lock: OffsetLock) -> Start | None:
         """Return the earliest useful place to pair from at this shift, if both feeds still hold one."""
         assert self.ref
-        dist, ref = self.dist.take_at(lock.time), self.ref.take_at(lock.time + lock.shift)
+        dist, ref = self.dist.segment_at(lock.time), self.ref.segment_at(lock.time + lock.shift)
         if not (dist and ref):
             return None
         frontier = min(dist.newest, ref.newest - lock.shift)
@@ -101,15 +101,20 @@ class Feeds:
         return Start(start, lock.shift)
 
     def step(
-        self, frame: Frame, reference: Frame | None, pairing: Pairing, take: Take, backlog: float
+        self,
+        frame: Frame,
+        reference: Frame | None,
+        pairing: Pairing,
+        segment: ContinuousSegment,
+        backlog: float,
     ) -> Step:
         """Return the pipeline's step for a frame of the stream."""
         is_repeat = self._newest_checked - _REPLAY_SECONDS < frame.time <= self._newest_checked
         if not is_repeat:
-            self._newest_checked, self.codec = frame.time, take.info.codec
-        arrived = self.clock.monotonic() - take.age(frame.time)
+            self._newest_checked, self.codec = frame.time, segment.info.codec
+        arrived = self.clock.monotonic() - segment.age(frame.time)
         return Step(
-            frame, reference, pairing, take.rate, is_repeat=is_repeat, arrived=arrived, backlog=backlog
+            frame, reference, pairing, segment.rate, is_repeat=is_repeat, arrived=arrived, backlog=backlog
         )
 
     def note_faults(self, *videos: Video) -> None:

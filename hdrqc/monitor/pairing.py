@@ -6,9 +6,9 @@ from collections.abc import Generator
 from contextlib import ExitStack, closing
 from statistics import median
 
-from hdrqc.align.aligner import Aligner, Match
+from hdrqc.align.aligner import AlignedPair, Aligner
 from hdrqc.align.finder import move_apart
-from hdrqc.align.fingerprint import Print, error, is_blank
+from hdrqc.align.fingerprint import Fingerprint, error, is_blank
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
 from hdrqc.export.live_sink import MISMATCH_SECONDS
@@ -36,7 +36,7 @@ class PairReader:
         self._feeds, self._start = feeds, start
         self.restart: Start | None = None
         self.jumped_to: int | None = None
-        self._pairs: deque[tuple[Print, Print]] = deque()
+        self._pairs: deque[tuple[Fingerprint, Fingerprint]] = deque()
         self._delays: deque[float] = deque(maxlen=31)
         self._doubt_since: float | None = None
         self._are_apart = False
@@ -47,8 +47,10 @@ class PairReader:
         feeds, (start, shift) = self._feeds, self._start
         assert feeds.ref
         dist = feeds.dist.cursor(start - 1e-3, feeds.config.dist)
-        take = feeds.ref.take_at(start + shift)
-        ref = take and feeds.ref.cursor(max(start + shift - 0.5 / take.rate, take.start), feeds.config.ref)
+        segment = feeds.ref.segment_at(start + shift)
+        ref = segment and feeds.ref.cursor(
+            max(start + shift - 0.5 / segment.rate, segment.start), feeds.config.ref
+        )
         if not (ref and dist):
             return
         with ExitStack() as stack:
@@ -72,11 +74,13 @@ class PairReader:
                 pairing = self._pairing(match, aligner, ref, dist)
                 reference = match.reference if pairing.is_certain or pairing is Pairing.DOUBTFUL else None
                 grace = first_grace * max(1 - (frame.time - start) / _GRACE_SECONDS, 0)
-                yield feeds.step(frame, reference, pairing, dist.take, ref.least_spare)._replace(grace=grace)
+                yield feeds.step(frame, reference, pairing, dist.segment, ref.least_spare)._replace(
+                    grace=grace
+                )
                 if self._must_restart(frame.time, aligner, ref, dist):
                     return
 
-    def _pairing(self, match: Match, aligner: Aligner, ref: Cursor, dist: Cursor) -> Pairing:
+    def _pairing(self, match: AlignedPair, aligner: Aligner, ref: Cursor, dist: Cursor) -> Pairing:
         """Decide how far the aligner's pair can be trusted, and learn the delay from it if it can."""
         feeds, (ref_print, dist_print), time = self._feeds, match.prints, match.distorted.time
         feeds.finder.dist.add(dist_print, error(dist_print, ref_print) if ref_print else math.inf)
@@ -84,20 +88,20 @@ class PairReader:
             return Pairing.UNMATCHED
         if ref_print.time != feeds.finder.ref.newest:
             feeds.finder.ref.add(ref_print)
-        if ref.take.is_damaged(match.reference.time):
+        if ref.segment.is_damaged(match.reference.time):
             return Pairing.REFERENCE_DAMAGED
         is_wrong = self._is_wrong(match, aligner, dist)
-        is_cut_off = any(one.take.has_ended and one.backlog < _CUT_OFF_SECONDS for one in (ref, dist))
+        is_cut_off = any(one.segment.has_ended and one.backlog < _CUT_OFF_SECONDS for one in (ref, dist))
         self._note_slips(aligner, is_wrong or is_cut_off or is_blank(dist_print))
         if is_wrong:
             self._doubt_since = self._doubt_since or time
             return Pairing.UNRELATED if time - self._doubt_since >= MISMATCH_SECONDS else Pairing.DOUBTFUL
         self._doubt_since = None
-        self._delays.append(ref.take.age(match.reference.time) - dist.take.age(time))
+        self._delays.append(ref.segment.age(match.reference.time) - dist.segment.age(time))
         feeds.delay, feeds.finder.trusts_usual = median(self._delays), True
         return Pairing.FROZEN if match.is_held else Pairing.MATCHED
 
-    def _is_wrong(self, match: Match, aligner: Aligner, dist: Cursor) -> bool:
+    def _is_wrong(self, match: AlignedPair, aligner: Aligner, dist: Cursor) -> bool:
         """Whether this pair seems to show different pictures, or different moments."""
         ref_print, dist_print = match.prints
         assert ref_print
@@ -107,7 +111,7 @@ class PairReader:
             self._look_at = dist_print.time + 1.5 * _LOOK_SECONDS
             pairs.clear()
             return False
-        if match.is_held or dist.take.is_damaged(dist_print.time):
+        if match.is_held or dist.segment.is_damaged(dist_print.time):
             pairs.clear()
             self._are_apart = False
         else:
@@ -133,7 +137,7 @@ class PairReader:
     def _must_restart(self, time: float, aligner: Aligner, ref: Cursor, dist: Cursor) -> bool:
         if (backlog := ref.least_spare) > LONGEST_BACKLOG:
             self.restart = Start(dist.catch_up_time(backlog), aligner.shift)
-            self.jumped_to = dist.take.index_at(self.restart.time)
+            self.jumped_to = dist.segment.index_at(self.restart.time)
         elif time > self._look_at:
             self._look_at = time + _LOOK_SECONDS
             lock = self._feeds.look()

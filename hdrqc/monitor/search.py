@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator
 
-from hdrqc.align.finder import Progress
+from hdrqc.align.finder import SearchProgress
 from hdrqc.align.fingerprint import fingerprint
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
@@ -35,7 +35,7 @@ def _is_ready(cursor: Cursor, timeout: float = 0) -> bool | None:
         return False
 
 
-class Search:
+class DelaySearch:
     """Its steps end when the feeds are aligned, which sets `start`, or when there is nothing to read."""
 
     def __init__(self, feeds: Feeds) -> None:
@@ -57,15 +57,17 @@ class Search:
         self._trial_ends = math.inf
         likely = self._ref_time(max(feeds.delay, 0) + _LIKELY_SECONDS) if feeds.ref else -math.inf
         if feeds.ref and self._ref_position < likely and feeds.dist.is_up(feeds.config.timeout):
-            oldest = feeds.ref.take_at(self._ref_position)
+            oldest = feeds.ref.segment_at(self._ref_position)
             self._ref_position, self._has_gap = likely, bool(oldest and oldest.oldest < likely - 1)
 
     def _ref_time(self, delay: float) -> float:
         """Return the reference's time for the stream's next frame, if this were their delay."""
         feeds = self._feeds
         assert feeds.ref
-        take = feeds.dist.take_at(feeds.position)
-        return feeds.ref.time_before(delay + (take.age(max(feeds.position, take.oldest)) if take else 0))
+        segment = feeds.dist.segment_at(feeds.position)
+        return feeds.ref.time_before(
+            delay + (segment.age(max(feeds.position, segment.oldest)) if segment else 0)
+        )
 
     def _open(self) -> None:
         feeds, config = self._feeds, self._feeds.config
@@ -145,9 +147,9 @@ class Search:
         feeds.note_faults(self._dist_video)
         if cursor.backlog > self._least_backlog + LONGEST_BACKLOG:
             self._drop_dist(cursor.catch_up_time(cursor.backlog))
-            self.jumped_to = cursor.take.index_at(feeds.position)
+            self.jumped_to = cursor.segment.index_at(feeds.position)
         pairing = Pairing.SEARCHING if feeds.ref else Pairing.NO_REFERENCE
-        return feeds.step(frame, None, pairing, cursor.take, cursor.backlog)
+        return feeds.step(frame, None, pairing, cursor.segment, cursor.backlog)
 
     def _look(self) -> None:
         feeds, now, timeout = self._feeds, self._now(), self._feeds.config.timeout
@@ -165,8 +167,10 @@ class Search:
         has_seen_all = waited > feeds.reach + 1 + unread and not self._has_gap
         if self._has_news and now > self._look_at:
             self._has_news, self._look_at = False, now + _LOOK_SECONDS
-            is_behind = self._ref and feeds.finder.ref.newest < min(self._ref_time(1), self._ref.take.newest)
-            progress: Progress = "reading" if self._has_gap or is_behind else "read"
+            is_behind = self._ref and feeds.finder.ref.newest < min(
+                self._ref_time(1), self._ref.segment.newest
+            )
+            progress: SearchProgress = "reading" if self._has_gap or is_behind else "read"
             lock = feeds.look("complete" if has_seen_all else progress) if now > self._refit_at else None
             self.start = lock and feeds.start_at(lock)
         if has_seen_all and not self.start:

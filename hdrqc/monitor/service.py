@@ -12,11 +12,11 @@ from hdrqc.engine.warm_up import warm_up
 from hdrqc.export.log import log
 from hdrqc.export.server import Server
 from hdrqc.export.status import Status
-from hdrqc.live.receiver import Address, Receiver
+from hdrqc.live.receiver import FeedAddress, Receiver
 from hdrqc.live.wire import end_relays
 from hdrqc.monitor.config import MonitorConfig, StreamConfig
 from hdrqc.monitor.memory import trim_until
-from hdrqc.monitor.stream import Stream
+from hdrqc.monitor.stream import StreamWatcher
 from hdrqc.threads import spawn
 
 _MOST_DECODING_THREADS = 4
@@ -27,8 +27,8 @@ class Monitor:
 
     def __init__(self, config: MonitorConfig) -> None:
         self._config = config
-        self._streams: dict[str, Stream] = {}
-        self._receivers: dict[Address, Receiver] = {}
+        self._streams: dict[str, StreamWatcher] = {}
+        self._receivers: dict[FeedAddress, Receiver] = {}
         self._warm: set[tuple[str, ...]] = set()
         self._is_ready = False
         self._stopped = threading.Event()
@@ -51,7 +51,7 @@ class Monitor:
                 log("error", "stream_error", cause := f"unexpected {error!r}", stream=name)
                 yield Status(name, True, {}, error=cause)
 
-    def _tell(self, address: Address, problem: str | None) -> None:
+    def _tell(self, address: FeedAddress, problem: str | None) -> None:
         for stream in self._config.streams:
             for role, each in zip(("stream", "reference"), stream.addresses, strict=False):
                 if each == address and problem:
@@ -67,7 +67,7 @@ class Monitor:
 
     def _arrange(self, config: MonitorConfig) -> list[Receiver]:
         """Keep the streams and receivers that have not changed. Returns the receivers that are new."""
-        receivers: dict[Address, Receiver] = {}
+        receivers: dict[FeedAddress, Receiver] = {}
         streams = {}
         for wanted in config.streams:
             threads = min(max(wanted.plan.threads // 2, 1), _MOST_DECODING_THREADS)
@@ -79,7 +79,7 @@ class Monitor:
             if running and running.config == wanted:
                 streams[wanted.name] = running
                 continue
-            streams[wanted.name] = Stream(wanted, dist, next(iter(ref), None))
+            streams[wanted.name] = StreamWatcher(wanted, dist, next(iter(ref), None))
             if running:
                 streams[wanted.name].take_over_from(running)
         for name, stream in self._streams.items():

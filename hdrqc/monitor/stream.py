@@ -17,7 +17,7 @@ from hdrqc.live.receiver import Receiver
 from hdrqc.monitor.config import StreamConfig
 from hdrqc.monitor.feeds import Feeds, Start
 from hdrqc.monitor.pairing import PairReader
-from hdrqc.monitor.search import Search
+from hdrqc.monitor.search import DelaySearch
 from hdrqc.threads import spawn, work_in_background
 
 _IDLE_SECONDS = 0.05
@@ -39,7 +39,7 @@ class Phase(Enum):
     """It pauses after an error, and then goes on from the newest frame."""
 
 
-class Stream:
+class StreamWatcher:
     def __init__(
         self, config: StreamConfig, dist: Receiver, ref: Receiver | None, clock: Clock = SYSTEM_CLOCK
     ) -> None:
@@ -54,7 +54,7 @@ class Stream:
         self._start: Start | None = None
         self._earlier = dist.reconnects, dist.corrupt_packets
 
-    def take_over_from(self, old: "Stream") -> None:
+    def take_over_from(self, old: "StreamWatcher") -> None:
         """Keep the delay that was found before a reload, if the feeds are the same."""
         if old.config.addresses == self.config.addresses:
             self._feeds.delay = old._feeds.delay
@@ -97,7 +97,7 @@ class Stream:
 
     def _idle(self) -> Phase:
         feeds, counters = self._feeds, self._sink.counters
-        if feeds.dist.take_at(feeds.position) or feeds.needs_reference(counters.next):
+        if feeds.dist.segment_at(feeds.position) or feeds.needs_reference(counters.next):
             return Phase.SEARCHING
         if not feeds.dist.is_up(self.config.timeout):
             self._sink.reset()
@@ -108,7 +108,7 @@ class Stream:
     def _search(self) -> Phase:
         self._sink.is_aligned = False
         self._feeds.keep_since(self._feeds.paired_until, -math.inf)
-        search = Search(self._feeds)
+        search = DelaySearch(self._feeds)
         self._run(search.steps())
         if search.jumped_to is not None:
             self._sink.counters.settle(search.jumped_to, "skipped")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from hdrqc.engine.moments import Moment
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.scorer import FrameScores, Job
+from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.errors import UsageError
 from hdrqc.metrics.maps import maps_for
-from hdrqc.phrases import clock
+from hdrqc.phrases import timestamp_text
 from hdrqc.report.destination import check_folder, make_folder, writing
 from hdrqc.report.pictures import pair_of, with_legend
 
@@ -31,13 +31,13 @@ class MapFolder:
         check_folder(self.path)
         self.written: set[int] = set()
 
-    def offer(self, job: Job, scores: FrameScores) -> None:
+    def offer(self, job: PairJob, scores: FrameScores) -> None:
         if any(scores.dist in frames for frames in self.named):
             self.write(Moment(job.reference, job.distorted, scores))
 
     def write(self, moment: Moment) -> None:
         pair, frame = pair_of(moment, self._plan.display), moment.scores
-        caption = f"frame {frame.dist} (reference {frame.ref}), {clock(frame.time)}"
+        caption = f"frame {frame.dist} (reference {frame.ref}), {timestamp_text(frame.time)}"
         make_folder(self.path)
         for kind in maps_for(self._plan.metrics.values()):
             with writing(str(self.path / f"frame-{frame.dist:06d}-{kind.name}.png")) as file:

@@ -10,9 +10,9 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 from hdrqc.color import pq, primaries
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.engine.moments import Moment
-from hdrqc.kernels.transform import Curve, followed
+from hdrqc.kernels.transform import Curve, apply_curve
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.maps import Map
+from hdrqc.metrics.maps import ErrorMap
 from hdrqc.metrics.pair import Pair
 
 RAMP: list[str] = list(Inferno256)
@@ -43,21 +43,21 @@ def tone_mapped(light: Floats32) -> Image.Image:
     to_screen = np.linalg.inv(primaries.to_bt2020(primaries.from_name("bt709"))).astype(np.float32)
     rgb = np.maximum(np.tensordot(to_screen, light, 1), 0)
     rgb /= rgb.max(axis=0) + np.float32(_HALF_WHITE / pq.PEAK)
-    return Image.fromarray(np.moveaxis(followed(rgb, _to_codes()), 0, -1).astype(np.uint8))
+    return Image.fromarray(np.moveaxis(apply_curve(rgb, _to_codes()), 0, -1).astype(np.uint8))
 
 
-def colours_of(kind: Map) -> list[str]:
+def colours_of(kind: ErrorMap) -> list[str]:
     return TONES if kind.has_tones else RAMP
 
 
-def coloured(damage: Floats32, kind: Map) -> Image.Image:
+def coloured(damage: Floats32, kind: ErrorMap) -> Image.Image:
     colours = colours_of(kind)
     image = Image.fromarray(np.rint(damage * (len(colours) - 1)).astype(np.uint8))
     image.putpalette([channel for colour in colours for channel in ImageColor.getrgb(colour)])
     return image
 
 
-def with_legend(damage: Floats32, kind: Map, caption: str) -> Image.Image:
+def with_legend(damage: Floats32, kind: ErrorMap, caption: str) -> Image.Image:
     """The map keeps its size and the top left corner, so that a pixel has the frame's own coordinates."""
     height, width = damage.shape
     unit = max(1, round(width / 960))

@@ -14,7 +14,7 @@ from hdrqc.media.resolve import ORIGIN_PHRASES
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.stats import subject_of
 from hdrqc.metrics.table import metric_named
-from hdrqc.phrases import clock
+from hdrqc.phrases import timestamp_text
 
 Json = Mapping[str, Any]
 Rows = list[list[str]]
@@ -115,7 +115,7 @@ def score_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
             extreme = "worst" if metric.categories else "min" if metric.higher_is_better else "max"
             shown = ("mean", "worst_second", extreme)
             cells = [number(stats[stat], metric) if stat in stats else "-" for stat in shown]
-            cells.append(clock(worst["time"]) if _varies(stats) or stats["count"] == 1 else "-")
+            cells.append(timestamp_text(worst["time"]) if _varies(stats) or stats["count"] == 1 else "-")
         rows.append([with_unit(name, metric), f"{stats['count']:,}", *cells])
     return rows
 
@@ -169,7 +169,7 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
     ]
     if _varies(stats):
         lines.append(
-            f"By {name} it is worst in the second from {clock(worst['second_start'])}, "
+            f"By {name} it is worst in the second from {timestamp_text(worst['second_start'])}, "
             f"and on reference frame {worst['ref']} (distorted {worst['dist']})."
         )
     return lines
@@ -180,7 +180,7 @@ def light_rows(inspection: Json) -> Rows:
     rows = [["Light (cd/m2)", "Measured", "Declared", "at"]]
     for key, label in _LIGHT.items():
         limit = f"{declared[key]:,}" if declared.get(key) else "-"
-        rows.append([label, f"{light[key]:,.1f}", limit, clock(light[f"{key}_time"])])
+        rows.append([label, f"{light[key]:,.1f}", limit, timestamp_text(light[f"{key}_time"])])
     return rows
 
 

@@ -13,15 +13,15 @@ from hdrqc.errors import UsageError
 from hdrqc.study import agreement
 from hdrqc.study.numbers import is_missing
 from hdrqc.study.options import StudySettings
-from hdrqc.study.subjects import Labels, Subjects, numbered
-from hdrqc.study.training import Rows
+from hdrqc.study.subjects import Labels, Stimuli, numbered
+from hdrqc.study.training import RowMask
 from hdrqc.version import __version__
 
 SCHEMA = 1
 _SIGNIFICANCE = 0.05
 
 
-class Judged(NamedTuple):
+class MetricAgreement(NamedTuple):
     figures: dict[str, Any]
     scores: Floats
     predicted: Floats
@@ -38,7 +38,7 @@ def _predict_mos(scores: Floats, mos: Floats, settings: StudySettings) -> Floats
     return agreement.mapped(scores, mos, scores, logistic)
 
 
-def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
+def _by_dataset(scores: Floats, subjects: Stimuli) -> dict[str, Any]:
     """Return the agreement figures within each data set, with the mapping to MOS fitted to it alone."""
     labels, ci, each = np.array(subjects.datasets()), subjects.opinions.ci, {}
     for label in dict.fromkeys(labels.tolist()):
@@ -51,7 +51,7 @@ def _by_dataset(scores: Floats, subjects: Subjects) -> dict[str, Any]:
     return each
 
 
-def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
+def _judge(scores: Floats, subjects: Stimuli, groups: Labels) -> MetricAgreement | None:
     """Return how well one column agrees with the MOS, or None if it has too few rows or does not vary."""
     settings, rows = subjects.settings, ~(np.isnan(scores) | np.isnan(subjects.mos))
     x, mos = scores[rows], subjects.mos[rows]
@@ -82,15 +82,15 @@ def _judge(scores: Floats, subjects: Subjects, groups: Labels) -> Judged | None:
         "by_dataset": _by_dataset(scores, subjects),
     }
     along = np.unique([*np.linspace(x.min(), x.max(), 100), *np.quantile(x, np.linspace(0, 1, 50))])
-    return Judged(figures, scores, predicted, (along, agreement.mapped(x, mos, along, logistic)))
+    return MetricAgreement(figures, scores, predicted, (along, agreement.mapped(x, mos, along, logistic)))
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    subjects: Subjects
-    metrics: Mapping[str, Judged]
+    subjects: Stimuli
+    metrics: Mapping[str, MetricAgreement]
 
-    def _residuals(self, name: str, rows: Rows) -> Floats:
+    def _residuals(self, name: str, rows: RowMask) -> Floats:
         """Return predicted less actual MOS, with the curve fitted to these rows alone for a fair test."""
         judged, mos = self.metrics[name], self.subjects.mos[rows]
         if rows.sum() == judged.figures["count"]:
@@ -137,7 +137,7 @@ class Evaluation:
 
 
 def evaluate(path: Path, settings: StudySettings) -> Evaluation:
-    subjects = Subjects(path, settings)
+    subjects = Stimuli(path, settings)
     sheet, contents, metrics = subjects.sheet, subjects.stated_contents(), {}
     groups = numbered(contents) if contents else np.arange(len(sheet))
     if contents and len(set(contents)) < agreement.FEWEST_ROWS and settings.bootstrap:

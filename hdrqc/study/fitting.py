@@ -15,8 +15,8 @@ from hdrqc.metrics.table import SETS, feature_named
 from hdrqc.phrases import counted
 from hdrqc.study import agreement, fusion, transform, weights
 from hdrqc.study.options import StudySettings
-from hdrqc.study.subjects import Subjects, numbered
-from hdrqc.study.training import Examples, Rows, Trainer
+from hdrqc.study.subjects import Stimuli, numbered
+from hdrqc.study.training import Examples, RowMask, Trainer
 from hdrqc.version import __version__
 
 _TRAINERS: Mapping[str, Trainer] = {
@@ -29,7 +29,7 @@ _KNOWN_CURVES = {"psnr@tpt": tpt.encode, "psnr@pu21": pu21.encode, "psnr@pq_cl":
 _FEWEST_ROWS = 2 * agreement.FEWEST_ROWS
 
 
-def _features(kind: str, subjects: Subjects) -> list[str]:
+def _features(kind: str, subjects: Stimuli) -> list[str]:
     """Return the columns to train on: those asked for, else the published set, else all scores."""
     sheet = subjects.sheet
     names = sheet.matching(subjects.settings.features)
@@ -58,7 +58,7 @@ def _features(kind: str, subjects: Subjects) -> list[str]:
     return names
 
 
-def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str, float]:
+def _figures(scores: Floats, examples: Examples, folds: list[RowMask]) -> dict[str, float]:
     """Return the agreement figures, averaged over the data sets. `scores` should rise with the MOS."""
     each = []
     for rows in examples.by_dataset(agreement.FEWEST_ROWS):
@@ -71,7 +71,7 @@ def _figures(scores: Floats, examples: Examples, folds: list[Rows]) -> dict[str,
     return means | ({"srocc_within_folds": float(np.median(within))} if within else {})
 
 
-def _cross_validate(kind: str, examples: Examples, folds: list[Rows], seed: int) -> Floats:
+def _cross_validate(kind: str, examples: Examples, folds: list[RowMask], seed: int) -> Floats:
     """Return each row's score from the model trained without its fold.
 
     A model fitted to ranks has an arbitrary scale, so its scores are standardised, using no opinion score.
@@ -96,7 +96,7 @@ def _why_no_metric(model: Mapping[str, Any]) -> str | None:
 
 def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, Any]) -> dict[str, Any]:
     """Train and validate a model, and return it as JSON data. `reading` has a transform's input options."""
-    subjects = Subjects(path, settings)
+    subjects = Stimuli(path, settings)
     sheet, contents = subjects.sheet, subjects.contents()
     datasets = subjects.datasets()
     if kind == "transform":

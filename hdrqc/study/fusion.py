@@ -8,7 +8,7 @@ import numpy as np
 from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
 from hdrqc.metrics.models import PREDICTORS
-from hdrqc.study.training import Examples, Trained
+from hdrqc.study.training import Examples, TrainedModel
 
 _COSTS, _WIDTHS = (0.1, 0.3, 1, 3, 10, 30, 100), (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
 _DEFAULT_SETTING = 3, 0.1  # The cost and width when there is only one content, and so no validation.
@@ -67,7 +67,7 @@ def _regress(inputs: Floats, mos: Floats, cost: float, width: float) -> dict[str
     }
 
 
-def train(examples: Examples, seed: int) -> Trained:
+def train(examples: Examples, seed: int) -> TrainedModel:
     """Train the SVR, choosing its cost and kernel width by cross-validation within these examples."""
     lines, count = align(examples), examples.inputs.shape[1]
     gains, offsets = np.transpose([lines.get(int(number), (np.nan, np.nan)) for number in examples.datasets])
@@ -84,4 +84,4 @@ def train(examples: Examples, seed: int) -> Trained:
 
     setting = min(product(_COSTS, _WIDTHS), key=error) if folds[1:] else _DEFAULT_SETTING
     parameters = _regress(inputs, mos, *setting)
-    return Trained(parameters | {"alignment": lines}, PREDICTORS["fusion"](parameters, count))
+    return TrainedModel(parameters | {"alignment": lines}, PREDICTORS["fusion"](parameters, count))

@@ -23,7 +23,7 @@ _ENCODING_WORD = re.compile(
 _LEAST_ROWS_PER_CONTENT = 3  # With fewer on average, the guess has probably failed to group the rows.
 
 
-class Subjects:
+class Stimuli:
     def __init__(self, path: Path, settings: StudySettings) -> None:
         self.sheet = sheet = Sheet(path, settings.mos or "mos")
         self.settings, self.notes = settings, sheet.notes

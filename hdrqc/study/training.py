@@ -10,7 +10,7 @@ from hdrqc.color.arrays import Floats
 from hdrqc.study.agreement import spearman
 from hdrqc.study.subjects import Labels
 
-Rows = NDArray[np.bool_]
+RowMask = NDArray[np.bool_]
 
 
 class Examples(NamedTuple):
@@ -19,10 +19,10 @@ class Examples(NamedTuple):
     contents: Labels
     datasets: Labels
 
-    def only(self, rows: Rows) -> "Examples":
+    def only(self, rows: RowMask) -> "Examples":
         return Examples(*(column[rows] for column in self))  # type: ignore[arg-type]
 
-    def by_dataset(self, fewest: int = 3) -> list[Rows]:
+    def by_dataset(self, fewest: int = 3) -> list[RowMask]:
         """Return a row mask for each data set that has `fewest` rows or more, and a MOS that varies."""
         each = (self.datasets == number for number in np.unique(self.datasets))
         return [rows for rows in each if rows.sum() >= fewest and np.ptp(self.mos[rows])]
@@ -31,7 +31,7 @@ class Examples(NamedTuple):
         """Return the mean of the SROCC within each data set, which needs no common MOS scale."""
         return float(np.mean([spearman(scores[rows], self.mos[rows]) for rows in self.by_dataset()] or [0]))
 
-    def folds(self, most: int) -> Iterator[Rows]:
+    def folds(self, most: int) -> Iterator[RowMask]:
         """Yield each fold's held-out rows. Contents are dealt in turn, so each data set spans the folds."""
         _, first, numbers, sizes = np.unique(
             self.contents, return_index=True, return_inverse=True, return_counts=True
@@ -40,11 +40,11 @@ class Examples(NamedTuple):
         return (turn[numbers] % count == fold for fold in range(count))
 
 
-class Trained(NamedTuple):
+class TrainedModel(NamedTuple):
     parameters: dict[str, Any]
     predict: Callable[[Floats], Floats]
     rises_with_mos: bool = True
 
 
-Trainer = Callable[[Examples, int], Trained]
+Trainer = Callable[[Examples, int], TrainedModel]
 """A function that trains a model from examples and a random seed."""

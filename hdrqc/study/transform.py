@@ -21,15 +21,15 @@ from hdrqc.config import Item
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import Sampler
-from hdrqc.engine.scorer import FrameScores, Job
+from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.errors import HdrqcError, UsageError
-from hdrqc.media.location import files_of, is_url, located
+from hdrqc.media.location import files_of, is_url, resolve_path
 from hdrqc.metrics.metric import PSNR_CAP
 from hdrqc.metrics.pair import Pair
 from hdrqc.study.agreement import pearson
 from hdrqc.study.options import READING
 from hdrqc.study.sheet import Sheet
-from hdrqc.study.training import Examples, Rows, Trained
+from hdrqc.study.training import Examples, RowMask, TrainedModel
 from hdrqc.tables import Record, key_of
 from hdrqc.threads import usable_cores
 
@@ -73,7 +73,7 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
     display, forms = Plan.of(settings).display, list[Floats]()
     sampler = Sampler("interval")
 
-    def take(job: Job, _: FrameScores) -> None:
+    def take(job: PairJob, _: FrameScores) -> None:
         if sampler.takes(job.distorted) or not forms:
             pair = Pair(job.reference, job.distorted, display, frozenset())
             forms.append(error_form(pair.luminance(0), pair.luminance(1)))
@@ -81,7 +81,7 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
     try:
         if not {"reference", "distorted"} <= cells.keys():
             raise UsageError("it needs a file under reference and one under distorted")
-        paths = [located(cells[role].value, folder) for role in ("reference", "distorted")]
+        paths = [resolve_path(cells[role].value, folder) for role in ("reference", "distorted")]
         if missing := [path for path in paths if not (is_url(path) or any(map(Path.exists, files_of(path))))]:
             raise UsageError(f"{missing[0]}: no such file; --root says where the table's paths start")
         report = Comparison(paths[0], paths[1], settings, ref, dist, on_pair=take).finish()
@@ -92,7 +92,7 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
     return np.asarray(np.mean(forms, axis=0))
 
 
-def read_forms(sheet: Sheet, wanted: Rows, root: str | None, values: Mapping[str, Any]) -> Floats:
+def read_forms(sheet: Sheet, wanted: RowMask, root: str | None, values: Mapping[str, Any]) -> Floats:
     """Read each row's videos and return its error form, or NaN for a row that is not `wanted`."""
     if not (sheet.find("reference") and sheet.find("distorted")):
         raise UsageError(
@@ -112,7 +112,7 @@ def read_forms(sheet: Sheet, wanted: Rows, root: str | None, values: Mapping[str
         pool.shutdown(wait=False)  # Ctrl-C must not wait for a row's whole video.
 
 
-def train(examples: Examples, seed: int) -> Trained:
+def train(examples: Examples, seed: int) -> TrainedModel:
     """Fit the three parameters. Trials are cheap, so differential evolution replaces the Bayesian search."""
     each = examples.by_dataset()
 
@@ -125,4 +125,4 @@ def train(examples: Examples, seed: int) -> Trained:
         loss, _BOUNDS, maxiter=40, popsize=12, tol=1e-7, polish=False, seed=seed
     )
     shape = np.exp(found.x).tolist()
-    return Trained({"shape": shape}, lambda forms: psnrs(forms, tpt.of_shape(*shape)))
+    return TrainedModel({"shape": shape}, lambda forms: psnrs(forms, tpt.of_shape(*shape)))

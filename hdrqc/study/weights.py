@@ -7,7 +7,7 @@ from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
 from hdrqc.metrics.models import PREDICTORS
 from hdrqc.metrics.vision.vdp import WEIGHTS
-from hdrqc.study.training import Examples, Trained
+from hdrqc.study.training import Examples, TrainedModel
 
 _MOST_PAIRS, _RANDOM_STEPS = 60_000, 400  # More of either fits more closely, and takes longer.
 _LEAST_GAIN = 1e-4  # A step that adds less to the SROCC would be fitting noise.
@@ -55,16 +55,16 @@ def _fit_rank_weights(examples: Examples, seed: int, *, is_signed: bool) -> Floa
     return np.asarray(weights / spread)
 
 
-def train_channels(examples: Examples, seed: int) -> Trained:
+def train_channels(examples: Examples, seed: int) -> TrainedModel:
     """Fit the channels' weights, scaled as in the paper: the largest is 1 in size, and the sum positive."""
     weights = _fit_rank_weights(examples, seed, is_signed=True)
     rises = bool(weights.sum() > 0)
     parameters = {"weights": (weights / abs(weights).max() * (1 if rises else -1)).tolist()}
-    return Trained(parameters, PREDICTORS["channels"](parameters, len(weights)), rises)
+    return TrainedModel(parameters, PREDICTORS["channels"](parameters, len(weights)), rises)
 
 
-def train_vdp_colour(examples: Examples, seed: int) -> Trained:
+def train_vdp_colour(examples: Examples, seed: int) -> TrainedModel:
     """Fit the bands' weights. Ranks leave the scale open, so they get the sum of HDR-VDP-2's weights."""
     weights = _fit_rank_weights(examples._replace(inputs=-examples.inputs), seed, is_signed=False)
     parameters = {"weights": (weights * sum(WEIGHTS) / weights.sum()).tolist()}
-    return Trained(parameters, PREDICTORS["vdp-colour"](parameters, len(weights)))
+    return TrainedModel(parameters, PREDICTORS["vdp-colour"](parameters, len(weights)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hdrqc.errors import UsageError
-from hdrqc.media.command import Command, Option
+from hdrqc.media.command import Command, CommandOption
 
 _CHANGES_FRAMES = re.compile(
     r"r|fpsmax|ss|sseof|t|to|v?frames|fs|vn|vsync|fps_mode|shortest|map|lavfi|filter_.*|pass"
@@ -15,7 +15,7 @@ _OF_CONTAINER = ("movflags", "tag", "vtag", "metadata", "disposition", "brand", 
 _OF_OTHER_TRACKS = ("an", "sn", "dn", "acodec", "scodec", "ac", "ar", "ab", "af", "strict")
 
 
-def _parse(words: Sequence[str]) -> list[Option]:
+def _parse(words: Sequence[str]) -> list[CommandOption]:
     command = Command(words)
     if command.groups:
         raise UsageError(
@@ -24,17 +24,17 @@ def _parse(words: Sequence[str]) -> list[Option]:
     return command.trailing
 
 
-def _is_params(option: Option) -> bool:
+def _is_params(option: CommandOption) -> bool:
     return option.name.endswith("-params")
 
 
-def _params(option: Option) -> dict[str, str]:
+def _params(option: CommandOption) -> dict[str, str]:
     """Split the value of `-x265-params` or its like into its `key=value` parts, by key."""
     parts = filter(None, re.split(r"(?<!\\):", option.value or ""))
     return {part.partition("=")[0].replace("_", "-"): part for part in parts}
 
 
-def _key(option: Option) -> str:
+def _key(option: CommandOption) -> str:
     """Return a name that all spellings of a video option share, such as `b` for `-b` and `-b:v`."""
     return option.name if option.streams[:1] in ("", "v") else option.flag
 
@@ -44,7 +44,7 @@ def merged(*layers: Sequence[str]) -> list[str]:
 
     FFmpeg keeps only the last of several `-x265-params`, so those are merged key by key.
     """
-    kept: list[Option] = []
+    kept: list[CommandOption] = []
     for layer in layers:
         options = _parse(layer)
         replaced = {_key(one) for one in options if not _is_params(one) and one.name != "metadata"}

@@ -19,8 +19,8 @@ from hdrqc.findings import Finding, finding
 from hdrqc.media.location import PathOrUrl
 from hdrqc.media.options import InputOptions
 from hdrqc.tuning.arguments import set_by_both
-from hdrqc.tuning.master import Piece, Track, file_name, tracks_of
-from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.master import SourceSegment, Track, file_name, tracks_of
+from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
 from hdrqc.tuning.running import EncodeError, run_ffmpeg, started
 
 SHOT_LIST = "shots.txt"
@@ -33,8 +33,8 @@ def _dropped(track: Track, why: str) -> Finding:
     )
 
 
-class Delivery:
-    def __init__(self, builder: Recipe, output: str) -> None:
+class FinalEncode:
+    def __init__(self, builder: EncodeCommand, output: str) -> None:
         self._builder, self._master, self._suffix = builder, builder.master, Path(output).suffix
         self.tracks: list[int] = []
         self.findings: list[Finding] = []
@@ -69,14 +69,14 @@ class Delivery:
                 return False
         return True
 
-    def try_container(self, setting: Setting) -> None:
+    def try_container(self, setting: EncodeSetting) -> None:
         """Encode one frame, so that a container which rejects the codec does so before the search."""
         with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
             trial = f"{folder}/trial{self._suffix}"
-            run_ffmpeg(self._builder.encode(setting, trial, piece=Piece(frames=range(1))))
+            run_ffmpeg(self._builder.encode(setting, trial, piece=SourceSegment(frames=range(1))))
 
     def commands(
-        self, shots: Sequence[tuple[Piece, Setting]], target: str, folder: str = ""
+        self, shots: Sequence[tuple[SourceSegment, EncodeSetting]], target: str, folder: str = ""
     ) -> tuple[list[list[str]], str | None]:
         """Return the FFmpeg commands that make `target`, in order, and the concat list if there is one.
 
@@ -98,7 +98,7 @@ class Delivery:
         arguments = ["-c:v", "copy", *builder.track_options, *tags, *builder.user.of_container]
         return [*commands, builder.command(streams, arguments, file_name(target))], listing
 
-    def encode(self, shots: Sequence[tuple[Piece, Setting]], folder: Path) -> Path:
+    def encode(self, shots: Sequence[tuple[SourceSegment, EncodeSetting]], folder: Path) -> Path:
         draft = folder / f"draft{self._suffix}"
         commands, listing = self.commands(shots, str(draft), str(folder))
         if listing:
@@ -113,7 +113,7 @@ class Delivery:
         options = self._master.options
         with ExitStack() as stack:
             if self._builder.user.geometry:
-                command = self._builder.cut(Piece(), "pipe:", is_raw=True)
+                command = self._builder.cut(SourceSegment(), "pipe:", is_raw=True)
                 filtering = stack.enter_context(started(command, is_read=True))
                 assert filtering.stdout
                 # The piped reference has lost its metadata, which the checks would report as a fault.

@@ -12,8 +12,8 @@ from hdrqc.errors import InputError
 from hdrqc.media.location import PathOrUrl, locate
 from hdrqc.media.options import InputOptions
 from hdrqc.media.signal import Signal
-from hdrqc.media.source import Reading, Source
-from hdrqc.media.video import WholeVideo
+from hdrqc.media.source import ReadOptions, Source
+from hdrqc.media.video import FiniteVideo
 
 _FFMPEG_NAMES = {
     "pq": "smpte2084",
@@ -38,7 +38,7 @@ class Track(NamedTuple):
     is_timecode: bool
 
 
-class Piece(NamedTuple):
+class SourceSegment(NamedTuple):
     """A segment of the source, in seconds from its first frame. The default is the whole source."""
 
     start: float = 0.0
@@ -86,9 +86,9 @@ class Master:
         if not isinstance(target, str) or self._location.is_live:
             raise InputError(self.name, "tuning reads the source many times, so it cannot be a pipe or live")
         self._target = file_name(target.removeprefix("file:")) if target.startswith("file:") else target
-        with closing(Source(where, options, Reading())) as source:
+        with closing(Source(where, options, ReadOptions())) as source:
             self.info, self.rate, self.seconds = source.info, source.rate, source.seconds_left
-            video = WholeVideo("source", source)
+            video = FiniteVideo("source", source)
             self.first, self.description = video.first, video.describe()
             self.findings = video.signal_findings()
         self.signal, self.options = self.first.signal, options
@@ -117,7 +117,7 @@ class Master:
             siting=signal.siting,
         )
 
-    def input(self, piece: Piece = Piece()) -> tuple[Any, list[str]]:
+    def input(self, piece: SourceSegment = SourceSegment()) -> tuple[Any, list[str]]:
         """Return an ffmpeg-python input, and the filters that trim its video to this segment."""
         how: dict[str, object] = {}
         if form := self._location.format:

@@ -9,7 +9,7 @@ from hdrqc.errors import InputError, UsageError
 from hdrqc.media.location import PathOrUrl, display_name
 from hdrqc.media.options import InputOptions
 from hdrqc.tuning.samples import bitrate_of
-from hdrqc.tuning.search import Chosen, Measured, Probe, Search
+from hdrqc.tuning.search import Chosen, KnobSearch, Probe, ProbeScores
 from hdrqc.tuning.tuner import with_targets
 
 _HALVINGS_IN_A_RANGE = 8  # A guess, as in x265: its CRFs 0 to 51 halve the bitrate about every 6.
@@ -29,16 +29,16 @@ def search_with(
     if not values:
         raise UsageError("give the values to choose from, such as range(0, 52)")
 
-    def measure(value: float) -> Measured:
+    def measure(value: float) -> ProbeScores:
         report = Comparison(reference, encoded := encode(value), settings, ref, dist).finish()
         # At its coarsest an encode may well look unrelated, but one cut short must not pass on its start.
         for one in report.findings:
             if one.severity == "error" and one.id != "content_mismatch":
                 raise InputError(display_name(encoded), one.message)
-        return Measured(report.pooled, bitrate_of(encoded, report))
+        return ProbeScores(report.pooled, bitrate_of(encoded, report))
 
     def events() -> Generator[Probe | Chosen]:
-        search = Search(targets, values, len(values) / _HALVINGS_IN_A_RANGE, "the value")
+        search = KnobSearch(targets, values, len(values) / _HALVINGS_IN_A_RANGE, "the value")
         yield (yield from search.run(measure, values[len(values) // 2] if first is None else first))
 
     return events()

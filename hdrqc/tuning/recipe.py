@@ -11,7 +11,7 @@ from hdrqc.errors import UsageError
 from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.tuning.arguments import UserArguments, merged, set_by_both
 from hdrqc.tuning.encoder import Encoder
-from hdrqc.tuning.master import Master, Piece, ffmpeg_name, ffmpeg_tags, file_name, setparams_filter
+from hdrqc.tuning.master import Master, SourceSegment, ffmpeg_name, ffmpeg_tags, file_name, setparams_filter
 
 # Dolby Vision's RPU, which newer FFmpegs would hand to an encoder that then refuses our rate control.
 _WITHOUT_DOLBY_VISION = "sidedata=delete:type=23,sidedata=delete:type=24"
@@ -19,7 +19,7 @@ _REENCODES_AUDIO = re.compile(r"-(a[fcrb]\b|(filter|b|q):a)")
 _FFVHUFF_FORMATS = ("yuv420p", "yuv422p", "yuv444p")
 
 
-class Setting(NamedTuple):
+class EncodeSetting(NamedTuple):
     value: float
     chroma_offset: int | None = None
 
@@ -40,7 +40,7 @@ def _nearest_format(source: str, choices: Sequence[str], *, is_hdr: bool) -> str
     return min(choices, key=lambda name: (abs(traits(name)[0] - bits), abs(traits(name)[1] - chroma)))
 
 
-class Recipe:
+class EncodeCommand:
     def __init__(
         self,
         master: Master,
@@ -77,7 +77,7 @@ class Recipe:
     def _keep_timing(self) -> list[str]:
         return ["-fps_mode:v", "passthrough", "-enc_time_base:v", str(self.master.time_base)]
 
-    def _reference(self, piece: Piece) -> tuple[Any, list[str]]:
+    def _reference(self, piece: SourceSegment) -> tuple[Any, list[str]]:
         """Return the input, and the filters that give the pictures which the encode is to match."""
         source, filters = self.master.input(piece)
         signal, keeps = self.master.signal, []
@@ -85,7 +85,7 @@ class Recipe:
             keeps = [f"scale=out_range={ffmpeg_name(signal.range)}"] if signal.range == "full" else []
         return source, [*filters, setparams_filter(signal), *self.user.geometry, *keeps]
 
-    def cut(self, piece: Piece, target: str, *, is_raw: bool = False) -> list[str]:
+    def cut(self, piece: SourceSegment, target: str, *, is_raw: bool = False) -> list[str]:
         """Return the command that copies a segment losslessly into NUT, which keeps exact timestamps."""
         source, filters = self._reference(piece)
         is_plain = self.master.first.picture.pix_fmt.startswith(_FFVHUFF_FORMATS)
@@ -95,7 +95,7 @@ class Recipe:
         arguments += ["-map_metadata", "-1", "-map_chapters", "-1", "-bitexact", "-f", "nut"]
         return self.command([source[str(self.master.info.index)]], arguments, target)
 
-    def _video_arguments(self, filters: Sequence[str], setting: Setting) -> list[str]:
+    def _video_arguments(self, filters: Sequence[str], setting: EncodeSetting) -> list[str]:
         encoder, signal, metadata = self.encoder, self.signal, self.master.first.metadata
         transfer, primaries, matrix, range = ffmpeg_tags(signal)
         if self.pix_fmt != self.master.first.picture.pix_fmt:
@@ -114,12 +114,16 @@ class Recipe:
             *merged(ours, self.user.of_video, [*offset, *self.knob.set_to(setting.value)]),
         ]
 
-    def probe(self, sample: str, setting: Setting, target: str) -> list[str]:
+    def probe(self, sample: str, setting: EncodeSetting, target: str) -> list[str]:
         arguments = self._video_arguments([setparams_filter(self.master.signal)], setting)
         return self.command([ffmpeg.input(sample)["0"]], arguments, target)
 
     def encode(
-        self, setting: Setting, target: str, tracks: Sequence[int] = (), piece: Piece = Piece()
+        self,
+        setting: EncodeSetting,
+        target: str,
+        tracks: Sequence[int] = (),
+        piece: SourceSegment = SourceSegment(),
     ) -> list[str]:
         """Return the command that encodes the source, or a segment of it, and copies these other tracks."""
         source, filters = self._reference(piece)

@@ -24,24 +24,28 @@ from hdrqc.media.options import InputOptions
 from hdrqc.media.source import ASSUMED_RATE
 from hdrqc.options import DISPLAY, VIEWING
 from hdrqc.tuning.cache import Cache, Scored, digest
-from hdrqc.tuning.master import Piece
-from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.master import SourceSegment
+from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
 from hdrqc.tuning.running import EncodeError, run_ffmpeg
-from hdrqc.tuning.search import Measured
+from hdrqc.tuning.search import ProbeScores
 from hdrqc.version import __version__
 
 _PROBE_WHOLE_RATIO = 1.2
 """A video up to this many times as long as its samples is probed whole."""
 
 
-def sample_pieces(whole: Piece, seconds: float | None, count: int, length: float) -> list[Piece]:
+def sample_segments(
+    whole: SourceSegment, seconds: float | None, count: int, length: float
+) -> list[SourceSegment]:
     """Return `count` evenly spaced segments of `length` seconds, or `whole` if it is barely longer."""
     if not seconds or seconds <= _PROBE_WHOLE_RATIO * count * length:
         return [whole]
-    return [Piece(whole.start + (k + 0.5) * seconds / count - length / 2, length) for k in range(count)]
+    return [
+        SourceSegment(whole.start + (k + 0.5) * seconds / count - length / 2, length) for k in range(count)
+    ]
 
 
-def video_packets(path: str | os.PathLike[str]) -> list[int]:
+def packet_sizes(path: str | os.PathLike[str]) -> list[int]:
     """Return the size in bytes of each packet of the file's first video stream."""
     with av.open(f"file:{os.fspath(path)}") as container:
         assert isinstance(container, av.container.InputContainer)
@@ -50,7 +54,7 @@ def video_packets(path: str | os.PathLike[str]) -> list[int]:
 
 def bitrate_of(path: str | os.PathLike[str], report: Report) -> int:
     """Return the bitrate of the file's video in bits a second, at the frame rate that `report` saw."""
-    sizes, times = video_packets(path), [frame.time for frame in report.frames]
+    sizes, times = packet_sizes(path), [frame.time for frame in report.frames]
     seconds_each = duration_of(times, report.distorted["fps"] or ASSUMED_RATE) / max(len(times), 1)
     return round(8 * sum(sizes) / (len(sizes) * seconds_each))
 
@@ -61,10 +65,12 @@ class _Sample(NamedTuple):
     frames: int
 
 
-class Samples:
+class SampleEncoder:
     """Lossless cuts of the source in a temporary folder, which is deleted at the end of a `with` block."""
 
-    def __init__(self, builder: Recipe, pieces: Sequence[Piece], settings: Settings, cache: Cache) -> None:
+    def __init__(
+        self, builder: EncodeCommand, pieces: Sequence[SourceSegment], settings: Settings, cache: Cache
+    ) -> None:
         self._master, self._cache = builder.master, cache
         # Every frame is there, in order, so nothing is left to alignment.
         self._settings = replace(settings, align="index", checks=False)
@@ -86,17 +92,17 @@ class Samples:
             self._folder.cleanup()
             raise
 
-    def _cut(self, builder: Recipe, number: int, piece: Piece) -> _Sample | None:
+    def _cut(self, builder: EncodeCommand, number: int, piece: SourceSegment) -> _Sample | None:
         path = Path(self._folder.name, f"{number}.nut")
         run_ffmpeg(builder.cut(piece, f"file:{path}"))
         try:
-            frames = len(video_packets(path))
+            frames = len(packet_sizes(path))
         except av.FFmpegError:
             frames = 0
         with path.open("rb") as file:
             return _Sample(path, hashlib.file_digest(file, "sha256").hexdigest(), frames) if frames else None
 
-    def _score(self, builder: Recipe, sample: _Sample, setting: Setting) -> Scored:
+    def _score(self, builder: EncodeCommand, sample: _Sample, setting: EncodeSetting) -> Scored:
         encoded = Path(self._folder.name, "probe.mkv")
         run_ffmpeg(builder.probe(f"file:{sample.path}", setting, f"file:{encoded}"))
         with Comparison(
@@ -106,9 +112,9 @@ class Samples:
         if len(frames) != sample.frames:
             raise EncodeError(f"the encoder gave {len(frames)} frames for a sample of {sample.frames}")
         times, raw = [one.time for one in frames], [dict(one.raw) for one in frames]
-        return Scored(sum(video_packets(encoded)), times, raw)
+        return Scored(sum(packet_sizes(encoded)), times, raw)
 
-    def measure(self, builder: Recipe, setting: Setting) -> Measured:
+    def measure(self, builder: EncodeCommand, setting: EncodeSetting) -> ProbeScores:
         """Encode and score each sample, unless it is cached, and pool them as if they were one video."""
         table, size, seconds, cached = ScoreTable(self._plan.metrics), 0, 0.0, True
         for sample in self._samples:
@@ -120,7 +126,7 @@ class Samples:
                 table.append(FrameScores(len(table), len(table), seconds + time, {}, raw))
             size, seconds = size + scored.size, seconds + duration_of(scored.times, self._master.rate)
         pooled = {name: table.pool(name)[0] for name in table.metrics}
-        return Measured(pooled, round(8 * size / seconds), cached)
+        return ProbeScores(pooled, round(8 * size / seconds), cached)
 
     def __enter__(self) -> Self:
         return self

@@ -26,7 +26,7 @@ _PASSING_BIAS = 0.25  # Steps to aim finer when any pass will do, since a miss c
 _MOST_FLATTENING = 20  # The slope is at least the default over this, so that the next guess is finite.
 
 
-class Measured(NamedTuple):
+class ProbeScores(NamedTuple):
     pooled: Pooled
     bitrate: float
     cached: bool = False
@@ -66,7 +66,7 @@ def nearest_index(values: Sequence[float], value: float) -> int:
     return min(range(len(values)), key=lambda k: abs(values[k] - value))
 
 
-class Search:
+class KnobSearch:
     """`values` run from the finest to the coarsest. `halving` is how many of them about halve the bitrate."""
 
     def __init__(
@@ -80,7 +80,7 @@ class Search:
 
     def run(
         self,
-        measure: Callable[[float], Measured],
+        measure: Callable[[float], ProbeScores],
         start: float,
         *,
         stop_at_first_pass: bool = False,

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from hdrqc.align.fingerprint import error, fingerprint
-from hdrqc.media.source import Reading, Source
+from hdrqc.media.source import ReadOptions, Source
 from hdrqc.media.video import Video
-from hdrqc.tuning.master import Master, Piece
+from hdrqc.tuning.master import Master, SourceSegment
 from hdrqc.tuning.samples import duration_of
 
 _SHORTEST_SECONDS = 1.0
@@ -20,10 +20,10 @@ _CUT_RATIO, _PEAK_RATIO = 6.0, 1.5
 """A cut exceeds its neighbours' second largest and largest change by these. Lower finds more false cuts."""
 
 
-def find_shots(master: Master, threads: int) -> list[Piece]:
+def find_shots(master: Master, threads: int) -> list[SourceSegment]:
     """Decode the whole source, and return its shots, split at hard cuts."""
     times, changes, last = [], [], None
-    with closing(Source(master.where, master.options, Reading(threads))) as source:
+    with closing(Source(master.where, master.options, ReadOptions(threads))) as source:
         for frame in Video("source", source):
             made = fingerprint(frame)
             times.append(frame.time)
@@ -38,7 +38,9 @@ def find_shots(master: Master, threads: int) -> list[Piece]:
         if is_long and changes[k] > max(_CUT_RATIO * usual, _PEAK_RATIO * largest):
             cuts.append(k)
     times.append(end)
-    return [Piece(times[a], times[b] - times[a], range(a, b)) for a, b in pairwise([*cuts, len(changes)])]
+    return [
+        SourceSegment(times[a], times[b] - times[a], range(a, b)) for a, b in pairwise([*cuts, len(changes)])
+    ]
 
 
 def within_step(indexes: Sequence[int], most: int) -> list[int]:

@@ -15,11 +15,11 @@ from hdrqc.report.spreadsheet import pooled_columns
 from hdrqc.tuning.bd_rate import bd_rate
 from hdrqc.tuning.cache import Cache
 from hdrqc.tuning.encoder import load_encoder, tidy
-from hdrqc.tuning.master import Master, Piece
+from hdrqc.tuning.master import Master, SourceSegment
 from hdrqc.tuning.options import SHARED_BY_SWEEP, TuneSettings, split_words
-from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
 from hdrqc.tuning.result import options_used
-from hdrqc.tuning.samples import Samples, sample_pieces
+from hdrqc.tuning.samples import SampleEncoder, sample_segments
 from hdrqc.tuning.scale import decibels
 from hdrqc.tuning.search import Pooled, nearest_index
 from hdrqc.version import __version__
@@ -30,7 +30,7 @@ _HALVINGS = (-1.4, -0.7, 0, 0.7, 1.4)
 
 
 @dataclass(frozen=True)
-class Point:
+class RatePoint:
     encoder: str
     knob: str
     value: float
@@ -43,13 +43,13 @@ class Sweep:
     source: Mapping[str, Any]
     settings: Mapping[str, Any]
     metrics: Mapping[str, Metric]
-    curves: Mapping[str, Sequence[Point]]
+    curves: Mapping[str, Sequence[RatePoint]]
 
     @cached_property
     def bd_rates(self) -> dict[str, dict[str, float | None]]:
         """The BD-rate of each encoder against the first, in percent, by encoder and then by metric."""
 
-        def curve(points: Sequence[Point], name: str) -> list[tuple[float, float]]:
+        def curve(points: Sequence[RatePoint], name: str) -> list[tuple[float, float]]:
             metric = self.metrics[name]
             scored = [one for one in points if "mean" in one.pooled[name] and not metric.turns_back]
             return [(one.bitrate, decibels(metric, one.pooled[name]["mean"])) for one in scored]
@@ -88,7 +88,7 @@ class Sweep:
         }
 
 
-def _default_values(builder: Recipe) -> list[float]:
+def _default_values(builder: EncodeCommand) -> list[float]:
     values = builder.knob.values()
     middle = nearest_index(values, builder.first_value)
     indexes = (middle + round(share * builder.knob.steps_per_halving()) for share in _HALVINGS)
@@ -102,14 +102,14 @@ def sweep(
     tuning: TuneSettings,
     settings: Settings,
     options: InputOptions,
-) -> Generator[Point | Sweep]:
+) -> Generator[RatePoint | Sweep]:
     """Yield each measured point, and then the result. A label is an encoder's name and any arguments."""
     asked = "fast" if settings.metrics == "default" else settings.metrics
     settings = replace(settings, metrics=asked, sample=settings.sample or "interval")
     metrics, master, builders = Plan.of(settings).metrics, Master(source, options), {}
     for label in labels:
         encoder, *extra = split_words(label) or [""]
-        builder = Recipe(master, load_encoder(encoder), tuning.knob, [*tuning.arguments, *extra])
+        builder = EncodeCommand(master, load_encoder(encoder), tuning.knob, [*tuning.arguments, *extra])
         builders[label] = builder
         low, high = sorted((builder.knob.finest, builder.knob.coarsest))
         if outside := [value for value in values if not low <= value <= high]:
@@ -120,12 +120,12 @@ def sweep(
         raise UsageError(
             "the settings crop or scale differently, so their scores would not be of one reference"
         )
-    curves: dict[str, list[Point]] = {label: [] for label in builders}
-    pieces = sample_pieces(Piece(), master.seconds, tuning.samples, tuning.sample_length)
-    with Samples(builders[labels[0]], pieces, settings, Cache(tuning.cache_folder)) as samples:
+    curves: dict[str, list[RatePoint]] = {label: [] for label in builders}
+    pieces = sample_segments(SourceSegment(), master.seconds, tuning.samples, tuning.sample_length)
+    with SampleEncoder(builders[labels[0]], pieces, settings, Cache(tuning.cache_folder)) as samples:
         for label, builder in builders.items():
             for value in values or _default_values(builder):
-                pooled, bitrate, _ = samples.measure(builder, Setting(value))
-                curves[label].append(Point(label, builder.knob.name, tidy(value), bitrate, pooled))
+                pooled, bitrate, _ = samples.measure(builder, EncodeSetting(value))
+                curves[label].append(RatePoint(label, builder.knob.name, tidy(value), bitrate, pooled))
                 yield curves[label][-1]
     yield Sweep(master.description, options_used(SHARED_BY_SWEEP, settings, tuning), metrics, curves)

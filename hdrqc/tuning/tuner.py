@@ -19,14 +19,14 @@ from hdrqc.metrics.metric import Metric
 from hdrqc.report.destination import check_destinations
 from hdrqc.tuning.arguments import set_by_both
 from hdrqc.tuning.cache import Cache
-from hdrqc.tuning.delivery import Delivery
+from hdrqc.tuning.delivery import FinalEncode
 from hdrqc.tuning.encoder import load_encoder, number_text
-from hdrqc.tuning.master import Master, Piece
+from hdrqc.tuning.master import Master, SourceSegment
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
-from hdrqc.tuning.recipe import Recipe, Setting
+from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
 from hdrqc.tuning.result import Shot, Tuning, options_used
-from hdrqc.tuning.samples import Samples, bitrate_of, sample_pieces
-from hdrqc.tuning.search import Chosen, Measured, Probe, Search, nearest_index
+from hdrqc.tuning.samples import SampleEncoder, bitrate_of, sample_segments
+from hdrqc.tuning.search import Chosen, KnobSearch, Probe, ProbeScores, nearest_index
 from hdrqc.tuning.shots import find_shots, within_step
 
 T = TypeVar("T")
@@ -82,7 +82,9 @@ class Tuner:
                 raise UsageError("--output must be a file, since it is read back")
             check_destinations([str(output)], [*files_of(source), Path(tuning.encoder)], "video")
         self._master = master = Master(source, options)
-        self._builder = Recipe(master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot)
+        self._builder = EncodeCommand(
+            master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot
+        )
         self._knob = self._builder.knob
         self.knob, self._values = self._knob.name, self._knob.values(tuning.step)
         self._probes: list[Probe] = []
@@ -95,7 +97,7 @@ class Tuner:
         if self._tries_offsets and (both := set_by_both(offsetting, self._builder.user.of_video)):
             raise UsageError(f"the encoder's arguments set {both}, which --chroma-offsets is to search")
         self._output = str(output or f"{Path(master.name).stem}-tuned.mkv")
-        self._final = Delivery(self._builder, self._output)
+        self._final = FinalEncode(self._builder, self._output)
         self._written: str | None = None
 
     def _describe(self) -> dict[str, Any]:
@@ -105,24 +107,24 @@ class Tuner:
             "step": self._tuning.step or self._knob.step,
         }
 
-    def _samples(self, piece: Piece) -> Samples:
+    def _samples(self, piece: SourceSegment) -> SampleEncoder:
         tuning, seconds = self._tuning, piece.seconds or self._master.seconds
-        pieces = sample_pieces(piece, seconds, tuning.samples, tuning.sample_length)
-        return Samples(self._builder, pieces, self._settings, Cache(tuning.cache_folder))
+        pieces = sample_segments(piece, seconds, tuning.samples, tuning.sample_length)
+        return SampleEncoder(self._builder, pieces, self._settings, Cache(tuning.cache_folder))
 
     def _search(
-        self, values: Sequence[float], measure: Callable[[float], Measured], start: float, **how: Any
+        self, values: Sequence[float], measure: Callable[[float], ProbeScores], start: float, **how: Any
     ) -> Events[Chosen]:
-        search = Search(self.targets, values, self._knob.steps_per_halving(self._tuning.step), self.knob)
+        search = KnobSearch(self.targets, values, self._knob.steps_per_halving(self._tuning.step), self.knob)
         chosen = yield from search.run(measure, start, **how)
         self._probes += search.probes.values()
         return chosen
 
     def _search_samples(
-        self, samples: Samples, values: Sequence[float], start: float, offset: int | None, **labels: Any
+        self, samples: SampleEncoder, values: Sequence[float], start: float, offset: int | None, **labels: Any
     ) -> Events[Chosen]:
-        def measure(value: float) -> Measured:
-            return samples.measure(self._builder, Setting(value, offset))
+        def measure(value: float) -> ProbeScores:
+            return samples.measure(self._builder, EncodeSetting(value, offset))
 
         return self._search(values, measure, start, chroma_offset=offset, **labels)
 
@@ -130,7 +132,7 @@ class Tuner:
         def cost(chosen: Chosen) -> tuple[bool, float]:
             return not chosen.probe.met, chosen.probe.bitrate if chosen.probe.met else 0
 
-        with self._samples(Piece()) as samples:
+        with self._samples(SourceSegment()) as samples:
             best = yield from self._search_samples(
                 samples, self._values, start, 0 if self._tries_offsets else None
             )
@@ -143,7 +145,9 @@ class Tuner:
                         break
         return best
 
-    def _search_shots(self, shots: Sequence[Piece], start: float, offset: int | None) -> Events[list[Probe]]:
+    def _search_shots(
+        self, shots: Sequence[SourceSegment], start: float, offset: int | None
+    ) -> Events[list[Probe]]:
         found: list[Probe] = []
         for number, shot in enumerate(shots):
             with self._samples(shot) as samples:
@@ -170,7 +174,7 @@ class Tuner:
         return [self._values[max(index - steps, 0)] for index in indexes]
 
     def _encode_and_verify(
-        self, shots: Sequence[Piece], values: Sequence[float], offset: int | None
+        self, shots: Sequence[SourceSegment], values: Sequence[float], offset: int | None
     ) -> Events[tuple[Probe, list[float]]]:
         """Encode the whole source, finer until it passes. Return the chosen probe and each shot's value."""
         coarsest = max(values, key=self._values.index)
@@ -179,12 +183,12 @@ class Tuner:
         beside = Path(self._output).resolve().parent
         with tempfile.TemporaryDirectory(".part", ".hdrqc-", beside, ignore_cleanup_errors=True) as folder:
 
-            def measure(value: float) -> Measured:
-                settings = [Setting(one, offset) for one in self._shifted(values, value)]
+            def measure(value: float) -> ProbeScores:
+                settings = [EncodeSetting(one, offset) for one in self._shifted(values, value)]
                 draft = self._final.encode(list(zip(shots, settings, strict=True)), Path(folder))
                 report = self._final.verify(draft, self._settings)
                 latest[:] = [(draft, report)]
-                return Measured(report.pooled, bitrate_of(draft, report))
+                return ProbeScores(report.pooled, bitrate_of(draft, report))
 
             allowed = self._values[: self._values.index(coarsest) + 1]
             chosen = yield from self._search(
@@ -210,8 +214,12 @@ class Tuner:
     def run(self) -> Generator[Probe | Tuning]:
         master, start, offset = self._master, self._builder.first_value, None
         if self._tuning.output:
-            self._final.try_container(Setting(self._values[nearest_index(self._values, start)]))
-        shots = find_shots(master, Plan.of(self._settings).threads) if self._tuning.per_shot else [Piece()]
+            self._final.try_container(EncodeSetting(self._values[nearest_index(self._values, start)]))
+        shots = (
+            find_shots(master, Plan.of(self._settings).threads)
+            if self._tuning.per_shot
+            else [SourceSegment()]
+        )
         if len(shots) == 1 or self._tries_offsets:
             chosen = yield from self._search_whole_source(start)
             found, start, offset = [chosen.probe], chosen.probe.value, chosen.probe.chroma_offset
@@ -224,7 +232,7 @@ class Tuner:
             whole, values = yield from self._encode_and_verify(shots, values, offset)
             met, bitrate = whole.met, whole.bitrate
 
-        parts = [(shot, Setting(value, offset)) for shot, value in zip(shots, values, strict=True)]
+        parts = [(shot, EncodeSetting(value, offset)) for shot, value in zip(shots, values, strict=True)]
         commands, listing = self._final.commands(parts, self._output)
         yield Tuning(
             source=master.description,

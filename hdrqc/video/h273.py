@@ -1,6 +1,6 @@
 """The numbers by which bitstreams and FFmpeg state a signal."""
 
-from hdrqc.media.signal import SITING_OFFSETS, Stated
+from hdrqc.media.signal import SITING_OFFSETS, ColorTags
 
 # The code points of H.273. Those missing here are unspecified or reserved.
 _TRANSFERS = {
@@ -48,7 +48,7 @@ _RANGES = {1: "narrow", 2: "full"}
 SITINGS = dict(enumerate(SITING_OFFSETS, start=1))
 
 
-def stated_by_codes(transfer: int, primaries: int, matrix: int, range: int, siting: int) -> Stated:
+def stated_by_codes(transfer: int, primaries: int, matrix: int, range: int, siting: int) -> ColorTags:
     """Return the tags that these codes name: H.273's for the first three, and FFmpeg's for the others."""
     tables = _TRANSFERS, _PRIMARIES, _MATRICES, _RANGES, SITINGS
-    return Stated(*map(dict.get, tables, (transfer, primaries, matrix, range, siting)))
+    return ColorTags(*map(dict.get, tables, (transfer, primaries, matrix, range, siting)))

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from hdrqc.media.frame import Decoded, Mark
+from hdrqc.media.frame import Decoded, SeekPoint
 from hdrqc.media.options import InputOptions
-from hdrqc.media.signal import Stated
+from hdrqc.media.signal import ColorTags
 
 
 @dataclass(frozen=True)
@@ -23,20 +23,20 @@ class StreamInfo:
     sample_aspect: float | None = None
     margins: tuple[int, ...] = (0, 0, 0, 0)
     """What the container crops: left, right, top and bottom."""
-    stated: Stated = Stated()
+    stated: ColorTags = ColorTags()
     is_sdr_compatible: bool = False
     """The container gives BT.2020's SDR curve, as broadcast HLG does by design."""
     cannot_carry: frozenset[str] = frozenset()
 
 
-class Rest(NamedTuple):
+class FramesLeft(NamedTuple):
     """The frames that were never taken from a source."""
 
     frames: int
     is_all: bool
 
 
-class Frames(Protocol):
+class FrameSource(Protocol):
     """What a `Video` needs of its input: a `Source` has it, and so has a place in a live feed."""
 
     name: str
@@ -49,17 +49,17 @@ class Frames(Protocol):
     def rate(self) -> float: ...
     def __next__(self) -> Decoded: ...
     def peek(self, timeout: float | None = None) -> Decoded | None: ...
-    def preview(self, mark: Mark | None) -> Iterator[Decoded]: ...
-    def release(self, mark: Mark | None) -> None: ...
+    def preview(self, mark: SeekPoint | None) -> Iterator[Decoded]: ...
+    def release(self, mark: SeekPoint | None) -> None: ...
 
 
-class WholeFrames(Frames, Protocol):
+class FiniteSource(FrameSource, Protocol):
     """An input that is read from start to end: a `Source`, or an `Inlet`."""
 
     @property
     def seconds_left(self) -> float | None: ...
     @property
     def has_film_grain(self) -> bool: ...
-    def count_rest(self) -> Rest: ...
+    def count_rest(self) -> FramesLeft: ...
     def faults(self, until: float) -> list[str]: ...
     def close(self) -> None: ...

@@ -8,11 +8,11 @@ import numpy as np
 from hdrqc.color import ictcp, pq
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.resample import imresize
-from hdrqc.kernels.transform import Curve, followed, transformed
+from hdrqc.kernels.transform import Curve, apply_curve, transformed
 from hdrqc.metrics.filters import downscaled
 from hdrqc.metrics.metric import UNVERIFIED, Metric, Plane, Segments
 from hdrqc.metrics.pair import Pair
-from hdrqc.metrics.planes import Encode, of_light
+from hdrqc.metrics.planes import Encode, light_curve
 from hdrqc.metrics.pyramid import SP3, analysed
 from hdrqc.metrics.vision import eye, vdp, vqm
 
@@ -27,7 +27,7 @@ _INTENSITY = Plane(
     name="i.linear",
     summary="The I of ICtCp, taken back to cd/m2",
     peak=pq.PEAK,
-    make=lambda pair, side: followed(pair.intensity(side), _from_intensity()),
+    make=lambda pair, side: apply_curve(pair.intensity(side), _from_intensity()),
 )
 VDP_PLANES = {"hdr_vdp2": _LUMINANCE, "hdr_vdp2_i": _INTENSITY}
 
@@ -65,7 +65,9 @@ def _chroma_damage(pair: Pair) -> list[Floats]:
     for ref, dist in zip(*lights, strict=True):
         ref[:], dist[:] = eye.on_retina(ref, dist, ppd)
     after = ictcp.DELTA_E_SCALE * ictcp.LMS_TO_ITP
-    ref, dist = (transformed(one, ictcp.RGB_TO_LMS, of_light(pq.inverse_eotf), after)[1:] for one in lights)
+    ref, dist = (
+        transformed(one, ictcp.RGB_TO_LMS, light_curve(pq.inverse_eotf), after)[1:] for one in lights
+    )
     return [
         vdp.by_frequency([vdp.damage(vdp.raised(abs(level), vdp.EXCITATION)) for level in analysed(one)], ppd)
         for one in dist - ref
@@ -88,7 +90,7 @@ def _vqm_input(pair: Pair, plane: Plane, encode: Encode) -> tuple[Floats32, Floa
     display = pair.display
     black = vqm.BLACK if display.display_black is None else display.display_black
     curve = _clipping_curve(encode, max(black, 1e-9), display.display_peak or vqm.PEAK)
-    ref, dist = (imresize(followed(one, curve), vqm.SHAPE) for one in pair.plane(plane))
+    ref, dist = (imresize(apply_curve(one, curve), vqm.SHAPE) for one in pair.plane(plane))
     return ref, dist, vqm.block_side(display.display_size, display.viewing_distance)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.correlate import correlated
 from hdrqc.kernels.resample import imresize
-from hdrqc.kernels.transform import Curve, followed
+from hdrqc.kernels.transform import Curve, apply_curve
 from hdrqc.metrics.filters import Array, strips
 from hdrqc.metrics.pyramid import analysed, synthesised
 from hdrqc.metrics.vision import eye
@@ -37,7 +37,7 @@ def _power(exponent: float) -> Curve:
 
 def raised(values: Array, exponent: float) -> Floats32:
     """Return `values ** exponent`, with negative values taken as zero."""
-    return followed(values, _power(exponent))
+    return apply_curve(values, _power(exponent))
 
 
 @lru_cache(maxsize=32)
@@ -55,7 +55,7 @@ def _subbands(
     seen = eye.on_retina(reference, distorted, ppd)
     adaptations = [math.log10((eye.LONG + eye.MEDIUM) * one.mean(dtype=np.float64)) for one in seen]
     decades = np.log10(np.maximum(np.float32((eye.LONG + eye.MEDIUM) / 2) * (seen[0] + seen[1]), eye.DARKEST))
-    first, change = (followed(one, eye.response_curve()) for one in seen)
+    first, change = (apply_curve(one, eye.response_curve()) for one in seen)
     change -= first
     bands, differences = (analysed(one - np.float32(one.mean(dtype=np.float64))) for one in (first, change))
 
@@ -91,7 +91,7 @@ def _threshold_differences(reference: Floats32, distorted: Floats32, ppd: float)
         gains = np.ones_like(masks[0])
         if band < len(shared) - 1:
             adaptation = np.exp(np.float32(math.log(10)) * imresize(decades, gains.shape))
-            gains = followed(adaptation, _sensitivity(_frequency(band, ppd)))
+            gains = apply_curve(adaptation, _sensitivity(_frequency(band, ppd)))
         all_ways = masks.sum(axis=0)
         for orientation, (change, mask) in enumerate(zip(changes, masks, strict=True)):
             nearby = _neighbour_masking(shared, band, orientation)

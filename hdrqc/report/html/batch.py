@@ -16,7 +16,7 @@ _MOST_IN_DETAIL = 200  # Jobs shown with their charts, failures first. It bounds
 _MOST_COLUMNS = 24  # More would make the table hard to read, and the summary CSV has them all.
 
 
-class Row(NamedTuple):
+class JobRow(NamedTuple):
     line: int
     name: str
     status: str
@@ -36,7 +36,7 @@ def _series(frames: Sequence[Json], name: str) -> Series:
     return Series(times, numbers.astype(np.int64), values)
 
 
-def _detail(row: Row, most_points: int) -> dict[str, Any] | None:
+def _detail(row: JobRow, most_points: int) -> dict[str, Any] | None:
     if (report := row.report()) is None:
         return None
     chosen = select(row.metrics)
@@ -55,7 +55,7 @@ def _detail(row: Row, most_points: int) -> dict[str, Any] | None:
     }
 
 
-def batch_page(manifest: str, tally: str, rows: Sequence[Row]) -> str:
+def batch_page(manifest: str, tally: str, rows: Sequence[JobRow]) -> str:
     in_detail = sorted(rows, key=lambda row: row.status == "passed")[:_MOST_IN_DETAIL]
     details = {id(row): _detail(row, timeline.MOST_POINTS // len(in_detail)) for row in in_detail}
     columns = [

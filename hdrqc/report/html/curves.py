@@ -6,7 +6,7 @@ from typing import Any
 from hdrqc.engine.requirements import Requirement, parse_requirements
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.table import metric_named
-from hdrqc.phrases import clock, kilobits
+from hdrqc.phrases import kilobits, timestamp_text
 from hdrqc.report import tuning_words, words
 from hdrqc.report.html.page import render
 from hdrqc.report.html.timeline import about
@@ -71,7 +71,7 @@ def tuning_view(tuning: Json, chosen: Mapping[str, Metric]) -> dict[str, Any]:
 
 def tuning_page(tuning: Json, script: str, chosen: Mapping[str, Metric]) -> str:
     shots = [["Shot", "From", "Frames", tuning["knob"]]] + [
-        [number, clock(shot["start"]), shot["frame_count"], shot["value"]]
+        [number, timestamp_text(shot["start"]), shot["frame_count"], shot["value"]]
         for number, shot in enumerate(tuning.get("shots", ()))
     ]
     view = tuning_view(tuning, chosen)

@@ -11,7 +11,7 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.engine.moments import Moment
 from hdrqc.metrics import intent
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.maps import Map
+from hdrqc.metrics.maps import ErrorMap
 from hdrqc.report.pictures import coloured, colours_of, pair_of, tone_mapped
 
 MOST_BYTES = 4_400_000
@@ -40,7 +40,7 @@ def _data_url(kind: str, data: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
-def shown(moment: Moment, display: Display, kinds: list[Map], most_bytes: int) -> dict[str, Any]:
+def shown(moment: Moment, display: Display, kinds: list[ErrorMap], most_bytes: int) -> dict[str, Any]:
     """Return a moment's pictures and maps as data URLs for the template, reduced to fit `most_bytes`."""
     pair = pair_of(moment, display)
     sides = [tone_mapped(pair.light(side)) for side in (0, 1)]

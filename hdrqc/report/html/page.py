@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hdrqc.phrases import clock, counted
+from hdrqc.phrases import counted, timestamp_text
 from hdrqc.report import tuning_words, words
 from hdrqc.report.html.files import ASSETS, bokeh_scripts
 from hdrqc.version import __version__
@@ -37,7 +37,12 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    made.filters |= {"clock": clock, "counted": counted, "percent": words.percent, "file_name": _file_name}
+    made.filters |= {
+        "clock": timestamp_text,
+        "counted": counted,
+        "percent": words.percent,
+        "file_name": _file_name,
+    }
     made.globals |= {
         "words": words,
         "tuning_words": tuning_words,

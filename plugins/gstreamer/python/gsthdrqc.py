@@ -65,7 +65,7 @@ def _find_hdrqc() -> None:
             site.addsitedir(str(packages))
 
 
-def _facts(caps: Any, info: Any) -> Any:
+def _frame_props(caps: Any, info: Any) -> Any:
     from hdrqc import host
 
     fields = caps.get_structure(0)
@@ -85,7 +85,7 @@ def _facts(caps: Any, info: Any) -> Any:
     )
     rate, aspect = info.fps_n / info.fps_d or None, info.par_n / info.par_d
     is_interlaced = fields.get_string("interlace-mode") == "interleaved"
-    return host.Facts(
+    return host.FrameProps(
         FORMATS[fields.get_string("format")],
         (info.width, info.height),
         stated,
@@ -103,25 +103,25 @@ class _Input:
     def __init__(self, pad: Any) -> None:
         self.pad = pad
         self.info: Any = None
-        self.facts: Any = None
+        self.props: Any = None
         self.has_ended = self.is_flushing = False
         self.awaits_flush = False
         """A seek is under way, so what still comes is from before it."""
 
     def take_caps(self, caps: Any) -> None:
         self.info = GstVideo.VideoInfo.new_from_caps(caps)
-        self.facts = _facts(caps, self.info)
+        self.props = _frame_props(caps, self.info)
 
     def frame(self, buffer: Any) -> tuple[Any, Any]:
         from hdrqc.host import packed
 
         layout = GstVideo.buffer_get_video_meta(buffer) or self.info
         data = buffer.extract_dup(0, buffer.get_size())
-        facts = self.facts._replace(
+        props = self.props._replace(
             seconds=None if buffer.pts == Gst.CLOCK_TIME_NONE else buffer.pts / Gst.SECOND,
             is_corrupt=buffer.has_flags(Gst.BufferFlags.CORRUPTED),
         )
-        return packed(data, facts.pix_fmt, facts.size, layout.offset, layout.stride), facts
+        return packed(data, props.pix_fmt, props.size, layout.offset, layout.stride), props
 
 
 def _problem(text: str) -> Any:
@@ -236,7 +236,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
         if not result.passed:
             self._warn("a requirement or check failed", "; ".join(result.failures))
 
-    def _inlet(self, source: _Input) -> Any:
+    def _push_source(self, source: _Input) -> Any:
         """Its place in the present run. The first frame after a flush begins a new one."""
         from hdrqc.host import PushedRun
 
@@ -247,10 +247,10 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
                 inputs, self._began = self._inputs, time.monotonic()
                 names = [f"{self.get_name()}.{one.pad.get_name()}" for one in inputs]
                 self._run = PushedRun("gstreamer", names, self._options, self._post_scores, self._post_result)
-                for one, inlet in zip(inputs, self._run.inlets, strict=True):
+                for one, push_source in zip(inputs, self._run.sources, strict=True):
                     if one.has_ended and not (one.awaits_flush or one.is_flushing):
-                        inlet.end()
-            return self._run.inlets[self._inputs.index(source)]
+                        push_source.end()
+            return self._run.sources[self._inputs.index(source)]
 
     def _stop_run(self) -> None:
         with self._lock:
@@ -268,23 +268,25 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
 
     def chain(self, pad: Any, buffer: Any) -> Any:
         source = self._main if pad == self._main.pad else self._reference
-        if inlet := self._inlet(source):
-            if inlet.received:  # Not at the first, which the sink may need before the other branch can start.
+        if push_source := self._push_source(source):
+            if (
+                push_source.received
+            ):  # Not at the first, which the sink may need before the other branch can start.
                 self._wait_for_reference()
-            inlet.put(*source.frame(buffer))
+            push_source.put(*source.frame(buffer))
         if source.is_flushing:
             return Gst.FlowReturn.FLUSHING
         if source is self._reference:
             return Gst.FlowReturn.OK
-        with inlet.held_up() if inlet else nullcontext():
+        with push_source.held_up() if push_source else nullcontext():
             return self._src.push(buffer)
 
     def sink_event(self, pad: Any, event: Any) -> bool:
         source = self._main if pad == self._main.pad else self._reference
         if event.type == Gst.EventType.CAPS:
             source.take_caps(event.parse_caps())
-            stated = source.facts.stated
-            if stated.transfer and not (stated.matrix or source.facts.pix_fmt.startswith(("gbr", "gray"))):
+            stated = source.props.stated
+            if stated.transfer and not (stated.matrix or source.props.pix_fmt.startswith(("gbr", "gray"))):
                 self._warn(
                     "the caps name no matrix; if the video is ICtCp, set options=matrix=ictcp", pad.get_name()
                 )
@@ -306,16 +308,16 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             run = self._run if source in self._inputs and not source.awaits_flush else None
             for one in self._inputs if is_ours else ():
                 one.awaits_flush = True
-            if is_ours or (run and (source.has_ended or run.inlets[self._inputs.index(source)].received)):
+            if is_ours or (run and (source.has_ended or run.sources[self._inputs.index(source)].received)):
                 self._stop_run()
 
     def _end(self, source: _Input) -> Any:
         """Returns the run, if there is one."""
         with self._lock:
-            inlet, source.has_ended = self._inlet(source), True
-            if inlet:
-                inlet.end()
-            return self._run if inlet else None
+            push_source, source.has_ended = self._push_source(source), True
+            if push_source:
+                push_source.end()
+            return self._run if push_source else None
 
     def _end_after(self, run: Any) -> None:
         """Or the application would stop at EOS before it had the report."""
