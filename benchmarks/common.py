@@ -16,7 +16,7 @@ import ffmpeg
 import imageio_ffmpeg
 
 from hdrqc.demo.sunset import make_clips
-from hdrqc.tuning.samples import packet_sizes
+from hdrqc.tuning.sample_encode import packet_sizes
 
 THREADS = 2
 FFMPEG: str = os.environ.get("HDRQC_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()

@@ -17,7 +17,7 @@ import av
 import hdrqc
 from benchmarks import common, speed
 from hdrqc.metrics.metric import AnyKernel, Metric, Plane, WeightedSpace
-from hdrqc.metrics.table import SETS, built_in, every_name, metric_named
+from hdrqc.metrics.registry import SETS, built_in, every_name, metric_named
 
 MOST_COST, MOST_FOR_INTENT, LEAST_OVER_FFMPEG = 20, 2, 4
 _VISION = ("hdr_v", "vdp_")

@@ -23,8 +23,8 @@ from hdrqc.engine.result import Report
 from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.engine.settings import Settings
-from hdrqc.media.options import InputOptions
 from hdrqc.report.html.comparison import comparison_page
+from hdrqc.video.options import InputOptions
 
 MOST_MEGABYTES, MOST_SECONDS = 10, 2
 _QUIETLY = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"

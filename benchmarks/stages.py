@@ -11,15 +11,15 @@ from pathlib import Path
 
 from benchmarks import common
 from hdrqc.color.arrays import Floats32
+from hdrqc.io.source import ReadOptions, Source
 from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.scratch import aligned_zeros
 from hdrqc.kernels.vector import NATIVE_LANES, ArrayCursor, step
-from hdrqc.media.options import InputOptions
-from hdrqc.media.source import ReadOptions, Source
-from hdrqc.media.video import Video
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.pair import Pair
-from hdrqc.metrics.ssim import ICTCP_MSSSIM
+from hdrqc.metrics.structural.ssim import ICTCP_MSSSIM
+from hdrqc.video.options import InputOptions
+from hdrqc.video.video import Video
 
 PIXELS = 1920 * 1080
 CHAINS, LINKS, REPEATS = 12, 32, 20_000

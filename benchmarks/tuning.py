@@ -15,12 +15,12 @@ from benchmarks.cluster import cluster
 from benchmarks.common import FFMPEG, PQ_TAGS, begin, parser, run, run_ffmpeg
 from hdrqc.engine.requirements import parse_requirements
 from hdrqc.engine.settings import Settings
-from hdrqc.media.options import InputOptions
 from hdrqc.tuning.cache import Cache
+from hdrqc.tuning.encode_command import EncodeCommand, EncodeSetting
 from hdrqc.tuning.encoder import load_encoder
 from hdrqc.tuning.master import Master, SourceSegment
-from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
-from hdrqc.tuning.samples import SampleEncoder, packet_sizes
+from hdrqc.tuning.sample_encode import SampleEncoder, packet_sizes
+from hdrqc.video.options import InputOptions
 
 PRESET = ["-preset", "superfast"]
 TARGETS = (

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from hdrqc.findings import Finding
     from hdrqc.metrics.metric import Kernel, Metric, Plane
     from hdrqc.metrics.pair import Pair
+    from hdrqc.tuning.knob_search import Chosen, Probe
     from hdrqc.tuning.result import Tuning
-    from hdrqc.tuning.search import Chosen, Probe
 
 __all__ = [
     "Chosen",
@@ -49,13 +49,13 @@ __all__ = [
 _HOMES = {
     "api": ("compare", "inspect", "iter_scores", "iter_tune", "score", "search", "tune"),
     "tuning.result": ("Tuning",),
-    "tuning.search": ("Chosen", "Probe"),
+    "tuning.knob_search": ("Chosen", "Probe"),
     "engine.comparison": ("Comparison",),
     "engine.result": ("Inspection", "Report"),
     "engine.scorer": ("FrameScores",),
     "findings": ("Finding",),
     "metrics.metric": ("Kernel", "Metric", "Plane"),
-    "metrics.table": ("Pair",),
+    "metrics.registry": ("Pair",),
 }
 
 if not TYPE_CHECKING:

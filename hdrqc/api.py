@@ -9,16 +9,16 @@ from hdrqc.engine.result import Inspection, Report
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.still import score_still
 from hdrqc.errors import UsageError
-from hdrqc.media.arrays import Image
-from hdrqc.media.location import PathOrUrl
-from hdrqc.media.options import InputOptions
+from hdrqc.io.arrays import Image
+from hdrqc.io.location import PathOrUrl
 from hdrqc.options import COMPARING, DISPLAY, INPUT, INSPECTING, SIDES, SIGNAL, VIEWING, by_key
 from hdrqc.schema import Schema, check_keys
+from hdrqc.tuning.custom_search import search_with
+from hdrqc.tuning.knob_search import Chosen, Probe
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
-from hdrqc.tuning.own_loop import search_with
 from hdrqc.tuning.result import Tuning
-from hdrqc.tuning.search import Chosen, Probe
 from hdrqc.tuning.tuner import Tuner
+from hdrqc.video.options import InputOptions
 
 P = ParamSpec("P")
 R = TypeVar("R")

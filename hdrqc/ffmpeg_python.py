@@ -11,12 +11,12 @@ import ffmpeg
 
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.errors import UsageError
-from hdrqc.filter.graph import NAME
+from hdrqc.ffmpeg.command import Command
+from hdrqc.ffmpeg.graph import NAME
+from hdrqc.ffmpeg.program import find_ffmpeg
 from hdrqc.filter.options import OF_FFMPEG, parse_option
 from hdrqc.filter.process import FilterProcess
 from hdrqc.filter.rewrite import CommandRewriter
-from hdrqc.media.command import Command
-from hdrqc.media.ffmpeg import find_ffmpeg
 from hdrqc.report.formats import save
 
 __all__ = ["node", "run", "run_all"]

@@ -14,14 +14,14 @@ from hdrqc.engine.still import score_decoded, still_plan
 from hdrqc.errors import InputError, UsageError
 from hdrqc.filter.options import of_properties as read_properties
 from hdrqc.filter.pushed import PushedRun
-from hdrqc.media.arrays import packed, picture_of
-from hdrqc.media.frame import Decoded, PlaneArray
-from hdrqc.media.inlet import NoFramesError
-from hdrqc.media.metadata import ContentLight, Metadata, mastering_of
-from hdrqc.media.signal import ColorTags, FrameTags
-from hdrqc.media.tags import DOLBY_VISION_REFUSAL
+from hdrqc.io.arrays import packed, picture_of
+from hdrqc.io.push_source import FrameProps, NoFramesError
+from hdrqc.io.tags import DOLBY_VISION_REFUSAL
 from hdrqc.threads import usable_cores
+from hdrqc.video.frame import Decoded, PlaneArray
 from hdrqc.video.h273 import stated_by_codes as color_tags
+from hdrqc.video.metadata import ContentLight, Metadata, mastering_of
+from hdrqc.video.signal import ColorTags, FrameTags
 
 __all__ = [
     "FrameProps",

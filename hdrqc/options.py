@@ -8,13 +8,13 @@ from msgspec import Meta
 
 from hdrqc.config import Item
 from hdrqc.engine.settings import WITHOUT_A_REFERENCE, Settings
-from hdrqc.export.address import parse_listen
-from hdrqc.media.options import InputOptions, parse_time
+from hdrqc.exporter.address import parse_listen
+from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.metrics.names import is_model, split_names
 from hdrqc.metrics.viewer import Viewer
 from hdrqc.schema import Option, check_keys, options_of
+from hdrqc.video.options import InputOptions, parse_time
 
 SIDES = ("ref", "dist")
 INTENT, DISPLAY, INPUT = options_of(IntentSettings), options_of(Display), options_of(InputOptions)
@@ -58,7 +58,7 @@ def _read(key: str, item: Item, option: Option) -> Any:
     if key == "profile" and Path(value).suffix:
         return str(folder / value)
     if key == "metrics" and option in SCORING:
-        from hdrqc.metrics.table import select  # Slow to load, and --help needs none of it.
+        from hdrqc.metrics.registry import select  # Slow to load, and --help needs none of it.
 
         value = [str(folder / word) if is_model(word) else word for word in split_names(value)]
         with item.blamed(key):

@@ -2,11 +2,11 @@
 
 from contextlib import closing
 
-from hdrqc.live.playback import DecoderGroup
-from hdrqc.live.receiver import FeedAddress, Receiver
-from hdrqc.media.demuxer import Demuxer
-from hdrqc.media.location import locate
-from hdrqc.media.options import InputOptions
+from hdrqc.io.demuxer import Demuxer
+from hdrqc.io.live.cursor import DecoderGroup
+from hdrqc.io.live.receiver import FeedAddress, Receiver
+from hdrqc.io.location import locate
+from hdrqc.video.options import InputOptions
 
 
 class FedReceiver(Receiver):

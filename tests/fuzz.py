@@ -28,9 +28,9 @@ from hdrqc.config import load_config
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.requirements import parse_requirements
 from hdrqc.errors import PlacedError
-from hdrqc.filter.graph import Graph
+from hdrqc.ffmpeg.graph import Graph
 from hdrqc.filter.options import OF_FFMPEG, FilterOptions, read_arguments, read_config
-from hdrqc.metrics.table import select
+from hdrqc.metrics.registry import select
 from hdrqc.monitor.config import load_monitor_config
 from hdrqc.tuning.encoder import load_encoder
 

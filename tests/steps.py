@@ -6,8 +6,8 @@ from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.steps import Pairing, Step
-from hdrqc.media.frame import Axis, Frame, Picture
-from hdrqc.media.signal import Signal
+from hdrqc.video.frame import Axis, Frame, Picture
+from hdrqc.video.signal import Signal
 
 RATE = 10
 PQ = Signal("pq", "bt2020", "bt2020nc", "narrow", "left")

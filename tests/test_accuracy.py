@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdrqc
-from hdrqc.media.frame import Frame, Picture
-from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
+from hdrqc.video.frame import Frame, Picture
+from hdrqc.video.signal import Signal
 from tests import oracle
 from tests.clips import flat, noisy, scene
 

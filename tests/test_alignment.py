@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdrqc.media import packet_buffer, spool
+from hdrqc.io import packet_buffer, spool
 from tests import oracle
 from tests.clips import (
     compare,

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from hdrqc.media import ffmpeg
-from hdrqc.tuning.running import EncodeError, run_ffmpeg
+from hdrqc.ffmpeg import program
+from hdrqc.tuning.ffmpeg_process import EncodeError, run_ffmpeg
 from tests.clips import scene, write
 
 # Python calls such a hook in the child of every fork after which it runs code of its own.
@@ -54,13 +54,13 @@ def test_a_child_is_as_popen_would_start_it(command):
         with start(command, stdout=subprocess.PIPE, env=dict(os.environ)) as process:
             return sorted(process.stdout), process.wait()
 
-    assert seen(ffmpeg.start_child) == seen(subprocess.Popen)
+    assert seen(program.start_child) == seen(subprocess.Popen)
 
 
 def test_a_passed_pipe_reaches_one_child_only():
     reading, writing = os.pipe()
-    with ffmpeg.start_child(["sh", "-c", f"echo sent > /dev/fd/{writing}"], [writing]):
-        assert writing not in ffmpeg.inheritable_descriptors()
+    with program.start_child(["sh", "-c", f"echo sent > /dev/fd/{writing}"], [writing]):
+        assert writing not in program.inheritable_descriptors()
         os.close(writing)
     with os.fdopen(reading) as pipe:
         assert pipe.read() == "sent\n"

@@ -13,8 +13,8 @@ from hdrqc.config import load_config
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.filter.options import OF_FFMPEG, parse_option
+from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.monitor.config import load_monitor_config
 
 EXAMPLES = Path(__file__).parents[1] / "configs"

@@ -3,8 +3,8 @@
 import av
 import pytest
 
-from hdrqc.live.timing import PacketTiming
-from hdrqc.media.options import InputOptions
+from hdrqc.io.live.timing import PacketTiming
+from hdrqc.video.options import InputOptions
 from hdrqc.video.source import StreamInfo
 from tests.clips import flat, write
 from tests.fake_clock import FakeClock

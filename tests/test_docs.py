@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from hdrqc.cli.main import main
-from hdrqc.export.gauges import SERIES
+from hdrqc.exporter.gauges import SERIES
 from hdrqc.findings import DEFAULT_SEVERITY
 from hdrqc.tuning.encoder import load_encoder
 from tests.clips import FFMPEG, HDRQC, cli

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import hdrqc
 from hdrqc.engine.score_table import ScoreTable
-from hdrqc.metrics.table import select
+from hdrqc.metrics.registry import select
 from tests import oracle
 from tests.clips import av_frame, compare, decode, noisy, scene, write, x264, x265
 

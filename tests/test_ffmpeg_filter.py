@@ -7,10 +7,10 @@ import ffmpeg as ffmpeg_python
 import pytest
 
 import hdrqc
+from hdrqc.ffmpeg.command import Command
 from hdrqc.filter.process import FilterProcess
 from hdrqc.filter.rewrite import CommandRewriter
-from hdrqc.media import packet_buffer
-from hdrqc.media.command import Command
+from hdrqc.io import packet_buffer
 from tests.clips import (
     FFMPEG,
     HLG,

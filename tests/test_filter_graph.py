@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdrqc import UsageError
-from hdrqc.filter.graph import Graph
+from hdrqc.ffmpeg.command import Command
+from hdrqc.ffmpeg.graph import Graph
 from hdrqc.filter.rewrite import CommandRewriter
-from hdrqc.media.command import Command
 from tests.clips import FFMPEG, ffmpeg
 
 

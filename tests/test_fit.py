@@ -14,7 +14,7 @@ from sklearn.svm import SVR
 import hdrqc
 from benchmarks.rig import udp
 from hdrqc.cli.main import main
-from hdrqc.metrics.table import SETS
+from hdrqc.metrics.registry import SETS
 from tests import oracle
 from tests.clips import cli, compare, flat, noisy, scene, strict_json, write
 from tests.live import monitor, send, ts

@@ -4,7 +4,7 @@ import pytest
 
 import hdrqc
 from hdrqc.config import load_config
-from hdrqc.media.options import parse_rate, parse_time
+from hdrqc.video.options import parse_rate, parse_time
 from tests import fuzz
 
 

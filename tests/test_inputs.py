@@ -12,7 +12,7 @@ import pytest
 from PIL import Image, ImageCms
 
 import hdrqc
-from hdrqc.media.location import display_name
+from hdrqc.io.location import display_name
 from tests.clips import (
     FFMPEG,
     cli,

@@ -12,9 +12,9 @@ from prometheus_client import generate_latest
 from scipy import ndimage
 
 import hdrqc
-from hdrqc.export.gauges import registry_of
-from hdrqc.export.status import Status
-from hdrqc.export.window import ScoreWindow
+from hdrqc.exporter.gauges import registry_of
+from hdrqc.exporter.status import Status
+from hdrqc.exporter.window import ScoreWindow
 from tests import oracle
 from tests.clips import cli, compare, decode, ffmpeg, flat, noisy, scene, strict_json, write
 

@@ -12,7 +12,7 @@ from hdrqc.kernels.transform import Curve, apply_curve
 from hdrqc.metrics.filters import median
 from hdrqc.metrics.metric import ColourKernel, ColourSpace, Kernel
 from hdrqc.metrics.pyramid import SP5
-from hdrqc.metrics.table import built_in
+from hdrqc.metrics.registry import built_in
 from tests.test_oracle import synthetic_pair
 
 A, B = synthetic_pair()

@@ -9,8 +9,8 @@ import pytest
 
 from hdrqc import InputError
 from hdrqc.engine.steps import Pairing
-from hdrqc.export.alarms import finding_ids
-from hdrqc.export.live_sink import LiveSink
+from hdrqc.exporter.alarms import finding_ids
+from hdrqc.exporter.live_sink import LiveSink
 from hdrqc.findings import finding
 from tests.clips import flat, noisy, scene
 from tests.fake_clock import FakeClock

@@ -16,7 +16,7 @@ from hdrqc.engine.moments import WorstMoments
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.engine.settings import Settings
-from hdrqc.media.frame import Frame
+from hdrqc.video.frame import Frame
 from tests import oracle
 from tests.clips import cli, noisy, scene, write, y4m
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from hdrqc import InputError, UsageError
 from hdrqc.engine.scorer import FrameScores
-from hdrqc.export.window import ScoreWindow
-from hdrqc.live.wire import rtp_payloads
-from hdrqc.metrics.table import select
+from hdrqc.exporter.window import ScoreWindow
+from hdrqc.io.live.byte_stream import rtp_payloads
+from hdrqc.metrics.registry import select
 from hdrqc.monitor.config import load_monitor_config
 from hdrqc.monitor.shards import Shard, parse_shard, share_of
 

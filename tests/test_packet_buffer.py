@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hdrqc.media import packet_buffer, spool
-from hdrqc.media.packet_buffer import PacketBuffer
+from hdrqc.io import packet_buffer, spool
+from hdrqc.io.packet_buffer import PacketBuffer
 
 
 def packet(number, size=100):

@@ -18,11 +18,11 @@ from hdrqc.align.log import FrameTally
 from hdrqc.cli.main import main
 from hdrqc.engine.score_table import Series
 from hdrqc.engine.settings import Settings
-from hdrqc.media.options import InputOptions
 from hdrqc.report.html.curves import tuning_page
 from hdrqc.report.html.timeline import thinned
 from hdrqc.tuning.options import TuneSettings
 from hdrqc.tuning.tuner import Tuner
+from hdrqc.video.options import InputOptions
 from tests import oracle
 from tests.browser import HOSTILE, drawn, hover, opened, place_of, time_range
 from tests.clips import compare, flat, found, noisy, scene, strict_json, write, x265

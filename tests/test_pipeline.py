@@ -16,8 +16,8 @@ import hdrqc
 from hdrqc.engine.overload import FrameSkipper, Overload
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.steps import Pairing
-from hdrqc.media.metadata import ContentLight, Metadata
 from hdrqc.metrics.metric import Metric, Segments
+from hdrqc.video.metadata import ContentLight, Metadata
 from tests.clips import flat, noisy, scene
 from tests.steps import RATE, frame, plan_of, results_of, steps_of
 

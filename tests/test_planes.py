@@ -10,11 +10,11 @@ import hdrqc
 from hdrqc.color import pu08
 from hdrqc.color.cielab import ciede2000
 from hdrqc.kernels.transform import transformed
-from hdrqc.media.frame import Frame, Picture
-from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.pair import Pair
-from hdrqc.metrics.planes import light_curve
+from hdrqc.metrics.planes.luminance import light_curve
+from hdrqc.video.frame import Frame, Picture
+from hdrqc.video.signal import Signal
 from tests import oracle
 from tests.clips import flat, noisy, scene
 from tests.test_kernels import measure
@@ -319,7 +319,7 @@ def test_sugitos_framework(name, weights):
 
 
 def test_sugitos_weights_are_the_papers(shared):
-    from hdrqc.metrics.sugito import WEIGHTS
+    from hdrqc.metrics.color.sugito import WEIGHTS
 
     lines = (shared / "papers" / "sugito-2022.txt").read_text().split("TABLE XV\n")[1].splitlines()
     rows = [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]

@@ -15,7 +15,7 @@ from hdrqc.engine.requirements import parse_requirements
 from hdrqc.tuning.arguments import UserArguments, merged
 from hdrqc.tuning.bd_rate import bd_rate
 from hdrqc.tuning.encoder import load_encoder
-from hdrqc.tuning.search import KnobIgnoredError, ProbeScores
+from hdrqc.tuning.knob_search import KnobIgnoredError, KnobSearch, ProbeScores
 from hdrqc.tuning.shots import within_step
 
 VALUES = range(52)

@@ -9,7 +9,7 @@ from hdrqc import host
 from hdrqc.filter import session
 from hdrqc.filter.gauges import Gauges
 from hdrqc.filter.options import FilterOptions
-from hdrqc.media.inlet import PushSync
+from hdrqc.io.push_source import PushSync
 from hdrqc.threads import spawn
 from tests.clips import noisy, raw, scene, write
 

@@ -18,8 +18,8 @@ from hdrqc.engine.score_table import RollingScoreTable, ScoreTable
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.summary import Summary
-from hdrqc.media.options import InputOptions
-from hdrqc.metrics.table import select
+from hdrqc.metrics.registry import select
+from hdrqc.video.options import InputOptions
 from tests.clips import compare, flat, found, ids, noisy, scene, write
 from tests.steps import plan_of, results_of, steps_of
 

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import hdrqc
 from hdrqc.engine.requirements import parse_requirements
-from hdrqc.media.frame import Axis, Frame, Picture
 from hdrqc.metrics import pair
-from hdrqc.metrics.coding import HDR10
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.table import SETS, built_in, every_name, select
+from hdrqc.metrics.planes.coding import HDR10
+from hdrqc.metrics.registry import SETS, built_in, every_name, select
+from hdrqc.video.frame import Axis, Frame, Picture
 from tests.clips import cli, compare, flat, noisy, scene, write
 
 EVERY = select(every_name(built_in()))
@@ -180,7 +180,7 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 import hdrqc
 from hdrqc.cli import warm_up
-from hdrqc.metrics.table import built_in, every_name
+from hdrqc.metrics.registry import built_in, every_name
 
 def compiled():
     kernels = [one for one in gc.get_objects() if isinstance(one, Dispatcher)]

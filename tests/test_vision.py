@@ -15,7 +15,7 @@ from hdrqc.cli.main import main
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import FrameResult, Pairing
-from hdrqc.metrics.table import SETS, select
+from hdrqc.metrics.registry import SETS, select
 from hdrqc.metrics.vision import eye, vdp, vqm
 from tests import oracle
 from tests.clips import compare, found, ids, noisy, scene, write

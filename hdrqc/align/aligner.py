@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from statistics import median_high
 from typing import NamedTuple
 
-from hdrqc.align.feed import FrameWindow, look_ahead
+from hdrqc.align.cadence import CadenceTracker
 from hdrqc.align.fingerprint import (
     COPY_RATIO,
     EXACT,
@@ -26,9 +26,9 @@ from hdrqc.align.fingerprint import (
 )
 from hdrqc.align.log import PairingLog
 from hdrqc.align.search import PROBE, FramePeriods, ShiftEstimate, ShiftSearch
-from hdrqc.align.steps import CadenceTracker
-from hdrqc.media.frame import Frame
-from hdrqc.media.video import Video
+from hdrqc.align.window import FrameWindow, look_ahead
+from hdrqc.video.frame import Frame
+from hdrqc.video.video import Video
 
 _FIRST_REACH = 32  # Frames that a search looks ahead at first. Each one is decoded a second time.
 _REACH_GROWTH = 1.5  # Faster growth takes fewer rounds to a far offset, but decodes more beyond it.

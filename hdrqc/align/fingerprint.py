@@ -11,7 +11,7 @@ import numpy as np
 from hdrqc.color import hlg, pq, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.thumbnail import block_means, mean_squared_difference
-from hdrqc.media.frame import Frame
+from hdrqc.video.frame import Frame
 
 GRID = (36, 64)
 EXACT = 1e-4

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 from hdrqc.findings import Finding, finding
-from hdrqc.media.frame import Frame
 from hdrqc.phrases import counted
+from hdrqc.video.frame import Frame
 
 _MOST_LISTED = 100  # Frame numbers kept for a finding. With the next, it bounds memory and a report's size.
 _MOST_STRETCHES = 1000

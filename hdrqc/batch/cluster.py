@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Mapping
 
 from hdrqc.batch.job import BatchJob, JobOutcome
 from hdrqc.errors import UsageError
-from hdrqc.media.location import display_name
+from hdrqc.io.location import display_name
 from hdrqc.threads import usable_cores
 
 _CONNECT_SECONDS = 10

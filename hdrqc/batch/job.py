@@ -12,7 +12,7 @@ from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.plan import Plan
 from hdrqc.errors import HdrqcError, UsageError, unknown
-from hdrqc.media.location import files_of, resolve_path
+from hdrqc.io.location import files_of, resolve_path
 from hdrqc.metrics.names import is_model, split_names
 from hdrqc.report.destination import as_json
 from hdrqc.report.json_report import write_json

@@ -14,7 +14,7 @@ from hdrqc.batch.job import KEYS, BatchJob, JobOutcome, job_of, stamp_of
 from hdrqc.batch.local import run_here
 from hdrqc.batch.table import Row, read_rows
 from hdrqc.errors import HdrqcError, UsageError
-from hdrqc.media.location import display_name, is_url
+from hdrqc.io.location import display_name, is_url
 from hdrqc.metrics.stats import ANY_STAT
 from hdrqc.report.destination import check_destinations, make_folder, writing
 from hdrqc.report.spreadsheet import pooled_columns, save_rows

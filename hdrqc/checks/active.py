@@ -1,7 +1,7 @@
 """The active picture: what is left without letterbox or pillarbox bars."""
 
-from hdrqc.checks.measure import Measurement
-from hdrqc.media.options import Crop
+from hdrqc.checks.analyzer import Measurement
+from hdrqc.video.options import Crop
 
 MEMORY_SECONDS = 10
 """A line is picture if it was lit this near in time, so that fades and dark scenes grow no bars."""

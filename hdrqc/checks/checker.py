@@ -4,13 +4,13 @@ from collections import deque
 from typing import NamedTuple
 
 from hdrqc.checks.active import MEMORY_SECONDS, ActivePicture
+from hdrqc.checks.analyzer import Measurement
 from hdrqc.checks.fault import ActiveStats
-from hdrqc.checks.judge import FrameChecks
-from hdrqc.checks.measure import Measurement
+from hdrqc.checks.frame_checks import FrameChecks
 from hdrqc.checks.profile import Profile
 from hdrqc.checks.spans import Span, Spans
 from hdrqc.findings import Finding
-from hdrqc.media.options import Crop
+from hdrqc.video.options import Crop
 
 _JOIN_SECONDS = 2.0
 """In a report, a fault of light or colour that returns within this time is one finding."""

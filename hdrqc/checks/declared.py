@@ -8,7 +8,7 @@ import numpy as np
 from hdrqc.checks.profile import Profile
 from hdrqc.color import pq
 from hdrqc.color.primaries import PRIMARIES, Chromaticities, rgb_to_xyz
-from hdrqc.media.metadata import Mastering, Metadata
+from hdrqc.video.metadata import Mastering, Metadata
 
 LOWEST_PEAK = 5.0
 """In cd/m2: the least that H.265 allows a mastering display."""

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hdrqc.checks.measure import GAMUT_FLOOR
+from hdrqc.checks.analyzer import GAMUT_FLOOR
 from hdrqc.color import hdrlab, pq, primaries, pu08, ycbcr
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.transform import apply_curve
-from hdrqc.media.options import Crop
 from hdrqc.metrics.filters import spatial_information
-from hdrqc.metrics.planes import light_curve
+from hdrqc.metrics.planes.luminance import light_curve
+from hdrqc.video.options import Crop
 
 DARKEST = 0.005
 """In cd/m2. The indexes are of light on a real display, and none shows less."""

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hdrqc.checks.measure import Measurement
-from hdrqc.media.options import Crop
+from hdrqc.checks.analyzer import Measurement
+from hdrqc.video.options import Crop
 
 
 class ActiveStats:

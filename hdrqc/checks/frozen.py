@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from hdrqc.checks.analyzer import Measurement
 from hdrqc.checks.black import is_black
 from hdrqc.checks.fault import ActiveStats, Fault
-from hdrqc.checks.measure import Measurement
 from hdrqc.checks.profile import Profile
 
 _REPEAT = 0.02

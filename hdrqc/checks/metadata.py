@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
+from hdrqc.checks.analyzer import Measurement
 from hdrqc.checks.declared import LOWEST_PEAK, has_valid_levels, is_a_gamut
 from hdrqc.checks.fault import ActiveStats, Fault
-from hdrqc.checks.measure import Measurement
 from hdrqc.checks.profile import Profile
 from hdrqc.color import pq
-from hdrqc.media.metadata import KINDS, Metadata
+from hdrqc.video.metadata import KINDS, Metadata
 
 _STATIC = ("mastering_display", "content_light")
 

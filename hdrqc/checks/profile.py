@@ -8,10 +8,10 @@ from hdrqc.color.primaries import PRIMARIES
 from hdrqc.config import Item, load_config
 from hdrqc.errors import unknown
 from hdrqc.findings import CHECKS, Severity, read_severities
-from hdrqc.media.metadata import KINDS
-from hdrqc.media.options import InputOptions
-from hdrqc.media.signal import SPELLINGS
 from hdrqc.schema import Choices, Schema, between, key, options_of, read_keys
+from hdrqc.video.metadata import KINDS
+from hdrqc.video.options import InputOptions
+from hdrqc.video.signal import SPELLINGS
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("profiles").glob("*.yaml"))}
 _GAMUTS = ("mastering", *(name for name in PRIMARIES if name != "xyz"))

@@ -3,12 +3,12 @@
 import operator
 from collections.abc import Callable
 
+from hdrqc.checks.analyzer import FrameAnalyzer, Measurement
 from hdrqc.checks.black import is_black
 from hdrqc.checks.colour import check_colours
 from hdrqc.checks.declared import declared_levels, exceeds, far_worse, mastering_peak, over_declared
 from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.light import check_plausible_light
-from hdrqc.checks.measure import FrameAnalyzer, Measurement
 from hdrqc.checks.profile import Profile
 
 

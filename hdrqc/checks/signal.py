@@ -6,9 +6,9 @@ from typing import NamedTuple
 from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.profile import Profile
 from hdrqc.findings import Finding, finding
-from hdrqc.media.frame import FrameInfo
-from hdrqc.media.signal import SPELLINGS
 from hdrqc.phrases import input_named
+from hdrqc.video.frame import FrameInfo
+from hdrqc.video.signal import SPELLINGS
 
 _MOST_LISTED = 20
 

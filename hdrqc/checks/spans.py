@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.frozen import REFRESH_SECONDS
 from hdrqc.findings import Finding, finding
-from hdrqc.media.frame import TIME_SLACK
 from hdrqc.phrases import input_named, timestamp_text
+from hdrqc.video.frame import TIME_SLACK
 
 _METADATA_SECONDS = 2.0
 """Metadata may first come with a later keyframe."""
@@ -71,7 +71,9 @@ class Span:
         message = f"The {input_named(role)} {fault.says}"
         message += f" for {lasted:.1f} s" if fault.unit == "s" else ""
         message += f" in {self.parts:,} stretches" if self.parts > 1 else ""
-        message += f", from {clock(self.start)} to {timestamp_text(self.end)}." if with_times else "."
+        message += (
+            f", from {timestamp_text(self.start)} to {timestamp_text(self.end)}." if with_times else "."
+        )
         details = {
             "input": role,
             "start": round(self.start, 6),

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from hdrqc.cli.pictures import Pictures
-    from hdrqc.media.location import files_of
+    from hdrqc.io.location import files_of
 
     config, given = flags.layers(arguments)
     settings, ref, dist = options.combine(config, given)

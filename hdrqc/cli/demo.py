@@ -12,7 +12,7 @@ from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import show
 from hdrqc.errors import UsageError, cause_of
-from hdrqc.export.address import DEFAULT_ADDRESS, parse_listen
+from hdrqc.exporter.address import DEFAULT_ADDRESS, parse_listen
 from hdrqc.report.destination import make_folder
 from hdrqc.threads import spawn
 
@@ -75,9 +75,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     from hdrqc.demo.sunset import FRAMES, RATE, make_clips
     from hdrqc.engine.comparison import Comparison
-    from hdrqc.export.gauges import registry_of
-    from hdrqc.export.status import Status
-    from hdrqc.export.window import ScoreWindow
+    from hdrqc.exporter.gauges import registry_of
+    from hdrqc.exporter.status import Status
+    from hdrqc.exporter.window import ScoreWindow
 
     settings, ref, dist = options.combine(*flags.layers(arguments))
     print(f"Making {FRAMES // RATE} seconds of a PQ sunset, and encoding it with x265 ...\n", file=sys.stderr)

@@ -9,9 +9,9 @@ import time
 from typing import TYPE_CHECKING, NoReturn
 
 from hdrqc.errors import UsageError, cause_of
-from hdrqc.filter.graph import mentions_hdrqc
-from hdrqc.media.command import Command
-from hdrqc.media.ffmpeg import find_ffmpeg
+from hdrqc.ffmpeg.command import Command
+from hdrqc.ffmpeg.graph import mentions_hdrqc
+from hdrqc.ffmpeg.program import find_ffmpeg
 
 if TYPE_CHECKING:
     from subprocess import Popen
@@ -81,8 +81,8 @@ def run(arguments: list[str]) -> int:
         _become(ffmpeg, arguments)
 
     from hdrqc.cli.results import save_and_show
-    from hdrqc.export.log import log_to_stderr
-    from hdrqc.filter.plumbing import reuse_memory
+    from hdrqc.exporter.log import log_to_stderr
+    from hdrqc.filter.pipes import reuse_memory
     from hdrqc.filter.process import FilterProcess
     from hdrqc.filter.rewrite import CommandRewriter
     from hdrqc.kernels.jit import announce_compiling

@@ -13,7 +13,7 @@ from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.results import save_and_show
 from hdrqc.errors import UsageError
-from hdrqc.filter.tee import Tee
+from hdrqc.io.tee import Tee
 from hdrqc.report.destination import check_destinations, takes_stdout
 from hdrqc.threads import spawn
 
@@ -40,13 +40,13 @@ def _wait(work: Future[Any], tee: Tee) -> bool:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hdrqc.export.log import log_to_stderr
+    from hdrqc.exporter.log import log_to_stderr
     from hdrqc.filter.gauges import Gauges, serve
     from hdrqc.filter.options import FilterOptions
-    from hdrqc.filter.plumbing import reuse_memory, widen
+    from hdrqc.filter.pipes import reuse_memory, widen
     from hdrqc.filter.session import run_session
+    from hdrqc.io.location import Pipe, files_of
     from hdrqc.kernels.jit import announce_compiling
-    from hdrqc.media.location import Pipe, files_of
 
     chosen = FilterOptions.of(*flags.layers(arguments, (*flags.COMPARING, *options.GAUGES)))
     if takes_stdout(chosen.logs.values()):

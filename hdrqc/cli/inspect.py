@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.show_profile:
         print(BUILT_IN[arguments.show_profile].read_text(), end="")
         return 0
-    from hdrqc.media.location import files_of
+    from hdrqc.io.location import files_of
 
     config, given = flags.layers(arguments, (*options.CHECKING, *_REPORTS, *options.INPUT, *options.DISPLAY))
     settings, _, own = options.combine(config, given)

@@ -17,19 +17,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from rich.console import Console
 
-    from hdrqc.metrics import table
+    from hdrqc.metrics import registry
     from hdrqc.report import catalogue
 
     config, _ = flags.layers(arguments)
-    sets = {**table.SETS, **({"(config)": table.select(config["metrics"])} if "metrics" in config else {})}
+    chosen = {"(config)": registry.select(config["metrics"])} if "metrics" in config else {}
+    sets = {**registry.SETS, **chosen}
     if arguments.names:
-        parts = [catalogue.of_metrics("Metrics", table.select(arguments.names).values())]
+        parts = [catalogue.of_metrics("Metrics", registry.select(arguments.names).values())]
     else:
-        parts = list(catalogue.sections(table.entries(), sets))
+        parts = list(catalogue.sections(registry.entries(), sets))
     if arguments.markdown:
         print(catalogue.markdown(parts))
     else:
         catalogue.print_sections(parts, Console())
-    for problem in table.plugins()[1]:
+    for problem in registry.plugins()[1]:
         print(f"warning: {problem}", file=sys.stderr)
     return 0

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _load(arguments: argparse.Namespace) -> "MonitorConfig":
-    from hdrqc.export.address import parse_listen
+    from hdrqc.exporter.address import parse_listen
     from hdrqc.monitor.config import load_monitor_config
     from hdrqc.monitor.shards import check_count, parse_shard, share_of
 
@@ -46,7 +46,7 @@ def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None]
     signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
     monitor = None
     try:
-        from hdrqc.export.log import log, log_to_stderr
+        from hdrqc.exporter.log import log, log_to_stderr
         from hdrqc.kernels.jit import announce_compiling
         from hdrqc.monitor.service import Monitor
 
@@ -87,7 +87,7 @@ def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None]
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.check_config:
         return serve(lambda: _load(arguments))
-    from hdrqc.live.receiver import public_name
+    from hdrqc.io.live.receiver import public_name
 
     streams = _load(arguments).streams
     for stream in streams:

@@ -17,8 +17,8 @@ from hdrqc.tuning import options as tuning
 
 if TYPE_CHECKING:
     from hdrqc.engine.requirements import Requirement
+    from hdrqc.tuning.knob_search import Probe
     from hdrqc.tuning.result import Tuning
-    from hdrqc.tuning.search import Probe
 
 NAME = "tune"
 _REPORTS = (flags.JSON, flags.HTML)
@@ -54,8 +54,8 @@ def checked_layers(
     arguments: argparse.Namespace, table: Iterable[Option], outputs: Iterable[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the config's options and the flags', after checking that no output would replace an input."""
+    from hdrqc.io.location import files_of
     from hdrqc.kernels.jit import announce_compiling
-    from hdrqc.media.location import files_of
 
     config, given = flags.layers(arguments, table)
     if isinstance(config.get("encoder"), str) and Path(config["encoder"]).suffix:
@@ -99,8 +99,8 @@ def _show(result: "Tuning", targets: Iterable["Requirement"], *, to_stderr: bool
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from hdrqc.tuning.knob_search import Probe
     from hdrqc.tuning.result import Tuning
-    from hdrqc.tuning.search import Probe
     from hdrqc.tuning.tuner import Tuner
 
     config, given = checked_layers(arguments, (*tuning.EVERY_OPTION, *_REPORTS), ("json", "html", "output"))

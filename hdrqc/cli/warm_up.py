@@ -14,7 +14,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.engine.settings import Settings
     from hdrqc.engine.warm_up import warm_up
     from hdrqc.errors import UsageError
-    from hdrqc.kernels.store import cache_folder
+    from hdrqc.kernels.cache import cache_folder
 
     if cache_folder() is None:
         raise UsageError("there is no folder in which kernels can be kept; set NUMBA_CACHE_DIR to one")

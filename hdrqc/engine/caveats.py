@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.summary import Summary
 from hdrqc.findings import Finding, finding
-from hdrqc.media.frame import Frame
 from hdrqc.phrases import counted
+from hdrqc.video.frame import Frame
 
 
 def metric_caveats(plan: Plan, summary: Summary, ref: Frame, dist: Frame, rate: float) -> Iterator[Finding]:

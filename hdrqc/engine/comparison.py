@@ -19,11 +19,11 @@ from hdrqc.engine.settings import Settings
 from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
 from hdrqc.findings import Finding, Severity, finding
-from hdrqc.media.fit import GeometryMatch
-from hdrqc.media.frame import TIME_SLACK, burst_of
-from hdrqc.media.options import InputOptions
-from hdrqc.media.video import FiniteVideo
 from hdrqc.phrases import counted
+from hdrqc.video.frame import TIME_SLACK, burst_of
+from hdrqc.video.geometry_match import GeometryMatch
+from hdrqc.video.options import InputOptions
+from hdrqc.video.video import FiniteVideo
 
 _EARLY_END_SECONDS = 1.0
 """An encode that ends earlier than this fails. Less may be an encoder's delay, or a cut at a keyframe."""

@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import islice
 
 from hdrqc.checks.active import ActivePicture
+from hdrqc.checks.analyzer import Measurement
 from hdrqc.checks.black import is_black
 from hdrqc.checks.descriptors import Description, chromaticities, describe
 from hdrqc.checks.fault import ActiveStats
-from hdrqc.checks.measure import Measurement
 from hdrqc.engine.light import LightHistory
 from hdrqc.engine.opening import Input, open_input
 from hdrqc.engine.pipeline import Pipeline
@@ -21,12 +21,12 @@ from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.settings import WITHOUT_A_REFERENCE, Settings
 from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
-from hdrqc.media.frame import TIME_SLACK, Frame
-from hdrqc.media.options import InputOptions
-from hdrqc.media.source import ReadOptions
-from hdrqc.media.video import FiniteVideo
+from hdrqc.io.source import ReadOptions
 from hdrqc.metrics.conversion import light_of
 from hdrqc.metrics.display import Display
+from hdrqc.video.frame import TIME_SLACK, Frame
+from hdrqc.video.options import InputOptions
+from hdrqc.video.video import FiniteVideo
 
 _SETTINGS = {*Display.__annotations__, *WITHOUT_A_REFERENCE, "severity"}
 _MOST_DECODING_THREADS = 16

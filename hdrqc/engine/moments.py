@@ -9,10 +9,10 @@ from typing import NamedTuple
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.errors import UsageError
-from hdrqc.media.frame import TIME_SLACK, Frame
 from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.registry import metric_named
 from hdrqc.metrics.stats import subject_of
-from hdrqc.metrics.table import metric_named
+from hdrqc.video.frame import TIME_SLACK, Frame
 
 MOST_MOMENTS = 12
 

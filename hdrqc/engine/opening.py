@@ -4,11 +4,11 @@ from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from functools import partial
 
 from hdrqc.errors import UsageError
-from hdrqc.media.inlet import PushSource
-from hdrqc.media.location import PathOrUrl, Pipe
-from hdrqc.media.options import InputOptions
-from hdrqc.media.source import ReadOptions, Source
+from hdrqc.io.location import PathOrUrl, Pipe
+from hdrqc.io.push_source import PushSource
+from hdrqc.io.source import ReadOptions, Source
 from hdrqc.threads import spawn
+from hdrqc.video.options import InputOptions
 from hdrqc.video.source import FiniteSource
 
 Input = PathOrUrl | Pipe | PushSource

@@ -6,10 +6,10 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 
+from hdrqc.checks.analyzer import FrameAnalyzer, Measurement
 from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.declared import declared_levels
 from hdrqc.checks.descriptors import Description
-from hdrqc.checks.measure import FrameAnalyzer, Measurement
 from hdrqc.checks.reference import measure_reference
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
@@ -17,8 +17,8 @@ from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import FrameResult, Pairing, Sink, Step
-from hdrqc.media.frame import Frame
 from hdrqc.threads import BoundedPool
+from hdrqc.video.frame import Frame
 
 
 @dataclass

@@ -9,11 +9,11 @@ from hdrqc.checks.profile import Profile, load_profile
 from hdrqc.engine.requirements import Requirement, parse_requirements
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding, graded
-from hdrqc.media.source import ReadOptions
+from hdrqc.io.source import ReadOptions
+from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.table import select
+from hdrqc.metrics.registry import select
 from hdrqc.metrics.viewer import USUAL_PPD
 from hdrqc.threads import usable_cores
 

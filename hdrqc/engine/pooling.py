@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hdrqc.color.arrays import Floats
-from hdrqc.media.frame import TIME_SLACK
 from hdrqc.metrics.metric import PSNR_CAP, Metric
 from hdrqc.metrics.stats import PERCENTILES
+from hdrqc.video.frame import TIME_SLACK
 
 
 def end_of(times: Floats) -> float:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from hdrqc.errors import UsageError, unknown
 from hdrqc.metrics.metric import SHARE, Metric
 from hdrqc.metrics.names import is_model, plain
+from hdrqc.metrics.registry import metric_named
 from hdrqc.metrics.stats import split_stat, stats_of
-from hdrqc.metrics.table import metric_named
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 import random
 
-from hdrqc.media.frame import TIME_SLACK, Frame
+from hdrqc.video.frame import TIME_SLACK, Frame
 
 LONGEST_GAPS = {"keyframes": 4.0, "interval": 2.0, "all": 0.0}
 """The most seconds from one sample to the next, by mode."""

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from hdrqc.color.arrays import Floats
 from hdrqc.engine.pooling import all_capped, end_of, fused, statistics, worst_second
 from hdrqc.engine.scorer import FrameScores
-from hdrqc.media.frame import TIME_SLACK
 from hdrqc.metrics.metric import Metric
+from hdrqc.video.frame import TIME_SLACK
 
 _DROPPED_BITS = 10
 """Of a float32's 23. A histogram's bin is then at most 0.013% wide, or 0.004 dB: a score's own accuracy."""

@@ -7,10 +7,10 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from hdrqc.errors import HdrqcError, UsageError
-from hdrqc.media.frame import Frame
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.pair import Converted, History, Pair
+from hdrqc.video.frame import Frame
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from hdrqc.findings import Severity, checked_severities, read_severities
-from hdrqc.media.options import LENGTH, parse_time
+from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import Display
-from hdrqc.metrics.intent_settings import IntentSettings
 from hdrqc.metrics.names import is_model, split_names
 from hdrqc.schema import Choices, at_least, between, key, option
+from hdrqc.video.options import LENGTH, parse_time
 
 _SAMPLING = Choices("sampling mode", ("keyframes", "interval", "all"))
 _ALIGNING = Choices("alignment mode", ("auto", "timestamp", "index"))

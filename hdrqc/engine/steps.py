@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.descriptors import Description
 from hdrqc.engine.scorer import FrameScores
-from hdrqc.media.frame import Frame, FrameInfo
+from hdrqc.video.frame import Frame, FrameInfo
 
 
 class Pairing(Enum):

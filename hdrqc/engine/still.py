@@ -8,13 +8,13 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.steps import Pairing, Step
 from hdrqc.errors import InputError
-from hdrqc.media import geometry
-from hdrqc.media.arrays import Image, to_decoded
-from hdrqc.media.fit import can_resize
-from hdrqc.media.frame import Decoded, Frame
-from hdrqc.media.options import InputOptions, parse_crop
-from hdrqc.media.resolve import SignalHints, resolve
-from hdrqc.media.source import ASSUMED_RATE
+from hdrqc.io.arrays import Image, to_decoded
+from hdrqc.io.source import ASSUMED_RATE
+from hdrqc.video import geometry
+from hdrqc.video.frame import Decoded, Frame
+from hdrqc.video.geometry_match import can_resize
+from hdrqc.video.options import InputOptions, parse_crop
+from hdrqc.video.resolve import SignalHints, resolve
 
 NAMES = ("the reference", "the distorted picture")
 

@@ -11,7 +11,7 @@ from hdrqc.checks.signal import SignalChanges
 from hdrqc.engine.light import LightHistory
 from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.steps import FrameResult
-from hdrqc.media.frame import FrameInfo
+from hdrqc.video.frame import FrameInfo
 
 
 class Summary:

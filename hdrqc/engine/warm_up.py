@@ -10,10 +10,10 @@ from hdrqc.checks.descriptors import describe
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import Pairing, Step
-from hdrqc.media.frame import Frame, Picture, PlaneArray
-from hdrqc.media.options import Crop
-from hdrqc.media.signal import Signal
 from hdrqc.metrics.conversion import light_of
+from hdrqc.video.frame import Frame, Picture, PlaneArray
+from hdrqc.video.options import Crop
+from hdrqc.video.signal import Signal
 
 
 def _frame(luma: PlaneArray, matrix: str = "bt2020nc") -> Frame:

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 
 from hdrqc.engine.plan import Plan
-from hdrqc.export.alarms import finding_ids
-from hdrqc.export.live_sink import LiveSink
-from hdrqc.export.server import Server
-from hdrqc.export.status import Status
+from hdrqc.exporter.alarms import finding_ids
+from hdrqc.exporter.live_sink import LiveSink
+from hdrqc.exporter.server import Server
+from hdrqc.exporter.status import Status
 from hdrqc.filter.options import FilterOptions
 
 _TIMEOUT = 5.0

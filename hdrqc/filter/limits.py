@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hdrqc.errors import UsageError
-from hdrqc.filter import tap
-from hdrqc.filter.graph import Filter
+from hdrqc.ffmpeg import tap
+from hdrqc.ffmpeg.command import OptionGroup
+from hdrqc.ffmpeg.graph import Filter
 from hdrqc.filter.options import FilterOptions
-from hdrqc.media.command import OptionGroup
-from hdrqc.media.options import parse_time
+from hdrqc.video.options import parse_time
 
 _DROPS_FRAMES = {"framestep", "select", "decimate", "mpdecimate", "tile", "thumbnail"}
 _RETIMING = {"fps", "framerate", "setpts", *_DROPS_FRAMES}

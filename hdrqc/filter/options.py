@@ -11,11 +11,11 @@ from hdrqc.config import load_config
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import PlacedError, UsageError
-from hdrqc.filter.graph import Token, split_options
-from hdrqc.media.options import InputOptions
+from hdrqc.ffmpeg.graph import Token, split_options
 from hdrqc.report.destination import check_destinations
 from hdrqc.report.formats import WRITERS
 from hdrqc.schema import Choices, Option, between, check_keys
+from hdrqc.video.options import InputOptions
 
 _LOG_FORMAT = Option("log_fmt", "", "its format", Choices("log_fmt", WRITERS), "json")
 OF_ANY_HOST = (

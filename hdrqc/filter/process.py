@@ -10,13 +10,13 @@ from functools import partial
 from typing import Any, Self
 
 from hdrqc.engine.result import Inspection, Report
+from hdrqc.ffmpeg.program import inheritable_descriptors, start_child
+from hdrqc.ffmpeg.showinfo import ShowinfoReader
 from hdrqc.filter.gauges import Gauges, serve
-from hdrqc.filter.plumbing import REUSE_MEMORY, fast_pipe
+from hdrqc.filter.pipes import REUSE_MEMORY, fast_pipe
 from hdrqc.filter.receiver import TapReceiver
 from hdrqc.filter.rewrite import CommandRewriter, FilterInstance
 from hdrqc.filter.session import run_session
-from hdrqc.filter.showinfo import ShowinfoReader
-from hdrqc.media.ffmpeg import inheritable_descriptors, start_child
 from hdrqc.threads import spawn
 
 INTERRUPTED = 255

@@ -8,7 +8,7 @@ from hdrqc.engine.result import Inspection, Report
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.filter.options import FilterOptions
 from hdrqc.filter.session import run_session
-from hdrqc.media.inlet import PushSync
+from hdrqc.io.push_source import PushSync
 from hdrqc.report.formats import save
 from hdrqc.threads import spawn
 

@@ -8,17 +8,17 @@ import av
 from av.container import InputContainer
 
 from hdrqc.errors import HdrqcError, InputError
-from hdrqc.filter.avframe import AVFrameFields, AVFrameLayout
-from hdrqc.filter.probe import pixel_formats
+from hdrqc.ffmpeg.avframe import AVFrameFields, AVFrameLayout
+from hdrqc.ffmpeg.probe import pixel_formats
+from hdrqc.ffmpeg.showinfo import ShowinfoReader
+from hdrqc.ffmpeg.tap import FACTS, PIXELS, STREAMS
 from hdrqc.filter.rewrite import FilterInstance
-from hdrqc.filter.showinfo import ShowinfoReader
-from hdrqc.filter.tap import FACTS, PIXELS, STREAMS
-from hdrqc.media.inlet import FrameProps, PushSource, PushSync
-from hdrqc.media.metadata import Metadata
-from hdrqc.media.packet import Packet
-from hdrqc.media.pyav_internals import ratio
-from hdrqc.media.tags import DOLBY_VISION_REFUSAL
+from hdrqc.io.packet import Packet
+from hdrqc.io.push_source import FrameProps, PushSource, PushSync
+from hdrqc.io.pyav_internals import ratio
+from hdrqc.io.tags import DOLBY_VISION_REFUSAL
 from hdrqc.threads import spawn
+from hdrqc.video.metadata import Metadata
 
 _UNNAMED_FORMAT = "rgb555le"
 """What NUT calls any pixel format that it has no name for."""

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from hdrqc.errors import UsageError
-from hdrqc.filter import tap
-from hdrqc.filter.graph import Filter, Graph, mentions_hdrqc
+from hdrqc.ffmpeg import tap
+from hdrqc.ffmpeg.command import Command, CommandOption, OptionGroup
+from hdrqc.ffmpeg.graph import Filter, Graph, mentions_hdrqc
+from hdrqc.ffmpeg.graph_links import GraphLinks, chained_inputs
+from hdrqc.ffmpeg.simple_graph import make_complex
 from hdrqc.filter.limits import caveats, limit_for, limited
 from hdrqc.filter.options import OF_FFMPEG, FilterOptions, check_one_input, read_arguments, read_config
-from hdrqc.filter.simple import make_complex
-from hdrqc.filter.wiring import GraphLinks, chained_inputs
-from hdrqc.media.command import Command, CommandOption, OptionGroup
-from hdrqc.media.location import display_name, files_of
+from hdrqc.io.location import display_name, files_of
 from hdrqc.report.destination import check_destinations
 
 _STDOUT = ("-", "pipe:", "pipe:1", "/dev/stdout")

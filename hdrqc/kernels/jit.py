@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from hdrqc.kernels import numba_internals
-from hdrqc.kernels.store import cache_folder
+from hdrqc.kernels.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

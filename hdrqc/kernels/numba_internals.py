@@ -4,20 +4,20 @@ The cache and the compiler settings only save time, so plain `njit` takes over i
 four functions use the context that Numba hands to an intrinsic, and have no substitute.
 """
 
+import functools
 import hashlib
 import inspect
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite.binding import Linkage
 
-from hdrqc.kernels import store
+from hdrqc.kernels import cache
 
 
 class _DiskCache:
@@ -37,13 +37,13 @@ class _DiskCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first refresh the context, for half a second. Our kernels need none of that.
         with suppress(Exception):  # Compiling mends whatever is wrong with an entry.
-            if data := store.load(self._entry(signature, context.codegen())):
+            if data := cache.load(self._entry(signature, context.codegen())):
                 return _deserialized(data, context)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # Addresses hold only within this process.
-            store.save(self._entry(signature, compiled.codegen), _serialized(compiled))
+            cache.save(self._entry(signature, compiled.codegen), _serialized(compiled))
 
 
 def _serialized(compiled: Any) -> bytes:
@@ -54,7 +54,7 @@ def _deserialized(data: bytes, context: Any) -> Any:
     return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(data))
 
 
-@cache
+@functools.cache
 def _helper_compiler() -> type:
     """Return a compiler that leaves optimising and assembling a helper to the kernel that links it in."""
 
@@ -106,12 +106,12 @@ def _self_test() -> None:
     _DiskCache(self_test).save_overload(signature, compiled)
 
 
-@cache
+@functools.cache
 def are_usable() -> bool:
     """Return whether `tuned_njit` and `watch_compiling` work. If not, say so once on standard error."""
     try:
         watch_compiling(lambda: None, lambda: None)
-        if not store.filled_folders():  # Otherwise this version of Numba has passed before.
+        if not cache.filled_folders():  # Otherwise this version of Numba has passed before.
             _self_test()
     except Exception as error:
         cause = f"Numba {numba.__version__} is not as expected ({type(error).__name__})"

@@ -11,14 +11,14 @@ from hdrqc.color import hlg, ictcp, pq, primaries, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import light
 from hdrqc.kernels.curves import GENTLE, LANES, STEEP, tabulate
+from hdrqc.kernels.frame_stats import render_light
 from hdrqc.kernels.fused import Side, scratch_rows
 from hdrqc.kernels.resample import chroma_positions, chroma_taps
 from hdrqc.kernels.samples import samples
 from hdrqc.kernels.steps import LEAST
-from hdrqc.kernels.survey import render_light
-from hdrqc.media.frame import Frame, Picture
-from hdrqc.media.signal import Signal
 from hdrqc.metrics.display import Display
+from hdrqc.video.frame import Frame, Picture
+from hdrqc.video.signal import Signal
 
 Curve = Callable[[ArrayLike], Floats]
 

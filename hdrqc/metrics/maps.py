@@ -9,11 +9,11 @@ import numpy as np
 from hdrqc.color import ictcp
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels.window import WINDOW
-from hdrqc.metrics import intent
+from hdrqc.metrics.color import intent
 from hdrqc.metrics.filters import gaussian
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.pair import Pair
-from hdrqc.metrics.planes import INTENSITY
+from hdrqc.metrics.planes.luminance import INTENSITY
 
 
 @dataclass(frozen=True)

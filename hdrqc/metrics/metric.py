@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from hdrqc.color.arrays import Floats, Floats32
 
 if TYPE_CHECKING:
-    from hdrqc.media.signal import Signal
     from hdrqc.metrics.pair import Pair
+    from hdrqc.video.signal import Signal
 
 PSNR_CAP = 100.0
 SHARE = "share"

@@ -13,11 +13,11 @@ from hdrqc.kernels import fused
 from hdrqc.kernels.precise import rounding_correction
 from hdrqc.kernels.scratch import borrowed
 from hdrqc.kernels.transform import Curve, apply_curve
-from hdrqc.media.frame import Frame
-from hdrqc.media.geometry import resized
 from hdrqc.metrics.conversion import light_of, side_of
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.filters import downscaled
+from hdrqc.video.frame import Frame
+from hdrqc.video.geometry import resized
 
 T = TypeVar("T")
 History = tuple[tuple[Frame, Frame], ...]

@@ -3,8 +3,8 @@
 import math
 
 from hdrqc.errors import UsageError
-from hdrqc.media.frame import Picture
 from hdrqc.schema import Schema, between, option
+from hdrqc.video.frame import Picture
 
 USUAL_PPD, _PPD_RANGE = 60.0, (5, 500)
 _PPD = between(*_PPD_RANGE, "pixels per degree")

@@ -12,12 +12,12 @@ from hdrqc.config import Item, load_config
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import MAX_OFFSET
 from hdrqc.errors import UsageError, unknown
-from hdrqc.export.address import DEFAULT_ADDRESS
-from hdrqc.live.receiver import FeedAddress
-from hdrqc.media.ffmpeg import find_ffmpeg
-from hdrqc.media.location import is_url
-from hdrqc.media.options import InputOptions
+from hdrqc.exporter.address import DEFAULT_ADDRESS
+from hdrqc.ffmpeg.program import find_ffmpeg
+from hdrqc.io.live.receiver import FeedAddress
+from hdrqc.io.location import is_url
 from hdrqc.schema import check_keys
+from hdrqc.video.options import InputOptions
 
 _MAX_DELAY = options.seconds("max_delay", 30.0, MAX_OFFSET, or_zero=True)
 _TIMES = (options.WINDOW, _MAX_DELAY, options.seconds("timeout", 5.0, 600))

@@ -4,19 +4,19 @@ import math
 import threading
 from typing import NamedTuple
 
-from hdrqc.align.finder import OffsetFinder, OffsetLock, SearchProgress
+from hdrqc.align.live_offset import OffsetFinder, OffsetLock, SearchProgress
 from hdrqc.clock import Clock
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
-from hdrqc.export.live_sink import LiveSink
+from hdrqc.exporter.live_sink import LiveSink
 from hdrqc.findings import finding
-from hdrqc.live.playback import Cursor
-from hdrqc.live.receiver import Receiver, Retention
-from hdrqc.live.take import ContinuousSegment
-from hdrqc.media.fit import GeometryMatch
-from hdrqc.media.frame import Frame
-from hdrqc.media.video import Video
+from hdrqc.io.live.cursor import Cursor
+from hdrqc.io.live.receiver import Receiver, Retention
+from hdrqc.io.live.segment import ContinuousSegment
 from hdrqc.monitor.config import StreamConfig
+from hdrqc.video.frame import Frame
+from hdrqc.video.geometry_match import GeometryMatch
+from hdrqc.video.video import Video
 
 DELAY_SLACK = 2.0
 """Seconds beyond max_delay that still pass: a delay is known no better than packets arrive."""

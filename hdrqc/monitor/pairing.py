@@ -7,13 +7,13 @@ from contextlib import ExitStack, closing
 from statistics import median
 
 from hdrqc.align.aligner import AlignedPair, Aligner
-from hdrqc.align.finder import move_apart
 from hdrqc.align.fingerprint import Fingerprint, error, is_blank
+from hdrqc.align.live_offset import move_apart
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
-from hdrqc.export.live_sink import MISMATCH_SECONDS
+from hdrqc.exporter.live_sink import MISMATCH_SECONDS
 from hdrqc.findings import finding
-from hdrqc.live.playback import Cursor
+from hdrqc.io.live.cursor import Cursor
 from hdrqc.monitor.feeds import JUST_AFTER, REWIND_SECONDS, Feeds, Start
 
 _NEAR_SECONDS = 0.5

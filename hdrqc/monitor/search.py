@@ -3,16 +3,16 @@
 import math
 from collections.abc import Generator
 
-from hdrqc.align.finder import SearchProgress
 from hdrqc.align.fingerprint import fingerprint
+from hdrqc.align.live_offset import SearchProgress
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
 from hdrqc.errors import InputError
 from hdrqc.findings import finding
-from hdrqc.live.playback import Cursor
-from hdrqc.media.frame import Frame
-from hdrqc.media.video import Video
+from hdrqc.io.live.cursor import Cursor
 from hdrqc.monitor.feeds import JUST_AFTER, REWIND_SECONDS, Feeds, Start
+from hdrqc.video.frame import Frame
+from hdrqc.video.video import Video
 
 _POLL_SECONDS = 0.03
 _LOOK_SECONDS = 0.4

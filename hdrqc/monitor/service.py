@@ -9,11 +9,11 @@ from prometheus_client import Gauge, ProcessCollector
 
 from hdrqc.clock import HEARTBEAT
 from hdrqc.engine.warm_up import warm_up
-from hdrqc.export.log import log
-from hdrqc.export.server import Server
-from hdrqc.export.status import Status
-from hdrqc.live.receiver import FeedAddress, Receiver
-from hdrqc.live.wire import end_relays
+from hdrqc.exporter.log import log
+from hdrqc.exporter.server import Server
+from hdrqc.exporter.status import Status
+from hdrqc.io.live.byte_stream import end_relays
+from hdrqc.io.live.receiver import FeedAddress, Receiver
 from hdrqc.monitor.config import MonitorConfig, StreamConfig
 from hdrqc.monitor.memory import trim_until
 from hdrqc.monitor.stream import StreamWatcher

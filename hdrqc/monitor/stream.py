@@ -9,11 +9,11 @@ from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.engine.overload import Overload
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.steps import Step
-from hdrqc.export.alarms import finding_ids
-from hdrqc.export.live_sink import LiveSink
-from hdrqc.export.log import log
-from hdrqc.export.status import Status
-from hdrqc.live.receiver import Receiver
+from hdrqc.exporter.alarms import finding_ids
+from hdrqc.exporter.live_sink import LiveSink
+from hdrqc.exporter.log import log
+from hdrqc.exporter.status import Status
+from hdrqc.io.live.receiver import Receiver
 from hdrqc.monitor.config import StreamConfig
 from hdrqc.monitor.feeds import Feeds, Start
 from hdrqc.monitor.pairing import PairReader

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hdrqc.metrics.metric import AnyKernel, ColourKernel, ColourSpace, Kernel, Metric, Plane, WeightedSpace
-from hdrqc.metrics.table import Entry
+from hdrqc.metrics.registry import Entry
 
 _HEADINGS = ("Name", "Frames", "Better", "Cost", "Measures", "Range", "Source", "Verified against")
 _COLUMNS_ON_SCREEN = 5

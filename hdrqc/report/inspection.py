@@ -4,10 +4,10 @@ from rich.console import Console
 from rich.text import Text
 
 from hdrqc.engine.result import Inspection
-from hdrqc.media.options import Crop
 from hdrqc.phrases import counted
 from hdrqc.report import words
 from hdrqc.report.terminal import print_findings, print_input, print_rows, print_verdict
+from hdrqc.video.options import Crop
 
 
 def print_inspection(inspection: Inspection, out: Console, warnings: Console) -> None:

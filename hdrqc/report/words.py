@@ -9,12 +9,12 @@ import numpy as np
 
 from hdrqc.color.primaries import PRIMARIES
 from hdrqc.engine.moments import leading_metric
-from hdrqc.media.metadata import KINDS
-from hdrqc.media.resolve import ORIGIN_PHRASES
 from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.registry import metric_named
 from hdrqc.metrics.stats import subject_of
-from hdrqc.metrics.table import metric_named
 from hdrqc.phrases import timestamp_text
+from hdrqc.video.metadata import KINDS
+from hdrqc.video.resolve import ORIGIN_PHRASES
 
 Json = Mapping[str, Any]
 Rows = list[list[str]]

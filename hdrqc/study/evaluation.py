@@ -13,7 +13,7 @@ from hdrqc.errors import UsageError
 from hdrqc.study import agreement
 from hdrqc.study.numbers import is_missing
 from hdrqc.study.options import StudySettings
-from hdrqc.study.subjects import Labels, Stimuli, numbered
+from hdrqc.study.stimuli import Labels, Stimuli, numbered
 from hdrqc.study.training import RowMask
 from hdrqc.version import __version__
 

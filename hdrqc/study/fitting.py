@@ -9,13 +9,13 @@ import numpy as np
 from hdrqc.color import pq, pu21, tpt
 from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
-from hdrqc.metrics import models
+from hdrqc.metrics.registry import SETS, feature_named
 from hdrqc.metrics.stats import split_stat
-from hdrqc.metrics.table import SETS, feature_named
+from hdrqc.metrics.trained import models
 from hdrqc.phrases import counted
 from hdrqc.study import agreement, fusion, transform, weights
 from hdrqc.study.options import StudySettings
-from hdrqc.study.subjects import Stimuli, numbered
+from hdrqc.study.stimuli import Stimuli, numbered
 from hdrqc.study.training import Examples, RowMask, Trainer
 from hdrqc.version import __version__
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
-from hdrqc.metrics.models import PREDICTORS
+from hdrqc.metrics.trained.models import PREDICTORS
 from hdrqc.study.training import Examples, TrainedModel
 
 _COSTS, _WIDTHS = (0.1, 0.3, 1, 3, 10, 30, 100), (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats
 from hdrqc.study.agreement import spearman
-from hdrqc.study.subjects import Labels
+from hdrqc.study.stimuli import Labels
 
 RowMask = NDArray[np.bool_]
 

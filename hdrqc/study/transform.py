@@ -23,7 +23,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.errors import HdrqcError, UsageError
-from hdrqc.media.location import files_of, is_url, resolve_path
+from hdrqc.io.location import files_of, is_url, resolve_path
 from hdrqc.metrics.metric import PSNR_CAP
 from hdrqc.metrics.pair import Pair
 from hdrqc.study.agreement import pearson

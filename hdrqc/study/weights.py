@@ -5,7 +5,7 @@ from scipy import optimize, special
 
 from hdrqc.color.arrays import Floats
 from hdrqc.errors import UsageError
-from hdrqc.metrics.models import PREDICTORS
+from hdrqc.metrics.trained.models import PREDICTORS
 from hdrqc.metrics.vision.vdp import WEIGHTS
 from hdrqc.study.training import Examples, TrainedModel
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hdrqc.errors import UsageError
-from hdrqc.media.command import Command, CommandOption
+from hdrqc.ffmpeg.command import Command, CommandOption
 
 _CHANGES_FRAMES = re.compile(
     r"r|fpsmax|ss|sseof|t|to|v?frames|fs|vn|vsync|fps_mode|shortest|map|lavfi|filter_.*|pass"

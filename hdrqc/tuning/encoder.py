@@ -9,8 +9,8 @@ from pathlib import Path
 
 from hdrqc.config import Item, load_config
 from hdrqc.errors import UsageError, unknown
-from hdrqc.media.metadata import Metadata
 from hdrqc.schema import FINITE, POSITIVE, REQUIRED, Option, Schema, key, options_of, read_keys
+from hdrqc.video.metadata import Metadata
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("encoders").glob("*.yaml"))}
 _POINTS = [f"{point}{axis}" for point in "rgbw" for axis in "xy"]

@@ -9,11 +9,11 @@ import av
 import ffmpeg
 
 from hdrqc.errors import InputError
-from hdrqc.media.location import PathOrUrl, locate
-from hdrqc.media.options import InputOptions
-from hdrqc.media.signal import Signal
-from hdrqc.media.source import ReadOptions, Source
-from hdrqc.media.video import FiniteVideo
+from hdrqc.io.location import PathOrUrl, locate
+from hdrqc.io.source import ReadOptions, Source
+from hdrqc.video.options import InputOptions
+from hdrqc.video.signal import Signal
+from hdrqc.video.video import FiniteVideo
 
 _FFMPEG_NAMES = {
     "pq": "smpte2084",

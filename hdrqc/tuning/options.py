@@ -7,8 +7,8 @@ from pathlib import Path
 
 from hdrqc import options
 from hdrqc.errors import UsageError
-from hdrqc.media.options import LENGTH, parse_time
 from hdrqc.schema import POSITIVE, Schema, at_least, option, options_of
+from hdrqc.video.options import LENGTH, parse_time
 
 
 def split_words(words: str | Sequence[object]) -> tuple[str, ...]:

@@ -9,9 +9,9 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding
 from hdrqc.schema import Option
-from hdrqc.tuning.delivery import SHOT_LIST
+from hdrqc.tuning.final_encode import SHOT_LIST
+from hdrqc.tuning.knob_search import Pooled, Probe
 from hdrqc.tuning.options import TuneSettings
-from hdrqc.tuning.search import Pooled, Probe
 from hdrqc.version import __version__
 
 SCHEMA = 1

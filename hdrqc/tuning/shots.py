@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from hdrqc.align.fingerprint import error, fingerprint
-from hdrqc.media.source import ReadOptions, Source
-from hdrqc.media.video import Video
+from hdrqc.io.source import ReadOptions, Source
 from hdrqc.tuning.master import Master, SourceSegment
-from hdrqc.tuning.samples import duration_of
+from hdrqc.tuning.sample_encode import duration_of
+from hdrqc.video.video import Video
 
 _SHORTEST_SECONDS = 1.0
 """Each shot begins with a keyframe, which a shorter one would not earn back."""

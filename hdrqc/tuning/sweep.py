@@ -8,21 +8,21 @@ from typing import Any
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import UsageError
-from hdrqc.media.location import PathOrUrl
-from hdrqc.media.options import InputOptions
+from hdrqc.io.location import PathOrUrl
 from hdrqc.metrics.metric import Metric
 from hdrqc.report.spreadsheet import pooled_columns
 from hdrqc.tuning.bd_rate import bd_rate
 from hdrqc.tuning.cache import Cache
+from hdrqc.tuning.decibels import decibels
+from hdrqc.tuning.encode_command import EncodeCommand, EncodeSetting
 from hdrqc.tuning.encoder import load_encoder, tidy
+from hdrqc.tuning.knob_search import Pooled, nearest_index
 from hdrqc.tuning.master import Master, SourceSegment
 from hdrqc.tuning.options import SHARED_BY_SWEEP, TuneSettings, split_words
-from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
 from hdrqc.tuning.result import options_used
-from hdrqc.tuning.samples import SampleEncoder, sample_segments
-from hdrqc.tuning.scale import decibels
-from hdrqc.tuning.search import Pooled, nearest_index
+from hdrqc.tuning.sample_encode import SampleEncoder, sample_segments
 from hdrqc.version import __version__
+from hdrqc.video.options import InputOptions
 
 SCHEMA = 1
 _HALVINGS = (-1.4, -0.7, 0, 0.7, 1.4)

@@ -13,21 +13,21 @@ from hdrqc.engine.result import Report
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import UsageError
 from hdrqc.findings import Finding, finding
-from hdrqc.media.location import PathOrUrl, files_of
-from hdrqc.media.options import InputOptions
+from hdrqc.io.location import PathOrUrl, files_of
 from hdrqc.metrics.metric import Metric
 from hdrqc.report.destination import check_destinations
 from hdrqc.tuning.arguments import set_by_both
 from hdrqc.tuning.cache import Cache
-from hdrqc.tuning.delivery import FinalEncode
+from hdrqc.tuning.encode_command import EncodeCommand, EncodeSetting
 from hdrqc.tuning.encoder import load_encoder, number_text
+from hdrqc.tuning.final_encode import FinalEncode
+from hdrqc.tuning.knob_search import Chosen, KnobSearch, Probe, ProbeScores, nearest_index
 from hdrqc.tuning.master import Master, SourceSegment
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
-from hdrqc.tuning.recipe import EncodeCommand, EncodeSetting
 from hdrqc.tuning.result import Shot, Tuning, options_used
-from hdrqc.tuning.samples import SampleEncoder, bitrate_of, sample_segments
-from hdrqc.tuning.search import Chosen, KnobSearch, Probe, ProbeScores, nearest_index
+from hdrqc.tuning.sample_encode import SampleEncoder, bitrate_of, sample_segments
 from hdrqc.tuning.shots import find_shots, within_step
+from hdrqc.video.options import InputOptions
 
 T = TypeVar("T")
 Events = Generator[Probe, None, T]

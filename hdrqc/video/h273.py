@@ -1,6 +1,6 @@
 """The numbers by which bitstreams and FFmpeg state a signal."""
 
-from hdrqc.media.signal import SITING_OFFSETS, ColorTags
+from hdrqc.video.signal import SITING_OFFSETS, ColorTags
 
 # The code points of H.273. Those missing here are unspecified or reserved.
 _TRANSFERS = {

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from hdrqc.media.frame import Decoded, SeekPoint
-from hdrqc.media.options import InputOptions
-from hdrqc.media.signal import ColorTags
+from hdrqc.video.frame import Decoded, SeekPoint
+from hdrqc.video.options import InputOptions
+from hdrqc.video.signal import ColorTags
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from hdrqc.kernels.transform import Curve, apply_curve, transformed
 from hdrqc.metrics.filters import downscaled
 from hdrqc.metrics.metric import UNVERIFIED, Metric, Plane, Segments
 from hdrqc.metrics.pair import Pair
-from hdrqc.metrics.planes import Encode, light_curve
+from hdrqc.metrics.planes.luminance import Encode, light_curve
 from hdrqc.metrics.pyramid import SP3, analysed
 from hdrqc.metrics.vision import eye, vdp, vqm
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdrqc.engine.score_table import Series
-from hdrqc.metrics.table import metric_named, select
+from hdrqc.metrics.registry import metric_named, select
 from hdrqc.report.html import timeline
 from hdrqc.report.html.curves import tuning_view
 from hdrqc.report.html.page import render

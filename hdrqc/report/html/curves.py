@@ -5,7 +5,7 @@ from typing import Any
 
 from hdrqc.engine.requirements import Requirement, parse_requirements
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.table import metric_named
+from hdrqc.metrics.registry import metric_named
 from hdrqc.phrases import kilobits, timestamp_text
 from hdrqc.report import tuning_words, words
 from hdrqc.report.html.page import render

@@ -9,7 +9,7 @@ from PIL import Image
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.engine.moments import Moment
-from hdrqc.metrics import intent
+from hdrqc.metrics.color import intent
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.maps import ErrorMap
 from hdrqc.report.pictures import coloured, colours_of, pair_of, tone_mapped

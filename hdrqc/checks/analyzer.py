@@ -1,0 +1,191 @@
+"""What the checks need to know of one picture. It keeps no state, so any thread may work it out."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdrqc.checks.declared import gamut_of
+from hdrqc.checks.profile import Profile
+from hdrqc.color import hlg, pq, primaries
+from hdrqc.color.arrays import Floats32
+from hdrqc.kernels import light
+from hdrqc.kernels.frame_stats import COLUMNS, LIGHT, SHARES, Bounds, LineStats, measure_rows
+from hdrqc.kernels.fused import Side, scratch_rows
+from hdrqc.metrics.conversion import side_of
+from hdrqc.metrics.display import Display
+from hdrqc.metrics.pair import Converted
+from hdrqc.video.bars import lit_run
+from hdrqc.video.frame import Frame
+from hdrqc.video.metadata import Metadata
+from hdrqc.video.options import Crop
+from hdrqc.video.signal import Signal
+
+STRAY_SHARE = 1e-4
+"""The brightest pixels that the robust peak leaves out: it is the 99.99th percentile."""
+_SAMPLED_ROWS = 120
+GAMUT_FLOOR = 1.0
+"""In cd/m2. Below it, a code of chroma noise swings the hue anywhere, and no one sees it."""
+
+
+class Shares(NamedTuple):
+    """The shares of the whole picture, bars included, that have each fault."""
+
+    illegal: float
+    out_of_gamut: float
+    glaring: float
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A light level is the largest of a pixel's R, G and B, in cd/m2."""
+
+    index: int
+    time: float
+    signal: Signal
+    bit_depth: int | None
+    metadata: Metadata
+    aspect: float
+    mean_level: float
+    brightest: Floats32
+    """The highest levels, in falling order, down to the robust peak."""
+    shares: Shares
+    columns: Floats32
+    rows: Floats32
+    """The mean luma signal of each line."""
+    stride: int
+    """Shares and columns come from every so many rows."""
+
+    def __deepcopy__(self, _: object) -> "Measurement":
+        return self  # It never changes, and a snapshot of the checks would copy hundreds.
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.columns.size, self.rows.size
+
+    @property
+    def whole(self) -> Crop:
+        return Crop(*self.size, 0, 0)
+
+    @cached_property
+    def lit(self) -> Crop | None:
+        """The part that is not black bars, if any is."""
+        (left, width), (top, height) = lit_run(self.columns), lit_run(self.rows)
+        return Crop(width, height, left, top) if width and height else None
+
+
+@lru_cache(maxsize=32)
+def _gamut_matrix(own: str, gamut: primaries.Chromaticities) -> light.Matrix:
+    matrix = np.linalg.solve(primaries.to_bt2020(gamut), primaries.to_bt2020(primaries.from_name(own)))
+    return tuple(matrix.ravel().tolist())
+
+
+def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> Bounds:
+    signal, to_signal = frame.signal, side.conversion.to_signal
+    if side.conversion.model == light.CONSTANT_LUMINANCE:
+        to_signal = (to_signal[0], 0.0, 0.0) * 3
+    margin = profile.level_tolerance / 100
+    if signal.transfer == "linear" or signal.range == "full":
+        margin = 1e30  # Every code is a legal one.
+    return Bounds(
+        to_signal,
+        -margin,
+        max(1 + margin, hlg.SUPER_WHITE + 0.001 if signal.transfer == "hlg" else 0),
+        _gamut_matrix(own_primaries, gamut_of(frame.metadata, profile)[1]),
+        profile.gamut_tolerance / 100,
+        GAMUT_FLOOR / pq.PEAK,
+        profile.implausible_nits / pq.PEAK,
+    )
+
+
+class FrameAnalyzer:
+    """Measures a frame for the checks: a sample of its rows at once, and the others if `exact` is called.
+
+    Without `needs_shares`, the light that a metric's conversion tallied is reused, if there is one. The
+    shares are then 0, and the `brightest` of `rough` are the rows' peaks.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        display: Display,
+        profile: Profile,
+        converted: Converted | None = None,
+        *,
+        needs_shares: bool = True,
+    ) -> None:
+        signal, (width, height) = frame.signal, frame.picture.size
+        # MaxCLL is defined on the signal's own R, G and B, so those are kept from being converted.
+        own = signal.primaries if signal.transfer in ("pq", "sdr") else "bt2020"
+        if converted and own == "bt2020" and signal.matrix != "rgb" and not display.has_limits:
+            side, tally = converted
+        else:
+            unconverted = (
+                frame if own == "bt2020" else replace(frame, signal=replace(signal, primaries="bt2020"))
+            )
+            unlimited = (
+                replace(display, display_peak=None, display_black=None) if display.has_limits else display
+            )
+            side, tally = side_of(unconverted, unlimited), None
+        self.frame, self._side, self._tally = frame, side, tally
+        # Odd, to meet both fields.
+        self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
+        sizes = height, height, width, _strays(width * height)
+        self._traces = LineStats(*(np.zeros(size, np.float32) for size in sizes))
+        self._bounds, self._has_light = _bounds(frame, side, own, profile), needs_shares or tally is None
+        self._no_ceilings = np.full(height, 1e30, np.float32)
+        sampled = np.arange(self._stride // 2, height, self._stride)
+        self._counts = self._trace(
+            COLUMNS | (LIGHT | SHARES if self._has_light else 0), sampled, self._no_ceilings
+        )
+
+    def _trace(self, wanted: int, numbers: NDArray[np.int64], ceilings: Floats32) -> tuple[int, int, int]:
+        rows = scratch_rows(self.frame.picture.width)
+        return measure_rows(self._side, self._bounds, wanted, numbers, ceilings, rows, self._traces)
+
+    def rough(self) -> Measurement:
+        """Return a measurement whose light is estimated from the sampled rows. Call it before `exact`."""
+        stride, traces, height = self._stride, self._traces, self.frame.picture.height
+        if self._tally and not self._has_light:
+            return self._measurement(*self._tally)
+        luma, light = traces.row_luma[stride // 2 :: stride], traces.row_light[stride // 2 :: stride]
+        return self._measurement(
+            luma[np.minimum(np.arange(height) // stride, luma.size - 1)], light, traces.brightest
+        )
+
+    def exact(self) -> Measurement:
+        """Return the exact measurement; call it once. With a tally, the dimmer rows are not read."""
+        stride, traces, tally = self._stride, self._traces, self._tally
+        ceilings = tally.peak if tally else self._no_ceilings
+        order = np.argsort(-ceilings, kind="stable")
+        untraced = order[order % stride != stride // 2] if self._has_light else order
+        self._trace(LIGHT, untraced, ceilings)
+        return self._measurement(*(tally or traces)[:2], traces.brightest)
+
+    def _measurement(self, row_luma: Floats32, row_light: Floats32, levels: Floats32) -> Measurement:
+        frame, (width, height) = self.frame, self.frame.picture.size
+        sampled, pixels = len(range(self._stride // 2, height, self._stride)), width * row_light.size
+        span = frame.levels.luma_span
+        lines = [self._traces.column_luma / np.float32(span * sampled), row_luma / np.float32(span * width)]
+        if frame.signal.transfer == "linear":
+            lines = [np.maximum(means, 0) ** 0.4 for means in lines]
+        return Measurement(
+            frame.index,
+            frame.time,
+            frame.signal,
+            frame.picture.bit_depth,
+            frame.metadata,
+            frame.picture.aspect,
+            pq.PEAK * float(row_light.sum(dtype=np.float64)) / pixels,
+            pq.PEAK * np.sort(levels)[::-1][: _strays(pixels)],
+            Shares(*(count / (width * sampled) for count in self._counts)),
+            lines[0],
+            lines[1],
+            self._stride,
+        )
+
+
+def _strays(pixels: int) -> int:
+    return int(pixels * STRAY_SHARE) + 1

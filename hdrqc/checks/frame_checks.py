@@ -1,0 +1,91 @@
+"""Every check, on one frame after another."""
+
+from dataclasses import replace
+
+from hdrqc.checks.analyzer import Measurement
+from hdrqc.checks.black import check_black
+from hdrqc.checks.colour import check_colours
+from hdrqc.checks.declared import far_worse, over_declared
+from hdrqc.checks.fault import ActiveStats, Fault
+from hdrqc.checks.frozen import FrozenCheck, has_moved
+from hdrqc.checks.light import check_declared_light, check_plausible_light
+from hdrqc.checks.metadata import check_metadata, check_metadata_kept
+from hdrqc.checks.profile import Profile
+from hdrqc.checks.signal import check_signal
+from hdrqc.video.options import Crop
+
+_FRAME_CHECKS = (
+    check_signal,
+    check_metadata,
+    check_black,
+    check_declared_light,
+    check_plausible_light,
+    check_colours,
+)
+
+
+class FrameChecks:
+    """Finds the faults of each frame in turn, and which of them the reference shares."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._frozen, self._reference_frozen = FrozenCheck(profile), FrozenCheck(profile)
+        self._reference_at_freeze: tuple[float | None, Measurement] | None = None
+
+    def _of_frame(self, view: ActiveStats) -> list[Fault]:
+        return [fault for check in _FRAME_CHECKS for fault in check(view, self._profile)]
+
+    def _stands_still(self, fault: Fault, reference: Measurement) -> bool:
+        if not self._reference_at_freeze or self._reference_at_freeze[0] != fault.since:
+            self._reference_at_freeze = fault.since, reference
+        return not has_moved(reference, self._reference_at_freeze[1])
+
+    def _repeats(self, reference: Measurement, time: float) -> bool:
+        return (
+            self._reference_frozen.check(ActiveStats(reference, time, reference.whole), is_held=False)
+            is not None
+        )
+
+    def faults(
+        self, view: ActiveStats, reference: Measurement | None, is_held: bool
+    ) -> list[tuple[Fault, bool | None]]:
+        """Return a frame's faults, each with whether the reference shares it, or None if unknown."""
+        dist = self._of_frame(view)
+        ref = []
+        if dist and reference:
+            width, height = reference.size
+            scales = width / view.picture.columns.size, height / view.picture.rows.size
+            alike = Crop(
+                *(round(value * scale) for value, scale in zip(view.active, scales * 2, strict=True))
+            )
+            source = ActiveStats(reference, view.time, alike)
+            ref, worse = self._of_frame(source), _far_brighter(view, source)
+            dist = [replace(one, is_far_worse=True) if one.id in worse else one for one in dist]
+        # Signal and metadata belong to the whole input, so a frame without a source says nothing of blame.
+        faults = [
+            (fault, any(_covers(other, fault) for other in ref) if reference or fault.unit else None)
+            for fault in dist
+        ]
+        repeats_too = reference and self._repeats(reference, view.time)
+        if frozen := self._frozen.check(view, is_held):
+            is_still_too = bool(reference and not is_held and self._stands_still(frozen, reference))
+            # A still reference that does not repeat is a still camera, whose noise the encoder left out.
+            if repeats_too or not is_still_too:
+                faults.append((frozen, is_still_too))
+        if reference:
+            faults += [(fault, False) for fault in check_metadata_kept(reference, view.picture)]
+        return [(fault, is_shared) for fault, is_shared in faults if fault.id not in self._profile.skip]
+
+
+def _far_brighter(dist: ActiveStats, ref: ActiveStats) -> set[str]:
+    # Coding may spread a highlight just past the share that counts as strays, so half as many stand for it.
+    brightest = ref.picture.brightest
+    their_peak = float(brightest[int((brightest.size - 1) * ref.share / 2)])
+    return far_worse(
+        over_declared(dist.picture.metadata, dist.robust_peak, dist.average),
+        over_declared(ref.picture.metadata, their_peak, ref.average),
+    )
+
+
+def _covers(ref: Fault, dist: Fault) -> bool:
+    return (ref.id, ref.episode) == (dist.id, dist.episode) and ref.is_minor <= dist.is_minor

@@ -1,0 +1,117 @@
+"""The findings that hold for one stream now. Each is logged when it begins and when it ends."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from hdrqc.checks.checker import Checker, FrameStats
+from hdrqc.checks.fault import ActiveStats
+from hdrqc.clock import SYSTEM_CLOCK, Clock
+from hdrqc.engine.plan import Plan
+from hdrqc.exporter.log import log, timestamp
+from hdrqc.findings import CHECKS, Finding
+
+_LONGEST_STEP = 1.0
+"""Seconds. A frame does not speak for more than this of what was lost or skipped before it."""
+_FILE_DETAILS = ("start", "end", "seconds", "time", "frame")
+"""A finding's place within a file, which a live log replaces with the time of day."""
+
+
+def finding_ids(plan: Plan, *, has_reference: bool, receives_feeds: bool) -> list[str]:
+    """Return the findings that a stream is watched for. A filter is handed frames, and so sees fewer."""
+    ids = [one for one in CHECKS if plan.settings.checks and (has_reference or one != "metadata_lost")]
+    ids += ["signal_changed", *["content_mismatch"] * has_reference]
+    if receives_feeds:
+        ids += ["decode_error", "signal_assumed", "signal_conflict"]
+        ids += ["frames_dropped", "frames_repeated"] * has_reference
+    return [one for one in ids if one not in plan.profile.skip]
+
+
+class _Holding(NamedTuple):
+    finding: Finding
+    start: float
+    end: float
+    """When its first and last frames arrived, in seconds since 1970."""
+
+
+class Alarms:
+    """Runs the checks on a live stream, and holds other findings for a while. One thread may call it."""
+
+    def __init__(
+        self, name: str, plan: Plan, window: float, ids: Sequence[str], clock: Clock = SYSTEM_CLOCK
+    ) -> None:
+        self._name, self._plan, self._window, self.ids, self._clock = name, plan, window, ids, clock
+        self.failing: Mapping[str, str] = {}
+        """The message of each finding that holds, by id."""
+        self._holding: dict[str, _Holding] = {}
+        self._events: dict[str, tuple[_Holding, float]] = {}
+        self._checker: Checker | None = None
+        self._played, self._last_time, self._wall = 0.0, -math.inf, 0.0
+
+    def check(self, stats: FrameStats, period: float, age: float) -> ActiveStats:
+        """Check a frame that arrived `age` seconds ago, and return it with its black bars left out."""
+        step, self._last_time = stats.picture.time - self._last_time, stats.picture.time
+        self._played += min(step, _LONGEST_STEP) if step > 0 else period
+        self._wall = self._clock.time() - age - self._played
+        # An alarm cannot wait for later frames, so the bars are known from earlier ones alone.
+        self._checker = self._checker or Checker(self._plan.profile, look_ahead=0, join=self._window)
+        return self._checker.push(stats, self._played, period)[0]
+
+    def note(self, finding: Finding, hold: float | None = None) -> None:
+        """Raise a finding that has just occurred. It holds for `hold` seconds, or else for the window."""
+        now = self._clock.time()
+        start = self._events[finding.id][0].start if finding.id in self._events else now
+        until = self._clock.monotonic() + (self._window if hold is None else hold)
+        self._events[finding.id] = _Holding(finding, start, now), until
+
+    def withdraw(self, id: str) -> None:
+        self._events.pop(id, None)
+
+    def _now_holding(self) -> Iterable[_Holding]:
+        now = self._clock.monotonic()
+        self._events = {id: event for id, event in self._events.items() if event[1] > now}
+        yield from (holding for holding, _ in self._events.values())
+        for span in self._checker.ongoing() if self._checker else ():
+            yield _Holding(
+                span.finding("stream", with_times=False), self._wall + span.start, self._wall + span.end
+            )
+
+    def publish(self) -> None:
+        """Update `failing`, and log the findings that have begun or ended since the last call."""
+        before = self._holding
+        self._holding = {one.finding.id: one for one in self._now_holding() if one.finding.id in self.ids}
+        for id in before.keys() - self._holding.keys():
+            self._log("finding_ended", before[id])
+        for id, holding in self._holding.items():
+            if id in before:
+                self._holding[id] = holding._replace(start=before[id].start)
+            if id not in before or _is_minor(before[id]) > _is_minor(holding):
+                self._log("finding_began", holding)
+        self.failing = {id: one.finding.message for id, one in self._holding.items() if not _is_minor(one)}
+
+    def end_all(self) -> None:
+        self._events, self._checker = {}, None
+        self.publish()
+
+    def _log(self, event: str, holding: _Holding) -> None:
+        finding = self._plan.graded(holding.finding)
+        fields = {key: value for key, value in finding.details.items() if key not in _FILE_DETAILS}
+        fields |= {"start": timestamp(holding.start)}
+        level = finding.severity
+        if event == "finding_ended":
+            fields |= {"end": timestamp(holding.end), "seconds": round(holding.end - holding.start, 3)}
+            level = "info"
+        log(
+            level,
+            event,
+            finding.message,
+            stream=self._name,
+            id=finding.id,
+            severity=finding.severity,
+            **fields,
+        )
+
+
+def _is_minor(holding: _Holding) -> bool:
+    """Whether it is only stray pixels over MaxCLL, which most 4:2:0 encodes have. They fail nothing."""
+    return bool(holding.finding.details.get("strays_only"))

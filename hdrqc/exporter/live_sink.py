@@ -1,0 +1,166 @@
+"""The sink behind live gauges, for the monitor and for filters alike."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from hdrqc.checks.signal import SignalChanges
+from hdrqc.clock import SYSTEM_CLOCK, Clock
+from hdrqc.engine.plan import Plan
+from hdrqc.engine.sampling import LONGEST_GAPS
+from hdrqc.engine.steps import FrameResult, Pairing
+from hdrqc.errors import HdrqcError
+from hdrqc.exporter.alarms import Alarms
+from hdrqc.exporter.counters import FrameCounters, FrameOutcome
+from hdrqc.exporter.log import log
+from hdrqc.exporter.status import Status
+from hdrqc.exporter.window import RecentValues, ScoreWindow
+from hdrqc.findings import finding
+
+MISMATCH_SECONDS = 1.0
+"""Pictures that differ for this long are other content. Less may be a cut that is a few frames out."""
+_ERROR_SECONDS = 5.0
+"""An error holds for at least this long, so that one which keeps recurring shows without a break."""
+Stage = Literal["reading", "fitting", "frame", "sample"]
+"""What can fail. Each stage's error holds until that stage has worked again."""
+
+
+class LiveSink:
+    """Keeps a stream's recent scores, light, alarms, errors and frame counts.
+
+    One thread feeds it, and any may ask for its `status`. Its contents expire by the clock, so a thread that
+    is stuck leaves nothing stale.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        plan: Plan,
+        window: float,
+        finding_ids: Sequence[str],
+        first_index: int = 0,
+        clock: Clock = SYSTEM_CLOCK,
+    ) -> None:
+        self._name, self._plan, self._clock = name, plan, clock
+        self.counters = FrameCounters(first_index, clock)
+        self.alarms = Alarms(name, plan, window, finding_ids, clock)
+        self._window, self._light = (
+            ScoreWindow(plan.metrics, window, LONGEST_GAPS[plan.sample]),
+            RecentValues(window),
+        )
+        self._changes = SignalChanges()
+        self._doubtful: list[FrameResult] = []
+        self._errors: dict[Stage, tuple[str, float]] = {}
+        self._logged: dict[Stage, str] = {}
+        self._differs_since: float | None = None
+        self._newest = self._cleared_at = -math.inf
+        """The time of the last frame, and of the last one before the scores were cleared."""
+        self.is_aligned = False
+        self.latest: FrameResult | None = None
+        self.scored_at = self.result_at = -math.inf
+        """When a frame was last scored, and when the last result came, by the monotonic clock."""
+
+    def push(self, result: FrameResult) -> None:
+        now, frame = self._clock.monotonic(), result.distorted
+        self.latest, self.result_at, self._newest = result, now, frame.time
+        self.resolve("reading")
+        self._note_outcome("frame", result)
+        if not result.is_repeat and (change := self._changes.push(frame)):
+            self.alarms.note(change.finding("stream", with_times=False))
+        if result.stats:
+            age = 0.0 if result.arrived is None else now - result.arrived
+            view = self.alarms.check(result.stats, 1 / result.rate, age)
+            self._light.add(now, view.peak, view.average)
+        self._follow_alignment(result.pairing, frame.time)
+        if result.pairing is Pairing.DOUBTFUL:
+            self._doubtful.append(replace(result, stats=None))
+        else:
+            self._settle_doubtful(are_good=result.pairing.is_certain)
+            self._count(result)
+        for late in result.late:
+            self._note_outcome("sample", late)
+            if late.scores and late.distorted.time > self._cleared_at:
+                self._window.add(replace(late.scores, time=late.distorted.time), now)
+        self.alarms.publish()
+
+    def flush(self) -> None:
+        self._settle_doubtful(are_good=False)
+        self._differs_since = None
+
+    def _follow_alignment(self, pairing: Pairing, time: float) -> None:
+        if pairing.is_certain:
+            self.is_aligned, self._differs_since = True, None
+            self.alarms.withdraw("content_mismatch")
+        elif pairing in (Pairing.DOUBTFUL, Pairing.UNRELATED, Pairing.UNMATCHED):
+            self._differs_since = time if self._differs_since is None else self._differs_since
+            is_lost = pairing is not Pairing.DOUBTFUL and time - self._differs_since >= MISMATCH_SECONDS
+            self.is_aligned &= not (is_lost or pairing is Pairing.UNRELATED)
+            if is_lost:
+                self.clear_scores()
+                message = "The stream shows other pictures than its reference."
+                self.alarms.note(finding("content_mismatch", message, input="stream"))
+
+    def _settle_doubtful(self, *, are_good: bool) -> None:
+        for result in self._doubtful:
+            self._count(replace(result, pairing=Pairing.MATCHED if are_good else Pairing.UNRELATED))
+        self._doubtful = []
+
+    def _count(self, result: FrameResult) -> None:
+        if result.pairing is Pairing.SEARCHING:
+            return  # It is counted once its partner has come, or can no longer come.
+        outcome: FrameOutcome = "unmatched"
+        if result.pairing.is_certain or result.pairing is Pairing.NO_REFERENCE:
+            outcome = "skipped" if result.is_skipped else "unmatched" if result.error else "scored"
+        if outcome == "scored" and result.scores:
+            self.scored_at = self._clock.monotonic()
+            self._window.add(replace(result.scores, time=result.distorted.time), self.scored_at)
+        self.counters.count(result.distorted.number, outcome)
+
+    def _note_outcome(self, stage: Stage, result: FrameResult) -> None:
+        if result.error:
+            self.fail(stage, result.error)
+        elif result.scores or result.pairing is Pairing.NO_REFERENCE:
+            self.resolve(stage)
+
+    def fail(self, stage: Stage, error: Exception) -> None:
+        """Put the stream in the state `error`, and log the cause unless it is the same as last time."""
+        cause = str(error) if isinstance(error, HdrqcError) else f"unexpected {error!r}"
+        self._errors = self._errors | {stage: (cause, self._clock.monotonic())}
+        if self._logged.get(stage) != cause:
+            self._logged[stage] = cause
+            log("error", "stream_error", cause, stream=self._name)
+
+    def resolve(self, stage: Stage) -> None:
+        """Note that a stage has worked."""
+        if stage in self._errors and self._clock.monotonic() >= self._errors[stage][1] + _ERROR_SECONDS:
+            self._errors = {other: error for other, error in self._errors.items() if other != stage}
+            del self._logged[stage]
+
+    def clear_scores(self) -> None:
+        """Empty the window, and refuse the samples that are still being scored in the background."""
+        self._cleared_at = self._newest
+        self._window.clear()
+
+    def reset(self) -> None:
+        """Forget all but the counters: the stream is down, and all that it sent has been dealt with."""
+        self.alarms.end_all()
+        self.clear_scores()
+        self._light.clear()
+        self._errors, self.latest, self.result_at = {}, None, self._clock.monotonic()
+
+    def status(self, *, is_up: bool, with_scores: bool, with_checks: bool) -> Status:
+        """Return what the results say. The caller adds what it knows of the feed."""
+        now, status = self._clock.monotonic(), Status(self._name, is_up, dict(self.counters.counts))
+        if is_up:
+            status.error = next((cause for cause, _ in self._errors.values()), None)
+        if with_scores:
+            status.scores = list(self._window.pooled(now))
+            status.requirements = self._window.judge(self._plan.requirements, now)
+        if with_checks:
+            status.messages = self.alarms.failing
+            status.checks = {id: id in status.messages for id in self.alarms.ids}
+            peaks, averages = self._light.columns(now)
+            if peaks.size:
+                status.max_cll, status.max_fall = float(peaks.max()), float(averages.max())
+        return status

@@ -1,0 +1,100 @@
+"""The recent scores and light levels of one stream."""
+
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+
+import numpy as np
+
+from hdrqc.color.arrays import Floats
+from hdrqc.engine.overload import SEGMENT_GAP
+from hdrqc.engine.pooling import all_capped, end_of, fused, statistics, worst_second
+from hdrqc.engine.requirements import Requirement
+from hdrqc.engine.scorer import FrameScores
+from hdrqc.exporter.status import Pooled
+from hdrqc.metrics.metric import Metric
+from hdrqc.report.words import decimals_of
+
+
+class RecentValues:
+    """Pairs of numbers that expire after `seconds`, so that a stream which stops leaves nothing stale."""
+
+    def __init__(self, seconds: float, last_seconds: float = 0.0) -> None:
+        """The last pair may stay for `last_seconds`, if that is longer."""
+        self._seconds, self._last_seconds = seconds, max(seconds, last_seconds)
+        self._rows = np.empty((64, 3))
+        self._start = self._end = 0
+        self._lock = threading.Lock()
+
+    def _current(self, now: float) -> Floats:
+        rows = self._rows[self._start : self._end]
+        first = int(np.searchsorted(rows[:, 0], now - self._seconds))
+        return (
+            rows[-1:] if first == len(rows) > 0 and now - rows[-1, 0] <= self._last_seconds else rows[first:]
+        )
+
+    def add(self, now: float, first: float, second: float) -> None:
+        with self._lock:
+            if self._end == len(self._rows):
+                kept = self._current(now)
+                self._rows = np.concatenate([kept, np.empty((len(kept) + 64, 3))])
+                self._start, self._end = 0, len(kept)
+            self._rows[self._end] = now, first, second
+            self._end += 1
+
+    def clear(self) -> None:
+        with self._lock:
+            self._start = self._end
+
+    def columns(self, now: float) -> tuple[Floats, Floats]:
+        with self._lock:
+            rows = self._current(now)
+        return rows[:, 1], rows[:, 2]
+
+
+class ScoreWindow:
+    def __init__(self, metrics: Mapping[str, Metric], seconds: float, sample_gap: float) -> None:
+        self._metrics = metrics
+        # A short window is often between two samples of a heavy metric.
+        self._scores = {
+            name: RecentValues(
+                seconds, 2 * (SEGMENT_GAP if metric.segments else sample_gap) + 1 if metric.heavy else 0
+            )
+            for name, metric in metrics.items()
+        }
+
+    def add(self, frame: FrameScores, now: float) -> None:
+        for name, value in frame.scores.items():
+            self._scores[name].add(now, frame.time, frame.raw.get(name) or value)
+
+    def clear(self) -> None:
+        for scores in self._scores.values():
+            scores.clear()
+
+    def pooled(self, now: float) -> Iterator[Pooled]:
+        for name, metric in self._metrics.items():
+            values = all_capped(metric, self._scores[name].columns(now)[1])
+            if values.size:
+                stats = {} if metric.categories else {"mean": float(values.mean())}
+                stats |= {"worst": float(values[metric.badness(values).argmax()]), "last": float(values[-1])}
+                shares = {label: float(np.mean(values == label)) for label in metric.categories or ()}
+                labels = metric.summary, metric.unit, decimals_of(metric), dict(metric.categories or {})
+                yield Pooled(name, *labels, stats, shares)
+
+    def judge(self, rules: Iterable[Requirement], now: float) -> dict[str, bool]:
+        """Return whether each rule is met, leaving out those whose metric has no score."""
+
+        @cache
+        def stats_by_name(name: str) -> dict[str, float]:
+            metric, (times, raw) = self._metrics[name], self._scores[name].columns(now)
+            if not raw.size:
+                return {}
+            times = np.maximum.accumulate(times)
+            return statistics(metric, raw, worst_second(metric, times, raw, end_of(times))[0])
+
+        met = {}
+        for rule in rules:
+            stats = stats_by_name(rule.metric) | fused(rule.of, stats_by_name)
+            if stats_by_name(rule.metric) and (rule.stat in stats or not rule.of.fusion):
+                met[str(rule)] = rule.judge({rule.metric: stats}).met
+        return met

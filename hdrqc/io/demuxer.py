@@ -1,0 +1,157 @@
+"""One open container: the packets of its video, and whether they ended too soon."""
+
+import time
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from hdrqc.clock import HEARTBEAT
+from hdrqc.errors import InputError, cause_of
+from hdrqc.io.location import Location
+from hdrqc.io.mapped import mapped_packets
+from hdrqc.io.packet import NumberedPacket
+from hdrqc.io.pyav_internals import OPEN_OPTIONS, ratio
+from hdrqc.io.streams import choose_stream, describe
+from hdrqc.video.frame import SeekPoint
+
+_INDEXED_FORMATS = ("mov", "matroska", "yuv4mpegpipe", "rawvideo", "mxf")
+_ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "prores", "dnxhd", "ffv1", "jpeg2000", "rawvideo", "v210"}
+_TS_PACKET_SIZES = (188, 192, 204)
+_PROBE_SECONDS = 5  # Probing a live stream takes this long, on top of the wait for the first byte.
+_SEEK_PACKETS = 2000  # If the keyframe is not this near where a seek lands, the file is read from its start.
+_SLACK_FRAMES, _SLACK_SECONDS = 1.5, 0.05  # Muxers differ on whether a duration includes the last frame.
+
+
+def why_unread(error: av.FFmpegError) -> str:
+    return "no data arrived in time" if isinstance(error, av.error.ExitError) else cause_of(error)
+
+
+def _open(location: Location, timeout: float) -> InputContainer:
+    extras: dict[str, Any] = dict(OPEN_OPTIONS)
+    if not isinstance(location.target, str):
+        extras["buffer_size"] = 1 << (16 if location.is_live else 20)
+    elif not location.can_reopen:
+        extras["timeout"] = (timeout + _PROBE_SECONDS, timeout)
+    try:
+        container = av.open(location.target, "r", location.format, dict(location.options), **extras)
+    except (av.error.InvalidDataError, av.error.EOFError):
+        cause = "it is not a video that FFmpeg knows, or its header is damaged"
+        if location.is_sdp:  # FFmpeg has one error for both.
+            cause = "a port that it names is in use, or it is not valid SDP"
+        raise InputError(location.name, cause) from None
+    except av.error.ProtocolNotFoundError:
+        cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
+        raise InputError(location.name, cause) from None
+    except av.FFmpegError as error:
+        raise InputError(location.name, f"it cannot be opened: {why_unread(error)}") from None
+    assert isinstance(container, InputContainer)
+    return container
+
+
+class Demuxer:
+    def __init__(
+        self, location: Location, stream: int | str | None, timeout: float, *, skims: bool = False
+    ) -> None:
+        self.location = location
+        self._skims = skims
+        self._timeout = timeout
+        self._container = _open(location, timeout)
+        try:
+            self.stream = choose_stream(location.name, self._container, stream)
+            self.info = describe(location.name, self._container, self.stream)
+        except InputError:
+            self.close()
+            raise
+        self.shortfall: str | None = None
+        """Why the packets ended early, or None. It is set when they end."""
+
+    @property
+    def packets_are_frames(self) -> bool:
+        """Whether frames can be counted, and found again, without decoding them."""
+        is_progressive = self.stream.codec_context.field_order <= 1
+        is_indexed = self.info.format.startswith(_INDEXED_FORMATS)
+        return is_indexed and is_progressive and self.info.codec in _ONE_FRAME_A_PACKET
+
+    @property
+    def has_length(self) -> bool:
+        """Whether it is a stored video, here or on a server."""
+        is_sized = isinstance(self.location.target, str) and not self.info.format.startswith(("rtsp", "sdp"))
+        return self.location.can_reopen or (is_sized and 0 < (self._container.size or 0) < 1 << 62)
+
+    def reopened(self) -> "Demuxer":
+        return Demuxer(self.location, self.info.index, self._timeout, skims=True)
+
+    def _mapped(self, path: Path, first: int) -> Iterator[NumberedPacket]:
+        form, is_y4m = self.stream.codec_context.format, self.info.format == "yuv4mpegpipe"
+        assert form
+        self.shortfall = yield from mapped_packets(
+            path, form, is_y4m=is_y4m, first=first, eager=not self._skims
+        )
+
+    def _demuxed(self, serial: int = 0) -> Iterator[NumberedPacket]:
+        end = 0.0
+        end_byte = 0
+        last_video, patience = time.monotonic(), self._timeout if self.location.is_live else float("inf")
+        try:
+            for packet in self._container.demux():
+                if packet.pts is not None:
+                    end = max(end, (packet.pts + (packet.duration or 0)) * (ratio(packet.time_base) or 0))
+                if packet.stream_index == self.info.index and packet.size:
+                    if packet.pts is None and not self.info.has_timestamps:
+                        packet.pts = serial  # Only so that a keyframe can be told again after decoding.
+                    end_byte = (packet.pos or 0) + packet.size
+                    yield serial, packet
+                    serial, last_video = serial + 1, time.monotonic()
+                elif time.monotonic() > last_video + patience and not HEARTBEAT.has_just_resumed:
+                    return  # Sound alone must not keep a feed open.
+        except IndexError:  # PyAV's way of ending, after a stream has appeared that it did not know.
+            self.shortfall = "its streams changed"
+        except av.FFmpegError as error:
+            if not (self.location.is_live and isinstance(error, av.error.ExitError)):
+                self.shortfall = f"reading stopped: {why_unread(error)}"
+        else:
+            self.shortfall = self._missing_end(serial, end, end_byte)
+
+    def packets(self, seek_point: SeekPoint | None = None) -> Iterator[NumberedPacket]:
+        """Return the video's packets from the start or a keyframe. Errors end them and set `shortfall`."""
+        if self.location.path and self.info.format in ("yuv4mpegpipe", "rawvideo"):
+            return self._mapped(self.location.path, seek_point.serial if seek_point else 0)
+        if seek_point is None or seek_point.serial == 0:
+            return self._demuxed()
+        if self.packets_are_frames:
+            try:
+                self._container.seek(seek_point.pts, stream=self.stream)
+                for _, packet in islice(self._demuxed(), _SEEK_PACKETS):
+                    if packet.pts == seek_point.pts and packet.is_keyframe:
+                        return chain([(seek_point.serial, packet)], self._demuxed(seek_point.serial + 1))
+            except av.FFmpegError:
+                pass
+            self._container.close()
+            self._container = _open(self.location, self._timeout)
+            self.stream = choose_stream(self.location.name, self._container, self.info.index)
+        return islice(self._demuxed(), seek_point.serial, None)
+
+    def _missing_end(self, count: int, end: float, end_byte: int) -> str | None:
+        """Return how the file falls short of its headers, if it does. Few demuxers raise an error then."""
+        form, target = self.info.format, self.location.target
+        length = self._container.size if isinstance(target, str) else target.bytes_read
+        if form == "yuv4mpegpipe" and length and length > end_byte:
+            return "it ends in the middle of a frame"
+        if form == "mpegts" and length and length > 0 and all(length % size for size in _TS_PACKET_SIZES):
+            return "it ends in the middle of a transport packet"
+        if form.startswith("mov") and count < (listed := len(self.stream.index_entries)):
+            return f"it ends after {count:,} of its {listed:,} packets"
+        if form.startswith(("matroska", "mxf", "avi", "flv")) and self.location.can_reopen:
+            declared = (self._container.duration or 0) / av.time_base
+            if end < declared - max(_SLACK_FRAMES / (self.info.rate or 25), _SLACK_SECONDS):
+                return f"it ends at {end:.2f} s of a declared {declared:.2f} s"
+        return None
+
+    def close(self) -> None:
+        self._container.close()
+        if not isinstance(self.location.target, str):
+            self.location.target.close()

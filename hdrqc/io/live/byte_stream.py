@@ -1,0 +1,139 @@
+"""The bytes of a feed, on their way to its demuxer.
+
+PyAV drops the packets of streams that appear after it has opened a feed, and restarts its timeout on each.
+So an encoder that came back with new PIDs would hold a reader for ever. This stream can be ended for it.
+"""
+
+import os
+import select
+import subprocess
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import av
+import ffmpeg
+
+from hdrqc.clock import HEARTBEAT
+from hdrqc.errors import InputError
+from hdrqc.ffmpeg.program import find_ffmpeg
+from hdrqc.io.demuxer import why_unread
+from hdrqc.io.location import Location
+
+_CHUNK_BYTES = 1 << 16
+_REORDER_DEPTH = 32
+_RTP_MPEGTS = 33
+_RELAYS: set["subprocess.Popen[bytes]"] = set()
+
+
+def _received(location: Location, timeout: float) -> Generator[bytes]:
+    """Yield the bytes that arrive at a URL. Those of UDP and RTP come one datagram at a time."""
+    options = {**location.options, "raw_packet_size": str(_CHUNK_BYTES), "probesize": "32"}
+    is_connectionless = not str(location.target).lower().startswith("tcp")
+    while True:
+        try:
+            with av.open(location.target, "r", "data", options, timeout=(timeout, timeout)) as container:
+                yield from (bytes(packet) for packet in container.demux() if packet.size)
+            return
+        except av.FFmpegError as error:
+            # After a suspension the datagrams are still coming, so only the socket is opened again.
+            if not (
+                isinstance(error, av.error.ExitError) and is_connectionless and HEARTBEAT.has_just_resumed
+            ):
+                raise InputError(location.name, why_unread(error)) from None
+
+
+def _relayed(location: Location, timeout: float) -> Generator[bytes]:
+    # The two timeouts end a relay whose monitor was killed.
+    patience = round(1e6 * (timeout + 5))
+    feed = ffmpeg.input(location.target, f="data", listen_timeout=patience, rw_timeout=patience)
+    output = feed["0"].output("pipe:", f="data", c="copy", flush_packets=1)
+    command = output.global_args("-nostdin", "-v", "quiet").compile(find_ffmpeg())
+    # Its messages go unread, since they quote the URL and so the passphrase.
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet) as relay:
+        assert relay.stdout
+        _RELAYS.add(relay)
+        try:
+            waiting = select.poll()
+            waiting.register(relay.stdout, select.POLLIN)
+            while waiting.poll(1000 * timeout):
+                if not (data := os.read(relay.stdout.fileno(), _CHUNK_BYTES)):
+                    causes = "no sender, a wrong passphrase, a port in use, or an ffmpeg without SRT"
+                    raise InputError(location.name, f"the ffmpeg relay ended: {causes}")
+                yield data
+            raise InputError(location.name, "no data arrived in time")
+        finally:
+            relay.kill()
+            _RELAYS.discard(relay)
+
+
+def end_relays() -> None:
+    for relay in list(_RELAYS):
+        relay.kill()
+
+
+def rtp_payloads(name: str, datagrams: Iterator[bytes]) -> Generator[bytes]:
+    """Yield the transport stream in RTP (RFC 3550 and 2250), with packets that overtook others put back."""
+    early: dict[int, bytes] = {}
+    due, sender = 0, None
+    for datagram in datagrams:
+        if len(datagram) <= 12 or 192 <= datagram[1] <= 223:  # The latter is RTCP.
+            continue
+        if datagram[0] >> 6 != 2 or datagram[1] & 127 != _RTP_MPEGTS:
+            if sender is None:
+                raise InputError(name, "it is not MPEG-TS in RTP; try udp://, or for bare video its SDP file")
+            continue
+        start = 12 + 4 * (datagram[0] & 15)
+        if datagram[0] & 16:
+            start += 4 + 4 * int.from_bytes(datagram[start + 2 : start + 4])
+        number = int.from_bytes(datagram[2:4])
+        ahead = (number - due + 0x8000) % 0x10000 - 0x8000
+        if datagram[8:12] != sender or abs(ahead) > 8 * _REORDER_DEPTH:
+            yield from (early.pop(key) for key in sorted(early))
+            sender, due, ahead = datagram[8:12], number, 0
+        if ahead >= 0:
+            early[due + ahead] = datagram[start : len(datagram) - (datagram[-1] if datagram[0] & 32 else 0)]
+        if len(early) > _REORDER_DEPTH:
+            due = min(early)
+        while due in early:
+            yield early.pop(due)
+            due += 1
+
+
+class ByteStream:
+    """A file that ends when its feed does, or at `deadline`, which its reader keeps putting off."""
+
+    def __init__(self, chunks: Generator[bytes], timeout: float) -> None:
+        self._chunks = chunks
+        self._timeout = timeout
+        self._unread = b""
+        self.deadline = float("inf")
+        self.bytes_read = 0
+        self.problem: Exception | None = None
+
+    def read(self, size: int) -> bytes:
+        if time.monotonic() > self.deadline and not HEARTBEAT.has_just_resumed:
+            return b""
+        try:
+            data = self._unread or next(filter(None, self._chunks), b"")
+        except Exception as error:
+            self.problem, data = error, b""
+        if not self.bytes_read:
+            self.deadline = time.monotonic() + self._timeout + 5  # Probing takes its time.
+        self._unread = data[size:]
+        self.bytes_read += min(len(data), size)
+        return data[:size]
+
+    def close(self) -> None:
+        self._chunks.close()
+
+
+def as_byte_stream(location: Location, timeout: float) -> Location:
+    """Return the location as read through a `ByteStream`, if its protocol is a plain run of bytes."""
+    scheme = location.target.partition(":")[0].lower() if isinstance(location.target, str) else ""
+    if scheme not in ("udp", "rtp", "tcp", "srt"):
+        return location
+    chunks = (_relayed if scheme == "srt" else _received)(location, timeout)
+    chunks = rtp_payloads(location.name, chunks) if scheme == "rtp" else chunks
+    return replace(location, target=ByteStream(chunks, timeout))

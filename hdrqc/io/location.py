@@ -1,0 +1,229 @@
+"""From what a user typed to something that FFmpeg opens, whatever characters it holds."""
+
+import glob
+import io
+import os
+import re
+import stat
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Protocol
+
+import av
+
+from hdrqc.errors import InputError, cause_of
+from hdrqc.io.mapped import frame_bytes
+from hdrqc.io.pixels import check_size
+from hdrqc.video.options import InputOptions, parse_size
+
+PathOrUrl = str | os.PathLike[str]
+
+_SCHEME = r"(?P<scheme>[a-z][a-z0-9+.-]*)://"
+_URL = re.compile(_SCHEME + r"(?:.*@)?(?P<host>[^/?#]*)(?P<rest>.*)", re.I | re.S)
+"""Treats everything up to the last @ as credentials, in case a password holds unescaped characters."""
+_TIDY_URL = re.compile(
+    _SCHEME + r"(?:[^/?#]*@)?(?P<host>[^/?#:@]*(?::\d+)?)(?P<rest>(/[^?#@]*)?([?#].*)?)", re.I | re.S
+)
+_LIVE_SCHEMES = {"udp", "rtp", "rtsp", "rtsps", "rtmp", "rtmps"}
+_HEADERLESS_SUFFIXES = {".yuv", ".raw", ".rgb", ".gbr", ".p010", ".nv12"}
+_Y4M = b"YUV4MPEG2"
+_KNOWN_HEADER = re.compile(
+    rb"YUV4MPEG2|....(ftyp|moov|mdat|wide|styp)|\x1a\x45\xdf\xa3|nut/multimedia|RIFF|FLV\x01|DKIF"
+    rb"|\x06\x0e\x2b\x34|\x89PNG|v/1\x01|SDPX|XPDS|\xff\xd8\xff|II\*\x00|MM\x00\*|#EXTM3U"
+    rb"|G(?!GGG).{187}G.{187}G.{187}G|\x00\x00\x00\x01[\x09\x40\x46\x67]",
+    re.S,
+)
+_HEAD_BYTES = 600  # Enough for the four MPEG-TS sync bytes that `_KNOWN_HEADER` looks for.
+
+
+class ByteReader(Protocol):
+    """A byte stream that FFmpeg reads through Python, instead of opening it itself."""
+
+    bytes_read: int
+
+    def read(self, size: int) -> bytes: ...
+    def close(self) -> None: ...
+
+
+class Pipe:
+    """A pipe whose first bytes can be looked at before FFmpeg reads them."""
+
+    def __init__(self, path: str, file: io.RawIOBase) -> None:
+        self.path, self._file = path, file
+        self._unread = b""
+        self.bytes_read = 0
+
+    def head(self) -> bytes:
+        while len(self._unread) < _HEAD_BYTES and (more := self._file.read(_HEAD_BYTES)):
+            self._unread += more
+        return self._unread
+
+    def read(self, size: int) -> bytes:
+        data, self._unread = self._unread[:size] or self._file.read(size), self._unread[size:]
+        self.bytes_read += len(data)
+        return data
+
+    def close(self) -> None:
+        self._file.close()
+
+
+@dataclass(frozen=True)
+class Location:
+    name: str
+    """The input's name in messages, which never holds a password or token."""
+    target: str | ByteReader
+    format: str | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
+    can_reopen: bool = False
+    is_live: bool = False
+    """True if the sender does not wait for a slow reader."""
+    path: Path | None = None
+
+    @property
+    def is_sdp(self) -> bool:
+        """Whether the input is an SDP file, which describes an RTP feed and holds no video."""
+        if self.path:
+            return self.path.suffix.lower() == ".sdp"
+        return isinstance(self.target, str) and self.target.partition("?")[0].lower().endswith(".sdp")
+
+
+def is_url(where: PathOrUrl) -> bool:
+    return isinstance(where, str) and bool(_URL.match(where)) and not where.lower().startswith("file:")
+
+
+def display_name(where: PathOrUrl) -> str:
+    """Return an input's name for messages. Of a URL, only the scheme, host and file name are kept."""
+    text = os.fspath(where)
+    if is_url(where) and (url := _TIDY_URL.fullmatch(text) or _URL.match(text)):
+        # Stream keys and signed tokens live in the path too, so only a file name is kept of it.
+        file = re.search(r"/([^/;=]+\.\w{2,4})$", re.split(r"[?#]", url["rest"])[0])
+        depth = "/..." if file and file.start() else ""
+        return f"{url['scheme']}://{url['host']}{f'{depth}/{file[1]}' if file else ''}"
+    if text == "-":
+        return "standard input"
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def _local_path(where: PathOrUrl) -> Path:
+    text = os.fspath(where)
+    return Path(text if os.path.lexists(text) else re.sub(r"^file:(//)?", "", text))
+
+
+def files_of(where: PathOrUrl) -> list[Path]:
+    """Return the local files that an input reads: none for a URL, and many for an image sequence."""
+    if is_url(where):
+        return []
+    path = Path("/dev/stdin") if where == "-" else _local_path(where)
+    return [path] if os.path.lexists(path) else [file for _, file in _numbered_files(path)[1]]
+
+
+def _numbered_files(pattern: Path) -> tuple[str, list[tuple[int, Path]]]:
+    """Return FFmpeg's pattern and the numbered files, in order, for `shot.%04d.exr` or `shot.*.exr`."""
+    parts = re.fullmatch(r"(.*)(%\d{0,2}d|\*)(.*)", pattern.name, re.S)
+    if not parts:
+        return "", []
+    before, field, after = parts.groups()
+    matches = pattern.parent.glob(f"{glob.escape(before)}*{glob.escape(after)}")
+    middles = sorted(file.name[len(before) : len(file.name) - len(after)] for file in matches)
+    if field == "*" and middles and (first := re.fullmatch(r"(.*?)(\d+)", min(middles, key=len), re.S)):
+        middles = [middle.removeprefix(first[1]) for middle in middles]
+        before, field = before + first[1], f"%0{len(first[2])}d"
+    field = re.sub(r"%0?(\d+)d", r"%0\1d", field)
+    numbers = sorted(int(text) for text in middles if text.isdecimal() and field % int(text) == text)
+    prefix, suffix = (text.replace("%", "%%") for text in (f"{pattern.parent.absolute()}/{before}", after))
+    return prefix + field + suffix, [(n, pattern.with_name(before + field % n + after)) for n in numbers]
+
+
+def _image_sequence(name: str, path: Path) -> Location:
+    pattern, files = _numbered_files(path)
+    if not files:
+        raise InputError(name, "no numbered files match this pattern" if pattern else "no such file")
+    for (number, file), (following, _) in pairwise(files):
+        if following != number + 1:
+            raise InputError(name, f"number {number + 1} is missing, after {display_name(file.name)}")
+    options = {"start_number": str(files[0][0]), "pattern_type": "sequence"}
+    return Location(name, f"file:{pattern}", "image2", options, can_reopen=True)
+
+
+def _headerless_options(name: str, options: InputOptions, length: int | None) -> dict[str, str]:
+    if options.size is None or options.pix_fmt is None:
+        raise InputError(name, "it has no header; give --size WxH and --pix-fmt, such as yuv420p10le")
+    width, height = parse_size(options.size)
+    check_size(name, width, height)
+    try:
+        form = av.VideoFormat(options.pix_fmt, width, height)
+    except ValueError:
+        raise InputError(name, f"FFmpeg knows no pixel format {options.pix_fmt!r}") from None
+    if length is not None and length % (size := frame_bytes(form)):
+        raise InputError(
+            name,
+            f"its {length:,} bytes are {length / size:.3f} frames of {width}x{height} {form.name}; "
+            "check --size and --pix-fmt",
+        )
+    return {"video_size": f"{width}x{height}", "pixel_format": form.name}
+
+
+def _is_headerless(path: Path, head: bytes, options: InputOptions) -> bool:
+    if path.suffix.lower() in _HEADERLESS_SUFFIXES:
+        return not head.startswith(_Y4M)
+    # --size may be meant for the other input alone.
+    return options.size is not None and not _KNOWN_HEADER.match(head)
+
+
+def _remote(name: str, url: str, options: InputOptions) -> Location:
+    scheme, _, rest = url.partition(":")
+    if Path(rest.partition("?")[0]).suffix.lower() in _HEADERLESS_SUFFIXES:
+        return Location(name, url, "rawvideo", _headerless_options(name, options, None))
+    is_live = scheme.lower() in _LIVE_SCHEMES
+    # A keyframe is a burst of datagrams, more than the default socket buffer holds.
+    buffers = {"buffer_size": str(8 << 20), "fifo_size": "100000", "overrun_nonfatal": "1"}
+    return Location(name, url, options=buffers if scheme.lower() in ("udp", "rtp") else {}, is_live=is_live)
+
+
+def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
+    """Work out how FFmpeg should open a path, URL or pipe. Raise InputError if it cannot be read."""
+    where, pipe = (given.path, given) if isinstance(given, Pipe) else (given, None)
+    name = display_name(where)
+    if is_url(where):
+        return _remote(name, os.fspath(where), options)
+    path, is_stdin = _local_path(where), where == "-"
+    try:
+        status = None if is_stdin else path.stat()
+        if status and stat.S_ISDIR(status.st_mode):
+            raise InputError(name, "it is a folder; give a file, or numbered files as in shot.%04d.exr")
+        if status and stat.S_ISREG(status.st_mode):
+            with path.open("rb") as file:
+                head = file.read(_HEAD_BYTES)
+            target: str | Pipe = f"file:{path.absolute()}"
+        elif is_stdin and os.isatty(0):
+            raise InputError(name, "it is a terminal; pipe a video in")
+        else:
+            target = pipe or Pipe(os.fspath(where), io.FileIO(0 if is_stdin else path, closefd=not is_stdin))
+            head, status = target.head(), None
+    except FileNotFoundError:
+        return _image_sequence(name, path)
+    except (OSError, ValueError) as error:
+        raise InputError(name, cause_of(error)) from None
+    if not head:
+        raise InputError(name, "it is empty")
+
+    form, settings = None, {"pattern_type": "none"}
+    if _is_headerless(path, head, options):
+        form, settings = "rawvideo", _headerless_options(name, options, status.st_size if status else None)
+    elif head.startswith(_Y4M):
+        form = "yuv4mpegpipe"
+    return Location(
+        name, target, form, settings, can_reopen=status is not None, path=path if status else None
+    )
+
+
+def resolve_path(text: str, folder: Path) -> str:
+    """Resolve a table's path against its folder, trying Windows and macOS spellings. URLs are unchanged."""
+    if is_url(text):
+        return text
+    plain = text.replace("\\", "/").replace("\xa0", " ")
+    spellings = [text, plain, *(unicodedata.normalize(form, text) for form in ("NFC", "NFD"))]
+    return str(next((folder / one for one in spellings if os.path.lexists(folder / one)), folder / text))

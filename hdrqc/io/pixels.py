@@ -1,0 +1,87 @@
+"""PyAV frames as three planes. The usual formats are viewed where they lie, not copied."""
+
+import re
+from typing import Any
+
+import av
+import numpy as np
+
+from hdrqc.errors import InputError
+from hdrqc.video.frame import MAX_SIDE, Axis, Picture, PlaneArray
+
+_PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gbra?p|gray)(9|1[0246]|f16|f32)?(le|be)?")
+_SEMI_PLANAR = re.compile(r"nv(12|21|16|24|42)|p[024]1[026](le|be)")
+_PACKED_RGB = re.compile(r"(?P<order>[rgba0]{3,4})(24|48|64|f16|f32)?(le|be)?")
+_SUBSAMPLING_NAMES = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (4, 1): "411"}
+
+
+def check_size(name: str, width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise InputError(name, f"its {width}x{height} picture is over the limit of {MAX_SIDE}x{MAX_SIDE}")
+
+
+def finite(plane: PlaneArray) -> PlaneArray:
+    """Return floating-point samples as float32. NaN becomes 0, and infinity the largest half float."""
+    return np.clip(np.nan_to_num(plane, nan=0.0).astype(np.float64), -65504, 65504).astype(np.float32)
+
+
+def with_neutral_chroma(luma: PlaneArray, bit_depth: int | None) -> tuple[PlaneArray, PlaneArray, PlaneArray]:
+    row = np.full(luma.shape[1], 1 << (bit_depth - 1) if bit_depth else 0, luma.dtype)
+    chroma = np.broadcast_to(row, luma.shape)
+    return luma, chroma, chroma
+
+
+def _view(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any], channels: int = 1) -> PlaneArray:
+    pitch = plane.line_size
+    rows = np.ndarray(
+        (plane.height, plane.width * channels), dtype, memoryview(plane), strides=(abs(pitch), dtype.itemsize)
+    )
+    rows = rows if pitch > 0 else rows[::-1]
+    if dtype.kind == "f":
+        return finite(rows)
+    return rows if dtype.isnative else rows.astype(np.uint16)
+
+
+def _planar_equivalent(name: str, form: av.VideoFormat, steps: tuple[int, int]) -> str:
+    """Return the planar format that holds a rare packed one without loss."""
+    if form.is_bayer or form.name.startswith("xyz"):
+        raise InputError(name, f"the pixel format {form.name} is not supported")
+    bits = max(8, min(form.components[0].bits, 16))
+    depth = f"{bits}le" if bits > 8 else ""
+    if form.is_rgb or form.has_palette:
+        return f"gbrp{depth}"
+    return f"gray{depth}" if len(form.components) < 3 else f"yuv{_SUBSAMPLING_NAMES[steps]}p{depth}"
+
+
+def to_picture(name: str, frame: av.VideoFrame, sample_aspect: float | None = None) -> Picture:
+    check_size(name, frame.width, frame.height)
+    form = frame.format
+    pix_fmt = form.name
+    steps = 16 // form.chroma_width(16), 16 // form.chroma_height(16)
+    if not any(known.fullmatch(pix_fmt) for known in (_PLANAR, _SEMI_PLANAR, _PACKED_RGB)):
+        frame = frame.reformat(format=_planar_equivalent(name, form, steps))
+        form = frame.format
+
+    bits = form.components[0].bits
+    is_float = "f16" in form.name or "f32" in form.name
+    dtype = np.dtype(f"{'>' if form.is_big_endian else '<'}{'f' if is_float else 'u'}{(bits + 7) // 8}")
+    bit_depth = None if is_float else bits
+    is_rgb = form.is_rgb
+    first = frame.planes[0]
+
+    if packed := _PACKED_RGB.fullmatch(form.name):
+        order = packed["order"]
+        pixels = _view(first, dtype, len(order))
+        planes = [pixels[:, order.index(channel) :: len(order)].copy() for channel in "rgb"]
+    elif _SEMI_PLANAR.fullmatch(form.name):
+        chroma = _view(frame.planes[1], dtype, 2)
+        cb = int(form.name in ("nv21", "nv42"))
+        planes = [_view(first, dtype), chroma[:, cb::2], chroma[:, 1 - cb :: 2]]
+        planes = [plane >> (8 * dtype.itemsize - bits) for plane in planes]
+    elif form.name.startswith("gray"):
+        grey = _view(first, dtype)
+        planes, is_rgb = ([grey] * 3, True) if is_float else (list(with_neutral_chroma(grey, bits)), False)
+    else:
+        planes = [_view(frame.planes[component.plane], dtype) for component in form.components[:3]]
+    three = (planes[0], planes[1], planes[2])
+    return Picture(three, bit_depth, is_rgb, pix_fmt, Axis(steps[0]), Axis(steps[1]), sample_aspect)

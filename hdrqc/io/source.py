@@ -1,0 +1,213 @@
+"""One input, decoded ahead in its own thread, with a way to look further on without losing frames."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from concurrent.futures import wait
+from dataclasses import dataclass
+
+import av
+
+from hdrqc.errors import InputError
+from hdrqc.io.decoder import Decoder, clone_decoder
+from hdrqc.io.demuxer import Demuxer
+from hdrqc.io.location import PathOrUrl, Pipe, locate
+from hdrqc.io.packet import Packet
+from hdrqc.io.recorder import Recorder
+from hdrqc.threads import ReadAhead
+from hdrqc.video.frame import TIME_SLACK, Decoded, SeekPoint, burst_of
+from hdrqc.video.options import InputOptions, parse_rate, parse_time
+from hdrqc.video.source import FramesLeft, FrameSource, StreamInfo
+
+ASSUMED_RATE = 25.0
+_SECONDS_TO_DRAIN = 5.0
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How inputs are read, whatever they hold."""
+
+    threads: int = 1
+    film_grain: bool = True
+    timeout: float = 10.0
+
+
+def count_by_reading(source: FrameSource, *, may_stall: bool) -> FramesLeft:
+    """Count the frames left by reading them. An input that may stall may never end, so it gets seconds."""
+    count, deadline = 0, time.monotonic() + _SECONDS_TO_DRAIN
+    with contextlib.suppress(TimeoutError):
+        while not may_stall or time.monotonic() < deadline:
+            if source.peek(_SECONDS_TO_DRAIN if may_stall else None) is None:
+                return FramesLeft(count, True)
+            source.release(next(source).seek_point)
+            count += 1
+    return FramesLeft(count, False)
+
+
+def rate_of(info: StreamInfo, options: InputOptions) -> float:
+    given = float(parse_rate(options.fps)) if options.fps and not info.has_timestamps else None
+    return given or info.rate or ASSUMED_RATE
+
+
+class Source:
+    """Iterate over it for its frames. `first` stays available throughout, and `close` ends its threads."""
+
+    def __init__(self, where: PathOrUrl | Pipe, options: InputOptions, reading: ReadOptions) -> None:
+        self.options, self._reading = options, reading
+        location = locate(where, options)
+        self.name = location.name
+        self._demuxer = Demuxer(location, options.stream, reading.timeout)
+        self.info = self._demuxer.info
+        self.rate = rate_of(self.info, options)
+        self.is_timed = self.info.has_timestamps or options.fps is not None
+        self._countable = location.can_reopen and self._demuxer.packets_are_frames
+        self._start = parse_time(options.start or 0)
+        self._next_index = 0
+        self._is_complete = False
+
+        self._spare = clone_decoder(self._demuxer.stream.codec_context)
+        self._recorder = None if location.can_reopen else Recorder(self._demuxer)
+        self._frames = ReadAhead(
+            "decode", self._decode_all(), depth=max(burst_of(self._spare.width, self._spare.height), 2)
+        )
+        try:
+            first = self._frames.peek()
+            if first is None:
+                raise InputError(self.name, self._why_no_frames())
+        except BaseException:
+            self.close()
+            raise
+        self.first = first
+
+    def _why_no_frames(self) -> str:
+        if self._decoder.damage.frames:
+            return f"it ends before the start time of {self._start:g} s"
+        shortfall = self._demuxer.shortfall
+        if self.info.format.startswith("mov") and not isinstance(self._demuxer.location.target, str):
+            shortfall = (
+                "an MP4 in a pipe must have its index first; give its path, or use -movflags faststart"
+            )
+        return "none of its frames can be decoded" + (f": {shortfall}" if shortfall else "")
+
+    def _new_decoder(
+        self, context: av.VideoCodecContext, threads: int, like: Decoded | None = None
+    ) -> Decoder:
+        return Decoder(
+            self.name,
+            context,
+            self.info,
+            rate=self.rate,
+            threads=threads,
+            film_grain=self._reading.film_grain,
+            orientation=like.orientation if like else None,
+        )
+
+    def _decode_all(self) -> Iterator[Decoded]:
+        try:
+            seek_point = self._keyframe_before(self._start) if self._start and self._countable else None
+            packets = self._recorder.play() if self._recorder else self._demuxer.packets(seek_point)
+            self._decoder = self._new_decoder(self._demuxer.stream.codec_context, self._reading.threads)
+            for frame in self._decoder.frames(packets, seek_point):
+                if frame.time >= self._start - TIME_SLACK:
+                    yield frame
+                else:
+                    self.release(frame.seek_point)
+            self._is_complete = True
+        finally:
+            if not self._recorder:
+                self._demuxer.close()
+
+    def _shown_packets(self) -> Iterator[tuple[int, int, Packet]]:
+        """Yield the serial, timestamp and packet of each frame of a file, without decoding any."""
+        with contextlib.closing(self._demuxer.reopened()) as demuxer:
+            first_keyframe = None
+            for serial, packet in demuxer.packets():
+                if first_keyframe is None and packet.is_keyframe:
+                    first_keyframe = packet.pts
+                is_decodable = first_keyframe is not None and (packet.pts or 0) >= first_keyframe
+                if packet.pts is not None and is_decodable and not packet.is_discard:
+                    yield serial, packet.pts, packet
+
+    def _keyframe_before(self, seconds: float) -> SeekPoint | None:
+        tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
+        shown: list[int] = []
+        keyframes = []
+        for serial, pts, packet in self._shown_packets():
+            shown.append(pts)
+            if packet.is_keyframe:
+                keyframes.append((serial, pts))
+                if (pts - shown[0]) * tick > seconds:
+                    break
+        origin = min(shown, default=0)
+        for serial, pts in reversed(keyframes):
+            if (pts - origin) * tick <= seconds:
+                return SeekPoint(serial, pts, sum(other < pts for other in shown), (pts - origin) * tick)
+        return None
+
+    def __iter__(self) -> Iterator[Decoded]:
+        return self
+
+    def __next__(self) -> Decoded:
+        frame = next(self._frames)
+        self._next_index = frame.index + 1
+        return frame
+
+    def peek(self, timeout: float | None = None) -> Decoded | None:
+        return self._frames.peek(timeout)
+
+    def preview(self, seek_point: SeekPoint | None) -> Iterator[Decoded]:
+        """Yield frames from a keyframe on, out of a second decoder. The source still gives them in turn."""
+        if self._recorder:
+            decoder = self._new_decoder(clone_decoder(self._spare), 1, self.first)
+            yield from decoder.frames(
+                self._recorder.preview(seek_point.serial if seek_point else 0), seek_point
+            )
+            return
+        with contextlib.closing(self._demuxer.reopened()) as demuxer:
+            packets = demuxer.packets(seek_point)
+            yield from self._new_decoder(demuxer.stream.codec_context, 1, self.first).frames(
+                packets, seek_point
+            )
+
+    def release(self, seek_point: SeekPoint | None) -> None:
+        """Promise that no preview will start before this keyframe."""
+        if self._recorder and seek_point:
+            self._recorder.buffer.forget_before(seek_point.serial)
+
+    def count_rest(self) -> FramesLeft:
+        """Count the frames left."""
+        if self.peek() is None:
+            return FramesLeft(0, True)
+        if self._countable:
+            return FramesLeft(max(1, sum(1 for _ in self._shown_packets()) - self._next_index), True)
+        return count_by_reading(self, may_stall=bool(self._recorder))
+
+    @property
+    def seconds_left(self) -> float | None:
+        """The declared length, less what the start time skips."""
+        if not self.info.duration:
+            return None
+        return max(self.info.duration * (self.info.rate or self.rate) / self.rate - self._start, 0.0)
+
+    @property
+    def has_film_grain(self) -> bool:
+        return self._decoder.has_film_grain
+
+    def faults(self, until: float = float("inf")) -> list[str]:
+        """Describe the damage up to a time in seconds, ignoring what was only read ahead of that."""
+        damage = self._decoder.damage
+        faults = []
+        if damage.errors and damage.first_time <= until:
+            faults.append(f"damaged data from about {damage.first_time:.2f} s")
+        if until == float("inf") and self._is_complete:
+            if self._demuxer.shortfall:
+                faults.append(self._demuxer.shortfall)
+            elif self._countable and damage.frames < damage.packets:
+                faults.append(f"{damage.packets - damage.frames:,} of its frames did not decode")
+        return faults
+
+    def close(self) -> None:
+        self._frames.close()
+        if self._recorder:
+            self._recorder.buffer.close()
+        wait([self._frames.done], timeout=0.5)

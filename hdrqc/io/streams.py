@@ -1,0 +1,97 @@
+"""Choosing the video stream of a container, and learning what the container says of it."""
+
+import re
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+
+from hdrqc.errors import InputError
+from hdrqc.io import tags
+from hdrqc.io.pixels import check_size
+from hdrqc.io.pyav_internals import ratio, stream_dump
+from hdrqc.video.signal import SITING_OFFSETS
+from hdrqc.video.source import StreamInfo
+
+_NOT_THE_VIDEO = Disposition.attached_pic | Disposition.timed_thumbnails
+_STILL_CODECS = {"mjpeg", "png", "bmp", "gif", "webp"}
+CODECS_WITH_SITING = {"h264", "hevc", "vvc", "av1", "mpeg2video"}
+_NO_TIMESTAMPS: Any = av.format.Flags.no_timestamps.value
+
+
+def declared_duration(stream: av.VideoStream) -> float | None:
+    for key, value in stream.metadata.items():
+        if key.upper().startswith("DURATION") and (clock := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", value)):
+            return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    return stream.duration * (ratio(stream.time_base) or 0) if stream.duration else None
+
+
+def _likeliness(stream: av.VideoStream) -> tuple[bool, bool, int, bool]:
+    context = stream.codec_context
+    duration = declared_duration(stream)
+    is_still = stream.frames == 1 or (context.name in _STILL_CODECS and (duration is None or duration <= 1))
+    is_whole = not stream.disposition & Disposition.dependent
+    return (
+        is_whole,
+        not is_still,
+        context.width * context.height,
+        bool(stream.disposition & Disposition.default),
+    )
+
+
+def choose_stream(name: str, container: InputContainer, wanted: int | str | None) -> av.VideoStream:
+    videos = list(container.streams.video)
+    if wanted is None:
+        videos = [stream for stream in videos if not stream.disposition & _NOT_THE_VIDEO]
+        if not videos:
+            kinds = sorted({"cover art" if s.type == "video" else s.type for s in container.streams})
+            raise InputError(name, "it has no video" + (f", only {' and '.join(kinds)}" if kinds else ""))
+    else:
+        listed = ", ".join(str(stream.index) for stream in videos) or "none"
+        videos = [s for nth, s in enumerate(videos) if str(wanted) in (str(s.index), f"v:{nth}")]
+        if not videos:
+            raise InputError(name, f"it has no video stream {wanted}; its video streams are: {listed}")
+    decodable = [stream for stream in videos if stream.codec_context is not None]
+    if not decodable:
+        raise InputError(name, "PyAV has no decoder for its video codec")
+    stream = max(decodable, key=_likeliness)
+    if wanted is None and stream.disposition & Disposition.dependent:
+        raise InputError(name, "its picture is a grid of tiles, which is not supported")
+    check_size(name, stream.codec_context.width, stream.codec_context.height)
+    return stream
+
+
+def describe(name: str, container: InputContainer, stream: av.VideoStream) -> StreamInfo:
+    context = stream.codec_context
+    form, codec = container.format.name, context.codec.canonical_name
+    text = stream_dump(container, stream.index) if form.startswith(("mov", "matroska")) else ""
+    if re.search(r"^ {6}DOVI configuration record.* profile: (5|10|20),.*compatibility id: 0", text, re.M):
+        raise InputError(name, tags.DOLBY_VISION_REFUSAL)
+    margins = re.search(r"^ {6}Frame cropping: (\d+)/(\d+)/(\d+)/(\d+)", text, re.M | re.I)
+    siting = re.search(rf"[(, ]({'|'.join(SITING_OFFSETS)})\), \d+x\d+", text.partition("\n")[0])
+
+    is_headerless = form in ("rawvideo", "image2") or form.endswith("_pipe")
+    is_bare = bool(container.format.flags & _NO_TIMESTAMPS)
+    cannot_carry = (
+        {"range"} if form in ("rawvideo", "nut", "avi") and codec not in CODECS_WITH_SITING else set()
+    )
+    if not form.startswith("matroska") and codec not in CODECS_WITH_SITING:
+        cannot_carry.add("siting")
+    duration = declared_duration(stream) or (container.duration or 0) / av.time_base
+    return StreamInfo(
+        format=form,
+        codec=codec,
+        index=stream.index,
+        other_videos=tuple(other.index for other in container.streams.video if other is not stream),
+        time_base=ratio(stream.time_base) or 1.0,
+        rate=ratio(stream.guessed_rate) or ratio(stream.average_rate),
+        has_timestamps=not (is_headerless or is_bare),
+        duration=duration or None,
+        frames=stream.frames or None,
+        sample_aspect=ratio(stream.sample_aspect_ratio),
+        margins=tuple(map(int, margins.groups())) if margins else (0, 0, 0, 0),
+        stated=tags.stated_by(context, siting[1] if siting else None),
+        is_sdr_compatible=context.color_trc in (14, 15),
+        cannot_carry=frozenset(cannot_carry),
+    )

@@ -1,1 +1,0 @@
-"""From files, pipes and URLs to frames whose signal is known."""

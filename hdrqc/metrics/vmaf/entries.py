@@ -1,0 +1,140 @@
+"""VMAF and CAMBI, from libvmaf. They read code values, as FFmpeg's filter does, and know nothing of light."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from hdrqc.color.arrays import Floats32
+from hdrqc.metrics.filters import strips
+from hdrqc.metrics.metric import Metric
+from hdrqc.metrics.pair import Pair
+from hdrqc.metrics.planes.coding import HDR10, Coding, coding_for, converts_by_matrix, recoded, shared_signal
+from hdrqc.metrics.vmaf import libvmaf
+from hdrqc.metrics.vmaf.libvmaf import Codes, Model, SizeError
+from hdrqc.video.frame import Frame, PlaneArray
+from hdrqc.video.signal import Signal
+
+V0, V1 = Model("vmaf_v0.6.1", {}), Model("vmaf_v1.0.16_3d0h", {"motion_max_val": "18"})
+
+
+def _rounded(plane: PlaneArray, gain: float = 1.0) -> PlaneArray:
+    if plane.dtype.kind != "f":
+        return plane
+    return np.concatenate([(gain * part + 0.5).clip(0, 65535).astype(np.uint16) for (part,) in strips(plane)])
+
+
+def _codes(pair: Pair, frame: Frame, coding: Coding) -> Codes:
+    planes = [_rounded(plane) for plane in recoded(frame, coding, pair.display)]
+    return Codes(planes, coding.bit_depth, coding.steps)
+
+
+def _fits_cambi(height: int, width: int) -> bool:
+    """Whether CAMBI can score this size. It crashes if half its window exceeds the last of five scales."""
+    return -(-min(height, width) // 16) > 65 * (height + width) // 12000 + 1 and max(height, width) >= 216
+
+
+def _fits(model: Model, height: int, width: int) -> bool:
+    """Whether the model can score this size. On smaller ones libvmaf crashes or reads unwritten memory."""
+    if model is V0:
+        return height > 32 and width >= 96
+    return min(height, width) >= 160 and _fits_cambi(height, width)
+
+
+def _vmaf(model: Model, pair: Pair) -> float | None:
+    if not _fits(model, *pair.shape):
+        return None
+    ref, dist = pair.reference, pair.distorted
+
+    def make() -> tuple[Codes, Codes, PlaneArray | None, PlaneArray | None]:
+        coding = coding_for(shared_signal(ref.signal, dist.signal), ref, dist)
+        before, after = (
+            _codes(pair, frame, coding).planes[0]
+            if frame and (frame.signal, frame.picture.size) == (ref.signal, ref.picture.size)
+            else None
+            for frame in pair.neighbours
+        )
+        return _codes(pair, ref, coding), _codes(pair, dist, coding), before, after
+
+    with suppress(SizeError):
+        return libvmaf.vmaf(model, *pair.once("vmaf", make))
+    return None
+
+
+def of_still_planes(ref: Floats32, dist: Floats32, peak: float) -> float | None:
+    """Return VMAF 0.6.1, without motion, of planes that span 0 to 255, or None if they are too small."""
+    if not _fits(V0, *ref.shape):
+        return None
+    return libvmaf.vmaf(V0, Codes([_rounded(ref, 16)], 12), Codes([_rounded(dist, 16)], 12))
+
+
+def _cambi(signal: Signal | None, options: Mapping[str, str], score_name: str, pair: Pair) -> float | None:
+    frame = pair.as_coded  # Resizing would smooth the bands away.
+    if not _fits_cambi(*frame.picture.size):
+        return None
+    coding = coding_for(signal or shared_signal(frame.signal, frame.signal), frame)
+    luma = Codes(_codes(pair, frame, coding).planes[:1], coding.bit_depth)
+    with suppress(SizeError):
+        return libvmaf.cambi(luma, options, score_name)
+    return None
+
+
+def _vmaf_caveat(ref: Signal, dist: Signal) -> str | None:
+    signal = shared_signal(ref, dist)
+    if signal.transfer == "sdr":
+        return None
+    caveat = f"was trained on SDR, and takes these {signal.transfer.upper()} codes for SDR"
+    is_unconverted = converts_by_matrix(ref, signal) and converts_by_matrix(dist, signal)
+    return caveat if is_unconverted else f"{caveat}; the pictures were converted to PQ BT.2020 4:4:4 for it"
+
+
+def _cambi_caveat(ref: Signal, dist: Signal) -> str | None:
+    return None if dist.transfer == "sdr" else "takes these codes for SDR; cambi_pq is for HDR"
+
+
+_WRONG_SIZE = "of a size that libvmaf cannot score"
+_VERIFIED = "FFmpeg's libvmaf filter, on every frame"
+_of_model = partial(
+    Metric,
+    heavy=False,
+    reads_neighbours=True,
+    undefined_on=_WRONG_SIZE,
+    signal_caveat=_vmaf_caveat,
+    top=100,
+    decimals=3,
+    source="Netflix",
+    verified=_VERIFIED,
+)
+_of_cambi = partial(
+    Metric,
+    higher_is_better=False,
+    undefined_on=_WRONG_SIZE,
+    decimals=3,
+    range="0 and up; 5 starts to annoy",
+    source="Tandon et al. 2021",
+    verified=_VERIFIED,
+    cost=1.5,
+)
+METRICS = (
+    _of_model(
+        name="vmaf", summary="VMAF 0.6.1, which was trained on SDR", measure=partial(_vmaf, V0), cost=4.5
+    ),
+    _of_model(
+        name="vmaf_v1",
+        summary="VMAF v1 for 1080p, which was trained on SDR",
+        measure=partial(_vmaf, V1),
+        cost=2,
+    ),
+    _of_cambi(
+        name="cambi",
+        summary="Banding in the distorted picture, on an SDR display",
+        measure=partial(_cambi, None, {}, "Cambi_feature_cambi_score"),
+        signal_caveat=_cambi_caveat,
+    ),
+    _of_cambi(
+        name="cambi_pq",
+        summary="Banding in the distorted picture as HDR10, on a PQ display",
+        measure=partial(_cambi, HDR10, {"eotf": "pq"}, "cambi_eotf_pq"),
+    ),
+)

@@ -1,0 +1,188 @@
+"""The libvmaf inside PyAV, through its C interface.
+
+Its FFmpeg filter gives no score before the last frame. So each frame here gets a context of its own, which
+also keeps memory level and lets frames be scored in any order.
+"""
+
+import ctypes
+import errno
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from ctypes import byref, c_char_p, c_double, c_int, c_ssize_t, c_uint, c_uint64, c_void_p
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdrqc.errors import UsageError
+from hdrqc.io.pyav_internals import bundled_libraries
+
+FORMATS = {(2, 2): 1, (2, 1): 2, (1, 1): 3, None: 4}
+"""libvmaf's pixel formats, by the chroma subsampling across and down. None is luma alone."""
+_WIDE_ENOUGH_FOR_VECTORS = 640
+"""libvmaf 3.2's vector code spoils the last column of its wavelets, which counts in a narrow picture."""
+
+
+class SizeError(RuntimeError):
+    """libvmaf does not take pictures of this size."""
+
+
+class Codes(NamedTuple):
+    """A picture. Planes that are left out stay blank."""
+
+    planes: Sequence[NDArray[Any]]
+    bit_depth: int
+    steps: tuple[int, int] | None = None
+
+
+class Model(NamedTuple):
+    version: str
+    motion_options: Mapping[str, str]
+
+
+class _Configuration(ctypes.Structure):
+    _fields_ = (
+        ("log_level", c_int),
+        ("threads", c_uint),
+        ("subsample", c_uint),
+        ("cpu_mask", c_uint64),
+        ("gpu_mask", c_uint64),
+    )
+
+
+class _ModelConfiguration(ctypes.Structure):
+    _fields_ = (("name", c_char_p), ("flags", c_uint64))
+
+
+class _Picture(ctypes.Structure):
+    _fields_ = (
+        ("format", c_int),
+        ("bit_depth", c_uint),
+        ("widths", c_uint * 3),
+        ("heights", c_uint * 3),
+        ("strides", c_ssize_t * 3),
+        ("data", c_void_p * 3),
+        ("rest", c_uint64 * 32),  # It differs between releases.
+    )
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    library = bundled_libraries()
+    if not hasattr(library, "vmaf_init"):
+        raise UsageError("this PyAV was built without libvmaf; its wheels have it")
+    return library
+
+
+def _call(name: str, *arguments: object) -> None:
+    if status := getattr(_library(), name)(*arguments):
+        raise RuntimeError(f"libvmaf's {name} returned {status}")
+
+
+def _picture(like: Codes, planes: Sequence[NDArray[Any]]) -> _Picture:
+    picture, (height, width) = _Picture(), like.planes[0].shape
+    _call("vmaf_picture_alloc", byref(picture), FORMATS[like.steps], like.bit_depth, width, height)
+    for k, plane in enumerate(planes):
+        rows, columns, stride = picture.heights[k], picture.widths[k], picture.strides[k]
+        memory = (ctypes.c_uint8 * (rows * stride)).from_address(picture.data[k])
+        target = np.frombuffer(memory, np.uint16 if like.bit_depth > 8 else np.uint8).reshape(rows, -1)
+        # Codes above the bit depth, which a raw file can hold, would send libvmaf outside its tables.
+        np.minimum(
+            plane[:rows, :columns], (1 << like.bit_depth) - 1, out=target[:, :columns], casting="unsafe"
+        )
+    return picture
+
+
+class _Turns:
+    """libvmaf has one CPU mask for the whole process, so contexts that want another must wait."""
+
+    def __init__(self) -> None:
+        self._queue, self._changed = threading.Lock(), threading.Condition()
+        self._mask, self._users = 0, 0
+
+    @contextmanager
+    def with_mask(self, mask: int) -> Iterator[None]:
+        with self._queue, self._changed:
+            self._changed.wait_for(lambda: mask == self._mask or not self._users)
+            self._mask, self._users = mask, self._users + 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._users -= 1
+                self._changed.notify_all()
+
+
+_TURNS = _Turns()
+
+
+class _Context:
+    def __init__(self, subsample: int, cpu_mask: int) -> None:
+        self.handle, self._index = c_void_p(), 0
+        _call("vmaf_init", byref(self.handle), _Configuration(subsample=subsample, cpu_mask=cpu_mask))
+
+    def use(self, feature: str, options: Mapping[str, str]) -> None:
+        table = c_void_p()
+        for key, value in options.items():
+            _call("vmaf_feature_dictionary_set", byref(table), key.encode(), value.encode())
+        _call("vmaf_use_feature", self.handle, feature.encode(), table)
+
+    def read(self, like: Codes, ref: Sequence[NDArray[Any]] = (), dist: Sequence[NDArray[Any]] = ()) -> None:
+        pictures = _picture(like, ref), _picture(like, dist)
+        if status := _library().vmaf_read_pictures(self.handle, *map(byref, pictures), self._index):
+            for picture in pictures:
+                _library().vmaf_picture_unref(byref(picture))
+            kind = SizeError if status == -errno.EINVAL else RuntimeError
+            raise kind(f"libvmaf's vmaf_read_pictures returned {status}")
+        self._index += 1
+
+    def finish(self, function: str, subject: object, index: int) -> float:
+        _call("vmaf_read_pictures", self.handle, None, None, 0)
+        _call(function, self.handle, subject, byref(score := c_double()), index)
+        return score.value
+
+
+@contextmanager
+def _context(picture: Codes, subsample: int = 1) -> Iterator[_Context]:
+    cpu_mask = 0 if picture.planes[0].shape[1] >= _WIDE_ENOUGH_FOR_VECTORS else 0xFFFF_FFFF
+    with _TURNS.with_mask(cpu_mask):
+        context = _Context(subsample, cpu_mask)
+        try:
+            yield context
+        finally:
+            _library().vmaf_close(context.handle)
+
+
+def vmaf(
+    model: Model,
+    ref: Codes,
+    dist: Codes,
+    before: NDArray[Any] | None = None,
+    after: NDArray[Any] | None = None,
+) -> float:
+    """Return one frame's VMAF. `before` and `after` are the luma of the reference's neighbours, if any."""
+    loaded = c_void_p()
+    _call("vmaf_model_load", byref(loaded), byref(_ModelConfiguration(b"vmaf")), model.version.encode())
+    try:
+        # Features other than motion run at even indexes, and only once they are in use.
+        with _context(ref, subsample=2) as context:
+            if before is not None:
+                context.use("motion", model.motion_options)
+                context.read(ref)
+                context.read(ref, [before])
+            _call("vmaf_use_features_from_model", context.handle, loaded)
+            context.read(ref, ref.planes, dist.planes)
+            if after is not None:
+                context.read(ref, [after])
+            return context.finish("vmaf_score_at_index", loaded, 0 if before is None else 2)
+    finally:
+        _library().vmaf_model_destroy(loaded)
+
+
+def cambi(picture: Codes, options: Mapping[str, str], score_name: str) -> float:
+    with _context(picture) as context:
+        context.use("cambi", options)
+        context.read(picture, dist=picture.planes)
+        return context.finish("vmaf_feature_score_at_index", score_name.encode(), 0)

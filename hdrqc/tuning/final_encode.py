@@ -1,0 +1,159 @@
+"""The final encode: choosing which other tracks to copy, encoding the whole source, and verifying it."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import av
+import ffmpeg
+
+from hdrqc.engine.comparison import Comparison
+from hdrqc.engine.result import Report
+from hdrqc.engine.settings import Settings
+from hdrqc.errors import UsageError
+from hdrqc.findings import Finding, finding
+from hdrqc.io.location import PathOrUrl
+from hdrqc.tuning.arguments import set_by_both
+from hdrqc.tuning.encode_command import EncodeCommand, EncodeSetting
+from hdrqc.tuning.ffmpeg_process import EncodeError, run_ffmpeg, started
+from hdrqc.tuning.master import SourceSegment, Track, file_name, tracks_of
+from hdrqc.video.options import InputOptions
+
+SHOT_LIST = "shots.txt"
+_REMEDIES = {"audio": "; -c:a can convert it", "subtitle": "; -c:s can convert it"}
+
+
+def _dropped(track: Track, why: str) -> Finding:
+    return finding(
+        "track_dropped", f"Track {track.number}, {track.description}, is left out: {why}.", track=track.number
+    )
+
+
+class FinalEncode:
+    def __init__(self, builder: EncodeCommand, output: str) -> None:
+        self._builder, self._master, self._suffix = builder, builder.master, Path(output).suffix
+        self.tracks: list[int] = []
+        self.findings: list[Finding] = []
+        if not self._suffix:
+            raise UsageError(f"{output}: its name must end in a container's suffix, such as .mkv or .mp4")
+        given = builder.user.of_other_tracks
+        unwanted = {kind for kind in ("audio", "subtitle", "data") if f"-{kind[0]}n" in given}
+        for track in self._master.other_tracks:
+            # The muxer makes a timecode track anew from the video's tag, if it can have one.
+            if (kind := track.description.split()[0]) in unwanted or track.is_timecode:
+                continue
+            if track.is_video:
+                self.findings.append(_dropped(track, "one video is encoded, and --stream chooses it"))
+            elif self._can_hold(track):
+                self.tracks.append(track.number)
+            else:
+                why = f"a {self._suffix} file cannot hold it{_REMEDIES.get(kind, '')}"
+                self.findings.append(_dropped(track, why))
+
+    def _can_hold(self, track: Track) -> bool:
+        """Return whether the container takes this track, by muxing its first half second as a trial."""
+        source, _ = self._master.input()
+        streams, blank = [source[str(track.number)]], []
+        if track.description.startswith("attachment"):  # A file cannot consist of attachments alone.
+            streams.insert(0, ffmpeg.input("color=size=16x16:duration=0.04", f="lavfi")["0"])
+            blank = ["-c:v", "mpeg4"]
+        with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
+            arguments = [*blank, *self._builder.track_options, "-t", "0.5"]
+            try:
+                run_ffmpeg(self._builder.command(streams, arguments, f"file:{folder}/trial{self._suffix}"))
+            except EncodeError:
+                return False
+        return True
+
+    def try_container(self, setting: EncodeSetting) -> None:
+        """Encode one frame, so that a container which rejects the codec does so before the search."""
+        with tempfile.TemporaryDirectory(prefix="hdrqc-") as folder:
+            trial = f"{folder}/trial{self._suffix}"
+            run_ffmpeg(self._builder.encode(setting, trial, piece=SourceSegment(frames=range(1))))
+
+    def commands(
+        self, shots: Sequence[tuple[SourceSegment, EncodeSetting]], target: str, folder: str = ""
+    ) -> tuple[list[list[str]], str | None]:
+        """Return the FFmpeg commands that make `target`, in order, and the concat list if there is one.
+
+        Several shots are each encoded into `folder`, and the last command joins the files in the list.
+        """
+        builder = self._builder
+        if len(shots) == 1:
+            return [builder.encode(shots[0][1], target, self.tracks)], None
+        commands, listing = [], ""
+        for number, (piece, setting) in enumerate(shots):
+            name = f"shot-{number:04d}.mp4"
+            commands.append(builder.encode(setting, os.path.join(folder, name), piece=piece))  # noqa: PTH118
+            listing += f"file {name}\nduration {piece.seconds:.6f}\n"
+        late = {"itsoffset": f"{self._master.start_offset:.6f}"} if self._master.start_offset else {}
+        joined = ffmpeg.input(file_name(os.path.join(folder, SHOT_LIST)), f="concat", **late)  # noqa: PTH118
+        source, _ = self._master.input()
+        streams = [joined["v"], *(source[str(number)] for number in self.tracks)]
+        tags = ["-map_metadata", "1", "-map_chapters", "1"] if self.tracks else []
+        arguments = ["-c:v", "copy", *builder.track_options, *tags, *builder.user.of_container]
+        return [*commands, builder.command(streams, arguments, file_name(target))], listing
+
+    def encode(self, shots: Sequence[tuple[SourceSegment, EncodeSetting]], folder: Path) -> Path:
+        draft = folder / f"draft{self._suffix}"
+        commands, listing = self.commands(shots, str(draft), str(folder))
+        if listing:
+            (folder / SHOT_LIST).write_text(listing)
+        for command in commands:
+            run_ffmpeg(command)
+        return draft
+
+    def verify(self, draft: Path, settings: Settings) -> Report:
+        """Score the encode as `compare` would, with the user's crop or scale applied to the reference."""
+        reference: PathOrUrl = self._master.where
+        options = self._master.options
+        with ExitStack() as stack:
+            if self._builder.user.geometry:
+                command = self._builder.cut(SourceSegment(), "pipe:", is_raw=True)
+                filtering = stack.enter_context(started(command, is_read=True))
+                assert filtering.stdout
+                # The piped reference has lost its metadata, which the checks would report as a fault.
+                settings = replace(settings, checks=False)
+                reference, options = f"/dev/fd/{filtering.stdout.fileno()}", self._master.signal_options
+            return Comparison(reference, draft, settings, options, InputOptions()).finish()
+
+    def read_back(self, draft: Path, report: Report) -> Iterator[Finding]:
+        """Yield a finding for each of the source's tags, HDR10 metadata and timecode that the file lacks."""
+        found, wanted = report.distorted, self._builder.signal
+        for prop in ("transfer", "primaries", "matrix", "range"):
+            is_tagged = found["origins"][prop] in ("bitstream", "container", "format")
+            is_stated = is_tagged or found[prop] == "narrow"
+            if not (is_stated and found[prop] == getattr(wanted, prop)):
+                said = found[prop] if is_stated else "not tagged"
+                message = f"The output's {prop} is {said}; the source's is {getattr(wanted, prop)}."
+                yield finding("tags_lost", message, property=prop)
+        metadata = self._master.first.metadata
+        for kind in ("mastering_display", "content_light"):
+            ours = _numbers(metadata.describe()[kind])
+            theirs = _numbers(found["metadata"][kind])
+            # The tolerance allows for rounding, since AV1 stores them in other units than HEVC.
+            is_kept = len(ours) == len(theirs) and all(
+                math.isclose(a, b, rel_tol=1e-3, abs_tol=2e-3) for a, b in zip(ours, theirs, strict=True)
+            )
+            template = self._builder.encoder.templates.get(kind, ())
+            is_overridden = set_by_both(template, self._builder.user.of_video)
+            if any(ours) and not (is_kept or is_overridden):
+                message = f"The output does not have the source's {kind.replace('_', ' ')} metadata."
+                yield finding("tags_lost", message, property=kind)
+        with av.open(f"file:{draft}") as container:
+            assert isinstance(container, av.container.InputContainer)
+            if not any(track.is_timecode for track in tracks_of(container)):
+                for track in (one for one in self._master.other_tracks if one.is_timecode):
+                    yield _dropped(track, f"a {self._suffix} file has no such track, and at most a tag")
+
+
+def _numbers(value: object) -> list[float]:
+    """Return every number in nested dicts and lists, in order."""
+    if isinstance(value, dict | list):
+        parts = value.values() if isinstance(value, dict) else value
+        return [number for part in parts for number in _numbers(part)]
+    return [float(value)] if isinstance(value, int | float) else []

@@ -1,0 +1,132 @@
+"""Finding the crop of black bars that gives two videos one shape."""
+
+from contextlib import closing
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdrqc.color.arrays import Floats
+from hdrqc.video.frame import Frame
+from hdrqc.video.options import Crop
+from hdrqc.video.video import Video
+
+_BLACK = 0.012
+"""A line whose mean signal stays below this is part of a bar."""
+_LIT = 8 * _BLACK  # A frame with no row above this is too dark to tell bars from picture.
+_LIT_FRAMES = 24  # Frames measured. More are likelier to light the picture's edges, but delay the start.
+_MOST_FRAMES = 600  # Frames read in search of those, which bounds the wait on a black opening.
+_LEAK_LINES, _LEAK_RATIO = 4, 3  # Among this many lines at an edge, one this many times dimmer is still bar.
+_MOVE_RATIO = 2  # A crop moves only for a fit this many times better, so that noise does not move it.
+_EXCESS_SHARE, _EXCESS_LINES = 0.02, 2  # Lit lines that a crop may cut. More would hide a real loss.
+_ASPECT_SLACK = 0.01  # Cropped shapes this close are the same: sizes are rounded to whole blocks.
+_SHARE_SLACK = 0.005  # Lit shares of a side that differ by more than this are not just rounded differently.
+_NEARBY = 8
+"""How many lines a crop may move. Crops are rounded to chroma samples or blocks, and so miss an edge."""
+ACROSS, DOWN = 0, 1
+
+
+class LineProfile(NamedTuple):
+    """A video's columns or rows: their mean signal in some frames, and the run of them that is ever lit."""
+
+    means: Floats
+    start: int
+    length: int
+
+
+def _line_means(frame: Frame) -> list[Floats]:
+    levels, picture = frame.levels, frame.picture
+    planes = picture.planes if picture.is_rgb else picture.planes[:1]
+    means = [np.max([plane.mean(axis=axis, dtype=np.float64) for plane in planes], axis=0) for axis in (0, 1)]
+    signals = [(mean - levels.luma_zero) / levels.luma_span for mean in means]
+    return [np.maximum(mean, 0) ** 0.4 for mean in signals] if frame.signal.transfer == "linear" else signals
+
+
+def lit_run(means: NDArray[Any]) -> tuple[int, int]:
+    """Return the start and length of the run of lines that are not bars, given their mean signals."""
+    lit = np.flatnonzero(means > _BLACK)
+    if not lit.size:
+        return len(means) // 2, 0
+    # Coding and scaling leak a little light into a bar's first lines.
+    edges = means[lit[0] :][:_LEAK_LINES].tolist(), means[: lit[-1] + 1][::-1][:_LEAK_LINES].tolist()
+    before, after = (next(k for k, one in enumerate(edge) if one > max(edge) / _LEAK_RATIO) for edge in edges)
+    return int(lit[0]) + before, int(lit[-1] - lit[0]) + 1 - before - after
+
+
+def _measure_lines(video: Video) -> list[LineProfile]:
+    """Measure the columns, then the rows, of the first frames that are not black."""
+    first = video.first
+    with closing(video.preview(first.seek_point, after=first.index)) as following:
+        frames = chain([first], islice(following, _MOST_FRAMES))
+        means = (_line_means(frame) for frame in frames if frame.picture.size == first.picture.size)
+        lit = list(islice((one for one in means if one[DOWN].max() > _LIT), _LIT_FRAMES))
+    by_axis = map(np.array, zip(*lit or [_line_means(first)], strict=True))
+    return [LineProfile(means, *lit_run(means.max(axis=0))) for means in by_axis]
+
+
+def _best_start(start: int, length: int, this: LineProfile, other: LineProfile) -> int:
+    """Return a crop's start, moved by a few lines if the two videos then agree much better."""
+    size = other.means.shape[1]
+    positions = (np.arange(length) + 0.5) * size / length - 0.5
+    resampled = np.array([np.interp(positions, np.arange(size), means) for means in other.means])
+
+    def error(at: int) -> float:
+        return float(np.var(this.means[:, None, at : at + length] - resampled, axis=2).min())
+
+    last = min(start + _NEARBY, this.means.shape[1] - length)
+    best = min(range(max(start - _NEARBY, 0), last + 1), key=error)
+    return best if _MOVE_RATIO * error(best) < error(start) else start
+
+
+def _crop_span(this: LineProfile, other: LineProfile, length: int) -> tuple[int, int] | None:
+    """Return the start and length, near `length`, of the lines that show the other's picture, or None."""
+    full, scale = this.means.shape[1], length / other.means.shape[1]
+    slack = 0 if scale == 1 else max(scale, 1) + 1
+    if abs(this.length - length) <= slack:
+        start, length = this.start, this.length
+    elif this.length > length:
+        most_cut = min(2 * _NEARBY, _EXCESS_SHARE * full + _EXCESS_LINES)
+        if this.length == full or this.length - length > most_cut:
+            return None
+        start = this.start + (this.length - length) // 2
+    elif this.length and abs(this.length - other.length * scale) <= slack + 1:
+        start = round(this.start - other.start * scale)
+    else:  # The picture is too dark to show its edges.
+        start = (full - length) // 4 * 2
+        if this.start < start - 1 or this.start + this.length > start + length + 1:
+            return None
+    return (_best_start(start, length, this, other), length) if 0 <= start <= full - length else None
+
+
+def _crops_to_active_area(lines: dict[Video, list[LineProfile]]) -> list[tuple[Video, Crop]]:
+    """Return crops that remove the bars on all four sides, or none if the shapes would still differ."""
+    crops = [(video, Crop(x.length, y.length, x.start, y.start)) for video, (x, y) in lines.items()]
+    if any(min(crop[:2]) == 0 for _, crop in crops):
+        return []
+    first, second = (
+        crop.width * (video.first.picture.sample_aspect or 1) / crop.height for video, crop in crops
+    )
+    if abs(first / second - 1) > _ASPECT_SLACK:
+        return []
+    return [(video, crop) for video, crop in crops if crop[:2] != video.first.picture.size]
+
+
+def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop]]:
+    """Return the crops that give both videos one shape, or none if black bars do not explain the shapes."""
+    taller, wider = sorted((reference, distorted), key=lambda video: video.first.picture.aspect)
+    lines = {video: _measure_lines(video) for video in (taller, wider)}
+    active_crops = _crops_to_active_area(lines)
+    for video, other, axis in ((taller, wider, DOWN), (wider, taller, ACROSS)):
+        first, second = (
+            lines[one][1 - axis].length / one.first.picture.size[1 - axis] for one in (video, other)
+        )
+        if active_crops and abs(first - second) > _SHARE_SLACK:
+            break  # There are bars along the other axis too.
+        width, height = size = video.first.picture.size
+        length = round(size[axis] * taller.first.picture.aspect / wider.first.picture.aspect)
+        if span := _crop_span(lines[video][axis], lines[other][axis], length):
+            start, length = span
+            crop = Crop(length, height, start, 0) if axis == ACROSS else Crop(width, length, 0, start)
+            return [(video, crop)]
+    return active_crops

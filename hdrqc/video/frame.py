@@ -1,0 +1,142 @@
+"""Pictures as planes of code values, and frames: pictures with a meaning and a place in time."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from numpy.typing import NDArray
+
+from hdrqc.color import ycbcr
+from hdrqc.video.metadata import Metadata
+from hdrqc.video.signal import FrameTags, Signal
+
+MAX_SIDE = 8192
+_PIXELS_IN_A_BURST = 4 * 2048 * 1088
+TIME_SLACK = 0.0011
+"""Seconds by which a timestamp may be out: Matroska rounds them to a millisecond."""
+PlaneArray = NDArray[Any]
+T = TypeVar("T")
+
+
+class Axis(NamedTuple):
+    """How chroma lies against luma along one axis, in luma samples."""
+
+    step: int = 1
+    offset: float = 0.0
+    skipped: int = 0
+    """Luma samples that a crop took from those under the first chroma sample."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Three planes of uint8, uint16 or float32: Y'CbCr or its kin, or R, G and B."""
+
+    planes: tuple[PlaneArray, PlaneArray, PlaneArray]
+    bit_depth: int | None
+    """None for samples that are signal values already."""
+    is_rgb: bool
+    pix_fmt: str
+    across: Axis = Axis()
+    down: Axis = Axis()
+    sample_aspect: float | None = None
+
+    @property
+    def width(self) -> int:
+        return int(self.planes[0].shape[1])
+
+    @property
+    def height(self) -> int:
+        return int(self.planes[0].shape[0])
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
+    @property
+    def aspect(self) -> float:
+        """Width over height, as it is shown."""
+        return self.width * (self.sample_aspect or 1) / self.height
+
+    @property
+    def is_subsampled(self) -> bool:
+        return self.across.step > 1 or self.down.step > 1
+
+
+class Orientation(NamedTuple):
+    """What turns a stored picture into the shown one, in this order."""
+
+    transpose: bool = False
+    mirror: bool = False
+    flip: bool = False
+
+
+class SeekPoint(NamedTuple):
+    """A keyframe at which a second decoder can start."""
+
+    serial: int
+    """Its packet's number in the stream."""
+    pts: int
+    frame: int
+    time: float
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """A frame as it leaves the decoder."""
+
+    picture: Picture
+    tags: FrameTags
+    index: int = 0
+    time: float = 0.0
+    keyframe: bool = True
+    interlaced: bool = False
+    orientation: Orientation = Orientation()
+    seek_point: SeekPoint | None = None
+    metadata: Metadata = Metadata()
+    pts: int | None = None
+
+
+class FrameInfo(NamedTuple):
+    """A frame's place and format, without its picture."""
+
+    number: int
+    time: float
+    size: tuple[int, int]
+    pix_fmt: str
+    signal: Signal
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A frame as it is shown. `index` and `time`, in seconds, count from the input's first frame."""
+
+    picture: Picture
+    signal: Signal
+    index: int = 0
+    time: float = 0.0
+    keyframe: bool = True
+    seek_point: SeekPoint | None = None
+    metadata: Metadata = Metadata()
+    _made: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` gives, and keep it for every pair with this frame. A copy keeps nothing."""
+        if key not in self._made:
+            self._made[key] = make()
+        made: T = self._made[key]
+        return made
+
+    @property
+    def info(self) -> FrameInfo:
+        return FrameInfo(self.index, self.time, self.picture.size, self.picture.pix_fmt, self.signal)
+
+    @property
+    def levels(self) -> ycbcr.Levels:
+        """The zero and span of the first plane's codes, and of the other two."""
+        levels = ycbcr.levels(self.picture.bit_depth, self.signal.range == "full")
+        return ycbcr.Levels(*levels[:2], *levels[:2]) if self.picture.is_rgb else levels
+
+
+def burst_of(width: int, height: int) -> int:
+    """Return how many frames to handle in a row: Python is slow after a kernel has emptied the caches."""
+    return min(max(_PIXELS_IN_A_BURST // max(width * height, 1), 1), 4)

@@ -1,0 +1,129 @@
+"""Deciding an input's colour signal from flags, tags, the other input and defaults, in that order."""
+
+from typing import NamedTuple
+
+from hdrqc.errors import InputError
+from hdrqc.findings import Finding, finding
+from hdrqc.phrases import input_named
+from hdrqc.video.frame import Decoded
+from hdrqc.video.signal import SPELLINGS, ColorTags, FrameTags, Signal
+
+_SDR_TAGS = {"bt709", "bt601", "smpte170m", "bt470bg", "bt470m"}
+_OTHER_INPUT = "other input"
+ORIGIN_PHRASES = {
+    "flag": "given",
+    "bitstream": "from the bitstream",
+    "container": "from the container",
+    "pipeline": "from the pipeline",
+    "format": "from the pixel format",
+    _OTHER_INPUT: "from the other input",
+    "inferred": "inferred",
+    "default": "by default",
+}
+
+
+class SignalHints(NamedTuple):
+    """What is known of one input before anything is assumed."""
+
+    name: str
+    flags: ColorTags
+    tags: FrameTags
+    is_rgb: bool
+    is_subsampled: bool
+    bit_depth: int | None
+
+    @classmethod
+    def of(cls, name: str, flags: ColorTags, frame: Decoded) -> "SignalHints":
+        picture = frame.picture
+        return cls(name, flags, frame.tags, picture.is_rgb, picture.is_subsampled, picture.bit_depth)
+
+    def stated(self, prop: str) -> tuple[str, str] | None:
+        """Return a property's value and its origin, or None if neither a flag nor a tag states it."""
+        if prop == "matrix" and self.is_rgb:
+            return "rgb", "format"
+        origins = "flag", "pipeline" if self.tags.is_from_host else "bitstream", "container"
+        for origin, stated in zip(origins, (self.flags, *self.tags[:2]), strict=True):
+            if value := getattr(stated, prop):
+                return value, origin
+        return None
+
+    def value(self, prop: str) -> str | None:
+        return (self.stated(prop) or (None,))[0]
+
+
+def _from_other_input(prop: str, this: SignalHints, other: SignalHints) -> str | None:
+    """Return the other input's value for a property, if it is safe to assume for this input."""
+    value = other.value(prop)
+    if prop in ("transfer", "primaries"):
+        return None if value == "linear" else value
+    if "rgb" in (this.value("matrix"), other.value("matrix")):
+        return None
+    if prop == "siting" and not other.is_subsampled:
+        return None
+    return value if prop == "matrix" or prop in this.tags.cannot_carry else None
+
+
+def _inferred_transfer(this: SignalHints, sides: list[SignalHints]) -> str:
+    tags = {side.value(prop) for side in sides for prop in ("primaries", "matrix")}
+    if tags & {"bt2020", "bt2020nc", "bt2020c", "ictcp"} or any(side.tags.hdr10_metadata for side in sides):
+        return "pq"
+    if tags & _SDR_TAGS or any(side.bit_depth == 8 for side in sides):
+        return "sdr"
+    raise InputError(this.name, "nothing says whether this is PQ, HLG or SDR; give --transfer")
+
+
+def _default(prop: str, resolved: dict[str, str]) -> str:
+    is_hdr = resolved["transfer"] in ("pq", "hlg")
+    return {
+        "primaries": "bt2020" if is_hdr else "bt709",
+        "matrix": "bt2020nc" if is_hdr else "bt709",
+        "range": "full" if resolved.get("matrix") == "rgb" else "narrow",
+        "siting": "left",
+    }[prop]
+
+
+def resolve(this: SignalHints, other: SignalHints | None = None) -> Signal:
+    """Return an input's complete signal. Raise InputError if it is unsupported or cannot be inferred."""
+    resolved: dict[str, str] = {}
+    origins: dict[str, str] = {}
+    for prop, supported in SPELLINGS.items():
+        if stated := this.stated(prop):
+            value, origin = stated
+        elif other and (borrowed := _from_other_input(prop, this, other)):
+            value, origin = borrowed, _OTHER_INPUT
+        elif prop == "transfer":
+            value, origin = _inferred_transfer(this, [this, other] if other else [this]), "inferred"
+        else:
+            value, origin = _default(prop, resolved), "default"
+        is_coordinates = prop == "primaries" and "," in value
+        if value not in supported and not is_coordinates:
+            name = other.name if other and origin == _OTHER_INPUT else this.name
+            raise InputError(name, f"the {prop} {value} is not supported; if the tag is wrong, give --{prop}")
+        resolved[prop], origins[prop] = value, origin
+    if resolved["matrix"] == "rgb" and this.is_subsampled:
+        raise InputError(this.name, "its chroma is subsampled, so --matrix cannot be rgb")
+    return Signal(**resolved, origins=origins)
+
+
+def signal_findings(role: str, this: SignalHints, signal: Signal) -> list[Finding]:
+    """Return findings for properties that were assumed, and for tags that contradict each other."""
+    findings = []
+    # Linear light comes in every gamut, so there no guess at the primaries is safe.
+    for prop in ("transfer", "primaries") if signal.transfer == "linear" else ("transfer",):
+        if this.stated(prop) is None:
+            value, origin = getattr(signal, prop), signal.origins[prop]
+            message = (
+                f"The {input_named(role)} does not state its {prop}: taken as {value} "
+                f"({ORIGIN_PHRASES[origin]}). Give --{prop} if that is wrong."
+            )
+            findings.append(finding("signal_assumed", message, input=role, property=prop, used=value))
+    for prop, bitstream, container in zip(SPELLINGS, this.tags.bitstream, this.tags.container, strict=True):
+        if bitstream and container and bitstream != container:
+            used = getattr(signal, prop)
+            message = (
+                f"The {input_named(role)}'s {prop} is {bitstream} in the bitstream "
+                f"but {container} in the container; {used} was used."
+            )
+            details = {"property": prop, "bitstream": bitstream, "container": container, "used": used}
+            findings.append(finding("signal_conflict", message, input=role, **details))
+    return findings

@@ -1,0 +1,153 @@
+"""A source as it is shown: its signal settled, its pictures cropped and upright."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import asdict
+from typing import Any
+
+from hdrqc.findings import Finding, finding
+from hdrqc.phrases import input_named
+from hdrqc.video import geometry
+from hdrqc.video.frame import Decoded, Frame, Picture, SeekPoint
+from hdrqc.video.options import Crop, parse_crop
+from hdrqc.video.resolve import SignalHints, resolve, signal_findings
+from hdrqc.video.signal import Signal
+from hdrqc.video.source import FiniteSource, FrameSource
+
+
+def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Crop:
+    """Return the crop that selects the same part of a picture whose size has changed."""
+    across, down = new_size[0] / size[0], new_size[1] / size[1]
+    x, y = int(crop.x * across), int(crop.y * down)
+    width = min(max(1, round(crop.width * across)), new_size[0] - x)
+    return Crop(width, min(max(1, round(crop.height * down)), new_size[1] - y), x, y)
+
+
+class Video:
+    """Iterate over it for its frames. What it does not say of its signal comes from `other`."""
+
+    def __init__(self, role: str, source: FrameSource, other: FrameSource | None = None) -> None:
+        self.role, self.source = role, source
+        start = source.peek() or source.first
+        self._stored_size = start.picture.size
+        self._evidence = SignalHints.of(source.name, source.options.stated, start)
+        self._other = (
+            SignalHints.of(other.name, other.options.stated, other.peek() or other.first) if other else None
+        )
+        self._signals: dict[SignalHints, Signal] = {}
+        self._crop: Crop | None = None
+        self._start = start
+        self.first = self._present(start)
+        self._full_size = self.first.picture.size
+        if source.options.crop:
+            self.crop(parse_crop(source.options.crop))
+        self._interlaced = start.interlaced
+
+    def crop(self, crop: Crop) -> None:
+        """Show only this part of what is shown now."""
+        outer = self._crop or Crop(*self._full_size, 0, 0)
+        geometry.check_crop(self.source.name, crop, outer.width, outer.height)
+        self._crop = crop._replace(x=outer.x + crop.x, y=outer.y + crop.y)
+        self.first = self._present(self._start)
+
+    def _signal_of(self, decoded: Decoded) -> Signal:
+        # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
+        tags = decoded.tags._replace(hdr10_metadata=self._evidence.tags.hdr10_metadata)
+        evidence = SignalHints.of(self.source.name, self._evidence.flags, decoded)._replace(tags=tags)
+        if evidence not in self._signals:
+            self._signals[evidence] = resolve(evidence, self._other)
+        self._latest = evidence
+        return self._signals[evidence]
+
+    def _inside_margins(self, picture: Picture) -> Picture:
+        left, right, top, bottom = self.source.info.margins
+        width, height = self._stored_size
+        crop = Crop(width - left - right, height - top - bottom, left, top)
+        if not any(self.source.info.margins) or min(crop[:2]) < 1:
+            return picture
+        return geometry.cropped(picture, _scaled(crop, self._stored_size, picture.size))
+
+    def _present(self, decoded: Decoded) -> Frame:
+        signal = self._signal_of(decoded)
+        picture = geometry.as_signal(decoded.picture, signal)
+        picture = geometry.oriented(self._inside_margins(picture), decoded.orientation)
+        if self._crop:
+            picture = geometry.cropped(picture, _scaled(self._crop, self._full_size, picture.size))
+        return Frame(
+            picture,
+            signal,
+            decoded.index,
+            decoded.time,
+            decoded.keyframe,
+            decoded.seek_point,
+            decoded.metadata,
+        )
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self
+
+    def __next__(self) -> Frame:
+        decoded = next(self.source)
+        frame = self._present(decoded)
+        self._interlaced |= decoded.interlaced
+        return frame
+
+    def preview(self, seek_point: SeekPoint | None, after: int) -> Generator[Frame]:
+        """Yield the frames after number `after` without taking them, decoding from `seek_point`."""
+        for decoded in self.source.preview(seek_point):
+            if decoded.index > after:
+                yield self._present(decoded)
+
+    def signal_findings(self) -> list[Finding]:
+        """Return the findings about the latest frame's tags: what was assumed, and what conflicts."""
+        return signal_findings(self.role, self._latest, self._signals[self._latest])
+
+
+class FiniteVideo(Video):
+    """A video that is read from start to end, and can then be reported on."""
+
+    source: FiniteSource
+
+    def findings(self, film_grain: bool, until: float) -> list[Finding]:
+        """Return the findings about this input, as far as the time `until`."""
+        role, named, info = self.role, input_named(self.role), self.source.info
+        findings = signal_findings(role, self._evidence, self._signal_of(self._start))
+        if faults := self.source.faults(until):
+            message = f"The {named}, {self.source.name}, is damaged: {'; '.join(faults)}."
+            findings.append(finding("decode_error", message, input=role))
+        if info.other_videos and self.source.options.stream is None:
+            others = ", ".join(map(str, info.other_videos))
+            message = f"Stream {info.index} of the {named} was scored; --stream chooses another ({others})."
+            findings.append(finding("stream_chosen", message, input=role, stream=info.index))
+        if self.source.has_film_grain:
+            how = "with it; --no-film-grain leaves it out" if film_grain else "without it"
+            message = f"The {named} has synthetic film grain, and was scored {how}."
+            findings.append(finding("film_grain", message, input=role, applied=film_grain))
+        if self._interlaced:
+            message = f"The {named} is interlaced; both fields were scored together, as one picture."
+            findings.append(finding("interlaced", message, input=role))
+        return findings
+
+    def describe(self) -> dict[str, Any]:
+        """Return the report's description of the input, as it was understood at its first frame."""
+        first, info = self.first, self.source.info
+        picture, signal = first.picture, asdict(first.signal)
+        turn = self._start.orientation
+        return {
+            "name": self.source.name,
+            "format": info.format.split(",")[0],
+            "codec": info.codec,
+            "stream": info.index,
+            "width": picture.width,
+            "height": picture.height,
+            "pix_fmt": picture.pix_fmt,
+            "bit_depth": picture.bit_depth,
+            "subsampled": picture.is_subsampled,
+            "sample_aspect": picture.sample_aspect,
+            "rotation": geometry.clockwise_degrees(turn),
+            "mirrored": sum(turn) % 2 == 1,
+            "crop": self._crop._asdict() if self._crop else None,
+            "fps": self.source.rate if self.source.is_timed else None,
+            "film_grain": self.source.has_film_grain,
+            **signal,
+            "metadata": first.metadata.describe(),
+        }
