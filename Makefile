@@ -23,8 +23,8 @@ test-long: .venv/.dev
 	$(MAKE) --jobs 2 --output-sync test-bounds test-footage
 
 test-bounds: .venv/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/test_accuracy.py tests/test_geometry.py tests/test_kernels.py \
-		tests/test_table.py -k "not dark_saturated and not flat_against and not identical_is"
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/metrics/test_accuracy.py tests/video/test_geometry.py tests/kernels/test_kernels.py \
+		tests/metrics/test_registry.py -k "not dark_saturated and not flat_against and not identical_is"
 
 test-footage: .venv/.dev
 	$(BIN)/pytest -q -m long
@@ -33,8 +33,8 @@ test-install: .venv/.dev
 	PYTHON312=$(PYTHON312) $(BIN)/pytest -q -m install
 
 fuzz: .venv/.dev
-	$(BIN)/python -m tests.fuzz $(SECONDS_EACH)
-	HDRQC_TEST_SEEDS=40 $(BIN)/pytest -q tests/test_hardship.py -k real_clips
+	$(BIN)/python -m tests.support.fuzz $(SECONDS_EACH)
+	HDRQC_TEST_SEEDS=40 $(BIN)/pytest -q tests/test_robustness.py -k real_clips
 
 warm: .venv/.dev
 	$(BIN)/hdrqc warm-up

@@ -52,7 +52,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def pair(tmp_path_factory):
     """A reference, its encode, and the report of `compare`."""
-    from tests.hosts import make_pair
+    from tests.support.hosts import make_pair
 
     return make_pair(tmp_path_factory.mktemp("pair"))
 

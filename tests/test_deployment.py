@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from hdrqc.findings import DEFAULT_SEVERITY
-from tests.clips import cli
+from tests.support.clips import cli
 
 ROOT = Path(__file__).parents[1]
 CONFIGS, DOCKER = ROOT / "configs", ROOT / "docker"

@@ -15,8 +15,8 @@ from hdrqc.cli.main import main
 from hdrqc.exporter.gauges import SERIES
 from hdrqc.findings import DEFAULT_SEVERITY
 from hdrqc.tuning.encoder import load_encoder
-from tests.clips import FFMPEG, HDRQC, cli
-from tests.examples import examples_of, make_stand_ins, programs_of, words_of
+from tests.support.clips import FFMPEG, HDRQC, cli
+from tests.support.examples import examples_of, make_stand_ins, programs_of, words_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]

@@ -5,7 +5,7 @@ import pytest
 import hdrqc
 from hdrqc.config import load_config
 from hdrqc.video.options import parse_rate, parse_time
-from tests import fuzz
+from tests.support import fuzz
 
 
 @pytest.mark.parametrize("target", fuzz.TARGETS, ids=lambda target: target.__name__)

@@ -15,10 +15,10 @@ from pathlib import Path
 import pytest
 
 from hdrqc.demo.sunset import make_clips
-from tests.clips import FFMPEG, compare
 from tests.conftest import absent
-from tests.hosts import ROOT, rows, run_commands_of
-from tests.test_plugins import gstreamer  # noqa: F401
+from tests.plugins.test_plugins import gstreamer  # noqa: F401
+from tests.support.clips import FFMPEG, compare
+from tests.support.hosts import ROOT, rows, run_commands_of
 
 PIP = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
 METRICS = "default,intent,hdr_vdp2,vmaf"

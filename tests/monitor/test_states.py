@@ -1,0 +1,92 @@
+"""A stream's phases and the states that it shows, on a clock that the test drives."""
+
+from pathlib import Path
+
+import pytest
+
+from hdrqc.monitor.config import load_monitor_config
+from hdrqc.monitor.stream import Phase, StreamWatcher
+from tests.support.clips import noisy, scene, write, y4m
+from tests.support.fake_clock import FakeClock
+from tests.support.fake_feed import FedReceiver
+
+RATE = 10
+
+
+class Rig:
+    def __init__(self, *, has_reference=False, settings=""):
+        Path("quiet.yaml").write_text("skip: [metadata_missing, out_of_gamut]")
+        reference = ", reference: 'udp://127.0.0.1:2'" * has_reference
+        streams = f"streams: [{{name: a, url: 'udp://127.0.0.1:1'{reference}}}]"
+        Path("c.yaml").write_text(f"metrics: fast\nprofile: quiet.yaml\n{settings}\n{streams}")
+        self.clock = FakeClock()
+        self.dist, self.ref = FedReceiver(self.clock), FedReceiver(self.clock) if has_reference else None
+        self.stream = StreamWatcher(load_monitor_config("c.yaml").streams[0], self.dist, self.ref, self.clock)
+
+    def advance(self):
+        self.stream.advance()
+        return self.stream.phase, self.state
+
+    @property
+    def state(self):
+        return self.stream.status().state
+
+
+def test_a_stream_is_good_only_once_it_is_checked_and_is_forgotten_when_down():
+    rig = Rig()
+    assert rig.advance() == rig.advance() == (Phase.IDLE, "down")
+    rig.dist.feed(write("a.mkv", scene(20), RATE))
+    assert rig.advance() == (Phase.SEARCHING, "starting")
+    assert rig.advance() == (Phase.IDLE, "good")
+    assert (rig.stream.status().frames["scored"], rig.stream.status().info["codec"]) == (20, "ffv1")
+    rig.clock.now += 5
+    assert rig.advance() == (Phase.IDLE, "down")
+    rig.dist.feed(write("frozen.mkv", scene(1) * 25, RATE))
+    assert (rig.advance(), rig.stream.status().max_cll) == ((Phase.SEARCHING, "starting"), None)
+    assert rig.advance() == (Phase.IDLE, "failing")
+
+
+def test_video_that_cannot_be_checked_is_an_error_until_it_can():
+    rig = Rig()
+    rig.advance()
+    rig.dist.feed(y4m("untagged.y4m", scene(10), RATE))
+    rig.advance()
+    assert rig.advance() == (Phase.RECOVERING, "error")
+    assert "transfer" in rig.stream.status().error
+    rig.clock.now += 2
+    assert rig.advance() == (Phase.IDLE, "error")
+    assert rig.stream.status().frames == {"scored": 0, "skipped": 0, "unmatched": 10}
+    rig.clock.now += 4
+    rig.dist.feed(write("a.mkv", scene(10), RATE))
+    rig.advance()
+    assert rig.advance() == (Phase.IDLE, "good")
+
+
+def test_a_stream_whose_thread_is_stuck_does_not_stay_good():
+    rig, clip = Rig(), write("a.mkv", scene(10), RATE)
+    rig.dist.feed(clip)
+    assert [rig.advance() for _ in range(3)][-1] == (Phase.IDLE, "good")
+    rig.clock.now += 15
+    rig.dist.feed(clip)
+    assert (rig.state, rig.stream.status().error) == ("error", "no frame has been checked for 15 s")
+
+
+@pytest.mark.parametrize(("rule", "state"), [("pq_psnr>=30", "good"), ("pq_psnr>=90", "failing")])
+def test_a_pair_is_searched_for_and_then_paired(rule, state, monkeypatch):
+    rig, frames, states = Rig(has_reference=True, settings=f"require: '{rule}'"), scene(40), []
+    push = rig.stream._sink.push
+
+    def push_and_look(result):
+        rig.clock.now += 0.05
+        push(result)
+        states.append((rig.stream.phase, rig.state))
+
+    monkeypatch.setattr(rig.stream._sink, "push", push_and_look)
+    rig.dist.feed(write("b.mkv", noisy(frames), RATE))
+    assert (rig.advance(), rig.state) == ((Phase.IDLE, "no reference"), "no reference")
+    rig.ref.feed(write("a.mkv", frames, RATE))
+    assert rig.advance() == (Phase.SEARCHING, "not aligned")
+    assert rig.advance() == (Phase.PAIRING, "not aligned")
+    rig.advance()
+    assert list(dict.fromkeys(states)) == [(Phase.SEARCHING, "not aligned"), (Phase.PAIRING, state)]
+    assert (rig.stream.status().frames["scored"], rig.state) == (40, "not aligned")
