@@ -71,9 +71,8 @@ class Span:
         message = f"The {input_named(role)} {fault.says}"
         message += f" for {lasted:.1f} s" if fault.unit == "s" else ""
         message += f" in {self.parts:,} stretches" if self.parts > 1 else ""
-        message += (
-            f", from {timestamp_text(self.start)} to {timestamp_text(self.end)}." if with_times else "."
-        )
+        start, end = timestamp_text(self.start), timestamp_text(self.end)
+        message += f", from {start} to {end}." if with_times else "."
         details = {
             "input": role,
             "start": round(self.start, 6),
