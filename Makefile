@@ -6,7 +6,7 @@ VAPOURSYNTH := .venv-vapoursynth
 PYTHON312 ?= $(shell for p in $(PYTHON) python3.12 python3.13 python3.14 $(HOME)/.pyenv/versions/3.1[2-4]*/bin/python; do \
 	$$p -c 'import sys; assert sys.version_info >= (3, 12); print(sys.executable)' 2> /dev/null && break; done)
 
-.PHONY: demo test test-long test-bounds test-footage test-install warm warm-vapoursynth fuzz lint bench
+.PHONY: demo test test-long test-bounds test-slow test-install warm warm-vapoursynth fuzz lint bench
 
 demo: .venv/.core
 	@$(BIN)/hdrqc demo
@@ -17,17 +17,19 @@ test: .venv/.dev
 	@# Compiling kernels takes one core, so the two environments do it side by side.
 	$(MAKE) --jobs 2 --output-sync warm $(if $(PYTHON312),warm-vapoursynth)
 	$(PYTEST) --maxprocesses 4 -m "not live and not long and not install"
-	$(PYTEST) --maxprocesses 2 -m live
+	$(PYTEST) --maxprocesses 2 -m "live and not long"
 
 test-long: .venv/.dev
-	$(MAKE) --jobs 2 --output-sync test-bounds test-footage
+	$(MAKE) --jobs 2 --output-sync test-bounds test-slow
+	$(PYTEST) --maxprocesses 2 -m "live and long"
 
 test-bounds: .venv/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/metrics/test_accuracy.py tests/video/test_geometry.py tests/kernels/test_kernels.py \
-		tests/metrics/test_registry.py -k "not dark_saturated and not flat_against and not identical_is"
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/metrics/test_accuracy.py tests/video/test_geometry.py \
+		tests/kernels/test_kernels.py tests/metrics/test_registry.py \
+		-k "not dark_saturated and not flat_against and not identical_is"
 
-test-footage: .venv/.dev
-	$(BIN)/pytest -q -m long
+test-slow: .venv/.dev
+	$(PYTEST) --maxprocesses 4 -m "long and not live"
 
 test-install: .venv/.dev
 	PYTHON312=$(PYTHON312) $(BIN)/pytest -q -m install

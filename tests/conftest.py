@@ -15,6 +15,17 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).parents[2] / "shared"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test marked `long_after_first`, every case but the first is `long`."""
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("long_after_first"):
+            if item.function in seen:
+                item.add_marker(pytest.mark.long)
+            seen.add(item.function)
+
+
 def absent(reason):
     """CI installs all that the tests need, so there a missing program is a failure."""
     return pytest.fail(reason) if os.environ.get("HDRQC_REQUIRE_PROGRAMS") else pytest.skip(reason)

@@ -198,11 +198,13 @@ def test_read_only_kernels_load_on_another_machine_despite_an_empty_writable_fol
     assert (seen["value"], seen["loaded"], seen["lanes"]) == (256, True, built[1]["lanes"])
 
 
+@pytest.mark.long
 def test_missing_kernel_compiles_with_nowhere_to_write(image):
     seen = probe(image, image / "home", read_only=True, dtype="float64")
     assert (seen["value"], seen["loaded"]) == (256, False)
 
 
+@pytest.mark.long
 def test_edited_kernel_is_compiled_again_and_kept_where_it_can_be(image, tmp_path):
     # Only a constant changes, which Numba's hash of the bytecode does not see.
     (image / "small.py").write_text(SMALL.replace("0.0", "0.5"))

@@ -57,6 +57,7 @@ def test_a_config_may_be_32_levels_deep(nested):
             load_config("c.yaml")
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -88,6 +89,7 @@ def test_an_exr_that_is_cut_short(clips, compression):
         assert "decode_error" in ids(compare("whole.exr", "cut.exr"))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("codec", ["libvpx-vp9", "libx264", "libx265"])
 def test_a_lost_first_keyframe_is_damage_and_no_offset(codec, threads):
@@ -213,6 +215,7 @@ def test_tuning_with_no_room_for_its_own_files(on_full_disk, place):
     assert (done.returncode, left) == (0, {"old": b"old"}), done.stderr
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full to stand for a full disk")
 def test_standard_output_on_a_full_disk_is_no_success(clips):
     with Path("/dev/full").open("w") as full:

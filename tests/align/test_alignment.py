@@ -64,6 +64,7 @@ def right(order):
     return [(source, index) for index, source in enumerate(order)]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("rate", [Fraction(24000, 1001), Fraction(60000, 1001)])
 @pytest.mark.parametrize("remux", ["copy.mkv", "copy.ts"])
 @pytest.mark.parametrize("align", ["auto", "timestamp"])
@@ -80,6 +81,7 @@ def test_a_shifted_start_time_is_perfect(ref):
     assert (len(report.frames), ids(report)) == (90, set())
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("missing", [1, 2, 7, 31, 60, 86])
 def test_missing_first_frames(ref, encode, missing):
     report = compare(ref, encode(FRAMES[missing:]))
@@ -97,6 +99,7 @@ def test_scores_after_an_offset_equal_the_aligned_ones(ref):
         oracle.assert_close(frame.scores, {name: expected[name] for name in frame.scores})
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("count", [1, 7, 70])
 @pytest.mark.parametrize("extra", [OTHER, [BLACK] * 90, [FRAMES[0]] * 90], ids=["other", "black", "held"])
 def test_extra_first_frames(ref, encode, extra, count):
@@ -113,6 +116,7 @@ def test_an_offset_behind_a_black_lead_in(encode):
     assert pairs(report) == right(range(7, 110))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("swap", [False, True])
 def test_a_long_offset_and_its_limit(swap):
     frames = scene(700, 96, 54)
@@ -121,6 +125,7 @@ def test_a_long_offset_and_its_limit(swap):
     assert "content_mismatch" in ids(compare(*clips, max_offset=10))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("speed", [0.15, 0.4])
 def test_an_offset_and_a_drop_in_slow_motion(encode, speed):
     frames = scene(150, speed=speed)
@@ -133,6 +138,7 @@ def test_an_offset_and_a_drop_in_slow_motion(encode, speed):
     assert found(report, "frames_dropped").details["count"] == 1
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("timestamps", ["kept", "renumbered"])
 @pytest.mark.parametrize("gone", [[1], [40], [88], [40, 41, 42], list(range(30, 55)), [20, 22, 60]], ids=str)
 def test_dropped_frames(ref, encode, gone, timestamps):
@@ -145,6 +151,7 @@ def test_dropped_frames(ref, encode, gone, timestamps):
     assert ids(report) == {"frames_dropped"}
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("timestamps", ["kept", "renumbered"])
 @pytest.mark.parametrize(("at", "copies"), [(5, 1), (40, 1), (40, 4), (88, 1)])
 def test_repeated_frames(ref, encode, at, copies, timestamps):
@@ -171,6 +178,7 @@ def test_a_frame_that_the_reference_lacks_is_not_scored(encode):
     assert found(report, "frames_unmatched").details["frames"] == [40]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(("start", "stop"), [(30, 31), (30, 40), (10, 80), (20, 90), (1, 90)])
 def test_a_freeze_is_scored_as_damage(ref, encode, start, stop):
     report = compare(ref, encode(FRAMES[:start] + [FRAMES[start - 1]] * (stop - start) + FRAMES[stop:]))
@@ -187,12 +195,14 @@ def test_half_the_rate_with_a_slip_of_one_frame(ref, encode):
     assert "frames_dropped" not in ids(report)
 
 
+@pytest.mark.long_after_first
 def test_an_outage_is_scored_as_damage(ref, encode):
     report = compare(ref, encode(FRAMES[:20] + [BLACK] * 40 + FRAMES[60:]))
     assert pairs(report) == right(range(90))
     assert found(report, "content_mismatch").details["frames"] == list(range(20, 60))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("sigma", [0, 1, 8])
 @pytest.mark.parametrize("picture", [BLACK, FRAMES[0]], ids=["black", "still"])
 def test_static_content_gets_no_invented_drops(encode, picture, sigma):
@@ -222,6 +232,7 @@ def sources_of(path, frames):
     return [numbers[frame[0].tobytes()] for frame in decode(path)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "convert", [["-vf", "fps=30"], ["-vf", "fps=60"], ["-r", "30", "-fps_mode", "cfr"]], ids=str
 )
@@ -249,6 +260,7 @@ def test_60_hz_against_every_second_frame(encode, first):
     assert ids(report) == ({"offset", "frames_unmatched"} if first else set())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("source", "target"), [(60, 24), (60, 25), (30, 60), (24, 60), (25, 24), (24, 25), (50, 60)]
 )
@@ -259,6 +271,7 @@ def test_rate_conversions(source, target):
     assert not ids(report) & {"frames_dropped", "frames_repeated"}
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("rate", [24, 25, 50])
 def test_the_same_frames_labelled_with_another_rate(ref, encode, rate):
     assert pairs(compare(ref, encode(FRAMES, rate=rate))) == right(range(90))
@@ -292,6 +305,7 @@ def test_a_bare_stream_is_paired_in_order(frames):
     assert (pairs(report), ids(report)) == (right(range(90)), set())
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("align", ["auto", "timestamp", "index"])
 def test_unrelated_videos(ref, align):
     report = compare(ref, write("other.mkv", OTHER), align=align)
@@ -359,6 +373,7 @@ def test_an_offset_between_two_pipes(swap, spooled, monkeypatch):
     assert pairs(report) == [(k + 55, k)[:: -1 if swap else 1] for k in range(35)]
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(
     start=st.integers(0, 20),
@@ -371,6 +386,7 @@ def test_any_mix_of_offset_drops_and_repeats(start, edits, lossy):
     assert pairs(compare(write("ref.mkv", FRAMES), dist, metrics="pq_psnr")) == right(order)
 
 
+@pytest.mark.long_after_first
 def test_a_long_stall_is_damage_and_the_pairing_recovers(encode):
     frames = scene(160)
     report = compare(write("ref.mkv", frames), encode(frames[:20] + [frames[19]] * 60 + frames[20:]))
@@ -384,6 +400,7 @@ def test_a_freeze_on_the_next_good_frame(ref, encode):
     assert (pairs(report), ids(report)) == (right(range(90)), {"frames_repeated"})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("crf", [30, 40])
 @pytest.mark.parametrize(
     "source",

@@ -66,6 +66,7 @@ def test_a_manifest_that_cannot_be_read(text, words):
         jobs("jobs.csv")
 
 
+@pytest.mark.long
 def test_rows_fare_apart_and_a_second_run_redoes_only_what_changed():
     Path("media").mkdir()
     frames = scene(4)
@@ -176,6 +177,7 @@ def assert_each_result_once(process, expected):
     )
 
 
+@pytest.mark.long
 def test_a_local_worker_that_dies_costs_one_attempt():
     expected = held_jobs(3)
     with start("batch", "jobs.csv", "--out", "out", "--workers", 2) as process:
@@ -186,6 +188,7 @@ def test_a_local_worker_that_dies_costs_one_attempt():
             process.kill()
 
 
+@pytest.mark.long
 def test_a_job_that_kills_two_workers_is_given_up_and_the_next_one_runs():
     expected = held_jobs(2)
     pipe = os.open("held", os.O_RDWR)
@@ -203,6 +206,7 @@ def test_a_job_that_kills_two_workers_is_given_up_and_the_next_one_runs():
     assert float(summary()[1]["pq_psnr.mean"]) == expected[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ending", "status", "words"),
     [(signal.SIGINT, 130, ["hdrqc: interrupted"]), (signal.SIGTERM, 143, []), (signal.SIGKILL, -9, [])],
@@ -231,6 +235,7 @@ def test_a_stopped_batch_leaves_no_process_and_no_temporary_file(ending, status,
     assert list(temporary.iterdir()) == list(Path("/dev/shm").glob(f"sem.loky-{process.pid}-*")) == []
 
 
+@pytest.mark.long
 def test_workers_import_nothing_from_the_current_folder():
     write("a.mkv", scene(2))
     Path("jobs.csv").write_text("reference,distorted,metrics\na.mkv,a.mkv,pq_psnr\n")

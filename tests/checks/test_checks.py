@@ -87,6 +87,7 @@ def test_light_is_the_largest_of_r_g_and_b(seed, transfer, size):
     )
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("metrics", ["fast", "pq_psnr", "fast,pq_psnr_cl"])
 @pytest.mark.parametrize("seed", range(3))
 def test_compare_measures_the_same_light_whatever_work_the_metrics_share(metrics, seed):
@@ -121,6 +122,7 @@ def test_a_reference_that_is_too_bright_excuses_only_about_as_much(levels, decla
     assert not_shared(report) == set(expected)
 
 
+@pytest.mark.long
 @settings(max_examples=25)
 @given(st.integers(0, 1000), st.integers(0, 400), st.integers(0, 400), st.integers(1, 60))
 def test_what_is_shared_does_not_depend_on_how_closely_the_reference_is_read(seed, in_ref, in_dist, rows):
@@ -152,6 +154,7 @@ def test_a_highlight_that_coding_spreads_or_that_sampled_rows_miss_is_still_shar
         assert not_shared(report) == set()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ref", "dist"), [("rooftops-pq", "rooftops-pq-qp32"), ("lift-pq-hevc", "lift-pq-avc-qp42")]
 )
@@ -263,6 +266,7 @@ def faded(picture, gain):
     )
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("frames", "black", "frozen"),
     [
@@ -291,6 +295,7 @@ def test_black_and_frozen_and_what_only_resembles_them(frames, black, frozen):
     assert (spans(result, "black"), spans(result, "frozen")) == (black, frozen)
 
 
+@pytest.mark.long
 def test_compare_tells_the_encodes_faults_from_the_sources():
     source = FRAMES[:15] + [BLACK] * 70 + FRAMES[15:90]
     report = compare(x264("ref.mp4", source, 0), x264("dist.mp4", source[:90] + [source[90]] * 70))
@@ -325,6 +330,7 @@ def test_descriptors_follow_their_definitions():
     assert got["colourfulness"]["mean"] == pytest.approx(0, abs=0.05)
 
 
+@pytest.mark.long
 def test_the_command_its_json_and_a_copied_profile():
     clip = hdr10([grey(500)] * 2)
     done = cli("inspect", clip, "--profile", "hdr10", "--json", "-")
@@ -371,6 +377,7 @@ def test_real_footage_raises_only_what_is_wrong_with_it(real, name, expected):
     assert ids(hdrqc.inspect(real / name)) == expected
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("bars", [0, 14])
 @pytest.mark.parametrize(
     ("fault", "patch"),

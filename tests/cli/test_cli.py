@@ -78,6 +78,7 @@ def test_signal_flags_for_one_input_beat_those_for_both(clips):
     assert [frame["ref"] for frame in report["frames"]] == [3, 4]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", ["y4m", "raw", "ts"])
 def test_standard_input(clips, form):
     data = {
@@ -94,6 +95,7 @@ def test_standard_input(clips, form):
     assert (cut.returncode, b"decode_error" in cut.stderr) == (1, True)
 
 
+@pytest.mark.long
 def test_names_stay_text(clips):
     name = "-[bold]é 'x':1.mkv"
     Path(clips[0]).rename(name)
@@ -105,6 +107,7 @@ def test_names_stay_text(clips):
     assert cli("compare", "-dash.mkv", clips[1], "--frames", "1").returncode == 0
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -125,6 +128,7 @@ def test_bad_usage_gets_one_line(clips, arguments, words):
     assert words in error_of(*arguments, stdin=subprocess.DEVNULL)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("link", [None, os.symlink, os.link])
 def test_a_report_never_replaces_an_input(clips, link):
     before = Path("dist.mp4").read_bytes()
@@ -143,6 +147,7 @@ def test_a_full_disk_still_shows_the_scores(clips):
     assert (done.returncode, b"pq_psnr" in done.stderr, b"no space left" in done.stderr) == (2, True, True)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("sent", [0, 5], ids=["while opening", "while scoring"])
 def test_ctrl_c_on_a_stalled_pipe_leaves_the_old_report(clips, sent):
     Path("out.json").write_text("old")
@@ -160,6 +165,7 @@ def test_ctrl_c_on_a_stalled_pipe_leaves_the_old_report(clips, sent):
     assert not list(Path().glob(".hdrqc*"))
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_progress_bar(clips):
     ours, theirs = pty.openpty()
     command = [*HDRQC, "compare", clips[0], "-"]
@@ -194,6 +200,7 @@ def test_help_does_not_import_numba(arguments):
     assert b"numba" not in done.stderr
 
 
+@pytest.mark.long
 def test_a_config_file_and_flags_that_override_it(clips):
     Path("c.yaml").write_text(
         "version: 1\nmetrics: [pq_psnr]\nref-transfer: hlg\ncrop: 50:40:0:20\nframes: 2\n"
@@ -217,6 +224,7 @@ def test_a_config_file_and_flags_that_override_it(clips):
     assert done.returncode == 1
 
 
+@pytest.mark.long
 def test_demo():
     done = cli("demo", "--keep", "kept")
     text = done.stdout.decode()
@@ -237,6 +245,7 @@ FAULTY = Metric(name="faulty", summary="Divides by zero", measure=lambda pair: 1
 """
 
 
+@pytest.mark.long
 def test_other_packages_add_metrics(tmp_path):
     Path("extra.py").write_text(PLUGIN)
     Path("extra-1.dist-info").mkdir()

@@ -75,6 +75,7 @@ def sampled(report):
     return [frame.dist for frame in report.frames if "vifp@pu21" in frame.scores]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("gop", "expected"),
     [
@@ -92,6 +93,7 @@ def test_keyframes_are_thinned_and_topped_up(gop, expected):
     assert sampled(hdrqc.compare(write("ref.mkv", frames, rate=10), dist)) == expected
 
 
+@pytest.mark.long
 def test_interval_sampling_is_jittered_and_seeded():
     clip = write("a.mkv", scene(200, 64, 48), rate=10)
     first, again, other = (
@@ -165,6 +167,7 @@ def test_severities_can_be_changed(clips):
     assert not compare(clips[0], short, severity={"frames_unmatched": "error"}).passed
 
 
+@pytest.mark.long
 def test_scores_depend_on_neither_threads_nor_company(clips):
     one, many = (hdrqc.compare(*clips, sample="all", metrics="default,pq_psnr_cl", threads=n) for n in (1, 5))
     assert list(one.frames) == list(many.frames)

@@ -20,6 +20,7 @@ run()
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "arguments",
     [

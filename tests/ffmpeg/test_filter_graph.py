@@ -140,6 +140,7 @@ def test_a_graph_in_a_file_and_options_in_a_config():
         assert (settings.metrics, settings.sample, one.options.ref.transfer) == (["pq_psnr"], "all", "hlg")
 
 
+@pytest.mark.long
 def test_options_without_a_value_are_those_that_ffmpeg_takes_so(any_ffmpeg):
     listing = subprocess.run([any_ffmpeg, "-h", "long"], capture_output=True, text=True).stdout
     # Its help names the value of most options that have one. The others are asked.

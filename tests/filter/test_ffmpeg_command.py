@@ -16,6 +16,7 @@ NULL = "-f", "null", "-"
 AS_Y4M = "-strict", "-1", "-f", "yuv4mpegpipe", "-"
 
 
+@pytest.mark.long
 def test_pipes_logs_and_a_failed_requirement(any_ffmpeg, pair):
     ref, dist, expected = pair
     logs = (
@@ -61,6 +62,7 @@ def test_a_command_without_the_filter_just_runs(any_ffmpeg, arguments):
     )
 
 
+@pytest.mark.long
 def test_a_mistake_is_refused_before_ffmpeg_starts(monkeypatch):
     Path("spy").write_text("#!/bin/sh\ntouch started\n")
     Path("spy").chmod(0o755)
@@ -71,6 +73,7 @@ def test_a_mistake_is_refused_before_ffmpeg_starts(monkeypatch):
     assert "log_fmt=json|csv|vmaf" in cli("ffmpeg", "-h", "filter=hdrqc", text=True).stdout
 
 
+@pytest.mark.long_after_first
 def test_ffmpegs_own_failure_keeps_its_message_and_status(any_ffmpeg, pair):
     def command(name):
         return "-nostdin", "-i", pair[1], "-i", pair[0], "-lavfi", name, "-c:v", "no_such_codec", "out.mp4"
@@ -86,6 +89,7 @@ def test_ffmpegs_own_failure_keeps_its_message_and_status(any_ffmpeg, pair):
     )
 
 
+@pytest.mark.long
 def test_the_users_own_report_and_descriptors_are_left_alone(pair):
     with Path(pair[1]).open("rb") as file:
         source, env = f"/dev/fd/{file.fileno()}", os.environ | {"FFREPORT": "file=mine.log"}
@@ -97,6 +101,7 @@ def test_the_users_own_report_and_descriptors_are_left_alone(pair):
     assert "metadata_missing" not in [one["id"] for one in report["findings"]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "ending", ["FFmpeg is killed", "hdrqc is killed", "the reader goes", "it is told to stop"]
 )
@@ -136,6 +141,7 @@ def test_ffmpeg_does_not_outlive_hdrqc_while_it_waits_for_input():
         wait_for(lambda: is_gone(child), 10)
 
 
+@pytest.mark.long
 def test_gauges(pair, program):
     ref, dist, expected = pair
     loops = [word for path in (dist, ref) for word in ("-stream_loop", "-1", "-re", "-i", path)]
@@ -167,6 +173,7 @@ def test_gauges(pair, program):
         get(f"http://127.0.0.1:{port}/metrics")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "form", [AS_Y4M, ("-c:v", "rawvideo", "-c:a", "pcm_s16le", "-f", "nut", "-")], ids=["y4m", "nut"]
 )
@@ -180,6 +187,7 @@ def test_the_pipe_filter_passes_the_same_bytes(pair, form):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flags", "cut", "status"),
     [(["--frames", "3"], 0, 0), (["--require", "pq_psnr>=101"], 0, 1), ([], 999, 1)],
@@ -191,6 +199,7 @@ def test_the_pipe_filter_passes_all_whatever_is_scored(flags, cut, status):
     assert (done.returncode, done.stdout == video) == (status, True)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

@@ -47,6 +47,7 @@ def fast_rows(report):
     return [(ref, dist, {name: scores[name] for name in fast}) for ref, dist, scores in rows(report)]
 
 
+@pytest.mark.long_after_first
 def test_the_report_is_that_of_compare(any_ffmpeg, pair):
     ref, dist, expected = pair
     report = run(any_ffmpeg, "-i", dist, "-i", ref, "-lavfi", "[0:v][1:v]hdrqc", *NULL)
@@ -58,6 +59,7 @@ def test_the_report_is_that_of_compare(any_ffmpeg, pair):
     assert report.distorted["siting"] == "topleft"
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("flag", "graph", "maps"),
     [
@@ -85,6 +87,7 @@ def test_wherever_it_stands_the_output_is_as_with_a_stock_filter(any_ffmpeg, pai
     assert Path("ours").read_text().count("\n") > 75
 
 
+@pytest.mark.long_after_first
 def test_the_output_keeps_its_metadata_and_its_format_does_not_reach_back(any_ffmpeg, pair):
     ref, dist, _ = pair
     ffmpeg("-i", dist, "-c", "copy", "-metadata:s:v", "language=fin", "named.mkv")
@@ -109,6 +112,7 @@ def test_the_output_keeps_its_metadata_and_its_format_does_not_reach_back(any_ff
     assert (rows(as_8_bits), Path("ours").read_text()) == (rows(as_is), Path("theirs").read_text())
 
 
+@pytest.mark.long
 def test_several_filters_in_one_graph_and_in_several_outputs(any_ffmpeg, pair):
     ref, dist, expected = pair
     graph = f"[1:v]split[r1][r2];[0:v][r1]{FAST},hdrqc[d];[r2][d]{FAST}"
@@ -139,6 +143,7 @@ def test_several_filters_in_one_graph_and_in_several_outputs(any_ffmpeg, pair):
     assert [Path(f"ours{k}").read_text() for k in "12"] == [Path(f"theirs{k}").read_text() for k in "12"]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("upstream", "said"),
     [
@@ -190,6 +195,7 @@ def test_it_aligns_by_content_whatever_the_timestamps(any_ffmpeg, pair):
     assert "offset" in ids(report)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("limit", "count"), [(["-t", "1"], 30), (["-frames:v", "12"], 12), (["-ss", "0.5", "-to", "1.5"], 45)]
 )
@@ -200,6 +206,7 @@ def test_it_ends_with_an_output_that_is_cut_short(any_ffmpeg, pair, limit, count
     assert (rows(report), report.passed) == (fast_rows(expected)[:count], True)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("short", [0, 1])
 def test_an_input_that_ends_early_does_not_make_the_other_pile_up(any_ffmpeg, pair, short, monkeypatch):
     monkeypatch.setattr(packet_buffer, "MEMORY_BYTES", 1 << 20)
@@ -211,6 +218,7 @@ def test_an_input_that_ends_early_does_not_make_the_other_pile_up(any_ffmpeg, pa
     assert (found(report, "frames_unmatched").details["count"], report.passed) == (730, bool(short))
 
 
+@pytest.mark.long
 def test_a_reference_from_a_file_waits_for_an_input_paced_by_the_clock(any_ffmpeg, pair, monkeypatch):
     monkeypatch.setattr(packet_buffer, "MEMORY_BYTES", 1)
     monkeypatch.setattr(packet_buffer, "SPOOL_BYTES", 2 << 20)
@@ -251,6 +259,7 @@ def test_real_footage(any_ffmpeg, real, ref, dist):
     assert rows(report) == rows(compare(ref, dist, frames=3))
 
 
+@pytest.mark.long_after_first
 def test_what_cannot_be_scored_is_refused(any_ffmpeg, real):
     with pytest.raises(hdrqc.InputError, match="profile 5"):
         run(any_ffmpeg, "-i", real / "dolby-vision-profile5.mp4", "-vf", "hdrqc=transfer=pq", *NULL)
@@ -262,6 +271,7 @@ def test_what_cannot_be_scored_is_refused(any_ffmpeg, real):
     assert run(any_ffmpeg, "-i", untagged, "-vf", "hdrqc=transfer=hlg", *NULL).input["transfer"] == "hlg"
 
 
+@pytest.mark.long
 def test_the_ffmpeg_python_node(any_ffmpeg, pair):
     ref, dist, expected = pair
     log = Path("it's a: [log], 100%;\\.json")

@@ -90,6 +90,7 @@ def test_headerless_files():
     assert report.frames[2].time == pytest.approx(2 * 1001 / 30000)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     "name",
     [
@@ -195,6 +196,7 @@ def test_several_programmes():
     assert "its video streams are: 0, 1" in refusal("both.ts", dist={"stream": 5})
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("kept", [0.6, 0.97])
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts", "a.y4m"])
 def test_a_file_cut_short(name, kept):
@@ -214,6 +216,7 @@ def test_a_file_cut_short(name, kept):
         assert [frame.scores["pq_psnr"] for frame in report.frames[:12]] == [100] * 12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("encode", [x264, x265])
 def test_damaged_bytes_are_reported_whenever_ffmpeg_notices_them(encode):
     """Some damage to HEVC is a valid stream of other pictures, and only the scores can tell."""
@@ -284,6 +287,7 @@ def test_how_urls_are_named(url, shown):
     assert display_name(url) == shown
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("mode", ["RGB", "RGBA", "L", "I;16"])
 def test_a_png_with_an_icc_profile(mode):
     """In a process of its own, since the fault is a crash."""

@@ -32,6 +32,7 @@ def check(ref, dist, bit_depth=10, dist_signal=None, **options):
     return scores
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("matrix", ["bt2020nc", "bt709", "bt601", "bt2020c", "ictcp"])
 @pytest.mark.parametrize("transfer", ["pq", "hlg", "sdr"])
 def test_every_transfer_and_matrix(transfer, matrix):
@@ -76,6 +77,7 @@ def test_displays_and_mixed_signals(options):
     check(ref, *noisy([ref]), **options)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("matrix", ["bt2020nc", "bt2020c", "ictcp"])
 @pytest.mark.parametrize("peak", [10, 20, 100])
 def test_hlg_on_displays_so_dim_that_its_gamma_is_below_one(peak, matrix):
@@ -108,6 +110,7 @@ HARD_COLOURS = [
 ]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("transfer", ["pq", "hlg", "sdr"])
 @pytest.mark.parametrize("colour", HARD_COLOURS, ids=str)
 def test_dark_saturated_and_bright_flat_pictures(colour, transfer):
@@ -133,6 +136,7 @@ def test_pq_curves_over_every_16_bit_code():
     assert abs(intensity / 255 - signal).max() < 1e-6
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("levels", [(64, 940), (200, 800), (500, 790), (880, 940), (64, 70)])
 @pytest.mark.parametrize("block", [1, 7, 40, 100, 150])
 def test_hard_edges_between_flat_areas(levels, block):
@@ -143,6 +147,7 @@ def test_hard_edges_between_flat_areas(levels, block):
         check((ref, *chroma), (dist, *chroma))
 
 
+@pytest.mark.long
 @settings(max_examples=150)
 @given(
     size=st.tuples(st.integers(3, 70), st.integers(3, 40))
@@ -226,6 +231,7 @@ def test_vifp_on_dark_bright_and_wild_pictures(size, level, sigma):
     oracle.assert_close(hdrqc.score(ref, dist, bit_depth=10, transfer="pq"), {"vifp@pu21": expected})
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("transfer", ["pq", "hlg", "sdr"])
 @pytest.mark.parametrize("siting", ["left", "topleft"])
 @pytest.mark.parametrize("size", [(16, 12), (272, 27), (288, 43), (544, 26)])

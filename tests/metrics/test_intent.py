@@ -143,6 +143,7 @@ def mixed():
     return write("ref.mkv", frames), write("dist.mkv", changed)
 
 
+@pytest.mark.long
 def test_categories_are_pooled_as_shares_and_the_worst(mixed):
     rules = {
         "intent_category.worst>=3": True,
@@ -177,6 +178,7 @@ def test_a_share_is_no_percentage():
         compare("a.mkv", "b.mkv", require="intent_significant<=5")
 
 
+@pytest.mark.long
 def test_a_small_hole_is_no_category_but_is_spoken_of():
     ref = flat(500, width=600, height=360)
     clips = write("a.mkv", [ref]), write("b.mkv", [shifted(ref, -99, where=np.s_[50:60, 90:100])])
@@ -184,6 +186,7 @@ def test_a_small_hole_is_no_category_but_is_spoken_of():
     assert re.search(r"\(category 6\).\nBut up to 0.[1-3]% of a frame is significantly changed", said)
 
 
+@pytest.mark.long
 def test_the_maps_are_of_the_frames_that_fail_a_rule_on_categories(mixed):
     said = cli(
         "compare", *mixed, "--require", "intent_category.worst>=2", "--maps", "maps", "--worst", 1

@@ -17,6 +17,7 @@ def cases(shared, name):
         yield shared / "media" / case["reference"], shared / "media" / case["distorted"], case
 
 
+@pytest.mark.long
 def test_fast_metrics_match_float64(shared):
     for ref, dist, case in cases(shared, "fast-metrics.json"):
         report = hdrqc.compare(ref, dist, metrics="fast,pq_psnr_cl", frames=3)
@@ -24,6 +25,7 @@ def test_fast_metrics_match_float64(shared):
             oracle.assert_close(frame.scores, expected)
 
 
+@pytest.mark.long
 def test_heavy_metrics_match_their_authors_programs(shared):
     for ref, dist, case in cases(shared, "authors-code.json"):
         names = list(case["scores"])
@@ -31,6 +33,7 @@ def test_heavy_metrics_match_their_authors_programs(shared):
         oracle.assert_close(frame.scores, {name: case["scores"][name] for name in names})
 
 
+@pytest.mark.long
 def test_pq_psnr_is_ffmpegs_psnr_y(shared, real):
     ref, dist = real / "lift-pq-hevc.mp4", shared / "media/pairs/lift-pq-avc-qp42.mp4"
     log = subprocess.run(
@@ -116,6 +119,7 @@ def test_a_real_encode_that_is_cut_and_has_its_bars_cropped(real, height, y):
     assert found(report, "cropped").details["crop"] == {"width": 640, "height": height, "x": 0, "y": y}
 
 
+@pytest.mark.long
 def test_a_rotated_source_against_ffmpegs_upright_copy(real):
     ffmpeg("-i", real / "rotated-hlg-editlist.mp4", "-frames:v", "3", "-c:v", "ffv1", "upright.mkv")
     assert is_perfect(compare(real / "rotated-hlg-editlist.mp4", "upright.mkv", frames=3))

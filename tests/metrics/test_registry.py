@@ -71,6 +71,7 @@ def test_identical_is_perfect_and_strong_noise_is_worse_than_faint(seed, half_wi
     assert wrong == {}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "size", [(1, 1), (2, 2), (7, 9), (16, 16), (33, 21), (97, 35), (321, 193), (2000, 40)]
 )
@@ -93,6 +94,7 @@ def test_black_flat_tiny_and_odd_pictures_get_a_finite_score_or_none(size):
         assert None not in (values["pq_psnr"], values["delta_e_s"], values["wpsnr"], values["gsim@tmg2"])
 
 
+@pytest.mark.long
 def test_a_score_that_is_left_out_has_its_reason():
     clips = (
         write("a.mkv", [flat(300, width=40, height=24)]),
@@ -105,17 +107,22 @@ def test_a_score_that_is_left_out_has_its_reason():
     assert "size" in reasons["vmaf_v1"]
 
 
+@pytest.mark.long
 def test_each_plane_is_made_once_and_no_score_depends_on_the_others(monkeypatch):
     (ref,) = scene(1, 220, 178)
     (dist,) = noisy([ref])
-    made, once = Counter(), pair.Pair.once
+    made, once, light_of = Counter(), pair.Pair.once, pair.light_of
 
     def counting(self, key, make):
         return once(self, key, lambda: made.update([key]) or make())
 
     monkeypatch.setattr(pair.Pair, "once", counting)
+    monkeypatch.setattr(
+        pair, "light_of", lambda frame, *how: made.update([id(frame)]) or light_of(frame, *how)
+    )
     together = scores_of(ref, dist)
-    assert (made["plane", "jzazbz"], made["light", 0], set(made.values())) == (1, 1, {1})
+    lights = [key for key in made if isinstance(key, int)]
+    assert (made["plane", "jzazbz"], len(lights), set(made.values())) == (1, 2, {1})
     alone = {}
     for name in EVERY:
         alone |= hdrqc.score(ref, dist, metrics=name, bit_depth=10, transfer="pq")
@@ -195,6 +202,7 @@ assert before and compiled() == before, compiled() - before
 """
 
 
+@pytest.mark.long
 def test_warm_up_leaves_no_metric_to_compile():
     """A container's file system may be read-only."""
     subprocess.run([sys.executable, "-c", AFTER_WARM_UP], check=True)

@@ -176,6 +176,7 @@ def test_vqm_pq_is_vqm_of_the_light_whose_pu_is_that_pq():
     )
 
 
+@pytest.mark.long
 def test_segments_belong_to_their_last_frames_and_pool_as_published():
     """At 3 Hz a segment is two frames. Those of still pictures are known from the stills."""
     (ref,) = scene(1)

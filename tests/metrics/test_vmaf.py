@@ -46,6 +46,7 @@ def clips(tmp_path_factory):
     return write(folder / "ref.mkv", frames), write(folder / "dist.mkv", banded)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("pix_fmt", ["yuv420p10le", "yuv420p", "yuv422p10le", "yuv444p12le"])
 def test_every_frame_equals_ffmpegs(clips, pix_fmt):
     for clip, name in zip(clips, ("ref.mkv", "dist.mkv"), strict=True):
@@ -56,6 +57,7 @@ def test_every_frame_equals_ffmpegs(clips, pix_fmt):
     assert pix_fmt != "yuv420p10le" or expected[0]["cambi"] > 0.1
 
 
+@pytest.mark.long
 def test_real_footage(shared, real):
     ref, dist = real / "lift-pq-hevc.mp4", shared / "media/pairs/lift-pq-avc-qp42.mp4"
     assert_same(scored(ref, dist, frames=60), of_ffmpeg(ref, dist, "trim=end_frame=61")[:60])
@@ -68,6 +70,7 @@ def test_threads_a_limit_and_one_frame_alone(clips):
     assert_same(scored(clips[0], "one.mkv", align="index"), of_ffmpeg(*clips, "trim=end_frame=1"))
 
 
+@pytest.mark.long
 def test_the_filter_gives_the_same(clips, monkeypatch):
     monkeypatch.setenv("HDRQC_FFMPEG", FFMPEG)
     graph = "hdrqc=metrics=vmaf|vif@itp.pq|delta_e_s:downscale=2:ppd=30:align=index:log_path=out.json"
@@ -127,6 +130,7 @@ def test_codes_above_the_bit_depth_do_not_crash_it():
     assert scored(clip, clip, transfer="pq").frames[0].scores.keys() == NAMES.keys()
 
 
+@pytest.mark.long
 def test_tuning_to_vmaf_and_to_a_metric_with_a_negative_weight(clips, monkeypatch):
     monkeypatch.setenv("HDRQC_FFMPEG", FFMPEG)
     how = {"encoder": "libx264", "arguments": "-preset ultrafast", "cache": "none", "output": "out.mkv"}

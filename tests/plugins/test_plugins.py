@@ -73,6 +73,7 @@ def fast(report):
     return [(ref, dist, [scores[name] for name in FAST]) for ref, dist, scores in rows(report)]
 
 
+@pytest.mark.long
 def test_the_element_scores_as_compare_and_passes_buffers_on(gstreamer, pair):
     ref, dist, _ = pair
     element = (
@@ -92,6 +93,7 @@ def test_the_element_scores_as_compare_and_passes_buffers_on(gstreamer, pair):
     assert warning == {"name": "warning", "text": "pq_psnr.mean>=99"}
 
 
+@pytest.mark.long
 def test_after_a_seek_it_starts_afresh(gstreamer, pair):
     ref, dist, expected = pair
     pipeline = f"{ELEMENT} sync=true {decoded(dist)} ! q.sink {decoded(ref)} ! q.reference"
@@ -116,6 +118,7 @@ def test_new_caps_and_padded_rows(gstreamer):
     assert "signal_changed" in messages[-1]["report"]
 
 
+@pytest.mark.long
 def test_a_reference_that_must_run_ahead_of_an_encoder_and_one_that_never_ends(gstreamer, pair):
     late = "queue min-threshold-buffers=40 max-size-time=0 max-size-bytes=0"
     messages = play(
@@ -130,6 +133,7 @@ def test_a_reference_that_must_run_ahead_of_an_encoder_and_one_that_never_ends(g
     ]
 
 
+@pytest.mark.long
 def test_a_tee_without_queues_and_a_seek_past_the_end(gstreamer, pair):
     messages = play(gstreamer, f"{ELEMENT} {decoded(pair[0])} ! tee name=t ! q.sink t. ! q.reference")
     assert (len(posted(messages)), messages[-1]["passed"]) == (75, True)
@@ -137,6 +141,7 @@ def test_a_tee_without_queues_and_a_seek_past_the_end(gstreamer, pair):
     assert "error" not in [one["name"] for one in play(gstreamer, f"{ELEMENT} sync=true {inputs}", 60)]
 
 
+@pytest.mark.long
 def test_without_a_reference_it_checks_and_mistakes_are_errors(gstreamer, pair):
     (message,) = play(gstreamer, f"{decoded(pair[1])} ! hdrqc options=inputs=1 ! fakesink")
     assert json.loads(message["report"])["light"]["max_cll"] == hdrqc.inspect(pair[1]).light["max_cll"]
@@ -179,6 +184,7 @@ print(json.dumps([{key[6:]: f.props[key] for key in f.props if key.startswith("h
 """
 
 
+@pytest.mark.long
 def test_vapoursynth_scores_as_compare_in_any_order(vapoursynth, pair):
     ref, dist, _ = pair
     done = subprocess.run(
@@ -209,6 +215,7 @@ def as_in_the_readme(pair):
     return pair[2].frames[0].scores["pq_psnr"]
 
 
+@pytest.mark.long
 def test_the_gstreamer_readme(gstreamer, pair):
     score = as_in_the_readme(pair)
     Path(".venv").symlink_to(sys.prefix)
@@ -219,6 +226,7 @@ def test_the_gstreamer_readme(gstreamer, pair):
     assert strict_json(Path("report.json").read_text())["passed"]
 
 
+@pytest.mark.long
 def test_the_vapoursynth_readme(vapoursynth, pair):
     score = as_in_the_readme(pair)
     run_commands_of(

@@ -53,6 +53,7 @@ def test_the_ramp_gets_lighter_all_the_way():
     assert (np.diff((linear @ [0.2126, 0.7152, 0.0722])[::4]) > 0).all()
 
 
+@pytest.mark.long
 def test_the_worst_frames_of_a_pipe_one_to_a_second():
     frames = scene(40, 96, 54)
     damage = {3: 9, 4: 12, 5: 10, 17: 5, 25: 2, 33: 7}

@@ -55,6 +55,7 @@ def picture_of(locator):
     return np.array(Image.open(io.BytesIO(locator.screenshot())).convert("L"))
 
 
+@pytest.mark.long
 def test_the_verdict_comes_first_and_names_are_text(browser, compared):
     with opened(browser, compared[0]) as page:
         assert page.inner_text("h1") == f"{HOSTILE}.mkv"
@@ -65,6 +66,7 @@ def test_the_verdict_comes_first_and_names_are_text(browser, compared):
         assert page.locator("img:not(.wipe img)").count() == 0
 
 
+@pytest.mark.long
 def test_timelines_show_the_scores_mark_the_drop_and_zoom_together(browser, compared):
     frames = compared[1]["frames"]
     with opened(browser, compared[0]) as page:
@@ -96,6 +98,7 @@ def test_timelines_show_the_scores_mark_the_drop_and_zoom_together(browser, comp
         wait_for(lambda: time_range(charts[3]) == pytest.approx(whole), 10)
 
 
+@pytest.mark.long
 def test_the_wipe_and_the_overlays(browser, compared):
     with opened(browser, compared[0]) as page:
         moment = page.locator(".moment").first
@@ -118,6 +121,7 @@ def test_the_wipe_and_the_overlays(browser, compared):
         expect(moment.locator(".legend:visible")).to_contain_text("significant")
 
 
+@pytest.mark.long
 def test_themes_on_a_phone(browser, compared):
     with opened(browser, compared[0], 360, color_scheme="dark", has_touch=True, is_mobile=True) as page:
         chart = page.locator(".chart").first
@@ -175,6 +179,7 @@ def test_two_hours_with_pictures_of_noise_stay_small_and_keep_their_spikes(brows
         assert hover(chart, 123_457 / 60, 8) == "7.00 at 34:17.617, frame 123457"
 
 
+@pytest.mark.long
 def test_inspect(browser):
     red = flat(400, 440, 600)
     name = os.fsdecode(b"latin-\xe9.mp4")
@@ -211,6 +216,7 @@ def test_the_page_of_tune_lists_its_settings(browser, program):
     assert not listed.keys() & {"require", "align", "output"}
 
 
+@pytest.mark.long
 def test_tune_sweep_and_batch(browser, program):
     program("ffmpeg", "ffmpeg")
     frames = scene(10)

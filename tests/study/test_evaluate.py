@@ -242,6 +242,7 @@ def test_a_batchs_summary_feeds_it():
     }
 
 
+@pytest.mark.long
 def test_the_page(study, browser):
     study["name"][0], study[HOSTILE] = HOSTILE, study.pop("error")
     evaluate(save("t.csv", study), "--html", "page.html", "--bootstrap", 100)

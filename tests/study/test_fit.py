@@ -84,6 +84,7 @@ def test_a_fusion_recovers_its_function_and_equals_scikit_learn(fusion, clips):
     )  # The best that it was trained on.
 
 
+@pytest.mark.long
 def test_inlsa_recovers_gain_and_offset():
     table = fusion_table({"x": (0, 1), "y": (0, 1)}, lambda x, y: 1 + 3 * x + y, 180)
     table["dataset"] = np.repeat(["a", "b", "c"], 60)
@@ -95,6 +96,7 @@ def test_inlsa_recovers_gain_and_offset():
     assert [one["offset"] for one in lines.values()] == pytest.approx([0, 0.5, 6], abs=0.05)
 
 
+@pytest.mark.long
 def test_validation_cannot_learn_a_content_by_heart():
     """The feature only tells the contents apart. Split by row, it would seem to foretell all."""
     rng, contents = np.random.default_rng(0), np.arange(120) % 8
@@ -106,6 +108,7 @@ def test_validation_cannot_learn_a_content_by_heart():
     assert (training["contents"], training["held_out"]["srocc"] < 0.2) == (8, True)
 
 
+@pytest.mark.long
 def test_fusion_on_real_opinions_is_reported_beside_vmaf(shared, capsys):
     table = shared / "scores/avt-hdr-video.csv"
     training = fit("fusion", table, "--features", "integer_*")["training"]
@@ -139,6 +142,7 @@ def test_channels_recover_sugitos_weights_and_then_the_metric(clips):
     )
 
 
+@pytest.mark.long
 def test_folds_whose_models_differ_in_scale_are_pooled_fairly():
     """The weights sum to almost nothing, so each fold's mean is magnified by a factor of its own."""
     rng = np.random.default_rng(0)
@@ -201,6 +205,7 @@ def test_transform_recovers_three_parameters():
     assert compare(*row[:2], metrics="model.json").pooled["model"]["mean"] == pytest.approx(row[2], abs=0.005)
 
 
+@pytest.mark.long
 def test_a_model_needs_no_scikit_learn(fusion, clips):
     program = "import sys; sys.modules['sklearn'] = None; from hdrqc.cli.main import main; sys.exit(main())"
     python = [sys.executable, "-c", program]

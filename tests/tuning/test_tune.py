@@ -45,6 +45,7 @@ def streams(path):
         return [stream.type for stream in container.streams]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("encoder", "knob", "suffix"),
     [
@@ -76,6 +77,7 @@ def test_the_output_meets_the_target_and_has_the_sources_tags(any_ffmpeg, pair, 
     assert [path.name for path in Path().iterdir()] == [output]
 
 
+@pytest.mark.long
 def test_the_command_its_json_and_the_cache(pair):
     arguments = (
         "tune",
@@ -116,6 +118,7 @@ def test_other_content_under_the_same_name_is_not_taken_from_the_cache():
     assert not any(probe.cached for result in results for probe in result.probes)
 
 
+@pytest.mark.long
 def test_a_target_out_of_reach_gives_the_nearest_and_no_file():
     write("clip.mkv", noisy(scene(4)))
     done = cli(
@@ -137,6 +140,7 @@ def test_a_target_out_of_reach_gives_the_nearest_and_no_file():
     assert (result["value"], "even the finest, crf 0" in done.stderr) == (best["value"], True)
 
 
+@pytest.mark.long
 def test_misleading_samples_are_corrected():
     easy, hard = scene(30), noisy(scene(30, seed=1), 14)
     write("clip.mkv", hard + easy + hard)
@@ -147,6 +151,7 @@ def test_misleading_samples_are_corrected():
     assert str(result.value) in result.command
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("suffix", "kept", "dropped"), [("mov", ["audio", "subtitle", "data"], 0), ("mkv", ["audio"], 2)]
 )
@@ -175,6 +180,7 @@ def test_other_tracks_are_copied_or_dropped_with_a_warning(any_ffmpeg, pair, suf
     assert sound[0] == sound[1]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("tags", [HLG, PQ | {"color_range": 2}], ids=["hlg", "full range"])
 def test_the_reference_is_cropped_and_scaled_alike(any_ffmpeg, tags):
     x264("clip.mp4", scene(10), 0, tags=tags)
@@ -189,6 +195,7 @@ def test_the_reference_is_cropped_and_scaled_alike(any_ffmpeg, tags):
     assert (result.passed, {key: afresh.distorted[key] for key in said}) == (True, said)
 
 
+@pytest.mark.long
 def test_chroma_offsets_reach_the_encoder_and_the_cheapest_wins(pair):
     result = hdrqc.tune(pair[0], "delta_e_itp<=5", chroma_offsets=True, **X264)
     passing = [probe for probe in result.probes if probe.met]
@@ -260,6 +267,7 @@ def test_an_encoder_described_in_yaml_and_one_that_ignores_its_knob():
         hdrqc.tune("clip.mkv", "pq_psnr>=44", arguments="-x265-params no-such=1")
 
 
+@pytest.mark.long
 def test_a_headerless_source_and_a_corrected_max_cll(pair):
     Path("clip.yuv").write_bytes(raw(scene(4)))
     given = {"size": "192x108", "pix_fmt": "yuv420p10le", "fps": 24, "transfer": "hlg"}
@@ -271,6 +279,7 @@ def test_a_headerless_source_and_a_corrected_max_cll(pair):
     assert hdrqc.inspect("b.mp4").input["metadata"]["content_light"] == {"max_cll": 4000, "max_fall": 900}
 
 
+@pytest.mark.long
 def test_a_file_that_lost_its_metadata_does_not_replace_a_good_one(pair):
     knob = "{arguments: '-q:v {value}', finest: 1, coarsest: 31}"
     Path("bare.yaml").write_text(f"codec: mjpeg\npix_fmts: yuvj420p\nknobs:\n  q: {knob}")
@@ -285,6 +294,7 @@ def test_black_is_not_taken_for_an_ignored_knob():
     assert (result.value, ids(result)) == (51, {"target_loose"})
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
@@ -299,6 +309,7 @@ def test_mistakes_are_one_line(flags, words):
     assert (done.returncode, words in done.stderr, done.stderr.count("\n")) == (2, True, 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ending", ["fails", "is interrupted"])
 def test_an_encoder_that_floods_and_then(ending, monkeypatch):
     last = "echo 'out of cheese' >&2; exit 3" if ending == "fails" else "touch flooded; exec sleep 100"
@@ -337,6 +348,7 @@ def test_the_search_over_ones_own_encode_function():
     ]
 
 
+@pytest.mark.long
 def test_sweep(pair):
     settings = ["libx264 -preset ultrafast", "libx264 -preset medium", "libx264  -preset ultrafast"]
     flags = [word for setting in settings for word in ("--encoder", setting)]

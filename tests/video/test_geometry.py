@@ -169,6 +169,7 @@ def test_grey_alpha_and_interlaced(graph, finding):
     assert ids(report) == finding
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("levels", [(4096, 4096), (30000, 31000), (4096, 60160), (0, 65535)])
 @pytest.mark.parametrize("size", [(192, 180), (1280, 720)])
 def test_flat_against_flat_is_finite_or_undefined(levels, size):
