@@ -237,6 +237,7 @@ def test_vqm_matches_its_authors_program(shared):
 
 
 @pytest.mark.live
+@pytest.mark.long
 def test_the_monitor_scores_a_run_of_frames():
     frames = scene(120)
     stream, clips = {"url": udp(), "reference": udp()}, (ts("ref", frames, 8), ts("dist", frames))
