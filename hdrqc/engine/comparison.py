@@ -74,7 +74,7 @@ class Comparison(Run[Report]):
     def _step(self, match: AlignedPair) -> Step:
         reference, distorted, rate = match.reference, match.distorted, self._sources[1].rate
         if not (reference and self._fit.admits(reference, distorted)):
-            return Step(distorted, None, Pairing.UNMATCHED, rate)
+            return Step(distorted, reference, Pairing.UNMATCHED, rate)
         pairing = Pairing.MATCHED if self._aligner.is_aligned else Pairing.UNRELATED
         return Step(distorted, reference, Pairing.FROZEN if match.is_held else pairing, rate)
 
@@ -91,7 +91,7 @@ class Comparison(Run[Report]):
                 if end is None:
                     end = match.distorted.time + float(settings.duration or math.inf) - TIME_SLACK
             yield (step := self._step(match))
-            count += step.reference is not None
+            count += step.pairing is not Pairing.UNMATCHED
             if count == settings.frames:
                 break
         else:

@@ -16,7 +16,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
-from hdrqc.engine.steps import FrameResult, Pairing, Sink, Step
+from hdrqc.engine.steps import LONGEST_WAIT, FrameResult, Pairing, Sink, Step
 from hdrqc.threads import BoundedPool
 from hdrqc.video.frame import Frame
 
@@ -75,26 +75,32 @@ class Pipeline:
     def push(self, step: Step) -> None:
         """Start the work on a step. This waits while all the threads are busy."""
         frame, reference, slot = step.distorted, step.reference, _Slot()
-        # In a live feed, the pairs on either side of a gap are not each other's neighbours.
-        if self._skipper and (reference is None or frame.index != self._last_index + 1):
+        if self._breaks_run(step):
             self._end_run()
         self._last_index = frame.index
-        if not step.is_context:
-            self._slots.append(slot)
-        if reference is None:
-            self._start(slot, step, None)
-            return
-        if self._held and self._held[2].next_reference is None:
+        if reference and self._held and self._held[2].next_reference is None:
             self._held = *self._held[:2], self._held[2]._replace(next_reference=reference)
         if not step.is_context:
-            self._start_held()
-            is_sampled = not self._background and self._sampler.takes(frame)
-            self._needs_sample &= not is_sampled
-            self._held = slot, step, PairJob(reference, frame, is_sampled, tuple(self._history))
-            # Until a sample is taken each pair waits for the next, so that the last can be the sample.
-            if not (self.reads_next or self._needs_sample):
+            self._slots.append(slot)
+            if reference and step.pairing is not Pairing.UNMATCHED:
                 self._start_held()
-        self._history.append((reference, frame))
+                is_sampled = not self._background and self._sampler.takes(frame)
+                self._needs_sample &= not is_sampled
+                self._held = slot, step, PairJob(reference, frame, is_sampled, tuple(self._history))
+            else:
+                self._start(slot, step, None)
+        # Until a sample is taken each pair waits for the next, so that the last can be the sample.
+        if self._held and not self._needs_sample and (self._held[2].next_reference or not self.reads_next):
+            self._start_held()
+        if reference:
+            self._history.append((reference, frame))
+
+    def _breaks_run(self, step: Step) -> bool:
+        """Whether the pairs on either side are not each other's neighbours. In a live feed, any gap does."""
+        if self._skipper:
+            return step.reference is None or step.distorted.index != self._last_index + 1
+        waited = step.distorted.time - self._held[1].distorted.time if self._held else 0
+        return step.pairing is Pairing.UNMATCHED and waited > LONGEST_WAIT
 
     def _start_held(self) -> None:
         held, self._held = self._held, None
@@ -160,6 +166,8 @@ class Pipeline:
     def flush(self) -> Iterator[FrameResult]:
         """End the present run of consecutive frames, and yield the results that are still owed."""
         self._end_run()
+        # Work that failed to start, as when no thread could be had, must not hold up all later results.
+        self._slots = deque(slot for slot in self._slots if slot.future)
         yield from self.finished(wait=True)
         yield from self._deliver(self._segmenter.flush())
         for sink in self._sinks:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from hdrqc.engine.steps import FrameResult
+from hdrqc.engine.steps import LONGEST_WAIT, FrameResult
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.pair import Pair
 
@@ -28,7 +28,8 @@ class Segmenter:
             return [result]
         if not result.scores:
             self._held.append(result)
-            return []
+            waited = result.distorted.time - self._held[0].distorted.time
+            return self._release(self._conclude(result.rate)) if waited > LONGEST_WAIT else []
         complete = self._release(self._conclude(result.rate))
         self._add(result.scores.observed)
         self._held = [result]

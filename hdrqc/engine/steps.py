@@ -9,6 +9,9 @@ from hdrqc.checks.descriptors import Description
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.video.frame import Frame, FrameInfo
 
+LONGEST_WAIT = 120.0
+"""Seconds of unpaired video for which a pair waits for the next pair. The results behind it wait too."""
+
 
 class Pairing(Enum):
     """How a distorted frame was paired with the reference."""
@@ -21,9 +24,9 @@ class Pairing(Enum):
     UNRELATED = auto()
     """It shows another picture than the reference frame that was due."""
     UNMATCHED = auto()
-    """The reference has no frame that it can be scored against."""
+    """It cannot be scored: the reference has no frame for it, or one of another shape."""
     REFERENCE_DAMAGED = auto()
-    """Its reference frame was damaged in transit, so a score would blame the wrong input."""
+    """Its reference frame was damaged or lost in transit, which is no fault of the distorted input."""
     SEARCHING = auto()
     """The delay between two live feeds is not known yet. The frame comes again if its reference is found."""
     NO_REFERENCE = auto()

@@ -1,6 +1,7 @@
 """The sink behind live gauges, for the monitor and for filters alike."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -51,8 +52,9 @@ class LiveSink:
         )
         self._changes = SignalChanges()
         self._doubtful: list[FrameResult] = []
-        self._errors: dict[Stage, tuple[str, float]] = {}
-        self._logged: dict[Stage, str] = {}
+        self._errors: dict[Stage, str] = {}
+        self._logged: dict[Stage, tuple[str, float]] = {}
+        """Each stage's last cause and when it last failed. Unlike `_errors`, this outlasts a reset."""
         self._differs_since: float | None = None
         self._newest = self._cleared_at = -math.inf
         """The time of the last frame, and of the last one before the scores were cleared."""
@@ -124,17 +126,17 @@ class LiveSink:
             self.resolve(stage)
 
     def fail(self, stage: Stage, error: Exception) -> None:
-        """Put the stream in the state `error`, and log the cause unless it is the same as last time."""
+        """Put the stream in the state `error`, and log the cause unless only the frame is new."""
         cause = str(error) if isinstance(error, HdrqcError) else f"unexpected {error!r}"
-        self._errors = self._errors | {stage: (cause, self._clock.monotonic())}
-        if self._logged.get(stage) != cause:
-            self._logged[stage] = cause
+        self._errors, kind = self._errors | {stage: cause}, re.sub(r"frame \d+", "", cause)
+        if stage not in self._logged or self._logged[stage][0] != kind:
             log("error", "stream_error", cause, stream=self._name)
+        self._logged[stage] = kind, self._clock.monotonic()
 
     def resolve(self, stage: Stage) -> None:
         """Note that a stage has worked."""
-        if stage in self._errors and self._clock.monotonic() >= self._errors[stage][1] + _ERROR_SECONDS:
-            self._errors = {other: error for other, error in self._errors.items() if other != stage}
+        if stage in self._logged and self._clock.monotonic() >= self._logged[stage][1] + _ERROR_SECONDS:
+            self._errors = {other: cause for other, cause in self._errors.items() if other != stage}
             del self._logged[stage]
 
     def clear_scores(self) -> None:
@@ -153,7 +155,7 @@ class LiveSink:
         """Return what the results say. The caller adds what it knows of the feed."""
         now, status = self._clock.monotonic(), Status(self._name, is_up, dict(self.counters.counts))
         if is_up:
-            status.error = next((cause for cause, _ in self._errors.values()), None)
+            status.error = next(iter(self._errors.values()), None)
         if with_scores:
             status.scores = list(self._window.pooled(now))
             status.requirements = self._window.judge(self._plan.requirements, now)

@@ -85,7 +85,7 @@ class PairReader:
         feeds, (ref_print, dist_print), time = self._feeds, match.prints, match.distorted.time
         feeds.finder.dist.add(dist_print, error(dist_print, ref_print) if ref_print else math.inf)
         if not (match.reference and ref_print):
-            return Pairing.UNMATCHED
+            return Pairing.REFERENCE_DAMAGED
         if ref_print.time != feeds.finder.ref.newest:
             feeds.finder.ref.add(ref_print)
         if ref.segment.is_damaged(match.reference.time):

@@ -81,10 +81,11 @@ class DelaySearch:
             try:
                 self._ref_video, self._dist_video, _ = feeds.videos(ref, dist, afresh=True)
                 self._is_fitted = True
-                self._sink.resolve("fitting")
             except InputError as error:
                 self._sink.fail("fitting", error)
                 self._refit_at = self._now() + _REFIT_SECONDS
+        if self._is_fitted:
+            self._sink.resolve("fitting")
         if dist and not self._dist_video and _is_ready(dist):
             self._dist_video = Video("stream", dist, ref if ref and _is_ready(ref) else None)
         if ref and not dist and not self._ref_video and _is_ready(ref):

@@ -165,3 +165,39 @@ def test_skipping_favours_no_place_in_the_gop(backlog, gop):
     places = Counter(k % gop for k in range(4000 * gop) if not skipper.skips(backlog))
     assert len(places) == gop
     assert max(places.values()) < min(1.3 * min(places.values()), 3000)
+
+
+def test_a_step_whose_work_could_not_start_holds_up_no_later_result():
+    segments = Segments(0.5, lambda pair: 0, float, sum, np.mean)
+    plan = plan_of(metric(segments.of_still, heavy=True, segments=segments))
+    pipeline, steps = Pipeline(plan, threads=0, overload=Overload.SKIP), steps_of(greys(4), greys(4))
+    with pytest.raises(ValueError, match="NaN"):
+        pipeline.push(steps[0]._replace(rate=float("nan")))
+    assert list(pipeline.flush()) == []
+    assert [one.distorted.number for one in pipeline.run(steps[1:])] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [
+        {"reads_neighbours": True},
+        {"heavy": True, "segments": Segments(0.5, lambda pair: 0, float, sum, np.mean)},
+    ],
+)
+def test_results_do_not_pile_up_behind_a_pair_that_no_pair_follows(traits):
+    pipeline, (grey,) = Pipeline(plan_of(metric(lambda pair: 0, **traits), checks=False), threads=0), greys(1)
+    steps = steps_of([grey] * 125 * RATE, [grey] * 125 * RATE)
+    for step in [*steps[:2], *map(unpaired, steps[2:])]:
+        pipeline.push(step)
+    assert len(list(pipeline.finished())) == len(steps)
+
+
+def test_a_reference_frame_of_another_shape_is_still_a_neighbour():
+    def neighbours(pair):
+        before, after = (one.index if one else 9 for one in pair.neighbours)
+        return 10 * before + after
+
+    steps = steps_of(greys(5), greys(5))
+    steps[2] = steps[2]._replace(pairing=Pairing.UNMATCHED)
+    results = results_of(steps, plan_of(metric(neighbours, reads_neighbours=True)))
+    assert [one.scores and one.scores.scores["own"] for one in results] == [91, 2, None, 24, 39]

@@ -5,6 +5,7 @@ import math
 import tracemalloc
 from functools import cache
 from itertools import islice, pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from hdrqc.engine.settings import Settings
 from hdrqc.engine.summary import Summary
 from hdrqc.metrics.registry import select
 from hdrqc.video.options import InputOptions
-from tests.support.clips import compare, flat, found, ids, noisy, scene, write
+from tests.support.clips import compare, flat, found, ids, noisy, scene, write, x264
 from tests.support.steps import plan_of, results_of, steps_of
 
 
@@ -145,3 +146,12 @@ def test_an_endless_table_stops_growing():
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[2] - sizes[1] < 20_480  # A plain table would take 40 bytes a frame.
+
+
+def test_a_reference_that_changes_its_shape_is_said_to():
+    frames = scene(10)
+    parts = x264("1.h264", frames[:5]), x264("2.h264", scene(5, 108, 108))
+    Path("a.h264").write_bytes(b"".join(Path(part).read_bytes() for part in parts))
+    report = compare("a.h264", write("b.mkv", frames), align="index")
+    change = found(report, "signal_changed").details
+    assert (len(report.frames), change["input"], change["frame"]) == (5, "reference", 5)

@@ -7,7 +7,7 @@ from functools import cache
 
 import pytest
 
-from hdrqc import InputError
+from hdrqc import HdrqcError, InputError
 from hdrqc.engine.steps import Pairing
 from hdrqc.exporter.alarms import finding_ids
 from hdrqc.exporter.live_sink import LiveSink
@@ -125,3 +125,21 @@ def test_an_error_holds_until_its_own_stage_works_again_and_is_logged_once(watch
     assert watched.status.error == "a: it cannot be sampled"
     watched.push(good()[80:81], late=tuple(good()[79:80]))
     assert (watched.status.error, len(watched.logged("stream_error"))) == (None, 1)
+
+
+def test_a_metric_that_fails_on_every_frame_is_logged_once(watched):
+    for k, result in enumerate(good()[:20]):
+        watched.push([result], scores=None, error=HdrqcError(f"the metric own failed on frame {k}: no"))
+    assert len(watched.logged("stream_error")) == 1
+    assert watched.status.error == "the metric own failed on frame 19: no"
+
+
+def test_an_error_that_a_reset_ended_is_logged_anew_only_if_the_stream_has_worked_since(watched):
+    error = InputError("a", "it has no transfer")
+    for _ in range(2):
+        watched.sink.fail("reading", error)
+        watched.sink.reset()
+    assert len(watched.logged("stream_error")) == 1
+    watched.push(good()[:60])
+    watched.sink.fail("reading", error)
+    assert len(watched.logged("stream_error")) == 2

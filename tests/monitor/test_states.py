@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from hdrqc import InputError
 from hdrqc.monitor.config import load_monitor_config
 from hdrqc.monitor.stream import Phase, StreamWatcher
 from tests.support.clips import noisy, scene, write, y4m
@@ -90,3 +91,43 @@ def test_a_pair_is_searched_for_and_then_paired(rule, state, monkeypatch):
     rig.advance()
     assert list(dict.fromkeys(states)) == [(Phase.SEARCHING, "not aligned"), (Phase.PAIRING, state)]
     assert (rig.stream.status().frames["scored"], rig.state) == (40, "not aligned")
+
+
+def test_a_hole_in_the_reference_is_not_blamed_on_the_stream(monkeypatch):
+    rig, frames, mismatches = Rig(has_reference=True), scene(70), []
+    kept = [k for k in range(70) if not 40 <= k < 55]
+    push = rig.stream._sink.push
+
+    def push_and_look(result):
+        rig.clock.now += 0.03
+        push(result)
+        mismatches.append("content_mismatch" in rig.stream.status().messages)
+
+    monkeypatch.setattr(rig.stream._sink, "push", push_and_look)
+    rig.dist.feed(write("b.mkv", noisy(frames), RATE))
+    rig.ref.feed(write("a.mkv", [frames[k] for k in kept], RATE, times=[k / RATE for k in kept]))
+    assert [rig.advance()[0] for _ in range(4)][2] == Phase.PAIRING
+    assert rig.stream.status().frames["unmatched"] > RATE
+    assert not any(mismatches)
+
+
+def test_an_error_of_fitting_ends_once_the_feeds_fit_though_they_never_pair(monkeypatch):
+    rig = Rig(has_reference=True)
+    rig.advance()
+    rig.stream._sink.fail("fitting", InputError("a", "the pictures are of different shapes"))
+    push = rig.stream._sink.push
+
+    def push_and_look(result):
+        rig.clock.now += 0.2
+        push(result)
+        errors.append(rig.stream._sink.status(is_up=True, with_scores=False, with_checks=False).error)
+        if len(errors) == 35:
+            rig.stream.stop()
+
+    errors = []
+    monkeypatch.setattr(rig.stream._sink, "push", push_and_look)
+    rig.dist.feed(write("b.mkv", scene(60, seed=7), RATE), ends=False)
+    rig.ref.feed(write("a.mkv", scene(60), RATE), ends=False)
+    rig.advance()
+    rig.advance()
+    assert (errors[0], errors[-1]) == ("a: the pictures are of different shapes", None)
