@@ -32,15 +32,12 @@ class ActivePicture:
     def after(cls, before: "ActivePicture | None", picture: Measurement, time: float) -> "ActivePicture":
         """Add a picture to `before` and return that, or start afresh if the size has changed."""
         active = before if before and before.size == picture.size else cls(picture)
-        active._see(picture, time)
-        return active
-
-    def _see(self, picture: Measurement, time: float) -> None:
         if lit := picture.lit:
             edges = lit.x, lit.y, -lit.x - lit.width, -lit.y - lit.height
-            self._lit[int(time)] = tuple(map(min, edges, self._lit.get(int(time), edges)))
-        while self._lit and (oldest := next(iter(self._lit))) < time - 2 * MEMORY_SECONDS - 2:
-            del self._lit[oldest]
+            active._lit[int(time)] = tuple(map(min, edges, active._lit.get(int(time), edges)))
+        while active._lit and (oldest := next(iter(active._lit))) < time - 2 * MEMORY_SECONDS - 2:
+            del active._lit[oldest]
+        return active
 
     def at(self, time: float) -> Crop:
         """Return the active picture at this time: the whole picture, if it has no bars."""

@@ -122,13 +122,12 @@ class FrameAnalyzer:
         if converted and own == "bt2020" and signal.matrix != "rgb" and not display.has_limits:
             side, tally = converted
         else:
-            unconverted = (
-                frame if own == "bt2020" else replace(frame, signal=replace(signal, primaries="bt2020"))
-            )
-            unlimited = (
-                replace(display, display_peak=None, display_black=None) if display.has_limits else display
-            )
-            side, tally = side_of(unconverted, unlimited), None
+            unconverted = frame
+            if own != "bt2020":
+                unconverted = replace(frame, signal=replace(signal, primaries="bt2020"))
+            if display.has_limits:
+                display = replace(display, display_peak=None, display_black=None)
+            side, tally = side_of(unconverted, display), None
         self.frame, self._side, self._tally = frame, side, tally
         # Odd, to meet both fields.
         self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
@@ -137,9 +136,8 @@ class FrameAnalyzer:
         self._bounds, self._has_light = _bounds(frame, side, own, profile), needs_shares or tally is None
         self._no_ceilings = np.full(height, 1e30, np.float32)
         sampled = np.arange(self._stride // 2, height, self._stride)
-        self._counts = self._trace(
-            COLUMNS | (LIGHT | SHARES if self._has_light else 0), sampled, self._no_ceilings
-        )
+        wanted = COLUMNS | (LIGHT | SHARES if self._has_light else 0)
+        self._counts = self._trace(wanted, sampled, self._no_ceilings)
 
     def _trace(self, wanted: int, numbers: NDArray[np.int64], ceilings: Floats32) -> tuple[int, int, int]:
         rows = scratch_rows(self.frame.picture.width)
@@ -151,9 +149,8 @@ class FrameAnalyzer:
         if self._tally and not self._has_light:
             return self._measurement(*self._tally)
         luma, light = traces.row_luma[stride // 2 :: stride], traces.row_light[stride // 2 :: stride]
-        return self._measurement(
-            luma[np.minimum(np.arange(height) // stride, luma.size - 1)], light, traces.brightest
-        )
+        nearest = np.minimum(np.arange(height) // stride, luma.size - 1)
+        return self._measurement(luma[nearest], light, traces.brightest)
 
     def exact(self) -> Measurement:
         """Return the exact measurement; call it once. With a tally, the dimmer rows are not read."""
@@ -168,9 +165,10 @@ class FrameAnalyzer:
         frame, (width, height) = self.frame, self.frame.picture.size
         sampled, pixels = len(range(self._stride // 2, height, self._stride)), width * row_light.size
         span = frame.levels.luma_span
-        lines = [self._traces.column_luma / np.float32(span * sampled), row_luma / np.float32(span * width)]
+        columns = self._traces.column_luma / np.float32(span * sampled)
+        rows = row_luma / np.float32(span * width)
         if frame.signal.transfer == "linear":
-            lines = [np.maximum(means, 0) ** 0.4 for means in lines]
+            columns, rows = np.maximum(columns, 0) ** 0.4, np.maximum(rows, 0) ** 0.4
         return Measurement(
             frame.index,
             frame.time,
@@ -181,8 +179,8 @@ class FrameAnalyzer:
             pq.PEAK * float(row_light.sum(dtype=np.float64)) / pixels,
             pq.PEAK * np.sort(levels)[::-1][: _strays(pixels)],
             Shares(*(count / (width * sampled) for count in self._counts)),
-            lines[0],
-            lines[1],
+            columns,
+            rows,
             self._stride,
         )
 

@@ -48,6 +48,5 @@ def describe(light: Floats32, active: Crop) -> dict[str, float]:
         indexes["key"] = min(max((float(logs.mean()) - low) / (high - low), 0.0), 1.0)
     if min(luminance.shape) > 2:
         indexes["spatial_information"] = spatial_information(apply_curve(luminance, light_curve(pu08.encode)))
-    return indexes | {
-        "colourfulness": float(np.hypot(a.std(), b.std()) + 0.37 * np.hypot(a.mean(), b.mean()))
-    }
+    indexes["colourfulness"] = float(np.hypot(a.std(), b.std()) + 0.37 * np.hypot(a.mean(), b.mean()))
+    return indexes

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 from hdrqc.checks.analyzer import Measurement
-from hdrqc.checks.black import check_black
 from hdrqc.checks.colour import check_colours
 from hdrqc.checks.declared import far_worse, over_declared
 from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.frozen import FrozenCheck, has_moved
-from hdrqc.checks.light import check_declared_light, check_plausible_light
+from hdrqc.checks.light import check_black, check_declared_light, check_plausible_light
 from hdrqc.checks.metadata import check_metadata, check_metadata_kept
 from hdrqc.checks.profile import Profile
 from hdrqc.checks.signal import check_signal
@@ -40,12 +39,6 @@ class FrameChecks:
             self._reference_at_freeze = fault.since, reference
         return not has_moved(reference, self._reference_at_freeze[1])
 
-    def _repeats(self, reference: Measurement, time: float) -> bool:
-        return (
-            self._reference_frozen.check(ActiveStats(reference, time, reference.whole), is_held=False)
-            is not None
-        )
-
     def faults(
         self, view: ActiveStats, reference: Measurement | None, is_held: bool
     ) -> list[tuple[Fault, bool | None]]:
@@ -53,11 +46,9 @@ class FrameChecks:
         dist = self._of_frame(view)
         ref = []
         if dist and reference:
-            width, height = reference.size
-            scales = width / view.picture.columns.size, height / view.picture.rows.size
-            alike = Crop(
-                *(round(value * scale) for value, scale in zip(view.active, scales * 2, strict=True))
-            )
+            (width, height), (ref_width, ref_height) = view.picture.size, reference.size
+            scales = (ref_width / width, ref_height / height) * 2
+            alike = Crop(*(round(value * scale) for value, scale in zip(view.active, scales, strict=True)))
             source = ActiveStats(reference, view.time, alike)
             ref, worse = self._of_frame(source), _far_brighter(view, source)
             dist = [replace(one, is_far_worse=True) if one.id in worse else one for one in dist]
@@ -66,7 +57,8 @@ class FrameChecks:
             (fault, any(_covers(other, fault) for other in ref) if reference or fault.unit else None)
             for fault in dist
         ]
-        repeats_too = reference and self._repeats(reference, view.time)
+        whole_reference = reference and ActiveStats(reference, view.time, reference.whole)
+        repeats_too = whole_reference and self._reference_frozen.check(whole_reference, is_held=False)
         if frozen := self._frozen.check(view, is_held):
             is_still_too = bool(reference and not is_held and self._stands_still(frozen, reference))
             # A still reference that does not repeat is a still camera, whose noise the encoder left out.
@@ -79,12 +71,9 @@ class FrameChecks:
 
 def _far_brighter(dist: ActiveStats, ref: ActiveStats) -> set[str]:
     # Coding may spread a highlight just past the share that counts as strays, so half as many stand for it.
-    brightest = ref.picture.brightest
-    their_peak = float(brightest[int((brightest.size - 1) * ref.share / 2)])
-    return far_worse(
-        over_declared(dist.picture.metadata, dist.robust_peak, dist.average),
-        over_declared(ref.picture.metadata, their_peak, ref.average),
-    )
+    ref_peak = float(ref.picture.brightest[int((ref.picture.brightest.size - 1) * ref.share / 2)])
+    dist_over = over_declared(dist.picture.metadata, dist.robust_peak, dist.average)
+    return far_worse(dist_over, over_declared(ref.picture.metadata, ref_peak, ref.average))
 
 
 def _covers(ref: Fault, dist: Fault) -> bool:

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from hdrqc.checks.analyzer import Measurement
-from hdrqc.checks.black import is_black
 from hdrqc.checks.fault import ActiveStats, Fault
+from hdrqc.checks.light import is_black
 from hdrqc.checks.profile import Profile
 
 _REPEAT = 0.02
@@ -21,7 +21,7 @@ REFRESH_SECONDS = 0.5
 
 
 def _line_changes(a: Measurement, b: Measurement) -> tuple[float, float]:
-    """The RMS change of the columns' and of the sampled rows' means, in 10-bit codes."""
+    """Return the RMS change of the columns' and of the sampled rows' means, in 10-bit codes."""
     if a.size != b.size:
         return math.inf, math.inf
     across, down = a.columns - b.columns, (a.rows - b.rows)[a.stride // 2 :: a.stride]
@@ -58,8 +58,7 @@ class FrozenCheck:
                 self._anchor = anchor = last
             limit = self._profile.frozen_seconds
             return Fault("frozen", "is frozen", None, limit, "s", episode=anchor.time, since=anchor.time)
-        if anchor and (
-            view.time - self._repeated_at > REFRESH_SECONDS or has_moved(view.picture, anchor.picture)
-        ):
+        has_lapsed = view.time - self._repeated_at > REFRESH_SECONDS
+        if anchor and (has_lapsed or has_moved(view.picture, anchor.picture)):
             self._anchor = None
         return None

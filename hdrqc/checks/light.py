@@ -1,4 +1,4 @@
-"""Measured light against what is declared, and against what any real grade would hold."""
+"""Measured light: black, over what is declared, or more than any real grade would hold."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,18 @@ from hdrqc.checks.fault import ActiveStats, Fault, nits
 from hdrqc.checks.profile import Profile
 
 _NITS = "cd/m2"
+_NOISE = 10
+"""How many times the average limit the peak may be. Anything brighter is a star, a lamp or a caption."""
+
+
+def is_black(view: ActiveStats, profile: Profile) -> bool:
+    limit = profile.black_nits + 1e-9
+    return view.picture.mean_level <= limit and view.robust_peak <= _NOISE * limit
+
+
+def check_black(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
+    if is_black(view, profile):
+        yield Fault("black", "is black", None, profile.black_seconds, "s")
 
 
 def check_declared_light(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
@@ -37,12 +49,10 @@ def check_plausible_light(view: ActiveStats, profile: Profile) -> Iterator[Fault
     max_cll, max_fall = picture.metadata.content_light or (0, 0)
     is_meant = max(max_cll, mastering_peak(picture.metadata) or 0) > profile.implausible_nits
     area, doubt = view.percent(picture.shares.glaring), ", as SDR tagged as PQ would"
+    limit = profile.implausible_average
     if area > profile.implausible_area and not is_meant:
         says = f"has {area:.1f}% of a picture above {nits(profile.implausible_nits)}{doubt}"
         yield Fault("implausible_light", says, area, profile.implausible_area, "%", {"peak": view.peak})
-    elif view.average > profile.implausible_average and (
-        not max_fall or exceeds(view.average, max_fall, profile)
-    ):
+    elif view.average > limit and (not max_fall or exceeds(view.average, max_fall, profile)):
         says = f"has a frame average of {nits(view.average)}{doubt}"
-        limit = profile.implausible_average
         yield Fault("implausible_light", says, view.average, limit, _NITS, {"peak": view.peak})

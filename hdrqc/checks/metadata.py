@@ -16,6 +16,11 @@ def _kinds(metadata: Metadata) -> list[str]:
     return [kind for kind in KINDS if getattr(metadata, kind)]
 
 
+def _meaningful_kinds(metadata: Metadata) -> list[str]:
+    # Levels of 0 say nothing, and encoders write them in place of those that they were not given.
+    return [kind for kind in _kinds(metadata) if kind != "content_light" or any(metadata.content_light or ())]
+
+
 def _named(kinds: Iterable[str]) -> str:
     return "; ".join(KINDS[kind] for kind in kinds)
 
@@ -51,12 +56,7 @@ def check_metadata(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
 def check_metadata_kept(reference: Measurement, distorted: Measurement) -> Iterator[Fault]:
     if reference.signal.transfer != distorted.signal.transfer:
         return  # After a conversion, the old metadata would be wrong.
-    had, has = _kinds(reference.metadata), _kinds(distorted.metadata)
-    # Levels of 0 say nothing, and encoders write them in place of those that they were not given.
-    had, has = (
-        [kind for kind in kinds if kind != "content_light" or any(side.metadata.content_light or ())]
-        for kinds, side in ((had, reference), (has, distorted))
-    )
+    had, has = _meaningful_kinds(reference.metadata), _meaningful_kinds(distorted.metadata)
     if lost := tuple(kind for kind in had if kind not in has):
         says = f"has lost HDR metadata that the reference has ({_named(lost)})"
         yield Fault("metadata_lost", says, has, had, None, {"lost": list(lost)}, episode=lost)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hdrqc.color.primaries import PRIMARIES
-from hdrqc.config import Item, load_config
+from hdrqc.config import load_config
 from hdrqc.errors import unknown
 from hdrqc.findings import CHECKS, Severity, read_severities
 from hdrqc.schema import Choices, Schema, between, key, options_of, read_keys
@@ -22,15 +22,11 @@ def _number(default: float, lowest: float, highest: float) -> Any:
     return key(default, between(lowest, highest), read=lambda text: float(text.removesuffix("%")))
 
 
-def _signal(item: Item) -> Any:
-    return read_keys(item.mapping("signal"), _SIGNAL)
-
-
 class Profile(Schema):
     """The defaults apply when none is named. docs/checks.md explains each key."""
 
     name: str | None = None
-    signal: Mapping[str, str] = key({}, nested=_signal)
+    signal: Mapping[str, str] = key({}, nested=lambda item: read_keys(item.mapping("signal"), _SIGNAL))
     bit_depth: float = _number(0, 8, 16)
     metadata: tuple[str, ...] | None = key(None, Choices("kind of metadata", KINDS), repeats=True)
     """None: both static kinds for PQ, and none otherwise."""

@@ -4,11 +4,10 @@ import operator
 from collections.abc import Callable
 
 from hdrqc.checks.analyzer import FrameAnalyzer, Measurement
-from hdrqc.checks.black import is_black
 from hdrqc.checks.colour import check_colours
 from hdrqc.checks.declared import declared_levels, exceeds, far_worse, mastering_peak, over_declared
 from hdrqc.checks.fault import ActiveStats
-from hdrqc.checks.light import check_plausible_light
+from hdrqc.checks.light import check_plausible_light, is_black
 from hdrqc.checks.profile import Profile
 
 
@@ -24,16 +23,12 @@ def _excesses(picture: Measurement, robust_peak: float, profile: Profile) -> tup
 def _is_in_doubt(dist: Measurement, rough: Measurement, profile: Profile) -> bool:
     """Whether the encode has an excess of light that the rough measurement of the reference lacks."""
     # Bars, which are not known here, move the robust peak up the list by as much as this.
-    our_peak, their_peak = dist.brightest[dist.brightest.size // 4], rough.brightest[-1]
-    ours, ref = _excesses(dist, our_peak, profile), _excesses(rough, their_peak, profile)
-    if any(map(operator.gt, ours, ref)) and declared_levels(rough.metadata):
+    dist_peak, ref_peak = dist.brightest[dist.brightest.size // 4], rough.brightest[-1]
+    is_dist_alone = map(operator.gt, _excesses(dist, dist_peak, profile), _excesses(rough, ref_peak, profile))
+    if any(is_dist_alone) and declared_levels(rough.metadata):
         return True
-    return bool(
-        far_worse(
-            over_declared(dist.metadata, our_peak, dist.mean_level),
-            over_declared(rough.metadata, their_peak, rough.mean_level),
-        )
-    )
+    dist_over = over_declared(dist.metadata, dist_peak, dist.mean_level)
+    return bool(far_worse(dist_over, over_declared(rough.metadata, ref_peak, rough.mean_level)))
 
 
 def _may_have_faulty_shares(dist: Measurement, profile: Profile) -> bool:

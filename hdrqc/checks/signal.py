@@ -1,7 +1,7 @@
 """A signal that is not the one asked for, or that changes on the way."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.profile import Profile
@@ -16,17 +16,13 @@ _MOST_LISTED = 20
 def check_signal(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
     picture = view.picture
     found = {prop: getattr(picture.signal, prop) for prop in profile.signal}
-    wanted: dict[str, object] = {
-        prop: value for prop, value in profile.signal.items() if found[prop] != value
-    }
+    wanted: dict[str, object] = {prop: want for prop, want in profile.signal.items() if found[prop] != want}
     if picture.bit_depth and picture.bit_depth < profile.bit_depth:
         found["bit_depth"], wanted["bit_depth"] = picture.bit_depth, round(profile.bit_depth)
     if wanted:
         words = "; ".join(f"{prop.replace('_', ' ')} {found[prop]}, not {wanted[prop]}" for prop in wanted)
-        measured = {prop: found[prop] for prop in wanted}
-        yield Fault(
-            "signal_unexpected", f"is not what the profile asks ({words})", measured, wanted, episode=words
-        )
+        says, measured = f"is not what the profile asks ({words})", {prop: found[prop] for prop in wanted}
+        yield Fault("signal_unexpected", says, measured, wanted, episode=words)
 
 
 class SignalChange(NamedTuple):
@@ -40,18 +36,11 @@ class SignalChange(NamedTuple):
         changed = {key: [before[key], after[key]] for key in after if before[key] != after[key]}
         what = ", ".join(f"{key} from {old} to {new}" for key, (old, new) in changed.items())
         opening = f"At frame {frame.number} ({frame.time:.2f} s) the" if with_times else "The"
-        return finding(
-            "signal_changed",
-            f"{opening} {input_named(role)} changes {what}.",
-            input=role,
-            frame=frame.number,
-            time=frame.time,
-            start=frame.time,
-            end=frame.time,
-            changes=changed,
-            measured={key: after[key] for key in changed},
-            limit={key: before[key] for key in changed},
-        )
+        message = f"{opening} {input_named(role)} changes {what}."
+        place: dict[str, Any] = {"frame": frame.number, **dict.fromkeys(("time", "start", "end"), frame.time)}
+        new, old = {key: after[key] for key in changed}, {key: before[key] for key in changed}
+        details = place | {"changes": changed, "measured": new, "limit": old}
+        return finding("signal_changed", message, input=role, **details)
 
 
 def _format_of(frame: FrameInfo) -> dict[str, str]:

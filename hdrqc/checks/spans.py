@@ -73,17 +73,14 @@ class Span:
         message += f" in {self.parts:,} stretches" if self.parts > 1 else ""
         start, end = timestamp_text(self.start), timestamp_text(self.end)
         message += f", from {start} to {end}." if with_times else "."
-        details = {
-            "input": role,
-            "start": round(self.start, 6),
-            "end": round(self.end, 6),
-            "seconds": seconds,
-        }
         return finding(
             fault.id,
             message + (" The reference shares this." if self.is_shared else ""),
             severity="info" if self.is_shared else None,
-            **details,
+            input=role,
+            start=round(self.start, 6),
+            end=round(self.end, 6),
+            seconds=seconds,
             time=round(self.start if fault.unit == "s" else self.time, 6),
             frame=self.frame,
             measured=lasted if fault.unit == "s" else fault.measured,

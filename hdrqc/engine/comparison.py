@@ -3,28 +3,32 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import replace
+from itertools import chain
 
 from hdrqc.align.aligner import AlignedPair, Aligner
 from hdrqc.engine.caveats import metric_caveats
-from hdrqc.engine.opening import Input, open_both
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Report
-from hdrqc.engine.run import Run
+from hdrqc.engine.run import Input, Run, open_both
 from hdrqc.engine.score_table import RollingScoreTable, ScoreTable
 from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
 from hdrqc.findings import Finding, Severity, finding
+from hdrqc.io.source import ReadOptions
 from hdrqc.phrases import counted
 from hdrqc.video.frame import TIME_SLACK, burst_of
 from hdrqc.video.geometry_match import GeometryMatch
 from hdrqc.video.options import InputOptions
 from hdrqc.video.video import FiniteVideo
 
+_MOST_DECODING_THREADS = 8
+"""For each input. Every thread of a decoder holds frames of its own, so more cost memory."""
 _EARLY_END_SECONDS = 1.0
 """An encode that ends earlier than this fails. Less may be an encoder's delay, or a cut at a keyframe."""
 
@@ -53,14 +57,17 @@ class Comparison(Run[Report]):
         self._summary, self._sinks, self._on_pair = Summary(plan.profile, table), sinks, on_pair
         self._read_until = (0.0, 0.0)
         self._leftovers: list[Finding] = []
-        super().__init__(plan, open_both([(reference, ref), (distorted, dist)], plan.reading()))
+        # One input is often much the harder to decode, and with half the cores it would leave some idle.
+        reading = ReadOptions(min(plan.threads, _MOST_DECODING_THREADS), settings.film_grain)
+        super().__init__(plan, open_both([(reference, ref), (distorted, dist)], reading))
         self._began = self._latest = time.perf_counter()
 
-    def _prepare(self) -> Pipeline:
+    def _prepare(self, opened: ExitStack) -> Pipeline:
         plan, (ref, dist), expected = self._plan, self._sources, self.expected_frames
         self._videos = FiniteVideo("reference", ref, dist), FiniteVideo("distorted", dist, ref)
         self._fit = GeometryMatch(*self._videos)
         self._aligner = Aligner(*self._videos, plan.settings.align, plan.settings.max_offset)
+        opened.callback(self._aligner.close)
         return Pipeline(
             plan,
             (self._summary, *self._sinks),
@@ -81,15 +88,14 @@ class Comparison(Run[Report]):
     def _steps(self) -> Iterator[Step]:
         """Yield a step for each distorted frame. `frames` and `duration` count from the first pair."""
         settings, matches = self._plan.settings, iter(self._aligner)
-        count, end, following = 0, None, None
+        count, end = 0, math.inf
         for match in matches:
-            if count and end is not None and match.distorted.time >= end:
-                following = match if match.reference else None
+            if count and match.distorted.time >= end:
+                matches = chain([match], matches)
                 break
             if match.reference:
                 self._read_until = match.reference.time, match.distorted.time
-                if end is None:
-                    end = match.distorted.time + float(settings.duration or math.inf) - TIME_SLACK
+                end = min(end, match.distorted.time + float(settings.duration or math.inf) - TIME_SLACK)
             yield (step := self._step(match))
             count += step.pairing is not Pairing.UNMATCHED
             if count == settings.frames:
@@ -97,9 +103,7 @@ class Comparison(Run[Report]):
         else:
             self._leftovers, self._read_until = self._count_leftovers(), (math.inf, math.inf)
             return
-        if self._pipeline.reads_next and (
-            after := following or next((m for m in matches if m.reference), None)
-        ):
+        if self._pipeline.reads_next and (after := next((one for one in matches if one.reference), None)):
             yield Step(after.distorted, after.reference, Pairing.MATCHED, step.rate, is_context=True)
 
     def _count_leftovers(self) -> list[Finding]:
@@ -164,10 +168,6 @@ class Comparison(Run[Report]):
             metrics=plan.metrics,
             frames_per_second=table.total / (self._latest - self._began or 1),
         )
-
-    def _release(self) -> None:
-        self._aligner.close()
-        super()._release()
 
 
 def _with_timeline(one: Finding, table: ScoreTable) -> Finding:

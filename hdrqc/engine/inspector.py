@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
 
 from hdrqc.checks.active import ActivePicture
 from hdrqc.checks.analyzer import Measurement
-from hdrqc.checks.black import is_black
 from hdrqc.checks.descriptors import Description, chromaticities, describe
 from hdrqc.checks.fault import ActiveStats
+from hdrqc.checks.light import is_black
 from hdrqc.engine.light import LightHistory
-from hdrqc.engine.opening import Input, open_input
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Inspection
-from hdrqc.engine.run import Run
+from hdrqc.engine.run import Input, Run, open_input
 from hdrqc.engine.sampling import EACH_SECOND
 from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.settings import WITHOUT_A_REFERENCE, Settings
@@ -51,7 +51,7 @@ class Inspector(Run[Inspection]):
         reading = ReadOptions(min(plan.threads, _MOST_DECODING_THREADS), settings.film_grain)
         super().__init__(plan, [open_input(where, options, reading)])
 
-    def _prepare(self) -> Pipeline:
+    def _prepare(self, opened: ExitStack) -> Pipeline:
         self._video = FiniteVideo("input", self._sources[0])
         settings = replace(self._plan.settings, checks=True)
         plan = replace(self._plan, settings=settings, metrics={}, sample=EACH_SECOND)
@@ -79,11 +79,8 @@ class Inspector(Run[Inspection]):
         plan, video, summary = self._plan, self._video, self._summary.snapshot()
         assert summary.light
         time = (summary.last or video.first).time
-        findings = [
-            *video.findings(plan.settings.film_grain, math.inf if self._is_whole else time),
-            *summary.dist_changes.findings("input"),
-            *summary.checker.findings("input"),
-        ]
+        findings = video.findings(plan.settings.film_grain, math.inf if self._is_whole else time)
+        findings += summary.dist_changes.findings("input") + summary.checker.findings("input")
         return Inspection(
             input=video.describe(),
             settings={key: value for key, value in plan.describe().items() if key in _SETTINGS},

@@ -25,13 +25,16 @@ class Moment(NamedTuple):
     is_flawless: bool = False
 
 
+def _rank(moment: Moment) -> tuple[float, int]:
+    return -moment.badness, moment.scores.dist
+
+
 def leading_metric(rules: Iterable[str], scored: Mapping[str, Metric]) -> str:
     """Return the metric that ranks the worst moments. Categories mostly tie, so only a rule picks them."""
     required = (subject_of(rule)[0] for rule in rules)
     amounts = (name for name, metric in scored.items() if not metric.categories)
-    return next(
-        name for name in (*required, "delta_e_itp", "intent_changed", *amounts, *scored) if name in scored
-    )
+    preferred = *required, "delta_e_itp", "intent_changed", *amounts, *scored
+    return next(name for name in preferred if name in scored)
 
 
 def _ranking_metric(plan: Plan, asked: str | None) -> str:
@@ -57,10 +60,6 @@ class WorstMoments:
         self._kept: list[Moment] = []
         self._lock = threading.Lock()
 
-    @staticmethod
-    def _rank(moment: Moment) -> tuple[float, int]:
-        return -moment.badness, moment.scores.dist
-
     def offer(self, job: PairJob, scores: FrameScores) -> None:
         """Keep a pair if it is among the worst. A temporal metric ranks it as a still; no score is last."""
         score = scores.scores.get(self.by)
@@ -73,10 +72,8 @@ class WorstMoments:
         # Copies of the frames, which leave behind the light that was made from them.
         moment = Moment(replace(job.reference), replace(job.distorted), scores, badness, is_flawless)
         with self._lock:
-            ranked = sorted([*self._kept, moment], key=self._rank)
-            leaders = {
-                int(one.scores.time + TIME_SLACK): one.scores.dist for one in reversed(ranked)
-            }.values()
+            ranked = sorted([*self._kept, moment], key=_rank)
+            leaders = {int(one.scores.time + TIME_SLACK): one.scores.dist for one in ranked[::-1]}.values()
             # If few seconds have a flaw, the runners-up fill the places that are left.
             ranked.sort(key=lambda one: (one.is_flawless, one.scores.dist not in leaders))
             self._kept = ranked[: self._count]
@@ -84,5 +81,5 @@ class WorstMoments:
     @property
     def moments(self) -> list[Moment]:
         """The pairs kept, worst first. If none has a flaw, one stands for all."""
-        ranked = sorted(self._kept, key=self._rank)
+        ranked = sorted(self._kept, key=_rank)
         return [one for one in ranked if not one.is_flawless] or ranked[:1]

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
-from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import FrameResult, Step
 
 # Seconds of video waiting. A burst of one segment or GOP stays under the first, and so costs nothing.
@@ -48,8 +48,8 @@ class SampledScorer:
 
     def __init__(self, plan: Plan, sampler: Sampler) -> None:
         heavy = {name: one for name, one in plan.metrics.items() if one.heavy and not one.segments}
-        self._temporal = {name: one for name, one in plan.metrics.items() if one.segments}
-        self._scorer, self._sampler = Scorer(heavy, plan.display, needs_context=True), sampler
+        self._temporal = {name: one.segments for name, one in plan.metrics.items() if one.segments}
+        self._scorer, self._sampler = Scorer(heavy, plan.display, is_live=True), sampler
         self._sample_pool, self._segment_pool = (ThreadPoolExecutor(1, "hdrqc-heavy") for _ in range(2))
         self._running: dict[ThreadPoolExecutor, Future[FrameResult]] = {}
         self._segment: list[Future[dict[str, Any]]] = []
@@ -60,15 +60,14 @@ class SampledScorer:
             return
         is_free = self._scorer.metrics and self._sample_pool not in self._running
         if is_free and self._scorer.has_context(job) and self._sampler.takes(job.distorted):
-            self._submit(
-                self._sample_pool, step, lambda: self._scorer.score(job._replace(is_sampled=True))[0]
-            )
+            sample = job._replace(is_sampled=True)
+            self._submit(self._sample_pool, step, lambda: self._scorer.score(sample)[0])
         if self._temporal:
             self._extend_segment(step, job)
 
     def _extend_segment(self, step: Step, job: PairJob) -> None:
         """Cut each pair down at once to what the metrics take of it, so that its pictures can go."""
-        frame, segmenter = job.distorted, Segmenter(self._temporal)
+        frame = job.distorted
         if self._segment and frame.index != self._last_index + 1:
             for work in self._segment:
                 work.cancel()
@@ -78,16 +77,22 @@ class SampledScorer:
             if frame.time < self._segment_began + SEGMENT_GAP or self._segment_pool in self._running:
                 return
             self._segment_began = frame.time
-        self._segment.append(self._segment_pool.submit(lambda: segmenter.take(self._scorer.pair_of(job))))
-        if len(self._segment) >= segmenter.longest(step.rate):
-            taken, self._segment, rate = self._segment, [], step.rate
-            place = job.reference.index, frame.index, job.reference.time
+        self._segment.append(self._segment_pool.submit(self._take, job))
+        if len(self._segment) >= max(one.length(step.rate) for one in self._temporal.values()):
+            taken, self._segment = self._segment, []
+            place = FrameScores(job.reference.index, frame.index, job.reference.time, {})
+            self._submit(self._segment_pool, step, partial(self._conclude, taken, step.rate, place))
 
-            def conclude() -> FrameScores:
-                scores = segmenter.score_taken((one.result() for one in taken), rate)
-                return FrameScores(*place, scores, scores)
+    def _take(self, job: PairJob) -> dict[str, Any]:
+        pair = self._scorer.pair_of(job)
+        return {name: one.take(pair) for name, one in self._temporal.items()}
 
-            self._submit(self._segment_pool, step, conclude)
+    def _conclude(self, taken: list[Future[dict[str, Any]]], rate: float, last: FrameScores) -> FrameScores:
+        scores = {
+            name: one.conclude([one.observe(pair.result()[name]) for pair in taken[-one.length(rate) :]])
+            for name, one in self._temporal.items()
+        }
+        return replace(last, scores=scores, raw=scores)
 
     def _submit(self, pool: ThreadPoolExecutor, step: Step, score: Callable[[], FrameScores]) -> None:
         result = FrameResult.of(step)

@@ -28,6 +28,13 @@ class _Slot:
     future: Future[FrameResult] | None = None
 
 
+@dataclass
+class _HeldPair:
+    slot: _Slot
+    step: Step
+    job: PairJob
+
+
 class Pipeline:
     """Scores and measures the steps pushed into it, and hands the results to its sinks in the same order.
 
@@ -60,7 +67,7 @@ class Pipeline:
         self._skipper = FrameSkipper(plan.settings.seed) if is_live else None
         self._background = SampledScorer(plan, self._sampler) if is_live else None
         metrics = {name: one for name, one in plan.metrics.items() if not (is_live and one.heavy)}
-        self._scorer = Scorer(metrics, plan.display, needs_context=is_live)
+        self._scorer = Scorer(metrics, plan.display, is_live=is_live)
         self._segmenter = Segmenter(metrics)
         self._needs_sample = any(one.heavy for one in metrics.values())
         self.reads_next = any(one.reads_neighbours for one in plan.metrics.values())
@@ -68,7 +75,7 @@ class Pipeline:
         depth = max((one.history_length for one in plan.metrics.values()), default=0)
         self._history: deque[tuple[Frame, Frame]] = deque(maxlen=depth)
         self._last_index = -1
-        self._held: tuple[_Slot, Step, PairJob] | None = None
+        self._held: _HeldPair | None = None
         self._slots: deque[_Slot] = deque()
         self._pool = BoundedPool(threads, burst)
 
@@ -78,19 +85,20 @@ class Pipeline:
         if self._breaks_run(step):
             self._end_run()
         self._last_index = frame.index
-        if reference and self._held and self._held[2].next_reference is None:
-            self._held = *self._held[:2], self._held[2]._replace(next_reference=reference)
+        if reference and self._held and self._held.job.next_reference is None:
+            self._held.job = self._held.job._replace(next_reference=reference)
         if not step.is_context:
             self._slots.append(slot)
             if reference and step.pairing is not Pairing.UNMATCHED:
                 self._start_held()
                 is_sampled = not self._background and self._sampler.takes(frame)
                 self._needs_sample &= not is_sampled
-                self._held = slot, step, PairJob(reference, frame, is_sampled, tuple(self._history))
+                job = PairJob(reference, frame, is_sampled, tuple(self._history))
+                self._held = _HeldPair(slot, step, job)
             else:
                 self._start(slot, step, None)
         # Until a sample is taken each pair waits for the next, so that the last can be the sample.
-        if self._held and not self._needs_sample and (self._held[2].next_reference or not self.reads_next):
+        if self._held and not self._needs_sample and (self._held.job.next_reference or not self.reads_next):
             self._start_held()
         if reference:
             self._history.append((reference, frame))
@@ -99,17 +107,17 @@ class Pipeline:
         """Whether the pairs on either side are not each other's neighbours. In a live feed, any gap does."""
         if self._skipper:
             return step.reference is None or step.distorted.index != self._last_index + 1
-        waited = step.distorted.time - self._held[1].distorted.time if self._held else 0
+        waited = step.distorted.time - self._held.step.distorted.time if self._held else 0
         return step.pairing is Pairing.UNMATCHED and waited > LONGEST_WAIT
 
     def _start_held(self) -> None:
         held, self._held = self._held, None
         if held:
-            self._start(*held)
+            self._start(held.slot, held.step, held.job)
 
     def _end_run(self) -> None:
         if self._held and self._needs_sample:
-            self._held, self._needs_sample = (*self._held[:2], self._held[2]._replace(is_sampled=True)), False
+            self._held.job, self._needs_sample = self._held.job._replace(is_sampled=True), False
         self._start_held()
         self._history.clear()
 

@@ -9,16 +9,12 @@ from hdrqc.checks.profile import Profile, load_profile
 from hdrqc.engine.requirements import Requirement, parse_requirements
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding, graded
-from hdrqc.io.source import ReadOptions
 from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.registry import select
 from hdrqc.metrics.viewer import USUAL_PPD
 from hdrqc.threads import usable_cores
-
-_MOST_DECODER_THREADS = 8
-"""For each input. Every thread of a decoder holds frames of its own, so more cost memory."""
 
 
 @dataclass(frozen=True)
@@ -48,18 +44,6 @@ class Plan:
     def display(self) -> Display:
         values = vars(self.settings)
         return Display.from_values(values | {"metric_settings": (IntentSettings.from_values(values),)})
-
-    def reading(self) -> ReadOptions:
-        # One input is often much the harder to decode, and with half the cores it would leave some idle.
-        return ReadOptions(
-            threads=min(self.threads, _MOST_DECODER_THREADS), film_grain=self.settings.film_grain
-        )
-
-    def expected_frames(self, rate: float, lengths: list[float | None]) -> int | None:
-        """Return how many frames inputs of these lengths in seconds will give, within the limits set."""
-        seconds = filter(None, (*lengths, self.settings.duration))
-        counts = [max(1, round(float(length) * rate)) for length in seconds]
-        return min(filter(None, [*counts, self.settings.frames]), default=None)
 
     def graded(self, finding: Finding) -> Finding:
         return graded(finding, {**self.profile.severity, **self.settings.severity})

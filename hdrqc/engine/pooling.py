@@ -71,9 +71,8 @@ def statistics(
         squared_error = mean(10 ** (-raw / 10))
         stats["overall"] = min(-10 * math.log10(squared_error), PSNR_CAP) if squared_error else PSNR_CAP
     if metric.segments:
-        stats["overall"] = metric.segments.overall(
-            values if counts is None else values.repeat(counts.astype(int))
-        )
+        each_frame = values if counts is None else values.repeat(counts.astype(int))
+        stats["overall"] = metric.segments.overall(each_frame)
     return stats
 
 

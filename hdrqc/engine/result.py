@@ -19,12 +19,21 @@ def frame_to_dict(frame: FrameScores) -> dict[str, Any]:
     return {"ref": frame.ref, "dist": frame.dist, "time": round(frame.time, 6), "scores": dict(frame.scores)}
 
 
-def _errors(findings: Sequence[Finding]) -> list[str]:
-    return list(dict.fromkeys(finding.id for finding in findings if finding.severity == "error"))
+class _Verdict:
+    findings: Sequence[Finding]
+
+    @property
+    def failures(self) -> list[str]:
+        """The ids of the errors."""
+        return list(dict.fromkeys(finding.id for finding in self.findings if finding.severity == "error"))
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(_Verdict):
     reference: Mapping[str, Any]
     distorted: Mapping[str, Any]
     settings: Mapping[str, Any]
@@ -40,11 +49,7 @@ class Report:
     @property
     def failures(self) -> list[str]:
         """The ids of the errors, and the rules that were not met."""
-        return _errors(self.findings) + [outcome.rule for outcome in self.requirements if not outcome.met]
-
-    @property
-    def passed(self) -> bool:
-        return not self.failures
+        return super().failures + [outcome.rule for outcome in self.requirements if not outcome.met]
 
     def summary(self) -> dict[str, Any]:
         """Return `to_dict` without the frames."""
@@ -70,7 +75,7 @@ class Report:
 
 
 @dataclass(frozen=True)
-class Inspection:
+class Inspection(_Verdict):
     """What the checks found in one video."""
 
     input: Mapping[str, Any]
@@ -83,22 +88,12 @@ class Inspection:
     findings: Sequence[Finding]
     light_history: LightHistory | None = field(default=None, repr=False, compare=False)
 
-    @property
-    def failures(self) -> list[str]:
-        """The ids of the errors."""
-        return _errors(self.findings)
-
-    @property
-    def passed(self) -> bool:
-        return not self.failures
-
     def to_dict(self) -> dict[str, Any]:
         """Return what `hdrqc inspect --json` writes."""
-        findings = [finding.to_dict() for finding in self.findings]
         return {
             "schema": SCHEMA,
             "version": __version__,
             **{key: value for key, value in vars(self).items() if key != "light_history"},
-            "findings": findings,
+            "findings": [finding.to_dict() for finding in self.findings],
             "passed": self.passed,
         }

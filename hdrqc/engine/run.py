@@ -1,15 +1,47 @@
-"""Driving the pipeline over inputs that are read from start to end."""
+"""Opening inputs that are read from start to end, and driving the pipeline over them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, wait
+from contextlib import ExitStack, closing
+from functools import partial
 from typing import Generic, Self, TypeVar
 
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import FrameResult, Step
+from hdrqc.errors import UsageError
+from hdrqc.io.location import PathOrUrl, Pipe
+from hdrqc.io.push_source import PushSource
+from hdrqc.io.source import ReadOptions, Source
+from hdrqc.threads import spawn
+from hdrqc.video.options import InputOptions
 from hdrqc.video.source import FiniteSource
 
 Result = TypeVar("Result", covariant=True)
+Input = PathOrUrl | Pipe | PushSource
+
+
+def open_input(where: Input, options: InputOptions, reading: ReadOptions) -> FiniteSource:
+    return where.opened() if isinstance(where, PushSource) else Source(where, options, reading)
+
+
+def open_both(inputs: list[tuple[Input, InputOptions]], reading: ReadOptions) -> list[FiniteSource]:
+    """Open both at once: one program may be writing both, and an error should not wait for the other."""
+    if all((where.path if isinstance(where, Pipe) else where) == "-" for where, _ in inputs):
+        raise UsageError("only one input can be standard input")
+    openings = [spawn("open", partial(open_input, where, options, reading)) for where, options in inputs]
+    try:
+        wait(openings, return_when=FIRST_EXCEPTION)
+        wait(openings[:1], timeout=0.3)  # If both are faulty, always name the same one.
+        for opening in openings:
+            if opening.done():
+                opening.result()
+        return [opening.result() for opening in openings]
+    except BaseException:
+        for opening in openings:
+            opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
+        raise
 
 
 class Run(ABC, Generic[Result]):
@@ -18,16 +50,16 @@ class Run(ABC, Generic[Result]):
     def __init__(self, plan: Plan, sources: Sequence[FiniteSource]) -> None:
         """The distorted input is the last of `sources`. They are closed if they turn out to be unusable."""
         self._plan, self._sources = plan, sources
-        try:
-            self._pipeline = self._prepare()
-        except BaseException:
+        with ExitStack() as opened:
             for source in sources:
-                source.close()
-            raise
+                opened.callback(source.close)
+            self._pipeline = opened.enter_context(closing(self._prepare(opened)))
+            self._opened = opened.pop_all()
         self._results = self._run()
 
     @abstractmethod
-    def _prepare(self) -> Pipeline: ...
+    def _prepare(self, opened: ExitStack) -> Pipeline:
+        """Return the pipeline. What is added to `opened` is closed with the run."""
 
     @abstractmethod
     def _steps(self) -> Iterator[Step]: ...
@@ -39,16 +71,17 @@ class Run(ABC, Generic[Result]):
     @property
     def expected_frames(self) -> int | None:
         """About how many frames there will be, if that can be known."""
-        return self._plan.expected_frames(self._sources[-1].rate, [one.seconds_left for one in self._sources])
+        settings, rate = self._plan.settings, self._sources[-1].rate
+        lengths = *(one.seconds_left for one in self._sources), settings.duration
+        counts = [max(1, round(float(seconds) * rate)) for seconds in lengths if seconds]
+        return min(filter(None, [*counts, settings.frames]), default=None)
 
     def _run(self) -> Generator[FrameResult]:
-        try:
+        with self._opened:
             for result in self._pipeline.run(self._steps()):
                 if result.error:
                     raise result.error
                 yield result
-        finally:
-            self._release()
 
     def __iter__(self) -> Iterator[object]:
         return self._results
@@ -59,14 +92,9 @@ class Run(ABC, Generic[Result]):
                 pass
             return self.report()
 
-    def _release(self) -> None:
-        self._pipeline.close()
-        for source in self._sources:
-            source.close()
-
     def close(self) -> None:
         self._results.close()
-        self._release()
+        self._opened.close()
 
     def __enter__(self) -> Self:
         return self

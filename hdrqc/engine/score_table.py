@@ -37,12 +37,8 @@ class ScoreTable(Sequence[FrameScores]):
         self.metrics = metrics
         self.total = 0
         """How many frames have been added."""
-        self._refs, self._dists, self._times, self._dist_times = (
-            array("q"),
-            array("q"),
-            array("d"),
-            array("d"),
-        )
+        self._refs, self._dists = array("q"), array("q")
+        self._times, self._dist_times = array("d"), array("d")
         self._columns = {name: array("d") for name in metrics}
 
     def append(self, frame: FrameScores) -> None:
@@ -71,9 +67,8 @@ class ScoreTable(Sequence[FrameScores]):
             return [self[k] for k in range(len(self))[row]]
         raw = {name: column[row] for name, column in self._columns.items() if not math.isnan(column[row])}
         scores = {name: self.metrics[name].capped(value) for name, value in raw.items()}
-        return FrameScores(
-            self._refs[row], self._dists[row], self._times[row], scores, raw, self._dist_times[row]
-        )
+        place = self._refs[row], self._dists[row], self._times[row]
+        return FrameScores(*place, scores, raw, self._dist_times[row])
 
     def series(self, name: str) -> Series:
         """Return the times, numbers and scores of the frames that have this score."""
@@ -150,17 +145,11 @@ class RollingScoreTable(ScoreTable):
             return _Pooled(values, np.ones(values.size), extremes, worst)
         frame = max(older.worst.frame, worst.frame, key=lambda one: metric.badness(one.scores[name]))
         extremes = {stat: picks[stat](value, older.extremes[stat]) for stat, value in extremes.items()}
-        is_older = (
-            extremes["worst_second"] == older.extremes["worst_second"]
-            if extremes
-            else frame is older.worst.frame
-        )
-        return _Pooled(
-            np.concatenate([older.values, values]),
-            np.concatenate([older.counts, np.ones(values.size)]),
-            extremes,
-            Worst(frame, (older.worst if is_older else worst).second),
-        )
+        is_older = frame is older.worst.frame
+        if extremes:
+            is_older = extremes["worst_second"] == older.extremes["worst_second"]
+        values, counts = np.append(older.values, values), np.append(older.counts, np.ones(values.size))
+        return _Pooled(values, counts, extremes, Worst(frame, (older.worst if is_older else worst).second))
 
     def _pool(self, name: str) -> tuple[dict[str, float], Worst | None]:
         if name not in self._older or not (pooled := self._with_rows(name, len(self))):
@@ -171,8 +160,7 @@ class RollingScoreTable(ScoreTable):
 
 def _binned(pooled: _Pooled, top: float) -> _Pooled:
     """Merge the scores that agree in the leading bits of their distance from `top`."""
-    bins = np.unique(
-        (pooled.values - top).astype(np.float32).view(np.int32) >> _DROPPED_BITS, return_inverse=True
-    )[1]
+    leading_bits = (pooled.values - top).astype(np.float32).view(np.int32) >> _DROPPED_BITS
+    _, bins = np.unique(leading_bits, return_inverse=True)
     counts = np.bincount(bins, pooled.counts).astype(float)
     return pooled._replace(values=np.bincount(bins, pooled.values * pooled.counts) / counts, counts=counts)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from hdrqc.errors import HdrqcError, UsageError
@@ -40,14 +41,9 @@ class PairJob(NamedTuple):
 
 
 class Scorer:
-    def __init__(
-        self, metrics: Mapping[str, Metric], display: Display, *, needs_context: bool = False
-    ) -> None:
-        """With `needs_context`, a metric runs only if the neighbouring pairs that it reads are all there.
-
-        That is for a live feed, whose first and last frames are not those of the programme.
-        """
-        self.metrics, self._display, self._needs_context = metrics, display, needs_context
+    def __init__(self, metrics: Mapping[str, Metric], display: Display, *, is_live: bool = False) -> None:
+        """Live, a metric needs all the neighbours that it reads: a feed's ends are not the programme's."""
+        self.metrics, self._display, self._is_live = metrics, display, is_live
 
     def has_context(self, job: PairJob) -> bool:
         return all(_has_context(metric, job) for metric in self.metrics.values())
@@ -57,28 +53,24 @@ class Scorer:
 
     def score(self, job: PairJob) -> tuple[FrameScores, Converted | None, Converted | None]:
         """Return the scores, and what the checks can reuse of each picture's conversion to light."""
-        reference, distorted = job.reference, job.distorted
+        ref, dist = job.reference, job.distorted
         due = {
             name: metric
             for name, metric in self.metrics.items()
             if (job.is_sampled or not metric.heavy or metric.segments)
-            and (not self._needs_context or _has_context(metric, job))
+            and (not self._is_live or _has_context(metric, job))
         }
         pair = self.pair_of(job, frozenset().union(*(metric.needs for metric in due.values())))
         values: dict[str, Any] = {}
+        distinct, plane_of = {metric.name: metric for metric in due.values()}.values(), attrgetter("plane")
         # Plane by plane, so that few are held at once.
-        in_order = sorted(
-            {metric.name: metric for metric in due.values()}.values(), key=lambda one: one.plane
-        )
-        for plane, metrics in groupby(in_order, key=lambda one: one.plane):
+        for plane, metrics in groupby(sorted(distinct, key=plane_of), key=plane_of):
             values |= {metric.name: _measure(metric, pair) for metric in metrics}
             pair.release(plane)
         raw = {name: values[metric.name] for name, metric in due.items()}
         observed = {name: raw.pop(name) for name, metric in due.items() if metric.segments}
         scores = {name: due[name].capped(value) for name, value in raw.items() if value is not None}
-        frame = FrameScores(
-            reference.index, distorted.index, reference.time, scores, raw, distorted.time, observed
-        )
+        frame = FrameScores(ref.index, dist.index, ref.time, scores, raw, dist.time, observed)
         return frame, pair.converted(0), pair.converted(1)
 
 
@@ -96,7 +88,6 @@ def _measure(metric: Metric, pair: Pair) -> Any:
     except UsageError:
         raise
     except Exception as error:
-        raise HdrqcError(
-            f"the metric {metric.name} failed on frame {pair.distorted.index}: {error!r}"
-        ) from error
+        message = f"the metric {metric.name} failed on frame {pair.distorted.index}: {error!r}"
+        raise HdrqcError(message) from error
     return value if value is not None and math.isfinite(metric.capped(value)) else None

@@ -1,12 +1,11 @@
 """Scoring the temporal metrics, whose score for a segment of consecutive pairs belongs to its last pair."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from hdrqc.engine.steps import LONGEST_WAIT, FrameResult
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.pair import Pair
 
 
 class Segmenter:
@@ -31,8 +30,9 @@ class Segmenter:
             waited = result.distorted.time - self._held[0].distorted.time
             return self._release(self._conclude(result.rate)) if waited > LONGEST_WAIT else []
         complete = self._release(self._conclude(result.rate))
-        self._add(result.scores.observed)
-        self._held = [result]
+        for name, segment in self._observed.items():
+            segment.append(result.scores.observed[name])
+        self._held, self._pairs = [result], self._pairs + 1
         return complete
 
     def flush(self) -> list[FrameResult]:
@@ -41,11 +41,6 @@ class Segmenter:
         stills = {name: one.held_still(self._observed[name][0]) for name, one in lone}
         self._observed, self._pairs = {name: [] for name in self._segments}, 0
         return self._release(stills)
-
-    def _add(self, observed: Mapping[str, Any]) -> None:
-        self._pairs += 1
-        for name, segment in self._observed.items():
-            segment.append(observed[name])
 
     def _conclude(self, rate: float) -> dict[str, float]:
         """Score the segments that are full, and begin their successors."""
@@ -61,19 +56,3 @@ class Segmenter:
             new = replace(old, scores={**old.scores, **scores}, raw={**old.raw, **scores}, observed={})
             held[0] = replace(held[0], scores=new)
         return held
-
-    def longest(self, rate: float) -> int:
-        """Return the frames in the longest of the metrics' segments."""
-        return max(one.length(rate) for one in self._segments.values())
-
-    def take(self, pair: Pair) -> dict[str, Any]:
-        """Return what each metric needs of a pair, for `score_taken`."""
-        return {name: one.take(pair) for name, one in self._segments.items()}
-
-    def score_taken(self, pairs: Iterable[Mapping[str, Any]], rate: float) -> dict[str, float]:
-        """Return each metric's score for its last whole segment among these consecutive pairs."""
-        scores: dict[str, float] = {}
-        for taken in pairs:
-            self._add({name: one.observe(taken[name]) for name, one in self._segments.items()})
-            scores |= self._conclude(rate)
-        return scores

@@ -35,10 +35,10 @@ def score_still(
 
 
 def _frames(decoded: Sequence[Decoded], options: Sequence[InputOptions]) -> list[Frame]:
-    evidence = [SignalHints.of(NAMES[k], options[k].stated, decoded[k]) for k in (0, 1)]
+    hints = [SignalHints.of(NAMES[k], options[k].stated, decoded[k]) for k in (0, 1)]
     frames = []
     for k in (0, 1):
-        signal = resolve(evidence[k], evidence[1 - k])
+        signal = resolve(hints[k], hints[1 - k])
         picture = geometry.oriented(geometry.as_signal(decoded[k].picture, signal), decoded[k].orientation)
         if options[k].crop:
             crop = parse_crop(options[k].crop)

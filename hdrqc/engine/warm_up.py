@@ -17,10 +17,8 @@ from hdrqc.video.signal import Signal
 
 
 def _frame(luma: PlaneArray, matrix: str = "bt2020nc") -> Frame:
-    grey = np.full_like(luma, 512)
-    return Frame(
-        Picture((luma, grey, grey), 10, False, "array"), Signal("pq", "bt2020", matrix, "narrow", "left")
-    )
+    grey, signal = np.full_like(luma, 512), Signal("pq", "bt2020", matrix, "narrow", "left")
+    return Frame(Picture((luma, grey, grey), 10, False, "array"), signal)
 
 
 def warm_up(plan: Plan) -> None:

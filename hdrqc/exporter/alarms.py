@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hdrqc.checks.checker import Checker, FrameStats
 from hdrqc.checks.fault import ActiveStats
-from hdrqc.clock import SYSTEM_CLOCK, Clock
+from hdrqc.clock import Clock
 from hdrqc.engine.plan import Plan
 from hdrqc.exporter.log import log, timestamp
 from hdrqc.findings import CHECKS, Finding
@@ -37,9 +37,7 @@ class _Holding(NamedTuple):
 class Alarms:
     """Runs the checks on a live stream, and holds other findings for a while. One thread may call it."""
 
-    def __init__(
-        self, name: str, plan: Plan, window: float, ids: Sequence[str], clock: Clock = SYSTEM_CLOCK
-    ) -> None:
+    def __init__(self, name: str, plan: Plan, window: float, ids: Sequence[str], clock: Clock) -> None:
         self._name, self._plan, self._window, self.ids, self._clock = name, plan, window, ids, clock
         self.failing: Mapping[str, str] = {}
         """The message of each finding that holds, by id."""
@@ -72,9 +70,8 @@ class Alarms:
         self._events = {id: event for id, event in self._events.items() if event[1] > now}
         yield from (holding for holding, _ in self._events.values())
         for span in self._checker.ongoing() if self._checker else ():
-            yield _Holding(
-                span.finding("stream", with_times=False), self._wall + span.start, self._wall + span.end
-            )
+            finding = span.finding("stream", with_times=False)
+            yield _Holding(finding, self._wall + span.start, self._wall + span.end)
 
     def publish(self) -> None:
         """Update `failing`, and log the findings that have begun or ended since the last call."""
@@ -95,21 +92,12 @@ class Alarms:
 
     def _log(self, event: str, holding: _Holding) -> None:
         finding = self._plan.graded(holding.finding)
-        fields = {key: value for key, value in finding.details.items() if key not in _FILE_DETAILS}
+        fields: dict[str, object] = {"stream": self._name, "id": finding.id, "severity": finding.severity}
+        fields |= {key: value for key, value in finding.details.items() if key not in _FILE_DETAILS}
         fields |= {"start": timestamp(holding.start)}
-        level = finding.severity
-        if event == "finding_ended":
+        if has_ended := event == "finding_ended":
             fields |= {"end": timestamp(holding.end), "seconds": round(holding.end - holding.start, 3)}
-            level = "info"
-        log(
-            level,
-            event,
-            finding.message,
-            stream=self._name,
-            id=finding.id,
-            severity=finding.severity,
-            **fields,
-        )
+        log("info" if has_ended else finding.severity, event, finding.message, **fields)
 
 
 def _is_minor(holding: _Holding) -> bool:

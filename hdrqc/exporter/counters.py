@@ -3,10 +3,9 @@
 from collections import deque
 from typing import Literal, get_args
 
-from hdrqc.clock import SYSTEM_CLOCK, Clock
+from hdrqc.clock import Clock
 
 FrameOutcome = Literal["scored", "skipped", "unmatched"]
-OUTCOMES: tuple[FrameOutcome, ...] = get_args(FrameOutcome)
 _RESOLUTION = 0.2
 """Seconds. Arrivals are noted no more finely, which bounds their number."""
 
@@ -14,9 +13,9 @@ _RESOLUTION = 0.2
 class FrameCounters:
     """Counts frames by outcome, in the order of their numbers, which start at `first`."""
 
-    def __init__(self, first: int, clock: Clock = SYSTEM_CLOCK) -> None:
+    def __init__(self, first: int, clock: Clock) -> None:
         self._clock = clock
-        self.counts = dict.fromkeys(OUTCOMES, 0)
+        self.counts: dict[FrameOutcome, int] = dict.fromkeys(get_args(FrameOutcome), 0)
         self.next = first
         self._arrivals: deque[tuple[float, int]] = deque()
 

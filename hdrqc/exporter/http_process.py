@@ -27,10 +27,8 @@ _FRESH_WAIT, _OLDEST, _LONGEST_WAIT = 0.08, 2 * PUSH_SECONDS, 4.0
 _HUNG_SECONDS = 60.0
 STATUS_SECONDS = 2.0
 _HISTORY_SECONDS = 600
-_ASSETS = {
-    "/page.css": "text/css",
-    **dict.fromkeys(("/charts.js", "/status.js", "/bokeh.js"), "text/javascript"),
-}
+_SCRIPTS = "/charts.js", "/status.js", "/bokeh.js"
+_ASSETS = {"/page.css": "text/css", **dict.fromkeys(_SCRIPTS, "text/javascript")}
 
 
 @cache
@@ -55,9 +53,8 @@ class _HttpProcess(socketserver.ThreadingTCPServer):
         self._changed = threading.Condition()
         self._status = b"null", 0.0
         self._history: deque[tuple[float, bytes]] = deque(maxlen=int(_HISTORY_SECONDS / STATUS_SECONDS))
-        self.asset = cache(
-            lambda name: b"\n".join(map(Path.read_bytes, bokeh if name == "bokeh.js" else [assets / name]))
-        )
+        paths = {"bokeh.js": bokeh}
+        self.asset = cache(lambda name: b"\n".join(map(Path.read_bytes, paths.get(name, [assets / name]))))
 
     def take_pages(self) -> None:
         while header := sys.stdin.buffer.readline():
@@ -101,7 +98,7 @@ class _Handler(BaseHTTPRequestHandler):
         elif path == "/status.json":
             self._answer_status(parse_qs(query).get("after", ["0"])[0])
         elif path in _ASSETS:
-            self._answer(HTTPStatus.OK, self.server.asset(path[1:]), _ASSETS[path], is_asset=True)
+            self._answer(HTTPStatus.OK, self.server.asset(path[1:]), _ASSETS[path])
         elif path == "/healthz" and time.monotonic() < self.server.page.came + _HUNG_SECONDS:
             self._answer(HTTPStatus.OK, b"ok\n")
         elif path not in ("/metrics", "/healthz", "/readyz"):
@@ -123,14 +120,12 @@ class _Handler(BaseHTTPRequestHandler):
         except ValueError:
             self._answer(HTTPStatus.BAD_REQUEST, b"after must be a time, in seconds since 1970\n")
 
-    def _answer(
-        self, status: HTTPStatus, body: bytes, kind: str = "text/plain", *, is_asset: bool = False
-    ) -> None:
+    def _answer(self, status: HTTPStatus, body: bytes, kind: str = "text/plain") -> None:
         self.send_response(status)
         self.send_header("Cache-Control", "no-store")
         self.send_header("Content-Type", f"{kind}; charset=utf-8")
         if "gzip" in self.headers.get("Accept-Encoding", ""):
-            body = _compressed(body) if is_asset else gzip.compress(body, 1)
+            body = _compressed(body) if kind in _ASSETS.values() else gzip.compress(body, 1)
             self.send_header("Content-Encoding", "gzip")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()

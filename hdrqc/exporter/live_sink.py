@@ -43,29 +43,27 @@ class LiveSink:
         first_index: int = 0,
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        self._name, self._plan, self._clock = name, plan, clock
+        self._name, self._plan, self.clock = name, plan, clock
         self.counters = FrameCounters(first_index, clock)
         self.alarms = Alarms(name, plan, window, finding_ids, clock)
-        self._window, self._light = (
-            ScoreWindow(plan.metrics, window, LONGEST_GAPS[plan.sample]),
-            RecentValues(window),
-        )
+        self._window = ScoreWindow(plan.metrics, window, LONGEST_GAPS[plan.sample])
+        self._light = RecentValues(window)
         self._changes = SignalChanges()
         self._doubtful: list[FrameResult] = []
         self._errors: dict[Stage, str] = {}
         self._logged: dict[Stage, tuple[str, float]] = {}
         """Each stage's last cause and when it last failed. Unlike `_errors`, this outlasts a reset."""
         self._differs_since: float | None = None
-        self._newest = self._cleared_at = -math.inf
-        """The time of the last frame, and of the last one before the scores were cleared."""
+        self._cleared_at = -math.inf
+        """The time of the last frame before the scores were cleared."""
         self.is_aligned = False
         self.latest: FrameResult | None = None
         self.scored_at = self.result_at = -math.inf
         """When a frame was last scored, and when the last result came, by the monotonic clock."""
 
     def push(self, result: FrameResult) -> None:
-        now, frame = self._clock.monotonic(), result.distorted
-        self.latest, self.result_at, self._newest = result, now, frame.time
+        now, frame = self.clock.monotonic(), result.distorted
+        self.latest, self.result_at = result, now
         self.resolve("reading")
         self._note_outcome("frame", result)
         if not result.is_repeat and (change := self._changes.push(frame)):
@@ -115,7 +113,7 @@ class LiveSink:
         if result.pairing.is_certain or result.pairing is Pairing.NO_REFERENCE:
             outcome = "skipped" if result.is_skipped else "unmatched" if result.error else "scored"
         if outcome == "scored" and result.scores:
-            self.scored_at = self._clock.monotonic()
+            self.scored_at = self.clock.monotonic()
             self._window.add(replace(result.scores, time=result.distorted.time), self.scored_at)
         self.counters.count(result.distorted.number, outcome)
 
@@ -131,17 +129,17 @@ class LiveSink:
         self._errors, kind = self._errors | {stage: cause}, re.sub(r"frame \d+", "", cause)
         if stage not in self._logged or self._logged[stage][0] != kind:
             log("error", "stream_error", cause, stream=self._name)
-        self._logged[stage] = kind, self._clock.monotonic()
+        self._logged[stage] = kind, self.clock.monotonic()
 
     def resolve(self, stage: Stage) -> None:
         """Note that a stage has worked."""
-        if stage in self._logged and self._clock.monotonic() >= self._logged[stage][1] + _ERROR_SECONDS:
+        if stage in self._logged and self.clock.monotonic() >= self._logged[stage][1] + _ERROR_SECONDS:
             self._errors = {other: cause for other, cause in self._errors.items() if other != stage}
             del self._logged[stage]
 
     def clear_scores(self) -> None:
         """Empty the window, and refuse the samples that are still being scored in the background."""
-        self._cleared_at = self._newest
+        self._cleared_at = self.latest.distorted.time if self.latest else self._cleared_at
         self._window.clear()
 
     def reset(self) -> None:
@@ -149,11 +147,11 @@ class LiveSink:
         self.alarms.end_all()
         self.clear_scores()
         self._light.clear()
-        self._errors, self.latest, self.result_at = {}, None, self._clock.monotonic()
+        self._errors, self.latest, self.result_at = {}, None, self.clock.monotonic()
 
     def status(self, *, is_up: bool, with_scores: bool, with_checks: bool) -> Status:
         """Return what the results say. The caller adds what it knows of the feed."""
-        now, status = self._clock.monotonic(), Status(self._name, is_up, dict(self.counters.counts))
+        now, status = self.clock.monotonic(), Status(self._name, is_up, dict(self.counters.counts))
         if is_up:
             status.error = next(iter(self._errors.values()), None)
         if with_scores:

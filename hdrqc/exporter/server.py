@@ -62,13 +62,12 @@ class Server:
         status_due = 0.0
         while not waiting.poll(1000 * http_process.PUSH_SECONDS) or os.read(requests.fileno(), 1 << 16):
             is_ready, text = self._is_ready(), generate_latest(self._registry)
-            parts = text, b"", b""
+            status = readings = b""
             if (now := time.monotonic()) >= status_due:
-                parts, status_due = (
-                    (text, *status_json(self._statuses(), is_ready)),
-                    now + http_process.STATUS_SECONDS,
-                )
-            pages.write(b"%d %d %d %d\n" % (is_ready, *(len(part) for part in parts)) + b"".join(parts))
+                status, readings = status_json(self._statuses(), is_ready)
+                status_due = now + http_process.STATUS_SECONDS
+            header = b"%d %d %d %d\n" % (is_ready, len(text), len(status), len(readings))
+            pages.write(b"".join((header, text, status, readings)))
             pages.flush()
 
     def _serve(self) -> None:

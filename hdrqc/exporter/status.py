@@ -72,6 +72,5 @@ class Status:
             return State.NO_REFERENCE if self.is_reference_up is False else State.NOT_ALIGNED
         if not self.checks:
             return State.STARTING  # No frame has been checked yet, so it cannot be called good.
-        return (
-            State.FAILING if any(self.checks.values()) or not all(self.requirements.values()) else State.GOOD
-        )
+        is_failing = any(self.checks.values()) or not all(self.requirements.values())
+        return State.FAILING if is_failing else State.GOOD

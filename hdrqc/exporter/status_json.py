@@ -47,13 +47,9 @@ def status_json(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, byte
         }
         for one in statuses
     ]
-    past = [
-        [
-            one["name"],
-            one["state"],
-            {it["name"]: [it.get("mean", it.get("highest")), it.get("worst")] for it in one["readings"]},
-        ]
-        for one in streams
-    ]
+    past = []
+    for one in streams:
+        points = {it["name"]: [it.get("mean", it.get("highest")), it.get("worst")] for it in one["readings"]}
+        past.append([one["name"], one["state"], points])
     now = round(time.time(), 3)
     return _packed({"time": now, "streams": streams}), _packed([now, past])

@@ -22,29 +22,27 @@ class RecentValues:
     def __init__(self, seconds: float, last_seconds: float = 0.0) -> None:
         """The last pair may stay for `last_seconds`, if that is longer."""
         self._seconds, self._last_seconds = seconds, max(seconds, last_seconds)
-        self._rows = np.empty((64, 3))
-        self._start = self._end = 0
+        self._rows, self._end = np.empty((0, 3)), 0
         self._lock = threading.Lock()
 
     def _current(self, now: float) -> Floats:
-        rows = self._rows[self._start : self._end]
+        rows = self._rows[: self._end]
         first = int(np.searchsorted(rows[:, 0], now - self._seconds))
-        return (
-            rows[-1:] if first == len(rows) > 0 and now - rows[-1, 0] <= self._last_seconds else rows[first:]
-        )
+        keeps_last = first == len(rows) > 0 and now - rows[-1, 0] <= self._last_seconds
+        return rows[-1:] if keeps_last else rows[first:]
 
     def add(self, now: float, first: float, second: float) -> None:
         with self._lock:
             if self._end == len(self._rows):
                 kept = self._current(now)
                 self._rows = np.concatenate([kept, np.empty((len(kept) + 64, 3))])
-                self._start, self._end = 0, len(kept)
+                self._end = len(kept)
             self._rows[self._end] = now, first, second
             self._end += 1
 
     def clear(self) -> None:
         with self._lock:
-            self._start = self._end
+            self._rows, self._end = np.empty((0, 3)), 0  # A reader may still hold a view of the old rows.
 
     def columns(self, now: float) -> tuple[Floats, Floats]:
         with self._lock:
@@ -54,14 +52,11 @@ class RecentValues:
 
 class ScoreWindow:
     def __init__(self, metrics: Mapping[str, Metric], seconds: float, sample_gap: float) -> None:
-        self._metrics = metrics
-        # A short window is often between two samples of a heavy metric.
-        self._scores = {
-            name: RecentValues(
-                seconds, 2 * (SEGMENT_GAP if metric.segments else sample_gap) + 1 if metric.heavy else 0
-            )
-            for name, metric in metrics.items()
-        }
+        self._metrics, self._scores = metrics, dict[str, RecentValues]()
+        for name, metric in metrics.items():
+            # A short window is often between two samples of a heavy metric.
+            gap = SEGMENT_GAP if metric.segments else sample_gap
+            self._scores[name] = RecentValues(seconds, 2 * gap + 1 if metric.heavy else 0)
 
     def add(self, frame: FrameScores, now: float) -> None:
         for name, value in frame.scores.items():

@@ -48,16 +48,11 @@ class FilterProcess:
                 ]
                 for receiver in self._receivers:
                     stack.callback(receiver.sync.close)
-                self.process = start_child(
-                    [*program, *rewriting.arguments([pipe for _, pipe in taps])],
-                    env={
-                        **REUSE_MEMORY,
-                        **os.environ,
-                        **(ShowinfoReader.variable(report[1]) if self._knows_metadata else {}),
-                    },
-                    pass_fds=[*inheritable_descriptors(), *(pipe for _, pipe in (report, *taps))],
-                    **how,
-                )
+                command = [*program, *rewriting.arguments([pipe for _, pipe in taps])]
+                asks_for_report = ShowinfoReader.variable(report[1]) if self._knows_metadata else {}
+                variables = {**REUSE_MEMORY, **os.environ, **asks_for_report}
+                descriptors = [*inheritable_descriptors(), *(pipe for _, pipe in (report, *taps))]
+                self.process = start_child(command, env=variables, pass_fds=descriptors, **how)
             stack.callback(self._stop)
             self._sessions: list[Future[Report | Inspection]] = [
                 spawn("filter", partial(self._session, *parts))

@@ -25,9 +25,8 @@ class PushedRun:
         on_result: Callable[[Report | Inspection | Exception], None],
     ) -> None:
         self._options, self._on_scores, self._on_result = options, on_scores, on_result
-        self._sync = PushSync(
-            host, list(zip(names, (options.dist, options.ref), strict=False)), one_producer=False
-        )
+        sides = zip(names, (options.dist, options.ref), strict=False)
+        self._sync = PushSync(host, list(sides), one_producer=False)
         self.sources = self._sync.sources
         self._stopped = threading.Event()
         self._done = spawn("filter", self._run)

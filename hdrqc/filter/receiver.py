@@ -51,9 +51,8 @@ class _TapReader:
             try:
                 self._layout = AVFrameLayout(bytes(packet), self._libavformat)
             except ValueError:
-                raise HdrqcError(
-                    f"{self._ffmpeg} describes frames in a way that hdrqc does not know"
-                ) from None
+                message = f"{self._ffmpeg} describes frames in a way that hdrqc does not know"
+                raise HdrqcError(message) from None
         while self._layout and self._fields and self._pixels:
             pixels, fields = self._pixels.popleft(), self._layout.read(bytes(self._fields.popleft()))
             if fields.is_end:

@@ -75,9 +75,8 @@ class CommandRewriter:
                 for one in graph.ours:
                     read_arguments(graph.text, one.arguments, OF_FFMPEG)
                     if len(one.inputs) + chained_inputs(graph, one) > 2:
-                        raise graph.error(
-                            "hdrqc takes two inputs at most: the distorted, then the reference", one.name.at
-                        )
+                        message = "hdrqc takes two inputs at most: the distorted, then the reference"
+                        raise graph.error(message, one.name.at)
                     if len(one.outputs) > 1:
                         raise graph.error("hdrqc has one output: its first input", one.outputs[1].at)
         if not self._command.outputs:
@@ -85,9 +84,8 @@ class CommandRewriter:
         placed = [one for output in self._command.outputs for one in output.options]
         misplaced = (one for one in self._command.options if one.is_simple_graph and one not in placed)
         if any(mentions_hdrqc(one.text) for one in misplaced):
-            raise UsageError(
-                "-vf applies to an output: put it after the inputs, and before that output's name"
-            )
+            advice = "put it after the inputs, and before that output's name"
+            raise UsageError(f"-vf applies to an output: {advice}")
 
     def _input_count(self, wired: int, asked: int | None, *, was_simple: bool) -> int:
         """Return how many inputs a filter has. One short of labels takes a spare video as its reference."""

@@ -5,7 +5,6 @@ import threading
 from typing import NamedTuple
 
 from hdrqc.align.live_offset import OffsetFinder, OffsetLock, SearchProgress
-from hdrqc.clock import Clock
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
 from hdrqc.exporter.live_sink import LiveSink
@@ -36,10 +35,8 @@ class Start(NamedTuple):
 
 
 class Feeds:
-    def __init__(
-        self, config: StreamConfig, dist: Receiver, ref: Receiver | None, sink: LiveSink, clock: Clock
-    ) -> None:
-        self.config, self.dist, self.ref, self.sink, self.clock = config, dist, ref, sink, clock
+    def __init__(self, config: StreamConfig, dist: Receiver, ref: Receiver | None, sink: LiveSink) -> None:
+        self.config, self.dist, self.ref, self.sink = config, dist, ref, sink
         self.reach = config.max_delay + DELAY_SLACK
         self.finder = OffsetFinder(self.reach + REWIND_SECONDS)
         self.stopped = threading.Event()
@@ -50,20 +47,20 @@ class Feeds:
         """Seconds by which the stream trailed its reference, when last they were aligned."""
         self.codec, self._newest_checked = "", -math.inf
         self._fit: tuple[object, GeometryMatch] | None = None
-        self._errors_noted = {"stream": dist.last_error, "reference": ref.last_error if ref else 0.0}
+        self._receivers = {role: one for role, one in (("reference", ref), ("stream", dist)) if one}
+        self._errors_noted = {role: one.last_error for role, one in self._receivers.items()}
         self.keep_since(-math.inf, -math.inf)
 
     def keep_since(self, dist_time: float, ref_time: float) -> None:
         """Tell the receivers that this stream needs no packets from before these times."""
         seconds = LONGEST_BACKLOG + _REPLAY_SECONDS + (self.reach if self.ref else 0)
-        for role, receiver, since in (("dist", self.dist, dist_time), ("ref", self.ref, ref_time)):
-            if receiver:
-                receiver.needs[self, role] = Retention(self.config.timeout, seconds, since)
+        for role, receiver in self._receivers.items():
+            since = dist_time if role == "stream" else ref_time
+            receiver.needs[self, role] = Retention(self.config.timeout, seconds, since)
 
     def release(self) -> None:
-        for role, receiver in (("dist", self.dist), ("ref", self.ref)):
-            if receiver:
-                receiver.needs.pop((self, role), None)
+        for role, receiver in self._receivers.items():
+            receiver.needs.pop((self, role), None)
 
     def needs_reference(self, settled: int) -> bool:
         """Whether to read the reference: even while the stream is down, so that they pair at once later."""
@@ -91,36 +88,26 @@ class Feeds:
         if not (dist and ref):
             return None
         frontier = min(dist.newest, ref.newest - lock.shift)
-        earliest = max(
-            dist.oldest, ref.oldest - lock.shift - 0.4 / dist.rate, min(self.paired_until, lock.time)
-        )
+        oldest = max(dist.oldest, ref.oldest - lock.shift - 0.4 / dist.rate)
+        earliest = max(oldest, min(self.paired_until, lock.time))
         if earliest > frontier:
             return None
         start = max(earliest, min(frontier, lock.time + LONGEST_BACKLOG) - REWIND_SECONDS)
         self.finder.dist.forget_since(-math.inf)
         return Start(start, lock.shift)
 
-    def step(
-        self,
-        frame: Frame,
-        reference: Frame | None,
-        pairing: Pairing,
-        segment: ContinuousSegment,
-        backlog: float,
-    ) -> Step:
-        """Return the pipeline's step for a frame of the stream."""
+    def step(self, frame: Frame, pairing: Pairing, segment: ContinuousSegment, backlog: float) -> Step:
+        """Return the pipeline's step for a frame of the stream, as yet without a reference frame."""
         is_repeat = self._newest_checked - _REPLAY_SECONDS < frame.time <= self._newest_checked
         if not is_repeat:
             self._newest_checked, self.codec = frame.time, segment.info.codec
-        arrived = self.clock.monotonic() - segment.age(frame.time)
-        return Step(
-            frame, reference, pairing, segment.rate, is_repeat=is_repeat, arrived=arrived, backlog=backlog
-        )
+        arrived = self.sink.clock.monotonic() - segment.age(frame.time)
+        return Step(frame, None, pairing, segment.rate, is_repeat=is_repeat, arrived=arrived, backlog=backlog)
 
     def note_faults(self, *videos: Video) -> None:
         """Raise the alarms for damage that the receivers have met, and for the tags of these videos."""
-        for role, receiver in (("reference", self.ref), ("stream", self.dist)):
-            if receiver and (latest := receiver.last_error) > self._errors_noted[role]:
+        for role, receiver in self._receivers.items():
+            if (latest := receiver.last_error) > self._errors_noted[role]:
                 self._errors_noted[role] = latest
                 self.sink.alarms.note(finding("decode_error", f"The {role} has damaged data.", input=role))
         for video in videos:

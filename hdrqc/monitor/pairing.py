@@ -48,9 +48,8 @@ class PairReader:
         assert feeds.ref
         dist = feeds.dist.cursor(start - 1e-3, feeds.config.dist)
         segment = feeds.ref.segment_at(start + shift)
-        ref = segment and feeds.ref.cursor(
-            max(start + shift - 0.5 / segment.rate, segment.start), feeds.config.ref
-        )
+        ref_start = max(start + shift - 0.5 / segment.rate, segment.start) if segment else None
+        ref = None if ref_start is None else feeds.ref.cursor(ref_start, feeds.config.ref)
         if not (ref and dist):
             return
         with ExitStack() as stack:
@@ -58,9 +57,8 @@ class PairReader:
                 stack.enter_context(closing(cursor)).spare = min(ref.backlog, dist.backlog)
             first_grace = _GRACE_SHARE * min(ref.backlog, dist.backlog, REWIND_SECONDS)
             ref_video, dist_video, fit = feeds.videos(ref, dist, afresh=False)
-            aligner = stack.enter_context(
-                closing(Aligner(ref_video, dist_video, "auto", _NEAR_SECONDS, shift))
-            )
+            aligner = Aligner(ref_video, dist_video, "auto", _NEAR_SECONDS, shift)
+            stack.callback(aligner.close)
             for match in aligner:
                 frame = match.distorted
                 if feeds.stopped.is_set() or (match.reference and not fit.admits(match.reference, frame)):
@@ -74,9 +72,8 @@ class PairReader:
                 pairing = self._pairing(match, aligner, ref, dist)
                 reference = match.reference if pairing.is_certain or pairing is Pairing.DOUBTFUL else None
                 grace = first_grace * max(1 - (frame.time - start) / _GRACE_SECONDS, 0)
-                yield feeds.step(frame, reference, pairing, dist.segment, ref.least_spare)._replace(
-                    grace=grace
-                )
+                step = feeds.step(frame, pairing, dist.segment, ref.least_spare)
+                yield step._replace(reference=reference, grace=grace)
                 if self._must_restart(frame.time, aligner, ref, dist):
                     return
 
@@ -127,9 +124,8 @@ class PairReader:
         log, (dropped, repeated), alarms = aligner.log, self._slips, self._feeds.sink.alarms
         self._slips = log.dropped.count, log.repeated.count + log.held_still.count
         if self._slips[0] > dropped and not are_excused:
-            alarms.note(
-                finding("frames_dropped", "The stream drops frames of its reference.", input="stream")
-            )
+            message = "The stream drops frames of its reference."
+            alarms.note(finding("frames_dropped", message, input="stream"))
         if self._slips[1] > repeated and not are_excused:
             message = "The stream repeats frames while its reference moves on."
             alarms.note(finding("frames_repeated", message, input="stream"))

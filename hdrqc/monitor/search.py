@@ -39,7 +39,7 @@ class DelaySearch:
     """Its steps end when the feeds are aligned, which sets `start`, or when there is nothing to read."""
 
     def __init__(self, feeds: Feeds) -> None:
-        self._feeds, self._sink, self._now = feeds, feeds.sink, feeds.clock.monotonic
+        self._feeds, self._sink, self._now = feeds, feeds.sink, feeds.sink.clock.monotonic
         self.start: Start | None = None
         self.jumped_to: int | None = None
         self._ref: Cursor | None = None
@@ -65,9 +65,8 @@ class DelaySearch:
         feeds = self._feeds
         assert feeds.ref
         segment = feeds.dist.segment_at(feeds.position)
-        return feeds.ref.time_before(
-            delay + (segment.age(max(feeds.position, segment.oldest)) if segment else 0)
-        )
+        age = segment.age(max(feeds.position, segment.oldest)) if segment else 0
+        return feeds.ref.time_before(delay + age)
 
     def _open(self) -> None:
         feeds, config = self._feeds, self._feeds.config
@@ -150,7 +149,7 @@ class DelaySearch:
             self._drop_dist(cursor.catch_up_time(cursor.backlog))
             self.jumped_to = cursor.segment.index_at(feeds.position)
         pairing = Pairing.SEARCHING if feeds.ref else Pairing.NO_REFERENCE
-        return feeds.step(frame, None, pairing, cursor.segment, cursor.backlog)
+        return feeds.step(frame, pairing, cursor.segment, cursor.backlog)
 
     def _look(self) -> None:
         feeds, now, timeout = self._feeds, self._now(), self._feeds.config.timeout
@@ -168,9 +167,8 @@ class DelaySearch:
         has_seen_all = waited > feeds.reach + 1 + unread and not self._has_gap
         if self._has_news and now > self._look_at:
             self._has_news, self._look_at = False, now + _LOOK_SECONDS
-            is_behind = self._ref and feeds.finder.ref.newest < min(
-                self._ref_time(1), self._ref.segment.newest
-            )
+            read_until = feeds.finder.ref.newest
+            is_behind = self._ref and read_until < min(self._ref_time(1), self._ref.segment.newest)
             progress: SearchProgress = "reading" if self._has_gap or is_behind else "read"
             lock = feeds.look("complete" if has_seen_all else progress) if now > self._refit_at else None
             self.start = lock and feeds.start_at(lock)

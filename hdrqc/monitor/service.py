@@ -1,5 +1,6 @@
 """The running monitor: its feeds, its streams, and the server of their gauges."""
 
+import ctypes
 import gc
 import threading
 from collections.abc import Iterator
@@ -15,11 +16,11 @@ from hdrqc.exporter.status import Status
 from hdrqc.io.live.byte_stream import end_relays
 from hdrqc.io.live.receiver import FeedAddress, Receiver
 from hdrqc.monitor.config import MonitorConfig, StreamConfig
-from hdrqc.monitor.memory import trim_until
 from hdrqc.monitor.stream import StreamWatcher
 from hdrqc.threads import spawn
 
 _MOST_DECODING_THREADS = 4
+_TRIM_SECONDS = 3.0
 
 
 class Monitor:
@@ -51,29 +52,23 @@ class Monitor:
                 log("error", "stream_error", cause := f"unexpected {error!r}", stream=name)
                 yield Status(name, True, {}, error=cause)
 
-    def _tell(self, address: FeedAddress, problem: str | None) -> None:
+    def _log_feed(self, address: FeedAddress, problem: str | None) -> None:
+        level, event = ("warning", "feed_down") if problem else ("info", "feed_up")
+        state = f"down: {problem}" if problem else "arriving"
         for stream in self._config.streams:
             for role, each in zip(("stream", "reference"), stream.addresses, strict=False):
-                if each == address and problem:
-                    log(
-                        "warning",
-                        "feed_down",
-                        f"The {role} is down: {problem}.",
-                        stream=stream.name,
-                        input=role,
-                    )
-                elif each == address:
-                    log("info", "feed_up", f"The {role} is arriving.", stream=stream.name, input=role)
+                if each == address:
+                    log(level, event, f"The {role} is {state}.", stream=stream.name, input=role)
 
     def _arrange(self, config: MonitorConfig) -> list[Receiver]:
-        """Keep the streams and receivers that have not changed. Returns the receivers that are new."""
+        """Keep the streams and receivers that have not changed, and return the receivers that are new."""
         receivers: dict[FeedAddress, Receiver] = {}
         streams = {}
         for wanted in config.streams:
             threads = min(max(wanted.plan.threads // 2, 1), _MOST_DECODING_THREADS)
             for address in wanted.addresses:
                 known = receivers.get(address) or self._receivers.get(address)
-                receivers[address] = known or Receiver(address, threads, partial(self._tell, address))
+                receivers[address] = known or Receiver(address, threads, partial(self._log_feed, address))
             running = self._streams.get(wanted.name)
             dist, *ref = (receivers[address] for address in wanted.addresses)
             if running and running.config == wanted:
@@ -104,7 +99,13 @@ class Monitor:
         for stream in self._streams.values():
             stream.start()
         self._is_ready = True
-        spawn("trim", partial(trim_until, self._stopped))
+        spawn("trim", self._trim_heap)
+
+    def _trim_heap(self) -> None:
+        """Trim the heap now and then: glibc keeps what each thread has freed, which looks like a leak."""
+        trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+        while trim and not self._stopped.wait(_TRIM_SECONDS):
+            trim(0)
 
     def reload(self, config: MonitorConfig) -> None:
         if config.listen != self._config.listen:

@@ -1,14 +1,12 @@
 """Watching one stream: searching for its place in the reference, pairing from there, and searching again."""
 
 import math
-from collections.abc import Generator
 from contextlib import closing
 from enum import Enum, auto
 
 from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.engine.overload import Overload
 from hdrqc.engine.pipeline import Pipeline
-from hdrqc.engine.steps import Step
 from hdrqc.exporter.alarms import finding_ids
 from hdrqc.exporter.live_sink import LiveSink
 from hdrqc.exporter.log import log
@@ -22,6 +20,7 @@ from hdrqc.threads import spawn, work_in_background
 
 _IDLE_SECONDS = 0.05
 _PAUSE_AFTER_ERROR = 2.0
+_SIGNAL_LABELS = "transfer", "primaries", "matrix", "range"
 _MOST_THREADS = 8
 """Each holds a pair of frames and its planes, and more would only wait for the GIL."""
 
@@ -43,14 +42,12 @@ class StreamWatcher:
     def __init__(
         self, config: StreamConfig, dist: Receiver, ref: Receiver | None, clock: Clock = SYSTEM_CLOCK
     ) -> None:
-        self.config, self._clock, self.phase, plan = config, clock, Phase.STARTING, config.plan
+        self.config, self.phase, plan = config, Phase.STARTING, config.plan
         ids = finding_ids(plan, has_reference=ref is not None, receives_feeds=True)
         self._sink = LiveSink(config.name, plan, config.window, ids, dist.frames, clock)
-        self._feeds = Feeds(config, dist, ref, self._sink, clock)
-        threads = min(plan.threads, _MOST_THREADS)
-        self._pipeline = Pipeline(
-            plan, [self._sink], threads=threads, overload=Overload.SKIP, exact_light=True
-        )
+        self._feeds = Feeds(config, dist, ref, self._sink)
+        threads, sinks = min(plan.threads, _MOST_THREADS), [self._sink]
+        self._pipeline = Pipeline(plan, sinks, threads=threads, overload=Overload.SKIP, exact_light=True)
         self._start: Start | None = None
         self._earlier = dist.reconnects, dist.corrupt_packets
 
@@ -109,9 +106,7 @@ class StreamWatcher:
         self._sink.is_aligned = False
         self._feeds.keep_since(self._feeds.paired_until, -math.inf)
         search = DelaySearch(self._feeds)
-        self._run(search.steps())
-        if search.jumped_to is not None:
-            self._sink.counters.settle(search.jumped_to, "skipped")
+        self._run(search)
         if not search.start:
             return Phase.SEARCHING if search.jumped_to is not None else Phase.IDLE
         self._start = search.start
@@ -121,10 +116,8 @@ class StreamWatcher:
     def _pair(self) -> Phase:
         assert self._start
         reader = PairReader(self._feeds, self._start)
-        self._run(reader.steps())
-        if reader.jumped_to is not None:
-            self._sink.counters.settle(reader.jumped_to, "skipped")
-        elif reader.restart:
+        self._run(reader)
+        if reader.restart and reader.jumped_to is None:
             self._sink.clear_scores()  # Its last scores were of the wrong pairs.
             log("info", "aligned", "The stream's delay has changed.", stream=self.config.name)
         self._start = reader.restart
@@ -137,13 +130,15 @@ class StreamWatcher:
         self._sink.counters.settle(self._feeds.dist.frames, "unmatched")
         return Phase.IDLE
 
-    def _run(self, steps: Generator[Step | None]) -> None:
-        with closing(steps):
+    def _run(self, reader: DelaySearch | PairReader) -> None:
+        with closing(reader.steps()) as steps:
             for _ in self._pipeline.run(steps):
                 pass
+        if reader.jumped_to is not None:
+            self._sink.counters.settle(reader.jumped_to, "skipped")
 
     def status(self) -> Status:
-        config, sink, now = self.config, self._sink, self._clock.monotonic()
+        config, sink, now = self.config, self._sink, self._sink.clock.monotonic()
         dist, ref, latest = self._feeds.dist, self._feeds.ref, sink.latest
         is_up, is_reference_up = dist.is_up(config.timeout), ref.is_up(config.timeout) if ref else None
         # A reference that has ended may still have frames waiting for a stream that trails it.
@@ -158,7 +153,7 @@ class StreamWatcher:
         status.reconnects = dist.reconnects - self._earlier[0]
         status.corrupt_packets = dist.corrupt_packets - self._earlier[1]
         if dist.last_frame > 0:
-            status.last_frame = self._clock.time() - (now - dist.last_frame)
+            status.last_frame = sink.clock.time() - (now - dist.last_frame)
         if ref:
             status.is_reference_up, status.is_aligned = is_reference_up, is_aligned
             status.delay = self._feeds.delay if is_aligned else None
@@ -170,8 +165,6 @@ class StreamWatcher:
                 "height": str(frame.size[1]),
                 "pix_fmt": frame.pix_fmt,
                 "fps": f"{latest.rate:.5g}",
-                **{
-                    prop: getattr(frame.signal, prop) for prop in ("transfer", "primaries", "matrix", "range")
-                },
+                **{prop: getattr(frame.signal, prop) for prop in _SIGNAL_LABELS},
             }
         return status

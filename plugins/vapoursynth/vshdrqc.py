@@ -24,16 +24,14 @@ def _range(props: Any) -> int:
 
 def _frame(name: str, frame: Any) -> Any:
     form, props = frame.format, frame.props
-    transfer, primaries, matrix = (
-        int(props.get(key, _UNSPECIFIED)) for key in ("_Transfer", "_Primaries", "_Matrix")
-    )
+    codes = (int(props.get(key, _UNSPECIFIED)) for key in ("_Transfer", "_Primaries", "_Matrix"))
+    transfer, primaries, matrix = codes
+    siting = int(props.get("_ChromaLocation", -1)) + 1
     has_aspect = props.get("_SARNum") and props.get("_SARDen")
     return host.frame_of(
         name,
         [np.asarray(frame[k]) for k in range(form.num_planes)],
-        host.color_tags(
-            transfer, primaries, matrix, _range(props), int(props.get("_ChromaLocation", -1)) + 1
-        ),
+        host.color_tags(transfer, primaries, matrix, _range(props), siting),
         bit_depth=form.bits_per_sample if form.sample_type == vs.INTEGER else None,
         is_rgb=form.color_family == vs.RGB,
         pix_fmt=form.name,
@@ -71,9 +69,8 @@ def score(distorted: Any, reference: Any, **options: Any) -> Any:
         before = _frame(_REFERENCE, f[2]) if len(f) > 2 and n > 0 else None
         after = _frame(_REFERENCE, f[3]) if len(f) > 2 and n < count - 1 else None
         scored = _without_scores(n, f[0])
-        for name, value in scorer.score(
-            _frame(_REFERENCE, f[1]), _frame(_DISTORTED, f[0]), before, after
-        ).items():
+        scores = scorer.score(_frame(_REFERENCE, f[1]), _frame(_DISTORTED, f[0]), before, after)
+        for name, value in scores.items():
             scored.props[f"hdrqc_{re.sub('[@.]', '_', name)}"] = value
         return scored
 

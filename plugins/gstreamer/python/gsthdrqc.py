@@ -57,9 +57,8 @@ def _find_hdrqc() -> None:
     home = os.environ.get("HDRQC_VENV") or os.environ.get("VIRTUAL_ENV")
     if home or not find_spec("hdrqc"):
         version = "python{}.{}".format(*sys.version_info)
-        packages = Path(
-            home or Path(__file__).resolve().parent / "../../../.venv", "lib", version, "site-packages"
-        )
+        environment = home or Path(__file__).resolve().parent / "../../../.venv"
+        packages = Path(environment, "lib", version, "site-packages")
         if packages.is_dir() and str(packages) != sys.path[0]:
             sys.path.insert(0, str(packages))  # Before the system's older NumPy.
             site.addsitedir(str(packages))
@@ -206,9 +205,8 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
     def _fail(self, error: BaseException) -> None:
         text = str(error)
         if isinstance(error, ImportError):
-            text += "; set HDRQC_VENV to an environment of Python {}.{} that has hdrqc".format(
-                *sys.version_info
-            )
+            version = "{}.{}".format(*sys.version_info)
+            text += f"; set HDRQC_VENV to an environment of Python {version} that has hdrqc"
         self.post_message(Gst.Message.new_error(self, _problem(text), type(error).__name__))
 
     def _warn(self, text: str, details: str) -> None:
@@ -261,17 +259,15 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
     def _wait_for_reference(self) -> None:
         while self._reference in self._inputs and not self._reference.pad.is_linked():
             if time.monotonic() > self._began + _LINK_SECONDS:
-                raise ValueError(
-                    "the reference pad is not linked; for the checks alone, set options=inputs=1"
-                )
+                advice = "for the checks alone, set options=inputs=1"
+                raise ValueError(f"the reference pad is not linked; {advice}")
             time.sleep(0.01)
 
     def chain(self, pad: Any, buffer: Any) -> Any:
         source = self._main if pad == self._main.pad else self._reference
         if push_source := self._push_source(source):
-            if (
-                push_source.received
-            ):  # Not at the first, which the sink may need before the other branch can start.
+            # Not at the first, which the sink may need before the other branch can start.
+            if push_source.received:
                 self._wait_for_reference()
             push_source.put(*source.frame(buffer))
         if source.is_flushing:
@@ -287,9 +283,8 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             source.take_caps(event.parse_caps())
             stated = source.props.stated
             if stated.transfer and not (stated.matrix or source.props.pix_fmt.startswith(("gbr", "gray"))):
-                self._warn(
-                    "the caps name no matrix; if the video is ICtCp, set options=matrix=ictcp", pad.get_name()
-                )
+                message = "the caps name no matrix; if the video is ICtCp, set options=matrix=ictcp"
+                self._warn(message, pad.get_name())
         elif event.type == Gst.EventType.FLUSH_START:
             self._begin_flush(source)
         elif event.type == Gst.EventType.FLUSH_STOP:
