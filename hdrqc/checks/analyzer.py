@@ -77,12 +77,12 @@ class Measurement:
 
 
 @lru_cache(maxsize=32)
-def _gamut_matrix(own: str, gamut: primaries.Chromaticities) -> light.Matrix:
-    matrix = np.linalg.solve(primaries.to_bt2020(gamut), primaries.to_bt2020(primaries.from_name(own)))
-    return tuple(matrix.ravel().tolist())
+def _gamut_matrix(measured_in: str, gamut: primaries.Chromaticities) -> light.Matrix:
+    to_bt2020 = primaries.to_bt2020(primaries.from_name(measured_in))
+    return tuple(np.linalg.solve(primaries.to_bt2020(gamut), to_bt2020).ravel().tolist())
 
 
-def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> Bounds:
+def _bounds(frame: Frame, side: Side, measured_in: str, profile: Profile) -> Bounds:
     signal, to_signal = frame.signal, side.conversion.to_signal
     if side.conversion.model == light.CONSTANT_LUMINANCE:
         to_signal = (to_signal[0], 0.0, 0.0) * 3
@@ -93,7 +93,7 @@ def _bounds(frame: Frame, side: Side, own_primaries: str, profile: Profile) -> B
         to_signal,
         -margin,
         max(1 + margin, hlg.SUPER_WHITE + 0.001 if signal.transfer == "hlg" else 0),
-        _gamut_matrix(own_primaries, gamut_of(frame.metadata, profile)[1]),
+        _gamut_matrix(measured_in, gamut_of(frame.metadata, profile)[1]),
         profile.gamut_tolerance / 100,
         GAMUT_FLOOR / pq.PEAK,
         profile.implausible_nits / pq.PEAK,
@@ -118,12 +118,12 @@ class FrameAnalyzer:
     ) -> None:
         signal, (width, height) = frame.signal, frame.picture.size
         # MaxCLL is defined on the signal's own R, G and B, so those are kept from being converted.
-        own = signal.primaries if signal.transfer in ("pq", "sdr") else "bt2020"
-        if converted and own == "bt2020" and signal.matrix != "rgb" and not display.has_limits:
+        measured_in = signal.primaries if signal.transfer in ("pq", "sdr") else "bt2020"
+        if converted and measured_in == "bt2020" and signal.matrix != "rgb" and not display.has_limits:
             side, tally = converted
         else:
             unconverted = frame
-            if own != "bt2020":
+            if measured_in != "bt2020":
                 unconverted = replace(frame, signal=replace(signal, primaries="bt2020"))
             if display.has_limits:
                 display = replace(display, display_peak=None, display_black=None)
@@ -133,7 +133,8 @@ class FrameAnalyzer:
         self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
         sizes = height, height, width, _strays(width * height)
         self._traces = LineStats(*(np.zeros(size, np.float32) for size in sizes))
-        self._bounds, self._has_light = _bounds(frame, side, own, profile), needs_shares or tally is None
+        self._bounds = _bounds(frame, side, measured_in, profile)
+        self._has_light = needs_shares or tally is None
         self._no_ceilings = np.full(height, 1e30, np.float32)
         sampled = np.arange(self._stride // 2, height, self._stride)
         wanted = COLUMNS | (LIGHT | SHARES if self._has_light else 0)

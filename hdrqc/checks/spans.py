@@ -28,7 +28,7 @@ class Span:
     start: float
     end: float
     faulty_seconds: float = 0.0
-    own_seconds: float = 0.0
+    unshared_seconds: float = 0.0
     """For how long the reference was without the fault."""
     shared_seconds: float = 0.0
     is_far_worse: bool = False
@@ -39,7 +39,7 @@ class Span:
             self.worst, self.frame, self.time = later.worst, later.frame, later.time
         self.end = later.end
         self.faulty_seconds += later.faulty_seconds
-        self.own_seconds += later.own_seconds
+        self.unshared_seconds += later.unshared_seconds
         self.shared_seconds += later.shared_seconds
         self.is_far_worse |= later.is_far_worse
 
@@ -49,7 +49,7 @@ class Span:
         self.extend(separate)
         self.parts += 1
         seconds = self.faulty_seconds
-        self.own_seconds, self.shared_seconds = (0, seconds) if was_shared else (seconds, 0)
+        self.unshared_seconds, self.shared_seconds = (0, seconds) if was_shared else (seconds, 0)
 
     def lasts_long_enough(self, whole: float = float("inf")) -> bool:
         """Whether it is worth a finding. `whole` is the length of the input, once that is known."""
@@ -63,7 +63,7 @@ class Span:
         """Whether the reference has the fault too, for enough of the span to excuse it."""
         # A long fade to black that both have must not excuse an outage after it.
         allowed = self.worst.limit / 2 if self.worst.unit == "s" else self.shared_seconds
-        return bool(not self.is_far_worse and self.own_seconds <= allowed and self.shared_seconds > 0)
+        return bool(not self.is_far_worse and self.unshared_seconds <= allowed and self.shared_seconds > 0)
 
     def finding(self, role: str, *, with_times: bool = True) -> Finding:
         fault, seconds = self.worst, round(self.end - self.start, 6)

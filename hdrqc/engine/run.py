@@ -45,7 +45,7 @@ def open_both(inputs: list[tuple[Input, InputOptions]], reading: ReadOptions) ->
 
 
 class Run(ABC, Generic[Result]):
-    """It goes through its frames as it is iterated over, and holds threads and files until it is closed."""
+    """A run reads its frames as it is iterated over, and holds threads and files until it is closed."""
 
     def __init__(self, plan: Plan, sources: Sequence[FiniteSource]) -> None:
         """The distorted input is the last of `sources`. They are closed if they turn out to be unusable."""

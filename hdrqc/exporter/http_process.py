@@ -56,7 +56,7 @@ class _HttpProcess(socketserver.ThreadingTCPServer):
         paths = {"bokeh.js": bokeh}
         self.asset = cache(lambda name: b"\n".join(map(Path.read_bytes, paths.get(name, [assets / name]))))
 
-    def take_pages(self) -> None:
+    def read_pages(self) -> None:
         while header := sys.stdin.buffer.readline():
             is_ready, *sizes = map(int, header.split())
             text, status, readings = parts = [sys.stdin.buffer.read(size) for size in sizes]
@@ -137,6 +137,6 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 if __name__ == "__main__":
-    front = _HttpProcess(socket.socket(fileno=int(sys.argv[1])), *map(Path, sys.argv[2:]))
-    threading.Thread(target=front.serve_forever, daemon=True).start()
-    front.take_pages()
+    server = _HttpProcess(socket.socket(fileno=int(sys.argv[1])), *map(Path, sys.argv[2:]))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    server.read_pages()

@@ -59,8 +59,8 @@ class CommandRewriter:
             make_complex(command, output, option, ffmpeg)
         self._were_simple = [option for _, option in simple]
         graphs = {option: Graph(option.text) for option in command.options if option.is_complex_graph}
-        self._wiring = GraphLinks(command, list(graphs.values()))
-        self._wiring.check_labels()
+        self._links = GraphLinks(command, list(graphs.values()))
+        self._links.check_labels()
         self._spare_videos_taken = 0
         for option, graph in graphs.items():
             if graph.ours:
@@ -91,7 +91,7 @@ class CommandRewriter:
         """Return how many inputs a filter has. One short of labels takes a spare video as its reference."""
         if wired == 2 or was_simple:
             return max(wired, 1)
-        count = asked or (2 if self._wiring.spare_videos(self._ffmpeg) > self._spare_videos_taken else 1)
+        count = asked or (2 if self._links.spare_videos(self._ffmpeg) > self._spare_videos_taken else 1)
         self._spare_videos_taken += count - 1
         return count
 
@@ -132,16 +132,16 @@ class CommandRewriter:
         except UsageError as error:
             raise graph.error(error, one.name.at) from None
 
-        outputs = self._wiring.outputs_fed_by(one) or self._command.outputs
+        outputs = self._links.outputs_fed_by(one) or self._command.outputs
         limit = limit_for(outputs)
-        self.warnings += caveats(limit, outputs, self._wiring.downstream(one))
+        self.warnings += caveats(limit, outputs, self._links.downstream(one))
         taps = [tap.side_name(number, side) for side in range(count)]
         self.instances.append(FilterInstance(limited(options, limit), self._names(one, count), taps, limit))
         pads += [""] * (count - len(pads))
         chains = [f"{pads[0]}split[hdrqc{number}_main][{taps[0]}]"]
         chains += [f"{pads[1]}null[{taps[1]}]"] if count == 2 else []
         # Without `scale`, a scaler upstream would make the encoder's format, and that would be scored.
-        passing = "scale" if count == 2 and self._wiring.follows_a_scaler(one) else "null"
+        passing = "scale" if count == 2 and self._links.follows_a_scaler(one) else "null"
         chains.append(f"[hdrqc{number}_main]{passing}{''.join(map(graph.written, one.outputs))}")
         return ";".join([*(["".join(chained)] if one.after else []), *chains])
 
@@ -151,7 +151,7 @@ class CommandRewriter:
             file = label.text.partition(":")[0]
             is_file = file.isdecimal() and int(file) < len(inputs)
             names.append(display_name(inputs[int(file)].target) if is_file else f"[{label.text}]")
-        if len(self._wiring.filters) == 1 and not names and len(inputs) == count:
+        if len(self._links.filters) == 1 and not names and len(inputs) == count:
             names = [display_name(source.target) for source in inputs]
         return [*names, *(f"the {place} input of hdrqc" for place in ("first", "second")[len(names) : count])]
 

@@ -79,17 +79,18 @@ class PairReader:
 
     def _pairing(self, match: AlignedPair, aligner: Aligner, ref: Cursor, dist: Cursor) -> Pairing:
         """Decide how far the aligner's pair can be trusted, and learn the delay from it if it can."""
-        feeds, (ref_print, dist_print), time = self._feeds, match.prints, match.distorted.time
-        feeds.finder.dist.add(dist_print, error(dist_print, ref_print) if ref_print else math.inf)
-        if not (match.reference and ref_print):
+        feeds, (ref_fingerprint, fingerprint), time = self._feeds, match.prints, match.distorted.time
+        misfit = error(fingerprint, ref_fingerprint) if ref_fingerprint else math.inf
+        feeds.finder.dist.add(fingerprint, misfit)
+        if not (match.reference and ref_fingerprint):
             return Pairing.REFERENCE_DAMAGED
-        if ref_print.time != feeds.finder.ref.newest:
-            feeds.finder.ref.add(ref_print)
+        if ref_fingerprint.time != feeds.finder.ref.newest:
+            feeds.finder.ref.add(ref_fingerprint)
         if ref.segment.is_damaged(match.reference.time):
             return Pairing.REFERENCE_DAMAGED
         is_wrong = self._is_wrong(match, aligner, dist)
         is_cut_off = any(one.segment.has_ended and one.backlog < _CUT_OFF_SECONDS for one in (ref, dist))
-        self._note_slips(aligner, is_wrong or is_cut_off or is_blank(dist_print))
+        self._note_slips(aligner, is_wrong or is_cut_off or is_blank(fingerprint))
         if is_wrong:
             self._doubt_since = self._doubt_since or time
             return Pairing.UNRELATED if time - self._doubt_since >= MISMATCH_SECONDS else Pairing.DOUBTFUL
@@ -100,22 +101,22 @@ class PairReader:
 
     def _is_wrong(self, match: AlignedPair, aligner: Aligner, dist: Cursor) -> bool:
         """Whether this pair seems to show different pictures, or different moments."""
-        ref_print, dist_print = match.prints
-        assert ref_print
+        ref_fingerprint, fingerprint = match.prints
+        assert ref_fingerprint
         pairs = self._pairs
-        if is_blank(dist_print) and self._doubt_since is None:
+        if is_blank(fingerprint) and self._doubt_since is None:
             # An outage is damage, and says nothing of the delay.
-            self._look_at = dist_print.time + 1.5 * _LOOK_SECONDS
+            self._look_at = fingerprint.time + 1.5 * _LOOK_SECONDS
             pairs.clear()
             return False
-        if match.is_held or dist.segment.is_damaged(dist_print.time):
+        if match.is_held or dist.segment.is_damaged(fingerprint.time):
             pairs.clear()
             self._are_apart = False
         else:
-            pairs.append((dist_print, ref_print))
-            while dist_print.time - pairs[0][0].time > MISMATCH_SECONDS:
+            pairs.append((fingerprint, ref_fingerprint))
+            while fingerprint.time - pairs[0][0].time > MISMATCH_SECONDS:
                 pairs.popleft()
-            is_long_enough = dist_print.time - pairs[0][0].time > MISMATCH_SECONDS / 2
+            is_long_enough = fingerprint.time - pairs[0][0].time > MISMATCH_SECONDS / 2
             if match.distorted.index % _MOTION_STRIDE == 0 and is_long_enough:
                 self._are_apart = move_apart([pair[0] for pair in pairs], [pair[1] for pair in pairs])
         return self._are_apart or not aligner.is_aligned

@@ -103,7 +103,7 @@ class DelaySearch:
     def _add_reference(self, frame: Frame) -> None:
         form = frame.picture.size, frame.signal
         if form != (self._ref_form or form):
-            # Meeting the stream has cropped it, or settled its signal, so its older prints are no use.
+            # Fitting has cropped it, or settled its signal, so its older fingerprints are no use.
             self._has_gap, self._trial_ends = True, math.inf
         self._ref_form = form
         self._feeds.finder.ref.add(fingerprint(frame))
@@ -164,15 +164,15 @@ class DelaySearch:
             self._drop_ref(self._ref_time(feeds.reach))
         # Under overload, the frames that match may have come and not yet been read.
         unread = max((cursor.backlog for cursor in (self._ref, self._dist) if cursor), default=0)
-        has_seen_all = waited > feeds.reach + 1 + unread and not self._has_gap
+        has_read_all = waited > feeds.reach + 1 + unread and not self._has_gap
         if self._has_news and now > self._look_at:
             self._has_news, self._look_at = False, now + _LOOK_SECONDS
             read_until = feeds.finder.ref.newest
             is_behind = self._ref and read_until < min(self._ref_time(1), self._ref.segment.newest)
             progress: SearchProgress = "reading" if self._has_gap or is_behind else "read"
-            lock = feeds.look("complete" if has_seen_all else progress) if now > self._refit_at else None
+            lock = feeds.look("complete" if has_read_all else progress) if now > self._refit_at else None
             self.start = lock and feeds.start_at(lock)
-        if has_seen_all and not self.start:
+        if has_read_all and not self.start:
             message = f"The stream matches nothing in its reference within {feeds.config.max_delay:g} s."
             self._sink.alarms.note(finding("content_mismatch", message, input="stream"))
 

@@ -50,7 +50,7 @@ def _without_scores(n: int, f: Any) -> Any:
 
 
 def score(distorted: Any, reference: Any, **options: Any) -> Any:
-    """The clip `distorted`, with each frame's scores against the reference's frame of the same number.
+    """Return `distorted`, with each frame's scores against the reference's frame of the same number.
 
     The options are those of `hdrqc.score`. `metrics` defaults to "fast".
     """

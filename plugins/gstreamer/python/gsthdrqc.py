@@ -235,7 +235,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             self._warn("a requirement or check failed", "; ".join(result.failures))
 
     def _push_source(self, source: _Input) -> Any:
-        """Its place in the present run. The first frame after a flush begins a new one."""
+        """Return this pad's source in the present run. The first frame after a flush begins a new run."""
         from hdrqc.host import PushedRun
 
         with self._lock:
@@ -307,7 +307,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
                 self._stop_run()
 
     def _end(self, source: _Input) -> Any:
-        """Returns the run, if there is one."""
+        """End this pad's input, and return the run if there is one."""
         with self._lock:
             push_source, source.has_ended = self._push_source(source), True
             if push_source:
@@ -315,7 +315,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             return self._run if push_source else None
 
     def _end_after(self, run: Any) -> None:
-        """Or the application would stop at EOS before it had the report."""
+        """Pass EOS on once the run has reported, or the application would stop without the report."""
         try:
             self._wait_for_reference()
         except ValueError as error:
@@ -344,7 +344,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
         return has_sought
 
     def pass_query(self, pad: Any, query: Any) -> bool:
-        """Between the main pad and the source pad, as if the element were not there."""
+        """Pass a query between the main pad and the source pad, as if the element were not there."""
         other = self._main.pad if pad == self._src else self._src
         if query.type == Gst.QueryType.CAPS:
             wanted, own = query.parse_caps(), pad.get_pad_template_caps()
@@ -355,7 +355,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
 
 
 def _guarded(name: str, failure: Any) -> Any:
-    """An exception must become a message, or the pipeline would go on without scores."""
+    """Return a pad function that posts any exception, or the pipeline would go on without scores."""
 
     def call(pad: Any, element: Hdrqc, item: Any, *_: Any) -> Any:
         try:
