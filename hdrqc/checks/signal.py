@@ -37,9 +37,9 @@ class SignalChange(NamedTuple):
         what = ", ".join(f"{key} from {old} to {new}" for key, (old, new) in changed.items())
         opening = f"At frame {frame.number} ({frame.time:.2f} s) the" if with_times else "The"
         message = f"{opening} {input_named(role)} changes {what}."
-        place: dict[str, Any] = {"frame": frame.number, **dict.fromkeys(("time", "start", "end"), frame.time)}
+        place = {"frame": frame.number, **dict.fromkeys(("time", "start", "end"), frame.time)}
         new, old = {key: after[key] for key in changed}, {key: before[key] for key in changed}
-        details = place | {"changes": changed, "measured": new, "limit": old}
+        details: dict[str, Any] = place | {"changes": changed, "measured": new, "limit": old}
         return finding("signal_changed", message, input=role, **details)
 
 
