@@ -101,7 +101,8 @@ def run(arguments: list[str]) -> int:
     reuse_memory()
     # Only a process of the terminal's own group may read its keys.
     shares_terminal = os.isatty(0)
-    with FilterProcess([ffmpeg], rewriting, process_group=None if shares_terminal else 0) as running:
+    group = None if shares_terminal else 0
+    with FilterProcess([ffmpeg], rewriting, keeps_frames=False, process_group=group) as running:
         _forward_signals(running.process, shares_terminal=shares_terminal)
         for url in running.urls:
             print(f"hdrqc: the gauges are at {url}", file=sys.stderr)

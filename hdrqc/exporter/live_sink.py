@@ -1,7 +1,9 @@
 """The sink behind live gauges, for the monitor and for filters alike."""
 
 import math
+import os
 import re
+import traceback
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -128,7 +130,8 @@ class LiveSink:
         cause = str(error) if isinstance(error, HdrqcError) else f"unexpected {error!r}"
         self._errors, kind = self._errors | {stage: cause}, re.sub(r"frame \d+", "", cause)
         if stage not in self._logged or self._logged[stage][0] != kind:
-            log("error", "stream_error", cause, stream=self._name)
+            where = {"traceback": traceback.format_exception(error)} if os.environ.get("HDRQC_DEBUG") else {}
+            log("error", "stream_error", cause, stream=self._name, **where)
         self._logged[stage] = kind, self.clock.monotonic()
 
     def resolve(self, stage: Stage) -> None:

@@ -28,8 +28,10 @@ _POLL_SECONDS = 0.05
 class FilterProcess:
     """FFmpeg and its filters' scoring threads, ended by a `with` block. `how` goes to `subprocess.Popen`."""
 
-    def __init__(self, program: Sequence[str], rewriting: CommandRewriter, **how: Any) -> None:
-        self._knows_metadata = rewriting.shows_metadata
+    def __init__(
+        self, program: Sequence[str], rewriting: CommandRewriter, *, keeps_frames: bool = True, **how: Any
+    ) -> None:
+        self._knows_metadata, self._keeps_frames = rewriting.shows_metadata, keeps_frames
         instances = rewriting.instances
         with ExitStack() as stack:
             gauges = [
@@ -64,7 +66,8 @@ class FilterProcess:
         self, instance: FilterInstance, receiver: TapReceiver, gauges: Gauges | None
     ) -> Report | Inspection:
         try:
-            result = run_session(instance.options, *receiver.sync.sources, gauges=gauges)
+            sources = receiver.sync.sources
+            result = run_session(instance.options, *sources, gauges=gauges, keeps_frames=self._keeps_frames)
         finally:
             receiver.sync.close()
         if self._knows_metadata:

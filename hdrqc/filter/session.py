@@ -26,13 +26,16 @@ def run_session(
     reference: Input | None = None,
     *,
     gauges: "Gauges | None" = None,
+    keeps_frames: bool = False,
     on_scores: Callable[[FrameScores], None] | None = None,
 ) -> Report | Inspection:
     """Score the distorted input to its end or, without a reference, check it."""
     sinks, inputs = [gauges.sink] if gauges else [], (options.settings, options.ref, options.dist)
     if reference is None:
         return Inspector(distorted, options.settings, options.dist, sinks=sinks).finish()
-    most_rows = None if options.logs else _MOST_ROWS_WITH_GAUGES if gauges else _MOST_ROWS
+    most_rows = _MOST_ROWS_WITH_GAUGES if gauges else _MOST_ROWS
+    if keeps_frames or options.logs:
+        most_rows = None
     with Comparison(reference, distorted, *inputs, sinks=sinks, most_rows=most_rows) as comparison:
         for frame in comparison:
             if on_scores:

@@ -3,9 +3,10 @@
 import gc
 import tracemalloc
 
+import ffmpeg
 import pytest
 
-from hdrqc import host
+from hdrqc import ffmpeg_python, host
 from hdrqc.filter import session
 from hdrqc.filter.gauges import Gauges
 from hdrqc.filter.options import FilterOptions
@@ -67,3 +68,11 @@ def test_an_endless_filter_with_gauges_and_no_report_stays_level(monkeypatch):
         min(size for k, size in sizes.items() if start <= k < start + 800) for start in (1200, 3200)
     )
     assert late - early < 2000 * 20
+
+
+def test_a_report_that_python_gets_lists_every_frame_even_with_gauges(monkeypatch, program):
+    program("ffmpeg", "ffmpeg")
+    monkeypatch.setattr(session, "_MOST_ROWS_WITH_GAUGES", 4)
+    clips = (ffmpeg.input(write(name, scene(12, 64, 36))).video for name in ("a.mkv", "b.mkv"))
+    scored = ffmpeg_python.node(*clips, metrics="pq_psnr", listen="127.0.0.1:0")
+    assert len(ffmpeg_python.run(scored.output("-", f="null"), quiet=True).frames) == 12
