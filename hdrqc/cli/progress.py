@@ -3,18 +3,21 @@
 import sys
 from collections.abc import Callable
 from concurrent.futures import wait
+from typing import TYPE_CHECKING
 
-from hdrqc.engine.run import Result, Run
 from hdrqc.threads import spawn, work_in_background
+
+if TYPE_CHECKING:
+    from hdrqc.engine.run import Result, Run
 
 _REFRESH_SECONDS = 0.2
 
 
-def run_with_progress(start: Callable[[], Run[Result]]) -> Result:
+def run_with_progress(start: Callable[[], "Run[Result]"]) -> "Result":
     """Run to the end on another thread, so that this one can show progress and always answer Ctrl-C."""
     done, total = 0, None
 
-    def work() -> Result:
+    def work() -> "Result":
         from hdrqc.kernels.jit import announce_compiling
 
         nonlocal done, total
