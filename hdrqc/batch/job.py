@@ -15,7 +15,7 @@ from hdrqc.errors import HdrqcError, UsageError, unknown
 from hdrqc.io.location import files_of, resolve_path
 from hdrqc.metrics.names import is_model, split_names
 from hdrqc.report.destination import as_json
-from hdrqc.report.json_report import write_json
+from hdrqc.report.formats import write_json
 from hdrqc.tables import key_of
 from hdrqc.tuning import options as tuning
 from hdrqc.tuning.cache import digest

@@ -1,12 +1,51 @@
-"""Saving a result in the formats asked for."""
+"""Saving a result as JSON, as CSV, or in the layout of libvmaf's log."""
 
-from collections.abc import Mapping
+import csv
+import json
+from collections.abc import Iterable, Mapping
+from typing import TextIO
 
-from hdrqc.engine.result import Inspection, Report
-from hdrqc.report.csv_report import write_csv
+from hdrqc.engine.result import Inspection, Report, frame_to_dict
 from hdrqc.report.destination import save_json, writing
-from hdrqc.report.json_report import write_json
-from hdrqc.report.vmaf_report import write_vmaf
+from hdrqc.version import __version__
+
+_VMAF_STATS = ("min", "max", "mean", "harmonic_mean")
+
+
+def _write_frames(frames: Iterable[object], file: TextIO) -> None:
+    """Write the JSON member "frames", one frame to a line, without holding them all in memory."""
+    file.write(',\n  "frames": [')
+    for row, frame in enumerate(frames):
+        file.write(f"{',' if row else ''}\n    {json.dumps(frame, allow_nan=False)}")
+    file.write("\n  ]")
+
+
+def write_json(report: Report, file: TextIO) -> None:
+    file.write(json.dumps(report.summary(), indent=2, allow_nan=False).removesuffix("\n}"))
+    _write_frames(map(frame_to_dict, report.frames), file)
+    file.write("\n}\n")
+
+
+def write_csv(report: Report, file: TextIO) -> None:
+    """Write a row for each pair, with an empty cell where a metric has no score."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(["ref", "dist", "time", *report.metrics])
+    for frame in report.frames:
+        writer.writerow([frame.ref, frame.dist, round(frame.time, 6), *map(frame.scores.get, report.metrics)])
+
+
+def write_vmaf(report: Report, file: TextIO) -> None:
+    """Write the scores in the layout of libvmaf's JSON log, for the tools that read that."""
+    file.write(f'{{\n  "version": "hdrqc {__version__}",\n  "fps": {report.frames_per_second:.2f}')
+    _write_frames(({"frameNum": one.dist, "metrics": dict(one.scores)} for one in report.frames), file)
+    pooled = {
+        name: {stat: stats[stat] for stat in _VMAF_STATS if stat in stats}
+        for name, stats in report.pooled.items()
+        if "mean" in stats
+    }
+    rest = json.dumps({"pooled_metrics": pooled, "aggregate_metrics": {}}, indent=2, allow_nan=False)
+    file.write(f",{rest.removeprefix('{')}\n")
+
 
 WRITERS = {"json": write_json, "csv": write_csv, "vmaf": write_vmaf}
 
