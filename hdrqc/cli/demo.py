@@ -10,7 +10,6 @@ from pathlib import Path
 from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
-from hdrqc.cli.results import show
 from hdrqc.errors import UsageError, cause_of
 from hdrqc.exporter.address import DEFAULT_ADDRESS, parse_listen
 from hdrqc.report.destination import make_folder
@@ -78,6 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.exporter.gauges import registry_of
     from hdrqc.exporter.status import Status
     from hdrqc.exporter.window import ScoreWindow
+    from hdrqc.report.terminal import print_result
 
     settings, ref, dist = options.combine(*flags.layers(arguments))
     print(f"Making {FRAMES // RATE} seconds of a PQ sunset, and encoding it with x265 ...\n", file=sys.stderr)
@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
         except OSError as error:
             raise UsageError(f"{arguments.keep or scratch}: {cause_of(error)}") from None
         report = run_with_progress(lambda: Comparison(*clips, settings, ref, dist))
-    show(report)
+    print_result(report)
 
     window = ScoreWindow(report.metrics, seconds=FRAMES / RATE, sample_gap=0)
     for frame in report.frames:

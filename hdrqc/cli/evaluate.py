@@ -35,8 +35,6 @@ def checked_values(arguments: argparse.Namespace, table: Iterable[Option], *outp
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rich.console import Console
-
     from hdrqc.report.study import print_evaluation
     from hdrqc.study.evaluation import evaluate
 
@@ -44,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     evaluation = evaluate(arguments.table, StudySettings.from_values(values))
     paths = flags.paths_of(values, _REPORTS)
     report, subjects = evaluation.to_dict(), evaluation.subjects
-    print_evaluation(report, Console(stderr=takes_stdout(paths.values())), Console(stderr=True))
+    print_evaluation(report, to_stderr=takes_stdout(paths.values()))
     save_json(report, paths.get("json"))
     if "csv" in paths:
         save_rows(evaluation.opinion_rows(), paths["csv"])

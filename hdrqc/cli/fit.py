@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     reading = {key: values[key] for key in options.by_key(READING) if key in values}
     model = fit(arguments.kind, arguments.table, StudySettings.from_values(values), reading)
     out = Console(stderr=takes_stdout([values.get("json", "")]))
-    print_training(model, out, Console(stderr=True))
+    print_training(model, out)
     lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in model.items()]
     save_text("{\n" + ",\n".join(lines) + "\n}\n", output)
     figures = {"schema": 1, "kind": model["kind"], "features": model["features"], **model["training"]}

@@ -15,8 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rich.console import Console
-
     from hdrqc.metrics import registry
     from hdrqc.report import catalogue
 
@@ -30,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.markdown:
         print(catalogue.markdown(parts))
     else:
-        catalogue.print_sections(parts, Console())
+        catalogue.print_sections(parts)
     for problem in registry.plugins()[1]:
         print(f"warning: {problem}", file=sys.stderr)
     return 0

@@ -10,20 +10,6 @@ if TYPE_CHECKING:
     from hdrqc.engine.result import Inspection, Report
 
 
-def show(result: "Report | Inspection", *, to_stderr: bool = False) -> None:
-    from rich.console import Console
-
-    from hdrqc.engine.result import Report
-    from hdrqc.report.inspection import print_inspection
-    from hdrqc.report.terminal import print_summary
-
-    consoles = Console(stderr=to_stderr), Console(stderr=True)
-    if isinstance(result, Report):
-        print_summary(result, *consoles)
-    else:
-        print_inspection(result, *consoles)
-
-
 def save_and_show(
     result: "Report | Inspection",
     paths: Mapping[str, str],
@@ -33,12 +19,13 @@ def save_and_show(
 ) -> int:
     """Save the reports, print the summary and return the exit status. `save_more` writes any HTML page."""
     from hdrqc.report.formats import save
+    from hdrqc.report.terminal import print_result
 
     try:
         save(result, {form: name for form, name in paths.items() if form != "html"})
         save_more()
     except UsageError:
-        show(result, to_stderr=True)  # The disk may be full, but the scores need not be lost.
+        print_result(result, to_stderr=True)  # The disk may be full, but the scores need not be lost.
         raise
-    show(result, to_stderr=to_stderr or takes_stdout(paths.values()))
+    print_result(result, to_stderr=to_stderr or takes_stdout(paths.values()))
     return 0 if result.passed else 1

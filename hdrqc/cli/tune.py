@@ -88,7 +88,7 @@ def _show(result: "Tuning", targets: Iterable["Requirement"], *, to_stderr: bool
     from hdrqc.report.tuning_words import tuned_setting
 
     out = Console(stderr=to_stderr)
-    print_findings(result.findings, Console(stderr=True), Console(stderr=True))
+    print_findings(result.findings, Console(stderr=True))
     words = tuned_setting(result.to_dict())
     if result.output and result.verified:
         words += f". {result.output} has {_scores(result.verified, targets)}"

@@ -65,7 +65,8 @@ def sections(entries: Sequence[Entry], sets: Mapping[str, Iterable[str]]) -> Ite
     yield Section("Sets", ("Name", "Metrics"), [[name, ", ".join(members)] for name, members in sets.items()])
 
 
-def print_sections(parts: Iterable[Section], out: Console) -> None:
+def print_sections(parts: Iterable[Section]) -> None:
+    out = Console()
     for title, headings, rows in parts:
         grid = Table(*headings[:_COLUMNS_ON_SCREEN], box=None, pad_edge=False, header_style="bold")
         grid.columns[0].no_wrap = True

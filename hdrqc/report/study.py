@@ -66,13 +66,14 @@ def method(report: Json) -> str:
     return words + intervals if report["bootstrap"]["resamples"] else words
 
 
-def _print_notes(report: Json, warnings: Console) -> None:
+def _print_notes(report: Json) -> None:
     for note in report["notes"]:
-        warnings.print(Text.assemble(("warning: ", "yellow"), note), soft_wrap=True)
+        Console(stderr=True).print(Text.assemble(("warning: ", "yellow"), note), soft_wrap=True)
 
 
-def print_evaluation(report: Json, out: Console, warnings: Console) -> None:
-    _print_notes(report, warnings)
+def print_evaluation(report: Json, *, to_stderr: bool) -> None:
+    out = Console(stderr=to_stderr)
+    _print_notes(report)
     if report["metrics"]:
         print_rows(evaluation_rows(report, ("srocc",)), out)
         out.print(Text(method(report), "dim"), "", sep="\n", soft_wrap=True)
@@ -83,9 +84,9 @@ def print_evaluation(report: Json, out: Console, warnings: Console) -> None:
         out.print(Text(line), soft_wrap=True)
 
 
-def print_training(model: Json, out: Console, warnings: Console) -> None:
+def print_training(model: Json, out: Console) -> None:
     training, best = model["training"], model["training"]["best_input"]
-    _print_notes(training, warnings)
+    _print_notes(training)
     shown = {
         "The model, held out": training["held_out"],
         f"{best} (best single input)": training["inputs"][best],

@@ -1,4 +1,4 @@
-"""The summary for people: what the signals were, how good the result is, and where it is worst."""
+"""A comparison or an inspection for people: what the signals were, how good they are, and the faults."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,10 +9,11 @@ from rich.segment import Segments
 from rich.table import Table
 from rich.text import Text
 
-from hdrqc.engine.result import Report
+from hdrqc.engine.result import Inspection, Report
 from hdrqc.findings import Finding
 from hdrqc.phrases import counted
 from hdrqc.report import words
+from hdrqc.video.options import Crop
 
 _STYLES = {"error": "bold red", "warning": "yellow", "info": "dim"}
 _MOST_SHOWN = 5  # Lines for each kind of finding, so that one kind cannot bury the others.
@@ -30,13 +31,14 @@ def print_rows(rows: words.Rows, out: Console, *, least_widths: tuple[int, int] 
     out.print(Segments(out.render(table, wide)), crop=False)
 
 
-def print_input(title: str, video: Mapping[str, Any], out: Console) -> None:
+def _print_input(title: str, video: Mapping[str, Any], out: Console, *details: str) -> None:
     out.print(Text.assemble((f"{title:<11}", "bold"), video["name"]), soft_wrap=True)
-    for line in (words.picture(video), words.signal(video)):
+    for line in (words.picture(video), words.signal(video), *details):
         out.print(Text(" " * 11 + line, "dim"), soft_wrap=True)
 
 
-def print_findings(findings: Sequence[Finding], out: Console, warnings: Console) -> None:
+def print_findings(findings: Sequence[Finding], out: Console) -> None:
+    """Print notes to `out`, and warnings and errors to standard error."""
     totals = Counter((one.id, one.severity) for one in findings)
     shown: Counter[tuple[str, str]] = Counter()
     for one in findings:
@@ -47,7 +49,7 @@ def print_findings(findings: Sequence[Finding], out: Console, warnings: Console)
             message = f"And {totals[kind] - _MOST_SHOWN + 1} more like these; --json lists them."
         if shown[kind] <= _MOST_SHOWN:
             text = Text.assemble((f"{one.severity}: {one.id}: ", _STYLES[one.severity]), message)
-            (out if one.severity == "info" else warnings).print(text, soft_wrap=True)
+            (out if one.severity == "info" else Console(stderr=True)).print(text, soft_wrap=True)
 
 
 def print_verdict(passed: bool, remark: str, out: Console) -> None:
@@ -55,18 +57,39 @@ def print_verdict(passed: bool, remark: str, out: Console) -> None:
     out.print(Text.assemble(verdict, f"  {remark}"), soft_wrap=True)
 
 
-def print_summary(report: Report, out: Console, warnings: Console) -> None:
-    print_input("Reference", report.reference, out)
-    print_input("Distorted", report.distorted, out)
+def _print_comparison(report: Report, out: Console) -> None:
+    _print_input("Reference", report.reference, out)
+    _print_input("Distorted", report.distorted, out)
     out.print()
     summary = report.summary()
     print_rows(words.score_rows(summary, report.metrics), out)
     out.print()
     for line in words.verdict(summary, report.metrics):
         out.print(Text(line), soft_wrap=True)
-    print_findings(report.findings, out, warnings)
+    print_findings(report.findings, out)
     for outcome in summary["requirements"]:
         label = ("met: ", "green") if outcome["met"] else ("not met: ", "bold red")
         out.print(Text.assemble(label, f"{outcome['rule']} ({words.measured(outcome)})"), soft_wrap=True)
     rules = "" if report.requirements else "; no requirements were set"
     print_verdict(report.passed, f"{counted(report.frames.total)} scored{rules}", out)
+
+
+def _print_inspection(inspection: Inspection, out: Console) -> None:
+    active = Crop(**inspection.light["active_picture"])
+    bars = [f"black bars around {active} (W:H:X:Y)"] if active.x or active.y else []
+    _print_input("Input", inspection.input, out, words.metadata(inspection.input), *bars)
+    for rows_of in (words.light_rows, words.content_rows):
+        out.print()
+        print_rows(rows_of(inspection.to_dict()), out, least_widths=(24, 9))
+    out.print()
+    print_findings(inspection.findings, out)
+    hint = "; --profile turns faults into failures" if inspection.passed and inspection.findings else ""
+    against = f" against {inspection.profile}" if inspection.profile else hint
+    print_verdict(inspection.passed, f"{counted(inspection.frame_count)} checked{against}", out)
+
+
+def print_result(result: Report | Inspection, *, to_stderr: bool = False) -> None:
+    if isinstance(result, Report):
+        _print_comparison(result, Console(stderr=to_stderr))
+    else:
+        _print_inspection(result, Console(stderr=to_stderr))
