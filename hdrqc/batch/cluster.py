@@ -37,10 +37,8 @@ def run_on_cluster(
         run = secrets.token_hex(4)  # Or Dask could answer with what it remembers of an earlier run.
         keys = {f"hdrqc-{run}{number:08x}": key for number, key in enumerate(jobs)}
         # No future is kept here, so that a worker may drop each report once it is fetched.
-        ending = as_completed(
-            [client.submit(_on_worker, jobs[key], key=name) for name, key in keys.items()], loop=client.loop
-        )
-        for future in ending:
+        submitted = (client.submit(_on_worker, jobs[key], key=name) for name, key in keys.items())
+        for future in as_completed(list(submitted), loop=client.loop):
             try:
                 outcome = future.result()
             except KilledWorker:

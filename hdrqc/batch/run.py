@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,10 +48,8 @@ class Entry:
     def take(self, report: Mapping[str, Any]) -> None:
         errors = [one["id"] for one in report["findings"] if one["severity"] == "error"]
         unmet = [one["rule"] for one in report.get("requirements", ()) if not one["met"]]
-        self.status, self.problems = (
-            "passed" if report["passed"] else "failed",
-            "; ".join(dict.fromkeys(errors + unmet)),
-        )
+        self.status = "passed" if report["passed"] else "failed"
+        self.problems = "; ".join(dict.fromkeys(errors + unmet))
         pooled, tuned = report.get("pooled"), {}
         if "probes" in report:
             pooled = tuned_scores(report)
@@ -63,16 +62,15 @@ class Entry:
         for name, item in self.row.cells.items():
             texts = [part.value for part in item.parts() if isinstance(part.value, str)]
             key = key_of(name)
-            column = (
-                key if key in KEYS else f"manifest_{name}" if key in _OURS or _RESULT.fullmatch(key) else name
-            )
+            would_clash = key in _OURS or _RESULT.fullmatch(key)
+            column = key if key in KEYS else f"manifest_{name}" if would_clash else name
             cells[column] = ", ".join(display_name(text) if is_url(text) else text for text in texts)
         return cells
 
 
 class Batch:
     def __init__(self, manifest: Path, folder: Path, defaults: Mapping[str, Any]) -> None:
-        self._folder = folder
+        self._manifest, self._folder = manifest, folder
         self.entries = [Entry(row) for row in read_rows(manifest)]
         self.summary = folder / SUMMARY
         for entry in self.entries:
@@ -81,11 +79,9 @@ class Batch:
                 stem = re.sub(r"[^\w.]+", "-", Path(entry.name).stem, flags=re.A).strip("-.")[:40]
                 entry.report = f"{REPORTS}/{stem or job.command}-{job.key[:16]}.json"
             except (HdrqcError, OSError, ValueError) as error:
-                entry.job, entry.problems = (
-                    None,
-                    str(error).removeprefix(f"{manifest}, line {entry.row.line}: "),
-                )
-        self._taken = self._refuse_clashes(manifest)
+                entry.job = None
+                entry.problems = str(error).removeprefix(f"{manifest}, line {entry.row.line}: ")
+        self._taken = self._refuse_clashes()
         make_folder(folder)
         make_folder(folder / REPORTS)
         check_destinations([str(self.summary)], [manifest], "summary")
@@ -93,20 +89,18 @@ class Batch:
     @property
     def carried_columns(self) -> list[str]:
         """The manifest's columns that are not options, and are only copied to the summary."""
-        return list(
-            dict.fromkeys(name for one in self.entries for name in one.row.cells if key_of(name) not in KEYS)
-        )
+        columns = dict.fromkeys(name for one in self.entries for name in one.row.cells)
+        return [name for name in columns if key_of(name) not in KEYS]
 
     def not_held_to(self, option: str) -> int:
         """Return the number of jobs to whose command this option does not apply."""
         return sum(option not in entry.job.values for entry in self.entries if entry.job)
 
-    def _refuse_clashes(self, manifest: Path) -> set[str]:
+    def _refuse_clashes(self) -> set[str]:
         """Fail each job whose output another job reads or writes, and return every path that is in use."""
-        files = [manifest, *(file for entry in self.entries if entry.job for file in entry.job.files)]
-        files += [
-            Path(one) for entry in self.entries if entry.job for one in entry.job.inputs
-        ]  # Even if absent.
+        jobs = [entry.job for entry in self.entries if entry.job]
+        # The inputs count even if they are absent, and so are not among a job's files.
+        files = [self._manifest, *(file for job in jobs for file in (*job.files, *map(Path, job.inputs)))]
         read, written = {os.path.realpath(file) for file in files}, dict[str, Entry]()
         for entry in self.entries:
             if entry.job and "output" in entry.job.values:
@@ -120,8 +114,21 @@ class Batch:
             raise UsageError(f"{name}: the page would overwrite the summary, or a job's input or output")
         check_destinations([name], map(Path, self._taken), "page")
 
-    def report_of(self, entry: Entry) -> Mapping[str, Any] | None:
+    def _report_of(self, entry: Entry) -> Mapping[str, Any] | None:
         return None if entry.status == "error" else json.loads((self._folder / entry.report).read_text())
+
+    def page(self, tally: str) -> str:
+        """Return the HTML page of the jobs, with `tally` as its verdict."""
+        from hdrqc.report.html.batch import JobRow, batch_page
+
+        carried, rows = self.carried_columns, []
+        for one in self.entries:
+            cells = {name: cell for name, cell in one.cells().items() if name in carried}
+            metrics = one.job.values.get("metrics", "fast") if one.job else ()
+            load = partial(self._report_of, one)
+            row = JobRow(one.row.line, one.name, one.status, one.problems, cells, one.results, load, metrics)
+            rows.append(row)
+        return batch_page(self._manifest.name, tally, rows)
 
     def _stored(self, entry: Entry) -> Mapping[str, Any] | None:
         assert entry.job
@@ -162,9 +169,8 @@ class Batch:
                     yield entry
             jobs = {report: entries[0].job for report, entries in due.items() if entries[0].job}
             if jobs:
-                with closing(
-                    run_on_cluster(jobs, scheduler, tell) if scheduler else run_here(jobs, workers)
-                ) as outcomes:
+                outcomes = run_on_cluster(jobs, scheduler, tell) if scheduler else run_here(jobs, workers)
+                with closing(outcomes):
                     for key, outcome in outcomes:
                         self._settle(due[key], outcome)
                         yield from due[key]
@@ -174,15 +180,8 @@ class Batch:
     def _write_summary(self) -> None:
         cells = [entry.cells() for entry in self.entries]
         blank = dict.fromkeys(column for row in cells for column in row)
-        rows = [
-            {
-                **blank,
-                **own,
-                "status": one.status,
-                "problems": one.problems,
-                "report": one.report if one.status != "error" else "",
-                **one.results,
-            }
-            for one, own in zip(self.entries, cells, strict=True)
-        ]
+        rows = []
+        for one, given in zip(self.entries, cells, strict=True):
+            ours = one.status, one.problems, one.report if one.status != "error" else ""
+            rows.append(blank | given | dict(zip(_OURS, ours, strict=True)) | one.results)
         save_rows(rows, str(self.summary))

@@ -4,7 +4,6 @@ import argparse
 import sys
 from collections import Counter
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 from hdrqc import options
@@ -14,7 +13,6 @@ from hdrqc.phrases import counted
 from hdrqc.report.destination import save_text, takes_stdout
 from hdrqc.tuning import options as tuning
 
-NAME = "batch"
 _TUNING = [one for one in (*tuning.TUNING, *tuning.PROBING) if one.name != "output"]
 
 
@@ -24,14 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="for summary.csv and reports")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster, as in tcp://head:8786")
-    where.add_argument(
-        "--workers", metavar="N", type=int, help="jobs at once on this machine (default: its cores)"
-    )
+    about = "jobs at once on this machine (default: its cores)"
+    where.add_argument("--workers", metavar="N", type=int, help=about)
     flags.add_config_flag(parser)
     flags.add_flags(parser, "reports", [flags.HTML])
-    flags.add_flags(
-        parser, "scoring", options.SCORING, "These and the rest apply where a row does not say otherwise."
-    )
+    about = "These and the rest apply where a row does not say otherwise."
+    flags.add_flags(parser, "scoring", options.SCORING, about)
     flags.add_flags(parser, "tuning", _TUNING)
     flags.add_flags(parser, "inputs", options.INPUT)
     flags.add_flags(parser, "display", options.DISPLAY)
@@ -70,21 +66,5 @@ def run(arguments: argparse.Namespace) -> int:
     out = sys.stderr if takes_stdout([page or ""]) else sys.stdout
     print(f"{counted(total, 'job')}{before}: {tally}. See {batch.summary}", file=out)
     if page is not None:
-        from hdrqc.report.html.batch import JobRow, batch_page
-
-        carried = batch.carried_columns
-        rows = [
-            JobRow(
-                one.row.line,
-                one.name,
-                one.status,
-                one.problems,
-                {name: cell for name, cell in one.cells().items() if name in carried},
-                one.results,
-                partial(batch.report_of, one),
-                one.job.values.get("metrics", "fast") if one.job else (),
-            )
-            for one in batch.entries
-        ]
-        save_text(batch_page(arguments.manifest.name, tally, rows), page)
+        save_text(batch.page(tally), page)
     return 2 if statuses["error"] else int(bool(statuses["failed"]))

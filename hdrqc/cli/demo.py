@@ -15,15 +15,12 @@ from hdrqc.exporter.address import DEFAULT_ADDRESS, parse_listen
 from hdrqc.report.destination import make_folder
 from hdrqc.threads import spawn
 
-NAME = "demo"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_config_flag(parser)
     parser.add_argument("--keep", metavar="DIR", type=Path, help="leave the two clips in this folder")
-    parser.add_argument(
-        "--live", action="store_true", help="send it on loopback, and monitor it until Ctrl-C"
-    )
+    about = "send it on loopback, and monitor it until Ctrl-C"
+    parser.add_argument("--live", action="store_true", help=about)
     parser.add_argument("--listen", metavar="HOST:PORT", help="where --live serves (default: 127.0.0.1:9847)")
 
 
@@ -97,9 +94,8 @@ def run(arguments: argparse.Namespace) -> int:
     window = ScoreWindow(report.metrics, seconds=FRAMES / RATE, sample_gap=0)
     for frame in report.frames:
         window.add(frame, now=0)
-    status = Status(
-        "demo", True, {"scored": len(report.frames)}, is_aligned=True, scores=list(window.pooled(0))
-    )
+    scores = list(window.pooled(0))
+    status = Status("demo", True, {"scored": len(report.frames)}, is_aligned=True, scores=scores)
     print("\nWere this a live stream, `hdrqc monitor` would serve these gauges to Prometheus:\n")
     lines = generate_latest(registry_of(lambda: [status])).decode().splitlines()
     print("\n".join(line for line in lines if not line.startswith("#")))

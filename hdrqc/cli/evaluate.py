@@ -11,7 +11,6 @@ from hdrqc.report.spreadsheet import save_rows
 from hdrqc.schema import Option
 from hdrqc.study.options import EVALUATING, OPINIONS, StudySettings
 
-NAME = "evaluate"
 _REPORTS = (flags.JSON, flags.HTML, Option("csv", "FILE", "write each row's MOS and interval as CSV"))
 
 

@@ -6,17 +6,14 @@ import os
 import signal
 import sys
 import time
-from typing import TYPE_CHECKING, NoReturn
+from subprocess import Popen
+from typing import NoReturn
 
 from hdrqc.errors import UsageError, cause_of
 from hdrqc.ffmpeg.command import Command
 from hdrqc.ffmpeg.graph import mentions_hdrqc
 from hdrqc.ffmpeg.program import find_ffmpeg
 
-if TYPE_CHECKING:
-    from subprocess import Popen
-
-NAME = "ffmpeg"
 _HELP = """usage: hdrqc ffmpeg [--config FILE] FFMPEG-ARGUMENTS...
 
 Runs FFmpeg, with one more filter: hdrqc. It takes the distorted video and then the reference, and passes the
@@ -51,7 +48,7 @@ def _become(ffmpeg: str, arguments: list[str]) -> NoReturn:
         raise UsageError(f"{ffmpeg} cannot be run: {cause_of(error)}") from None
 
 
-def _forward_signals(process: "Popen[bytes]", *, shares_terminal: bool) -> None:
+def _forward_signals(process: Popen[bytes], *, shares_terminal: bool) -> None:
     """Pass each signal on to FFmpeg once: it finishes its files after one signal, but not after two."""
     last = -math.inf
 

@@ -7,7 +7,7 @@ import sys
 from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hdrqc import options
 from hdrqc.cli import flags
@@ -17,10 +17,6 @@ from hdrqc.io.tee import Tee
 from hdrqc.report.destination import check_destinations, takes_stdout
 from hdrqc.threads import spawn
 
-if TYPE_CHECKING:
-    from hdrqc.engine.result import Inspection, Report
-
-NAME = "filter"
 _POLL_SECONDS = 0.1
 
 
@@ -45,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.filter.options import FilterOptions
     from hdrqc.filter.pipes import reuse_memory, widen
     from hdrqc.filter.session import run_session
-    from hdrqc.io.location import Pipe, files_of
+    from hdrqc.io.location import Pipe
     from hdrqc.kernels.jit import announce_compiling
 
     chosen = FilterOptions.of(*flags.layers(arguments, (*flags.COMPARING, *options.GAUGES)))
@@ -53,17 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError("standard output carries the video; name a file for the report")
     if os.isatty(1):
         raise UsageError("standard output is a terminal; pipe the video on, or send it to /dev/null")
-    inputs = [
-        *files_of(arguments.reference),
-        *files_of("-"),
-        Path(arguments.config or ""),
-        *chosen.settings.files_read,
-    ]
+    inputs = [*flags.files_named(arguments, arguments.reference, "-"), *chosen.settings.files_read]
     check_destinations(chosen.logs.values(), inputs)
-    if any(
-        one.is_file() and os.path.samestat(one.stat(), os.fstat(1))
-        for one in [*inputs, *map(Path, chosen.logs.values())]
-    ):
+    files = (one for one in [*inputs, *map(Path, chosen.logs.values())] if one.is_file())
+    if any(os.path.samestat(file.stat(), os.fstat(1)) for file in files):
         raise UsageError("standard output is also an input or a report")
     reuse_memory()
     widen(0)
@@ -74,9 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         for url in serve([gauges], stack):
             print(f"hdrqc: the gauges are at {url}", file=sys.stderr)
-        scoring: Future[Report | Inspection] = spawn(
-            "filter", lambda: run_session(chosen, Pipe("-", tee), arguments.reference, gauges=gauges)
-        )
+        passing = Pipe("-", tee)
+        scoring = spawn("filter", lambda: run_session(chosen, passing, arguments.reference, gauges=gauges))
         # Once the tee has failed, the scores are those of a video cut short.
         result = scoring.result() if _wait(scoring, tee) and not tee.failure else None
         if result:

@@ -12,7 +12,6 @@ from hdrqc.report.destination import save_json, save_text, takes_stdout
 from hdrqc.schema import Option
 from hdrqc.study.options import FITTING, KINDS, OPINIONS, READING, StudySettings
 
-NAME = "fit"
 _REPORT = Option("json", "FILE", "write the validation's figures as JSON; - is standard output")
 
 

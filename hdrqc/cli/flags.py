@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn
 
 from hdrqc import options
@@ -29,16 +30,15 @@ JSON = Option("json", "FILE", "write the whole report as JSON; - is standard out
 HTML = Option("html", "FILE", "write a page with charts, which needs no network")
 OUTPUTS = (JSON, Option("csv", "FILE", "write each frame's scores as CSV; - is standard output"))
 WORST = Option("worst", "N", "how many of the worst moments to show", default=3, kind=int)
+_MAPPED = "distorted frames to map (default: the worst)"
+_RANKING = "what ranks them (default: the first rule's, or delta_e_itp)"
 PICTURES = (
     Option("maps", "DIR", "write maps of delta E ITP, SSIM and intent as PNG files"),
-    Option(
-        "map_frames", "N,N-M,...", "distorted frames to map (default: the worst)", read=_ranges, repeats=True
-    ),
+    Option("map_frames", "N,N-M,...", _MAPPED, read=_ranges, repeats=True),
     WORST,
-    Option(
-        "worst_by", "METRIC", "what ranks them (default: the first rule's, or delta_e_itp)", read=str.lower
-    ),
+    Option("worst_by", "METRIC", _RANKING, read=str.lower),
 )
+VIDEO_HELP = "a file, a URL, shot.%%04d.exr, or - for a pipe"
 COMPARING = (*options.COMPARING, *OUTPUTS)
 EVERY_OPTION = (*COMPARING, HTML, *PICTURES)
 
@@ -107,6 +107,13 @@ def add_comparing_flags(parser: argparse.ArgumentParser, reports: Iterable[Optio
 
 def paths_of(values: Mapping[str, Any], reports: Iterable[Option]) -> dict[str, str]:
     return {one.name: values[one.name] for one in reports if one.name in values}
+
+
+def files_named(arguments: argparse.Namespace, *videos: str) -> list[Path]:
+    """Return the files of these videos and the config file, none of which an output may replace."""
+    from hdrqc.io.location import files_of
+
+    return [*(file for video in videos for file in files_of(video)), Path(arguments.config or "")]
 
 
 def layers(arguments: argparse.Namespace, table: Iterable[Option] = EVERY_OPTION) -> tuple[Values, Values]:

@@ -1,8 +1,7 @@
 """Check one video's light, colours and metadata, with no reference."""
 
 import argparse
-from pathlib import Path
-from typing import TYPE_CHECKING
+from functools import partial
 
 from hdrqc import options
 from hdrqc.checks.profile import BUILT_IN
@@ -11,22 +10,15 @@ from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import save_and_show
 from hdrqc.report.destination import check_destinations, save_text
 
-if TYPE_CHECKING:
-    from hdrqc.engine.inspector import Inspector
-
-NAME = "inspect"
 _REPORTS = (flags.JSON, flags.HTML)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "hdrqc inspect INPUT [options]"
     what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument(
-        "input", metavar="INPUT", nargs="?", help="a file, a URL, shot.%%04d.exr, or - for a pipe"
-    )
-    what.add_argument(
-        "--show-profile", choices=BUILT_IN, help="print a built-in profile, to start your own from"
-    )
+    what.add_argument("input", metavar="INPUT", nargs="?", help=flags.VIDEO_HELP)
+    about = "print a built-in profile, to start your own from"
+    what.add_argument("--show-profile", choices=BUILT_IN, help=about)
     flags.add_config_flag(parser)
     flags.add_flags(parser, "checking", options.CHECKING)
     flags.add_flags(parser, "reports", _REPORTS)
@@ -38,24 +30,20 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.show_profile:
         print(BUILT_IN[arguments.show_profile].read_text(), end="")
         return 0
-    from hdrqc.io.location import files_of
+    from hdrqc.engine.inspector import Inspector
 
     config, given = flags.layers(arguments, (*options.CHECKING, *_REPORTS, *options.INPUT, *options.DISPLAY))
-    settings, _, own = options.combine(config, given)
+    settings, _, of_input = options.combine(config, given)
     outputs = flags.paths_of(config | given, _REPORTS)
-    inputs = [*files_of(arguments.input), Path(arguments.config or ""), *settings.files_read]
+    has_page = "html" in outputs
+    inputs = [*flags.files_named(arguments, arguments.input), *settings.files_read]
     check_destinations(outputs.values(), inputs)
-
-    def start() -> "Inspector":
-        from hdrqc.engine.inspector import Inspector
-
-        return Inspector(arguments.input, settings, own, for_page="html" in outputs)
+    inspection = run_with_progress(partial(Inspector, arguments.input, settings, of_input, for_page=has_page))
 
     def save_page() -> None:
-        if "html" in outputs:
+        if has_page:
             from hdrqc.report.html.inspection import inspection_page
 
             save_text(inspection_page(inspection), outputs["html"])
 
-    inspection = run_with_progress(start)
     return save_and_show(inspection, outputs, save_more=save_page)

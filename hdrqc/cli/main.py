@@ -15,18 +15,18 @@ from hdrqc.errors import HdrqcError, PlacedError
 from hdrqc.version import __version__
 
 _MEASURING = "compare", "inspect", "monitor", "ffmpeg", "filter", "tune", "sweep", "batch"
-_COMMANDS = *_MEASURING, "evaluate", "fit", "metrics", "demo", "warm_up"
-"""The subcommands' modules, in the order of the help."""
+_COMMANDS = *_MEASURING, "evaluate", "fit", "metrics", "demo", "warm-up"
+"""The subcommands, in the order of the help. Each is the module of that name."""
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
     from hdrqc.cli import ffmpeg
 
     words = list(sys.argv[1:] if arguments is None else arguments)
-    if words[:1] == [ffmpeg.NAME]:
+    if words[:1] == ["ffmpeg"]:
         return ffmpeg.run(words[1:])  # Its arguments are FFmpeg's, and not for argparse to judge.
 
-    from hdrqc.cli import sweep, tune
+    from hdrqc.cli import tune
     from hdrqc.cli.flags import Parser, as_file_name
 
     parser = Parser(
@@ -36,14 +36,15 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"hdrqc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (import_module(f"hdrqc.cli.{name}") for name in _COMMANDS):
-        command = commands.add_parser(module.NAME, help=module.__doc__, description=module.__doc__)
+    for name in _COMMANDS:
+        module = import_module(f"hdrqc.cli.{name.replace('-', '_')}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(command=module.run, parser=command)
         module.add_arguments(command)
     passed_on = None
-    if words[:1] in ([tune.NAME], [sweep.NAME]) and "--" in words:
+    if words[:1] in (["tune"], ["sweep"]) and "--" in words:
         words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
-    words = tune.with_a_flag_for_each_target(words) if words[:1] == [tune.NAME] else words
+    words = tune.with_a_flag_for_each_target(words) if words[:1] == ["tune"] else words
     parsed, left_over = parser.parse_known_args([as_file_name(word) for word in words])
     if left_over:
         parsed.parser.refuse(left_over)

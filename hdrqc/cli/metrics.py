@@ -5,8 +5,6 @@ import sys
 
 from hdrqc.cli import flags
 
-NAME = "metrics"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="METRIC", help="describe only these metrics or sets")

@@ -4,7 +4,6 @@ import argparse
 import signal
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,8 +13,6 @@ from hdrqc.threads import spawn
 
 if TYPE_CHECKING:
     from hdrqc.monitor.config import MonitorConfig
-
-NAME = "monitor"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +66,7 @@ def serve(load: Callable[[], "MonitorConfig"], on_serving: Callable[[str], None]
         log_to_stderr()
         announce_compiling(lambda notice: log("info", "compiling", notice))
         monitor = Monitor(config)
-        work: Future[None] = spawn("start", lambda: start(monitor))
+        work = spawn("start", lambda: start(monitor))
         while True:
             time.sleep(0.1)
             if work.done():

@@ -4,21 +4,14 @@ import argparse
 import re
 import sys
 from contextlib import closing
-from typing import TYPE_CHECKING
 
-from hdrqc import options
 from hdrqc.cli import flags
-from hdrqc.cli.tune import add_source_arguments, checked_layers
+from hdrqc.cli.tune import add_source_arguments, checked_options
 from hdrqc.phrases import kilobits
 from hdrqc.report.destination import save_json, save_text, takes_stdout
 from hdrqc.report.spreadsheet import save_rows
 from hdrqc.schema import Option
 from hdrqc.tuning import options as tuning
-
-if TYPE_CHECKING:
-    from hdrqc.tuning.sweep import Sweep
-
-NAME = "sweep"
 
 
 def _numbers(text: str) -> list[float]:
@@ -40,25 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source_arguments(parser, "curves", _SWEEPING, _REPORTS)
 
 
-def _show(result: "Sweep", *, to_stderr: bool) -> None:
-    from rich.console import Console
-
-    from hdrqc.report.terminal import print_rows
-    from hdrqc.report.tuning_words import ABOUT_BD_RATE, sweep_rows
-
-    console = Console(stderr=to_stderr)
-    print_rows(sweep_rows(result.to_dict()), console)
-    if result.bd_rates:
-        console.print(ABOUT_BD_RATE, highlight=False, soft_wrap=True)
-
-
 def run(arguments: argparse.Namespace) -> int:
+    from hdrqc.report.terminal import print_sweep
     from hdrqc.tuning.sweep import RatePoint, Sweep, sweep
 
     table = (*_SWEEPING, *tuning.SHARED_BY_SWEEP, *_REPORTS)
-    config, given = checked_layers(arguments, table, ("json", "csv", "html"))
-    settings, source, _ = options.combine(config, given)
-    values = config | given
+    values, settings, source = checked_options(arguments, table, "json", "csv", "html")
     labels = values.pop("encoder", ["libx265"])
     points = sorted({one for part in values.get("values", []) for one in part})
     chosen = tuning.TuneSettings.from_values(values)
@@ -68,12 +48,13 @@ def run(arguments: argparse.Namespace) -> int:
                 setting = f"{event.encoder}, {event.knob} {event.value}"
                 print(f"{setting}: {kilobits(event.bitrate)}", file=sys.stderr)
     assert isinstance(event, Sweep)
-    _show(event, to_stderr=takes_stdout(flags.paths_of(values, _REPORTS).values()))
-    save_json(event.to_dict(), values.get("json"))
+    report = event.to_dict()
+    print_sweep(report, to_stderr=takes_stdout(flags.paths_of(values, _REPORTS).values()))
+    save_json(report, values.get("json"))
     if "csv" in values:
         save_rows(event.rows(), values["csv"])
     if "html" in values:
         from hdrqc.report.html.curves import sweep_page
 
-        save_text(sweep_page(event.to_dict(), event.metrics), values["html"])
+        save_text(sweep_page(report, event.metrics), values["html"])
     return 0

@@ -10,26 +10,27 @@ from typing import TYPE_CHECKING, Any
 
 from hdrqc import options
 from hdrqc.cli import flags
+from hdrqc.engine.settings import Settings
 from hdrqc.phrases import kilobits
 from hdrqc.report.destination import check_destinations, save_json, save_text, takes_stdout
 from hdrqc.schema import Option
 from hdrqc.tuning import options as tuning
+from hdrqc.video.options import InputOptions
 
 if TYPE_CHECKING:
     from hdrqc.engine.requirements import Requirement
     from hdrqc.tuning.knob_search import Probe
     from hdrqc.tuning.result import Tuning
 
-NAME = "tune"
 _REPORTS = (flags.JSON, flags.HTML)
 
 
 def add_source_arguments(
-    parser: argparse.ArgumentParser, title: str, own: Iterable[Option], reports: Iterable[Option]
+    parser: argparse.ArgumentParser, title: str, table: Iterable[Option], reports: Iterable[Option]
 ) -> None:
     parser.add_argument("source", metavar="SOURCE", help="the video to be encoded")
     flags.add_config_flag(parser)
-    flags.add_flags(parser, title, own)
+    flags.add_flags(parser, title, table)
     flags.add_flags(parser, "probing", (*tuning.PROBING, *tuning.SCORING))
     flags.add_flags(parser, "reports", reports)
     flags.add_flags(parser, "source", tuning.SOURCE, sides=())
@@ -50,22 +51,22 @@ def with_a_flag_for_each_target(words: list[str]) -> list[str]:
     return spelt_out
 
 
-def checked_layers(
-    arguments: argparse.Namespace, table: Iterable[Option], outputs: Iterable[str]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the config's options and the flags', after checking that no output would replace an input."""
-    from hdrqc.io.location import files_of
+def checked_options(
+    arguments: argparse.Namespace, table: Iterable[Option], *outputs: str
+) -> tuple[dict[str, Any], Settings, InputOptions]:
+    """Return the options' values, the settings and the source's options. No output may replace an input."""
     from hdrqc.kernels.jit import announce_compiling
 
     config, given = flags.layers(arguments, table)
     if isinstance(config.get("encoder"), str) and Path(config["encoder"]).suffix:
         config["encoder"] = str(Path(arguments.config).parent / config["encoder"])
     values = config | given
-    inputs = [*files_of(arguments.source), Path(arguments.config or ""), Path(str(values.get("encoder", "")))]
-    inputs += options.combine(values)[0].files_read
+    settings, source, _ = options.combine(config, given)
+    encoder = Path(str(values.get("encoder", "")))
+    inputs = [*flags.files_named(arguments, arguments.source), encoder, *settings.files_read]
     check_destinations([values[key] for key in outputs if key in values], inputs, "output")
     announce_compiling()
-    return config, given
+    return values, settings, source
 
 
 def _scores(pooled: Mapping[str, Mapping[str, float]], rules: Iterable["Requirement"]) -> str:
@@ -103,10 +104,10 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.tuning.result import Tuning
     from hdrqc.tuning.tuner import Tuner
 
-    config, given = checked_layers(arguments, (*tuning.EVERY_OPTION, *_REPORTS), ("json", "html", "output"))
-    settings, source, _ = options.combine(config, given)
-    paths = flags.paths_of(config | given, _REPORTS)
-    tuner = Tuner(arguments.source, tuning.TuneSettings.from_values(config | given), settings, source)
+    table = (*tuning.EVERY_OPTION, *_REPORTS)
+    values, settings, source = checked_options(arguments, table, "json", "html", "output")
+    paths = flags.paths_of(values, _REPORTS)
+    tuner = Tuner(arguments.source, tuning.TuneSettings.from_values(values), settings, source)
     with closing(tuner.run()) as events:
         for event in events:
             if isinstance(event, Probe):

@@ -12,7 +12,7 @@ from rich.text import Text
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.findings import Finding
 from hdrqc.phrases import counted
-from hdrqc.report import words
+from hdrqc.report import tuning_words, words
 from hdrqc.video.options import Crop
 
 _STYLES = {"error": "bold red", "warning": "yellow", "info": "dim"}
@@ -86,6 +86,12 @@ def _print_inspection(inspection: Inspection, out: Console) -> None:
     hint = "; --profile turns faults into failures" if inspection.passed and inspection.findings else ""
     against = f" against {inspection.profile}" if inspection.profile else hint
     print_verdict(inspection.passed, f"{counted(inspection.frame_count)} checked{against}", out)
+
+
+def print_sweep(sweep: words.Json, *, to_stderr: bool) -> None:
+    print_rows(tuning_words.sweep_rows(sweep), out := Console(stderr=to_stderr))
+    if len(sweep["curves"]) > 1:
+        out.print(Text(tuning_words.ABOUT_BD_RATE), soft_wrap=True)
 
 
 def print_result(result: Report | Inspection, *, to_stderr: bool = False) -> None:
