@@ -8,16 +8,17 @@ from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.still import score_still
-from hdrqc.errors import UsageError
+from hdrqc.errors import InputError, UsageError
 from hdrqc.io.arrays import Image
-from hdrqc.io.location import PathOrUrl
+from hdrqc.io.location import PathOrUrl, display_name
 from hdrqc.options import COMPARING, DISPLAY, INPUT, INSPECTING, SIDES, SIGNAL, VIEWING, by_key
 from hdrqc.schema import Schema, check_keys
-from hdrqc.tuning.custom_search import search_with
-from hdrqc.tuning.knob_search import Chosen, Probe
+from hdrqc.tuning.encoder import USUAL_HALVINGS
+from hdrqc.tuning.knob_search import Chosen, KnobSearch, Probe, ProbeScores
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.result import Tuning
-from hdrqc.tuning.tuner import Tuner
+from hdrqc.tuning.sample_encode import bitrate_of
+from hdrqc.tuning.tuner import Tuner, with_targets
 from hdrqc.video.options import InputOptions
 
 P = ParamSpec("P")
@@ -145,4 +146,22 @@ def search(
 
     `values` run from the finest to the coarsest, and `first` is tried first. Other options are `compare`'s.
     """
-    return search_with(reference, encode, target, list(values), first, *_settings(options, _OF_VIDEOS))
+    choices = list(values)
+    settings, ref, dist = _settings(options, _OF_VIDEOS)
+    settings, targets = with_targets(settings, target)
+    if not choices:
+        raise UsageError("give the values to choose from, such as range(0, 52)")
+
+    def measure(value: float) -> ProbeScores:
+        report = Comparison(reference, encoded := encode(value), settings, ref, dist).finish()
+        # At its coarsest an encode may well look unrelated, but one cut short must not pass on its start.
+        for one in report.findings:
+            if one.severity == "error" and one.id != "content_mismatch":
+                raise InputError(display_name(encoded), one.message)
+        return ProbeScores(report.pooled, bitrate_of(encoded, report))
+
+    def events() -> Generator[Probe | Chosen]:
+        knob = KnobSearch(targets, choices, len(choices) / USUAL_HALVINGS, "the value")
+        yield (yield from knob.run(measure, choices[len(choices) // 2] if first is None else first))
+
+    return events()

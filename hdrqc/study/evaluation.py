@@ -153,9 +153,8 @@ def evaluate(path: Path, settings: StudySettings) -> Evaluation:
     if len({judged.figures["count"] for judged in metrics.values()}) > 1:
         subjects.notes.append("The metrics cover different rows, so only the F-test compares them fairly.")
     if len(set(filter(None, subjects.datasets()))) > 1:
-        subjects.notes.append(
-            "The rows are of several data sets. If their scales differ, go by each one's own."
-        )
+        advice = "If their scales differ, go by each one's own."
+        subjects.notes.append(f"The rows are of several data sets. {advice}")
     columns = (name for name in sheet.names if name != "problems")
     if empty := [name for name in columns if all(map(is_missing, sheet.texts(name)))]:
         subjects.notes.append(f"These columns are empty: {', '.join(empty)}.")

@@ -117,14 +117,13 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
     # A fusion predicts the scores as they are. The others are made to rise with quality.
     mos = -subjects.mos if settings.dmos and kind != "fusion" else subjects.mos
     examples = Examples(inputs, mos, numbered(contents), numbered(datasets)).only(usable)
-    if usable.sum() < _FEWEST_ROWS or len(set(examples.contents)) < 2:
-        raise UsageError(
-            f"{path}: training needs at least {_FEWEST_ROWS} whole rows, of two contents or more"
-        )
-    if len(examples.by_dataset(agreement.FEWEST_ROWS)) < len(set(examples.datasets)):
-        raise UsageError(
-            f"{path}: each data set needs {agreement.FEWEST_ROWS} whole rows, not all rated alike"
-        )
+    content_count, dataset_count = len(set(examples.contents)), len(set(examples.datasets))
+    if usable.sum() < _FEWEST_ROWS or content_count < 2:
+        needed = f"at least {_FEWEST_ROWS} whole rows, of two contents or more"
+        raise UsageError(f"{path}: training needs {needed}")
+    if len(examples.by_dataset(agreement.FEWEST_ROWS)) < dataset_count:
+        needed = f"{agreement.FEWEST_ROWS} whole rows, not all rated alike"
+        raise UsageError(f"{path}: each data set needs {needed}")
 
     folds = list(examples.folds(settings.folds))
     held_out = _figures(_cross_validate(kind, examples, folds, settings.seed), examples, folds)
@@ -153,8 +152,8 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
         **subjects.describe(),
         "table": path.name,
         "used": int(usable.sum()),
-        "contents": len(set(examples.contents)),
-        "datasets": len(set(examples.datasets)),
+        "contents": content_count,
+        "datasets": dataset_count,
         **({"alignment": alignment} if len(alignment) > 1 else {}),
         "folds": len(folds),
         "held_out": held_out,

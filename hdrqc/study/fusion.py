@@ -39,10 +39,8 @@ def align(examples: Examples) -> dict[int, tuple[float, float]]:
         before, lines = lines, np.column_stack([gains, intercepts[0] - gains * intercepts])
         if np.allclose(lines, before, rtol=1e-9):
             break
-    return {
-        int(examples.datasets[rows][0]): (gain, offset)
-        for rows, (gain, offset) in zip(each, lines.tolist(), strict=True)
-    }
+    numbers = (int(examples.datasets[rows][0]) for rows in each)
+    return {number: (gain, offset) for number, (gain, offset) in zip(numbers, lines.tolist(), strict=True)}
 
 
 def _regress(inputs: Floats, mos: Floats, cost: float, width: float) -> dict[str, Any]:

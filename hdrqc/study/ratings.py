@@ -1,6 +1,7 @@
 """From each viewer's ratings to mean opinion scores, as Costa (2021) does it in section 3.2."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -84,11 +85,7 @@ def read_ratings(table: Sheet, ratings: Sheet, patterns: Sequence[str]) -> Opini
                 f"{ratings.path}: name the viewers' columns with --viewers; "
                 "or, with a row for each rating, call two columns viewer and rating"
             )
-        given = [
-            (stimulus, viewer, rating)
-            for viewer in viewers
-            for stimulus, rating in zip(stimuli, ratings.numbers(viewer), strict=True)
-        ]
+        given = [one for name in viewers for one in zip(stimuli, repeat(name), ratings.numbers(name))]
     columns = {name: column for column, name in enumerate(dict.fromkeys(viewer for _, viewer, _ in given))}
     sums = np.zeros((2, len(rows), len(columns)))
     for stimulus, viewer, rating in given:  # What a viewer rated twice gets the mean.

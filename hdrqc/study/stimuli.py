@@ -20,6 +20,7 @@ _ENCODING_WORD = re.compile(
     r"(lib)?(aom|vpx|svt(av1)?|vvenc|x26\d)|jpe?g\w*|ref|orig(inal)?|dist|mp4|mkv|mov|webm|y4m|yuv|ts|png|exr",
     re.I,
 )
+_CI_COLUMNS = "ci", "ci95", "ci_95", "mos_ci"
 _LEAST_ROWS_PER_CONTENT = 3  # With fewer on average, the guess has probably failed to group the rows.
 
 
@@ -27,9 +28,7 @@ class Stimuli:
     def __init__(self, path: Path, settings: StudySettings) -> None:
         self.sheet = sheet = Sheet(path, settings.mos or "mos")
         self.settings, self.notes = settings, sheet.notes
-        self.ci_column = (
-            sheet.named(settings.ci) if settings.ci else sheet.find("ci", "ci95", "ci_95", "mos_ci")
-        )
+        self.ci_column = sheet.named(settings.ci) if settings.ci else sheet.find(*_CI_COLUMNS)
         self.mos_column = None
         if settings.ratings or settings.viewers:
             ratings = Sheet(Path(settings.ratings)) if settings.ratings else sheet
@@ -54,9 +53,8 @@ class Stimuli:
         usual = (self.sheet.find(name) for name in ("content", "dataset", "source"))
         rated = [name for name in self.sheet.names if VIEWER.fullmatch(key_of(name))]
         if rated[1:] and not self.opinions.viewers:
-            self.notes.append(
-                f"{rated[0]} and {len(rated) - 1} like it are taken for viewers, and not metrics."
-            )
+            columns = f"{rated[0]} and {len(rated) - 1} like it"
+            self.notes.append(f"{columns} are taken for viewers, and not metrics.")
         opinions = *(rated if rated[1:] else ()), self.mos_column, self.ci_column, *self.opinions.viewers
         return self.sheet.score_columns(*opinions, *labels, *usual)
 
@@ -103,9 +101,8 @@ class Stimuli:
                 "and if it is only part of a cell, add --content-pattern"
             )
         listed = ", ".join(found[:8]) + (", ..." if found[8:] else "")
-        self.notes.append(
-            f"{len(found)} contents were guessed from the rows' names ({listed}); --content sets them."
-        )
+        note = f"{len(found)} contents were guessed from the rows' names ({listed}); --content sets them."
+        self.notes.append(note)
         return guessed
 
     def describe(self) -> dict[str, Any]:

@@ -63,9 +63,8 @@ def psnrs(forms: Floats, encode: Callable[[Floats], Floats]) -> Floats:
 def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str, Any]) -> Floats:
     """Return a row's error form, averaged over one frame a second. Its cells may hold input options."""
     known = options.by_key(READING)
-    cells = {
-        key_of(name): Item(cell, str(sheet.path), record.line) for name, cell in record.cells.items() if cell
-    }
+    filled = ((key_of(name), cell) for name, cell in record.cells.items() if cell)
+    cells = {key: Item(cell, str(sheet.path), record.line) for key, cell in filled}
     of_row = options.read_options({key: item for key, item in cells.items() if key in known}, READING)
     settings, ref, dist = options.combine(values, of_row)
     # One thread keeps the pairs in order.
@@ -73,7 +72,7 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
     display, forms = Plan.of(settings).display, list[Floats]()
     sampler = Sampler("interval")
 
-    def take(job: PairJob, _: FrameScores) -> None:
+    def add_form(job: PairJob, _: FrameScores) -> None:
         if sampler.takes(job.distorted) or not forms:
             pair = Pair(job.reference, job.distorted, display, frozenset())
             forms.append(error_form(pair.luminance(0), pair.luminance(1)))
@@ -84,7 +83,7 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
         paths = [resolve_path(cells[role].value, folder) for role in ("reference", "distorted")]
         if missing := [path for path in paths if not (is_url(path) or any(map(Path.exists, files_of(path))))]:
             raise UsageError(f"{missing[0]}: no such file; --root says where the table's paths start")
-        report = Comparison(paths[0], paths[1], settings, ref, dist, on_pair=take).finish()
+        report = Comparison(paths[0], paths[1], settings, ref, dist, on_pair=add_form).finish()
         if problems := [one.message for one in report.findings if one.severity == "error"]:
             raise UsageError(problems[0])
     except HdrqcError as error:
@@ -95,9 +94,8 @@ def _form_of_row(record: Record, sheet: Sheet, folder: Path, values: Mapping[str
 def read_forms(sheet: Sheet, wanted: RowMask, root: str | None, values: Mapping[str, Any]) -> Floats:
     """Read each row's videos and return its error form, or NaN for a row that is not `wanted`."""
     if not (sheet.find("reference") and sheet.find("distorted")):
-        raise UsageError(
-            f"{sheet.path}: fit transform reads pictures, from the columns reference and distorted"
-        )
+        need = "fit transform reads pictures, from the columns reference and distorted"
+        raise UsageError(f"{sheet.path}: {need}")
     folder = Path(root) if root else sheet.path.parent
 
     def read(row: int) -> Floats:

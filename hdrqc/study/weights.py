@@ -37,14 +37,8 @@ def _fit_rank_weights(examples: Examples, seed: int, *, is_signed: bool) -> Floa
 
     least, count = -np.inf if is_signed else 0, inputs.shape[1]
     limits = {"maxiter": 500, "ftol": 1e-12, "gtol": 1e-8}
-    weights = optimize.minimize(
-        rank_loss,
-        np.zeros(count),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(least, None)] * count,
-        options=limits,
-    ).x
+    zero, bounds = np.zeros(count), [(least, None)] * count
+    weights = optimize.minimize(rank_loss, zero, jac=True, method="L-BFGS-B", bounds=bounds, options=limits).x
     best = examples.srocc(inputs @ weights)
     for _ in range(_RANDOM_STEPS):
         candidate = weights * (1 + random.normal(0, 10 ** random.uniform(-2.5, -1), count))

@@ -18,9 +18,8 @@ _OF_OTHER_TRACKS = ("an", "sn", "dn", "acodec", "scodec", "ac", "ar", "ab", "af"
 def _parse(words: Sequence[str]) -> list[CommandOption]:
     command = Command(words)
     if command.groups:
-        raise UsageError(
-            f"the encoder's arguments must all be options, and {command.groups[0].target!r} is none"
-        )
+        stray = command.groups[0].target
+        raise UsageError(f"the encoder's arguments must all be options, and {stray!r} is none")
     return command.trailing
 
 
@@ -90,13 +89,11 @@ class UserArguments:
             if option.name in _OF_OTHER_TRACKS or names_other_track:
                 others += option.words
             elif _CHANGES_FRAMES.fullmatch(option.name):
-                raise UsageError(
-                    f"{option.flag} would change what is scored, so the encoder cannot be given it"
-                )
+                why = "would change what is scored"
+                raise UsageError(f"{option.flag} {why}, so the encoder cannot be given it")
             elif option.name in ("c", "codec", "vcodec", "f"):
-                raise UsageError(
-                    f"{option.flag} is hdrqc's to set: give --encoder, and name the format by --output"
-                )
+                advice = "give --encoder, and name the format by --output"
+                raise UsageError(f"{option.flag} is hdrqc's to set: {advice}")
             elif option.is_simple_graph:
                 chain = option.text
             elif option.name == "s":
@@ -107,7 +104,6 @@ class UserArguments:
                 video += option.words
                 container += option.words if option.name in _OF_CONTAINER else []
         if chain and (rest := _GEOMETRY.sub("", chain)):
-            raise UsageError(
-                f"of filters, only crop, scale, pad and setsar can be tuned through, and not {rest!r}"
-            )
+            allowed = "crop, scale, pad and setsar"
+            raise UsageError(f"of filters, only {allowed} can be tuned through, and not {rest!r}")
         return cls([one for one in (chain, size) if one], pix_fmt, others, video, container)

@@ -53,9 +53,8 @@ class EncodeCommand:
         self.master, self.encoder, self.knob = master, encoder, encoder.knob(knob)
         self.user, self.ffmpeg = UserArguments.of(arguments), find_ffmpeg()
         if both := set_by_both(self.knob.set_to(0), self.user.of_video):
-            raise UsageError(
-                f"the encoder's arguments set {both}, so it would ignore the knob; leave that to hdrqc"
-            )
+            problem = f"the encoder's arguments set {both}, so it would ignore the knob"
+            raise UsageError(f"{problem}; leave that to hdrqc")
         choices = [self.user.pix_fmt] if self.user.pix_fmt else encoder.pix_fmts
         is_hdr = master.signal.transfer != "sdr"
         self.pix_fmt = _nearest_format(master.first.picture.pix_fmt, choices, is_hdr=is_hdr)

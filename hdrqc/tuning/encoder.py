@@ -24,7 +24,7 @@ _FIELDS = {
 """Each key that holds arguments, and what they may name in braces."""
 _BITS_PER_PIXEL = 0.05
 """Where a search over bitrate begins: 3 Mb/s at 1080p30."""
-_USUAL_HALVINGS = 8
+USUAL_HALVINGS = 8
 """How often the bitrate halves over a knob's range, unless it says: x265's does at every 6 of 51."""
 _MOST_VALUES = 2000
 
@@ -81,7 +81,7 @@ class Knob(Schema):
         return (self.finest + self.coarsest) / 2 if self.start is None else self.start
 
     def steps_per_halving(self, step: float | None = None) -> float:
-        return (self.halving or abs(self.coarsest - self.finest) / _USUAL_HALVINGS) / (step or self.step)
+        return (self.halving or abs(self.coarsest - self.finest) / USUAL_HALVINGS) / (step or self.step)
 
     def set_to(self, value: float) -> list[str]:
         return [word.format(value=number_text(value)) for word in self.arguments]

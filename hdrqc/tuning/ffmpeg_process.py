@@ -22,7 +22,7 @@ class EncodeError(HdrqcError):
 
 
 @contextmanager
-def started(command: Sequence[str], *, is_read: bool = False) -> Iterator["subprocess.Popen[bytes]"]:
+def started(command: Sequence[str], *, is_read: bool = False) -> Iterator[subprocess.Popen[bytes]]:
     """Yield FFmpeg's process, with a `stdout` if `is_read`. On leaving, wait for it, or kill it on error."""
     quiet = [command[0], "-v", "warning", "-nostdin", "-nostats", "-y", *command[1:]]
     out = subprocess.PIPE if is_read else subprocess.DEVNULL

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import av
@@ -24,13 +25,14 @@ from hdrqc.tuning.master import SourceSegment, Track, file_name, tracks_of
 from hdrqc.video.options import InputOptions
 
 SHOT_LIST = "shots.txt"
+# The tolerance allows for rounding, since AV1 stores metadata in other units than HEVC.
+_is_same_number = partial(math.isclose, rel_tol=1e-3, abs_tol=2e-3)
 _REMEDIES = {"audio": "; -c:a can convert it", "subtitle": "; -c:s can convert it"}
 
 
 def _dropped(track: Track, why: str) -> Finding:
-    return finding(
-        "track_dropped", f"Track {track.number}, {track.description}, is left out: {why}.", track=track.number
-    )
+    message = f"Track {track.number}, {track.description}, is left out: {why}."
+    return finding("track_dropped", message, track=track.number)
 
 
 class FinalEncode:
@@ -133,15 +135,11 @@ class FinalEncode:
                 yield finding("tags_lost", message, property=prop)
         metadata = self._master.first.metadata
         for kind in ("mastering_display", "content_light"):
-            ours = _numbers(metadata.describe()[kind])
-            theirs = _numbers(found["metadata"][kind])
-            # The tolerance allows for rounding, since AV1 stores them in other units than HEVC.
-            is_kept = len(ours) == len(theirs) and all(
-                math.isclose(a, b, rel_tol=1e-3, abs_tol=2e-3) for a, b in zip(ours, theirs, strict=True)
-            )
+            given, kept = _numbers(metadata.describe()[kind]), _numbers(found["metadata"][kind])
+            is_kept = len(given) == len(kept) and all(map(_is_same_number, given, kept))
             template = self._builder.encoder.templates.get(kind, ())
             is_overridden = set_by_both(template, self._builder.user.of_video)
-            if any(ours) and not (is_kept or is_overridden):
+            if any(given) and not (is_kept or is_overridden):
                 message = f"The output does not have the source's {kind.replace('_', ' ')} metadata."
                 yield finding("tags_lost", message, property=kind)
         with av.open(f"file:{draft}") as container:

@@ -94,9 +94,8 @@ class Master:
         self.signal, self.options = self.first.signal, options
         primaries = self.signal.primaries
         if self.signal.transfer == "linear" or "," in primaries or "aces" in primaries:
-            raise InputError(
-                self.name, "it is not in a signal that encoders take; convert it to PQ or HLG first"
-            )
+            cause = "it is not in a signal that encoders take; convert it to PQ or HLG first"
+            raise InputError(self.name, cause)
         with av.open(target, "r", self._location.format, dict(self._location.options)) as container:
             self.other_tracks = [one for one in tracks_of(container) if one.number != self.info.index]
             first_frame = (container.streams[self.info.index].start_time or 0) * self.info.time_base
@@ -108,14 +107,7 @@ class Master:
     @property
     def signal_options(self) -> InputOptions:
         """Input options that state the source's signal, for cut samples, which carry no colour tags."""
-        signal = self.signal
-        return InputOptions(
-            transfer=signal.transfer,
-            primaries=signal.primaries,
-            matrix=signal.matrix,
-            range=signal.range,
-            siting=signal.siting,
-        )
+        return InputOptions.from_values(vars(self.signal))
 
     def input(self, piece: SourceSegment = SourceSegment()) -> tuple[Any, list[str]]:
         """Return an ffmpeg-python input, and the filters that trim its video to this segment."""

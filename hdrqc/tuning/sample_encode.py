@@ -40,9 +40,8 @@ def sample_segments(
     """Return `count` evenly spaced segments of `length` seconds, or `whole` if it is barely longer."""
     if not seconds or seconds <= _PROBE_WHOLE_RATIO * count * length:
         return [whole]
-    return [
-        SourceSegment(whole.start + (k + 0.5) * seconds / count - length / 2, length) for k in range(count)
-    ]
+    middles = (whole.start + (k + 0.5) * seconds / count for k in range(count))
+    return [SourceSegment(middle - length / 2, length) for middle in middles]
 
 
 def packet_sizes(path: str | os.PathLike[str]) -> list[int]:
@@ -75,16 +74,14 @@ class SampleEncoder:
         # Every frame is there, in order, so nothing is left to alignment.
         self._settings = replace(settings, align="index", checks=False)
         self._plan = Plan.of(self._settings)
+        self._signal = signal = self._master.signal_options
         self._folder = tempfile.TemporaryDirectory(prefix="hdrqc-")
         try:
-            version = subprocess.run(
-                [builder.ffmpeg, "-version"], stdin=subprocess.DEVNULL, capture_output=True
-            ).stdout
+            command = [builder.ffmpeg, "-version"]
+            version = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout
             viewing = {one.name: getattr(settings, one.name) for one in (*VIEWING, *DISPLAY)}
             scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, viewing]
-            self._context = digest(
-                __version__, version, scoring, self._plan.model_digests, asdict(self._master.signal_options)
-            )
+            self._context = digest(__version__, version, scoring, self._plan.model_digests, asdict(signal))
             self._samples = [one for k, piece in enumerate(pieces) if (one := self._cut(builder, k, piece))]
             if not self._samples:
                 raise InputError(self._master.name, "FFmpeg found no frame in it")
@@ -105,9 +102,7 @@ class SampleEncoder:
     def _score(self, builder: EncodeCommand, sample: _Sample, setting: EncodeSetting) -> Scored:
         encoded = Path(self._folder.name, "probe.mkv")
         run_ffmpeg(builder.probe(f"file:{sample.path}", setting, f"file:{encoded}"))
-        with Comparison(
-            sample.path, encoded, self._settings, self._master.signal_options, InputOptions()
-        ) as scores:
+        with Comparison(sample.path, encoded, self._settings, self._signal, InputOptions()) as scores:
             frames = list(scores)
         if len(frames) != sample.frames:
             raise EncodeError(f"the encoder gave {len(frames)} frames for a sample of {sample.frames}")

@@ -38,9 +38,8 @@ def find_shots(master: Master, threads: int) -> list[SourceSegment]:
         if is_long and changes[k] > max(_CUT_RATIO * usual, _PEAK_RATIO * largest):
             cuts.append(k)
     times.append(end)
-    return [
-        SourceSegment(times[a], times[b] - times[a], range(a, b)) for a, b in pairwise([*cuts, len(changes)])
-    ]
+    bounds = pairwise([*cuts, len(changes)])
+    return [SourceSegment(times[a], times[b] - times[a], range(a, b)) for a, b in bounds]
 
 
 def within_step(indexes: Sequence[int], most: int) -> list[int]:

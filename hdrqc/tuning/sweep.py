@@ -68,24 +68,13 @@ class Sweep:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        curves = [
-            {
-                "encoder": encoder,
-                "knob": points[0].knob,
-                "points": [
-                    {"value": one.value, "bitrate": one.bitrate, "pooled": one.pooled} for one in points
-                ],
-                "bd_rate": self.bd_rates.get(encoder),
-            }
-            for encoder, points in self.curves.items()
-        ]
-        return {
-            "schema": SCHEMA,
-            "version": __version__,
-            "source": self.source,
-            "settings": self.settings,
-            "curves": curves,
-        }
+        curves = []
+        for encoder, curve in self.curves.items():
+            points = [{"value": one.value, "bitrate": one.bitrate, "pooled": one.pooled} for one in curve]
+            rates = self.bd_rates.get(encoder)
+            curves.append({"encoder": encoder, "knob": curve[0].knob, "points": points, "bd_rate": rates})
+        header = {"schema": SCHEMA, "version": __version__}
+        return {**header, "source": self.source, "settings": self.settings, "curves": curves}
 
 
 def _default_values(builder: EncodeCommand) -> list[float]:
@@ -113,13 +102,11 @@ def sweep(
         builders[label] = builder
         low, high = sorted((builder.knob.finest, builder.knob.coarsest))
         if outside := [value for value in values if not low <= value <= high]:
-            raise UsageError(
-                f"{builder.knob.name} {tidy(outside[0])} is outside {encoder}'s {tidy(low)} to {tidy(high)}"
-            )
+            span = f"{encoder}'s {tidy(low)} to {tidy(high)}"
+            raise UsageError(f"{builder.knob.name} {tidy(outside[0])} is outside {span}")
     if len({tuple(builder.user.geometry) for builder in builders.values()}) > 1:
-        raise UsageError(
-            "the settings crop or scale differently, so their scores would not be of one reference"
-        )
+        why = "their scores would not be of one reference"
+        raise UsageError(f"the settings crop or scale differently, so {why}")
     curves: dict[str, list[RatePoint]] = {label: [] for label in builders}
     pieces = sample_segments(SourceSegment(), master.seconds, tuning.samples, tuning.sample_length)
     with SampleEncoder(builders[labels[0]], pieces, settings, Cache(tuning.cache_folder)) as samples:

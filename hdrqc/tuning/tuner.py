@@ -82,10 +82,8 @@ class Tuner:
                 raise UsageError("--output must be a file, since it is read back")
             check_destinations([str(output)], [*files_of(source), Path(tuning.encoder)], "video")
         self._master = master = Master(source, options)
-        self._builder = EncodeCommand(
-            master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot
-        )
-        self._knob = self._builder.knob
+        builder = EncodeCommand(master, encoder, tuning.knob, tuning.arguments, per_shot=tuning.per_shot)
+        self._builder, self._knob = builder, builder.knob
         self.knob, self._values = self._knob.name, self._knob.values(tuning.step)
         self._probes: list[Probe] = []
         self._findings = [*master.findings, *_target_warnings(self.targets)]
@@ -94,18 +92,11 @@ class Tuner:
         if tuning.chroma_offsets and not offsetting:
             message = f"{encoder.codec} has no chroma offset to search."
             self._findings.append(finding("no_chroma_offset", message))
-        if self._tries_offsets and (both := set_by_both(offsetting, self._builder.user.of_video)):
+        if self._tries_offsets and (both := set_by_both(offsetting, builder.user.of_video)):
             raise UsageError(f"the encoder's arguments set {both}, which --chroma-offsets is to search")
         self._output = str(output or f"{Path(master.name).stem}-tuned.mkv")
-        self._final = FinalEncode(self._builder, self._output)
+        self._final = FinalEncode(builder, self._output)
         self._written: str | None = None
-
-    def _describe(self) -> dict[str, Any]:
-        return options_used(EVERY_OPTION, self._settings, self._tuning) | {
-            "target": [str(rule) for rule in self.targets],
-            "knob": self.knob,
-            "step": self._tuning.step or self._knob.step,
-        }
 
     def _samples(self, piece: SourceSegment) -> SampleEncoder:
         tuning, seconds = self._tuning, piece.seconds or self._master.seconds
@@ -132,10 +123,9 @@ class Tuner:
         def cost(chosen: Chosen) -> tuple[bool, float]:
             return not chosen.probe.met, chosen.probe.bitrate if chosen.probe.met else 0
 
+        first_offset = 0 if self._tries_offsets else None
         with self._samples(SourceSegment()) as samples:
-            best = yield from self._search_samples(
-                samples, self._values, start, 0 if self._tries_offsets else None
-            )
+            best = yield from self._search_samples(samples, self._values, start, first_offset)
             for offsets in CHROMA_OFFSETS if self._tries_offsets else ():
                 misses = 0
                 for offset in offsets:
@@ -205,21 +195,16 @@ class Tuner:
                 draft.replace(Path(self._written).resolve())
         if chosen.probe.met and chosen.probe.value != coarsest:
             before, after = number_text(coarsest), number_text(chosen.probe.value)
-            message = (
-                f"The whole file missed at the samples' {self.knob} {before}, and was redone at {after}."
-            )
-            self._findings.append(finding("corrected", message))
+            missed = f"The whole file missed at the samples' {self.knob} {before}"
+            self._findings.append(finding("corrected", f"{missed}, and was redone at {after}."))
         return chosen.probe, self._shifted(values, chosen.probe.value)
 
     def run(self) -> Generator[Probe | Tuning]:
         master, start, offset = self._master, self._builder.first_value, None
         if self._tuning.output:
             self._final.try_container(EncodeSetting(self._values[nearest_index(self._values, start)]))
-        shots = (
-            find_shots(master, Plan.of(self._settings).threads)
-            if self._tuning.per_shot
-            else [SourceSegment()]
-        )
+        threads = Plan.of(self._settings).threads
+        shots = find_shots(master, threads) if self._tuning.per_shot else [SourceSegment()]
         if len(shots) == 1 or self._tries_offsets:
             chosen = yield from self._search_whole_source(start)
             found, start, offset = [chosen.probe], chosen.probe.value, chosen.probe.chroma_offset
@@ -234,11 +219,13 @@ class Tuner:
 
         parts = [(shot, EncodeSetting(value, offset)) for shot, value in zip(shots, values, strict=True)]
         commands, listing = self._final.commands(parts, self._output)
+        target = [str(rule) for rule in self.targets]
+        resolved = {"target": target, "knob": self.knob, "step": self._tuning.step or self._knob.step}
         yield Tuning(
             source=master.description,
-            settings=self._describe(),
+            settings=options_used(EVERY_OPTION, self._settings, self._tuning) | resolved,
             encoder=self._builder.encoder.codec,
-            target=[str(rule) for rule in self.targets],
+            target=target,
             knob=self._knob.name,
             value=min(values, key=self._values.index),
             chroma_offset=offset,
