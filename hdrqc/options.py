@@ -10,9 +10,8 @@ from hdrqc.config import Item
 from hdrqc.engine.settings import WITHOUT_A_REFERENCE, Settings
 from hdrqc.exporter.address import parse_listen
 from hdrqc.metrics.color.intent_settings import IntentSettings
-from hdrqc.metrics.display import Display
+from hdrqc.metrics.display import Display, Viewer
 from hdrqc.metrics.names import is_model, split_names
-from hdrqc.metrics.viewer import Viewer
 from hdrqc.schema import Option, check_keys, options_of
 from hdrqc.video.options import InputOptions, parse_time
 

@@ -10,10 +10,9 @@ from hdrqc.engine.requirements import Requirement, parse_requirements
 from hdrqc.engine.settings import Settings
 from hdrqc.findings import Finding, graded
 from hdrqc.metrics.color.intent_settings import IntentSettings
-from hdrqc.metrics.display import Display
+from hdrqc.metrics.display import USUAL_PPD, Display
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.registry import select
-from hdrqc.metrics.viewer import USUAL_PPD
 from hdrqc.threads import usable_cores
 
 

@@ -56,18 +56,15 @@ def _intent(pair: Pair) -> Floats32:
     return (marks > 0).astype(np.float32) + (marks & intent.SIGNIFICANT > 0)
 
 
+def _delta_e(pair: Pair) -> Floats32:
+    return np.float32(ictcp.DELTA_E_SCALE) * pair.details()[0]
+
+
+_INTENT_LABELS = ("no visible change", "slight", "significant")
 _ALWAYS = (
-    ErrorMap(
-        "delta_e_itp",
-        "Delta E ITP",
-        lambda pair: np.float32(ictcp.DELTA_E_SCALE) * pair.details()[0],
-        ("0", "10", "20", "30", "40+"),
-        (0, 40),
-    ),
+    ErrorMap("delta_e_itp", "Delta E ITP", _delta_e, ("0", "10", "20", "30", "40+"), (0, 40)),
     ErrorMap("ssim", "SSIM of I", _ssim, ("1", "0.9", "0.8", "0.7", "0.6 or less"), (1, 0.6)),
-    ErrorMap(
-        "intent", "Intent", _intent, ("no visible change", "slight", "significant"), (0, 2), has_tones=True
-    ),
+    ErrorMap("intent", "Intent", _intent, _INTENT_LABELS, (0, 2), has_tones=True),
 )
 
 

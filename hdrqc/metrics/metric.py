@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hdrqc.color.arrays import Floats, Floats32
@@ -184,12 +185,8 @@ class AnyKernel(Traits):
     def on(self, plane: Plane) -> Metric:
         traits = {one.name: getattr(self, one.name) for one in fields(Traits)}
         traits["summary"] = f"{self.summary}, on {plane.name}"
-        return Metric(
-            name=f"{self.name}@{plane.name}",
-            measure=lambda pair: self.score(pair, plane),
-            plane=plane.name,
-            **traits,
-        )
+        measure = partial(self.score, plane=plane)
+        return Metric(name=f"{self.name}@{plane.name}", measure=measure, plane=plane.name, **traits)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -99,10 +99,8 @@ class Pair:
             wanted = (self._expected | bit) & ~sum(self._means)
             height, width = self.shape
             if wanted & fused.DETAILS:
-                wanted, self._details = (
-                    wanted | fused.LUMA | fused.ITP,
-                    borrowed("details", (3, height, width)),
-                )
+                wanted |= fused.LUMA | fused.ITP
+                self._details = borrowed("details", (3, height, width))
             if not self._intensity.size:
                 self._intensity = borrowed("i", (2, height, width))
             maps = self._intensity, self._details
@@ -159,9 +157,8 @@ class Pair:
     def luminance(self, side: int) -> Floats32:
         """Luminance in cd/m2."""
         frame = (self.reference, self.distorted)[side]
-        return frame.once(
-            ("luminance", self.display), lambda: self._render(side, fused.LUMINANCE, pq.PEAK, 0.0)
-        )
+        render = partial(self._render, side, fused.LUMINANCE, pq.PEAK, 0.0)
+        return frame.once(("luminance", self.display), render)
 
     def encoded_luminance(self, side: int, curve: Curve, gain: float = 1.0) -> Floats32:
         """The curve of gain x luminance. The luminance is not kept, which halves what a sample holds."""
@@ -177,9 +174,8 @@ class Pair:
         known = Pair.plane_named(plane) if isinstance(plane, str) else plane
 
         def made(side: int) -> Floats32:
-            return downscaled(
-                np.ascontiguousarray(known.make(self, side), np.float32), self.display.downscale
-            )
+            whole = np.ascontiguousarray(known.make(self, side), np.float32)
+            return downscaled(whole, self.display.downscale)
 
         return self.once(("plane", known.name), lambda: (made(0), made(1)))
 

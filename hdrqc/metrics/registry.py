@@ -27,12 +27,11 @@ _USUAL: tuple[Entry, ...] = (
     *luminance.PLANES,
 )
 _FAST = ("pq_psnr", "ictcp_msssim", "delta_e_itp")
+_OF_INTENT = ("category", "changed", "slight", "significant", "colour", "luminance")
 SETS: Mapping[str, tuple[str, ...]] = {
     "fast": _FAST,
     "default": (*_FAST, "fsim@i", "vifp@pu21"),
-    "intent": tuple(
-        f"intent_{part}" for part in ("category", "changed", "slight", "significant", "colour", "luminance")
-    ),
+    "intent": tuple(f"intent_{part}" for part in _OF_INTENT),
     "jvet": ("wpsnr", "wpsnr_y", "wpsnr_u", "wpsnr_v", "de100", "psnr_l100", "tpsnr"),
     "colour": ("delta_e_itp", "delta_itp_r", "delta_e_2000", "delta_e_s", "delta_e_z", "fsimc"),
     "best": (
@@ -43,9 +42,7 @@ SETS: Mapping[str, tuple[str, ...]] = {
         "srsim@pq_ncl",  # Costa
     ),
     "fusion_features": ("hdr_vdp2", "fsim@jzazbz", "mcs5_az", "mcs5_bz", "si_jz"),
-    "vdp_colour_features": tuple(
-        f"vdp_{channel}{band}" for channel in ("y", "ct", "cp") for band in range(1, 10)
-    ),
+    "vdp_colour_features": tuple(f"vdp_{part}{band}" for part in ("y", "ct", "cp") for band in range(1, 10)),
 }
 ENTRY_POINT_GROUP = "hdrqc.metrics"
 
@@ -59,7 +56,7 @@ def built_in() -> tuple[Entry, ...]:
     from hdrqc.metrics.structural import essim, gmsd, gsim, srsim
     from hdrqc.metrics.trained import features
     from hdrqc.metrics.vision import entries as vision
-    from hdrqc.metrics.vmaf import entries
+    from hdrqc.metrics.vmaf import entries as vmaf
 
     return (
         *_USUAL,
@@ -71,7 +68,7 @@ def built_in() -> tuple[Entry, ...]:
         *fsimc.ENTRIES,
         *colour_ssim.KERNELS,
         *jvet.METRICS,
-        *entries.METRICS,
+        *vmaf.METRICS,
         *vision.METRICS,
         *features.METRICS,
         *spaces.SPACES,
@@ -124,12 +121,8 @@ def every_name(table: Sequence[Entry]) -> list[str]:
 def _channels(name: str) -> dict[str, Metric]:
     """Return the metric of each channel of a `KERNEL@SPACE.CURVE`, by name."""
     products = _products(built_in(), name.partition("@")[0]) if "." in name else ()
-    return {
-        one.name: one
-        for product, kernel, plane in products
-        if product == name
-        for one in kernel.channels(plane)
-    }
+    channels = (kernel.channels(plane) for product, kernel, plane in products if product == name)
+    return {one.name: one for one in next(channels, [])}
 
 
 def _refusal(name: str) -> str:
@@ -210,9 +203,8 @@ def select(names: str | Iterable[str]) -> dict[str, Metric]:
         elif word.endswith(".channels") and (channels := _channels(word.removesuffix(".channels"))):
             chosen |= channels
         else:
-            chosen |= {
-                name: metric_named(name) for name in SETS.get("colour" if word == "color" else word, (word,))
-            }
+            members = SETS.get("colour" if word == "color" else word, (word,))
+            chosen |= {name: metric_named(name) for name in members}
     if not chosen:
         raise UsageError("no metric is named; try -m fast")
     return chosen

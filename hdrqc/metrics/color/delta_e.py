@@ -17,9 +17,7 @@ from hdrqc.metrics.planes.spaces import CIELAB, JZAZBZ, JZAZBZ_SCALE
 def _scene_curves(peak: float) -> tuple[Curve, Curve]:
     """Return the gain that undoes the HLG OOTF, by luminance in cd/m2, and the OETF extended past white."""
     exponent = 1 / hlg.system_gamma(peak) - 1
-    gain = Curve.of(
-        lambda luminance: pq.PEAK / peak * (np.maximum(luminance, 1e-20) / peak) ** exponent, 2**14
-    )
+    gain = Curve.of(lambda light: pq.PEAK / peak * (np.maximum(light, 1e-20) / peak) ** exponent, 2**14)
     return gain, Curve.of(hlg.oetf, 2**40)
 
 

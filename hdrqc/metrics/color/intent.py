@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from hdrqc.kernels.changes import COLOUR, LUMINANCE, MUCH_COLOUR, MUCH_LUMINANCE
 from hdrqc.kernels.transform import Curve
 from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.metric import SHARE, Metric
-
-if TYPE_CHECKING:
-    from hdrqc.metrics.pair import Pair
+from hdrqc.metrics.pair import Pair
 
 SIGNIFICANT = MUCH_COLOUR | MUCH_LUMINANCE
 _ROUNDING = 0.002
@@ -40,7 +38,7 @@ def _per_jnd(model: str) -> Curve:
     return Curve.of(lambda light: ictcp.DELTA_E_SCALE / jnd.MODELS[model](pq.PEAK * light), 2)
 
 
-def changes(pair: "Pair") -> Changes:
+def changes(pair: Pair) -> Changes:
     def make() -> Changes:
         own, details = pair.display.settings_of(IntentSettings), pair.details()
         factor = jnd.background_factor(pq.PEAK * float(details[1].mean())) if own.jnd_background else 1.0
@@ -57,7 +55,7 @@ def _count(marks: Marks, bits: int) -> int:
     return int(np.count_nonzero(marks & bits))
 
 
-def _share(pair: "Pair", bits: int, less: int = 0) -> float:
+def _share(pair: Pair, bits: int, less: int = 0) -> float:
     marks = changes(pair).marks
 
     def count(bits: int) -> int:
@@ -71,7 +69,7 @@ def _thirds(size: int) -> list[slice]:
     return [slice(k * size // 3, max((k + 1) * size // 3, k * size // 3 + 1)) for k in range(3)]
 
 
-def category(pair: "Pair") -> int:
+def category(pair: Pair) -> int:
     marks, own = changes(pair).marks, pair.display.settings_of(IntentSettings)
     segments = [marks[part] for part in product(*map(_thirds, marks.shape))]
     changed, significant = (
@@ -85,7 +83,7 @@ def category(pair: "Pair") -> int:
     return 4 if significant else 5 if changed else 6
 
 
-def _metric(name: str, summary: str, measure: Callable[["Pair"], float], **traits: object) -> Metric:
+def _metric(name: str, summary: str, measure: Callable[[Pair], float], **traits: object) -> Metric:
     return Metric(
         name=name,
         summary=summary,

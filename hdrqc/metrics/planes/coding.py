@@ -51,9 +51,8 @@ def coding_for(signal: Signal, *frames: Frame) -> Coding:
     first = frames[0].picture
     steps = first.across.step, first.down.step
     layouts = {tuple((one.step, one.skipped) for one in (f.picture.across, f.picture.down)) for f in frames}
-    same_matrix = all(
-        converts_by_matrix(f.signal, signal) and f.signal.matrix == signal.matrix for f in frames
-    )
+    signals = [frame.signal for frame in frames]
+    same_matrix = all(converts_by_matrix(one, signal) and one.matrix == signal.matrix for one in signals)
     is_kept = len(layouts) == 1 and same_matrix
     depth = max((f.picture.bit_depth or 10) if converts_by_matrix(f.signal, signal) else 10 for f in frames)
     return Coding(signal, depth + depth % 2, steps if is_kept and steps in _USUAL_STEPS else (1, 1))
@@ -79,10 +78,8 @@ def recoded(frame: Frame, coding: Coding, display: Display) -> list[PlaneArray]:
     is_same_matrix = frame.signal.matrix == coding.signal.matrix
     if is_same_matrix and source == levels:
         return planes
-    signals = [
-        (plane.astype(np.float32) - zero) / span
-        for plane, (zero, span) in zip(planes, (source[:2], source[2:], source[2:]), strict=True)
-    ]
+    scales = zip(planes, (source[:2], source[2:], source[2:]), strict=True)
+    signals = [(plane.astype(np.float32) - zero) / span for plane, (zero, span) in scales]
     if not is_same_matrix:
         matrix = np.linalg.solve(_to_rgb(coding.signal.matrix), _to_rgb(frame.signal.matrix))
         signals = list(np.einsum("ij,j...->i...", matrix.astype(np.float32), signals))

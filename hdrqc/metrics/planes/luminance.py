@@ -1,12 +1,12 @@
 """The single-channel planes that kernels read."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from hdrqc.color import hlg, pq, pu08, pu21, tmg2, tpt
-from hdrqc.color.arrays import Floats
+from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.transform import Curve
 from hdrqc.metrics.filters import median
 from hdrqc.metrics.metric import Plane
@@ -63,27 +63,20 @@ def absolute(name: str, summary: str, encode: Encode, peak: float = 0) -> Plane:
 
 
 def _relative(name: str, summary: str, curve: Callable[[Pair], Curve]) -> Plane:
-    return Plane(
-        name=name,
-        summary=summary,
-        peak=255,
-        make=lambda pair, side: pair.encoded_luminance(side, curve(pair), 1 / white_of(pair)),
-    )
+    def make(pair: Pair, side: int) -> Floats32:
+        return pair.encoded_luminance(side, curve(pair), 1 / white_of(pair))
+
+    return Plane(name=name, summary=summary, peak=255, make=make)
 
 
-PQ_NCL = Plane(
-    name="pq_ncl",
-    summary="PQ luma, non-constant luminance: the coded luma of HDR10",
-    peak=255,
-    make=lambda pair, side: pair.luma(side, constant=False, scale=LUMA_SCALE, offset=LUMA_OFFSET),
-)
-PQ_CL = Plane(
-    name="pq_cl",
-    summary="PQ of luminance",
-    peak=255,
-    make=lambda pair, side: pair.luma(side, constant=True, scale=LUMA_SCALE, offset=LUMA_OFFSET),
-)
-INTENSITY = Plane(name="i", summary="The I of ICtCp", peak=255, make=lambda pair, side: pair.intensity(side))
+def _luma(name: str, summary: str, *, constant: bool) -> Plane:
+    make = partial(Pair.luma, constant=constant, scale=LUMA_SCALE, offset=LUMA_OFFSET)
+    return Plane(name=name, summary=summary, peak=255, make=make)
+
+
+PQ_NCL = _luma("pq_ncl", "PQ luma, non-constant luminance: the coded luma of HDR10", constant=False)
+PQ_CL = _luma("pq_cl", "PQ of luminance", constant=True)
+INTENSITY = Plane(name="i", summary="The I of ICtCp", peak=255, make=Pair.intensity)
 PLANES = (
     PQ_NCL,
     PQ_CL,

@@ -10,6 +10,7 @@ from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.color.primaries import TO_RELATIVE_XYZ, TO_XYZ
 from hdrqc.kernels.transform import Curve, transformed
 from hdrqc.metrics.metric import ColourSpace
+from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.planes.luminance import Encode, light_curve
 
 WHITE = 100.0
@@ -19,19 +20,15 @@ _SURROUND = 20.0
 _TO_JZAZBZ_LMS = jzazbz.XYZ_TO_LMS @ TO_XYZ
 
 ITP_SCALE = _WHITE_IN_PU / float(pq.inverse_eotf(WHITE))
-JZAZBZ_SCALE = _WHITE_IN_PU / float(
-    jzazbz.lightness(jzazbz.LMS_TO_IAB[0] @ jzazbz.encode(WHITE * _TO_JZAZBZ_LMS.sum(axis=1)))
-)
+_WHITE_IN_JZ = jzazbz.lightness(jzazbz.LMS_TO_IAB[0] @ jzazbz.encode(WHITE * _TO_JZAZBZ_LMS.sum(axis=1)))
+JZAZBZ_SCALE = _WHITE_IN_PU / float(_WHITE_IN_JZ)
 
 
 def space(name: str, summary: str, from_light: Callable[[Floats32], Floats32]) -> ColourSpace:
-    return ColourSpace(
-        name=name,
-        summary=summary,
-        peak=255,
-        make=lambda pair, side: from_light(pair.light(side)),
-        from_light=from_light,
-    )
+    def make(pair: Pair, side: int) -> Floats32:
+        return from_light(pair.light(side))
+
+    return ColourSpace(name=name, summary=summary, peak=255, make=make, from_light=from_light)
 
 
 def curved(before: Floats, encode: Encode, after: Floats) -> Callable[[Floats32], Floats32]:
@@ -61,16 +58,10 @@ def _hdrlab(white: int) -> ColourSpace:
     return space(f"hdrlab{white}", summary, curved(TO_RELATIVE_XYZ, lightness, after))
 
 
-ICTCP = space(
-    "ictcp",
-    "I, Ct/2 and Cp; BT.2100",
-    curved(ictcp.RGB_TO_LMS, pq.inverse_eotf, ITP_SCALE * ictcp.LMS_TO_ITP),
-)
+_to_itp = curved(ictcp.RGB_TO_LMS, pq.inverse_eotf, ITP_SCALE * ictcp.LMS_TO_ITP)
+ICTCP = space("ictcp", "I, Ct/2 and Cp; BT.2100", _to_itp)
 JZAZBZ = space("jzazbz", "Jz, az and bz; Safdar et al. 2017", _jzazbz)
 SPACES = (ICTCP, JZAZBZ, _hdrlab(100), _hdrlab(1000))
 
-CIELAB = space(
-    "cielab",
-    "CIELAB in its own units",
-    curved(TO_RELATIVE_XYZ, lambda light: cielab.response(light / WHITE), cielab.TO_LAB),
-)
+_to_lab = curved(TO_RELATIVE_XYZ, lambda light: cielab.response(light / WHITE), cielab.TO_LAB)
+CIELAB = space("cielab", "CIELAB in its own units", _to_lab)

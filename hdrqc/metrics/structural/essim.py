@@ -13,10 +13,8 @@ DIAGONAL = np.array([[0, 0, 6, 0, 0], [0, 10, 0, 10, 0], [0] * 5, [0, -10, 0, -1
 
 
 def _essim(ref: Floats32, dist: Floats32, peak: float) -> float:
-    a, b = (
-        abs(correlated(small, (np.pad(UPRIGHT, 1), DIAGONAL), "constant"))
-        for small in (reduced(ref, border="symmetric"), reduced(dist, border="symmetric"))
-    )
+    smalls = (reduced(plane, border="symmetric") for plane in (ref, dist))
+    a, b = (abs(correlated(small, (np.pad(UPRIGHT, 1), DIAGONAL), "constant")) for small in smalls)
     first, second = (np.sqrt(np.where(a[0] >= a[1], *responses), dtype=np.float64) for responses in (a, b))
     return float(similarity(first, second, 2550).mean())
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from hdrqc.color import tpt
 from hdrqc.color.arrays import Floats
-from hdrqc.config import decoded
-from hdrqc.errors import UsageError, cause_of
+from hdrqc.config import decoded, read_bytes
+from hdrqc.errors import UsageError
 from hdrqc.metrics.fidelity import psnr
 from hdrqc.metrics.metric import Fusion, Metric
 from hdrqc.metrics.pair import Pair
@@ -35,9 +35,8 @@ def _numbers(parameters: Parameters, key: str, *shape: int) -> Floats:
         values = np.array(parameters[key], float)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise UsageError(f"its {key!r} is missing, or is not made of numbers") from None
-    if values.ndim != len(shape) or any(
-        want not in (-1, has) for want, has in zip(shape, values.shape, strict=True)
-    ):
+    sizes = zip(shape, values.shape, strict=False)
+    if values.ndim != len(shape) or any(want not in (-1, has) for want, has in sizes):
         raise UsageError(f"its {key!r} has the wrong count of numbers")
     if not (abs(values) < _LARGEST).all():
         raise UsageError(f"its {key!r} holds a number that is vast, or not finite")
@@ -133,9 +132,8 @@ def metric_of(model: Any, find: FindFeature) -> Metric:
     if model.get("kind") not in KINDS or not isinstance(model.get("parameters"), dict):
         raise UsageError(f"it needs parameters, and a kind from {', '.join(KINDS)}")
     made = _transform(model["parameters"]) if model["kind"] == "transform" else _of_features(model, find)
-    return replace(
-        made, summary=f"A trained {model['kind']} model", source="hdrqc fit", verified="", cost=None
-    )
+    summary = f"A trained {model['kind']} model"
+    return replace(made, summary=summary, source="hdrqc fit", verified="", cost=None)
 
 
 def name_of(path: str) -> str:
@@ -145,14 +143,9 @@ def name_of(path: str) -> str:
 
 
 def load_model(path: str, find: FindFeature) -> Metric:
+    data = read_bytes(path, MOST_BYTES, "a model")
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-        if len(data) > MOST_BYTES:
-            raise UsageError(f"a model may hold at most {MOST_BYTES >> 20} MB")
         made = metric_of(json.loads(decoded("the model", data)), find)
-    except OSError as error:
-        raise UsageError(f"{path}: {cause_of(error)}") from None
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:

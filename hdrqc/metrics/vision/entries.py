@@ -65,9 +65,8 @@ def _chroma_damage(pair: Pair) -> list[Floats]:
     for ref, dist in zip(*lights, strict=True):
         ref[:], dist[:] = eye.on_retina(ref, dist, ppd)
     after = ictcp.DELTA_E_SCALE * ictcp.LMS_TO_ITP
-    ref, dist = (
-        transformed(one, ictcp.RGB_TO_LMS, light_curve(pq.inverse_eotf), after)[1:] for one in lights
-    )
+    to_pq = light_curve(pq.inverse_eotf)
+    ref, dist = (transformed(one, ictcp.RGB_TO_LMS, to_pq, after)[1:] for one in lights)
     return [
         vdp.by_frequency([vdp.damage(vdp.raised(abs(level), vdp.EXCITATION)) for level in analysed(one)], ppd)
         for one in dist - ref

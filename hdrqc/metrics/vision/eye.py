@@ -43,9 +43,8 @@ def sensitivity(frequency: ArrayLike, decades: ArrayLike) -> Floats:
     columns = np.transpose([*_SENSITIVITY_BY_LUMINANCE.values()])
     width, fall, rise, peak = (np.interp(np.asarray(decades, float), levels, column) for column in columns)
     cycles = np.asarray(frequency, float)
-    return np.asarray(
-        peak * np.sqrt((1 - np.exp(-((cycles / 7) ** 2))) ** rise / (1 + (width * cycles) ** fall))
-    )
+    rising, falling = (1 - np.exp(-((cycles / 7) ** 2))) ** rise, 1 + (width * cycles) ** fall
+    return np.asarray(peak * np.sqrt(rising / falling))
 
 
 @cache

@@ -60,12 +60,9 @@ def _subbands(
     bands, differences = (analysed(one - np.float32(one.mean(dtype=np.float64))) for one in (first, change))
 
     base, rate = bands[-1][0], 2 * math.sqrt(2) * _frequency(len(bands) - 1, ppd)
-    ref_base, dist_base = (
-        eye.filtered(
-            one, eye.gains(base.shape, rate, partial(eye.sensitivity, decades=level)), float(base.mean())
-        )
-        for one, level in zip((base, base + differences[-1][0]), adaptations, strict=True)
-    )
+    gains = (eye.gains(base.shape, rate, partial(eye.sensitivity, decades=level)) for level in adaptations)
+    bases = zip((base, base + differences[-1][0]), gains, strict=True)
+    ref_base, dist_base = (eye.filtered(one, gain, float(base.mean())) for one, gain in bases)
     bands[-1], differences[-1] = ref_base[None], (dist_base - ref_base)[None]
     for level, changes in zip(bands, differences, strict=True):
         for band, difference in zip(level, changes, strict=True):

@@ -93,39 +93,20 @@ def _cambi_caveat(ref: Signal, dist: Signal) -> str | None:
     return None if dist.transfer == "sdr" else "takes these codes for SDR; cambi_pq is for HDR"
 
 
+_CAMBI_RANGE = "0 and up; 5 starts to annoy"
+_ON_SDR = "which was trained on SDR"
 _WRONG_SIZE = "of a size that libvmaf cannot score"
 _VERIFIED = "FFmpeg's libvmaf filter, on every frame"
+_of_libvmaf = partial(Metric, undefined_on=_WRONG_SIZE, decimals=3, verified=_VERIFIED)
 _of_model = partial(
-    Metric,
-    heavy=False,
-    reads_neighbours=True,
-    undefined_on=_WRONG_SIZE,
-    signal_caveat=_vmaf_caveat,
-    top=100,
-    decimals=3,
-    source="Netflix",
-    verified=_VERIFIED,
+    _of_libvmaf, heavy=False, reads_neighbours=True, signal_caveat=_vmaf_caveat, top=100, source="Netflix"
 )
 _of_cambi = partial(
-    Metric,
-    higher_is_better=False,
-    undefined_on=_WRONG_SIZE,
-    decimals=3,
-    range="0 and up; 5 starts to annoy",
-    source="Tandon et al. 2021",
-    verified=_VERIFIED,
-    cost=1.5,
+    _of_libvmaf, higher_is_better=False, range=_CAMBI_RANGE, source="Tandon et al. 2021", cost=1.5
 )
 METRICS = (
-    _of_model(
-        name="vmaf", summary="VMAF 0.6.1, which was trained on SDR", measure=partial(_vmaf, V0), cost=4.5
-    ),
-    _of_model(
-        name="vmaf_v1",
-        summary="VMAF v1 for 1080p, which was trained on SDR",
-        measure=partial(_vmaf, V1),
-        cost=2,
-    ),
+    _of_model(name="vmaf", summary=f"VMAF 0.6.1, {_ON_SDR}", measure=partial(_vmaf, V0), cost=4.5),
+    _of_model(name="vmaf_v1", summary=f"VMAF v1 for 1080p, {_ON_SDR}", measure=partial(_vmaf, V1), cost=2),
     _of_cambi(
         name="cambi",
         summary="Banding in the distorted picture, on an SDR display",

@@ -84,14 +84,13 @@ def _call(name: str, *arguments: object) -> None:
 def _picture(like: Codes, planes: Sequence[NDArray[Any]]) -> _Picture:
     picture, (height, width) = _Picture(), like.planes[0].shape
     _call("vmaf_picture_alloc", byref(picture), FORMATS[like.steps], like.bit_depth, width, height)
+    highest = (1 << like.bit_depth) - 1
     for k, plane in enumerate(planes):
         rows, columns, stride = picture.heights[k], picture.widths[k], picture.strides[k]
         memory = (ctypes.c_uint8 * (rows * stride)).from_address(picture.data[k])
         target = np.frombuffer(memory, np.uint16 if like.bit_depth > 8 else np.uint8).reshape(rows, -1)
         # Codes above the bit depth, which a raw file can hold, would send libvmaf outside its tables.
-        np.minimum(
-            plane[:rows, :columns], (1 << like.bit_depth) - 1, out=target[:, :columns], casting="unsafe"
-        )
+        np.minimum(plane[:rows, :columns], highest, out=target[:, :columns], casting="unsafe")
     return picture
 
 
