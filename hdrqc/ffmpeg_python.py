@@ -60,9 +60,8 @@ def run_all(
     cmd = find_ffmpeg() if cmd is None else cmd
     program = [os.fspath(cmd)] if isinstance(cmd, str | os.PathLike) else list(cmd)
     if subprocess.PIPE in (stdin, stdout):
-        raise UsageError(
-            "give stdin and stdout a file or a descriptor: no one would be at the other end of PIPE"
-        )
+        why = "no one would be at the other end of PIPE"
+        raise UsageError(f"give stdin and stdout a file or a descriptor: {why}")
     rewriting = CommandRewriter(Command(ffmpeg.get_args(output, overwrite_output)), program[0])
     names = [one.options.name for one in rewriting.instances]
     if not names or len(set(names)) < len(names):
@@ -72,9 +71,8 @@ def run_all(
     quiet |= capture_stderr
     # A file, since a pipe that no one reads would stop FFmpeg once it is full.
     with tempfile.TemporaryFile() as messages:
-        with FilterProcess(
-            program, rewriting, stdin=stdin, stdout=stdout, stderr=messages if quiet else None
-        ) as running:
+        stderr = messages if quiet else None
+        with FilterProcess(program, rewriting, stdin=stdin, stdout=stdout, stderr=stderr) as running:
             status, results = running.wait()
         if status:
             messages.seek(0)

@@ -46,18 +46,16 @@ def sections(entries: Sequence[Entry], sets: Mapping[str, Iterable[str]]) -> Ite
         return Section(title, ("Name", "Peak", "Holds"), rows)
 
     kernels = [one for one in entries if isinstance(one, AnyKernel)]
+    of_colour = [one for one in kernels if isinstance(one, ColourKernel)]
+    weighted = [one for one in kernels if not isinstance(one, Kernel | ColourKernel)]
     planes = [one for one in entries if isinstance(one, Plane)]
     named = [one for one in entries if isinstance(one, Metric)]
     yield of_metrics("Metrics with a plain name", (one for one in named if not one.is_feature))
     yield of_metrics("KERNEL@PLANE: kernels", (one for one in kernels if isinstance(one, Kernel)))
-    yield of_metrics(
-        "Kernels for planes of three channels", (k for k in kernels if isinstance(k, ColourKernel))
-    )
+    yield of_metrics("Kernels for planes of three channels", of_colour)
     yield of_planes("Planes", (one for one in planes if not isinstance(one, ColourSpace | WeightedSpace)))
     yield of_planes("Planes of three channels", (one for one in planes if isinstance(one, ColourSpace)))
-    yield of_metrics(
-        "KERNEL@SPACE.CURVE", (one for one in kernels if not isinstance(one, Kernel | ColourKernel))
-    )
+    yield of_metrics("KERNEL@SPACE.CURVE", weighted)
     names = [one.name.split(".") for one in planes if isinstance(one, WeightedSpace)]
     spaces, curves = (", ".join(dict.fromkeys(column)) for column in zip(*names, strict=True))
     yield Section("Their parts", ("Part", "One of"), [["SPACE", spaces], ["CURVE", curves]])

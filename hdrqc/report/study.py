@@ -30,11 +30,10 @@ def dataset_rows(report: Json) -> Rows:
     """Return a table of each metric's SROCC in each data set, or no rows unless there are several sets."""
     each = {name: figures["by_dataset"] for name, figures in report["metrics"].items()}
     labels = list(dict.fromkeys(label for sets in each.values() for label in sets))
-    rows = [
-        [name, *(_figure(sets.get(label, {}).get("srocc")) for label in labels)]
-        for name, sets in each.items()
-    ]
-    return [["SROCC by data set", *labels], *rows] if labels[1:] else []
+    rows = [["SROCC by data set", *labels]]
+    for name, sets in each.items():
+        rows.append([name, *(_figure(sets.get(label, {}).get("srocc")) for label in labels)])
+    return rows if labels[1:] else []
 
 
 def evaluation_words(report: Json) -> list[str]:
@@ -42,20 +41,15 @@ def evaluation_words(report: Json) -> list[str]:
     if metrics := report["metrics"]:
         best, closest = next(iter(metrics)), min(metrics, key=lambda name: metrics[name]["rmse"])
         lines.append(f"{best} ranks the rows most as the viewers did: SROCC {metrics[best]['srocc']:.3f}.")
-        tests = [one for one in report["f_tests"] if closest in (one["better"], one["worse"])]
-        if tests:
-            alike = [
-                one["worse" if one["better"] == closest else "better"]
-                for one in tests
-                if not (one["significant"] and one["better"] == closest)
-            ]
+        if tests := [one for one in report["f_tests"] if closest in (one["better"], one["worse"])]:
+            close = (one for one in tests if not (one["significant"] and one["better"] == closest))
+            alike = [one["worse" if one["better"] == closest else "better"] for one in close]
             standing = f"cannot be told from {', '.join(alike)}" if alike else "is better than every other"
             lines.append(f"{closest} has the least RMSE, and by the F-test at 95% {standing}.")
     if ratings := report.get("ratings"):
         rejected = ", ".join(ratings["rejected"]) or "none"
-        lines.append(
-            f"The MOS is from the ratings of {len(ratings['viewers'])} viewers; rejected: {rejected}."
-        )
+        viewers = len(ratings["viewers"])
+        lines.append(f"The MOS is from the ratings of {viewers} viewers; rejected: {rejected}.")
     return lines
 
 
@@ -87,30 +81,23 @@ def print_evaluation(report: Json, *, to_stderr: bool) -> None:
 def print_training(model: Json, out: Console) -> None:
     training, best = model["training"], model["training"]["best_input"]
     _print_notes(training)
-    shown = {
-        "The model, held out": training["held_out"],
-        f"{best} (best single input)": training["inputs"][best],
-    }
-    shown |= {name: training["inputs"][name] for name in training["baselines"] if name != best}
+    inputs = training["inputs"]
+    shown = {"The model, held out": training["held_out"], f"{best} (best single input)": inputs[best]}
+    shown |= {name: inputs[name] for name in training["baselines"] if name != best}
     columns = {key: _INDEXES[key] for key in ("srocc", "krcc", "plcc", "rmse")}
     columns["srocc_within_folds"] = "Within folds"
     rows = [[name, *(_figure(figures.get(key)) for key in columns)] for name, figures in shown.items()]
     print_rows([["", *columns.values()], *rows], out)
     sets = f" in {training['datasets']} data sets" if training["datasets"] > 1 else ""
-    lines = [
-        "",
-        f"{counted(training['used'], 'row')} of {training['contents']} contents{sets}, "
-        f"held out by content in {training['folds']} folds.",
-    ]
-    lines += [
-        f"{name}: MOS x {one['gain']:.4g} {one['offset']:+.4g}"
-        for name, one in training.get("alignment", {}).items()
-    ]
+    used = f"{counted(training['used'], 'row')} of {training['contents']} contents{sets}"
+    lines = ["", f"{used}, held out by content in {training['folds']} folds."]
+    for name, one in training.get("alignment", {}).items():
+        lines.append(f"{name}: MOS x {one['gain']:.4g} {one['offset']:+.4g}")
     if model["kind"] != "fusion":
         (values,) = model["parameters"].values()
         names = model["features"] or ("C1", "C2", "C3")
         lines.append(", ".join(f"{name} {value:.4g}" for name, value in zip(names, values, strict=True)))
-    if training["held_out"]["srocc"] <= training["inputs"][best]["srocc"]:
+    if training["held_out"]["srocc"] <= inputs[best]["srocc"]:
         lines.append(f"On contents that it has not seen, the model ranks no better than {best} alone.")
     for line in lines:
         out.print(Text(line), soft_wrap=True)

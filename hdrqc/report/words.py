@@ -74,9 +74,8 @@ def signal(video: Json) -> str:
         **({"siting": f"{video['siting']} chroma"} if video["subsampled"] else {}),
     }
     runs = groupby(words, key=video["origins"].get)
-    return "; ".join(
-        f"{', '.join(words[prop] for prop in run)} ({ORIGIN_PHRASES[origin]})" for origin, run in runs
-    )
+    parts = (f"{', '.join(words[prop] for prop in run)} ({ORIGIN_PHRASES[origin]})" for origin, run in runs)
+    return "; ".join(parts)
 
 
 def gamut_name(points: Mapping[str, list[float]]) -> str:
@@ -133,9 +132,8 @@ def _intent(pooled: Json, metrics: Mapping[str, Metric]) -> list[str]:
         extent = f"at worst, on {percent(share)} of the frames" if better else "on every frame"
         lines.append(f"Creative intent, {extent}: {words} (category {label}).")
         if label >= 5 and (most := pooled.get("intent_significant", {}).get("max", 0)) >= _NOTABLE_SHARE:
-            lines.append(
-                f"But up to {percent(most)} of a frame is significantly changed: too little to count."
-            )
+            area = f"up to {percent(most)} of a frame"
+            lines.append(f"But {area} is significantly changed: too little to count.")
         if better:
             label, words, share = max(better, key=lambda one: one[2])
             lines.append(f"On {percent(share)}: {words} (category {label}).")
@@ -155,23 +153,18 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
         return ["The paired frames are identical in display light.", *lines[:1]]
     if difference and not lines:
         size = next(word for limit, word in _DIFFERENCES if difference["mean"] < limit)
-        lines.append(
-            f"The difference is {size}: {difference['mean']:.1f} delta E ITP, "
-            "where 1 is just noticeable at best."
-        )
+        amount = f"{difference['mean']:.1f} delta E ITP"
+        lines.append(f"The difference is {size}: {amount}, where 1 is just noticeable at best.")
     rules = (one["rule"] for one in report["requirements"])
     name = leading_metric(rules, {one: metrics[one] for one in pooled})
     stats, worst = pooled[name], report["worst"][name]
-    lines += [
-        f"For the whole clip, {other} is {number(pooled[other]['overall'], metric)}."
-        for other, metric in metrics.items()
-        if metric.unit != "dB" and "overall" in pooled.get(other, ())
-    ]
+    for other, metric in metrics.items():
+        if metric.unit != "dB" and "overall" in pooled.get(other, ()):
+            lines.append(f"For the whole clip, {other} is {number(pooled[other]['overall'], metric)}.")
     if _varies(stats):
-        lines.append(
-            f"By {name} it is worst in the second from {timestamp_text(worst['second_start'])}, "
-            f"and on reference frame {worst['ref']} (distorted {worst['dist']})."
-        )
+        second = f"the second from {timestamp_text(worst['second_start'])}"
+        frame = f"reference frame {worst['ref']} (distorted {worst['dist']})"
+        lines.append(f"By {name} it is worst in {second}, and on {frame}.")
     return lines
 
 

@@ -1,5 +1,6 @@
 """The page of `batch`, made from the reports that its jobs left."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from hdrqc.report.words import Json
 
 _MOST_IN_DETAIL = 200  # Jobs shown with their charts, failures first. It bounds the page's size.
 _MOST_COLUMNS = 24  # More would make the table hard to read, and the summary CSV has them all.
+_SHOWN = re.compile(r"(tune|light)\..*|.*\.(mean|worst)")
 
 
 class JobRow(NamedTuple):
@@ -58,11 +60,9 @@ def _detail(row: JobRow, most_points: int) -> dict[str, Any] | None:
 def batch_page(manifest: str, tally: str, rows: Sequence[JobRow]) -> str:
     in_detail = sorted(rows, key=lambda row: row.status == "passed")[:_MOST_IN_DETAIL]
     details = {id(row): _detail(row, timeline.MOST_POINTS // len(in_detail)) for row in in_detail}
-    columns = [
-        key
-        for key in dict.fromkeys(key for row in rows for key in row.results)
-        if key.endswith((".mean", ".worst")) or key.startswith(("tune.", "light."))
-    ]
+    keys = dict.fromkeys(key for row in rows for key in row.results)
+    columns = list(filter(_SHOWN.fullmatch, keys))
+    orders = {key: list(metric_named(key[:-6]).categories or ()) for key in columns if key.endswith(".worst")}
     return render(
         "batch",
         manifest=manifest,
@@ -71,9 +71,7 @@ def batch_page(manifest: str, tally: str, rows: Sequence[JobRow]) -> str:
         passed=all(row.status == "passed" for row in rows),
         jobs=[(row, details.get(id(row))) for row in rows],
         carried=list(dict.fromkeys(key for row in rows for key in row.carried))[:_MOST_COLUMNS],
-        orders={
-            key: list(metric_named(key[:-6]).categories or ()) for key in columns if key.endswith(".worst")
-        },
+        orders=orders,
         columns=columns[:_MOST_COLUMNS],
         is_abridged=len(rows) > len(in_detail) or len(columns) > _MOST_COLUMNS,
     )

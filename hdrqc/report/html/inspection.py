@@ -25,26 +25,24 @@ _GAMUTS = {"BT.2020": "bt2020", "P3": "p3", "BT.709": "bt709"}
 
 
 def _light_charts(history: LightHistory, metadata: Json) -> list[dict[str, Any]]:
+    times, frames = np.array(history.times), np.array(history.frames)
+
     def line(name: str, key: str) -> dict[str, Any]:
-        series = Series(
-            np.array(history.times), np.array(history.frames), np.array(history.light[key], float)
-        )
+        series = Series(times, frames, np.array(history.light[key], float))
         return timeline.line(name, series, timeline.MOST_POINTS // len(history.light), 2)
 
     def limits(*levels: tuple[str, float | None]) -> list[dict[str, Any]]:
         return [{"label": f"{name} {level:,g}", "value": level} for name, level in levels if level]
 
     declared, peak = metadata["content_light"] or {}, (metadata["mastering_display"] or {}).get("peak", 0)
+    credible_peak = peak if peak >= LOWEST_PEAK else None
     return [
         {
             "title": "Peak light (cd/m2)",
             "about": "The largest of R, G and B in each frame",
             "from_zero": True,
             "lines": [line("brightest pixel", "peak"), line("99.99th percentile", "robust_peak")],
-            "limits": limits(
-                ("declared MaxCLL", declared.get("max_cll")),
-                ("mastering peak", peak if peak >= LOWEST_PEAK else None),
-            ),
+            "limits": limits(("declared MaxCLL", declared.get("max_cll")), ("mastering peak", credible_peak)),
         },
         {
             "title": "Average light (cd/m2)",
@@ -73,12 +71,9 @@ def _gamut_chart(history: LightHistory, metadata: Json) -> dict[str, Any]:
 
 
 def inspection_page(inspection: Inspection) -> str:
-    assert inspection.light_history
+    history = inspection.light_history
+    assert history
     report, metadata = inspection.to_dict(), inspection.input["metadata"]
-    return render(
-        "inspection",
-        report=report,
-        charts=_light_charts(inspection.light_history, metadata),
-        marks=timeline.marks(report["findings"]),
-        gamut=_gamut_chart(inspection.light_history, metadata),
-    )
+    charts, gamut = _light_charts(history, metadata), _gamut_chart(history, metadata)
+    marks = timeline.marks(report["findings"])
+    return render("inspection", report=report, charts=charts, marks=marks, gamut=gamut)

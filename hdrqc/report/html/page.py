@@ -37,19 +37,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    made.filters |= {
-        "clock": timestamp_text,
-        "counted": counted,
-        "percent": words.percent,
-        "file_name": _file_name,
-    }
-    made.globals |= {
-        "words": words,
-        "tuning_words": tuning_words,
-        "version": __version__,
-        "asset": lambda name: (ASSETS / name).read_text("utf-8"),
-        "packed_bokeh": _packed_bokeh,
-    }
+    made.filters.update(clock=timestamp_text, counted=counted, percent=words.percent, file_name=_file_name)
+    made.globals.update(words=words, tuning_words=tuning_words, version=__version__)
+    made.globals.update(asset=lambda name: (ASSETS / name).read_text("utf-8"), packed_bokeh=_packed_bokeh)
     return made
 
 
