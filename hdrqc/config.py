@@ -106,7 +106,7 @@ def read_bytes(path: str | Path, most: int, what: str) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(most + 1)
-    except OSError as error:
+    except (OSError, ValueError) as error:  # A name with a null byte gives the latter.
         raise UsageError(f"{path}: {cause_of(error)}") from None
     if len(data) > most:
         raise UsageError(f"{path}: {what} may hold at most {most >> 20} MB")
