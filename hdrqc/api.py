@@ -64,9 +64,9 @@ def _typed_as(_: Callable[P, object]) -> Callable[[Callable[..., R]], Callable[P
 def _given(options: Mapping[str, Any], allowed: Collection[str]) -> dict[str, Any]:
     """Return the keywords that are not None, after refusing any that is not allowed."""
     for name in options:
-        side, _, own = name.partition("_")
-        if side in SIDES and side in allowed and own in by_key(INPUT, ()):
-            raise UsageError(f"unknown option {name!r}; write {side}={{{own!r}: ...}}")
+        side, _, key = name.partition("_")
+        if side in SIDES and side in allowed and key in by_key(INPUT, ()):
+            raise UsageError(f"unknown option {name!r}; write {side}={{{key!r}: ...}}")
     check_keys(options, allowed, "option")
     return {name: value for name, value in options.items() if value is not None}
 
@@ -100,8 +100,8 @@ def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Any) -> Repor
 @_typed_as(_Input)
 def inspect(input: PathOrUrl, **options: Any) -> Inspection:
     """Check one video, and measure its light. Options are named as the flags of `hdrqc inspect` are."""
-    settings, _, own = _settings(options, (*by_key(INSPECTING, ()), "severity"))
-    return Inspector(input, settings, own).finish()
+    settings, _, of_input = _settings(options, (*by_key(INSPECTING, ()), "severity"))
+    return Inspector(input, settings, of_input).finish()
 
 
 @_typed_as(_Pictures)

@@ -60,7 +60,7 @@ _GRADES = {name: Option(name, limit=Choices("severity", SEVERITIES)) for name in
 
 @dataclass(frozen=True)
 class Finding:
-    """One observation. `id` is stable; `details` holds the facts of `message` as data."""
+    """One observation. `id` is stable; `details` holds what `message` says, as data."""
 
     id: str
     severity: Severity

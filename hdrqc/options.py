@@ -78,5 +78,5 @@ def combine(*layers: Mapping[str, Any]) -> tuple[Settings, InputOptions, InputOp
     values = {key: value for layer in layers for key, value in layer.items()}
     values["severity"] = {key: value for layer in layers for key, value in layer.get("severity", {}).items()}
     keys = ({prefix + one.name: one.name for prefix in ("", f"{side}_") for one in INPUT} for side in SIDES)
-    ref, dist = ({own[key]: layer[key] for layer in layers for key in own if key in layer} for own in keys)
+    ref, dist = ({side[key]: layer[key] for layer in layers for key in side if key in layer} for side in keys)
     return Settings.from_values(values), InputOptions(**ref), InputOptions(**dist)

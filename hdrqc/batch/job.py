@@ -115,15 +115,15 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> BatchJob:
         raise UsageError(row.problem)
     items = {key_of(name): item for name, item in row.cells.items() if key_of(name) in KEYS and item.value}
     texts = {key: items.pop(key).text(key) for key in (*INPUTS, "command") if key in items}
-    own = options.read_options(items, OPTIONS)
-    command = _command_of(texts, own if {"reference", "distorted"} & {*texts} else {**defaults, **own})
+    of_row = options.read_options(items, OPTIONS)
+    command = _command_of(texts, of_row if {"reference", "distorted"} & {*texts} else {**defaults, **of_row})
     known = {*options.by_key(_TABLES[command]), "severity"}
-    if stray := [key for key in _GATES if key in own and key not in known]:
+    if stray := [key for key in _GATES if key in of_row and key not in known]:
         raise UsageError(f"{stray[0]} does not apply to {command}")
     for key in ("output", "cache", "encoder"):
-        if key in own and own[key].lower() != "none" and (key != "encoder" or Path(own[key]).suffix):
-            own[key] = str(folder / own[key])
-    values = {key: value for key, value in {**defaults, **own}.items() if key in known}
+        if key in of_row and of_row[key].lower() != "none" and (key != "encoder" or Path(of_row[key]).suffix):
+            of_row[key] = str(folder / of_row[key])
+    values = {key: value for key, value in {**defaults, **of_row}.items() if key in known}
     for key in ("profile", "encoder"):
         if Path(values.get(key, "")).suffix:
             values[key] = str(Path(values[key]).absolute())

@@ -45,7 +45,7 @@ class Entry:
     def name(self) -> str:
         return Path(display_name(self.job.inputs[-1])).name if self.job else ""
 
-    def take(self, report: Mapping[str, Any]) -> None:
+    def fill_from(self, report: Mapping[str, Any]) -> None:
         errors = [one["id"] for one in report["findings"] if one["severity"] == "error"]
         unmet = [one["rule"] for one in report.get("requirements", ()) if not one["met"]]
         self.status = "passed" if report["passed"] else "failed"
@@ -150,7 +150,7 @@ class Batch:
         for entry in entries:
             entry.problems = outcome.error or ""
             if report:
-                entry.take(report)
+                entry.fill_from(report)
 
     def run(
         self, scheduler: str | None, workers: int | None, tell: Callable[[str], None]
@@ -161,7 +161,7 @@ class Batch:
             for entry in self.entries:
                 if entry.job and (report := self._stored(entry)):
                     with suppress(KeyError, TypeError):
-                        entry.take(report)
+                        entry.fill_from(report)
                         entry.was_done = True
                 if entry.job and not entry.was_done:
                     due.setdefault(entry.report, []).append(entry)

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     values = checked_values(arguments, (*OPINIONS, *EVALUATING, *_REPORTS), "json", "html", "csv")
     evaluation = evaluate(arguments.table, StudySettings.from_values(values))
     paths = flags.paths_of(values, _REPORTS)
-    report, subjects = evaluation.to_dict(), evaluation.subjects
+    report, stimuli = evaluation.to_dict(), evaluation.stimuli
     print_evaluation(report, to_stderr=takes_stdout(paths.values()))
     save_json(report, paths.get("json"))
     if "csv" in paths:
@@ -49,5 +49,5 @@ def run(arguments: argparse.Namespace) -> int:
         from hdrqc.report.html.evaluation import evaluation_page
 
         plots = {name: (one.scores, one.curve) for name, one in evaluation.metrics.items()}
-        save_text(evaluation_page(report, subjects.names(), subjects.mos, plots), paths["html"])
+        save_text(evaluation_page(report, stimuli.names(), stimuli.mos, plots), paths["html"])
     return 0

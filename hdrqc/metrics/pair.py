@@ -41,7 +41,7 @@ class Converted(NamedTuple):
     """One picture as the fused pass saw it."""
 
     side: fused.Side
-    tally: fused.RowStats
+    row_stats: fused.RowStats
 
 
 class PlaneMaker(Protocol):
@@ -81,7 +81,7 @@ class Pair:
         self._means: dict[int, Means] = {}
         self._made: dict[object, Any] = {}
         self._intensity, self._details = _NO_DETAILS[:2], _NO_DETAILS
-        self._tallies = fused.new_row_stats(self.shape[0]), fused.new_row_stats(self.shape[0])
+        self._row_stats = fused.new_row_stats(self.shape[0]), fused.new_row_stats(self.shape[0])
 
     @cached_property
     def _sides(self) -> tuple[fused.Side, fused.Side]:
@@ -105,7 +105,7 @@ class Pair:
                 self._intensity = borrowed("i", (2, height, width))
             maps = self._intensity, self._details
             rows = fused.scratch_rows(width, 0), fused.scratch_rows(width, 1)
-            sums = fused.compare_rows(*self._sides, wanted, *rows, *maps, *self._tallies)
+            sums = fused.compare_rows(*self._sides, wanted, *rows, *maps, *self._row_stats)
             means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
         return self._means[bit]
@@ -113,10 +113,10 @@ class Pair:
     def converted(self, side: int) -> Converted | None:
         """Return one picture's conversion for the checks to reuse, if every pixel has been converted."""
         is_whole = fused.ITP in self._means and (side == 0 or self.distorted is self.as_coded)
-        return Converted(self._sides[side], self._tallies[side]) if is_whole else None
+        return Converted(self._sides[side], self._row_stats[side]) if is_whole else None
 
     def luma_error(self, plane: str) -> float:
-        """The mean squared error of `pq_ncl` or `pq_cl`, in PQ signal."""
+        """Return the mean squared error of `pq_ncl` or `pq_cl`, in PQ signal."""
         means = self.means(plane)
         error = means.luma_error if plane == "pq_ncl" else means.constant_luma_error
         if (plane == "pq_ncl" and self.has_coded_luma) or not 0 < error < _WITHIN_REACH_OF_ROUNDING:
@@ -130,7 +130,7 @@ class Pair:
         return self._intensity
 
     def details(self) -> Floats32:
-        """By pixel: the distance in ITP, the reference's luminance / 10,000, and the rise in luma codes."""
+        """Return by pixel the ITP distance, the reference's luminance / 1e4 and the rise in luma codes."""
         self.means("details")
         return self._details
 
@@ -140,11 +140,11 @@ class Pair:
         return out
 
     def luma(self, side: int, *, constant: bool, scale: float = 1.0, offset: float = 0.0) -> Floats32:
-        """offset + scale x PQ luma, of constant or non-constant luminance."""
+        """Return offset + scale x PQ luma, of constant or non-constant luminance."""
         return self._render(side, fused.CONSTANT_LUMA if constant else fused.LUMA, scale, offset)
 
     def intensity(self, side: int) -> Floats32:
-        """255 x the I of ICtCp."""
+        """Return 255 x the I of ICtCp."""
         return self._render(side, fused.ITP, 255.0, 0.0)
 
     def once(self, key: object, make: Callable[[], T]) -> T:
@@ -155,22 +155,22 @@ class Pair:
         return made
 
     def luminance(self, side: int) -> Floats32:
-        """Luminance in cd/m2."""
+        """Return the luminance in cd/m2."""
         frame = (self.reference, self.distorted)[side]
         render = partial(self._render, side, fused.LUMINANCE, pq.PEAK, 0.0)
         return frame.once(("luminance", self.display), render)
 
     def encoded_luminance(self, side: int, curve: Curve, gain: float = 1.0) -> Floats32:
-        """The curve of gain x luminance. The luminance is not kept, which halves what a sample holds."""
+        """Return the curve of gain x luminance. Not keeping the luminance halves what a sample holds."""
         return apply_curve(self._render(side, fused.LUMINANCE, pq.PEAK, 0.0), curve, gain, in_place=True)
 
     def light(self, side: int) -> Floats32:
-        """BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""
+        """Return BT.2020 R, G and B, channels first, as fractions of 10,000 cd/m2."""
         frame = (self.reference, self.distorted)[side]
         return frame.once(("light", self.display), lambda: light_of(frame, self.display))
 
     def plane(self, plane: PlaneMaker | str) -> tuple[Floats32, Floats32]:
-        """The reference's and the distorted picture's plane, such as "i" or "pu21", after `downscale`."""
+        """Return the reference's and the distorted plane, such as "i" or "pu21", after `downscale`."""
         known = Pair.plane_named(plane) if isinstance(plane, str) else plane
 
         def made(side: int) -> Floats32:

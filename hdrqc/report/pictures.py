@@ -39,7 +39,7 @@ def _to_codes() -> Curve:
 
 
 def tone_mapped(light: Floats32) -> Image.Image:
-    """In sRGB, by one curve for all pictures: one that adapted to each would hide a change of brightness."""
+    """Return the light as sRGB, by one fixed curve: an adaptive one would hide a change of brightness."""
     to_screen = np.linalg.inv(primaries.to_bt2020(primaries.from_name("bt709"))).astype(np.float32)
     rgb = np.maximum(np.tensordot(to_screen, light, 1), 0)
     rgb /= rgb.max(axis=0) + np.float32(_HALF_WHITE / pq.PEAK)
@@ -58,7 +58,7 @@ def coloured(damage: Floats32, kind: ErrorMap) -> Image.Image:
 
 
 def with_legend(damage: Floats32, kind: ErrorMap, caption: str) -> Image.Image:
-    """The map keeps its size and the top left corner, so that a pixel has the frame's own coordinates."""
+    """Return the map with a legend below it, so that each pixel keeps its coordinates in the frame."""
     height, width = damage.shape
     unit = max(1, round(width / 960))
     span, foot = (unit * side for side in _LEGEND)

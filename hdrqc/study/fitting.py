@@ -29,10 +29,10 @@ _KNOWN_CURVES = {"psnr@tpt": tpt.encode, "psnr@pu21": pu21.encode, "psnr@pq_cl":
 _FEWEST_ROWS = 2 * agreement.FEWEST_ROWS
 
 
-def _features(kind: str, subjects: Stimuli) -> list[str]:
+def _features(kind: str, stimuli: Stimuli) -> list[str]:
     """Return the columns to train on: those asked for, else the published set, else all scores."""
-    sheet = subjects.sheet
-    names = sheet.matching(subjects.settings.features)
+    sheet = stimuli.sheet
+    names = sheet.matching(stimuli.settings.features)
     published = SETS["vdp_colour_features" if kind == "vdp-colour" else "fusion_features"]
     if not names and kind != "channels" and all(sheet.find(name, f"{name}.mean") for name in published):
         names = sheet.matching(published)
@@ -45,15 +45,15 @@ def _features(kind: str, subjects: Stimuli) -> list[str]:
         return sheet.named(metric) if stat in ("mean", "overall") and sheet.find(f"{metric}.mean") else name
 
     if not names:
-        names = list(dict.fromkeys(usual(name) for name in subjects.score_columns()))
+        names = list(dict.fromkeys(usual(name) for name in stimuli.score_columns()))
         if kind == "channels" and len(names) != 3:
             names = [name for name in names if split_stat(name)[0].count(".") == 2]
-        subjects.notes.append(f"The features are {', '.join(names)}; --features sets them.")
+        stimuli.notes.append(f"The features are {', '.join(names)}; --features sets them.")
     if kind == "channels" and len(names) != 3:
         raise UsageError("fit channels takes three --features, such as 'vif@itp.pq.*.mean'")
     if not names:
         raise UsageError(f"{sheet.path}: it has no column of scores to train on")
-    if leaked := {*names} & {subjects.mos_column, *subjects.opinions.viewers}:
+    if leaked := {*names} & {stimuli.mos_column, *stimuli.opinions.viewers}:
         raise UsageError(f"{leaked.pop()} holds opinion scores, and so cannot be a feature")
     return names
 
@@ -96,26 +96,26 @@ def _why_no_metric(model: Mapping[str, Any]) -> str | None:
 
 def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, Any]) -> dict[str, Any]:
     """Train and validate a model, and return it as JSON data. `reading` has a transform's input options."""
-    subjects = Stimuli(path, settings)
-    sheet, contents = subjects.sheet, subjects.contents()
-    datasets = subjects.datasets()
+    stimuli = Stimuli(path, settings)
+    sheet, contents = stimuli.sheet, stimuli.contents()
+    datasets = stimuli.datasets()
     if kind == "transform":
         if settings.features:
             raise UsageError("fit transform reads pictures, and takes no --features")
-        names, inputs = [], transform.read_forms(sheet, ~np.isnan(subjects.mos), settings.root, reading)
+        names, inputs = [], transform.read_forms(sheet, ~np.isnan(stimuli.mos), settings.root, reading)
         singles = {name: transform.psnrs(inputs, encode) for name, encode in _KNOWN_CURVES.items()}
     else:
-        names = _features(kind, subjects)
+        names = _features(kind, stimuli)
         singles = {name: sheet.numbers(name) for name in names}
         inputs = np.column_stack(list(singles.values()))
     others = sheet.matching(settings.baseline) or filter(None, [sheet.find("vmaf", "vmaf.mean")])
     baselines = {name: sheet.numbers(name) for name in others}
 
-    usable = ~(np.isnan(inputs).any(axis=1) | np.isnan(subjects.mos))
-    if lacking := int((~usable & ~np.isnan(subjects.mos)).sum()):
-        subjects.notes.append(f"Left out for want of a feature: {counted(lacking, 'row')}.")
+    usable = ~(np.isnan(inputs).any(axis=1) | np.isnan(stimuli.mos))
+    if lacking := int((~usable & ~np.isnan(stimuli.mos)).sum()):
+        stimuli.notes.append(f"Left out for want of a feature: {counted(lacking, 'row')}.")
     # A fusion predicts the scores as they are. The others are made to rise with quality.
-    mos = -subjects.mos if settings.dmos and kind != "fusion" else subjects.mos
+    mos = -stimuli.mos if settings.dmos and kind != "fusion" else stimuli.mos
     examples = Examples(inputs, mos, numbered(contents), numbered(datasets)).only(usable)
     content_count, dataset_count = len(set(examples.contents)), len(set(examples.datasets))
     if usable.sum() < _FEWEST_ROWS or content_count < 2:
@@ -130,12 +130,12 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
     beside = {}
     for name, scores in (singles | baselines).items():
         if np.isnan(values := scores[usable]).any():
-            subjects.notes.append(f"{name} lacks some of the rows, and so is not reported beside the model.")
+            stimuli.notes.append(f"{name} lacks some of the rows, and so is not reported beside the model.")
         else:
             beside[name] = _figures(-values if examples.srocc(values) < 0 else values, examples, folds)
     trained = _TRAINERS[kind](examples, settings.seed)
     if not trained.rises_with_mos:
-        subjects.notes.append("The model falls as quality rises. If its features rise, check --dmos.")
+        stimuli.notes.append("The model falls as quality rises. If its features rise, check --dmos.")
     labels = list(dict.fromkeys(datasets))
     lines = trained.parameters.pop("alignment", {})
     alignment = {labels[k]: {"gain": gain, "offset": offset} for k, (gain, offset) in lines.items()}
@@ -149,7 +149,7 @@ def fit(kind: str, path: Path, settings: StudySettings, reading: Mapping[str, An
     }
     training = {
         "version": __version__,
-        **subjects.describe(),
+        **stimuli.describe(),
         "table": path.name,
         "used": int(usable.sum()),
         "contents": content_count,

@@ -40,13 +40,13 @@ def _per_jnd(model: str) -> Curve:
 
 def changes(pair: Pair) -> Changes:
     def make() -> Changes:
-        own, details = pair.display.settings_of(IntentSettings), pair.details()
-        factor = jnd.background_factor(pq.PEAK * float(details[1].mean())) if own.jnd_background else 1.0
+        chosen, details = pair.display.settings_of(IntentSettings), pair.details()
+        factor = jnd.background_factor(pq.PEAK * float(details[1].mean())) if chosen.jnd_background else 1.0
         slack = 0 if pair.has_coded_luma else _ROUNDING
-        codes = (max(limit - slack, limit / 2) for limit in (own.slight_codes, own.significant_codes))
-        thresholds = own.slight_jnd, own.significant_jnd, *codes
-        limits = Limits._make((*map(float, thresholds), own.intent_window))
-        return Changes(*mark_changes(details, _per_jnd(own.jnd_model).table, 1 / factor, limits))
+        codes = (max(limit - slack, limit / 2) for limit in (chosen.slight_codes, chosen.significant_codes))
+        thresholds = chosen.slight_jnd, chosen.significant_jnd, *codes
+        limits = Limits._make((*map(float, thresholds), chosen.intent_window))
+        return Changes(*mark_changes(details, _per_jnd(chosen.jnd_model).table, 1 / factor, limits))
 
     return pair.once("changes", make)
 
@@ -70,15 +70,15 @@ def _thirds(size: int) -> list[slice]:
 
 
 def category(pair: Pair) -> int:
-    marks, own = changes(pair).marks, pair.display.settings_of(IntentSettings)
+    marks, chosen = changes(pair).marks, pair.display.settings_of(IntentSettings)
     segments = [marks[part] for part in product(*map(_thirds, marks.shape))]
     changed, significant = (
-        sum(_count(one, bits) / one.size >= own.segment_share for one in segments)
+        sum(_count(one, bits) / one.size >= chosen.segment_share for one in segments)
         for bits in (COLOUR | LUMINANCE, SIGNIFICANT)
     )
-    if significant > own.local_segments:
+    if significant > chosen.local_segments:
         return 1
-    if changed > own.local_segments:
+    if changed > chosen.local_segments:
         return 3 if significant else 2
     return 4 if significant else 5 if changed else 6
 
