@@ -131,8 +131,9 @@ class KnobSearch:
             if not aims_to_pass and coarsest - finest >= max(_IGNORED_SPAN * last, 2):
                 ends = f"{self._knob} {self._text(finest)} and {self._text(coarsest)}"
                 raise KnobIgnoredError(f"the encoder ignores the knob: {ends} gave the same encode")
-            if failing - passing > 1:
-                return last if passing >= 0 else 0
+            end = last if passing >= 0 else 0
+            if failing - passing > 1 and end not in self.probes:
+                return end
         if failing - passing == 1:
             return None
         outcomes = [probe.met for probe in self.probes.values()]

@@ -83,6 +83,18 @@ def test_a_knob_that_changes_nothing_stops_the_search(bound):
         searched(lambda _: {"pq_psnr": 40}, f"pq_psnr>={bound}", bitrate=lambda _: 1e6)
 
 
+def test_alike_probes_on_both_sides_of_the_target_near_the_end_of_the_range_are_not_repeated():
+    tried = []
+
+    def scores(value):
+        assert value not in tried
+        tried.append(value)
+        return {"pq_psnr": 40.002 if value <= 48 else 39.998}
+
+    chosen, _ = searched(scores, "pq_psnr>=40", start=45, bitrate=lambda _: 1e6)
+    assert (chosen.probe.value, 49 in tried) == (48, True)
+
+
 @given(st.integers(0, 10_000), st.integers(2, 6))
 def test_bd_rate_is_scipys_integral_of_the_same_curves(seed, count):
     chance = np.random.default_rng(seed)
