@@ -57,7 +57,7 @@ def _intent(pair: Pair) -> Floats32:
 
 
 def _delta_e(pair: Pair) -> Floats32:
-    return np.float32(ictcp.DELTA_E_SCALE) * pair.details()[0]
+    return np.asarray(np.float32(ictcp.DELTA_E_SCALE) * pair.details()[0])
 
 
 _INTENT_LABELS = ("no visible change", "slight", "significant")
