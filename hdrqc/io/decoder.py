@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import av
 
@@ -71,47 +72,49 @@ class FrameClock:
         return self.time
 
 
+class DecoderSetup(NamedTuple):
+    """All that it takes to start another decoder on a stream."""
+
+    name: str
+    info: StreamInfo
+    rate: float
+    template: av.VideoCodecContext
+    """An unopened context, which is only ever cloned."""
+    threads: int
+    film_grain: bool
+    orientation: Orientation = Orientation()
+    conceals: bool = False
+
+
 class Decoder:
-    def __init__(
-        self,
-        name: str,
-        context: av.VideoCodecContext,
-        info: StreamInfo,
-        *,
-        rate: float,
-        threads: int,
-        film_grain: bool,
-        orientation: Orientation | None = None,
-        conceals: bool = False,
-    ) -> None:
-        self._name, self._context, self._info, self._rate = name, context, info, rate
-        self._orientation = orientation or Orientation()
+    def __init__(self, setup: DecoderSetup, context: av.VideoCodecContext | None = None) -> None:
+        """Only the demuxer's own `context`, which one decoder may use, knows the container's metadata."""
+        self._setup, self._info, self._orientation = setup, setup.info, setup.orientation
+        self._context = self._configured(context or clone_decoder(setup.template), setup.threads)
         self._first_size: tuple[int, int] | None = None
         self._exr_primaries: str | None = None
         self._siting: str | None = None
         self._metadata = MetadataInForce()
-        self._applies_grain = film_grain
         self.has_film_grain = False
         self.damage = DecodeErrors()
-        self._conceals = conceals
-        self._tail = FlushRecovery(threads) if threads > 1 and info.codec != "rawvideo" else None
-        self._set_up(context, threads)
+        has_frame_threads = setup.threads > 1 and setup.info.codec != "rawvideo"
+        self._tail = FlushRecovery(setup.threads) if has_frame_threads else None
 
-    def _set_up(self, context: av.VideoCodecContext, threads: int) -> av.VideoCodecContext:
+    def _configured(self, context: av.VideoCodecContext, threads: int) -> av.VideoCodecContext:
         # With the container's tags taken off, whatever a frame carries came from the bitstream.
         context.color_trc = context.color_primaries = context.colorspace = tags.UNSPECIFIED
         context.color_range = 0
         context.thread_type = "AUTO"
         context.thread_count = threads
-        if self._info.codec == "hevc" and not self._conceals:
+        if self._info.codec == "hevc" and not self._setup.conceals:
             context.options["err_detect"] = "explode"  # Or it conceals damage without a word.
-        if not self._applies_grain:
+        if not self._setup.film_grain:
             context.options["export_side_data"] = "film_grain"
         return context
 
     def frames(self, packets: Iterable[NumberedPacket], start: SeekPoint | None = None) -> Iterator[Decoded]:
         """Decode `packets`, which begin at the stream's start or at the keyframe `start`."""
-        clock = FrameClock(self._info, self._rate, start.time if start else 0.0)
+        clock = FrameClock(self._info, self._setup.rate, start.time if start else 0.0)
         index = start.frame if start else 0
         seek_point = start
         keyframes: dict[int | None, int] = {}
@@ -157,7 +160,7 @@ class Decoder:
         if self._tail:
             self._tail.see(packet, frames)
             if packet is None and self._tail.is_short:
-                owed, is_damaged = self._tail.rest(self._set_up(clone_decoder(self._context), 1))
+                owed, is_damaged = self._tail.rest(self._configured(clone_decoder(self._context), 1))
                 return frames + owed, failed or is_damaged
         return frames, failed
 
@@ -171,20 +174,16 @@ class Decoder:
             self._exr_primaries = exr_primaries(memoryview(packet))
             if exr_is_cut_short(memoryview(packet)):
                 self._note_damage(time)
-        if (
-            self._info.codec == "av1"
-            and self._applies_grain
-            and not self.damage.frames
-            and packet.is_keyframe
-        ):
+        is_first_keyframe = packet.is_keyframe and not self.damage.frames
+        if self._info.codec == "av1" and self._setup.film_grain and is_first_keyframe:
             self.has_film_grain = _carries_film_grain(self._context, packet)
 
     def _describe(
         self, frame: av.VideoFrame, index: int, time: float, seek_point: SeekPoint | None
     ) -> Decoded:
         side_data = side_data_of(frame)
-        tags.refuse_dolby_vision_5(self._name, side_data)
-        self._orientation = tags.orientation_of(self._name, side_data) or self._orientation
+        tags.refuse_dolby_vision_5(self._setup.name, side_data)
+        self._orientation = tags.orientation_of(self._setup.name, side_data) or self._orientation
         self.has_film_grain |= "FILM_GRAIN_PARAMS" in side_data
         if self._first_size is None or (frame.key_frame and self._info.codec in CODECS_WITH_SITING):
             self._siting = tags.siting_of(frame)
@@ -192,7 +191,7 @@ class Decoder:
         is_first_size = self._first_size == (frame.width, frame.height)
         aspect = self._info.sample_aspect if is_first_size else ratio(self._context.sample_aspect_ratio)
         return Decoded(
-            to_picture(self._name, frame, aspect),
+            to_picture(self._setup.name, frame, aspect),
             self._tags(frame, tags.has_hdr10_metadata(side_data)),
             index,
             time,

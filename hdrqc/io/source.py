@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from concurrent.futures import wait
 from dataclasses import dataclass
 
-import av
-
 from hdrqc.errors import InputError
-from hdrqc.io.decoder import Decoder, clone_decoder
+from hdrqc.io.decoder import Decoder, DecoderSetup, clone_decoder
 from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.location import PathOrUrl, Pipe, locate
 from hdrqc.io.packet import Packet
@@ -53,23 +51,23 @@ class Source:
     """Iterate over it for its frames. `first` stays available throughout, and `close` ends its threads."""
 
     def __init__(self, where: PathOrUrl | Pipe, options: InputOptions, reading: ReadOptions) -> None:
-        self.options, self._reading = options, reading
+        self.options = options
         location = locate(where, options)
         self.name = location.name
         self._demuxer = Demuxer(location, options.stream, reading.timeout)
         self.info = self._demuxer.info
-        self.rate = rate_of(self.info, options)
+        self.rate = rate = rate_of(self.info, options)
         self.is_timed = self.info.has_timestamps or options.fps is not None
         self._countable = location.can_reopen and self._demuxer.packets_are_frames
         self._start = parse_time(options.start or 0)
         self._next_index = 0
         self._is_complete = False
 
-        self._spare = clone_decoder(self._demuxer.stream.codec_context)
+        template = clone_decoder(self._demuxer.stream.codec_context)
+        self._setup = DecoderSetup(self.name, self.info, rate, template, reading.threads, reading.film_grain)
         self._recorder = None if location.can_reopen else Recorder(self._demuxer)
-        self._frames = ReadAhead(
-            "decode", self._decode_all(), depth=max(burst_of(self._spare.width, self._spare.height), 2)
-        )
+        depth = max(burst_of(template.width, template.height), 2)
+        self._frames = ReadAhead("decode", self._decode_all(), depth)
         try:
             first = self._frames.peek()
             if first is None:
@@ -89,24 +87,11 @@ class Source:
             )
         return "none of its frames can be decoded" + (f": {shortfall}" if shortfall else "")
 
-    def _new_decoder(
-        self, context: av.VideoCodecContext, threads: int, like: Decoded | None = None
-    ) -> Decoder:
-        return Decoder(
-            self.name,
-            context,
-            self.info,
-            rate=self.rate,
-            threads=threads,
-            film_grain=self._reading.film_grain,
-            orientation=like.orientation if like else None,
-        )
-
     def _decode_all(self) -> Iterator[Decoded]:
         try:
             seek_point = self._keyframe_before(self._start) if self._start and self._countable else None
             packets = self._recorder.play() if self._recorder else self._demuxer.packets(seek_point)
-            self._decoder = self._new_decoder(self._demuxer.stream.codec_context, self._reading.threads)
+            self._decoder = Decoder(self._setup, self._demuxer.stream.codec_context)
             for frame in self._decoder.frames(packets, seek_point):
                 if frame.time >= self._start - TIME_SLACK:
                     yield frame
@@ -157,17 +142,14 @@ class Source:
 
     def preview(self, seek_point: SeekPoint | None) -> Iterator[Decoded]:
         """Yield frames from a keyframe on, out of a second decoder. The source still gives them in turn."""
+        setup = self._setup._replace(threads=1, orientation=self.first.orientation)
         if self._recorder:
-            decoder = self._new_decoder(clone_decoder(self._spare), 1, self.first)
-            yield from decoder.frames(
-                self._recorder.preview(seek_point.serial if seek_point else 0), seek_point
-            )
+            packets = self._recorder.preview(seek_point.serial if seek_point else 0)
+            yield from Decoder(setup).frames(packets, seek_point)
             return
         with contextlib.closing(self._demuxer.reopened()) as demuxer:
             packets = demuxer.packets(seek_point)
-            yield from self._new_decoder(demuxer.stream.codec_context, 1, self.first).frames(
-                packets, seek_point
-            )
+            yield from Decoder(setup, demuxer.stream.codec_context).frames(packets, seek_point)
 
     def release(self, seek_point: SeekPoint | None) -> None:
         """Promise that no preview will start before this keyframe."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from hdrqc.clock import HEARTBEAT, SYSTEM_CLOCK, Clock
 from hdrqc.errors import HdrqcError, InputError
+from hdrqc.io.decoder import DecoderSetup, clone_decoder
 from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.live.byte_stream import ByteStream, as_byte_stream
 from hdrqc.io.live.cursor import Cursor, DecoderGroup
@@ -224,18 +225,10 @@ class Receiver:
             self._tell(None)
 
     def _new_segment(self, demuxer: Demuxer, rate: float) -> ContinuousSegment:
-        latest = self._latest
-        return ContinuousSegment(
-            self.name,
-            demuxer.info,
-            demuxer.stream.codec_context,
-            rate=rate,
-            threads=self._threads,
-            film_grain=self._address.film_grain,
-            start=max(self._clock.monotonic(), latest.newest + 0.5 if latest else 0),
-            first_index=self.frames,
-            clock=self._clock,
-        )
+        template, film_grain = clone_decoder(demuxer.stream.codec_context), self._address.film_grain
+        setup = DecoderSetup(self.name, demuxer.info, rate, template, self._threads, film_grain)
+        start = max(self._clock.monotonic(), self._latest.newest + 0.5 if self._latest else 0)
+        return ContinuousSegment(setup._replace(conceals=True), start, self.frames, self._clock)
 
     def _trim(self) -> None:
         needs = list(self.needs.values())

@@ -10,13 +10,12 @@ from statistics import median
 
 import av
 
-from hdrqc.clock import SYSTEM_CLOCK, Clock
+from hdrqc.clock import Clock
 from hdrqc.errors import InputError
-from hdrqc.io.decoder import Decoder, clone_decoder
+from hdrqc.io.decoder import Decoder, DecoderSetup
 from hdrqc.io.packet import NumberedPacket, Packet
 from hdrqc.io.packet_buffer import PacketBuffer
 from hdrqc.video.frame import Decoded, SeekPoint
-from hdrqc.video.source import StreamInfo
 
 _LONGEST_GOP = 60.0
 _MOST_FRUITLESS = 150
@@ -36,22 +35,10 @@ class ContinuousSegment:
     gives a frame the same ones, wherever it began and whatever it lost.
     """
 
-    def __init__(
-        self,
-        name: str,
-        info: StreamInfo,
-        context: av.VideoCodecContext,
-        *,
-        rate: float,
-        threads: int,
-        film_grain: bool,
-        start: float,
-        first_index: int,
-        clock: Clock = SYSTEM_CLOCK,
-    ) -> None:
-        self.name, self.info, self.rate, self.clock = name, info, rate, clock
-        self._context, self._threads, self._film_grain = clone_decoder(context), threads, film_grain
-        self._tick = info.time_base if info.has_timestamps else 1 / rate
+    def __init__(self, setup: DecoderSetup, start: float, first_index: int, clock: Clock) -> None:
+        self.name, self.info, self.rate, self.clock = setup.name, setup.info, setup.rate, clock
+        self._setup = setup
+        self._tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
         self._first_pts: int | None = None
         self._buffer = PacketBuffer()
         self._seek_points: list[SeekPoint] = []
@@ -106,12 +93,9 @@ class ContinuousSegment:
         with self._changed:
             if self._buffer.is_full:
                 moment = max(moment, (self.oldest + self.newest) / 2)
-            del self._seek_points[
-                : max(bisect_right(self._seek_points, moment, key=lambda seek_point: seek_point.time) - 1, 0)
-            ]
-            if self._seek_points[0].time < moment - _LONGEST_GOP or (
-                self._buffer.is_full and len(self._seek_points) == 1
-            ):
+            del self._seek_points[: self._seek_points.index(self.seek_point_at(moment))]
+            is_full_with_one_gop = self._buffer.is_full and len(self._seek_points) == 1
+            if self._seek_points[0].time < moment - _LONGEST_GOP or is_full_with_one_gop:
                 self.failure = InputError(self.name, "its keyframes are too far apart")
             self.oldest = self._seek_points[0].time
             self._buffer.forget_before(self._seek_points[0].serial)
@@ -127,10 +111,10 @@ class ContinuousSegment:
             return self.end_index - len(self._times) + bisect_left(self._times, moment - 1e-6)
 
     def seek_point_at(self, moment: float) -> SeekPoint:
+        """Return the last keyframe at or before this time, or else the oldest."""
         with self._changed:
-            return self._seek_points[
-                max(bisect_right(self._seek_points, moment, key=lambda seek_point: seek_point.time) - 1, 0)
-            ]
+            after = bisect_right(self._seek_points, moment, key=lambda seek_point: seek_point.time)
+            return self._seek_points[max(after - 1, 0)]
 
     def is_damaged(self, moment: float) -> bool:
         """Whether this frame may have been decoded from, or predicted from, a corrupt packet."""
@@ -142,19 +126,7 @@ class ContinuousSegment:
         """Return the seconds since the frame of this time arrived."""
         return self.newest - moment + self.clock.monotonic() - self.last_arrival
 
-    def _decoded(
-        self, seek_point: SeekPoint, context: av.VideoCodecContext, threads: int
-    ) -> Iterator[Decoded]:
-        decoder = Decoder(
-            self.name,
-            context,
-            self.info,
-            rate=self.rate,
-            threads=threads,
-            film_grain=self._film_grain,
-            orientation=self.first.orientation if self.first else None,
-            conceals=True,
-        )
+    def _decoded(self, seek_point: SeekPoint, decoder: Decoder) -> Iterator[Decoded]:
         fruitless = errors = 0
 
         def packets() -> Iterator[NumberedPacket]:
@@ -174,16 +146,14 @@ class ContinuousSegment:
             errors = decoder.damage.errors
             if latest < shown <= self.newest + 1:
                 latest, fruitless = shown, 0
-                yield replace(
-                    frame, index=self.index_at(shown), time=shown, seek_point=self.seek_point_at(shown)
-                )
+                keyframe = self.seek_point_at(shown)
+                yield replace(frame, index=self.index_at(shown), time=shown, seek_point=keyframe)
 
     def decode_first(self, context: av.VideoCodecContext | None) -> None:
         """Set `first` or `failure`. Only the demuxer's own `context` knows the container's metadata."""
         try:
-            self.first = next(
-                self._decoded(self._seek_points[0], context or clone_decoder(self._context), 1), None
-            )
+            decoder = Decoder(self._setup._replace(rate=self.rate, threads=1), context)
+            self.first = next(self._decoded(self._seek_points[0], decoder), None)
         except Exception as error:
             self.failure = error
         self.has_first.set()
@@ -193,9 +163,8 @@ class ContinuousSegment:
         assert self.first
         in_container = self.first.metadata if self.info.format.startswith(("mov", "matroska")) else None
         try:
-            for frame in self._decoded(
-                self.seek_point_at(since), clone_decoder(self._context), self._threads
-            ):
+            decoder = Decoder(self._setup._replace(rate=self.rate, orientation=self.first.orientation))
+            for frame in self._decoded(self.seek_point_at(since), decoder):
                 if in_container:
                     own = {kind: value for kind, value in frame.metadata._asdict().items() if value}
                     frame = replace(frame, metadata=in_container._replace(**own))
