@@ -10,11 +10,14 @@ A mark is the first frame again, with tags that no video has. End marks follow t
 cannot tell that one stream is over while others go on.
 """
 
+import struct
 from itertools import product
 from typing import NamedTuple
 
 from hdrqc.ffmpeg.command import CommandOption, OptionGroup
 from hdrqc.ffmpeg.probe import libavformat
+from hdrqc.video.h273 import stated_by_codes
+from hdrqc.video.signal import ColorTags
 
 STREAMS = PIXELS, FACTS, START = "pixels", "facts", "start"
 MARK_PRIMARIES, START_TRANSFER, END_TRANSFER = 22, 17, 10
@@ -26,6 +29,9 @@ _SPARE_SECONDS, _SPARE_FRAMES = 2, 60
 """How far a tap runs past a limit. The engine makes the exact cut, and has to see beyond it."""
 _MONOTONIC_PTS = "setts=ts='if(N,PREV_OUTPTS+max(TS-PREV_INPTS,1),0)'"
 """Keeps timestamps rising. When FFmpeg rebuilds the graph they restart, which shows as a one-tick step."""
+# Byte offsets in an `AVFrame`, unchanged on 64-bit machines since FFmpeg 4. That of the colour tags varies.
+_WIDTH, _OLD_KEY_FRAME, _PTS = 104, 120, 136
+_CORRUPT, _KEY, _INTERLACED = 1, 2, 8
 
 
 class OutputLimit(NamedTuple):
@@ -86,3 +92,31 @@ def output(names: list[str], limit: OutputLimit, descriptor: int, ffmpeg: str) -
     return OptionGroup(
         "", f"pipe:{descriptor}", [*maps, *(CommandOption(*entry) for entry in options.items())]
     )
+
+
+class AVFrameFields(NamedTuple):
+    size: tuple[int, int]
+    format: int
+    stated: ColorTags
+    keyframe: bool
+    interlaced: bool
+    is_corrupt: bool
+    is_end: bool
+
+
+class AVFrameLayout:
+    def __init__(self, start_mark: bytes, libavformat_major: int) -> None:
+        """Find the colour tags' offset from a start mark's tags. Raise ValueError if they are absent."""
+        # The order has always been: flags, range, primaries, transfer, matrix, siting.
+        self._flags = start_mark.rindex(struct.pack("2i", MARK_PRIMARIES, START_TRANSFER), _PTS) - 8
+        self._has_key_flag = libavformat_major >= FFMPEG_7
+
+    def read(self, frame: bytes) -> AVFrameFields:
+        """Read an `AVFrame` structure, as FFmpeg's `wrapped_avframe` encoder hands it over."""
+        width, height, _, form = struct.unpack_from("4i", frame, _WIDTH)
+        flags, range, primaries, transfer, matrix, siting = struct.unpack_from("6i", frame, self._flags)
+        is_key = flags & _KEY if self._has_key_flag else struct.unpack_from("i", frame, _OLD_KEY_FRAME)[0]
+        stated = stated_by_codes(transfer, primaries, matrix, range, siting)
+        is_interlaced, is_corrupt = bool(flags & _INTERLACED), bool(flags & _CORRUPT)
+        is_end = (primaries, transfer) == (MARK_PRIMARIES, END_TRANSFER)
+        return AVFrameFields((width, height), form, stated, bool(is_key), is_interlaced, is_corrupt, is_end)

@@ -8,14 +8,12 @@ import av
 from av.container import InputContainer
 
 from hdrqc.errors import HdrqcError, InputError
-from hdrqc.ffmpeg.avframe import AVFrameFields, AVFrameLayout
 from hdrqc.ffmpeg.probe import pixel_formats
 from hdrqc.ffmpeg.showinfo import ShowinfoReader
-from hdrqc.ffmpeg.tap import FACTS, PIXELS, STREAMS
+from hdrqc.ffmpeg.tap import FACTS, PIXELS, STREAMS, AVFrameFields, AVFrameLayout
 from hdrqc.filter.rewrite import FilterInstance
-from hdrqc.io.packet import Packet
 from hdrqc.io.push_source import FrameProps, PushSource, PushSync
-from hdrqc.io.pyav_internals import ratio
+from hdrqc.io.pyav_internals import Packet, ratio
 from hdrqc.io.tags import DOLBY_VISION_REFUSAL
 from hdrqc.threads import spawn
 from hdrqc.video.metadata import Metadata

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from hdrqc.errors import InputError
 from hdrqc.io import tags
-from hdrqc.io.packet import Packet
 from hdrqc.io.pixels import check_size, finite, to_picture, with_neutral_chroma
-from hdrqc.io.pyav_internals import side_data_of
+from hdrqc.io.pyav_internals import Packet, side_data_of
 from hdrqc.video.frame import Axis, Decoded, Orientation, Picture, PlaneArray
 from hdrqc.video.signal import FrameTags
 

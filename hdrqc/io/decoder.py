@@ -10,9 +10,8 @@ import av
 from hdrqc.io import tags
 from hdrqc.io.exr import exr_is_cut_short, exr_primaries
 from hdrqc.io.flush_recovery import FlushRecovery, decode
-from hdrqc.io.packet import NumberedPacket, Packet
 from hdrqc.io.pixels import to_picture
-from hdrqc.io.pyav_internals import ratio, side_data_of
+from hdrqc.io.pyav_internals import NumberedPacket, Packet, ratio, side_data_of
 from hdrqc.io.streams import CODECS_WITH_SITING
 from hdrqc.video.frame import Decoded, Orientation, SeekPoint
 from hdrqc.video.metadata import MetadataInForce

@@ -13,8 +13,7 @@ from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError, cause_of
 from hdrqc.io.location import Location
 from hdrqc.io.mapped import mapped_packets
-from hdrqc.io.packet import NumberedPacket
-from hdrqc.io.pyav_internals import OPEN_OPTIONS, ratio
+from hdrqc.io.pyav_internals import OPEN_OPTIONS, NumberedPacket, ratio
 from hdrqc.io.streams import choose_stream, describe
 from hdrqc.video.frame import SeekPoint
 

@@ -8,7 +8,7 @@ from collections import deque
 
 import av
 
-from hdrqc.io.packet import Packet
+from hdrqc.io.pyav_internals import Packet
 
 _MOST_PACKETS = 1000  # These two bound the memory that a very long GOP can take.
 _MOST_BYTES = 128 << 20

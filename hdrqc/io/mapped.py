@@ -11,7 +11,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from hdrqc.io.packet import Packet
+from hdrqc.io.pyav_internals import Packet
 
 _LONGEST_HEADER = 1024
 _LIBC, _POPULATE_READ = ctypes.CDLL(None), 22

@@ -1,11 +1,15 @@
 """Packets that one thread adds and others read by serial number: in memory, and then in temporary files."""
 
+import os
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import IO, NamedTuple
 
-from hdrqc.io.packet import NumberedPacket, Packet
-from hdrqc.io.spool import Spool, Spooled
+import av
+
+from hdrqc.io.pyav_internals import NumberedPacket, Packet
 
 MEMORY_BYTES = 64 << 20
 """Held in memory. Past that, packets wait in a temporary file."""
@@ -13,6 +17,56 @@ SPOOL_BYTES = 4 << 30
 """The most that is held in all. It matters only for uncompressed video."""
 _NEARLY = 0.75
 """From this share of the most, looking ahead stops, which leaves room for the frames that must be kept."""
+_FILE_BYTES = 64 << 20
+"""Each file is deleted once it is done with, so a feed that always waits does not fill the disk."""
+
+
+class Spooled(NamedTuple):
+    file: IO[bytes]
+    offset: int
+    size: int
+    pts: int | None
+    dts: int | None
+    is_keyframe: bool
+    is_corrupt: bool
+
+    def load(self) -> Packet:
+        packet: Packet = av.Packet(self.size)
+        os.preadv(self.file.fileno(), [packet], self.offset)
+        packet.pts, packet.dts = self.pts, self.dts
+        packet.is_keyframe, packet.is_corrupt = self.is_keyframe, self.is_corrupt
+        return packet
+
+
+class Spool:
+    """Packets put aside in temporary files, first in and first out."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._last: Spooled | None = None
+
+    def put(self, packet: Packet) -> Spooled | None:
+        """Write a packet to disk and return where it is, or None if there is no room."""
+        file, offset = (self._last.file, self._last.offset + self._last.size) if self._last else (None, 0)
+        try:
+            if file is None or offset >= _FILE_BYTES:
+                file, offset = tempfile.TemporaryFile(buffering=0), 0  # noqa: SIM115
+            if os.pwrite(file.fileno(), packet, offset) < packet.size:
+                return None
+        except OSError:
+            return None
+        self.size += packet.size
+        self._last = Spooled(
+            file, offset, packet.size, packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt
+        )
+        return self._last
+
+    def drop(self, oldest: Spooled) -> None:
+        self.size -= oldest.size
+        if oldest is self._last:
+            self._last = None
+        if self._last is None or oldest.offset + oldest.size >= _FILE_BYTES:
+            oldest.file.close()
 
 
 class PacketBuffer:

@@ -15,9 +15,9 @@ import av
 
 from hdrqc.errors import InputError
 from hdrqc.io.decoder import FrameClock
-from hdrqc.io.packet import Packet
 from hdrqc.io.packet_buffer import SPOOL_BYTES, PacketBuffer
 from hdrqc.io.pixels import to_picture
+from hdrqc.io.pyav_internals import Packet
 from hdrqc.io.source import ASSUMED_RATE, count_by_reading
 from hdrqc.video.frame import Decoded, SeekPoint
 from hdrqc.video.metadata import Metadata

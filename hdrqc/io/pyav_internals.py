@@ -6,11 +6,18 @@ import struct
 import threading
 import time
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import av
 import av.filter
 from av.container import InputContainer
+
+if TYPE_CHECKING:  # The class is generic to type checkers, but not at run time.
+    Packet = av.Packet[Any]
+else:
+    Packet = av.Packet
+NumberedPacket = tuple[int, Packet]
+"""A packet and its place in the stream, from 0."""
 
 # A title in a legacy code page must not stop us. PyAV 19 has no such option, and needs none.
 OPEN_OPTIONS = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}

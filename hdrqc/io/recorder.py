@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from hdrqc.io.demuxer import Demuxer
-from hdrqc.io.packet import NumberedPacket
 from hdrqc.io.packet_buffer import PacketBuffer
+from hdrqc.io.pyav_internals import NumberedPacket
 from hdrqc.threads import spawn
 
 

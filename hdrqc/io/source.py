@@ -10,7 +10,7 @@ from hdrqc.errors import InputError
 from hdrqc.io.decoder import Decoder, DecoderSetup, clone_decoder
 from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.location import PathOrUrl, Pipe, locate
-from hdrqc.io.packet import Packet
+from hdrqc.io.pyav_internals import Packet
 from hdrqc.io.recorder import Recorder
 from hdrqc.threads import ReadAhead
 from hdrqc.video.frame import TIME_SLACK, Decoded, SeekPoint, burst_of

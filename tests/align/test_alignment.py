@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hdrqc.io import packet_buffer, spool
+from hdrqc.io import packet_buffer
 from tests.support import oracle
 from tests.support.clips import (
     compare,
@@ -363,7 +363,7 @@ def test_start_times_keep_the_frame_numbers(make):
 def test_an_offset_between_two_pipes(swap, spooled, monkeypatch):
     if spooled:
         monkeypatch.setattr(packet_buffer, "MEMORY_BYTES", 200_000)
-        monkeypatch.setattr(spool, "_FILE_BYTES", 300_000)
+        monkeypatch.setattr(packet_buffer, "_FILE_BYTES", 300_000)
     for name, frames in (("whole", FRAMES), ("late", FRAMES[55:])):
         os.mkfifo(name)
         data = Path(y4m(f"{name}.y4m", frames)).read_bytes()

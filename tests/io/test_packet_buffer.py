@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hdrqc.io import packet_buffer, spool
+from hdrqc.io import packet_buffer
 from hdrqc.io.packet_buffer import PacketBuffer
 
 
@@ -22,7 +22,7 @@ def test_it_returns_what_a_list_would_from_memory_and_from_disk(moves):
     """A positive move adds a packet of that size, and any other forgets that many."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(packet_buffer, "MEMORY_BYTES", 400)
-        patch.setattr(spool, "_FILE_BYTES", 500)
+        patch.setattr(packet_buffer, "_FILE_BYTES", 500)
         buffer, sizes, first = PacketBuffer(), [], 0
         for move in moves:
             if move > 0:

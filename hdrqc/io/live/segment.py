@@ -13,8 +13,8 @@ import av
 from hdrqc.clock import Clock
 from hdrqc.errors import InputError
 from hdrqc.io.decoder import Decoder, DecoderSetup
-from hdrqc.io.packet import NumberedPacket, Packet
 from hdrqc.io.packet_buffer import PacketBuffer
+from hdrqc.io.pyav_internals import NumberedPacket, Packet
 from hdrqc.video.frame import Decoded, SeekPoint
 
 _LONGEST_GOP = 60.0

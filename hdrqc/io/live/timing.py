@@ -3,7 +3,7 @@
 import math
 
 from hdrqc.clock import SYSTEM_CLOCK, Clock
-from hdrqc.io.packet import Packet
+from hdrqc.io.pyav_internals import Packet
 from hdrqc.video.source import StreamInfo
 
 _WRAP = 1 << 33
