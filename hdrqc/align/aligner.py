@@ -25,7 +25,7 @@ from hdrqc.align.fingerprint import (
     error,
 )
 from hdrqc.align.log import PairingLog
-from hdrqc.align.search import PROBE, FramePeriods, ShiftEstimate, ShiftSearch
+from hdrqc.align.search import PROBE, ShiftEstimate, ShiftSearch
 from hdrqc.align.window import FrameWindow, look_ahead
 from hdrqc.video.frame import Frame
 from hdrqc.video.video import Video
@@ -48,6 +48,7 @@ _INSERT_MARGIN = VISIBLE_MOTION / 4  # Squared codes. Keeps a noisy repeat from 
 _NEXT_BIAS, _SKIP_BIAS, _REPEAT_BIAS = 1.1, 1.5, 2  # Factors on the error of a frame that is not the one due.
 
 # In frame periods. Wider margins absorb more jitter, but hide more real drops and repeats.
+_LEAD_PERIODS = 0.499  # Just under half, so that a time midway between two frames goes to the earlier.
 _NEIGHBOUR_PERIODS = 0.9  # Under a whole period, so that equal, even rates leave no choice of frame.
 _GAP_PERIODS = 1.2  # Reference frames further apart than this leave a converter a choice between them.
 _JITTER_LEADS = 1.5  # In half periods: how far from its time the next frame is still taken as due.
@@ -87,7 +88,7 @@ class Aligner:
         self._uses_content = mode == "auto"
         units_per_second = max(reference.source.rate, distorted.source.rate) if by_index else 1
         self._limit = max_offset * units_per_second + _LIMIT_SLACK
-        self._shift = 0.0
+        self.shift = 0.0
         self._pending_shift: tuple[int, float] | None = None
         self._no_search_before = 0
         self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
@@ -97,22 +98,22 @@ class Aligner:
         """The reference frame that the distorted video last caught up with."""
         self._shown_error = 0.0
         self._lagging_frames = 0
-        self._is_frozen = False
+        self._is_frozen = self._last_was_frozen = False
 
     def __iter__(self) -> Iterator[AlignedPair]:
         if not (self.ref.near() and self.dist.near()):
             return
         known = self._first_shift
-        self._shift = self.ref.near()[0].time - self.dist.near()[0].time if known is None else known
+        self.shift = self.ref.near()[0].time - self.dist.near()[0].time if known is None else known
         while dists := self.dist.near():
             head = dists[0]
             if self._pending_shift and head.index >= self._pending_shift[0]:
                 self._set_shift(self._pending_shift[1])
             position = self._position_for(head)
             if position is not None and position >= 0 and self._uses_content:
-                before = self._shift
+                before = self.shift
                 self._check_pair(dists, position)
-                position = position if self._shift == before else self._position_for(head)
+                position = position if self.shift == before else self._position_for(head)
             if position is None:
                 return
             if position < 0 or self._is_inserted(head, self.ref.near()[position]):
@@ -120,35 +121,29 @@ class Aligner:
                 self.log.without_source.add(range(frame.index, frame.index + 1), frame.time)
                 yield AlignedPair(None, frame, False, (None, head))
                 continue
+            reference = self.ref.frames[position]
             if not self.log.pairs:
-                self.log.begin(
-                    self.ref.frame(position), self.dist.frame(0), self.ref.video.first, self.dist.video.first
-                )
+                self.log.begin(reference, self.dist.frames[0], self.ref.video.first, self.dist.video.first)
             self._record_pair(position, head)
-            yield AlignedPair(
-                self.ref.frame(position), self.dist.pop(), self._is_frozen, (self._last_ref, head)
-            )
+            yield AlignedPair(reference, self.dist.pop(), self._is_frozen, (self._last_ref, head))
 
     @property
-    def shift(self) -> float:
-        return self._shift
-
-    @property
-    def _timing(self) -> FramePeriods:
-        return FramePeriods(self.ref.period, self.dist.period)
+    def _lead(self) -> float:
+        """How long before its timestamp a frame counts as shown, which absorbs rounding and jitter."""
+        return _LEAD_PERIODS * min(self.ref.period, self.dist.period)
 
     @property
     def _usual_error(self) -> float | None:
         return median_high(self._errors) if self._errors else None
 
     def _set_shift(self, shift: float) -> None:
-        self._shift, self._pending_shift = shift, None
+        self.shift, self._pending_shift = shift, None
         self._steps.note_new_shift()
 
     def _position_for(self, head: Fingerprint) -> int | None:
         """Return the position of the source of `head`: -1 if before the reference, None if after it."""
         refs = self._advance_to(head)
-        time, lead, last = head.time + self._shift, self._timing.lead, self._last_ref
+        time, lead, last = head.time + self.shift, self._lead, self._last_ref
         earliest = sum(ref.index < last.index for ref in refs) if last else 0
         position = max(sum(ref.time <= time + lead for ref in refs) - 1, earliest if last else -1)
         following = earliest + 1
@@ -160,9 +155,8 @@ class Aligner:
             return next((k for k in range(earliest, len(refs)) if self._fits_unpaired(head, refs[k])), None)
         if position < 0 or not self._uses_content:
             return position
-        others = [
-            k for k in range(earliest, len(refs)) if k != position and self._is_plausible(head, k, position)
-        ]
+        rivals = (k for k in range(earliest, len(refs)) if k != position)
+        others = [k for k in rivals if self._is_plausible(head, k, position)]
 
         def cost(k: int) -> float:
             bias = _REPEAT_BIAS if refs[k] is last else _NEXT_BIAS if k == following else _SKIP_BIAS
@@ -171,14 +165,12 @@ class Aligner:
         best, ratio = min([position, *others], key=cost), self.dist.period / self.ref.period
         is_decimated = ratio > _DECIMATED and abs(ratio - round(ratio)) < _RATIO_SLACK
         if is_decimated and _CLEARLY * error(head, refs[best]) < error(head, refs[position]):
-            self._shift = refs[best].time - head.time  # Keep this phase through pictures that barely move.
+            self.shift = refs[best].time - head.time  # Keep this phase through pictures that barely move.
         return best
 
     def _advance_to(self, head: Fingerprint) -> list[Fingerprint]:
         """Release reference frames whose time has passed, but for one. Return the prints of those held."""
-        while (
-            len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self._shift + self._timing.lead
-        ):
+        while len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self.shift + self._lead:
             if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
                 self._set_shift(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
                 break
@@ -197,7 +189,7 @@ class Aligner:
         """Whether a rate converter could have taken the frame at `other` in place of the one that is due."""
         refs = self.ref.near()
         period = max(self.ref.period, self.dist.period)
-        if abs(refs[other].time - head.time - self._shift) < _NEIGHBOUR_PERIODS * period:
+        if abs(refs[other].time - head.time - self.shift) < _NEIGHBOUR_PERIODS * period:
             return True
         if other == position + 1 and refs[position] is self._last_ref:
             return self._fits_unpaired(head, refs[other])
@@ -241,7 +233,7 @@ class Aligner:
         margin = EXACT if to_shown < IDENTICAL else VISIBLE_MOTION
         is_the_old_picture = to_shown < _CLEARLY * max(usual, self._shown_error)
         if is_the_old_picture and to_due > _CLEARLY * max(to_shown, motion) + margin:
-            is_first_repeat = not self._lagging_frames and self.log.freeze.since is None
+            is_first_repeat = not (self._lagging_frames or self._last_was_frozen)
             if is_first_repeat and (resumed := self._frame_after_repeats(position)):
                 self._set_shift(due.time - resumed.time)
                 return True
@@ -263,7 +255,7 @@ class Aligner:
             if resumed is None:
                 return None
             if _PLAINLY * error(resumed, self._shown) > error(resumed, due):
-                ahead = round((resumed.time + self._shift - due.time) / self.ref.period)
+                ahead = round((resumed.time + self.shift - due.time) / self.ref.period)
                 on_time = self.ref.at(position + ahead)
                 rival = min(error(resumed, on_time or self._shown), error(resumed, self._shown))
                 return resumed if _RESUMED_RATIO * error(resumed, due) < rival else None
@@ -291,10 +283,10 @@ class Aligner:
         """Whether the pair is so poor that its source may be anywhere."""
         if proposed > _LOST_RATIO * (self._usual_error or 0) and differ_widely(dists[0], refs[0]):
             return True
-        if self.log.mismatch.since is not None:
+        if self.log.mismatch_since is not None:
             return True
         later = dists[-1]
-        later_ref = min(refs, key=lambda ref: abs(ref.time - later.time - self._shift))
+        later_ref = min(refs, key=lambda ref: abs(ref.time - later.time - self.shift))
         ends = dists[0], later, refs[0], later_ref
         return both_move(*ends) and change_agreement(*ends) < MOVES_APART
 
@@ -306,7 +298,7 @@ class Aligner:
         reach = _FIRST_REACH * period
         while True:
             refs, dists, is_all = look_ahead(self.ref, self.dist, min(reach, self._limit) + PROBE * period)
-            shifts = ShiftSearch(refs, dists, self._shift, self._limit, self._timing)
+            shifts = ShiftSearch(refs, dists, self.shift, self._limit, self._lead, self.ref.period)
             verdicts = shifts.verdicts(self._usual_error)
             if verdicts and verdicts[-1].is_sure:
                 self._adopt_shift(verdicts[-1], head)
@@ -318,13 +310,13 @@ class Aligner:
             reach *= _REACH_GROWTH
         if verdicts:
             self._adopt_shift(verdicts[0], head)
-        if not verdicts or verdicts[0].shift == self._shift:
+        if not verdicts or verdicts[0].shift == self.shift:
             self._no_search_before = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
 
     def _adopt_shift(self, verdict: ShiftEstimate, head: Fingerprint) -> None:
         """Adopt a search's shift, now or at the frame where it begins, and search no more until then."""
         self._no_search_before = head.index + verdict.position + 1
-        if verdict.shift == self._shift:
+        if verdict.shift == self.shift:
             return
         if verdict.position:
             self._pending_shift = head.index + verdict.position, verdict.shift
@@ -333,11 +325,11 @@ class Aligner:
 
     def _record_pair(self, position: int, head: Fingerprint) -> None:
         """Log the pair, and update the usual error and the state of any freeze."""
-        ref, frame, log = self.ref.near()[position], self.dist.frame(0), self.log
+        ref, frame, log = self.ref.near()[position], self.dist.frames[0], self.log
         self._steps.note_pair(position, head)
         last = self._last_ref
-        if last and ref is not last and last.time > head.time + self._shift + self._timing.lead:
-            self._shift = ref.time - head.time  # The pictures run ahead of their timestamps.
+        if last and ref is not last and last.time > head.time + self.shift + self._lead:
+            self.shift = ref.time - head.time  # The pictures run ahead of their timestamps.
         period = 1 / self.dist.video.source.rate
         if self._is_frozen:
             frozen = range(frame.index - self._lagging_frames, frame.index + 1)
@@ -348,29 +340,24 @@ class Aligner:
         else:
             self._shown, self._shown_error, self._lagging_frames = ref, error(head, ref), 0
         is_unrelated = not self._is_frozen and are_unrelated(head, ref)
-        if is_unrelated:
-            log.unrelated.add(range(frame.index, frame.index + 1), frame.time)
-        elif not self._is_frozen:
+        if not (is_unrelated or self._is_frozen):
             self._errors.append(error(head, ref))
-        log.freeze.update(self._is_frozen, frame.time, period)
-        log.mismatch.update(is_unrelated, frame.time, period)
-        log.pairs += 1
+        log.count_pair(frame, period, is_unrelated=is_unrelated)
         self.is_aligned = not is_unrelated
-        self._last_ref, self._last_dist = ref, head
+        self._last_ref, self._last_dist, self._last_was_frozen = ref, head, self._is_frozen
 
     def _may_be_freezing(self, head: Fingerprint, ref: Fingerprint) -> bool:
         """Whether this may be the start of a freeze that slow motion still hides."""
         if not (self._shown and self._last_dist and self._last_ref):
             return False
-        stands_still = (
-            COPY_RATIO * (error(head, self._last_dist) - EXACT) <= error(ref, self._last_ref) - EXACT
-        )
+        dist_motion, ref_motion = error(head, self._last_dist) - EXACT, error(ref, self._last_ref) - EXACT
+        stands_still = COPY_RATIO * dist_motion <= ref_motion
         return stands_still and error(head, self._shown) < error(head, ref)
 
     def unpaired(self) -> tuple[int, int]:
         """Return how many frames of the reference, and of the distorted video, are read but unpaired."""
         paired = self._last_ref.index if self._last_ref else -1
-        return sum(self.ref.frame(k).index > paired for k in range(self.ref.held)), self.dist.held
+        return sum(frame.index > paired for frame in self.ref.frames), len(self.dist.frames)
 
     def close(self) -> None:
         self.ref.close()

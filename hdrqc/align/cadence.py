@@ -48,7 +48,7 @@ class CadenceTracker:
         if ref is last:
             on_show = refs[position + 1].time - ref.time if position + 1 < len(refs) else self._ref.period
             if self._shift_changed or on_show < _SAME_PERIOD * period + TIME_SLACK:
-                self._log.repeated.add(range(head.index, head.index + 1), self._dist.frame(0).time)
+                self._log.repeated.add(range(head.index, head.index + 1), self._dist.frames[0].time)
         elif ref.index > last.index + 1:
             skipped = refs[position - 1] if position else self._passed or ref
             has_hole = head.time - last_dist.time > _HOLE_PERIODS * period
@@ -56,5 +56,5 @@ class CadenceTracker:
             only_copies = not self._passed_a_new_picture and _is_copy(skipped, last, ref)
             is_static = error(last, ref) < (IDENTICAL if error(last, skipped) < IDENTICAL else VISIBLE_MOTION)
             if is_off_rate and (is_static or self._shift_changed or not only_copies):
-                frames, time = range(last.index + 1, ref.index), self._ref.frame(max(position - 1, 0)).time
+                frames, time = range(last.index + 1, ref.index), self._ref.frames[max(position - 1, 0)].time
                 self._log.dropped.add(frames, time, time - (len(frames) - 1) * self._ref.period)

@@ -96,9 +96,8 @@ def run_agreement(a: list[Fingerprint], b: list[Fingerprint]) -> float:
 
 def both_move(a_from: Fingerprint, a_to: Fingerprint, b_from: Fingerprint, b_to: Fingerprint) -> bool:
     """Whether two videos both change visibly between these frames, allowing for their coding error."""
-    return min(error(a_from, a_to), error(b_from, b_to)) > VISIBLE_MOTION + _NOISE_AS_MOTION * error(
-        a_from, b_from
-    )
+    least_motion = min(error(a_from, a_to), error(b_from, b_to))
+    return least_motion > VISIBLE_MOTION + _NOISE_AS_MOTION * error(a_from, b_from)
 
 
 def is_blank(one: Fingerprint) -> bool:

@@ -26,9 +26,8 @@ class FingerprintHistory:
         if slot is None or self.times[slot] > made.time - self._seconds:
             slot, more = self.times.size, max(64, self.times.size // 4)
             self._cells = np.concatenate([self._cells, np.zeros((more, _CELLS), np.float32)])
-            self.times, self.misfits = (
-                np.concatenate([each, np.full(more, -np.inf)]) for each in (self.times, self.misfits)
-            )
+            empty = np.full(more, -np.inf)
+            self.times, self.misfits = np.append(self.times, empty), np.append(self.misfits, empty)
         self._cells[slot], self.times[slot], self.misfits[slot] = made.cells, made.time, np.log(error)
         self.newest = made.time
 

@@ -99,14 +99,9 @@ class OffsetFinder:
         self.trusts_usual = False
         """Whether the usual shift is one at which these feeds have been paired."""
 
-    def _match(
-        self,
-        probed: FingerprintHistory,
-        other: FingerprintHistory,
-        allowed: tuple[float, float],
-        usual: float,
-    ) -> _Match | None:
+    def _match(self, allowed: tuple[float, float], usual: float, *, is_dist: bool) -> _Match | None:
         """Slide one feed's probe along the other's history. Return the best match, if any is credible."""
+        probed, other = (self.dist, self.ref) if is_dist else (self.ref, self.dist)
         probe, slots = _probe_of(probed), other.in_order()
         if probe.size < 2 or slots.size < 2:
             return None
@@ -121,7 +116,6 @@ class OffsetFinder:
         means = (logs * exists).sum(axis=1) / np.maximum(counts, 1)
         costs = np.where(counts >= max(2, _LEAST_PAIRED * probe.size), means, np.inf)
 
-        is_dist = probed is self.dist
         shifts = (times - probed.times[probe[-1]]) * (1 if is_dist else -1)
         # Frames that fit where they are must stay there, or a repeated advert would pull them away.
         gains = np.median((probed.misfits[probe] if is_dist else other.misfits[partners]) - logs, axis=1)
@@ -144,21 +138,18 @@ class OffsetFinder:
             return None
         rise, motion = _rise(costs, shifts, best), _motion(refs)
         are_alike = not differ_widely(dists[0], refs[0])
-        return _Match(
-            OffsetLock(float(shifts[best]), dists[-1].time),
-            float(costs[best]),
-            rise,
-            run_agreement(dists, refs) >= MOVES_ALIKE,
-            are_alike and motion < _STILL and _motion(dists) < _NEARLY_STILL,
-            (are_alike and motion < _NEARLY_STILL) or (rise >= _RISE and not move_apart(dists, refs)),
-        )
+        lock = OffsetLock(float(shifts[best]), dists[-1].time)
+        moves_alike = run_agreement(dists, refs) >= MOVES_ALIKE
+        is_still = are_alike and motion < _STILL and _motion(dists) < _NEARLY_STILL
+        barely_moves = are_alike and motion < _NEARLY_STILL
+        is_plausible = barely_moves or (rise >= _RISE and not move_apart(dists, refs))
+        return _Match(lock, float(costs[best]), rise, moves_alike, is_still, is_plausible)
 
     def look(
         self, allowed: tuple[float, float], usual: float, progress: SearchProgress = "read"
     ) -> OffsetLock | None:
         """Return a shift within `allowed` that the pictures confirm, or None. Ties go towards `usual`."""
-        pairs = (self.dist, self.ref), (self.ref, self.dist)
-        matches = [match for probed, other in pairs if (match := self._match(probed, other, allowed, usual))]
+        matches = [one for is_dist in (True, False) if (one := self._match(allowed, usual, is_dist=is_dist))]
         if progress == "reading":
             known = usual if self.trusts_usual else np.inf
             matches = [

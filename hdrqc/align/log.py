@@ -51,20 +51,6 @@ class FrameTally:
 
 
 @dataclass
-class LongestRun:
-    """The start and length, in seconds, of the longest unbroken run for which a condition held."""
-
-    start: float = 0.0
-    seconds: float = 0.0
-    since: float | None = None
-
-    def update(self, holds: bool, time: float, period: float) -> None:
-        self.since = (time if self.since is None else self.since) if holds else None
-        if self.since is not None and time + period - self.since > self.seconds:
-            self.start, self.seconds = self.since, time + period - self.since
-
-
-@dataclass
 class PairingLog:
     pairs: int = 0
     dropped: FrameTally = field(default_factory=FrameTally)
@@ -72,9 +58,20 @@ class PairingLog:
     held_still: FrameTally = field(default_factory=FrameTally)
     unrelated: FrameTally = field(default_factory=FrameTally)
     without_source: FrameTally = field(default_factory=FrameTally)
-    freeze: LongestRun = field(default_factory=LongestRun)
-    mismatch: LongestRun = field(default_factory=LongestRun)
+    mismatch_since: float | None = None
+    """When the current run of unrelated pairs began, in seconds."""
+    longest_mismatch: float = 0.0
     first: list[Finding] = field(default_factory=list)
+
+    def count_pair(self, distorted: Frame, period: float, *, is_unrelated: bool) -> None:
+        self.pairs += 1
+        if not is_unrelated:
+            self.mismatch_since = None
+            return
+        self.unrelated.add(range(distorted.index, distorted.index + 1), distorted.time)
+        if self.mismatch_since is None:
+            self.mismatch_since = distorted.time
+        self.longest_mismatch = max(self.longest_mismatch, distorted.time + period - self.mismatch_since)
 
     def begin(self, ref: Frame, dist: Frame, ref_start: Frame, dist_start: Frame) -> None:
         """Report any offset that the first pair shows, given each input's first frame."""
@@ -112,11 +109,10 @@ class PairingLog:
             f"left unscored: distorted {extra.where()}."
         )
         findings += extra.finding("frames_unmatched", "distorted", message)
-        if 2 * self.unrelated.count > self.pairs or self.mismatch.seconds >= _MISMATCH_SECONDS:
-            findings += self.unrelated.finding(
-                "content_mismatch",
-                "distorted",
+        if 2 * self.unrelated.count > self.pairs or self.longest_mismatch >= _MISMATCH_SECONDS:
+            message = (
                 f"The inputs do not match: {self.unrelated.count:,} of {counted(self.pairs, 'pair')} "
-                f"show different pictures, from {self.unrelated.time:.2f} s.",
+                f"show different pictures, from {self.unrelated.time:.2f} s."
             )
+            findings += self.unrelated.finding("content_mismatch", "distorted", message)
         return findings

@@ -4,7 +4,6 @@ Costs are logarithms of errors, so one threshold serves a lossless copy and a st
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,21 +21,6 @@ FAR_BETTER = math.log(2.5)
 """The gain that a match needs if it is not sharp: in smooth, slow pictures an encoder itself lags."""
 TIE = 0.05
 """Costs this close, errors within about 5%, count as equal, so that noise does not choose between shifts."""
-_LEAD = 0.499
-"""In frame periods: just under half, so that a time midway between two frames goes to the earlier."""
-
-
-@dataclass(frozen=True)
-class FramePeriods:
-    """The frame periods of both videos: in seconds, or in frames when they are paired by index."""
-
-    ref_period: float
-    dist_period: float
-
-    @property
-    def lead(self) -> float:
-        """How long before its timestamp a frame counts as shown, which absorbs rounding and jitter."""
-        return _LEAD * min(self.ref_period, self.dist_period)
 
 
 class ShiftEstimate(NamedTuple):
@@ -55,13 +39,15 @@ class ShiftSearch:
         dists: list[Fingerprint],
         shift: float,
         limit: float,
-        timing: FramePeriods,
+        lead: float,
+        ref_period: float,
     ) -> None:
-        self._refs, self._dists, self._timing = refs, dists, timing
+        """All times are in the fingerprints' unit. A frame counts as shown `lead` before its timestamp."""
+        self._refs, self._dists, self._lead, self._ref_period = refs, dists, lead, ref_period
         ref_times, dist_times = (np.array([one.time for one in prints]) for prints in (refs, dists))
         next_ref = ref_times[np.argmin(abs(ref_times - dist_times[0] - shift))]
         later, earlier = ref_times - dist_times[0], next_ref - dist_times[::-1]
-        later, earlier = later[later > shift + timing.lead], earlier[earlier < shift - timing.lead]
+        later, earlier = later[later > shift + lead], earlier[earlier < shift - lead]
         later, earlier = later[later <= shift + limit], earlier[earlier >= shift - limit]
         self._shifts = np.concatenate([earlier, [shift], later])
         self._current = len(earlier)
@@ -70,9 +56,9 @@ class ShiftSearch:
 
     def _paired(self, shifts: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
         """Return the reference positions and their costs (NaN if none), by shift and distorted frame."""
-        times = shifts[:, None] + self._dist_times[start:stop] + self._timing.lead
+        times = shifts[:, None] + self._dist_times[start:stop] + self._lead
         positions = np.searchsorted(self._ref_times, times, "right") - 1
-        exists = (positions >= 0) & (times < self._ref_times[-1] + self._timing.ref_period)
+        exists = (positions >= 0) & (times < self._ref_times[-1] + self._ref_period)
         return positions, np.where(exists, self._costs[np.arange(start, stop), positions], np.nan)
 
     def verdicts(self, usual_error: float | None) -> list[ShiftEstimate]:

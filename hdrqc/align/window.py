@@ -21,7 +21,7 @@ class FrameWindow:
         self.video = video
         self._window = window
         self._by_index = by_index
-        self._frames: deque[Frame] = deque()
+        self.frames: deque[Frame] = deque()
         self._prints: deque[Fingerprint] = deque()
         self._ended = False
         self._lookahead: ReadAhead[Fingerprint] | None = None
@@ -30,10 +30,6 @@ class FrameWindow:
         """The median time between recent frames."""
         self._gaps += [self.period] * 2
         self._newest: Fingerprint | None = None
-
-    @property
-    def held(self) -> int:
-        return len(self._frames)
 
     def _print_of(self, frame: Frame) -> Fingerprint:
         thumbnail = fingerprint(frame)
@@ -44,11 +40,11 @@ class FrameWindow:
         if frame is None:
             self._ended = True
             return
-        if len(self._prints) == len(self._frames):
+        if len(self._prints) == len(self.frames):
             self.close()  # The main decoder has overtaken the second.
             self._prints.append(self._print_of(frame))
-        loaded = self._prints[len(self._frames)]
-        self._frames.append(frame)
+        loaded = self._prints[len(self.frames)]
+        self.frames.append(frame)
         if self._newest:
             self._gaps.append(loaded.time - self._newest.time)
             self.period = median_high(self._gaps)
@@ -56,26 +52,23 @@ class FrameWindow:
 
     def near(self) -> list[Fingerprint]:
         """Fill the window, and return the prints of the frames in it."""
-        while len(self._frames) < self._window and not self._ended:
+        while len(self.frames) < self._window and not self._ended:
             self._load()
-        return list(islice(self._prints, len(self._frames)))
+        return list(islice(self._prints, len(self.frames)))
 
     def at(self, position: int) -> Fingerprint | None:
         """Return the print at a position, or None past the end. A second decoder reads beyond the window."""
         self.near()
         if position >= len(self._prints) and not self._ended:
             if self._lookahead is None:
-                ahead = self.video.preview(self._frames[-1].seek_point, after=self._prints[-1].index)
+                ahead = self.video.preview(self.frames[-1].seek_point, after=self._prints[-1].index)
                 self._lookahead = ReadAhead("scout", (self._print_of(frame) for frame in ahead), _READ_AHEAD)
             self._prints.extend(islice(self._lookahead, position + 1 - len(self._prints)))
         return self._prints[position] if position < len(self._prints) else None
 
-    def frame(self, position: int) -> Frame:
-        return self._frames[position]
-
     def pop(self) -> Frame:
         self._prints.popleft()
-        frame = self._frames.popleft()
+        frame = self.frames.popleft()
         self.video.source.release(frame.seek_point)
         return frame
 
