@@ -80,12 +80,9 @@ class OptionGroup:
 
     @property
     def words(self) -> list[str]:
-        seek_point = self.kind or ("--" if self.target.startswith("-") and self.target != "-" else "")
-        return [
-            *(word for one in self.options for word in one.words),
-            *([seek_point] if seek_point else []),
-            self.target,
-        ]
+        flag = self.kind or ("--" if self.target.startswith("-") and self.target != "-" else "")
+        options = [word for one in self.options for word in one.words]
+        return [*options, flag, self.target] if flag else [*options, self.target]
 
     def all(self, *names: str) -> list[CommandOption]:
         return [option for option in self.options if option.name in names]

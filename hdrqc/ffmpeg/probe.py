@@ -27,9 +27,8 @@ class ProbedStream(NamedTuple):
 
 
 def _listing(ffmpeg: str, what: str) -> str:
-    return subprocess.run(
-        [ffmpeg, "-hide_banner", what], stdin=subprocess.DEVNULL, capture_output=True, text=True
-    ).stdout
+    command = ffmpeg, "-hide_banner", what
+    return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True).stdout
 
 
 @cache
@@ -69,14 +68,8 @@ def _stream(stream: av.stream.Stream) -> ProbedStream:
     is_cover = bool(stream.disposition & Disposition.attached_pic)
     merit = 1 if is_cover else area + _DEFAULT_BONUS * bool(stream.disposition & Disposition.default)
     flags = "+".join(str(flag.name) for flag in Disposition if stream.disposition & flag)
-    return ProbedStream(
-        stream.index,
-        "t" if stream.type == "attachment" else stream.type[0],
-        is_cover,
-        merit,
-        stream.metadata,
-        flags,
-    )
+    kind = "t" if stream.type == "attachment" else stream.type[0]
+    return ProbedStream(stream.index, kind, is_cover, merit, stream.metadata, flags)
 
 
 def may_have_video(source: OptionGroup, ffmpeg: str) -> bool:

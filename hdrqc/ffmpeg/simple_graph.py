@@ -12,20 +12,16 @@ _ADVICE = "or use -filter_complex"
 
 def _default_source(command: Command, ffmpeg: str) -> str:
     """Return the stream specifier of the video that FFmpeg would choose without `-map`."""
-    inputs = [
-        (k, one) for k, one in enumerate(command.inputs) if not one.all("vn") and may_have_video(one, ffmpeg)
-    ]
-    probed = {k: streams_of(one) for k, one in inputs}
-    if not inputs:
+    inputs = {k: one for k, one in enumerate(command.inputs) if not one.all("vn")}
+    probed = {k: streams_of(one) for k, one in inputs.items() if may_have_video(one, ffmpeg)}
+    if not probed:
         raise UsageError("hdrqc is in -vf, but no input has video")
     if None in probed.values():
-        if len(inputs) > 1:
+        if len(probed) > 1:
             raise UsageError(f"with hdrqc in -vf, say with -map which input's video is meant, {_ADVICE}")
-        return f"{inputs[0][0]}:v:0"
-    videos = [
-        (one.merit, f"{k}:{one.number}") for k, all in probed.items() for one in all or [] if one.kind == "v"
-    ]
-    return max(videos, key=lambda video: video[0])[1]
+        return f"{min(probed)}:v:0"
+    merits = {f"{k}:{one.number}": one.merit for k in probed for one in probed[k] or [] if one.kind == "v"}
+    return max(merits, key=lambda specifier: merits[specifier])
 
 
 def _split_map(command: Command, spec: str, ffmpeg: str, *, is_only: bool) -> list[tuple[str, bool]]:
@@ -113,11 +109,8 @@ def _keep_tags(command: Command, output: OptionGroup, source: str, nth: int) -> 
         return
     stream = streams[int(numbers[2])]
     tags = {} if output.all("map_metadata") else stream.tags
-    kept = [
-        CommandOption(f"-metadata:s:v:{nth}", f"{key}={tags[key]}")
-        for key in tags
-        if key.lower() != "encoder"
-    ]
+    entries = [f"{key}={value}" for key, value in tags.items() if key.lower() != "encoder"]
+    kept = [CommandOption(f"-metadata:s:v:{nth}", entry) for entry in entries]
     if stream.dispositions and not output.all("disposition"):
         kept.append(CommandOption(f"-disposition:v:{nth}", stream.dispositions))
     output.options[:0] = kept

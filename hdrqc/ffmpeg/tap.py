@@ -89,9 +89,8 @@ def output(names: list[str], limit: OutputLimit, descriptor: int, ffmpeg: str) -
         "-f": "nut",
     }
     maps = [CommandOption("-map", f"[{name}_{kind}]") for name, kind in product(names, STREAMS)]
-    return OptionGroup(
-        "", f"pipe:{descriptor}", [*maps, *(CommandOption(*entry) for entry in options.items())]
-    )
+    settings = [CommandOption(flag, value) for flag, value in options.items()]
+    return OptionGroup("", f"pipe:{descriptor}", maps + settings)
 
 
 class AVFrameFields(NamedTuple):

@@ -41,12 +41,10 @@ def picture_of(name: str, image: NDArray[Any] | Sequence[NDArray[Any]], bit_dept
         planes = [image[..., channel] for channel in range(3)] if is_rgb else [image]
     else:
         planes = [np.asarray(plane) for plane in image] if isinstance(image, tuple | list) else []
-    if len(planes) not in (1, 3) or any(
-        p.ndim != 2 or not p.size or p.dtype.kind not in "uif" for p in planes
-    ):
-        raise InputError(
-            name, "give a PyAV frame, an RGB array of (height, width, 3), or Y', Cb and Cr planes"
-        )
+    are_planes = all(plane.ndim == 2 and plane.size and plane.dtype.kind in "uif" for plane in planes)
+    if len(planes) not in (1, 3) or not are_planes:
+        cause = "give a PyAV frame, an RGB array of (height, width, 3), or Y', Cb and Cr planes"
+        raise InputError(name, cause)
     if planes[-1].shape != planes[len(planes) // 2].shape:
         raise InputError(name, "its two chroma planes differ in size")
     (height, width), (rows, columns) = planes[0].shape, planes[-1].shape
@@ -57,10 +55,8 @@ def picture_of(name: str, image: NDArray[Any] | Sequence[NDArray[Any]], bit_dept
         bit_depth = 8
     if bit_depth is not None and not 8 <= bit_depth <= 16:
         raise InputError(name, f"bit_depth must be from 8 to 16, not {bit_depth}")
-    planes = [_codes(name, plane, bit_depth) for plane in planes]
-    three = (
-        with_neutral_chroma(planes[0], bit_depth) if len(planes) == 1 else (planes[0], planes[1], planes[2])
-    )
+    first, *others = (_codes(name, plane, bit_depth) for plane in planes)
+    three = (first, others[0], others[1]) if others else with_neutral_chroma(first, bit_depth)
     return Picture(three, bit_depth, is_rgb, "array", _axis(name, width, columns), _axis(name, height, rows))
 
 
@@ -88,14 +84,11 @@ def packed(
 
 def to_decoded(name: str, image: Image, bit_depth: int | None) -> Decoded:
     if not isinstance(image, av.VideoFrame):
-        return Decoded(
-            picture_of(name, image, bit_depth), FrameTags(cannot_carry=frozenset({"range", "siting"}))
-        )
+        untagged = FrameTags(cannot_carry=frozenset({"range", "siting"}))
+        return Decoded(picture_of(name, image, bit_depth), untagged)
     side_data = side_data_of(image)
     tags.refuse_dolby_vision_5(name, side_data)
-    stated = FrameTags(
-        tags.stated_by(image, tags.siting_of(image)), hdr10_metadata=tags.has_hdr10_metadata(side_data)
-    )
-    return Decoded(
-        to_picture(name, image), stated, orientation=tags.orientation_of(name, side_data) or Orientation()
-    )
+    bitstream = tags.stated_by(image, tags.siting_of(image))
+    stated = FrameTags(bitstream, hdr10_metadata=tags.has_hdr10_metadata(side_data))
+    picture = to_picture(name, image)
+    return Decoded(picture, stated, orientation=tags.orientation_of(name, side_data) or Orientation())

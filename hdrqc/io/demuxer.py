@@ -87,9 +87,8 @@ class Demuxer:
     def _mapped(self, path: Path, first: int) -> Iterator[NumberedPacket]:
         form, is_y4m = self.stream.codec_context.format, self.info.format == "yuv4mpegpipe"
         assert form
-        self.shortfall = yield from mapped_packets(
-            path, form, is_y4m=is_y4m, first=first, eager=not self._skims
-        )
+        packets = mapped_packets(path, form, is_y4m=is_y4m, first=first, eager=not self._skims)
+        self.shortfall = yield from packets
 
     def _demuxed(self, serial: int = 0) -> Iterator[NumberedPacket]:
         end = 0.0

@@ -158,11 +158,8 @@ def _headerless_options(name: str, options: InputOptions, length: int | None) ->
     except ValueError:
         raise InputError(name, f"FFmpeg knows no pixel format {options.pix_fmt!r}") from None
     if length is not None and length % (size := frame_bytes(form)):
-        raise InputError(
-            name,
-            f"its {length:,} bytes are {length / size:.3f} frames of {width}x{height} {form.name}; "
-            "check --size and --pix-fmt",
-        )
+        frames = f"{length / size:.3f} frames of {width}x{height} {form.name}"
+        raise InputError(name, f"its {length:,} bytes are {frames}; check --size and --pix-fmt")
     return {"video_size": f"{width}x{height}", "pixel_format": form.name}
 
 
@@ -215,9 +212,8 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
         form, settings = "rawvideo", _headerless_options(name, options, status.st_size if status else None)
     elif head.startswith(_Y4M):
         form = "yuv4mpegpipe"
-    return Location(
-        name, target, form, settings, can_reopen=status is not None, path=path if status else None
-    )
+    is_file = status is not None
+    return Location(name, target, form, settings, can_reopen=is_file, path=path if is_file else None)
 
 
 def resolve_path(text: str, folder: Path) -> str:

@@ -106,10 +106,8 @@ class PushSource:
         while not buffer.has_ended and buffer.end - buffer.requested > self._lead:
             awaited = [other for other in sync.sources if other._is_awaited()]
             if awaited and buffer.is_full and sync.one_producer:
-                cause = (
-                    f"it runs too far ahead of the other input: {SPOOL_BYTES >> 30} GB, or the disk, is full"
-                )
-                self.end(InputError(self.name, cause))
+                full = f"{SPOOL_BYTES >> 30} GB, or the disk, is full"
+                self.end(InputError(self.name, f"it runs too far ahead of the other input: {full}"))
                 return
             if not awaited or buffer.is_full:
                 self._changed.wait()
@@ -180,14 +178,11 @@ class PushSource:
     def __next__(self) -> Decoded:
         if (frame := self.peek()) is None:
             raise StopIteration
-        self._forget_before(frame.index + 1)
-        return frame
-
-    def _forget_before(self, index: int) -> None:
         with self._changed:
-            for _ in range(min(index, self._buffer.end) - self._buffer.first):
+            if self._props:  # Unless it was closed meanwhile.
                 self._props.popleft()
-            self._buffer.forget_before(index)
+                self._buffer.forget_before(frame.index + 1)
+        return frame
 
     def peek(self, timeout: float | None = None) -> Decoded | None:
         return self._frame(self._buffer.first, timeout)

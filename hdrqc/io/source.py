@@ -48,7 +48,7 @@ def rate_of(info: StreamInfo, options: InputOptions) -> float:
 
 
 class Source:
-    """Iterate over it for its frames. `first` stays available throughout, and `close` ends its threads."""
+    """`next` gives its frames. `first` stays available throughout, and `close` ends its threads."""
 
     def __init__(self, where: PathOrUrl | Pipe, options: InputOptions, reading: ReadOptions) -> None:
         self.options = options
@@ -82,9 +82,8 @@ class Source:
             return f"it ends before the start time of {self._start:g} s"
         shortfall = self._demuxer.shortfall
         if self.info.format.startswith("mov") and not isinstance(self._demuxer.location.target, str):
-            shortfall = (
-                "an MP4 in a pipe must have its index first; give its path, or use -movflags faststart"
-            )
+            advice = "give its path, or use -movflags faststart"
+            shortfall = f"an MP4 in a pipe must have its index first; {advice}"
         return "none of its frames can be decoded" + (f": {shortfall}" if shortfall else "")
 
     def _decode_all(self) -> Iterator[Decoded]:
@@ -128,9 +127,6 @@ class Source:
             if (pts - origin) * tick <= seconds:
                 return SeekPoint(serial, pts, sum(other < pts for other in shown), (pts - origin) * tick)
         return None
-
-    def __iter__(self) -> Iterator[Decoded]:
-        return self
 
     def __next__(self) -> Decoded:
         frame = next(self._frames)

@@ -32,12 +32,8 @@ def _likeliness(stream: av.VideoStream) -> tuple[bool, bool, int, bool]:
     duration = declared_duration(stream)
     is_still = stream.frames == 1 or (context.name in _STILL_CODECS and (duration is None or duration <= 1))
     is_whole = not stream.disposition & Disposition.dependent
-    return (
-        is_whole,
-        not is_still,
-        context.width * context.height,
-        bool(stream.disposition & Disposition.default),
-    )
+    is_default = bool(stream.disposition & Disposition.default)
+    return is_whole, not is_still, context.width * context.height, is_default
 
 
 def choose_stream(name: str, container: InputContainer, wanted: int | str | None) -> av.VideoStream:
@@ -73,11 +69,8 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
 
     is_headerless = form in ("rawvideo", "image2") or form.endswith("_pipe")
     is_bare = bool(container.format.flags & _NO_TIMESTAMPS)
-    cannot_carry = (
-        {"range"} if form in ("rawvideo", "nut", "avi") and codec not in CODECS_WITH_SITING else set()
-    )
-    if not form.startswith("matroska") and codec not in CODECS_WITH_SITING:
-        cannot_carry.add("siting")
+    lacks = {"range": form in ("rawvideo", "nut", "avi"), "siting": not form.startswith("matroska")}
+    cannot_carry = [prop for prop in lacks if lacks[prop] and codec not in CODECS_WITH_SITING]
     duration = declared_duration(stream) or (container.duration or 0) / av.time_base
     return StreamInfo(
         format=form,
@@ -88,7 +81,6 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
         rate=ratio(stream.guessed_rate) or ratio(stream.average_rate),
         has_timestamps=not (is_headerless or is_bare),
         duration=duration or None,
-        frames=stream.frames or None,
         sample_aspect=ratio(stream.sample_aspect_ratio),
         margins=tuple(map(int, margins.groups())) if margins else (0, 0, 0, 0),
         stated=tags.stated_by(context, siting[1] if siting else None),

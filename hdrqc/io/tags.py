@@ -20,9 +20,8 @@ DOLBY_VISION_REFUSAL = (
 
 
 def stated_by(tagged: av.VideoFrame | av.VideoCodecContext, siting: str | None) -> ColorTags:
-    stated = stated_by_codes(
-        tagged.color_trc, tagged.color_primaries, tagged.colorspace, tagged.color_range, 0
-    )
+    codes = tagged.color_trc, tagged.color_primaries, tagged.colorspace, tagged.color_range
+    stated = stated_by_codes(*codes, siting=0)
     is_full = tagged.format and tagged.format.name.startswith("yuvj")
     return stated._replace(range="full" if is_full else stated.range, siting=siting)
 

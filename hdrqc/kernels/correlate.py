@@ -54,9 +54,8 @@ def correlated(
     """
     stack = np.asarray(windows, np.float32)
     *count, rows, columns = stack.shape
-    (top, bottom), (left, right) = (
-        ((side - 1) // 2, side // 2) if border else (0, 0) for side in (rows, columns)
-    )
+    top, bottom = ((rows - 1) // 2, rows // 2) if border else (0, 0)
+    left, right = ((columns - 1) // 2, columns // 2) if border else (0, 0)
     height, width = top + plane.shape[0] + bottom, left + plane.shape[1] + right
     out = np.empty((*count, (height - rows) // stride + 1, (width - columns) // stride + 1), np.float32)
     # Spare rows, since the last vector may run past the plane.

@@ -10,15 +10,7 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
 from hdrqc.kernels.curves import LANES, follow_gentle
 from hdrqc.kernels.jit import helper, kernel
-from hdrqc.kernels.light import (
-    NON_CONSTANT,
-    Conversion,
-    Planes,
-    Row,
-    read_first_plane,
-    read_signal,
-    to_light,
-)
+from hdrqc.kernels.light import NON_CONSTANT, Conversion, Planes, Row, read_first_plane, read_signal, to_light
 from hdrqc.kernels.samples import row_of
 from hdrqc.kernels.scratch import aligned_zeros, kept
 from hdrqc.kernels.sums import squared_error, total
@@ -74,9 +66,8 @@ def _new_rows(width: int) -> Rows:
     # A margin after each row also keeps rows of 1,024 or 2,048 from competing for the same cache lines.
     block = aligned_zeros(9, size + LANES)
     red, green, blue, luma, constant_luma = block[:5, :size]
-    return Rows(
-        (red, green, blue), (block[5], block[6], block[7]), luma, constant_luma, block[8, : 2 * LANES]
-    )
+    spare, levels = (block[5], block[6], block[7]), block[8, : 2 * LANES]
+    return Rows((red, green, blue), spare, luma, constant_luma, levels)
 
 
 @helper

@@ -23,9 +23,8 @@ def _notice() -> str:
     folder = cache_folder()
     if folder and shutil.disk_usage(folder).free > _CACHE_BYTES_NEEDED:
         return "Compiling kernels for this machine; later runs start at once."
-    return (
-        "Compiling kernels. To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder with room."
-    )
+    advice = "set NUMBA_CACHE_DIR to a writable folder with room"
+    return f"Compiling kernels. To keep them for later runs, {advice}."
 
 
 def announce_compiling(notify: Callable[[str], None] | None = None) -> None:

@@ -28,11 +28,9 @@ def _luma(side: Side, wanted: int, rows: Rows, x: int) -> float:
     blue = max(m[6] * r + m[7] * g + m[8] * b, 0.0)
     if conversion.transfer == HLG:
         gain *= max(_KR * red + _KG * green + _KB * blue, 1e-30) ** conversion.hlg_exponent
-    red, green, blue = (
-        min(max(gain * red, black), peak),
-        min(max(gain * green, black), peak),
-        min(max(gain * blue, black), peak),
-    )
+    red = min(max(gain * red, black), peak)
+    green = min(max(gain * green, black), peak)
+    blue = min(max(gain * blue, black), peak)
     if wanted == LUMA:
         return _KR * _to_pq(red) + _KG * _to_pq(green) + _KB * _to_pq(blue)
     return _to_pq(_KR * red + _KG * green + _KB * blue)

@@ -45,8 +45,7 @@ def borrowed(name: str, shape: tuple[int, ...]) -> Floats32:
     lender = kept(name, _Lender, *shape)
     if lender.loan() is not None:
         lender.memory = aligned_zeros(*shape)
-    loan = np.asarray(
-        lender.memory.data
-    )  # Through a memoryview, so that each view of the loan keeps it alive.
+    # Through a memoryview, so that each view of the loan keeps it alive.
+    loan = np.asarray(lender.memory.data)
     lender.loan = weakref.ref(loan)
     return loan

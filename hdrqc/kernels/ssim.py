@@ -149,7 +149,6 @@ def mean_similarity(planes: Floats32, peak: float, halves: Floats32 | None = Non
         planes = np.pad(planes, ((0, 0), (0, BLOCK), (0, BLOCK)), "edge")
     halves = np.empty((0, 0, 0), f32) if halves is None else halves
     space, wide = scratch("maps", (2 * _TALLY + 4 * MAP,)), np.empty((8, TILE + BLOCK))
-    similarity = _total_similarity(
-        planes, height, width, float(peak), kept("tile", tile_space), space, wide, halves
-    )
+    spare = kept("tile", tile_space)
+    similarity = _total_similarity(planes, height, width, float(peak), spare, space, wide, halves)
     return float(similarity / ((height - WINDOW + 1) * (width - WINDOW + 1)))

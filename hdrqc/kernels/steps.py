@@ -132,10 +132,7 @@ def compare_lms(
     distance: ArrayCursor,
 ) -> None:
     """From two rows of linear LMS, store the sum and difference of 255 x I, and the distance in ITP."""
-    pairs = [
-        (on_curve(one, to_pq, GENTLE), on_curve(other, to_pq, GENTLE))
-        for one, other in zip(a, b, strict=True)
-    ]
+    pairs = [[on_curve(channel, to_pq, GENTLE) for channel in pair] for pair in zip(a, b, strict=True)]
     long, medium, short = (one - other for one, other in pairs)
     i = 0.5 * (long + medium)
     # The chroma weights sum to 0, so M' is taken off first.

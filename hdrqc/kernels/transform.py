@@ -102,13 +102,8 @@ def transformed(
     around = np.array(after, float)
     around[:, 1] = around.sum(axis=1)
     out = np.empty(planes.shape, np.float32)
-    _transform(
-        np.ascontiguousarray(planes).reshape(3, -1),
-        tuple(np.array(before, float).ravel().tolist()),
-        curve or Curve(np.empty(0, np.float32), _NO_LIMIT),
-        tuple(around.ravel().tolist()),
-        tuple(map(float, offsets)),
-        aligned_zeros(3, _CHUNK + LANES),
-        out.reshape(3, -1),
-    )
+    first, second = (tuple(np.array(matrix, float).ravel().tolist()) for matrix in (before, around))
+    values, space = np.ascontiguousarray(planes).reshape(3, -1), aligned_zeros(3, _CHUNK + LANES)
+    curve = curve or Curve(np.empty(0, np.float32), _NO_LIMIT)
+    _transform(values, first, curve, second, tuple(map(float, offsets)), space, out.reshape(3, -1))
     return out

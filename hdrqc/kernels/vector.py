@@ -155,9 +155,8 @@ class ArrayCursor:
             for slot, lane in enumerate(group + half + k for group in range(0, lanes, 4) for k in (0, 1)):
                 index = indexes[lane]
                 check_index(self.context, emit, emit.shl(index, _INT64(1)), table.size)
-                loaded = emit.insert_element(
-                    loaded, emit.load(emit.gep(pairs, [index]), align=4), _INT32(slot)
-                )
+                pair = emit.load(emit.gep(pairs, [index]), align=4)
+                loaded = emit.insert_element(loaded, pair, _INT32(slot))
             halves.append(Vector(emit, emit.bitcast(loaded, ir.VectorType(_FLOAT, lanes))))
         order = [group + k for group in range(0, lanes, 4) for k in (0, 2, lanes, lanes + 2)]
         return halves[0].pick(halves[1], order), halves[0].pick(halves[1], (k + 1 for k in order))
@@ -195,14 +194,12 @@ def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
             assert kind.dtype in (types.float32, types.uint16)
             assert kind.layout == "C"
             element = _FLOAT if kind.dtype == types.float32 else ir.IntType(16)
-            return ArrayCursor(
-                context, builder, *array_fields(context, builder, kind, value), element, start, lanes
-            )
+            data, size = array_fields(context, builder, kind, value)
+            return ArrayCursor(context, builder, data, size, element, start, lanes)
         one = as_float32(context, builder, kind, value)
         first = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, lanes), None), one, _INT32(0))
-        return Vector(
-            builder, builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT32, lanes), None))
-        )
+        to_every_lane = ir.Constant(ir.VectorType(_INT32, lanes), None)
+        return Vector(builder, builder.shuffle_vector(first, first, to_every_lane))
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:

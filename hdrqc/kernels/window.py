@@ -71,9 +71,8 @@ def _turn(block: ArrayCursor, out: ArrayCursor) -> None:
     """Transpose NATIVE_LANES lines. The loads do all that would take a shuffle across groups of four."""
 
     def within_fours(a: Vector, b: Vector, *order: int) -> Vector:
-        return a.pick(
-            b, (four + k % 4 + k // 4 * out.lanes for four in range(0, out.lanes, 4) for k in order)
-        )
+        fours = range(0, out.lanes, 4)
+        return a.pick(b, (four + k % 4 + k // 4 * out.lanes for four in fours for k in order))
 
     for left in range(0, BLOCK, 4):
         a, b, c, d = (_down_a_column(block, line * BLOCK + left, out.lanes) for line in range(4))

@@ -104,10 +104,8 @@ def _crops_to_active_area(lines: dict[Video, list[LineProfile]]) -> list[tuple[V
     crops = [(video, Crop(x.length, y.length, x.start, y.start)) for video, (x, y) in lines.items()]
     if any(min(crop[:2]) == 0 for _, crop in crops):
         return []
-    first, second = (
-        crop.width * (video.first.picture.sample_aspect or 1) / crop.height for video, crop in crops
-    )
-    if abs(first / second - 1) > _ASPECT_SLACK:
+    aspects = [crop.width * (video.first.picture.sample_aspect or 1) / crop.height for video, crop in crops]
+    if abs(aspects[0] / aspects[1] - 1) > _ASPECT_SLACK:
         return []
     return [(video, crop) for video, crop in crops if crop[:2] != video.first.picture.size]
 
@@ -118,10 +116,8 @@ def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop
     lines = {video: _measure_lines(video) for video in (taller, wider)}
     active_crops = _crops_to_active_area(lines)
     for video, other, axis in ((taller, wider, DOWN), (wider, taller, ACROSS)):
-        first, second = (
-            lines[one][1 - axis].length / one.first.picture.size[1 - axis] for one in (video, other)
-        )
-        if active_crops and abs(first - second) > _SHARE_SLACK:
+        shares = [lines[one][1 - axis].length / one.first.picture.size[1 - axis] for one in (video, other)]
+        if active_crops and abs(shares[0] - shares[1]) > _SHARE_SLACK:
             break  # There are bars along the other axis too.
         width, height = size = video.first.picture.size
         length = round(size[axis] * taller.first.picture.aspect / wider.first.picture.aspect)

@@ -16,9 +16,8 @@ def _same_shape(a: Picture, b: Picture) -> bool:
     """Whether two pictures have one shape, but for the rounding of a scaled size to even numbers."""
     if a.size == b.size:
         return True
-    is_scaled = (a.width != b.width and a.height != b.height) or (a.sample_aspect or 1) != (
-        b.sample_aspect or 1
-    )
+    pixels_differ = (a.sample_aspect or 1) != (b.sample_aspect or 1)
+    is_scaled = (a.width != b.width and a.height != b.height) or pixels_differ
     return is_scaled and abs(a.aspect / b.aspect - 1) <= 1.01 / min(*a.size, *b.size)
 
 
@@ -82,16 +81,14 @@ class GeometryMatch:
             return False
         if ref.size != dist.size and not self._resized:
             message = f"The distorted picture was resized (bicubic) from {_size(dist)} to {_size(ref)}."
-            self._resized = finding(
-                "resized", message, input="distorted", size=[*dist.size], resized_to=[*ref.size]
-            )
+            details = {"input": "distorted", "size": [*dist.size], "resized_to": [*ref.size]}
+            self._resized = finding("resized", message, severity=None, **details)
         return True
 
     def findings(self) -> list[Finding]:
         findings = [*self._findings, *filter(None, [self._resized])]
         if self._misshapen:
-            message = (
-                f"{counted(self._misshapen)} went unscored, as the two pictures no longer had one shape."
-            )
+            unscored = counted(self._misshapen)
+            message = f"{unscored} went unscored, as the two pictures no longer had one shape."
             findings.append(finding("frames_unmatched", message, input="distorted", count=self._misshapen))
         return findings

@@ -19,7 +19,6 @@ class StreamInfo:
     rate: float | None = None
     has_timestamps: bool = True
     duration: float | None = None
-    frames: int | None = None
     sample_aspect: float | None = None
     margins: tuple[int, ...] = (0, 0, 0, 0)
     """What the container crops: left, right, top and bottom."""

@@ -27,15 +27,13 @@ class Video:
 
     def __init__(self, role: str, source: FrameSource, other: FrameSource | None = None) -> None:
         self.role, self.source = role, source
-        start = source.peek() or source.first
-        self._stored_size = start.picture.size
+        self._start = start = source.peek() or source.first
         self._evidence = SignalHints.of(source.name, source.options.stated, start)
-        self._other = (
-            SignalHints.of(other.name, other.options.stated, other.peek() or other.first) if other else None
-        )
+        self._other = None
+        if other:
+            self._other = SignalHints.of(other.name, other.options.stated, other.peek() or other.first)
         self._signals: dict[SignalHints, Signal] = {}
         self._crop: Crop | None = None
-        self._start = start
         self.first = self._present(start)
         self._full_size = self.first.picture.size
         if source.options.crop:
@@ -60,11 +58,11 @@ class Video:
 
     def _inside_margins(self, picture: Picture) -> Picture:
         left, right, top, bottom = self.source.info.margins
-        width, height = self._stored_size
+        width, height = stored_size = self._start.picture.size
         crop = Crop(width - left - right, height - top - bottom, left, top)
         if not any(self.source.info.margins) or min(crop[:2]) < 1:
             return picture
-        return geometry.cropped(picture, _scaled(crop, self._stored_size, picture.size))
+        return geometry.cropped(picture, _scaled(crop, stored_size, picture.size))
 
     def _present(self, decoded: Decoded) -> Frame:
         signal = self._signal_of(decoded)
@@ -72,15 +70,8 @@ class Video:
         picture = geometry.oriented(self._inside_margins(picture), decoded.orientation)
         if self._crop:
             picture = geometry.cropped(picture, _scaled(self._crop, self._full_size, picture.size))
-        return Frame(
-            picture,
-            signal,
-            decoded.index,
-            decoded.time,
-            decoded.keyframe,
-            decoded.seek_point,
-            decoded.metadata,
-        )
+        place = decoded.index, decoded.time, decoded.keyframe, decoded.seek_point
+        return Frame(picture, signal, *place, decoded.metadata)
 
     def __iter__(self) -> Iterator[Frame]:
         return self

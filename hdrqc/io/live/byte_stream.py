@@ -37,9 +37,8 @@ def _received(location: Location, timeout: float) -> Generator[bytes]:
             return
         except av.FFmpegError as error:
             # After a suspension the datagrams are still coming, so only the socket is opened again.
-            if not (
-                isinstance(error, av.error.ExitError) and is_connectionless and HEARTBEAT.has_just_resumed
-            ):
+            was_suspended = isinstance(error, av.error.ExitError) and HEARTBEAT.has_just_resumed
+            if not (was_suspended and is_connectionless):
                 raise InputError(location.name, why_unread(error)) from None
 
 

@@ -127,10 +127,9 @@ class Cursor:
 
     def catch_up_time(self, backlog: float) -> float:
         """A time that sheds nearly all of this backlog: a keyframe's, if one is near."""
-        keyframe = self.segment.seek_point_at(self.time + backlog).time
-        return (
-            keyframe if keyframe > self.time + backlog - _NEAR_KEYFRAME_SECONDS else self.time + backlog - 1
-        )
+        newest = self.time + backlog
+        keyframe = self.segment.seek_point_at(newest).time
+        return keyframe if keyframe > newest - _NEAR_KEYFRAME_SECONDS else newest - 1
 
     def _would_wait_for(self, other: "Cursor", scale: float = 1.0) -> bool:
         if (self.spare is None) != (other.spare is None):
@@ -151,13 +150,9 @@ class Cursor:
         decoders, own = self._group.decoders, self._decoder
         for other in decoders:
             # Only ever backwards, or two cursors could change places for ever.
-            is_behind = other.since <= self.time and (own is None or other.since <= own.since)
-            if (
-                other is own
-                or other.has_ended
-                or not is_behind
-                or not 0 <= self.time - other.since < _JOIN_SECONDS
-            ):
+            is_behind = own is None or other.since <= own.since
+            is_near = 0 <= self.time - other.since < _JOIN_SECONDS
+            if other is own or other.has_ended or not (is_behind and is_near):
                 continue
             is_moving = self.segment.clock.monotonic() - other.moved_at < _STUCK_SECONDS / 3
             if is_moving and all(self._would_wait_for(one) for one in other.cursors):
@@ -188,9 +183,6 @@ class Cursor:
                 if self.segment.clock.monotonic() >= deadline:
                     raise TimeoutError
                 self._group.changed.wait(min(deadline - self.segment.clock.monotonic(), 0.1))
-
-    def __iter__(self) -> Iterator[Decoded]:
-        return self
 
     def __next__(self) -> Decoded:
         with self._group.changed:

@@ -102,9 +102,8 @@ class Receiver:
 
     def _group_at(self, moment: float) -> DecoderGroup | None:
         usable = (one for one in self._groups if one.segment.first)
-        return next(
-            (one for one in usable if moment <= one.segment.newest or not one.segment.has_ended), None
-        )
+        reaching = (one for one in usable if moment <= one.segment.newest or not one.segment.has_ended)
+        return next(reaching, None)
 
     def segment_at(self, moment: float) -> ContinuousSegment | None:
         """Return the segment that holds this time, or else the next."""
@@ -167,7 +166,7 @@ class Receiver:
         try:
             with closing(Demuxer(location, self._address.options.stream, timeout)) as demuxer:
                 is_stored = demuxer.info.format != "hls" and demuxer.has_length
-                self._read(demuxer, byte_stream, timeout, is_stored=is_stored)
+                self._read(demuxer, timeout, is_stored=is_stored)
             if demuxer.shortfall and not byte_stream:
                 raise InputError(self.name, demuxer.shortfall)
         finally:
@@ -177,9 +176,7 @@ class Receiver:
                     raise byte_stream.problem
         return is_stored
 
-    def _read(
-        self, demuxer: Demuxer, byte_stream: ByteStream | None, timeout: float, *, is_stored: bool
-    ) -> None:
+    def _read(self, demuxer: Demuxer, timeout: float, *, is_stored: bool) -> None:
         info, context = demuxer.info, demuxer.stream.codec_context
         rate = rate_of(info, self._address.options)
         speed = 1.0 if is_stored else _HLS_SPEED if info.format == "hls" else None
@@ -192,8 +189,8 @@ class Receiver:
             if self._stopped.wait(timing.wait):
                 return
             now, arrival = self._clock.monotonic(), timing.arrival()
-            if byte_stream:
-                byte_stream.deadline = now + timeout
+            if isinstance(demuxer.location.target, ByteStream):
+                demuxer.location.target.deadline = now + timeout
             if segment is None and not (packet.is_keyframe and packet.pts is not None):
                 if now > waiting_since + _KEYFRAME_SECONDS:
                     raise InputError(self.name, f"no keyframe came in {_KEYFRAME_SECONDS:g} s")
