@@ -69,12 +69,7 @@ class Aligner:
     """Iterate over it for a `AlignedPair` for each distorted frame, until either video ends."""
 
     def __init__(
-        self,
-        reference: Video,
-        distorted: Video,
-        mode: str = "auto",
-        max_offset: float = 30.0,
-        shift: float | None = None,
+        self, reference: Video, distorted: Video, mode: str, max_offset: float, shift: float | None = None
     ) -> None:
         """`shift` is the reference's time minus the distorted video's. By default, first frames set it."""
         self._first_shift = shift

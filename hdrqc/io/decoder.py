@@ -189,18 +189,11 @@ class Decoder:
         self._first_size = self._first_size or (frame.width, frame.height)
         is_first_size = self._first_size == (frame.width, frame.height)
         aspect = self._info.sample_aspect if is_first_size else ratio(self._context.sample_aspect_ratio)
-        return Decoded(
-            to_picture(self._setup.name, frame, aspect),
-            self._tags(frame, tags.has_hdr10_metadata(side_data)),
-            index,
-            time,
-            frame.key_frame,
-            frame.interlaced_frame,
-            self._orientation,
-            seek_point,
-            self._metadata.update(side_data, frame.key_frame),
-            frame.best_effort_timestamp,
-        )
+        picture = to_picture(self._setup.name, frame, aspect)
+        stated = self._tags(frame, tags.has_hdr10_metadata(side_data))
+        metadata, pts = self._metadata.update(side_data, frame.key_frame), frame.best_effort_timestamp
+        flags = frame.key_frame, frame.interlaced_frame
+        return Decoded(picture, stated, index, time, *flags, self._orientation, seek_point, metadata, pts)
 
     def _tags(self, frame: av.VideoFrame, hdr10_metadata: bool) -> FrameTags:
         bitstream, container = tags.stated_by(frame, self._siting), self._info.stated
@@ -221,8 +214,5 @@ def _carries_film_grain(context: av.VideoCodecContext, keyframe: Packet) -> bool
     probe = clone_decoder(context)
     probe.thread_count = 1
     probe.options["export_side_data"] = "film_grain"
-    try:
-        frames = probe.decode(keyframe) + probe.decode(None)
-    except av.FFmpegError:
-        return False
+    frames = decode(probe, keyframe)[0] + decode(probe, None)[0]
     return any("FILM_GRAIN_PARAMS" in side_data_of(frame) for frame in frames)

@@ -56,9 +56,8 @@ class Spool:
         except OSError:
             return None
         self.size += packet.size
-        self._last = Spooled(
-            file, offset, packet.size, packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt
-        )
+        flags = packet.is_keyframe, packet.is_corrupt
+        self._last = Spooled(file, offset, packet.size, packet.pts, packet.dts, *flags)
         return self._last
 
     def drop(self, oldest: Spooled) -> None:

@@ -141,13 +141,11 @@ class PushSource:
             self._failure = self._failure or failure
             self._buffer.finish()
 
-    def _frame(
-        self, index: int, timeout: float | None = None, *, may_give_up: bool = False
-    ) -> Decoded | None:
+    def _frame(self, index: int, timeout: float | None = None, *, is_preview: bool = False) -> Decoded | None:
         sources, buffer = self._sync.sources, self._buffer
 
         def give_up() -> bool:
-            return any(one._failure or (may_give_up and one._buffer.is_nearly_full) for one in sources)
+            return any(one._failure or (is_preview and one._buffer.is_nearly_full) for one in sources)
 
         with self._changed:
             if index > buffer.requested:
@@ -156,7 +154,7 @@ class PushSource:
             if failure := next((one._failure for one in sources if one._failure), None):
                 raise failure
             if packet is None:
-                if may_give_up:
+                if is_preview:
                     buffer.requested = min(buffer.requested, buffer.end - 1)
                 return None
             props = self._props[index - buffer.first]
@@ -190,7 +188,7 @@ class PushSource:
     def preview(self, seek_point: SeekPoint | None) -> Iterator[Decoded]:
         """Yield the frames not yet taken, for as long as there is room to keep them."""
         index = self._buffer.first
-        while frame := self._frame(index, may_give_up=True):
+        while frame := self._frame(index, is_preview=True):
             yield frame
             index += 1
 
@@ -219,12 +217,6 @@ def _decoded(name: str, packet: Packet, props: FrameProps, index: int) -> Decode
     except (av.FFmpegError, ValueError):
         raise InputError(name, f"its {props.pix_fmt} frames cannot be read; convert them first") from None
     stated = props.stated._replace(range="full") if props.pix_fmt.startswith("yuvj") else props.stated
-    return Decoded(
-        to_picture(name, frame, props.sample_aspect),
-        FrameTags(stated, hdr10_metadata=any(props.metadata[:3]), is_from_host=True),
-        index,
-        props.seconds or 0.0,
-        props.keyframe,
-        props.interlaced,
-        metadata=props.metadata,
-    )
+    tags = FrameTags(stated, hdr10_metadata=any(props.metadata[:3]), is_from_host=True)
+    picture, seconds = to_picture(name, frame, props.sample_aspect), props.seconds or 0.0
+    return Decoded(picture, tags, index, seconds, props.keyframe, props.interlaced, metadata=props.metadata)
