@@ -66,7 +66,7 @@ class AlignedPair(NamedTuple):
 
 
 class Aligner:
-    """Iterate over it for a `AlignedPair` for each distorted frame, until either video ends."""
+    """Iterate over it for an `AlignedPair` for each distorted frame, until either video ends."""
 
     def __init__(
         self, reference: Video, distorted: Video, mode: str, max_offset: float, shift: float | None = None
@@ -77,7 +77,7 @@ class Aligner:
         self.ref = FrameWindow(reference, 4, by_index=by_index)
         self.dist = FrameWindow(distorted, 3, by_index=by_index)
         self.log = PairingLog()
-        self._steps = CadenceTracker(self.ref, self.dist, self.log)
+        self._cadence = CadenceTracker(self.ref, self.dist, self.log)
         self.is_aligned = False
         """Whether the last pair showed one picture, and no search for a lost offset is under way."""
         self._uses_content = mode == "auto"
@@ -133,7 +133,7 @@ class Aligner:
 
     def _set_shift(self, shift: float) -> None:
         self.shift, self._pending_shift = shift, None
-        self._steps.note_new_shift()
+        self._cadence.note_new_shift()
 
     def _position_for(self, head: Fingerprint) -> int | None:
         """Return the position of the source of `head`: -1 if before the reference, None if after it."""
@@ -164,12 +164,12 @@ class Aligner:
         return best
 
     def _advance_to(self, head: Fingerprint) -> list[Fingerprint]:
-        """Release reference frames whose time has passed, but for one. Return the prints of those held."""
+        """Release reference frames whose time has passed, but for one. Return the fingerprints of the rest."""
         while len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self.shift + self._lead:
             if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
                 self._set_shift(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
                 break
-            self._steps.note_passed(refs[0], refs[1])
+            self._cadence.note_passed(refs[0], refs[1])
             self.ref.pop()
         return refs
 
@@ -293,35 +293,35 @@ class Aligner:
         reach = _FIRST_REACH * period
         while True:
             refs, dists, is_all = look_ahead(self.ref, self.dist, min(reach, self._limit) + PROBE * period)
-            shifts = ShiftSearch(refs, dists, self.shift, self._limit, self._lead, self.ref.period)
-            verdicts = shifts.verdicts(self._usual_error)
-            if verdicts and verdicts[-1].is_sure:
-                self._adopt_shift(verdicts[-1], head)
+            search = ShiftSearch(refs, dists, self.shift, self._limit, self._lead, self.ref.period)
+            estimates = search.estimates(self._usual_error)
+            if estimates and estimates[-1].is_sure:
+                self._adopt_shift(estimates[-1], head)
                 return
             if self._try_jump(head, refs, position):
                 return
-            if is_all or reach >= self._limit or not (is_lost or shifts.prefers_another_shift()):
+            if is_all or reach >= self._limit or not (is_lost or search.prefers_another_shift()):
                 break
             reach *= _REACH_GROWTH
-        if verdicts:
-            self._adopt_shift(verdicts[0], head)
-        if not verdicts or verdicts[0].shift == self.shift:
+        if estimates:
+            self._adopt_shift(estimates[0], head)
+        if not estimates or estimates[0].shift == self.shift:
             self._no_search_before = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
 
-    def _adopt_shift(self, verdict: ShiftEstimate, head: Fingerprint) -> None:
+    def _adopt_shift(self, estimate: ShiftEstimate, head: Fingerprint) -> None:
         """Adopt a search's shift, now or at the frame where it begins, and search no more until then."""
-        self._no_search_before = head.index + verdict.position + 1
-        if verdict.shift == self.shift:
+        self._no_search_before = head.index + estimate.position + 1
+        if estimate.shift == self.shift:
             return
-        if verdict.position:
-            self._pending_shift = head.index + verdict.position, verdict.shift
+        if estimate.position:
+            self._pending_shift = head.index + estimate.position, estimate.shift
         else:
-            self._set_shift(verdict.shift)
+            self._set_shift(estimate.shift)
 
     def _record_pair(self, position: int, head: Fingerprint) -> None:
         """Log the pair, and update the usual error and the state of any freeze."""
         ref, frame, log = self.ref.near()[position], self.dist.frames[0], self.log
-        self._steps.note_pair(position, head)
+        self._cadence.note_pair(position, head)
         last = self._last_ref
         if last and ref is not last and last.time > head.time + self.shift + self._lead:
             self.shift = ref.time - head.time  # The pictures run ahead of their timestamps.

@@ -21,7 +21,7 @@ class CadenceTracker:
     def __init__(self, ref: FrameWindow, dist: FrameWindow, log: PairingLog) -> None:
         self._ref, self._dist, self._log = ref, dist, log
         self._last: tuple[Fingerprint, Fingerprint] | None = None
-        """The reference and distorted prints of the last pair."""
+        """The reference and distorted fingerprints of the last pair."""
         self._passed: Fingerprint | None = None
         """The reference frame that was last released."""
         self._passed_a_new_picture = False

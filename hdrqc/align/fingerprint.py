@@ -75,7 +75,7 @@ def error(a: Fingerprint, b: Fingerprint) -> float:
 
 def errors(rows: list[Fingerprint], columns: list[Fingerprint]) -> Floats:
     """Return the matrix of `error` between each of `rows` and each of `columns`."""
-    a, b = (np.array([one.cells for one in prints], np.float64) for prints in (rows, columns))
+    a, b = (np.array([one.cells for one in run], np.float64) for run in (rows, columns))
     squares = np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T
     return np.asarray(np.maximum(squares, 0) / a.shape[1] + EXACT)
 

@@ -10,7 +10,7 @@ _CELLS = GRID[0] * GRID[1]
 
 
 class FingerprintHistory:
-    """Keeps `seconds` of prints in slots, which are in no order. An empty slot's time is minus infinity."""
+    """Keeps `seconds` of fingerprints in unordered slots. An empty slot's time is minus infinity."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds

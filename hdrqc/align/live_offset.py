@@ -172,8 +172,8 @@ class OffsetFinder:
         return min(usable, key=lambda match: match.cost).lock if usable else None
 
 
-def _motion(prints: list[Fingerprint]) -> float:
-    return max(error(prints[0], later) for later in prints[1:])
+def _motion(run: list[Fingerprint]) -> float:
+    return max(error(run[0], later) for later in run[1:])
 
 
 def move_apart(dists: list[Fingerprint], refs: list[Fingerprint]) -> bool:

@@ -44,7 +44,7 @@ class ShiftSearch:
     ) -> None:
         """All times are in the fingerprints' unit. A frame counts as shown `lead` before its timestamp."""
         self._refs, self._dists, self._lead, self._ref_period = refs, dists, lead, ref_period
-        ref_times, dist_times = (np.array([one.time for one in prints]) for prints in (refs, dists))
+        ref_times, dist_times = (np.array([one.time for one in run]) for run in (refs, dists))
         next_ref = ref_times[np.argmin(abs(ref_times - dist_times[0] - shift))]
         later, earlier = ref_times - dist_times[0], next_ref - dist_times[::-1]
         later, earlier = later[later > shift + lead], earlier[earlier < shift - lead]
@@ -61,13 +61,13 @@ class ShiftSearch:
         exists = (positions >= 0) & (times < self._ref_times[-1] + self._ref_period)
         return positions, np.where(exists, self._costs[np.arange(start, stop), positions], np.nan)
 
-    def verdicts(self, usual_error: float | None) -> list[ShiftEstimate]:
+    def estimates(self, usual_error: float | None) -> list[ShiftEstimate]:
         """Return the best shift of each probe that has one, in order, up to the first that is sure."""
         found = []
         for start in range(0, max(1, len(self._dists) - PROBE // 2 + 1), PROBE // 2):
-            if verdict := self._probe(start, min(start + PROBE, len(self._dists)), usual_error):
-                found.append(verdict)
-                if verdict.is_sure:
+            if estimate := self._probe(start, min(start + PROBE, len(self._dists)), usual_error):
+                found.append(estimate)
+                if estimate.is_sure:
                     break
         return found
 

@@ -22,7 +22,7 @@ class FrameWindow:
         self._window = window
         self._by_index = by_index
         self.frames: deque[Frame] = deque()
-        self._prints: deque[Fingerprint] = deque()
+        self._fingerprints: deque[Fingerprint] = deque()
         self._ended = False
         self._lookahead: ReadAhead[Fingerprint] | None = None
         self._gaps: deque[float] = deque(maxlen=_RECENT_GAPS)
@@ -31,7 +31,7 @@ class FrameWindow:
         self._gaps += [self.period] * 2
         self._newest: Fingerprint | None = None
 
-    def _print_of(self, frame: Frame) -> Fingerprint:
+    def _fingerprint_of(self, frame: Frame) -> Fingerprint:
         thumbnail = fingerprint(frame)
         return replace(thumbnail, time=float(frame.index)) if self._by_index else thumbnail
 
@@ -40,10 +40,10 @@ class FrameWindow:
         if frame is None:
             self._ended = True
             return
-        if len(self._prints) == len(self.frames):
+        if len(self._fingerprints) == len(self.frames):
             self.close()  # The main decoder has overtaken the second.
-            self._prints.append(self._print_of(frame))
-        loaded = self._prints[len(self.frames)]
+            self._fingerprints.append(self._fingerprint_of(frame))
+        loaded = self._fingerprints[len(self.frames)]
         self.frames.append(frame)
         if self._newest:
             self._gaps.append(loaded.time - self._newest.time)
@@ -51,23 +51,24 @@ class FrameWindow:
         self._newest = loaded
 
     def near(self) -> list[Fingerprint]:
-        """Fill the window, and return the prints of the frames in it."""
+        """Fill the window, and return the fingerprints of the frames in it."""
         while len(self.frames) < self._window and not self._ended:
             self._load()
-        return list(islice(self._prints, len(self.frames)))
+        return list(islice(self._fingerprints, len(self.frames)))
 
     def at(self, position: int) -> Fingerprint | None:
-        """Return the print at a position, or None past the end. A second decoder reads beyond the window."""
+        """Return a position's fingerprint, or None past the end. A second decoder reads past the window."""
         self.near()
-        if position >= len(self._prints) and not self._ended:
+        if position >= len(self._fingerprints) and not self._ended:
             if self._lookahead is None:
-                ahead = self.video.preview(self.frames[-1].seek_point, after=self._prints[-1].index)
-                self._lookahead = ReadAhead("scout", (self._print_of(frame) for frame in ahead), _READ_AHEAD)
-            self._prints.extend(islice(self._lookahead, position + 1 - len(self._prints)))
-        return self._prints[position] if position < len(self._prints) else None
+                frames = self.video.preview(self.frames[-1].seek_point, after=self._fingerprints[-1].index)
+                fingerprints = (self._fingerprint_of(frame) for frame in frames)
+                self._lookahead = ReadAhead("preview", fingerprints, _READ_AHEAD)
+            self._fingerprints.extend(islice(self._lookahead, position + 1 - len(self._fingerprints)))
+        return self._fingerprints[position] if position < len(self._fingerprints) else None
 
     def pop(self) -> Frame:
-        self._prints.popleft()
+        self._fingerprints.popleft()
         frame = self.frames.popleft()
         self.video.source.release(frame.seek_point)
         return frame
@@ -81,14 +82,14 @@ class FrameWindow:
 def look_ahead(
     ref: FrameWindow, dist: FrameWindow, reach: float
 ) -> tuple[list[Fingerprint], list[Fingerprint], bool]:
-    """Return both videos' prints for `reach` of time ahead, and whether both videos end within it."""
-    feeds = ref, dist
-    seen = [feed.near() for feed in feeds]
+    """Return both videos' fingerprints for `reach` of time ahead, and whether both videos end within it."""
+    windows = ref, dist
+    ahead = [window.near() for window in windows]
     has_more = [True, True]
     # Read in turns: one program may be writing both inputs, and be waiting for us to read the other.
-    while due := [k for k in (0, 1) if has_more[k] and seen[k][-1].time - seen[k][0].time < reach]:
-        k = min(due, key=lambda k: seen[k][-1].time - seen[k][0].time)
-        following = feeds[k].at(len(seen[k]))
+    while due := [k for k in (0, 1) if has_more[k] and ahead[k][-1].time - ahead[k][0].time < reach]:
+        k = min(due, key=lambda k: ahead[k][-1].time - ahead[k][0].time)
+        following = windows[k].at(len(ahead[k]))
         has_more[k] = following is not None
-        seen[k] += [following] if following else []
-    return seen[0], seen[1], not any(has_more)
+        ahead[k] += [following] if following else []
+    return ahead[0], ahead[1], not any(has_more)

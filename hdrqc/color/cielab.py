@@ -14,12 +14,12 @@ TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]], float)
 
 
 def response(relative: Floats) -> Floats:
-    """f(t) less its value at black, which takes the 16 out of L."""
+    """Return CIELAB's f(t) less its value at black, which takes the 16 out of L."""
     return np.where(relative > (6 / 29) ** 3, np.cbrt(relative) - 4 / 29, relative * (29 / 6) ** 2 / 3)
 
 
 def _saturation(chroma: Array) -> Array:
-    """sqrt(C^7 / (C^7 + 25^7))."""
+    """Return sqrt(C^7 / (C^7 + 25^7))."""
     share = chroma / 25
     cube = share * share * share
     seventh = cube * cube * share
@@ -27,7 +27,7 @@ def _saturation(chroma: Array) -> Array:
 
 
 def ciede2000(first: Array, second: Array, *, as_hdrtools: bool = False) -> Array:
-    """Between colours whose L, a and b lie along the first axis, in their own precision.
+    """Return CIEDE2000 between colours whose L, a and b lie along the first axis, in their own precision.
 
     HDRTools does not take hues along the shorter arc, which changes blues and blue-greens.
     """

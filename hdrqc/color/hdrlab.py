@@ -11,7 +11,7 @@ TO_LAB = np.array([[0, 1, 0], [5, -5, 0], [0, 2, -2]], float)
 
 
 def lightness(relative: Floats, white: float, surround: float) -> Floats:
-    """Of light relative to a diffuse `white` in cd/m2, as the `surround` is too."""
+    """Return the lightness of light. It and `surround` are relative to a diffuse `white` in cd/m2."""
     exponent = 0.58 / ((1.25 - 0.25 * surround / 0.184) * math.log(318) / math.log(white))
     power = relative**exponent
     return np.asarray(247 * power / (power + 2**exponent) + 0.02)

@@ -29,7 +29,7 @@ def stepped(luminance: Floats) -> Floats:
 
 
 def quadratic(luminance: Floats) -> Floats:
-    """V-JND-NL."""
+    """Return V-JND-NL, the thesis's quadratic in log luminance."""
     x = _decades(luminance)
     return 7.4415 + 2.2313 * x - 0.2326 * x**2
 

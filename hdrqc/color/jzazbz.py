@@ -22,5 +22,5 @@ def encode(light: ArrayLike) -> Floats:
 
 
 def lightness(iz: NDArray[Float]) -> NDArray[Float]:
-    """Jz."""
+    """Return the lightness Jz of the achromatic response Iz."""
     return np.asarray(0.44 * iz / (1 - 0.56 * iz) - 1.6295499532821566e-11)

@@ -12,7 +12,7 @@ _LOGS = np.linspace(-5, 10, 4096)
 
 
 def thresholds_passed(luminance: ArrayLike, c1: float, c2: float, c3: float) -> Floats:
-    """On the way up to a luminance in cd/m2, for a sensitivity of this shape."""
+    """Return how many detection thresholds lie below a luminance in cd/m2, for this sensitivity."""
     slope = np.log(10) * PEAK_SENSITIVITY * ((c1 / 10**_LOGS) ** c2 + 1) ** -c3
     passed = np.concatenate([[0], np.cumsum((slope[1:] + slope[:-1]) / 2 * np.diff(_LOGS))])
     return np.asarray(np.interp(np.log10(np.maximum(luminance, 1e-5)), _LOGS, passed))

@@ -9,7 +9,7 @@ from hdrqc.color.arrays import Floats
 
 
 def encode(relative: Floats, peak: float, median: float, deviation: float) -> Floats:
-    """Of light as a share of the display's `peak`, as the picture's median and standard deviation are too.
+    """Return the signal of light. It, and the picture's `median` and `deviation`, are shares of `peak`.
 
     The limits on the median and the exponent are ours. Black and very bright pictures need them.
     """

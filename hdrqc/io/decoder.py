@@ -37,15 +37,15 @@ class DecodeErrors:
 
 def clone_decoder(context: av.VideoCodecContext) -> av.VideoCodecContext:
     """Return a new decoder for the same stream."""
-    twin = av.CodecContext.create(context.codec)
-    assert isinstance(twin, av.VideoCodecContext)
-    twin.width, twin.height, twin.extradata = context.width, context.height, context.extradata
-    twin.bits_per_coded_sample = context.bits_per_coded_sample
+    clone = av.CodecContext.create(context.codec)
+    assert isinstance(clone, av.VideoCodecContext)
+    clone.width, clone.height, clone.extradata = context.width, context.height, context.extradata
+    clone.bits_per_coded_sample = context.bits_per_coded_sample
     if context.pix_fmt:
-        twin.pix_fmt = context.pix_fmt
+        clone.pix_fmt = context.pix_fmt
     if context.codec_tag.strip("\0"):
-        twin.codec_tag = context.codec_tag
-    return twin
+        clone.codec_tag = context.codec_tag
+    return clone
 
 
 class FrameClock:
@@ -97,7 +97,7 @@ class Decoder:
         self.has_film_grain = False
         self.damage = DecodeErrors()
         has_frame_threads = setup.threads > 1 and setup.info.codec != "rawvideo"
-        self._tail = FlushRecovery(setup.threads) if has_frame_threads else None
+        self._recovery = FlushRecovery(setup.threads) if has_frame_threads else None
 
     def _configured(self, context: av.VideoCodecContext, threads: int) -> av.VideoCodecContext:
         # With the container's tags taken off, whatever a frame carries came from the bitstream.
@@ -122,7 +122,7 @@ class Decoder:
         opens_whole, has_failed = not start and self._info.format.startswith(_STORED), False
         for serial, packet in chain(packets, [(-1, None)]):  # None flushes the decoder.
             if packet is not None:
-                self._look_at(packet, max(clock.time, 0.0))
+                self._inspect_packet(packet, max(clock.time, 0.0))
                 if packet.is_keyframe and packet.pts is not None:
                     keyframes = {**dict(list(keyframes.items())[-_KEYFRAMES_KEPT:]), packet.pts: serial}
                 if not packet.is_discard:
@@ -156,10 +156,10 @@ class Decoder:
 
     def _decode(self, packet: Packet | None) -> tuple[list[av.VideoFrame], bool]:
         frames, failed = decode(self._context, packet)
-        if self._tail:
-            self._tail.see(packet, frames)
-            if packet is None and self._tail.is_short:
-                owed, is_damaged = self._tail.rest(self._configured(clone_decoder(self._context), 1))
+        if self._recovery:
+            self._recovery.see(packet, frames)
+            if packet is None and self._recovery.is_short:
+                owed, is_damaged = self._recovery.rest(self._configured(clone_decoder(self._context), 1))
                 return frames + owed, failed or is_damaged
         return frames, failed
 
@@ -168,7 +168,7 @@ class Decoder:
             self.damage.first_time = time
         self.damage.errors += 1
 
-    def _look_at(self, packet: Packet, time: float) -> None:
+    def _inspect_packet(self, packet: Packet, time: float) -> None:
         if self._info.codec == "exr":
             self._exr_primaries = exr_primaries(memoryview(packet))
             if exr_is_cut_short(memoryview(packet)):

@@ -26,7 +26,7 @@ from hdrqc.kernels.sums import count_above, total
 from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
 COLUMNS, LIGHT, SHARES = 1, 2, 4
-"""What a survey can trace beside the luma of its rows. SHARES needs LIGHT, and RGB needs it too."""
+"""What a pass can measure beside the luma of its rows. SHARES needs LIGHT, and RGB needs it too."""
 
 
 class Bounds(NamedTuple):
@@ -126,7 +126,7 @@ def measure_rows(
     numbers: NDArray[np.int64],
     ceilings: Floats32,
     rows: Rows,
-    traces: LineStats,
+    lines: LineStats,
 ) -> tuple[int, int, int]:
     """Count illegal, out-of-gamut and glaring pixels, skipping rows whose ceiling cannot enter the heap."""
     width, size, spare, levels = side.planes.first.width, rows.luma.size, rows.spare[0], rows.constant_luma
@@ -135,16 +135,16 @@ def measure_rows(
     is_plain = conversion.model == NON_CONSTANT and conversion.transfer == PQ and not conversion.needs_display
     illegal, outside, glaring = 0, 0, 0
     for y in numbers:
-        if ceilings[y] <= traces.brightest[0]:
+        if ceilings[y] <= lines.brightest[0]:
             continue
         if wanted & LIGHT:
             _read(side, y, rows)
         else:
             read_first_plane(side.planes, y, luma)
-        traces.row_luma[y] = total(luma)
+        lines.row_luma[y] = total(luma)
         if wanted & COLUMNS:
             for x in range(width):
-                traces.column_luma[x] += luma[x]
+                lines.column_luma[x] += luma[x]
         if wanted & SHARES:
             for x in range(0, size, LANES):
                 _beyond_range(
@@ -165,8 +165,8 @@ def measure_rows(
         elif wanted & LIGHT:
             _levels(side, rows)
         if wanted & LIGHT:
-            traces.row_light[y] = total(levels[:width])
-            _keep_brightest(levels[:width], traces.brightest)
+            lines.row_light[y] = total(levels[:width])
+            _keep_brightest(levels[:width], lines.brightest)
     return illegal, outside, glaring
 
 

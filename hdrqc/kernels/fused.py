@@ -111,11 +111,11 @@ def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -
 
 
 @helper
-def _note_tally(codes: float, levels: Floats32, tally: RowStats, y: int) -> None:
+def _note_row_stats(codes: float, levels: Floats32, stats: RowStats, y: int) -> None:
     light = peak = f32(0)
     for x in range(LANES):
         light, peak = light + levels[x], max(peak, levels[LANES + x])
-    tally.luma[y], tally.light[y], tally.peak[y] = codes, light, peak
+    stats.luma[y], stats.light[y], stats.peak[y] = codes, light, peak
 
 
 @helper
@@ -154,12 +154,12 @@ def compare_rows(
     dist_rows: Rows,
     intensity: Floats32,
     details: Floats32,
-    ref_tally: RowStats,
-    dist_tally: RowStats,
+    ref_stats: RowStats,
+    dist_stats: RowStats,
 ) -> tuple[float, float, float]:
     """Sum the squared errors of luma and of constant luma, in PQ signal, and the distances in ITP.
 
-    With ITP, the tallies are filled, and `intensity` receives the sum and the difference of 255 x I.
+    With ITP, the row statistics are filled, and `intensity` receives the sum and the difference of 255 x I.
     With DETAILS, `details` receives the distance, the reference's luminance, and the rise in 10-bit luma.
     """
     # Fusing MS-SSIM in, to keep I in the cache, gained 4% from Y4M and nothing from HEVC.
@@ -178,8 +178,8 @@ def compare_rows(
         if wanted & DETAILS:
             _note_levels(ref_rows, dist_rows, ref_gain, dist_gain, details[1, y], details[2, y])
         if wanted & ITP:
-            _note_tally(ref_codes, ref_rows.levels, ref_tally, y)
-            _note_tally(dist_codes, dist_rows.levels, dist_tally, y)
+            _note_row_stats(ref_codes, ref_rows.levels, ref_stats, y)
+            _note_row_stats(dist_codes, dist_rows.levels, dist_stats, y)
             distance += _compare_lms(ref_rows.light, dist_rows.light, ref.to_pq, i_sum, i_difference, spare)
         if wanted & DETAILS:
             distances = details[0, y]

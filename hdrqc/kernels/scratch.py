@@ -15,14 +15,14 @@ _per_thread = threading.local()
 
 
 def aligned_zeros(*shape: int) -> Floats32:
-    """An array that starts on a cache line, so that no aligned vector of it straddles two."""
+    """Return an array that starts on a cache line, so that no aligned vector of it straddles two."""
     size = math.prod(shape)
     space = np.zeros(size + 16, np.float32)
     return space[-space.ctypes.data % 64 // 4 :][:size].reshape(shape)
 
 
 def kept(name: str, make: Callable[..., T], *arguments: Hashable) -> T:
-    """This thread's object of that name, as it was left, unless it was made from other arguments."""
+    """Return this thread's object of that name, as it was left, unless it was made from other arguments."""
     objects: dict[str, tuple[object, T]] = _per_thread.__dict__
     if name not in objects or objects[name][0] != arguments:
         objects[name] = arguments, make(*arguments)

@@ -39,7 +39,7 @@ class GeometryMatch:
     """Crops black bars off two videos where that makes their shapes agree, and notes what it did."""
 
     def __init__(self, reference: Video, distorted: Video, known: dict[str, Crop] | None = None) -> None:
-        """`known` are the `crops` of an earlier fit of the same two inputs."""
+        """`known` are the `crops` of an earlier match of the same two inputs."""
         self.crops: dict[str, Crop] = {}
         self._findings: list[Finding] = []
         self._resized: Finding | None = None

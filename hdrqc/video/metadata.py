@@ -83,17 +83,19 @@ class MetadataInForce:
     def __init__(self) -> None:
         self._metadata = Metadata()
         self._keyframes = 0
-        self._seen: dict[str, tuple[int, int]] = {}
+        self._spans: dict[str, tuple[int, int]] = {}
         """The count of keyframes when each kind was first and last seen."""
 
     def update(self, side_data: Mapping[str, memoryview], is_keyframe: bool) -> Metadata:
         self._keyframes += is_keyframe
-        news = {kind: _value(kind, side_data[name]) for name, kind in _SIDE_DATA.items() if name in side_data}
-        for kind in news:
-            self._seen[kind] = self._seen.get(kind, (self._keyframes,))[0], self._keyframes
-        for kind, (first, last) in list(self._seen.items()):
+        changes = {
+            kind: _value(kind, side_data[name]) for name, kind in _SIDE_DATA.items() if name in side_data
+        }
+        for kind in changes:
+            self._spans[kind] = self._spans.get(kind, (self._keyframes,))[0], self._keyframes
+        for kind, (first, last) in list(self._spans.items()):
             if first < last <= self._keyframes - _KEYFRAMES_TO_FORGET:
-                news[kind] = Metadata._field_defaults[kind]
-                del self._seen[kind]
-        self._metadata = self._metadata._replace(**news)
+                changes[kind] = Metadata._field_defaults[kind]
+                del self._spans[kind]
+        self._metadata = self._metadata._replace(**changes)
         return self._metadata

@@ -28,7 +28,7 @@ class Video:
     def __init__(self, role: str, source: FrameSource, other: FrameSource | None = None) -> None:
         self.role, self.source = role, source
         self._start = start = source.peek() or source.first
-        self._evidence = SignalHints.of(source.name, source.options.stated, start)
+        self._hints = SignalHints.of(source.name, source.options.stated, start)
         self._other = None
         if other:
             self._other = SignalHints.of(other.name, other.options.stated, other.peek() or other.first)
@@ -49,12 +49,12 @@ class Video:
 
     def _signal_of(self, decoded: Decoded) -> Signal:
         # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
-        tags = decoded.tags._replace(hdr10_metadata=self._evidence.tags.hdr10_metadata)
-        evidence = SignalHints.of(self.source.name, self._evidence.flags, decoded)._replace(tags=tags)
-        if evidence not in self._signals:
-            self._signals[evidence] = resolve(evidence, self._other)
-        self._latest = evidence
-        return self._signals[evidence]
+        tags = decoded.tags._replace(hdr10_metadata=self._hints.tags.hdr10_metadata)
+        hints = SignalHints.of(self.source.name, self._hints.flags, decoded)._replace(tags=tags)
+        if hints not in self._signals:
+            self._signals[hints] = resolve(hints, self._other)
+        self._latest = hints
+        return self._signals[hints]
 
     def _inside_margins(self, picture: Picture) -> Picture:
         left, right, top, bottom = self.source.info.margins
@@ -101,7 +101,7 @@ class FiniteVideo(Video):
     def findings(self, film_grain: bool, until: float) -> list[Finding]:
         """Return the findings about this input, as far as the time `until`."""
         role, named, info = self.role, input_named(self.role), self.source.info
-        findings = signal_findings(role, self._evidence, self._signal_of(self._start))
+        findings = signal_findings(role, self._hints, self._signal_of(self._start))
         if faults := self.source.faults(until):
             message = f"The {named}, {self.source.name}, is damaged: {'; '.join(faults)}."
             findings.append(finding("decode_error", message, input=role))

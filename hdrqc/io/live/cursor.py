@@ -90,7 +90,7 @@ class DecoderGroup:
 
 
 class Cursor:
-    """Reads a segment's frames from some time on. It is a `Frames`, so it can stand in for a file."""
+    """Reads a segment's frames from some time on. It is a `FrameSource`, so it can stand in for a file."""
 
     def __init__(self, group: DecoderGroup, since: float, options: InputOptions) -> None:
         self._group, self.segment, self.options = group, group.segment, options
@@ -126,7 +126,7 @@ class Cursor:
         return segment.oldest if has_lost_its_place else segment.newest + 1e-5
 
     def catch_up_time(self, backlog: float) -> float:
-        """A time that sheds nearly all of this backlog: a keyframe's, if one is near."""
+        """Return a time that sheds nearly all of this backlog: a keyframe's, if one is near."""
         newest = self.time + backlog
         keyframe = self.segment.seek_point_at(newest).time
         return keyframe if keyframe > newest - _NEAR_KEYFRAME_SECONDS else newest - 1
@@ -170,7 +170,7 @@ class Cursor:
                 other._move_to(None)
 
     def peek(self, timeout: float | None = None) -> Decoded | None:
-        """The next frame, left in place; None at the end. Raises TimeoutError if none comes in time."""
+        """Return the next frame without taking it, or None at the end. Raise TimeoutError if it is late."""
         deadline = self.segment.clock.monotonic() + (float("inf") if timeout is None else timeout)
         with self._group.changed:
             while True:

@@ -166,8 +166,8 @@ class ContinuousSegment:
             decoder = Decoder(self._setup._replace(rate=self.rate, orientation=self.first.orientation))
             for frame in self._decoded(self.seek_point_at(since), decoder):
                 if in_container:
-                    own = {kind: value for kind, value in frame.metadata._asdict().items() if value}
-                    frame = replace(frame, metadata=in_container._replace(**own))
+                    in_bitstream = {kind: value for kind, value in frame.metadata._asdict().items() if value}
+                    frame = replace(frame, metadata=in_container._replace(**in_bitstream))
                 yield frame
         except Exception as error:
             self.failure = error
