@@ -1,6 +1,7 @@
 """Keeping the packets of an input that can be read only once, so that two decoders can share it."""
 
 from collections.abc import Iterator
+from contextlib import closing
 
 from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.packet_buffer import PacketBuffer
@@ -20,21 +21,20 @@ class Recorder:
         buffer, is_live = self.buffer, self._demuxer.location.is_live
 
         def may_read_on() -> bool:
-            return (
-                buffer.has_ended or buffer.end <= max(buffer.requested, 0) or (is_live and not buffer.is_full)
-            )
+            is_wanted = buffer.end <= max(buffer.requested, 0)
+            return buffer.has_ended or is_wanted or (is_live and not buffer.is_full)
 
         try:
-            for _, packet in self._demuxer.packets():
-                with buffer.changed:
-                    buffer.add(packet)
-                    buffer.changed.wait_for(may_read_on)
-                if buffer.has_ended:
-                    return
+            with closing(self._demuxer):
+                for _, packet in self._demuxer.packets():
+                    with buffer.changed:
+                        buffer.add(packet)
+                        buffer.changed.wait_for(may_read_on)
+                    if buffer.has_ended:
+                        return
         except Exception as error:
             self._failure = error
         finally:
-            self._demuxer.close()
             buffer.finish()
 
     def play(self) -> Iterator[NumberedPacket]:

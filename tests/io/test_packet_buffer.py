@@ -1,5 +1,6 @@
 """The buffer in which pipes, pushed frames and live feeds keep their packets."""
 
+import io
 from concurrent.futures import ThreadPoolExecutor
 
 import av
@@ -8,7 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hdrqc.io import packet_buffer
+from hdrqc.io.demuxer import Demuxer
+from hdrqc.io.location import Pipe, locate
 from hdrqc.io.packet_buffer import PacketBuffer
+from hdrqc.io.recorder import Recorder
+from hdrqc.video.options import InputOptions
+from tests.support.clips import scene, write
 
 
 def packet(number, size=100):
@@ -64,3 +70,17 @@ def test_it_is_full_only_past_both_limits_and_has_room_again_once_read(monkeypat
     assert states == [0, 1, 1, 1, 1, 2, 3]
     buffer.close()
     assert (buffer.is_spooling, buffer.is_nearly_full) == (False, False)
+
+
+def test_a_recorder_whose_pipe_cannot_be_closed_says_so_instead_of_hanging():
+    class FailsToClose(io.FileIO):
+        def close(self):
+            if not self.closed:
+                super().close()
+                raise OSError("cannot close")
+
+    location = locate(Pipe("/dev/null", FailsToClose(write("a.mkv", scene(2)))), InputOptions())
+    recorder = Recorder(Demuxer(location, None, 1))
+    assert recorder.buffer.get(2, timeout=30) is None
+    with pytest.raises(OSError, match="cannot close"):
+        list(recorder.play())
