@@ -55,6 +55,10 @@ def _greys_in_pq(transfer: str) -> Floats:
 
 def fingerprint(frame: Frame) -> Fingerprint:
     """Return the frame's thumbnail: `GRID` block means of luma in PQ, less most of their mean."""
+    return frame.once("fingerprint", lambda: _fingerprint(frame))
+
+
+def _fingerprint(frame: Frame) -> Fingerprint:
     picture, levels, transfer = frame.picture, frame.levels, frame.signal.transfer
     weights = ycbcr.BT2020 if picture.is_rgb else (1.0,)
     grey = np.zeros(GRID)
