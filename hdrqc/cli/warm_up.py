@@ -15,7 +15,10 @@ def run(arguments: argparse.Namespace) -> int:
     from hdrqc.engine.warm_up import warm_up
     from hdrqc.errors import UsageError
     from hdrqc.kernels.cache import cache_folder
+    from hdrqc.kernels.numba_internals import are_usable
 
+    if not are_usable():
+        raise UsageError("kernels cannot be kept with this version of Numba; install another")
     if cache_folder() is None:
         raise UsageError("there is no folder in which kernels can be kept; set NUMBA_CACHE_DIR to one")
     warm_up(Plan.of(Settings(metrics="default,intent,pq_psnr_cl,ssim@pu21,vif@ictcp")))

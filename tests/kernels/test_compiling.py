@@ -102,3 +102,12 @@ def test_plain_njit_gives_the_same_scores():
     usual = compare(*clips, metrics="default").to_dict()["frames"]
     assert len(usual) == 3
     assert [one["scores"] for one in plain] == [one["scores"] for one in usual]
+
+
+@pytest.mark.long
+def test_warm_up_refuses_when_plain_njit_would_keep_nothing():
+    code = f"import numba\n{CHANGES['missing class']}\nfrom hdrqc.cli.main import run\nrun()"
+    command = sys.executable, "-c", code, "warm-up"
+    done = subprocess.run(command, env=environment("kept"), capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "kernels cannot be kept" in done.stderr
