@@ -164,7 +164,7 @@ class Aligner:
         return best
 
     def _advance_to(self, head: Fingerprint) -> list[Fingerprint]:
-        """Release reference frames whose time has passed, but for one. Return the fingerprints of the rest."""
+        """Release reference frames whose time has passed, but for one. Return the fingerprints left."""
         while len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self.shift + self._lead:
             if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
                 self._set_shift(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.

@@ -140,8 +140,8 @@ class OffsetFinder:
         are_alike = not differ_widely(dists[0], refs[0])
         lock = OffsetLock(float(shifts[best]), dists[-1].time)
         moves_alike = run_agreement(dists, refs) >= MOVES_ALIKE
-        is_still = are_alike and motion < _STILL and _motion(dists) < _NEARLY_STILL
         barely_moves = are_alike and motion < _NEARLY_STILL
+        is_still = are_alike and motion < _STILL and _motion(dists) < _NEARLY_STILL
         is_plausible = barely_moves or (rise >= _RISE and not move_apart(dists, refs))
         return _Match(lock, float(costs[best]), rise, moves_alike, is_still, is_plausible)
 
