@@ -62,7 +62,7 @@ class AlignedPair(NamedTuple):
     distorted: Frame
     is_held: bool
     """Whether the distorted picture is frozen while the reference moves on."""
-    prints: tuple[Fingerprint | None, Fingerprint]
+    fingerprints: tuple[Fingerprint | None, Fingerprint]
 
 
 class Aligner:

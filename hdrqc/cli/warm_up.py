@@ -2,8 +2,6 @@
 
 import argparse
 
-NAME = "warm-up"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "They are kept in NUMBA_CACHE_DIR, beside the package, or in ~/.cache/hdrqc."

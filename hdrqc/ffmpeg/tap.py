@@ -19,7 +19,7 @@ from hdrqc.ffmpeg.probe import libavformat
 from hdrqc.video.h273 import stated_by_codes
 from hdrqc.video.signal import ColorTags
 
-STREAMS = PIXELS, FACTS, START = "pixels", "facts", "start"
+STREAMS = PIXELS, PROPS, START = "pixels", "facts", "start"
 MARK_PRIMARIES, START_TRANSFER, END_TRANSFER = 22, 17, 10
 FFMPEG_7 = 61
 """The major version of libavformat in FFmpeg 7."""
@@ -60,7 +60,7 @@ def branch(name: str, limit: OutputLimit, *, is_reference: bool, shows_metadata:
         "[#first]trim=end_frame=1,split[#for_start][#for_end]",
         f"[#for_start]{show}{mark}{START_TRANSFER}[#{START}]",
         f"[#for_end]{mark}{END_TRANSFER},split[#end][#spare]",  # `setts` keeps the last packet back.
-        f"[#all][#end][#spare]concat=n=3,split[#{PIXELS}][#{FACTS}]",
+        f"[#all][#end][#spare]concat=n=3,split[#{PIXELS}][#{PROPS}]",
     )
     return ";".join(chains).replace("#", f"{name}_")
 

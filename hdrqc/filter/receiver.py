@@ -10,7 +10,7 @@ from av.container import InputContainer
 from hdrqc.errors import HdrqcError, InputError
 from hdrqc.ffmpeg.probe import pixel_formats
 from hdrqc.ffmpeg.showinfo import ShowinfoReader
-from hdrqc.ffmpeg.tap import FACTS, PIXELS, STREAMS, AVFrameFields, AVFrameLayout
+from hdrqc.ffmpeg.tap import PIXELS, PROPS, STREAMS, AVFrameFields, AVFrameLayout
 from hdrqc.filter.rewrite import FilterInstance
 from hdrqc.io.push_source import FrameProps, PushSource, PushSync
 from hdrqc.io.pyav_internals import Packet, ratio
@@ -43,7 +43,7 @@ class _TapReader:
         self._lost_seconds = 0.0
 
     def take(self, kind: str, packet: Packet) -> None:
-        if kind in (PIXELS, FACTS):
+        if kind in (PIXELS, PROPS):
             (self._pixels if kind == PIXELS else self._fields).append(packet)
         elif self._layout is None:
             try:

@@ -79,7 +79,7 @@ class PairReader:
 
     def _pairing(self, match: AlignedPair, aligner: Aligner, ref: Cursor, dist: Cursor) -> Pairing:
         """Decide how far the aligner's pair can be trusted, and learn the delay from it if it can."""
-        feeds, (ref_fingerprint, fingerprint), time = self._feeds, match.prints, match.distorted.time
+        feeds, (ref_fingerprint, fingerprint), time = self._feeds, match.fingerprints, match.distorted.time
         misfit = error(fingerprint, ref_fingerprint) if ref_fingerprint else math.inf
         feeds.finder.dist.add(fingerprint, misfit)
         if not (match.reference and ref_fingerprint):
@@ -101,7 +101,7 @@ class PairReader:
 
     def _is_wrong(self, match: AlignedPair, aligner: Aligner, dist: Cursor) -> bool:
         """Whether this pair seems to show different pictures, or different moments."""
-        ref_fingerprint, fingerprint = match.prints
+        ref_fingerprint, fingerprint = match.fingerprints
         assert ref_fingerprint
         pairs = self._pairs
         if is_blank(fingerprint) and self._doubt_since is None:
