@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# The commit of the last release, which `make bench` must not be slower than.
+RELEASE ?= 6ba1b37
+
 VAPOURSYNTH := .venv-vapoursynth
 # VapourSynth needs Python 3.12. A pyenv shim may exist and yet not run.
 PYTHON312 ?= $(shell for p in $(PYTHON) python3.12 python3.13 python3.14 $(HOME)/.pyenv/versions/3.1[2-4]*/bin/python; do \
@@ -52,6 +55,7 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.speed $(CLIPS)
+	$(BIN)/python -m benchmarks.against_revision $(RELEASE) $(CLIPS)
 	$(BIN)/python -m benchmarks.scaling $(CLIPS)
 	$(BIN)/python -m benchmarks.stages $(CLIPS)
 	$(BIN)/python -m benchmarks.kernels $(CLIPS)

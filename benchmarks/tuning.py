@@ -41,12 +41,12 @@ def reduced(clip: Path, target: Path) -> Path:
     return target
 
 
-def bisection(samples: SampleEncoder, recipe: EncodeCommand, target: str) -> tuple[int, int]:
+def bisection(samples: SampleEncoder, encoding: EncodeCommand, target: str) -> tuple[int, int]:
     """The value that it finds, and its probes."""
     passing, failing, count = -1, 52, 0
     while failing - passing > 1:
         middle, count = (passing + failing) // 2, count + 1
-        pooled = samples.measure(recipe, EncodeSetting(middle)).pooled
+        pooled = samples.measure(encoding, EncodeSetting(middle)).pooled
         is_met = all(rule.judge(pooled).met for rule in parse_requirements(target))
         passing, failing = (middle, failing) if is_met else (passing, middle)
     return max(passing, 0), count
@@ -55,13 +55,13 @@ def bisection(samples: SampleEncoder, recipe: EncodeCommand, target: str) -> tup
 def probes(clips: list[Path], folder: Path) -> bool:
     rows = []
     for clip in clips:
-        recipe = EncodeCommand(Master(clip, InputOptions()), load_encoder("libx265"), "crf", PRESET)
+        encoding = EncodeCommand(Master(clip, InputOptions()), load_encoder("libx265"), "crf", PRESET)
         with SampleEncoder(
-            recipe, [SourceSegment()], Settings(metrics="fast"), Cache(folder / "cache")
+            encoding, [SourceSegment()], Settings(metrics="fast"), Cache(folder / "cache")
         ) as samples:
             for target in TARGETS:
                 ours = hdrqc.tune(clip, target, arguments=PRESET, cache=folder / "cache")
-                value, count = bisection(samples, recipe, target)
+                value, count = bisection(samples, encoding, target)
                 rows.append((len(ours.probes), count, ours.value == value))
     mine, theirs, agreements = zip(*rows, strict=True)
     print(

@@ -20,13 +20,13 @@ _COMMANDS = *_MEASURING, "evaluate", "fit", "metrics", "demo", "warm-up"
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
-    from hdrqc.cli import ffmpeg
-
     words = list(sys.argv[1:] if arguments is None else arguments)
+    # To start sooner, only the command that is asked for is loaded. Help needs them all.
+    names = words[:1] if words and words[0] in _COMMANDS else _COMMANDS
+    modules = {name: import_module(f"hdrqc.cli.{name.replace('-', '_')}") for name in names}
     if words[:1] == ["ffmpeg"]:
-        return ffmpeg.run(words[1:])  # Its arguments are FFmpeg's, and not for argparse to judge.
+        return int(modules["ffmpeg"].run(words[1:]))  # Its arguments are not for argparse to judge.
 
-    from hdrqc.cli import tune
     from hdrqc.cli.flags import Parser, as_file_name
 
     parser = Parser(
@@ -36,15 +36,14 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"hdrqc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _COMMANDS:
-        module = import_module(f"hdrqc.cli.{name.replace('-', '_')}")
+    for name, module in modules.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(command=module.run, parser=command)
         module.add_arguments(command)
     passed_on = None
     if words[:1] in (["tune"], ["sweep"]) and "--" in words:
         words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
-    words = tune.with_a_flag_for_each_target(words) if words[:1] == ["tune"] else words
+    words = modules["tune"].with_a_flag_for_each_target(words) if words[:1] == ["tune"] else words
     parsed, left_over = parser.parse_known_args([as_file_name(word) for word in words])
     if left_over:
         parsed.parser.refuse(left_over)

@@ -19,7 +19,7 @@ from hdrqc.ffmpeg.probe import libavformat
 from hdrqc.video.h273 import stated_by_codes
 from hdrqc.video.signal import ColorTags
 
-STREAMS = PIXELS, PROPS, START = "pixels", "facts", "start"
+STREAMS = PIXELS, PROPS, START = "pixels", "props", "start"
 MARK_PRIMARIES, START_TRANSFER, END_TRANSFER = 22, 17, 10
 FFMPEG_7 = 61
 """The major version of libavformat in FFmpeg 7."""

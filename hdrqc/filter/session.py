@@ -33,9 +33,8 @@ def run_session(
     sinks, inputs = [gauges.sink] if gauges else [], (options.settings, options.ref, options.dist)
     if reference is None:
         return Inspector(distorted, options.settings, options.dist, sinks=sinks).finish()
-    most_rows = _MOST_ROWS_WITH_GAUGES if gauges else _MOST_ROWS
-    if keeps_frames or options.logs:
-        most_rows = None
+    limit = _MOST_ROWS_WITH_GAUGES if gauges else _MOST_ROWS
+    most_rows = None if keeps_frames or options.logs else limit
     with Comparison(reference, distorted, *inputs, sinks=sinks, most_rows=most_rows) as comparison:
         for frame in comparison:
             if on_scores:
