@@ -55,9 +55,11 @@ class Comparison(Run[Report]):
         plan = Plan.of(settings)
         table = RollingScoreTable(plan.metrics, most_rows) if most_rows else ScoreTable(plan.metrics)
         self._summary, self._sinks, self._on_pair = Summary(plan.profile, table), sinks, on_pair
+        self.is_aligned = False
+        """Whether the pair last yielded shows one picture."""
         self._read_until = (0.0, 0.0)
         self._leftovers: list[Finding] = []
-        # One input is often much the harder to decode, and with half the cores it would leave some idle.
+        # One input is often much the harder to decode, so each may use every core. One thread each is slower.
         reading = ReadOptions(min(plan.threads, _MOST_DECODING_THREADS), settings.film_grain)
         super().__init__(plan, open_both([(reference, ref), (distorted, dist)], reading))
         self._began = self._latest = time.perf_counter()
@@ -132,8 +134,8 @@ class Comparison(Run[Report]):
         return self
 
     def __next__(self) -> FrameScores:
-        scores = next(result.scores for result in self._results if result.scores)
-        self._latest = time.perf_counter()
+        scores, pairing = next((one.scores, one.pairing) for one in self._results if one.scores)
+        self._latest, self.is_aligned = time.perf_counter(), pairing.is_certain
         return scores
 
     def _findings(self, summary: Summary) -> Iterator[Finding]:

@@ -49,7 +49,8 @@ class Scorer:
         return all(_has_context(metric, job) for metric in self.metrics.values())
 
     def pair_of(self, job: PairJob, needs: frozenset[str] = frozenset()) -> Pair:
-        return Pair(job.reference, job.distorted, self._display, needs, job.history, job.next_reference)
+        neighbours = job.history[-1][0] if job.history else None, job.next_reference
+        return Pair(job.reference, job.distorted, self._display, needs, neighbours, job.history)
 
     def score(self, job: PairJob) -> tuple[FrameScores, Converted | None, Converted | None]:
         """Return the scores, and what the checks can reuse of each picture's conversion to light."""
@@ -83,7 +84,7 @@ def _measure(metric: Metric, pair: Pair) -> Any:
     try:
         if metric.segments:
             return metric.segments.observe(metric.segments.take(pair))
-        value = metric.score(pair)
+        value = pair.score(metric)
         value = None if value is None else float(value)
     except UsageError:
         raise

@@ -124,10 +124,6 @@ class Metric(Traits):
         """Return the score as it is reported: a PSNR no higher than its cap, and a category as an integer."""
         return min(score, PSNR_CAP) if self.unit == "dB" else int(score) if self.categories else score
 
-    def score(self, pair: "Pair") -> float | None:
-        """Return the pair's score, which is computed once even if a model reads it too."""
-        return pair.once(("score", self.name, self.digest), lambda: self.measure(pair))
-
     def is_flawless(self, score: float) -> bool:
         if self.categories:
             return score == list(self.categories)[-1]

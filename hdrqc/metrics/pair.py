@@ -65,8 +65,8 @@ class Pair:
         distorted: Frame,
         display: Display,
         needs: frozenset[str],
+        neighbours: tuple[Frame | None, Frame | None] = (None, None),
         history: History = (),
-        next_reference: Frame | None = None,
     ) -> None:
         self.as_coded = distorted
         """The distorted frame before it was brought to the reference's size."""
@@ -74,7 +74,7 @@ class Pair:
             distorted = replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
         self.reference, self.distorted, self.display = reference, distorted, display
         self.history = history
-        self.neighbours = history[-1][0] if history else None, next_reference
+        self.neighbours = neighbours
         """The reference frames of the pairs before and after, where there are such pairs."""
         self.shape = (reference.picture.height, reference.picture.width)
         self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
@@ -153,6 +153,10 @@ class Pair:
             self._made[key] = make()
         made: T = self._made[key]
         return made
+
+    def score(self, metric: Any) -> float | None:
+        """Return the score of a `Metric`, which is computed once even if a model reads it too."""
+        return self.once(("score", metric.name, metric.digest), lambda: metric.measure(self))
 
     def luminance(self, side: int) -> Floats32:
         """Return the luminance in cd/m2."""

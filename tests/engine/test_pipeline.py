@@ -113,8 +113,8 @@ def test_two_pairs_used_in_turn_keep_their_own_buffers():
     details = unlike.details()
     before = details.copy()
     alike.details()
-    assert (msssim.score(alike), np.array_equal(details, before)) == (1, True)
-    assert msssim.score(unlike) == hdrqc.score(ref, other, transfer="pq", bit_depth=10)["ictcp_msssim"] < 0.5
+    assert (alike.score(msssim), np.array_equal(details, before)) == (1, True)
+    assert unlike.score(msssim) == hdrqc.score(ref, other, transfer="pq", bit_depth=10)["ictcp_msssim"] < 0.5
 
 
 def test_a_live_gap_leaves_out_the_scores_that_would_read_across_it():

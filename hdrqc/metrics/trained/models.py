@@ -99,7 +99,7 @@ def _of_features(model: Parameters, find: FindFeature) -> Metric:
         return None if None in values else float(predict(np.array([values], float))[0])
 
     def measure(pair: Pair) -> float | None:
-        return combine([None if (score := one.score(pair)) is None else one.capped(score) for one in metrics])
+        return combine([None if (score := pair.score(one)) is None else one.capped(score) for one in metrics])
 
     # The mean of a linear model's scores is already its score of the means.
     are_means = all(stat == "mean" and not one.segments for one, _, stat in found)
