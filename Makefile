@@ -16,22 +16,19 @@ demo: .venv/.core
 
 PYTEST := $(BIN)/pytest -q --numprocesses auto --dist worksteal
 
-test: .venv/.dev
-	@# Compiling kernels takes one core, so the two environments do it side by side.
-	$(MAKE) --jobs 2 --output-sync warm $(if $(PYTHON312),warm-vapoursynth)
+test: warm
 	$(PYTEST) --maxprocesses 4 -m "not live and not long and not install"
-	$(PYTEST) --maxprocesses 2 -m "live and not long"
 
-test-long: .venv/.dev
+test-long: warm
 	$(MAKE) --jobs 2 --output-sync test-bounds test-slow
-	$(PYTEST) --maxprocesses 2 -m "live and long"
+	$(PYTEST) --maxprocesses 2 -m live
 
 test-bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/metrics/test_accuracy.py tests/video/test_geometry.py \
 		tests/kernels/test_kernels.py tests/metrics/test_registry.py \
 		-k "not dark_saturated and not flat_against and not identical_is"
 
-test-slow: .venv/.dev
+test-slow: .venv/.dev $(if $(PYTHON312),warm-vapoursynth)
 	$(PYTEST) --maxprocesses 4 -m "long and not live"
 
 test-install: .venv/.dev

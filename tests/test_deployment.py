@@ -100,6 +100,7 @@ def test_compose_gives_each_service_its_files():
     assert f"{provider['options']['path']}/dashboard.json" in mounts("grafana")
 
 
+@pytest.mark.long
 def test_compose_monitor_takes_its_config_and_gets_its_feeds():
     config = mounts("hdrqc")["/etc/hdrqc"] / "monitor.yaml"
     published = re.findall(r":(\d+)/udp", " ".join(SERVICES["hdrqc"]["ports"]))
@@ -109,6 +110,7 @@ def test_compose_monitor_takes_its_config_and_gets_its_feeds():
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.long
 def test_kubernetes_last_replica_takes_its_arguments_and_config():
     spec = OBJECTS["StatefulSet"]["spec"]
     (container,) = spec["template"]["spec"]["containers"]
@@ -188,11 +190,13 @@ def image(built, tmp_path):
     return shutil.copytree(built[0], tmp_path / "image", copy_function=shutil.copyfile)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(ARCHITECTURE != "amd64", reason="AVX2 is for x86-64")
 def test_image_kernels_use_avx2_and_fma(built):
     assert re.search(r"vfmadd\d+ps.*%ymm", built[1]["code"])
 
 
+@pytest.mark.long
 def test_read_only_kernels_load_on_another_machine_despite_an_empty_writable_folder(built, image, tmp_path):
     seen = probe(image, tmp_path / "home", read_only=True, avx512=ARCHITECTURE == "amd64")
     assert (seen["value"], seen["loaded"], seen["lanes"]) == (256, True, built[1]["lanes"])

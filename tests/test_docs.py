@@ -180,6 +180,7 @@ def test_every_finding_is_described():
         assert re.search(rf"^\|[^|]*`{finding_id}`[^|]*\| {severity} \|", findings, re.M), finding_id
 
 
+@pytest.mark.long
 def test_the_list_of_metrics_is_what_the_table_gives():
     assert cli("metrics", "--markdown").stdout.decode() == (ROOT / "docs" / "metric-list.md").read_text()
 

@@ -8,7 +8,7 @@ from hdrqc.video.options import parse_rate, parse_time
 from tests.support import fuzz
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("target", fuzz.TARGETS, ids=lambda target: target.__name__)
 def test_an_edited_text_is_read_or_refused(target):
     assert all(fuzz.is_read(target, text) for text in fuzz.TARGETS[target])

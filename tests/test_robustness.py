@@ -57,7 +57,7 @@ def test_a_config_may_be_32_levels_deep(nested):
             load_config("c.yaml")
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -225,6 +225,7 @@ def test_standard_output_on_a_full_disk_is_no_success(clips):
             assert is_one_clear_line(done.stderr.splitlines(keepends=True)[-1], "no space left"), done.stderr
 
 
+@pytest.mark.long
 def test_an_unreadable_input_leaves_no_folder_of_maps(clips):
     assert cli("compare", clips[0], "absent.mp4", "--maps", "new/maps").returncode == 2
     assert not Path("new").exists()

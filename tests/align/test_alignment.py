@@ -99,7 +99,7 @@ def test_scores_after_an_offset_equal_the_aligned_ones(ref):
         oracle.assert_close(frame.scores, {name: expected[name] for name in frame.scores})
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("count", [1, 7, 70])
 @pytest.mark.parametrize("extra", [OTHER, [BLACK] * 90, [FRAMES[0]] * 90], ids=["other", "black", "held"])
 def test_extra_first_frames(ref, encode, extra, count):
@@ -110,6 +110,7 @@ def test_extra_first_frames(ref, encode, extra, count):
         assert found(report, "offset").details["count"] == -count
 
 
+@pytest.mark.long_after_first
 def test_an_offset_behind_a_black_lead_in(encode):
     frames = [BLACK] * 20 + FRAMES
     report = compare(write("ref.mkv", frames), encode(frames[7:]))
@@ -125,7 +126,7 @@ def test_a_long_offset_and_its_limit(swap):
     assert "content_mismatch" in ids(compare(*clips, max_offset=10))
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("speed", [0.15, 0.4])
 def test_an_offset_and_a_drop_in_slow_motion(encode, speed):
     frames = scene(150, speed=speed)
@@ -138,7 +139,7 @@ def test_an_offset_and_a_drop_in_slow_motion(encode, speed):
     assert found(report, "frames_dropped").details["count"] == 1
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("timestamps", ["kept", "renumbered"])
 @pytest.mark.parametrize("gone", [[1], [40], [88], [40, 41, 42], list(range(30, 55)), [20, 22, 60]], ids=str)
 def test_dropped_frames(ref, encode, gone, timestamps):
@@ -151,7 +152,7 @@ def test_dropped_frames(ref, encode, gone, timestamps):
     assert ids(report) == {"frames_dropped"}
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("timestamps", ["kept", "renumbered"])
 @pytest.mark.parametrize(("at", "copies"), [(5, 1), (40, 1), (40, 4), (88, 1)])
 def test_repeated_frames(ref, encode, at, copies, timestamps):
@@ -165,12 +166,14 @@ def test_repeated_frames(ref, encode, at, copies, timestamps):
     assert ids(report) == {"frames_repeated"}
 
 
+@pytest.mark.long_after_first
 def test_foreign_frames_inserted_mid_stream(ref, encode):
     report = compare(ref, encode(FRAMES[:40] + OTHER[:20] + FRAMES[40:]))
     assert pairs(report) == [(k, k if k < 40 else k + 20) for k in range(90)]
     assert found(report, "frames_unmatched").details["frames"] == list(range(40, 60))
 
 
+@pytest.mark.long_after_first
 def test_a_frame_that_the_reference_lacks_is_not_scored(encode):
     order = [k for k in range(90) if k != 40]
     report = compare(write("ref.mkv", shown(order), times=[k / 30 for k in order]), encode(FRAMES))
@@ -178,7 +181,7 @@ def test_a_frame_that_the_reference_lacks_is_not_scored(encode):
     assert found(report, "frames_unmatched").details["frames"] == [40]
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize(("start", "stop"), [(30, 31), (30, 40), (10, 80), (20, 90), (1, 90)])
 def test_a_freeze_is_scored_as_damage(ref, encode, start, stop):
     report = compare(ref, encode(FRAMES[:start] + [FRAMES[start - 1]] * (stop - start) + FRAMES[stop:]))
@@ -195,14 +198,14 @@ def test_half_the_rate_with_a_slip_of_one_frame(ref, encode):
     assert "frames_dropped" not in ids(report)
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 def test_an_outage_is_scored_as_damage(ref, encode):
     report = compare(ref, encode(FRAMES[:20] + [BLACK] * 40 + FRAMES[60:]))
     assert pairs(report) == right(range(90))
     assert found(report, "content_mismatch").details["frames"] == list(range(20, 60))
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("sigma", [0, 1, 8])
 @pytest.mark.parametrize("picture", [BLACK, FRAMES[0]], ids=["black", "still"])
 def test_static_content_gets_no_invented_drops(encode, picture, sigma):
@@ -253,6 +256,7 @@ def test_a_constant_rate_reference_against_its_variable_rate_source():
     assert (len(report.frames), ids(report, "frames_unmatched")) == (45, set())
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("first", [0, 1])
 def test_60_hz_against_every_second_frame(encode, first):
     report = compare(write("ref.mkv", FRAMES, rate=60), encode(FRAMES[first::2], rate=30))
@@ -277,6 +281,7 @@ def test_the_same_frames_labelled_with_another_rate(ref, encode, rate):
     assert pairs(compare(ref, encode(FRAMES, rate=rate))) == right(range(90))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("length", "severity"), [(89, "warning"), (60, "warning"), (59, "error"), (1, "error")]
 )
@@ -297,6 +302,7 @@ def test_a_reference_that_ends_early_never_repeats_its_last_frame(ref):
     assert (found(report, "frames_unmatched").details["count"], report.passed) == (70, True)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("frames", [FRAMES, [BLACK] * 90], ids=["moving", "black"])
 def test_a_bare_stream_is_paired_in_order(frames):
     ffmpeg("-i", x265("a.mp4", frames, "qp=28:vui-timing-info=0", rate=60), "-c", "copy", "bare.hevc")
@@ -326,12 +332,14 @@ def test_shared_black_bars_do_not_make_videos_related():
     assert "content_mismatch" in ids(compare(write("a.mkv", clips[0]), write("b.mkv", clips[1])))
 
 
+@pytest.mark.long
 def test_a_wrecked_encode_is_still_the_same_video(ref):
     for dist in (x264("starved.mp4", FRAMES, 60), write("noise.mkv", noisy(FRAMES, 60))):
         report = compare(ref, dist)
         assert (pairs(report), ids(report)) == (right(range(90)), set())
 
 
+@pytest.mark.long
 def test_the_modes_that_ignore_pictures(ref):
     order = [k for k in range(3, 90) if k != 40]
     dist = write("dist.mkv", shown(order), times=[k / 30 for k in order])
@@ -358,6 +366,7 @@ def test_start_times_keep_the_frame_numbers(make):
     assert ids(report) == set()
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("spooled", [False, True])
 @pytest.mark.parametrize("swap", [False, True])
 def test_an_offset_between_two_pipes(swap, spooled, monkeypatch):
@@ -386,7 +395,7 @@ def test_any_mix_of_offset_drops_and_repeats(start, edits, lossy):
     assert pairs(compare(write("ref.mkv", FRAMES), dist, metrics="pq_psnr")) == right(order)
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 def test_a_long_stall_is_damage_and_the_pairing_recovers(encode):
     frames = scene(160)
     report = compare(write("ref.mkv", frames), encode(frames[:20] + [frames[19]] * 60 + frames[20:]))
@@ -395,6 +404,7 @@ def test_a_long_stall_is_damage_and_the_pairing_recovers(encode):
     assert found(report, "frozen").details["seconds"] == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.long_after_first
 def test_a_freeze_on_the_next_good_frame(ref, encode):
     report = compare(ref, encode(FRAMES[:30] + [FRAMES[38]] * 8 + FRAMES[38:]))
     assert (pairs(report), ids(report)) == (right(range(90)), {"frames_repeated"})
@@ -418,6 +428,7 @@ def test_what_an_encoder_smooths_or_lags_is_no_finding(source, crf):
     assert ids(report) == set()
 
 
+@pytest.mark.long
 def test_a_small_copy_of_a_slow_pan_gets_no_offset():
     ffmpeg(
         "-i",

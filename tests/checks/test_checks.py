@@ -73,6 +73,7 @@ def spans(result, finding_id):
     ]
 
 
+@pytest.mark.long
 @settings(max_examples=12)
 @given(
     st.integers(0, 1000), st.sampled_from(["pq", "hlg"]), st.sampled_from([(64, 48), (190, 106), (322, 400)])
@@ -303,6 +304,7 @@ def test_compare_tells_the_encodes_faults_from_the_sources():
     assert "black" not in ids(compare("ref.mp4", "dist.mp4", checks=False))
 
 
+@pytest.mark.long
 def test_a_still_camera_whose_noise_the_encoder_removed_is_not_frozen():
     report = compare(write("ref.mkv", noisy([FRAMES[0]] * 90, 1)), write("dist.mkv", [FRAMES[0]] * 90))
     assert "frozen" not in ids(report)

@@ -31,6 +31,7 @@ def error_of(*arguments, **how):
     return line
 
 
+@pytest.mark.long
 def test_the_summary_says_what_how_good_and_where(clips):
     done = cli("compare", *clips)
     text, report = done.stdout.decode(), compare(*clips)
@@ -47,6 +48,7 @@ def test_the_summary_says_what_how_good_and_where(clips):
     assert f"reference frame {report.worst['delta_e_itp'].frame.ref} " in text
 
 
+@pytest.mark.long
 def test_json_and_csv(clips):
     done = cli("compare", *clips, "--json", "-", "--csv", "out.csv", "--require", "pq_psnr>=99")
     report = strict_json(done.stdout)
@@ -60,6 +62,7 @@ def test_json_and_csv(clips):
     assert from_csv == [frame["scores"] for frame in report["frames"]]
 
 
+@pytest.mark.long
 def test_signal_flags_for_one_input_beat_those_for_both(clips):
     flags = (
         "--dist-transfer",
@@ -107,7 +110,7 @@ def test_names_stay_text(clips):
     assert cli("compare", "-dash.mkv", clips[1], "--frames", "1").returncode == 0
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -141,13 +144,14 @@ def test_a_report_never_replaces_an_input(clips, link):
     assert not Path("out.csv").exists()
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full to stand for a full disk")
 def test_a_full_disk_still_shows_the_scores(clips):
     done = cli("compare", *clips, "--json", "/dev/full")
     assert (done.returncode, b"pq_psnr" in done.stderr, b"no space left" in done.stderr) == (2, True, True)
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("sent", [0, 5], ids=["while opening", "while scoring"])
 def test_ctrl_c_on_a_stalled_pipe_leaves_the_old_report(clips, sent):
     Path("out.json").write_text("old")

@@ -60,6 +60,7 @@ def test_a_comparisons_report_never_changes_and_changes_nothing():
     assert last.to_dict() == compare(*clips).to_dict()
 
 
+@pytest.mark.long
 def test_frames_without_a_source_are_checked_too():
     frames = scene(30)
     report = compare(write("a.mkv", frames), write("b.mkv", [flat(64)] * 75 + noisy(frames)))
@@ -89,6 +90,7 @@ def summary_of(results):
     return summary.snapshot()
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(cuts=st.sets(st.sampled_from([5, 19, 20, 21, 35, 49, 50, 62, 75, 88, 90, 110, 115]), max_size=4))
 def test_stretches_merge_into_the_whole(cuts):
@@ -137,6 +139,7 @@ def test_an_endless_table_pools_as_numpy_does(seed):
             assert stats[f"p{p}"] - top == pytest.approx(np.percentile(values, p) - top, rel=1.3e-4)
 
 
+@pytest.mark.long
 def test_an_endless_table_stops_growing():
     table, rng, sizes = RollingScoreTable(select("pq_psnr"), 1024), np.random.default_rng(0), []
     tracemalloc.start()

@@ -26,6 +26,7 @@ def escaped(text, special):
     )
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(st.text(" ab'\\:=,;[]é|", min_size=1, max_size=8), st.data())
 def test_quoting_gives_the_file_name_that_ffmpeg_itself_makes_of_it(name, data):

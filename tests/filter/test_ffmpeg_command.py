@@ -50,6 +50,7 @@ def test_pipes_logs_and_a_failed_requirement(any_ffmpeg, pair):
     ]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     "arguments", [["-version"], ["-v", "error", "-i", "no hdrqc.mp4", "-vf", "scale=hdrqc[", "o.mp4"]]
 )
@@ -73,7 +74,7 @@ def test_a_mistake_is_refused_before_ffmpeg_starts(monkeypatch):
     assert "log_fmt=json|csv|vmaf" in cli("ffmpeg", "-h", "filter=hdrqc", text=True).stdout
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 def test_ffmpegs_own_failure_keeps_its_message_and_status(any_ffmpeg, pair):
     def command(name):
         return "-nostdin", "-i", pair[1], "-i", pair[0], "-lavfi", name, "-c:v", "no_such_codec", "out.mp4"
@@ -134,6 +135,7 @@ def test_each_ends_with_the_other(any_ffmpeg, pair, ending, tmp_path):
         assert ("SIGKILL" in said) == ("FFmpeg" in ending)
 
 
+@pytest.mark.long
 def test_ffmpeg_does_not_outlive_hdrqc_while_it_waits_for_input():
     with start("ffmpeg", "-i", "-", "-vf", "hdrqc", *NULL) as process:
         child = child_of(process)
@@ -199,7 +201,7 @@ def test_the_pipe_filter_passes_all_whatever_is_scored(flags, cut, status):
     assert (done.returncode, done.stdout == video) == (status, True)
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
@@ -215,6 +217,7 @@ def test_the_pipe_filter_refuses_without_waiting_for_its_input(flags, words):
         assert (process.wait(60), words in process.stderr.read().decode()) == (2, True)
 
 
+@pytest.mark.long
 def test_the_pipe_filter_ends_when_its_reader_goes_even_while_its_input_stalls():
     frames = scene(8)
     with start("filter", "--reference", write("ref.mkv", frames)) as process:

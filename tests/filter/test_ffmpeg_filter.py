@@ -87,7 +87,7 @@ def test_wherever_it_stands_the_output_is_as_with_a_stock_filter(any_ffmpeg, pai
     assert Path("ours").read_text().count("\n") > 75
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 def test_the_output_keeps_its_metadata_and_its_format_does_not_reach_back(any_ffmpeg, pair):
     ref, dist, _ = pair
     ffmpeg("-i", dist, "-c", "copy", "-metadata:s:v", "language=fin", "named.mkv")
@@ -187,6 +187,7 @@ def test_a_change_of_size_and_transfer_in_the_middle(any_ffmpeg):
     assert "signal_changed" in ids(report)
 
 
+@pytest.mark.long_after_first
 def test_it_aligns_by_content_whatever_the_timestamps(any_ffmpeg, pair):
     ref, dist, expected = pair
     graph = f"[0:v]trim=start_frame=7,setpts=PTS+600/TB[d];[d][1:v]{FAST}"
@@ -259,7 +260,7 @@ def test_real_footage(any_ffmpeg, real, ref, dist):
     assert rows(report) == rows(compare(ref, dist, frames=3))
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 def test_what_cannot_be_scored_is_refused(any_ffmpeg, real):
     with pytest.raises(hdrqc.InputError, match="profile 5"):
         run(any_ffmpeg, "-i", real / "dolby-vision-profile5.mp4", "-vf", "hdrqc=transfer=pq", *NULL)

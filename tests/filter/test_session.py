@@ -21,6 +21,7 @@ def options_of(**values):
     return FilterOptions.of({"listen": ("127.0.0.1", 0), "metrics": ["fast"], **values})
 
 
+@pytest.mark.long
 def test_aligned_belongs_to_the_frame_that_was_just_scored():
     frames, options, aligned = scene(70), options_of(), {}
     dists = noisy(frames[:30] + scene(10, seed=9) + frames[40:])

@@ -90,7 +90,7 @@ def test_headerless_files():
     assert report.frames[2].time == pytest.approx(2 * 1001 / 30000)
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     [
@@ -129,6 +129,7 @@ def test_a_title_in_a_legacy_code_page():
     assert is_perfect(compare("a.mkv", "b.mkv"))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("pattern", ["shot.%04d.{}", "shot.*.{}"])
 @pytest.mark.parametrize(
     ("suffix", "pix_fmt"), [("png", "rgb48be"), ("dpx", "gbrp10le"), ("exr", "gbrpf32le")]
@@ -263,6 +264,7 @@ def web(tmp_path):
         server.shutdown()
 
 
+@pytest.mark.long
 def test_urls_are_read_and_their_secrets_kept(web):
     x264("a.mkv", FRAMES, 0)
     y4m("b.y4m", FRAMES[20:])
@@ -287,7 +289,7 @@ def test_how_urls_are_named(url, shown):
     assert display_name(url) == shown
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("mode", ["RGB", "RGBA", "L", "I;16"])
 def test_a_png_with_an_icc_profile(mode):
     """In a process of its own, since the fault is a crash."""

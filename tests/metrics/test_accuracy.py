@@ -120,6 +120,7 @@ def test_dark_saturated_and_bright_flat_pictures(colour, transfer):
     check(ref, *noisy([ref], sigma=0.6), transfer=transfer)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("bit_depth", [8, 12, 16])
 def test_flat_pictures_one_code_apart(bit_depth):
     for level in np.linspace(16, 234, 40):
@@ -186,6 +187,7 @@ def test_any_signal_and_size(size, bit_depth, transfer, matrix, range_, gamut, s
     assert hdrqc.score(ref, ref, bit_depth=bit_depth, metrics=list(perfect), **signal) == perfect
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(("plane", "peak"), [("pq_ncl", 255), ("pq_cl", 255), ("i", 255), ("pu21", 256)])
 @pytest.mark.parametrize("transfer", ["pq", "hlg"])
 def test_kernels_on_every_plane(plane, peak, transfer):
@@ -222,6 +224,7 @@ def plain_vifp(a, b):
     return kept / present
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(("level", "sigma"), [(76, 1), (930, 0.5), (500, 300)])
 @pytest.mark.parametrize("size", [(41, 43), (273, 57), (530, 64)])
 def test_vifp_on_dark_bright_and_wild_pictures(size, level, sigma):

@@ -210,6 +210,7 @@ def test_gauges(mixed):
     assert 'hdrqc_intent_slight{stat="worst",stream="a"} 1.0' in lines
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     "target", ["intent_significant<=0.01", "intent_category.worst>=5", "intent_category.share_1<=0"]
 )

@@ -137,6 +137,7 @@ def relative_itp(nits, peak):
     return 720 * oracle.hlg(scene @ oracle.TO_LMS.T) @ oracle.TO_HLG_ICTCP.T * [1, 0.5 * 1.823698, 1.887755]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(("transfer", "peak"), [("pq", 1000), ("hlg", 1000), ("hlg", 400)])
 @pytest.mark.parametrize("kind", ["scene", "wild"])
 def test_colour_differences_against_colour_science(kind, transfer, peak):
@@ -205,6 +206,7 @@ def ssim_map(a, b):
     return structure * (2 * mean_a * mean_b + 6.5025) / (mean_a**2 + mean_b**2 + 6.5025)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(("ppd", "sigma"), [(60, 4), (23.5, 60), (250, 4)])
 def test_spatial_differences_and_colour_ssims(ppd, sigma):
     (ref,) = scene(1, 200, 178)
@@ -280,6 +282,7 @@ def test_wpsnr_of_other_signals_is_that_of_their_hdr10_codes():
     )
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("name", "weights"),
     [

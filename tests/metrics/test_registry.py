@@ -165,6 +165,7 @@ def test_rules_on_names_with_a_dot():
             parse_requirements(rule)
 
 
+@pytest.mark.long
 def test_every_entry_is_described_and_vmaf_is_said_to_be_for_sdr():
     for name, metric in EVERY.items():
         assert all([metric.span(), metric.cost, metric.verified, metric.source]), name

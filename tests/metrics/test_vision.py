@@ -53,6 +53,7 @@ def test_the_eye_against_check_values():
     )
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("amount", "ppd", "quality", "contrast", "chance"),
     [
@@ -99,6 +100,7 @@ def test_viewing_conditions():
     ]
 
 
+@pytest.mark.long
 def test_the_probability_map_shows_the_place():
     (ref,) = scene(1, 256, 144)
     luma = ref[0].copy()
@@ -137,6 +139,7 @@ def test_the_colour_bands():
     assert 3 * 3.5 * math.log(2) <= (strong - faint)[2, 2] + 0.05 <= 4 * 3.5 * math.log(2) + 0.1
 
 
+@pytest.mark.long
 def test_fusion_features_against_float64():
     (ref,) = scene(1, 420, 354)
     dist = (
@@ -155,6 +158,7 @@ def test_fusion_features_against_float64():
         assert scores[name] < 0.999
 
 
+@pytest.mark.long
 def test_vqm_against_check_values():
     pair = [10 ** (plane / 64 - 0.5) for plane in synthetic_pair()]
     scores = of_light(*pair, "hdr_vqm,hdr_vqm_i")
@@ -217,6 +221,7 @@ def test_a_segment_needs_a_frame_after_it_and_little_is_held(rate, length):
         assert [one.dist for one in scored if one.scores] == [length * k - 1 for k in range(1, segments + 1)]
 
 
+@pytest.mark.long
 def test_bars_are_said_to_flatter_vqm():
     (ref,) = scene(1)
     (dist,) = noisy([ref])
@@ -237,7 +242,6 @@ def test_vqm_matches_its_authors_program(shared):
 
 
 @pytest.mark.live
-@pytest.mark.long
 def test_the_monitor_scores_a_run_of_frames():
     frames = scene(120)
     stream, clips = {"url": udp(), "reference": udp()}, (ts("ref", frames, 8), ts("dist", frames))

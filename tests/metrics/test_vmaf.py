@@ -46,7 +46,7 @@ def clips(tmp_path_factory):
     return write(folder / "ref.mkv", frames), write(folder / "dist.mkv", banded)
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("pix_fmt", ["yuv420p10le", "yuv420p", "yuv422p10le", "yuv444p12le"])
 def test_every_frame_equals_ffmpegs(clips, pix_fmt):
     for clip, name in zip(clips, ("ref.mkv", "dist.mkv"), strict=True):
@@ -63,6 +63,7 @@ def test_real_footage(shared, real):
     assert_same(scored(ref, dist, frames=60), of_ffmpeg(ref, dist, "trim=end_frame=61")[:60])
 
 
+@pytest.mark.long
 def test_threads_a_limit_and_one_frame_alone(clips):
     expected = of_ffmpeg(*clips)
     assert_same(scored(*clips, align="index", threads=5, frames=4), expected[:4])
@@ -140,6 +141,7 @@ def test_tuning_to_vmaf_and_to_a_metric_with_a_negative_weight(clips, monkeypatc
     assert "weighs T negatively" in found(result, "negative_weight").message
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("size", [(360, 640), (200, 224)])
 def test_widths_at_which_libvmafs_vector_code_is_wrong(size):
     frames = scene(2, *size)

@@ -31,7 +31,6 @@ def halved(frames):
     ]
 
 
-@pytest.mark.long
 def test_scores_equal_those_of_compare_whichever_feed_is_first(program):
     frames, name = film()[:120], 'news "1" é'
     ref = frames_of(x265("ref.ts", frames, "qp=8:repeat-headers=1", rate=RATE))
@@ -103,7 +102,6 @@ def test_scores_equal_those_of_compare_whichever_feed_is_first(program):
         together(*(partial(check, key) for key in clips))
 
 
-@pytest.mark.long
 def test_it_goes_on_through_restarts_wraps_loss_and_changes_of_delay():
     frames = film()
     ref, whole = ts("ref", frames, 8), ts("whole", frames)
@@ -168,7 +166,6 @@ def test_it_goes_on_through_restarts_wraps_loss_and_changes_of_delay():
         together(*(partial(check, key) for key in feeds))
 
 
-@pytest.mark.long
 def test_faults_begin_and_end_and_wrong_pairs_get_no_score():
     frames = film()[:240]
     clips = {
@@ -236,7 +233,6 @@ def test_faults_begin_and_end_and_wrong_pairs_get_no_score():
             sender.stop()
 
 
-@pytest.mark.long
 def test_a_near_repeat_does_not_pass_for_a_match_that_is_yet_to_be_read():
     take = film()[:20]
     frames = [tuple(np.roll(plane, k // 20, 0) for plane in take[k % 20]) for k in range(300)]
@@ -258,7 +254,6 @@ def test_a_near_repeat_does_not_pass_for_a_match_that_is_yet_to_be_read():
             sender.stop()
 
 
-@pytest.mark.long
 def test_a_late_stream_without_the_bars_of_its_reference():
     frames = film()[:240]
     boxed = [
@@ -278,7 +273,6 @@ def test_a_late_stream_without_the_bars_of_its_reference():
             sender.stop()
 
 
-@pytest.mark.long
 def test_a_ladder_decodes_its_reference_once_and_a_dead_rung_holds_up_no_other():
     frames = film()[:225]
     ref, dist = ts("ref", frames, 8), ts("dist", frames)
@@ -305,7 +299,6 @@ def test_a_ladder_decodes_its_reference_once_and_a_dead_rung_holds_up_no_other()
             assert running.when(key, lambda seen: total(seen) == 225)["frames_total scored"] == 225
 
 
-@pytest.mark.long
 def test_frames_that_come_too_fast_are_skipped_and_counted():
     frames = scene(90, 640, 360)
     for name, qp in (("ref", 24), ("dist", 40)):

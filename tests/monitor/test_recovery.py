@@ -48,7 +48,6 @@ def test_a_stream_is_up_again_soon_after_a_stall_of_about_the_timeout():
         assert len(running.events("stream_error")) == 1
 
 
-@pytest.mark.long
 def test_a_monitor_that_was_suspended_is_up_again_soon_and_blames_no_feed():
     url, frames = udp(), ts("a", scene(450))
     with monitor({"a": {"url": url}}, timeout=5) as running:

@@ -24,7 +24,6 @@ from tests.test_deployment import CONFIGS, QUERIES, load
 pytestmark = pytest.mark.live
 
 
-@pytest.mark.long
 def test_a_reload_disturbs_no_unchanged_stream_and_a_bad_one_changes_nothing():
     frames = scene(150)
     ref, dist = ts("ref", frames, 8), ts("dist", frames)
@@ -59,7 +58,6 @@ def test_a_reload_disturbs_no_unchanged_stream_and_a_bad_one_changes_nothing():
         assert running.process.wait(5) == 0
 
 
-@pytest.mark.long
 def test_the_server_serves_nothing_stale_comes_back_and_ends_with_the_monitor():
     with monitor({"a": {"url": udp()}}) as running:
         running.process.send_signal(signal.SIGSTOP)
@@ -95,7 +93,6 @@ def test_check_config_opens_nothing_and_a_taken_port_is_named():
     assert (run.returncode, "already in use" in run.stderr) == (2, True)
 
 
-@pytest.mark.long
 def test_prometheus_sees_an_alert_fire_and_clear_and_answers_the_dashboard(program):
     frames = scene(750)
     ref, good, bad = ts("ref", frames, 8), ts("good", frames, 24), ts("bad", frames, 51)
@@ -145,12 +142,10 @@ def test_prometheus_sees_an_alert_fire_and_clear_and_answers_the_dashboard(progr
         assert [query for query in plain if not ask(query)] == []
 
 
-@pytest.mark.long
 def test_a_short_soak(tmp_path):
     assert soak(tmp_path, reconnects=450)
 
 
-@pytest.mark.long
 def test_the_live_demo_shows_damage_beside_a_clean_stream():
     with subprocess.Popen([*HDRQC, "demo", "--live", "--listen", "0"], stdout=subprocess.PIPE) as demo:
         try:

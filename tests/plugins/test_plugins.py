@@ -103,6 +103,7 @@ def test_after_a_seek_it_starts_afresh(gstreamer, pair):
     assert (report["pooled"]["pq_psnr"]["count"], report["passed"]) == (15, True)
 
 
+@pytest.mark.long
 def test_new_caps_and_padded_rows(gstreamer):
     parts = [(scene(6, 190, 106), {}), (scene(6, 94, 54, seed=1), {"tags": HLG})]
     sources, expected = "", []
@@ -158,7 +159,7 @@ def test_without_a_reference_it_checks_and_mistakes_are_errors(gstreamer, pair):
 @pytest.fixture(scope="session")
 def vapoursynth():
     if not (VAPOURSYNTH / "bin" / "vspipe").exists():
-        absent("VapourSynth is absent; `make test` installs it where there is a Python 3.12")
+        absent("VapourSynth is absent; `make test-long` installs it where there is a Python 3.12")
     return VAPOURSYNTH / "bin"
 
 

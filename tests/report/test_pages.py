@@ -286,7 +286,6 @@ def test_tune_sweep_and_batch(browser, program):
 
 
 @pytest.mark.live
-@pytest.mark.long
 def test_the_status_page_follows_the_streams(browser):
     frames = scene(60) + [flat(64)] * 90
     streams = {HOSTILE: {"url": udp(), "reference": udp()}, "idle": {"url": udp() + "?secret=hunter2"}}

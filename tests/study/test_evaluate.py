@@ -44,6 +44,7 @@ def study():
     }
 
 
+@pytest.mark.long
 def test_against_scipy(study):
     report, mos, residuals = evaluate(save("t.csv", study), "--bootstrap", 300), study["MOS"], []
     assert list(report["metrics"]) == ["good", "error"]
@@ -214,6 +215,7 @@ def test_each_data_set_and_each_f_test_gets_a_fit_of_its_own(study):
     assert own.items() <= alone["metrics"]["good"].items()
 
 
+@pytest.mark.long
 def test_a_batchs_summary_feeds_it():
     frames, sigmas = scene(1, 64, 36), (1, 2, 4, 7, 12, 20)
     encodes = [write(f"{sigma}.mkv", noisy(frames, sigma)) for sigma in sigmas]

@@ -61,6 +61,7 @@ def clips(tmp_path_factory):
     return write(folder / "a.mkv", frames), write(folder / "b.mkv", damaged)
 
 
+@pytest.mark.long
 def test_a_fusion_recovers_its_function_and_equals_scikit_learn(fusion, clips):
     path, table = fusion
     report, model = (
@@ -256,7 +257,6 @@ def test_a_model_in_a_config_a_batch_the_filter_and_the_tuner(fusion, clips, pro
 
 
 @pytest.mark.live
-@pytest.mark.long
 def test_a_model_of_motion_and_a_heavy_metric_in_the_monitor():
     table = fusion_table({"vmaf": (0, 100), "fsim@i": (0.8, 1)}, lambda vmaf, fsim: vmaf / 20)
     fit("fusion", save("t.csv", table), "--folds", 2)

@@ -113,6 +113,7 @@ def test_the_command_its_json_and_the_cache(pair):
         )
 
 
+@pytest.mark.long
 def test_other_content_under_the_same_name_is_not_taken_from_the_cache():
     results = [hdrqc.tune(write("clip.mkv", scene(8, seed=seed)), "pq_psnr>=44", **X264) for seed in (0, 1)]
     assert not any(probe.cached for result in results for probe in result.probes)
@@ -180,7 +181,7 @@ def test_other_tracks_are_copied_or_dropped_with_a_warning(any_ffmpeg, pair, suf
     assert sound[0] == sound[1]
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize("tags", [HLG, PQ | {"color_range": 2}], ids=["hlg", "full range"])
 def test_the_reference_is_cropped_and_scaled_alike(any_ffmpeg, tags):
     x264("clip.mp4", scene(10), 0, tags=tags)
@@ -251,6 +252,7 @@ def test_per_shot_gives_one_file_with_every_frame_in_its_place(any_ffmpeg, encod
         assert compare("clip.mkv", result.output).pooled == result.verified
 
 
+@pytest.mark.long
 def test_an_encoder_described_in_yaml_and_one_that_ignores_its_knob():
     write("clip.mkv", scene(6))
     Path("vp9.yaml").write_text(
@@ -294,7 +296,7 @@ def test_black_is_not_taken_for_an_ignored_knob():
     assert (result.value, ids(result)) == (51, {"target_loose"})
 
 
-@pytest.mark.long_after_first
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

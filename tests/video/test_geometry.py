@@ -30,6 +30,7 @@ def filtered(source, graph, target="out.mkv"):
     return target
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("flip", [[], ["-display_hflip"], ["-display_vflip"]], ids=str)
 @pytest.mark.parametrize("angle", [0, 90, 180, 270])
 def test_rotation_and_flips_as_ffmpeg_applies_them(angle, flip):
@@ -104,6 +105,7 @@ def test_non_square_pixels():
     assert ids(compare(ref, filtered(ref, "setsar=4/3"))) == {"aspect_differs"}
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("swap", [False, True])
 @pytest.mark.parametrize(
     "bars", ["192:144:0:18", "192:144:0:10", "256:108:32:0", "192:112:0:2", "240:160:20:30"]

@@ -81,6 +81,7 @@ def test_the_lowest_bit_counts(pix_fmt, bits):
     assert frame.scores["pq_psnr"] == pytest.approx(expected["pq_psnr"], abs=0.005)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("base", "others"),
     [
@@ -270,6 +271,7 @@ def test_a_pq_encode_meets_its_hlg_master_in_light():
     assert scores["pq_psnr"] == 100
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("change", ["size", "transfer", "shape"])
 def test_a_change_mid_stream(change):
     frames = scene(30)

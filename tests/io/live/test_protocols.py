@@ -45,7 +45,6 @@ def sdp_file(name, port):
     return name
 
 
-@pytest.mark.long
 def test_protocols_and_their_secrets(program):
     frames = scene(450)
     ref, _ = ts("ref", frames, 8), ts("dist", frames)
