@@ -141,6 +141,7 @@ class Cursor:
         before, self._decoder = self._decoder, decoder
         if decoder:
             decoder.cursors.add(self)
+            self._group.changed.notify_all()  # The decoder may be waiting, with this cursor's frame to come.
         if before:
             before.cursors.remove(self)
             before.drop_passed()

@@ -71,7 +71,10 @@ def test_old_packets_go_by_whole_gops(receiver):
 
 def test_near_cursors_share_a_decoder_and_far_ones_do_not(receiver):
     cursors = [cursor_at(receiver, seconds) for seconds in (1, 1.2, 8)]
-    frames = [one.peek() for one in cursors]
+    frames = [cursors[0].peek(30)]
+    with receiver._groups[0].changed:  # Until the decoder has read ahead, and waits.
+        assert receiver._groups[0].changed.wait_for(lambda: len(cursors[0]._decoder.frames) == 2, 30)
+    frames += [one.peek(30) for one in cursors[1:]]
     read(cursors[0], 2)
     assert cursors[0].peek() is frames[1]
     assert len(receiver._groups[0].decoders) == 2
