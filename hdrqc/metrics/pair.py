@@ -156,7 +156,8 @@ class Pair:
 
     def score(self, metric: Any) -> float | None:
         """Return the score of a `Metric`, which is computed once even if a model reads it too."""
-        return self.once(("score", metric.name, metric.digest), lambda: metric.measure(self))
+        score: float | None = self.once(("score", metric.name, metric.digest), lambda: metric.measure(self))
+        return score
 
     def luminance(self, side: int) -> Floats32:
         """Return the luminance in cd/m2."""
