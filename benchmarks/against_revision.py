@@ -23,7 +23,7 @@ def command(tree: Path, arguments: list[str], report: Path) -> list[str]:
 def cases(ref: Path, dist: Path, folder: Path) -> dict[str, list[str]]:
     """Return each command by its name. Small frames are mostly Python, so they time the pipeline."""
     found = {"compare": ["compare", str(ref), str(dist)], "inspect": ["inspect", str(dist)]}
-    for size, frames in (("1920x1080", 240), ("64x36", 2000)):
+    for size, frames in (("1920x1080", 240), ("64x36", 1000)):
         raw = [
             str(convert(clip, folder / f"{size}-{k}.y4m", size, frames)) for k, clip in enumerate((ref, dist))
         ]

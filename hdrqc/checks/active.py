@@ -26,7 +26,7 @@ class ActivePicture:
         self.size = first.size
         self._aspect = first.aspect
         self._lit: dict[int, tuple[int, ...]] = {}
-        """By second: the lit part's left and top, and its right and bottom negated, so that less is more."""
+        """Each second's lit area: left, top, and right and bottom negated, so that `min` widens all four."""
 
     @classmethod
     def after(cls, before: "ActivePicture | None", picture: Measurement, time: float) -> "ActivePicture":

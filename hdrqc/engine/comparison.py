@@ -28,7 +28,7 @@ from hdrqc.video.options import InputOptions
 from hdrqc.video.video import FiniteVideo
 
 _MOST_DECODING_THREADS = 8
-"""For each input. Every thread of a decoder holds frames of its own, so more cost memory."""
+"""The most for each input. Every thread of a decoder holds frames of its own, so more cost memory."""
 _EARLY_END_SECONDS = 1.0
 """An encode that ends earlier than this fails. Less may be an encoder's delay, or a cut at a keyframe."""
 

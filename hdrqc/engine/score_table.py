@@ -15,7 +15,7 @@ from hdrqc.metrics.metric import Metric
 from hdrqc.video.frame import TIME_SLACK
 
 _DROPPED_BITS = 10
-"""Of a float32's 23. A histogram's bin is then at most 0.013% wide, or 0.004 dB: a score's own accuracy."""
+"""Low bits of a float32 that binning ignores. A bin is then at most 0.013% wide: 0.004 dB of a PSNR."""
 
 
 class Series(NamedTuple):

@@ -79,7 +79,7 @@ class Receiver:
         self._stopped = threading.Event()
         self.reconnects = self.corrupt_packets = 0
         self.last_corrupt = self.last_frame = -math.inf
-        """By the monotonic clock."""
+        """When the last corrupt packet and the last frame arrived, by the monotonic clock."""
 
     def start(self) -> None:
         spawn("receive", self._receive)
