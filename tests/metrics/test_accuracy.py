@@ -250,8 +250,8 @@ def test_the_usual_layout_scores_as_any_other(size, siting, transfer):
 
 
 WIDE_VECTORS = """
-from hdrqc.kernels import store, vector
-vector.NATIVE_LANES, store.cache_folder = 16, lambda: None
+from hdrqc.kernels import cache, vector
+vector.NATIVE_LANES, cache.cache_folder = 16, lambda: None
 import numpy as np
 from hdrqc.kernels.ssim import mean_similarity
 a, b = np.load("planes.npy")
