@@ -233,8 +233,8 @@ def test_an_unreadable_input_leaves_no_folder_of_maps(clips):
 
 ONE_KERNEL = """
 import numpy as np
-from hdrqc.kernels import jit, store
-store._PACKAGE = store.Path("/dev/null")
+from hdrqc.kernels import cache, jit
+cache._PACKAGE = cache.Path("/dev/null")
 jit.announce_compiling(print)
 from hdrqc.kernels.thumbnail import mean_squared_difference
 print(mean_squared_difference(np.ones(4, "f"), np.full(4, 4, "f")))
