@@ -21,7 +21,8 @@ test: warm
 
 test-long: warm
 	$(MAKE) --jobs 2 --output-sync test-bounds test-slow
-	$(PYTEST) --maxprocesses 2 -m live
+	@# One at a time: each of these can need a whole core to keep up with real time.
+	$(BIN)/pytest -q -m live
 
 test-bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/metrics/test_accuracy.py tests/video/test_geometry.py \
