@@ -80,7 +80,7 @@ class PairScorer:
         for name, metric in self._plan.metrics.items():
             if metric.segments or metric.frames_before:
                 raise UsageError(f"{name} scores runs of frames, which {host} asks for in any order")
-        self.reads_neighbours = any(metric.reads_neighbours for metric in self._plan.metrics.values())
+        self.reads_neighbours = self._plan.reads_next
 
     def score(
         self,

@@ -27,8 +27,8 @@ from hdrqc.video.geometry_match import GeometryMatch
 from hdrqc.video.options import InputOptions
 from hdrqc.video.video import FiniteVideo
 
-_MOST_DECODING_THREADS = 8
-"""The most for each input. Every thread of a decoder holds frames of its own, so more cost memory."""
+_MOST_THREADS_PER_INPUT = 8
+"""Every thread of a decoder holds frames of its own, so more cost memory."""
 _EARLY_END_SECONDS = 1.0
 """An encode that ends earlier than this fails. Less may be an encoder's delay, or a cut at a keyframe."""
 
@@ -60,7 +60,7 @@ class Comparison(Run[Report]):
         self._read_until = (0.0, 0.0)
         self._leftovers: list[Finding] = []
         # One input is often much the harder to decode, so each may use every core. One thread each is slower.
-        reading = ReadOptions(min(plan.threads, _MOST_DECODING_THREADS), settings.film_grain)
+        reading = ReadOptions(min(plan.threads, _MOST_THREADS_PER_INPUT), settings.film_grain)
         super().__init__(plan, open_both([(reference, ref), (distorted, dist)], reading))
         self._began = self._latest = time.perf_counter()
 
@@ -105,7 +105,7 @@ class Comparison(Run[Report]):
         else:
             self._leftovers, self._read_until = self._count_leftovers(), (math.inf, math.inf)
             return
-        if self._pipeline.reads_next and (after := next((one for one in matches if one.reference), None)):
+        if self._plan.reads_next and (after := next((one for one in matches if one.reference), None)):
             yield Step(after.distorted, after.reference, Pairing.MATCHED, step.rate, is_context=True)
 
     def _count_leftovers(self) -> list[Finding]:

@@ -70,8 +70,6 @@ class Pipeline:
         self._scorer = Scorer(metrics, plan.display, is_live=is_live)
         self._segmenter = Segmenter(metrics)
         self._needs_sample = any(one.heavy for one in metrics.values())
-        self.reads_next = any(one.reads_neighbours for one in plan.metrics.values())
-        """Whether a pair's scores depend on the pair after it."""
         depth = max((one.history_length for one in plan.metrics.values()), default=0)
         self._history: deque[tuple[Frame, Frame]] = deque(maxlen=depth)
         self._last_index = -1
@@ -98,7 +96,8 @@ class Pipeline:
             else:
                 self._start(slot, step, None)
         # Until a sample is taken each pair waits for the next, so that the last can be the sample.
-        if self._held and not self._needs_sample and (self._held.job.next_reference or not self.reads_next):
+        is_whole = self._held and (self._held.job.next_reference or not self._plan.reads_next)
+        if is_whole and not self._needs_sample:
             self._start_held()
         if reference:
             self._history.append((reference, frame))

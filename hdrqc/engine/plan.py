@@ -44,6 +44,11 @@ class Plan:
         values = vars(self.settings)
         return Display.from_values(values | {"metric_settings": (IntentSettings.from_values(values),)})
 
+    @cached_property
+    def reads_next(self) -> bool:
+        """Whether a pair's scores depend on the pair after it."""
+        return any(one.reads_neighbours for one in self.metrics.values())
+
     def graded(self, finding: Finding) -> Finding:
         return graded(finding, {**self.profile.severity, **self.settings.severity})
 

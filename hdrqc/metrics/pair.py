@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,10 +16,9 @@ from hdrqc.kernels.transform import Curve, apply_curve
 from hdrqc.metrics.conversion import light_of, side_of
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.filters import downscaled
-from hdrqc.video.frame import Frame
+from hdrqc.video.frame import Frame, Memo
 from hdrqc.video.geometry import resized
 
-T = TypeVar("T")
 History = tuple[tuple[Frame, Frame], ...]
 """The reference and distorted frames of the pairs before this one, oldest first."""
 
@@ -79,7 +78,7 @@ class Pair:
         self.shape = (reference.picture.height, reference.picture.width)
         self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
         self._means: dict[int, Means] = {}
-        self._made: dict[object, Any] = {}
+        self.once = Memo()
         self._intensity, self._details = _NO_DETAILS[:2], _NO_DETAILS
         self._row_stats = fused.new_row_stats(self.shape[0]), fused.new_row_stats(self.shape[0])
 
@@ -147,13 +146,6 @@ class Pair:
         """Return 255 x the I of ICtCp."""
         return self._render(side, fused.ITP, 255.0, 0.0)
 
-    def once(self, key: object, make: Callable[[], T]) -> T:
-        """Return what `make` gives, calling it only for the first metric that asks with this key."""
-        if key not in self._made:
-            self._made[key] = make()
-        made: T = self._made[key]
-        return made
-
     def score(self, metric: Any) -> float | None:
         """Return the score of a `Metric`, which is computed once even if a model reads it too."""
         score: float | None = self.once(("score", metric.name, metric.digest), lambda: metric.measure(self))
@@ -186,4 +178,4 @@ class Pair:
 
     def release(self, plane: str) -> None:
         """Free a plane that no metric will ask for again."""
-        self._made.pop(("plane", plane), None)
+        self.once.pop(("plane", plane), None)

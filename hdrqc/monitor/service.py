@@ -19,7 +19,7 @@ from hdrqc.monitor.config import MonitorConfig, StreamConfig
 from hdrqc.monitor.stream import StreamWatcher
 from hdrqc.threads import spawn
 
-_MOST_DECODING_THREADS = 4
+_MOST_THREADS_PER_FEED = 4
 _TRIM_SECONDS = 3.0
 
 
@@ -65,7 +65,7 @@ class Monitor:
         receivers: dict[FeedAddress, Receiver] = {}
         streams = {}
         for wanted in config.streams:
-            threads = min(max(wanted.plan.threads // 2, 1), _MOST_DECODING_THREADS)
+            threads = min(max(wanted.plan.threads // 2, 1), _MOST_THREADS_PER_FEED)
             for address in wanted.addresses:
                 known = receivers.get(address) or self._receivers.get(address)
                 receivers[address] = known or Receiver(address, threads, partial(self._log_feed, address))

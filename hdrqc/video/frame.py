@@ -18,6 +18,15 @@ PlaneArray = NDArray[Any]
 T = TypeVar("T")
 
 
+class Memo(dict[Hashable, Any]):
+    def __call__(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` gives, calling it only the first time that this key is asked for."""
+        if key not in self:
+            self[key] = make()
+        made: T = self[key]
+        return made
+
+
 class Axis(NamedTuple):
     """How chroma lies against luma along one axis, in luma samples."""
 
@@ -117,14 +126,8 @@ class Frame:
     keyframe: bool = True
     seek_point: SeekPoint | None = None
     metadata: Metadata = Metadata()
-    _made: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
-
-    def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Return what `make` gives, and keep it for every pair with this frame. A copy keeps nothing."""
-        if key not in self._made:
-            self._made[key] = make()
-        made: T = self._made[key]
-        return made
+    once: Memo = field(default_factory=Memo, init=False, repr=False, compare=False)
+    """Keeps what is made from the frame, for every pair that it is in. A copy of the frame keeps nothing."""
 
     @property
     def info(self) -> FrameInfo:
