@@ -23,12 +23,29 @@ CHECKS = (
     "metadata_invalid",
     "metadata_lost",
     "signal_unexpected",
+    "banding",
 )
+CAUSES = (
+    "range_mismatch",
+    "matrix_mismatch",
+    "primaries_mismatch",
+    "transfer_mismatch",
+    "chroma_swapped",
+    "fields_swapped",
+    "picture_shifted",
+    "chroma_shifted",
+    "overlay",
+    "regraded",
+)
+"""Mistakes that explain bad scores, which are found by comparing the two inputs' pictures."""
 DEFAULT_SEVERITY: Mapping[str, Severity] = {
     "content_mismatch": "error",
+    "content_missing": "error",
     "decode_error": "error",
-    **dict.fromkeys(CHECKS, "warning"),
+    "picture_damaged": "error",
+    **dict.fromkeys(CHECKS + CAUSES, "warning"),
     "aspect_differs": "warning",
+    "content_inserted": "warning",
     "frames_dropped": "warning",
     "frames_repeated": "warning",
     "frames_unmatched": "warning",

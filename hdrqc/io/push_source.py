@@ -67,7 +67,7 @@ class PushSource:
     """The host calls `put` and `end`. Once `opened`, it stands in for a `Source`."""
 
     first: Decoded
-    is_timed = True
+    is_timed = may_stall = True
     has_film_grain = False
     seconds_left = None
 

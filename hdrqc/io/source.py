@@ -66,6 +66,7 @@ class Source:
         template = clone_decoder(self._demuxer.stream.codec_context)
         self._setup = DecoderSetup(self.name, self.info, rate, template, reading.threads, reading.film_grain)
         self._recorder = None if location.can_reopen else Recorder(self._demuxer)
+        self.may_stall = not location.can_reopen
         depth = max(burst_of(template.width, template.height), 2)
         self._frames = ReadAhead("decode", self._decode_all(), depth)
         try:
@@ -158,7 +159,7 @@ class Source:
             return FramesLeft(0, True)
         if self._countable:
             return FramesLeft(max(1, sum(1 for _ in self._shown_packets()) - self._next_index), True)
-        return count_by_reading(self, may_stall=bool(self._recorder))
+        return count_by_reading(self, may_stall=self.may_stall)
 
     @property
     def seconds_left(self) -> float | None:

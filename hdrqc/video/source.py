@@ -56,6 +56,10 @@ class FiniteSource(FrameSource, Protocol):
     """An input that is read from start to end: a `Source`, or a `PushSource`."""
 
     @property
+    def may_stall(self) -> bool:
+        """Whether it is a pipe or a feed, which may stop sending, or never end."""
+
+    @property
     def seconds_left(self) -> float | None: ...
     @property
     def has_film_grain(self) -> bool: ...

@@ -31,3 +31,12 @@ severity:                   # the others are warnings
   max_cll_exceeded: error   # stray pixels alone still only warn
   max_fall_exceeded: error
   implausible_light: error
+  range_mismatch: error
+  matrix_mismatch: error
+  primaries_mismatch: error
+  transfer_mismatch: error
+  chroma_swapped: error
+  fields_swapped: error
+  picture_shifted: error
+  chroma_shifted: error
+  overlay: error

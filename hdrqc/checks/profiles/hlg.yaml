@@ -24,3 +24,12 @@ skip: []               # checks to leave out, such as frozen for a slide show
 severity:              # the others are warnings
   signal_unexpected: error
   metadata_invalid: error
+  range_mismatch: error
+  matrix_mismatch: error
+  primaries_mismatch: error
+  transfer_mismatch: error
+  chroma_swapped: error
+  fields_swapped: error
+  picture_shifted: error
+  chroma_shifted: error
+  overlay: error
