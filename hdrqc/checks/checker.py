@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hdrqc.checks.active import MEMORY_SECONDS, ActivePicture
 from hdrqc.checks.analyzer import Measurement
+from hdrqc.checks.banding import Banding
 from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.frame_checks import FrameChecks
 from hdrqc.checks.profile import Profile
@@ -25,6 +26,8 @@ class FrameStats(NamedTuple):
     reference: Measurement | None = None
     is_held: bool = False
     """The aligner found it standing still while the reference moved."""
+    banding: Banding | None = None
+    """Measured on about one frame a second."""
 
 
 class Checker:
@@ -55,7 +58,7 @@ class Checker:
     def _check_until(self, until: float) -> list[ActiveStats]:
         views = []
         while self._waiting and self._waiting[0][2] <= until:
-            (picture, reference, is_held), active, time, period = self._waiting.popleft()
+            (picture, reference, is_held, _), active, time, period = self._waiting.popleft()
             views.append(view := ActiveStats(picture, time, active.at(time)))
             for span in self._spans.update(view, period, self._checks.faults(view, reference, is_held)):
                 self._keep(span)

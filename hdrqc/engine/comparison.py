@@ -67,7 +67,7 @@ class Comparison(Run[Report]):
     def _prepare(self, opened: ExitStack) -> Pipeline:
         plan, (ref, dist), expected = self._plan, self._sources, self.expected_frames
         self._videos = FiniteVideo("reference", ref, dist), FiniteVideo("distorted", dist, ref)
-        self._fit = GeometryMatch(*self._videos)
+        self._fit = GeometryMatch(*self._videos, stretch=plan.settings.stretch)
         self._aligner = Aligner(*self._videos, plan.settings.align, plan.settings.max_offset)
         opened.callback(self._aligner.close)
         return Pipeline(

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from hdrqc.checks.analyzer import FrameAnalyzer, Measurement
+from hdrqc.checks.banding import measure_banding
 from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.declared import declared_levels
 from hdrqc.checks.descriptors import Description
 from hdrqc.checks.reference import measure_reference
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
-from hdrqc.engine.sampling import Sampler
+from hdrqc.engine.sampling import EACH_SECOND, Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import LONGEST_WAIT, FrameResult, Pairing, Sink, Step
@@ -63,6 +64,7 @@ class Pipeline:
         self._plan, self._sinks, self._exact_light = plan, sinks, exact_light
         self._on_pair, self._describe = on_pair, describe
         self._sampler = Sampler(plan.sample, plan.settings.seed, expected_seconds)
+        self._banding_sampler = Sampler(EACH_SECOND)
         is_live = overload is Overload.SKIP
         self._skipper = FrameSkipper(plan.settings.seed) if is_live else None
         self._background = SampledScorer(plan, self._sampler) if is_live else None
@@ -125,7 +127,22 @@ class Pipeline:
             self._background.offer(step, job)
         is_skipped = bool(self._skipper and self._skipper.skips(step.backlog - step.grace))
         is_described = bool(self._describe and not job and self._sampler.takes(step.distorted))
-        slot.future = self._pool.submit(partial(self._work, step, job, is_skipped, is_described))
+        work = partial(self._work, step, job, is_skipped, is_described)
+        is_checked = self._plan.settings.checks and not (step.is_repeat or is_skipped)
+        if is_checked and self._banding_sampler.takes(step.distorted):
+            work = partial(self._with_banding, step.distorted, job.reference if job else None, work)
+        slot.future = self._pool.submit(work)
+
+    def _with_banding(
+        self, distorted: Frame, reference: Frame | None, work: Callable[[], FrameResult]
+    ) -> FrameResult:
+        if not (result := work()).stats:
+            return result
+        try:
+            banding = measure_banding(distorted, reference, self._plan.display, self._plan.profile)
+        except Exception as error:
+            return replace(result, error=error)
+        return replace(result, stats=result.stats._replace(banding=banding))
 
     def _work(self, step: Step, job: PairJob | None, is_skipped: bool, is_described: bool) -> FrameResult:
         result, plan = FrameResult.of(step, is_skipped=is_skipped), self._plan

@@ -40,6 +40,9 @@ class Settings(Display, IntentSettings):
     max_offset: float = option(
         30.0, "SECONDS", "how far apart the inputs may start", between(0, MAX_OFFSET, "s"), read=parse_time
     )
+    stretch: bool = option(False, "", "resize the distorted picture to the reference, whatever its shape")
+    register: bool = option(False, "", "undo a shift of the distorted picture before scoring it")
+    diagnosis: bool = option(True, "", "look for causes, such as a wrong range or a shifted picture")
     threads: int | None = option(None, "N", "scoring threads (default: all cores)", between(1, MAX_THREADS))
     film_grain: bool = option(True, "", "add synthetic film grain, as a player does")
     checks: bool = option(True, "", "check light, colour, metadata, black and freezes")

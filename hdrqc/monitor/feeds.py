@@ -71,7 +71,7 @@ class Feeds:
         videos = Video("reference", ref, dist), Video("stream", dist, ref)
         key = ref.segment.start, dist.segment.start, [video.first.picture.size for video in videos]
         known = self._fit[1].crops if self._fit and self._fit[0] == key and not afresh else None
-        self._fit = key, GeometryMatch(*videos, known)
+        self._fit = key, GeometryMatch(*videos, known, stretch=self.config.plan.settings.stretch)
         return *videos, self._fit[1]
 
     def look(self, progress: SearchProgress = "read") -> OffsetLock | None:

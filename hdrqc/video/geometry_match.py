@@ -38,7 +38,14 @@ def _size(picture: Picture) -> str:
 class GeometryMatch:
     """Crops black bars off two videos where that makes their shapes agree, and notes what it did."""
 
-    def __init__(self, reference: Video, distorted: Video, known: dict[str, Crop] | None = None) -> None:
+    def __init__(
+        self,
+        reference: Video,
+        distorted: Video,
+        known: dict[str, Crop] | None = None,
+        *,
+        stretch: bool = False,
+    ) -> None:
         """`known` are the `crops` of an earlier match of the same two inputs."""
         self.crops: dict[str, Crop] = {}
         self._findings: list[Finding] = []
