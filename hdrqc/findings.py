@@ -105,8 +105,13 @@ def read_severities(item: Item) -> Any:
     return read_keys(items, _GRADES.values())
 
 
+def is_excused(details: Mapping[str, Any]) -> bool:
+    """Whether the reference shares a fault, and no profile demands a delivery without it."""
+    return bool(details.get("shared") and not details.get("demanded"))
+
+
 def graded(one: Finding, severities: Mapping[str, Severity]) -> Finding:
-    """Apply the user's severity, unless the reference shares the fault. Stray pixels alone only warn."""
-    severity = one.severity if one.details.get("shared") else severities.get(one.id, one.severity)
-    is_excused = severity == "error" and one.details.get("strays_only")
-    return replace(one, severity="warning" if is_excused else severity)
+    """Apply the user's severity, unless the reference excuses the fault. Stray pixels alone only warn."""
+    severity = one.severity if is_excused(one.details) else severities.get(one.id, one.severity)
+    is_minor = severity == "error" and one.details.get("strays_only")
+    return replace(one, severity="warning" if is_minor else severity)

@@ -58,9 +58,10 @@ class Checker:
     def _check_until(self, until: float) -> list[ActiveStats]:
         views = []
         while self._waiting and self._waiting[0][2] <= until:
-            (picture, reference, is_held, _), active, time, period = self._waiting.popleft()
+            (picture, reference, is_held, banding), active, time, period = self._waiting.popleft()
             views.append(view := ActiveStats(picture, time, active.at(time)))
-            for span in self._spans.update(view, period, self._checks.faults(view, reference, is_held)):
+            faults = self._checks.faults(view, reference, is_held, banding)
+            for span in self._spans.update(view, period, faults):
                 self._keep(span)
         return views
 
@@ -91,8 +92,11 @@ class Checker:
                 still_open[id] = span
             else:
                 self._keep(span)
-        for span in at_cut.values():
-            self._keep(span)
+        for id, span in at_cut.items():
+            if self._spans.has_lapsed(span, later._end):
+                self._keep(span)
+            else:  # The stretch was too short to end it.
+                still_open[id] = span
         self._spans, self._end, self._active = later._spans, later._end, later._active
 
     @property

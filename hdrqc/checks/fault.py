@@ -33,10 +33,16 @@ class Fault:
     limit: Any
     unit: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    advice: str = ""
+    """What to do about it, unless the reference shares it."""
+    rank: tuple[float, ...] = ()
+    """What makes one frame worse than another, ahead of the value measured."""
     is_minor: bool = False
     """Whatever the profile says, it is no more than a warning."""
     is_far_worse: bool = False
     """It is far worse than in the reference, which then excuses none of its span."""
+    is_demanded: bool = False
+    """The profile demands a delivery without it, so the reference excuses nothing."""
     episode: Hashable = None
     """Faults that differ in this are separate findings, however close."""
     since: float | None = None

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hdrqc.checks.analyzer import Measurement
+from hdrqc.checks.banding import Banding, BandingCheck
 from hdrqc.checks.colour import check_colours
 from hdrqc.checks.declared import far_worse, over_declared
 from hdrqc.checks.fault import ActiveStats, Fault
@@ -29,6 +30,7 @@ class FrameChecks:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._frozen, self._reference_frozen = FrozenCheck(profile), FrozenCheck(profile)
+        self._banding = BandingCheck(profile)
         self._reference_at_freeze: tuple[float | None, Measurement] | None = None
 
     def _of_frame(self, view: ActiveStats) -> list[Fault]:
@@ -40,7 +42,7 @@ class FrameChecks:
         return not has_moved(reference, self._reference_at_freeze[1])
 
     def faults(
-        self, view: ActiveStats, reference: Measurement | None, is_held: bool
+        self, view: ActiveStats, reference: Measurement | None, is_held: bool, sample: Banding | None
     ) -> list[tuple[Fault, bool | None]]:
         """Return a frame's faults, each with whether the reference shares it, or None if unknown."""
         dist = self._of_frame(view)
@@ -64,9 +66,15 @@ class FrameChecks:
             # A still reference that does not repeat is a still camera, whose noise the encoder left out.
             if repeats_too or not is_still_too:
                 faults.append((frozen, is_still_too))
+        if banded := self._banding.check(view, sample):
+            faults.append(banded)
         if reference:
             faults += [(fault, False) for fault in check_metadata_kept(reference, view.picture)]
-        return [(fault, is_shared) for fault, is_shared in faults if fault.id not in self._profile.skip]
+        return [
+            (replace(fault, is_demanded=True) if self._profile.demands(fault.id) else fault, is_shared)
+            for fault, is_shared in faults
+            if fault.id not in self._profile.skip
+        ]
 
 
 def _far_brighter(dist: ActiveStats, ref: ActiveStats) -> set[str]:

@@ -16,6 +16,14 @@ from hdrqc.video.signal import SPELLINGS
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("profiles").glob("*.yaml"))}
 _GAMUTS = ("mastering", *(name for name in PRIMARIES if name != "xyz"))
 _SIGNAL = [one for one in options_of(InputOptions) if one.name in SPELLINGS]
+_DEMANDS = (
+    "signal_unexpected",
+    "metadata_missing",
+    "metadata_invalid",
+    "max_cll_exceeded",
+    "max_fall_exceeded",
+)
+"""What a delivery says of itself, which whoever encodes it can put right, whatever the master says."""
 
 
 def _number(default: float, lowest: float, highest: float) -> Any:
@@ -42,8 +50,14 @@ class Profile(Schema):
     implausible_nits: float = _number(5000, 100, 10_000)
     implausible_area: float = _number(2, 0, 100)
     implausible_average: float = _number(1500, 100, 10_000)
+    banding_step: float = _number(2, 0.1, 100)
+    banding_area: float = _number(5, 0, 100)
     skip: tuple[str, ...] = key((), Choices("check", CHECKS), repeats=True)
     severity: Mapping[str, Severity] = key({}, nested=read_severities)
+
+    def demands(self, id: str) -> bool:
+        """Whether a delivery is held to this check even where its reference fails it too."""
+        return self.name is not None and (id in _DEMANDS or self.severity.get(id) == "error")
 
 
 def load_profile(name: str | None) -> Profile:

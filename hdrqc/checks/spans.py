@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.frozen import REFRESH_SECONDS
-from hdrqc.findings import Finding, finding
+from hdrqc.findings import Finding, finding, is_excused
 from hdrqc.phrases import input_named, timestamp_text
 from hdrqc.video.frame import TIME_SLACK
 
 _METADATA_SECONDS = 2.0
 """Metadata may first come with a later keyframe."""
+_BANDING_SECONDS, _BANDING_SHARE = 0.5, 0.25
+"""How long banding must last, or what share of a shorter clip. A fade passes through it sooner."""
 _AMOUNTS = ("%", "cd/m2")
 
 
-def _severity_rank(fault: Fault) -> tuple[bool, str, float]:
-    return not fault.is_minor, fault.unit or "", fault.measured if fault.unit in _AMOUNTS else 0
+def _severity_rank(fault: Fault) -> tuple[bool, tuple[float, ...], str, float]:
+    return not fault.is_minor, fault.rank, fault.unit or "", fault.measured if fault.unit in _AMOUNTS else 0
 
 
 @dataclass
@@ -56,6 +58,8 @@ class Span:
         fault, seconds = self.worst, self.end - self.start + 2 * TIME_SLACK
         if fault.unit == "s":
             return bool(seconds >= fault.limit and 2 * self.faulty_seconds >= seconds - 0.1)
+        if fault.id == "banding":
+            return self.faulty_seconds + TIME_SLACK >= min(_BANDING_SECONDS, _BANDING_SHARE * whole)
         return not fault.id.startswith("metadata") or seconds >= min(_METADATA_SECONDS, whole)
 
     @property
@@ -73,10 +77,16 @@ class Span:
         message += f" in {self.parts:,} stretches" if self.parts > 1 else ""
         start, end = timestamp_text(self.start), timestamp_text(self.end)
         message += f", from {start} to {end}." if with_times else "."
+        remark, sharing = fault.advice, {}
+        if self.is_shared and fault.is_demanded:
+            remark = "The reference shares this, but the profile does not excuse it in a delivery."
+            sharing = {"shared": True, "demanded": True}
+        elif self.is_shared:
+            remark, sharing = "The reference shares this.", {"shared": True}
         return finding(
             fault.id,
-            message + (" The reference shares this." if self.is_shared else ""),
-            severity="info" if self.is_shared else None,
+            f"{message} {remark}".rstrip(),
+            severity="info" if is_excused(sharing) else None,
             input=role,
             start=round(self.start, 6),
             end=round(self.end, 6),
@@ -87,7 +97,7 @@ class Span:
             limit=fault.limit,
             unit=fault.unit,
             **fault.details,
-            **({"shared": True} if self.is_shared else {}),
+            **sharing,
         )
 
 
@@ -99,7 +109,7 @@ class Spans:
         self._last_time: float | None = None
         self.open: dict[str, Span] = {}
 
-    def _has_lapsed(self, span: Span, time: float) -> bool:
+    def has_lapsed(self, span: Span, time: float) -> bool:
         if span.worst.id == "frozen":
             return time - span.end > REFRESH_SECONDS
         return span.worst.unit not in _AMOUNTS or time - span.end > self._join
@@ -108,7 +118,7 @@ class Spans:
         """Whether a span that was open at a cut goes on as the first span of its kind after that."""
         # A freeze's episode is the time at which it began, which a stretch that starts within it cannot know.
         is_same = before.worst.episode == after.worst.episode or after.worst.since is not None
-        return is_same and (after.start <= cut or not self._has_lapsed(before, after.start))
+        return is_same and (after.start <= cut or not self.has_lapsed(before, after.start))
 
     def update(self, view: ActiveStats, period: float, faults: list[tuple[Fault, bool | None]]) -> list[Span]:
         """Take a frame's faults, each with whether the reference shares it. Return the spans that ended."""
@@ -118,7 +128,7 @@ class Spans:
         ended = [
             self.open.pop(id)
             for id, span in list(self.open.items())
-            if (present[id].episode != span.worst.episode if id in present else self._has_lapsed(span, time))
+            if (present[id].episode != span.worst.episode if id in present else self.has_lapsed(span, time))
         ]
         for fault, is_shared in faults:
             start = time if fault.since is None else fault.since

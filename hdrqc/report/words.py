@@ -9,6 +9,7 @@ import numpy as np
 
 from hdrqc.color.primaries import PRIMARIES
 from hdrqc.engine.moments import leading_metric
+from hdrqc.findings import CAUSES
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.registry import metric_named
 from hdrqc.metrics.stats import subject_of
@@ -22,6 +23,8 @@ Rows = list[list[str]]
 
 _DIFFERENCES = ((1, "too small to see"), (3, "slight"), (8, "moderate"), (math.inf, "large"))
 """The words for a mean delta E ITP below each limit. 1 is just noticeable; the others are a judgement."""
+_HIDDEN_BY_A_MEAN = ("banding", "picture_damaged", "content_missing", *CAUSES)
+"""Findings that viewers may well see, however small the mean difference of the paired frames."""
 _SAME_XY = 0.002  # Chromaticities this close are equal, which allows for rounding in metadata.
 _NOTABLE_SHARE = 0.001
 """A significant change over this share of a frame is mentioned, even if too small to set the category."""
@@ -149,12 +152,20 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
     if not pooled:
         return []
     lines, difference = _intent(pooled, metrics), pooled.get("delta_e_itp")
+    own = (one["id"] for one in report["findings"] if not one.get("shared"))
+    hidden = ", ".join(dict.fromkeys(id for id in own if id in _HIDDEN_BY_A_MEAN))
     if difference and difference["max"] == 0:
-        return ["The paired frames are identical in display light.", *lines[:1]]
+        but = f", but see {hidden}" if hidden else ""
+        return [f"The paired frames are identical in display light{but}.", *lines[:1]]
     if difference and not lines:
         size = next(word for limit, word in _DIFFERENCES if difference["mean"] < limit)
         amount = f"{difference['mean']:.1f} delta E ITP"
-        lines.append(f"The difference is {size}: {amount}, where 1 is just noticeable at best.")
+        if hidden and difference["mean"] < _DIFFERENCES[0][0]:
+            lines.append(
+                f"The mean difference is only {amount}, but a mean hides faults that can be seen: {hidden}."
+            )
+        else:
+            lines.append(f"The difference is {size}: {amount}, where 1 is just noticeable at best.")
     rules = (one["rule"] for one in report["requirements"])
     name = leading_metric(rules, {one: metrics[one] for one in pooled})
     stats, worst = pooled[name], report["worst"][name]

@@ -119,7 +119,7 @@ def not_shared(report):
 )
 def test_a_reference_that_is_too_bright_excuses_only_about_as_much(levels, declared, expected):
     ref = hdr10([grey(1200)] * 9, name="ref.mp4")
-    report = compare(ref, hdr10([*map(grey, levels)], **declared), align="index", profile="hdr10")
+    report = compare(ref, hdr10([*map(grey, levels)], **declared), align="index")
     assert not_shared(report) == set(expected)
 
 
@@ -354,7 +354,7 @@ def test_the_command_its_json_and_a_copied_profile():
         ("black_seconds", "black_secs", "line 12: .*did you mean black_seconds"),
         ("gamut_area: 1%", "gamut_area: 101", "line 18: gamut_area must be a number from 0 to 100"),
         ("transfer: pq", "transfer: qp", "line 5: unknown transfer"),
-        ("skip: []", "skip: [frozn]", "line 25: .*did you mean frozen"),
+        ("skip: []", "skip: [frozn]", "line 27: .*did you mean frozen"),
     ],
 )
 def test_mistakes_in_a_profile_are_named_with_their_line(old, new, words):

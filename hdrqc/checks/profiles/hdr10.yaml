@@ -21,10 +21,12 @@ level_area: 1%
 implausible_nits: 5000      # SDR tagged as PQ shows its whites above this ...
 implausible_area: 2%        # ... on this much of the picture,
 implausible_average: 1500   # or has this average
+banding_step: 2             # in delta E ITP; a 10-bit code is 0.8, and an 8-bit code 3.3
+banding_area: 5%
 
 skip: []                    # checks to leave out, such as frozen for a slide show
 
-severity:                   # the others are warnings
+severity:                   # the others are warnings. An error stands even if the reference has the fault
   signal_unexpected: error
   metadata_missing: error
   metadata_invalid: error
