@@ -19,6 +19,7 @@ VERSION = 1
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 32
 _MOST_VALUES = 500_000
+_FENCE = re.compile(r"\s*```\w*\s*")
 _BAD_ESCAPE = "a backslash within double quotes stands for no character; use single quotes"
 
 
@@ -128,6 +129,15 @@ def decoded(name: str, data: bytes) -> str:
         raise UsageError(f"{name}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
 
 
+def unfenced(lines: list[str]) -> list[str]:
+    """Blank the fences of a Markdown block that was copied whole. The other lines keep their numbers."""
+    filled = [number for number, line in enumerate(lines) if line.strip()]
+    fences = {*filled[:1], *filled[-1:]}
+    if not all(_FENCE.fullmatch(lines[number]) for number in fences):
+        return lines
+    return ["\n" if number in fences else line for number, line in enumerate(lines)]
+
+
 def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
     """Return the top-level keys of a config file, in lower case and with `-` read as `_`.
 
@@ -136,6 +146,7 @@ def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
     data = read_bytes(path, MAX_BYTES, "a config file")
     # Editors leave tabs at the ends of lines, and web pages leave no-break spaces, and YAML trips on both.
     lines = decoded(path, data).rstrip("\x1a\0").replace("\xa0", " ").splitlines()
+    lines = unfenced(lines)
     if not "".join(lines).strip():
         # Taking it for the defaults could switch a gate off unnoticed.
         raise UsageError(f"{path}: it is empty")
@@ -157,5 +168,5 @@ def load_config(path: str, list_key: str | None = None) -> dict[str, Item]:
         raise UsageError(f"{path}: {_BAD_ESCAPE}") from None
     version = keys.pop("version", None)
     if version and version.value != str(VERSION):
-        raise version.error(f"this hdrqc reads config version {VERSION}, not {version.value}")
+        raise version.error(f"this hdrqc reads config version {VERSION}, not {version.value or 'a blank'}")
     return keys

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, replace
@@ -16,6 +17,7 @@ from hdrqc.errors import UsageError, flag_of, unknown
 REQUIRED: Any = MISSING
 _LARGEST = sys.float_info.max
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_LOCAL_NUMBER = re.compile(r"-?\d[\d.]*([,\s']\d[\d.]*)+%?")
 _SWITCHES = {"yes": "true", "on": "true", "no": "false", "off": "false"}
 
 FINITE = Meta(ge=-_LARGEST, le=_LARGEST)
@@ -111,12 +113,14 @@ class Option:
     def _refusal(self, given: Any, name: str, error: Exception) -> UsageError:
         if isinstance(self.limit, Choices):
             return unknown(self.limit.noun, given, self.limit.words)
+        is_local = isinstance(given, str) and _LOCAL_NUMBER.fullmatch(given)
+        hint = "; write decimals with a point, and thousands without a separator" if is_local else ""
         if isinstance(error, UsageError) and not self.limit:
-            return error
+            return UsageError(f"{error}{hint}") if hint else error
         wanted = _KINDS[float if self.limit and self.kind is str else self.kind]
         wanted += f" {self.limit.description}" if self.limit and self.limit.description else ""
         shown = f"{given:g}" if isinstance(given, float) else repr(given)
-        return UsageError(f"{name} must be {wanted}, not {shown}")
+        return UsageError(f"{name} must be {wanted}, not {shown}{hint}")
 
 
 def option(default: Any, metavar: str, about: str, limit: Meta | Choices | None = None, **how: Any) -> Any:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from hdrqc.config import decoded, read_bytes
+from hdrqc.config import decoded, read_bytes, unfenced
 from hdrqc.errors import UsageError
 
 SEPARATORS = ",;\t|"
@@ -37,7 +37,7 @@ def _text(path: Path) -> str:
 
 
 def _tidy(cell: str) -> str:
-    text = cell.strip().strip("\ufeff\u200b")
+    text = cell.strip().strip("\ufeff\u200b\0")
     return re.sub(r"^'(?=[=+\-@])", "", text)  # What keeps it from being a formula, as in our own summary.
 
 
@@ -56,7 +56,7 @@ def read_csv(
 
     Columns without a name are left out, but for a first one if `unnamed` gives it a name.
     """
-    lines = io.StringIO(_text(path), newline="").readlines()
+    lines = unfenced(io.StringIO(_text(path), newline="").readlines())
     start, separator = find_header(lines[:_LINES_BEFORE_HEADER])
     reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True, strict=True)
     records = []

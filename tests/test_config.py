@@ -58,8 +58,18 @@ def test_values_defaults_and_inheritance():
         CONFIG.replace(": ", ":\xa0").encode(),
         CONFIG.replace("\n", " \t\n").encode(),
         f"---\nversion: 1\n{CONFIG}\n\n".replace("window", "Window").encode(),
+        f"\n```yaml\n{CONFIG}```\n".encode(),
     ],
-    ids=["bom", "utf-16", "utf-16-be", "crlf", "no-break spaces", "trailing tabs", "marker and case"],
+    ids=[
+        "bom",
+        "utf-16",
+        "utf-16-be",
+        "crlf",
+        "no-break spaces",
+        "trailing tabs",
+        "marker and case",
+        "fenced",
+    ],
 )
 def test_files_as_editors_save_them(data):
     assert load(data) == load(CONFIG)
@@ -72,6 +82,11 @@ def test_files_as_editors_save_them(data):
         ("window: 5", "window: -1", "line 2: window must be a number of seconds"),
         ("window: 5", "window: 5\nwindow: 6", "line 3: window is given twice"),
         ("window: 5", "version: 2", "line 2: this hdrqc reads config version 1"),
+        ("window: 5", "version:", "line 2: .* version 1, not a blank"),
+        ("window: 5", "window: 2,5", "line 2: .*write decimals with a point"),
+        ("window: 5", "hlg_peak: 1 000", "line 2: .*thousands without a separator"),
+        (CONFIG, "```yaml\nwindw: 5\n```", "line 2: unknown key"),
+        (CONFIG, "```yaml\n```", "it is empty"),
         ("[fast]", "[fats]", "line 3: metrics: unknown metric 'fats'"),
         ("[fast]", "[fast", "line 4: expected ','"),
         ("9000", "90000", "line 1: .* is not an address"),

@@ -115,7 +115,7 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> BatchJob:
         raise UsageError(row.problem)
     items = {key_of(name): item for name, item in row.cells.items() if key_of(name) in KEYS and item.value}
     texts = {key: items.pop(key).text(key) for key in (*INPUTS, "command") if key in items}
-    of_row = options.read_options(items, OPTIONS)
+    of_row = options.read_options({key: row.as_option(item) for key, item in items.items()}, OPTIONS)
     command = _command_of(texts, of_row if {"reference", "distorted"} & {*texts} else {**defaults, **of_row})
     known = {*options.by_key(_TABLES[command]), "severity"}
     if stray := [key for key in _GATES if key in of_row and key not in known]:

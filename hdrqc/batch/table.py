@@ -1,17 +1,27 @@
 """Reading a manifest's rows, from YAML or from CSV as spreadsheets save it."""
 
+import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from hdrqc.config import Item, load_config
 from hdrqc.errors import UsageError
+from hdrqc.options import COMPARING, by_key
 from hdrqc.schema import check_keys
 from hdrqc.tables import SEPARATORS, cells_of, key_of, read_csv
 
 INPUTS = ("reference", "distorted", "input", "source")
 _TITLE_LINES = 12
 """A title may be a lone word, or `Source,Studio A`, so a header within this many lines of it wins."""
+_DECIMAL_COMMA = re.compile(r"-?(\d+|\d{1,3}([.\s]\d{3})+),\d+")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([,.]\d{3})+")
+"""A number whose mark may stand between thousands, or before decimals."""
+
+
+def _proves_decimal_comma(cell: str) -> bool:
+    return bool(_DECIMAL_COMMA.fullmatch(cell) and not _GROUPED.fullmatch(cell))
 
 
 class Row(NamedTuple):
@@ -19,6 +29,21 @@ class Row(NamedTuple):
     cells: dict[str, Item]
     """By the column's name as it is typed. Empty cells are there too."""
     problem: str | None = None
+    has_decimal_commas: bool = False
+    """An option in its table is a number such as 1,5, which can be read in no other way."""
+
+    def as_option(self, item: Item) -> Item:
+        """Return a cell of this row as a flag would spell it."""
+        if not isinstance(item.value, str) or not (
+            self.has_decimal_commas or _proves_decimal_comma(item.value)
+        ):
+            return item
+        if _DECIMAL_COMMA.fullmatch(item.value):
+            return replace(item, value=re.sub(r"[.\s]", "", item.value).replace(",", "."))
+        if _GROUPED.fullmatch(item.value):
+            doubt = f"{item.value} can be read in two ways in a table with decimal commas"
+            raise item.error(f"{doubt}; write decimals with a comma, and thousands without a separator")
+        return item
 
 
 def _inputs_named(line: str) -> tuple[int, int, str]:
@@ -38,9 +63,18 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str]:
 
 
 def _csv_rows(path: Path) -> list[Row]:
+    records = read_csv(path, partial(_header, path))
+    flags = by_key(COMPARING)
+    values = (cell for record in records for name, cell in record.cells.items() if key_of(name) in flags)
+    has_commas = any(map(_proves_decimal_comma, values))
     return [
-        Row(line, {name: Item(cell or None, str(path), line) for name, cell in cells.items()}, problem)
-        for line, cells, problem in read_csv(path, partial(_header, path))
+        Row(
+            line,
+            {name: Item(cell or None, str(path), line) for name, cell in cells.items()},
+            problem,
+            has_commas,
+        )
+        for line, cells, problem in records
     ]
 
 

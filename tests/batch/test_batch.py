@@ -41,6 +41,8 @@ def jobs(path):
         ("Source,Studio A,,\n,,,\n" + CLEAN.replace("\nré", "\n,,,\n\nré") + ",,,\n").encode(),
         CLEAN.replace("reference,distorted", " Reference , DISTORTED").replace("\n", "\r").encode(),
         CLEAN.replace("=a", "'=a").replace("b.mkv,,", " b.mkv").encode(),
+        f"```csv\n{CLEAN}```\n".encode(),
+        CLEAN.replace("b.mkv", "b.mkv\0").encode(),
     ],
 )
 def test_a_manifest_as_spreadsheets_save_it(saved):
@@ -49,6 +51,21 @@ def test_a_manifest_as_spreadsheets_save_it(saved):
         ("compare", ("/media/ré f.mkv", "/media/=a.mkv"), {"require": ["pq_psnr>=40"]}),
         ("compare", ("/media/ré f.mkv", "/media/b.mkv"), {}),
     ]
+
+
+def test_decimal_commas_are_read_and_doubtful_numbers_refused():
+    def values(cells):
+        Path("jobs.csv").write_text(
+            f"reference;distorted;sdr_white;max_offset;note\na.mkv;b.mkv;{cells};1,2\n"
+        )
+        return list(jobs("jobs.csv")[0].values.values())
+
+    assert values("1.200,5;0,25") == values("1200.5;0.250") == [1200.5, 0.25]
+    assert values("203,5;1,250") == values("203.5;1.250") == [203.5, 1.25]
+    with pytest.raises(hdrqc.UsageError, match=r"line 2: 1\.000 can be read in two ways"):
+        values("1.000;1,5")
+    with pytest.raises(hdrqc.UsageError, match=r"line 2: .*thousands without a separator"):
+        values("1,000;2")
 
 
 @pytest.mark.parametrize(
