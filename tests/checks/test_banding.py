@@ -1,5 +1,6 @@
 """The `banding` finding: its span, who is to blame, and how it is shown."""
 
+import json
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 import hdrqc
 from hdrqc.checks import banding
 from hdrqc.checks.banding import BandingSampler
+from hdrqc.cli.main import main
 from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.summary import Summary
 from hdrqc.exporter.alarms import finding_ids
@@ -20,6 +22,7 @@ from hdrqc.exporter.live_sink import LiveSink
 from hdrqc.findings import CAUSES
 from hdrqc.report.words import verdict
 from tests.checks.gradients import drifting, rounded, slope
+from tests.support.browser import opened
 from tests.support.clips import FFMPEG, cli, compare, flat, found, noisy, strict_json, write, x264, x265
 from tests.support.fake_clock import FakeClock
 from tests.support.steps import RATE, frame, plan_of, results_of, steps_of
@@ -205,6 +208,20 @@ def test_the_filter_finds_it_too():
     assert done.returncode == 0, done.stderr
     report = strict_json(Path("out.json").read_text())
     assert [one["severity"] for one in report["findings"] if one["id"] == "banding"] == ["warning"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("command", ["inspect", "compare -m fast ref.mkv"])
+def test_the_pages_show_it(browser, command):
+    write("ref.mkv", drifting(1, 50), RATE)
+    clip = write("dist.mkv", drifting(1, 20) + drifting(4, 10) + drifting(1, 20), RATE)
+    assert main([*command.split(), clip, "--html", "page.html"]) == 0
+    with opened(browser, "page.html") as page:
+        item = page.locator(".notes li", has_text="has banding")
+        assert json.loads(item.locator("button").get_attribute("data-show")) == pytest.approx(
+            [2, 3], abs=0.11
+        )
+        assert "too small to see" not in page.inner_text("body")
 
 
 def test_a_small_mean_is_not_called_too_small_to_see_beside_banding():
