@@ -211,7 +211,7 @@ def test_the_filter_finds_it_too():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("command", ["inspect", "compare -m fast ref.mkv"])
+@pytest.mark.parametrize("command", ["inspect", "compare -m fast --align index ref.mkv"])
 def test_the_pages_show_it(browser, command):
     write("ref.mkv", drifting(1, 50), RATE)
     clip = write("dist.mkv", drifting(1, 20) + drifting(4, 10) + drifting(1, 20), RATE)
