@@ -24,6 +24,7 @@ from hdrqc.engine.summary import Summary
 from hdrqc.io.source import ReadOptions
 from hdrqc.metrics.conversion import light_of
 from hdrqc.metrics.display import Display
+from hdrqc.video.file_numbers import with_file_numbers
 from hdrqc.video.frame import TIME_SLACK, Frame
 from hdrqc.video.options import InputOptions
 from hdrqc.video.video import FiniteVideo
@@ -89,6 +90,6 @@ class Inspector(Run[Inspection]):
             seconds=round(time - video.first.time + 1 / video.source.rate, 6),
             light=summary.light.maxima(),
             descriptors=summary.light.descriptors,
-            findings=[plan.graded(one) for one in findings],
+            findings=[plan.graded(with_file_numbers(one, [video])) for one in findings],
             light_history=summary.light,
         )

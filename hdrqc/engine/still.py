@@ -56,9 +56,11 @@ def score_decoded(
 ) -> dict[str, float]:
     """Score a reference and a distorted picture. `neighbours` are the reference's frames before and after."""
     ref, dist = _frames(decoded, options)
-    if not can_resize(ref.picture, dist.picture):
+    if not (plan.settings.stretch or can_resize(ref.picture, dist.picture)):
         sizes = " and ".join("{}x{}".format(*frame.picture.size) for frame in (ref, dist))
-        raise InputError(NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one")
+        raise InputError(
+            NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one, or give stretch=True"
+        )
     references = [_frames([one, decoded[1]], options)[0] if one else None for one in neighbours]
     references.insert(1, ref)
     steps = [Step(dist, one, Pairing.MATCHED, ASSUMED_RATE, one is not ref) for one in references if one]

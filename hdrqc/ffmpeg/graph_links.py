@@ -7,7 +7,13 @@ from hdrqc.ffmpeg.command import Command, OptionGroup
 from hdrqc.ffmpeg.graph import Filter, Graph
 from hdrqc.ffmpeg.probe import filter_pads, may_have_video
 
-_INPUT_SPECIFIER = re.compile(r"(\d+)(:.*)?|[vVas](:.*)?|dec:\d+")
+_INPUT_SPECIFIER = re.compile(r"(\d+)(:.*|[vVasdtpiumg](?::.*)?|#.*)?|[vVas](:.*)?|dec:\d+")
+
+
+def input_number(specifier: str) -> int | None:
+    """Return the input that a label or a map names. FFmpeg needs no colon after the number: 0v is 0:v."""
+    found = _INPUT_SPECIFIER.fullmatch(specifier.removesuffix("?"))
+    return int(found[1]) if found and found[1] else None
 
 
 def _pad_count(graph: Graph, one: Filter, *keys: str) -> int:
@@ -68,9 +74,9 @@ class GraphLinks:
         labels = [label.text for one in self.filters for label in one.inputs if label.text[0].isdecimal()]
         # Where pads are labelled, an input whose sound is mapped is there for its sound.
         maps = self._maps(self._command.outputs)
-        specs = labels + maps if labels else [one for one in maps if not re.match(r"\d+:[asdt]", one)]
-        named = {spec.partition(":")[0].rstrip("?") for spec in specs}
-        unused = [one for k, one in enumerate(self._command.inputs) if str(k) not in named]
+        specs = labels + maps if labels else [one for one in maps if not re.match(r"\d+:?[asdt]", one)]
+        named = set(map(input_number, specs))
+        unused = [one for k, one in enumerate(self._command.inputs) if k not in named]
         if not unused:
             return 0
         return sum(may_have_video(one, ffmpeg) for one in unused) - sum(self._open_video_pads(ffmpeg))

@@ -26,8 +26,8 @@ class ProbedStream(NamedTuple):
     dispositions: str
 
 
-def _listing(ffmpeg: str, what: str) -> str:
-    command = ffmpeg, "-hide_banner", what
+def _listing(ffmpeg: str, *what: str) -> str:
+    command = ffmpeg, "-hide_banner", *what
     return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True).stdout
 
 
@@ -42,6 +42,12 @@ def filter_pads(ffmpeg: str) -> dict[str, tuple[str, str]]:
 def pixel_formats(ffmpeg: str) -> list[str]:
     """Return the names of the pixel formats, indexed by this FFmpeg's numbers for them."""
     return re.findall(r"^[I.][O.][H.][P.][B.] (\w+)", _listing(ffmpeg, "-pix_fmts"), re.M)
+
+
+@cache
+def applies_container_cropping(ffmpeg: str) -> bool:
+    """Whether this FFmpeg crops as a container says, which it does from version 7.1."""
+    return "\n-apply_cropping" in _listing(ffmpeg, "-h", "long")
 
 
 def libavformat(ffmpeg: str) -> int:

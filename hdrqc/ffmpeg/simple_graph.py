@@ -26,7 +26,7 @@ def _default_source(command: Command, ffmpeg: str) -> str:
 
 def _split_map(command: Command, spec: str, ffmpeg: str, *, is_only: bool) -> list[tuple[str, bool]]:
     """Split a `-map` into specifiers of at most one video each. Return each, and whether it is a video."""
-    parts = re.fullmatch(r"(\d+)(?::([vVasdt]))?(?::(\d+))?\??", spec)
+    parts = re.fullmatch(r"(\d+)(?::?([vVasdt]))?(?::(\d+))?\??", spec)
     if not parts or int(parts[1]) >= len(command.inputs):
         is_video = re.search(r":[vV](:|\??$)", spec) or (is_only and spec[:1].isdigit())
         return [(spec, bool(is_video) and not spec.startswith("-"))]

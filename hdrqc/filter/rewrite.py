@@ -10,7 +10,7 @@ from hdrqc.errors import UsageError
 from hdrqc.ffmpeg import tap
 from hdrqc.ffmpeg.command import Command, CommandOption, OptionGroup
 from hdrqc.ffmpeg.graph import Filter, Graph, mentions_hdrqc
-from hdrqc.ffmpeg.graph_links import GraphLinks, chained_inputs
+from hdrqc.ffmpeg.graph_links import GraphLinks, chained_inputs, input_number
 from hdrqc.ffmpeg.simple_graph import make_complex
 from hdrqc.filter.limits import caveats, limit_for, limited
 from hdrqc.filter.options import OF_FFMPEG, FilterOptions, check_one_input, read_arguments, read_config
@@ -148,9 +148,9 @@ class CommandRewriter:
     def _names(self, one: Filter, count: int) -> list[str]:
         inputs, names = self._command.inputs, []
         for label in one.inputs:
-            file = label.text.partition(":")[0]
-            is_file = file.isdecimal() and int(file) < len(inputs)
-            names.append(display_name(inputs[int(file)].target) if is_file else f"[{label.text}]")
+            file = input_number(label.text)
+            is_file = file is not None and file < len(inputs)
+            names.append(display_name(inputs[file or 0].target) if is_file else f"[{label.text}]")
         if len(self._links.filters) == 1 and not names and len(inputs) == count:
             names = [display_name(source.target) for source in inputs]
         return [*names, *(f"the {place} input of hdrqc" for place in ("first", "second")[len(names) : count])]

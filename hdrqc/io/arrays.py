@@ -87,7 +87,7 @@ def to_decoded(name: str, image: Image, bit_depth: int | None) -> Decoded:
         untagged = FrameTags(cannot_carry=frozenset({"range", "siting"}))
         return Decoded(picture_of(name, image, bit_depth), untagged)
     side_data = side_data_of(image)
-    tags.refuse_dolby_vision_5(name, side_data)
+    tags.refuse_dolby_vision_ipt(name, side_data)
     bitstream = tags.stated_by(image, tags.siting_of(image))
     stated = FrameTags(bitstream, hdr10_metadata=tags.has_hdr10_metadata(side_data))
     picture = to_picture(name, image)

@@ -8,21 +8,22 @@ from typing import NamedTuple
 import av
 
 from hdrqc.io import tags
-from hdrqc.io.exr import exr_is_cut_short, exr_primaries
+from hdrqc.io.exr import exr_is_cut_short
+from hdrqc.io.fields import CodedFrame, FieldPairer, StreamHeaders, woven
 from hdrqc.io.flush_recovery import FlushRecovery, decode
+from hdrqc.io.jpeg2000 import at_coded_depth, jpeg2000_depth
+from hdrqc.io.leading import ExpectedFrames
 from hdrqc.io.pixels import to_picture
 from hdrqc.io.pyav_internals import NumberedPacket, Packet, ratio, side_data_of
-from hdrqc.io.streams import CODECS_WITH_SITING
-from hdrqc.video.frame import Decoded, Orientation, SeekPoint
+from hdrqc.io.stream_tags import StreamTags
+from hdrqc.video.frame import Decoded, Orientation, Picture, SeekPoint
 from hdrqc.video.metadata import MetadataInForce
-from hdrqc.video.signal import ColorTags, FrameTags
 from hdrqc.video.source import StreamInfo
 
 _LONGEST_BROADCAST_GAP = 10.0
 """Seconds. In a transport stream, a longer step between timestamps is a new clock, not a pause."""
 _STORED = ("mov", "matroska")
 """Formats that begin with a whole keyframe, as a capture need not."""
-_REORDER_FRAMES = 32  # Twice the deepest reordering that H.264 and HEVC allow.
 _KEYFRAMES_KEPT = 64  # More than a decoder can hold back, even if every frame is a keyframe.
 
 
@@ -30,9 +31,10 @@ _KEYFRAMES_KEPT = 64  # More than a decoder can hold back, even if every frame i
 class DecodeErrors:
     errors: int = 0
     first_time: float = 0.0
-    packets: int = 0
-    """Packets that should each have given a frame."""
     frames: int = 0
+    """Pictures decoded."""
+    missing: int = 0
+    """Packets that should have given a picture and did not. It is set at the end."""
 
 
 def clone_decoder(context: av.VideoCodecContext) -> av.VideoCodecContext:
@@ -83,6 +85,8 @@ class DecoderSetup(NamedTuple):
     film_grain: bool
     orientation: Orientation = Orientation()
     conceals: bool = False
+    top_field_first: bool | None = None
+    """The field order that an earlier decoder found, which a later keyframe may not show."""
 
 
 class Decoder:
@@ -91,13 +95,18 @@ class Decoder:
         self._setup, self._info, self._orientation = setup, setup.info, setup.orientation
         self._context = self._configured(context or clone_decoder(setup.template), setup.threads)
         self._first_size: tuple[int, int] | None = None
-        self._exr_primaries: str | None = None
-        self._siting: str | None = None
-        self._metadata = MetadataInForce()
+        self._coded_depth: int | None = None
+        self._tags, self._metadata = StreamTags(setup.info), MetadataInForce()
+        self._headers = StreamHeaders(setup.info, setup.template, setup.top_field_first)
         self.has_film_grain = False
         self.damage = DecodeErrors()
         has_frame_threads = setup.threads > 1 and setup.info.codec != "rawvideo"
         self._recovery = FlushRecovery(setup.threads) if has_frame_threads else None
+
+    @property
+    def top_field_first(self) -> bool | None:
+        """The field order, once there have been fields to weave."""
+        return self._headers.top_field_first
 
     def _configured(self, context: av.VideoCodecContext, threads: int) -> av.VideoCodecContext:
         # With the container's tags taken off, whatever a frame carries came from the bitstream.
@@ -114,45 +123,54 @@ class Decoder:
     def frames(self, packets: Iterable[NumberedPacket], start: SeekPoint | None = None) -> Iterator[Decoded]:
         """Decode `packets`, which begin at the stream's start or at the keyframe `start`."""
         clock = FrameClock(self._info, self._setup.rate, start.time if start else 0.0)
-        index = start.frame if start else 0
-        seek_point = start
+        index, seek_point, pairer = start.frame if start else 0, start, FieldPairer()
         keyframes: dict[int | None, int] = {}
-        early: list[int] | None = []
-        first_pts = 0
-        opens_whole, has_failed = not start and self._info.format.startswith(_STORED), False
+        for picture in self._pictures(packets, start, keyframes, clock):
+            for coded in pairer.push(picture, self._headers.top_field_first):
+                time = clock.tick(coded.first.best_effort_timestamp)
+                if coded.first.is_corrupt or picture.is_corrupt or coded.first is coded.second:
+                    self._note_damage(time)
+                if coded.keyframe and (pts := coded.keyframe.pts) is not None and pts in keyframes:
+                    seek_point = SeekPoint(keyframes[pts], pts, index, time)
+                yield self._describe(coded, index, time, seek_point)
+                index += 1
+
+    def _pictures(
+        self,
+        packets: Iterable[NumberedPacket],
+        start: SeekPoint | None,
+        keyframes: dict[int | None, int],
+        clock: FrameClock,
+    ) -> Iterator[av.VideoFrame]:
+        """Yield the decoder's pictures, noting damage, and the serials of recent keyframes by timestamp."""
+        expected, has_failed = ExpectedFrames(), False
+        opening = None
+        opens_whole = not start and self._info.format.startswith(_STORED)
         for serial, packet in chain(packets, [(-1, None)]):  # None flushes the decoder.
             if packet is not None:
                 self._inspect_packet(packet, max(clock.time, 0.0))
+                expected.add_packet(packet)
                 if packet.is_keyframe and packet.pts is not None:
-                    keyframes = {**dict(list(keyframes.items())[-_KEYFRAMES_KEPT:]), packet.pts: serial}
-                if not packet.is_discard:
-                    self.damage.packets += 1
-                    if early is not None and packet.pts is not None:
-                        early.append(packet.pts)
+                    keyframes[packet.pts] = serial
+                    if len(keyframes) > _KEYFRAMES_KEPT:
+                        del keyframes[next(iter(keyframes))]
+                if opening is None and not packet.is_discard:
+                    opening = packet.pts
             frames, failed = self._decode(packet)
             has_failed |= failed
             # Errors before the first frame may only mean that the stream was joined between keyframes.
             if failed and self.damage.frames:
                 self._note_damage(clock.time)
             for frame in frames:
-                if start and not self.damage.frames and frame.pts != start.pts:
-                    continue
                 if not self.damage.frames:
-                    first_pts = frame.pts or 0
-                    if opens_whole and has_failed and early and frame.pts != early[0]:
+                    if start and frame.pts != start.pts:
+                        continue
+                    if opens_whole and has_failed and opening is not None and frame.pts != opening:
                         self._note_damage(0.0)
                 self.damage.frames += 1
-                time = clock.tick(frame.best_effort_timestamp)
-                if frame.is_corrupt:
-                    self._note_damage(time)
-                if frame.key_frame and frame.pts is not None and frame.pts in keyframes:
-                    seek_point = SeekPoint(keyframes[frame.pts], frame.pts, index, time)
-                yield self._describe(frame, index, time, seek_point)
-                index += 1
-            if early is not None and self.damage.frames > (0 if packet is None else _REORDER_FRAMES):
-                # An open GOP's leading pictures refer to what came before, so they are not expected.
-                self.damage.packets -= sum(pts < first_pts for pts in early)
-                early = None
+                expected.add_frame(frame.pts)
+                yield frame
+        self.damage.missing = expected.missing(has_failed=has_failed)
 
     def _decode(self, packet: Packet | None) -> tuple[list[av.VideoFrame], bool]:
         frames, failed = decode(self._context, packet)
@@ -169,44 +187,42 @@ class Decoder:
         self.damage.errors += 1
 
     def _inspect_packet(self, packet: Packet, time: float) -> None:
-        if self._info.codec == "exr":
-            self._exr_primaries = exr_primaries(memoryview(packet))
+        codec = self._info.codec
+        if codec == "exr":
+            self._tags.see_exr(memoryview(packet))
             if exr_is_cut_short(memoryview(packet)):
                 self._note_damage(time)
-        is_first_keyframe = packet.is_keyframe and not self.damage.frames
-        if self._info.codec == "av1" and self._setup.film_grain and is_first_keyframe:
+        elif codec == "jpeg2000":
+            self._coded_depth = self._coded_depth or jpeg2000_depth(memoryview(packet))
+        elif packet.is_keyframe or not self.damage.frames:
+            header = self._headers.read(packet)
+            self._tags.see_headers(self._headers.sequence, header)
+        if codec == "av1" and self._setup.film_grain and packet.is_keyframe and not self.damage.frames:
             self.has_film_grain = _carries_film_grain(self._context, packet)
 
-    def _describe(
-        self, frame: av.VideoFrame, index: int, time: float, seek_point: SeekPoint | None
-    ) -> Decoded:
-        side_data = side_data_of(frame)
-        tags.refuse_dolby_vision_5(self._setup.name, side_data)
-        self._orientation = tags.orientation_of(self._setup.name, side_data) or self._orientation
-        self.has_film_grain |= "FILM_GRAIN_PARAMS" in side_data
-        if self._first_size is None or (frame.key_frame and self._info.codec in CODECS_WITH_SITING):
-            self._siting = tags.siting_of(frame)
+    def _picture(self, frame: av.VideoFrame) -> Picture:
         self._first_size = self._first_size or (frame.width, frame.height)
         is_first_size = self._first_size == (frame.width, frame.height)
         aspect = self._info.sample_aspect if is_first_size else ratio(self._context.sample_aspect_ratio)
         picture = to_picture(self._setup.name, frame, aspect)
-        stated = self._tags(frame, tags.has_hdr10_metadata(side_data))
-        metadata, pts = self._metadata.update(side_data, frame.key_frame), frame.best_effort_timestamp
-        flags = frame.key_frame, frame.interlaced_frame
-        return Decoded(picture, stated, index, time, *flags, self._orientation, seek_point, metadata, pts)
+        return at_coded_depth(picture, self._coded_depth) if self._coded_depth else picture
 
-    def _tags(self, frame: av.VideoFrame, hdr10_metadata: bool) -> FrameTags:
-        bitstream, container = tags.stated_by(frame, self._siting), self._info.stated
-        if self._exr_primaries:
-            bitstream = bitstream._replace(primaries=self._exr_primaries)
-        if bitstream[:4] == ColorTags(range="narrow")[:4] and container.range:
-            bitstream = bitstream._replace(range=None)  # Decoders say narrow when the stream says nothing.
-        if self._info.codec in ("rawvideo", "ffv1", "ffvhuff", "vp9", "prores"):
-            # These have no siting of their own: the decoder passes on the container's.
-            bitstream, container = bitstream._replace(siting=None), container._replace(siting=self._siting)
-        if bitstream.transfer == "hlg" and self._info.is_sdr_compatible:
-            container = container._replace(transfer=None)
-        return FrameTags(bitstream, container, hdr10_metadata, self._info.cannot_carry)
+    def _describe(self, coded: CodedFrame, index: int, time: float, seek_point: SeekPoint | None) -> Decoded:
+        frame, is_key = coded.first, coded.keyframe is not None
+        side_data = side_data_of(frame)
+        if coded.keyframe and coded.keyframe is not frame:
+            side_data = side_data_of(coded.keyframe) | side_data
+        tags.refuse_dolby_vision_ipt(self._setup.name, side_data, self._info.codec)
+        self._orientation = tags.orientation_of(self._setup.name, side_data) or self._orientation
+        self.has_film_grain |= "FILM_GRAIN_PARAMS" in side_data
+        picture, top_field_first = self._picture(frame), None
+        if coded.second:
+            top_field_first, second = self._headers.top_field_first, self._picture(coded.second)
+            picture = woven(picture, second) if top_field_first else woven(second, picture)
+        stated = self._tags.of(frame, hdr10_metadata=tags.has_hdr10_metadata(side_data))
+        metadata, pts = self._metadata.update(side_data, is_key), frame.best_effort_timestamp
+        place = index, time, is_key, frame.interlaced_frame, self._orientation, seek_point
+        return Decoded(picture, stated, *place, metadata, pts, top_field_first)
 
 
 def _carries_film_grain(context: av.VideoCodecContext, keyframe: Packet) -> bool:

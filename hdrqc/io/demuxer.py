@@ -11,10 +11,12 @@ from av.container import InputContainer
 
 from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError, cause_of
-from hdrqc.io.location import Location
+from hdrqc.io.location import Location, is_url
 from hdrqc.io.mapped import mapped_packets
 from hdrqc.io.pyav_internals import OPEN_OPTIONS, NumberedPacket, ratio
-from hdrqc.io.streams import choose_stream, describe
+from hdrqc.io.relay import Relay, is_remote_manifest, relayed_format
+from hdrqc.io.streams import NoDecoderError, choose_stream, describe
+from hdrqc.io.unreadable import why_unreadable
 from hdrqc.video.frame import SeekPoint
 
 _INDEXED_FORMATS = ("mov", "matroska", "yuv4mpegpipe", "rawvideo", "mxf")
@@ -29,6 +31,10 @@ def why_unread(error: av.FFmpegError) -> str:
     return "no data arrived in time" if isinstance(error, av.error.ExitError) else cause_of(error)
 
 
+class _UnknownFormatError(InputError):
+    pass
+
+
 def _open(location: Location, timeout: float) -> InputContainer:
     extras: dict[str, Any] = dict(OPEN_OPTIONS)
     if not isinstance(location.target, str):
@@ -38,10 +44,10 @@ def _open(location: Location, timeout: float) -> InputContainer:
     try:
         container = av.open(location.target, "r", location.format, dict(location.options), **extras)
     except (av.error.InvalidDataError, av.error.EOFError):
-        cause = "it is not a video that FFmpeg knows, or its header is damaged"
+        cause = why_unreadable(location.name, location.head)
         if location.is_sdp:  # FFmpeg has one error for both.
             cause = "a port that it names is in use, or it is not valid SDP"
-        raise InputError(location.name, cause) from None
+        raise _UnknownFormatError(location.name, cause) from None
     except av.error.ProtocolNotFoundError:
         cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
         raise InputError(location.name, cause) from None
@@ -58,20 +64,56 @@ class Demuxer:
         self.location = location
         self._skims = skims
         self._timeout = timeout
-        self._container = _open(location, timeout)
+        self._relay: Relay | None = None
+        self.shortfall: str | None = None
+        """Why the packets ended early, or None. It is set when they end."""
+        if form := relayed_format(location):
+            self._start_relay(form, stream)
+            return
         try:
-            self.stream = choose_stream(location.name, self._container, stream)
-            self.info = describe(location.name, self._container, self.stream)
+            self._start(stream)
+        except NoDecoderError as error:
+            if not location.can_reopen and not is_url(str(location.target)):
+                raise InputError(
+                    error.name, f"{error.cause}; give its path, for ffmpeg to decode it"
+                ) from None
+            self._start_relay(self._format, stream)
+        except _UnknownFormatError:
+            if not is_remote_manifest(location, timeout):
+                raise
+            self._start_relay("dash", stream)
+
+    def _start(self, stream: int | str | None) -> None:
+        self._container = _open(self.location, self._timeout)
+        self._format = self._container.format.name.partition(",")[0]
+        try:
+            self.stream = choose_stream(self.location.name, self._container, stream)
+            self.info = describe(self.location.name, self._container, self.stream)
         except InputError:
             self.close()
             raise
-        self.shortfall: str | None = None
-        """Why the packets ended early, or None. It is set when they end."""
+
+    def _start_relay(self, form: str, stream: int | str | None) -> None:
+        """Have the ffmpeg program read what PyAV cannot."""
+        self._relay = relay = Relay(self.location, form, stream, self._timeout)
+        self.location = relay.location
+        try:
+            self._start(None)
+        except BaseException as error:
+            failure = relay.failure() if isinstance(error, _UnknownFormatError) else None
+            relay.close()
+            if failure:
+                raise InputError(self.location.name, failure) from None
+            raise
+        self.info = relay.described(self.info)
 
     @property
     def packets_are_frames(self) -> bool:
         """Whether frames can be counted, and found again, without decoding them."""
-        is_progressive = self.stream.codec_context.field_order <= 1
+        context = self.stream.codec_context
+        if self.info.format == "mxf" and context.has_b_frames:  # Its timestamps may be in the packets' order.
+            return False
+        is_progressive = context.field_order <= 1 and not self.info.is_field_coded
         is_indexed = self.info.format.startswith(_INDEXED_FORMATS)
         return is_indexed and is_progressive and self.info.codec in _ONE_FRAME_A_PACKET
 
@@ -79,6 +121,8 @@ class Demuxer:
     def has_length(self) -> bool:
         """Whether it is a stored video, here or on a server."""
         is_sized = isinstance(self.location.target, str) and not self.info.format.startswith(("rtsp", "sdp"))
+        if self._relay:
+            return self._relay.has_length
         return self.location.can_reopen or (is_sized and 0 < (self._container.size or 0) < 1 << 62)
 
     def reopened(self) -> "Demuxer":
@@ -98,7 +142,7 @@ class Demuxer:
             for packet in self._container.demux():
                 if packet.pts is not None:
                     end = max(end, (packet.pts + (packet.duration or 0)) * (ratio(packet.time_base) or 0))
-                if packet.stream_index == self.info.index and packet.size:
+                if packet.stream_index == self.stream.index and packet.size:
                     if packet.pts is None and not self.info.has_timestamps:
                         packet.pts = serial  # Only so that a keyframe can be told again after decoding.
                     end_byte = (packet.pos or 0) + packet.size
@@ -116,7 +160,7 @@ class Demuxer:
 
     def packets(self, seek_point: SeekPoint | None = None) -> Iterator[NumberedPacket]:
         """Return the video's packets from the start or a keyframe. Errors end them and set `shortfall`."""
-        if self.location.path and self.info.format in ("yuv4mpegpipe", "rawvideo"):
+        if self.location.path and self._format in ("yuv4mpegpipe", "rawvideo"):
             return self._mapped(self.location.path, seek_point.serial if seek_point else 0)
         if seek_point is None or seek_point.serial == 0:
             return self._demuxed()
@@ -135,6 +179,8 @@ class Demuxer:
 
     def _missing_end(self, count: int, end: float, end_byte: int) -> str | None:
         """Return how the file falls short of its headers, if it does. Few demuxers raise an error then."""
+        if self._relay:
+            return self._relay.shortfall(count)
         form, target = self.info.format, self.location.target
         length = self._container.size if isinstance(target, str) else target.bytes_read
         if form == "yuv4mpegpipe" and length and length > end_byte:
@@ -148,6 +194,11 @@ class Demuxer:
             if end < declared - max(_SLACK_FRAMES / (self.info.rate or 25), _SLACK_SECONDS):
                 return f"it ends at {end:.2f} s of a declared {declared:.2f} s"
         return None
+
+    def interrupt(self) -> None:
+        """End the packets of a relayed input, from any thread."""
+        if self._relay:
+            self._relay.stop()
 
     def close(self) -> None:
         self._container.close()

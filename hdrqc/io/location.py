@@ -17,6 +17,8 @@ import av
 from hdrqc.errors import InputError, cause_of
 from hdrqc.io.mapped import frame_bytes
 from hdrqc.io.pixels import check_size
+from hdrqc.io.pyav_internals import OPEN_OPTIONS
+from hdrqc.io.unreadable import is_known_unreadable
 from hdrqc.video.options import InputOptions, parse_size
 
 PathOrUrl = str | os.PathLike[str]
@@ -33,10 +35,11 @@ _Y4M = b"YUV4MPEG2"
 _KNOWN_HEADER = re.compile(
     rb"YUV4MPEG2|....(ftyp|moov|mdat|wide|styp)|\x1a\x45\xdf\xa3|nut/multimedia|RIFF|FLV\x01|DKIF"
     rb"|\x06\x0e\x2b\x34|\x89PNG|v/1\x01|SDPX|XPDS|\xff\xd8\xff|II\*\x00|MM\x00\*|#EXTM3U"
-    rb"|G(?!GGG).{187}G.{187}G.{187}G|\x00\x00\x00\x01[\x09\x40\x46\x67]",
+    rb"|G(?!GGG).{187}G.{187}G.{187}G|....G(?!GGG).{191}G.{191}G.{191}G|G(?!GGG).{203}G.{203}G.{203}G"
+    rb"|\x00\x00\x00\x01[\x09\x40\x46\x67]|\x00\x00\x01[\xb3\xba]|OggS|\x30\x26\xb2\x75\x8e\x66",
     re.S,
 )
-_HEAD_BYTES = 600  # Enough for the four MPEG-TS sync bytes that `_KNOWN_HEADER` looks for.
+_HEAD_BYTES = 640  # Enough for the four MPEG-TS sync bytes that `_KNOWN_HEADER` looks for.
 
 
 class ByteReader(Protocol):
@@ -81,6 +84,15 @@ class Location:
     is_live: bool = False
     """True if the sender does not wait for a slow reader."""
     path: Path | None = None
+    head: bytes = field(default=b"", repr=False)
+    """The first bytes of a file or a pipe."""
+    is_finite: bool = False
+    """True for a pipe that is sure to end, and not to stall."""
+
+    @property
+    def first_number(self) -> int | None:
+        """The number of the first file, if the input is numbered files."""
+        return int(self.options["start_number"]) if "start_number" in self.options else None
 
     @property
     def is_sdp(self) -> bool:
@@ -163,11 +175,25 @@ def _headerless_options(name: str, options: InputOptions, length: int | None) ->
     return {"video_size": f"{width}x{height}", "pixel_format": form.name}
 
 
-def _is_headerless(path: Path, head: bytes, options: InputOptions) -> bool:
+def _is_container(path: Path) -> bool:
+    try:
+        with av.open(f"file:{path.absolute()}", **OPEN_OPTIONS) as container:  # type: ignore[call-overload]
+            return any(not one.codec_context or one.codec_context.pix_fmt for one in container.streams.video)
+    except av.FFmpegError:
+        return False
+
+
+def _is_headerless(path: Path, head: bytes, options: InputOptions, length: int | None) -> bool:
     if path.suffix.lower() in _HEADERLESS_SUFFIXES:
         return not head.startswith(_Y4M)
     # --size may be meant for the other input alone.
-    return options.size is not None and not _KNOWN_HEADER.match(head)
+    if options.size is None or _KNOWN_HEADER.match(head) or is_known_unreadable(path.name, head):
+        return False
+    try:
+        _headerless_options("", options, length)
+    except InputError:  # FFmpeg is asked last, since it can take raw pictures for some stream.
+        return length is None or not _is_container(path)
+    return True
 
 
 def _remote(name: str, url: str, options: InputOptions) -> Location:
@@ -208,12 +234,15 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
         raise InputError(name, "it is empty")
 
     form, settings = None, {"pattern_type": "none"}
-    if _is_headerless(path, head, options):
-        form, settings = "rawvideo", _headerless_options(name, options, status.st_size if status else None)
+    length = status.st_size if status else None
+    if _is_headerless(path, head, options, length):
+        form, settings = "rawvideo", _headerless_options(name, options, length)
     elif head.startswith(_Y4M):
         form = "yuv4mpegpipe"
     is_file = status is not None
-    return Location(name, target, form, settings, can_reopen=is_file, path=path if is_file else None)
+    return Location(
+        name, target, form, settings, can_reopen=is_file, path=path if is_file else None, head=head
+    )
 
 
 def resolve_path(text: str, folder: Path) -> str:

@@ -59,7 +59,9 @@ def to_picture(name: str, frame: av.VideoFrame, sample_aspect: float | None = No
     pix_fmt = form.name
     steps = 16 // form.chroma_width(16), 16 // form.chroma_height(16)
     if not any(known.fullmatch(pix_fmt) for known in (_PLANAR, _SEMI_PLANAR, _PACKED_RGB)):
-        frame = frame.reformat(format=_planar_equivalent(name, form, steps))
+        # Only the layout changes. The scaler must not see the matrix, since it refuses some, such as ICtCp.
+        planar = _planar_equivalent(name, form, steps)
+        frame = frame.reformat(format=planar, src_colorspace="ITU709", dst_colorspace="ITU709")
         form = frame.format
 
     bits = form.components[0].bits

@@ -195,6 +195,9 @@ class PushSource:
     def release(self, seek_point: SeekPoint | None) -> None:
         """Do nothing, since frames are dropped as they are taken."""
 
+    def file_number(self, index: int) -> int | None:
+        return None
+
     def count_rest(self) -> FramesLeft:
         return count_by_reading(self, may_stall=True)
 

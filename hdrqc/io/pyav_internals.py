@@ -22,6 +22,7 @@ NumberedPacket = tuple[int, Packet]
 # A title in a legacy code page must not stop us. PyAV 19 has no such option, and needs none.
 OPEN_OPTIONS = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 _COLOUR_FIELDS_FROM = 280  # The offset of `color_range` in the AVFrame of FFmpeg 8, on 64-bit machines.
+_TOP_FIELD_FIRST = 1 << 4
 _LOGGING = threading.Lock()
 _AV_LOG_QUIET = -8
 _MESSAGE_SECONDS = 0.005  # For another thread's log message to get through PyAV.
@@ -41,7 +42,17 @@ def chroma_location(frame: av.VideoFrame) -> int:
     """Return the frame's AVChromaLocation."""
     if (location := getattr(frame, "chroma_location", None)) is not None:
         return int(location)
-    # PyAV 18 hides it, but this encoder hands over the whole AVFrame, where it follows the colour tags.
+    return _hidden_fields(frame)[1]
+
+
+def is_top_field(frame: av.VideoFrame) -> bool:
+    """Return whether an HEVC picture that is one field is the top one."""
+    return bool(_hidden_fields(frame)[0] & _TOP_FIELD_FIRST)
+
+
+def _hidden_fields(frame: av.VideoFrame) -> tuple[int, int]:
+    """Return the AVFrame's flags and chroma location, which lie on either side of its colour tags."""
+    # PyAV 18 hides them, but this encoder hands over the whole AVFrame.
     wrapper = av.CodecContext.create("wrapped_avframe", "w")
     assert isinstance(wrapper, av.VideoCodecContext)
     wrapper.width, wrapper.height, wrapper.pix_fmt = frame.width, frame.height, frame.format.name
@@ -50,7 +61,8 @@ def chroma_location(frame: av.VideoFrame) -> int:
     fields = bytes(wrapper.encode(frame)[0])
     frame.pts, frame.time_base = pts, time_base or Fraction(0)  # Encoding fills in what is missing.
     colour = struct.pack("4i", frame.color_range, frame.color_primaries, frame.color_trc, frame.colorspace)
-    return int(struct.unpack_from("i", fields, fields.index(colour, _COLOUR_FIELDS_FROM) + len(colour))[0])
+    flags, *_, location = struct.unpack_from("6i", fields, fields.index(colour, _COLOUR_FIELDS_FROM) - 4)
+    return flags, location
 
 
 def side_data_of(frame: av.VideoFrame) -> dict[str, memoryview]:

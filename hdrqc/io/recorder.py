@@ -37,6 +37,13 @@ class Recorder:
         finally:
             buffer.finish()
 
+    def read_on(self, timeout: float) -> bool:
+        """Keep one more packet, and return whether there was one, and room for it."""
+        try:
+            return not self.buffer.is_nearly_full and self.buffer.get(self.buffer.end, timeout) is not None
+        except TimeoutError:
+            return False
+
     def play(self) -> Iterator[NumberedPacket]:
         """Yield every packet, for the main decoder, and then raise the error that ended them, if any did."""
         for serial, packet in self.buffer.read(0):

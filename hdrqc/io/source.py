@@ -3,8 +3,9 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from concurrent.futures import wait
-from dataclasses import dataclass
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from hdrqc.errors import InputError
 from hdrqc.io.decoder import Decoder, DecoderSetup, clone_decoder
@@ -12,13 +13,17 @@ from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.location import PathOrUrl, Pipe, locate
 from hdrqc.io.pyav_internals import Packet
 from hdrqc.io.recorder import Recorder
+from hdrqc.io.relay import Relay
+from hdrqc.io.unreadable import SEGMENT_ADVICE
 from hdrqc.threads import ReadAhead
+from hdrqc.video.file_numbers import listed_files
 from hdrqc.video.frame import TIME_SLACK, Decoded, SeekPoint, burst_of
 from hdrqc.video.options import InputOptions, parse_rate, parse_time
 from hdrqc.video.source import FramesLeft, FrameSource, StreamInfo
 
 ASSUMED_RATE = 25.0
 _SECONDS_TO_DRAIN = 5.0
+_READ_ON_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,14 @@ class ReadOptions:
     threads: int = 1
     film_grain: bool = True
     timeout: float = 10.0
+    weaves_fields: bool = True
+
+
+class RateExchange(NamedTuple):
+    """How an input that has no frame rate gets the other's. Each gives None if it has none."""
+
+    own: Future[float | None]
+    other: Future[float | None]
 
 
 def count_by_reading(source: FrameSource, *, may_stall: bool) -> FramesLeft:
@@ -42,21 +55,38 @@ def count_by_reading(source: FrameSource, *, may_stall: bool) -> FramesLeft:
     return FramesLeft(count, False)
 
 
+def _known_rate(info: StreamInfo, options: InputOptions) -> float | None:
+    if info.has_timestamps:
+        return info.rate
+    if options.fps:
+        return float(parse_rate(options.fps))
+    # A bare stream may state its rate. For one that does not, and for pictures, FFmpeg says 25.
+    return None if info.rate == ASSUMED_RATE and not info.is_field_coded else info.rate
+
+
 def rate_of(info: StreamInfo, options: InputOptions) -> float:
-    given = float(parse_rate(options.fps)) if options.fps and not info.has_timestamps else None
-    return given or info.rate or ASSUMED_RATE
+    return _known_rate(info, options) or ASSUMED_RATE
 
 
 class Source:
     """`next` gives its frames. `first` stays available throughout, and `close` ends its threads."""
 
-    def __init__(self, where: PathOrUrl | Pipe, options: InputOptions, reading: ReadOptions) -> None:
+    def __init__(
+        self,
+        where: PathOrUrl | Pipe,
+        options: InputOptions,
+        reading: ReadOptions,
+        rates: RateExchange | None = None,
+    ) -> None:
         self.options = options
-        location = locate(where, options)
-        self.name = location.name
-        self._demuxer = Demuxer(location, options.stream, reading.timeout)
-        self.info = self._demuxer.info
-        self.rate = rate = rate_of(self.info, options)
+        self._demuxer = Demuxer(locate(where, options), options.stream, reading.timeout)
+        location, info = self._demuxer.location, self._demuxer.info
+        if info.is_field_coded and not reading.weaves_fields:
+            info = replace(info, is_field_coded=False, rate=info.rate and 2 * info.rate)
+        self.name, self.info = location.name, info
+        self.is_relayed = isinstance(location.target, Relay)
+        self._first_number = location.first_number
+        self._undecoded_files: list[int] = []
         self.is_timed = self.info.has_timestamps or options.fps is not None
         self._countable = location.can_reopen and self._demuxer.packets_are_frames
         self._start = parse_time(options.start or 0)
@@ -64,9 +94,10 @@ class Source:
         self._is_complete = False
 
         template = clone_decoder(self._demuxer.stream.codec_context)
-        self._setup = DecoderSetup(self.name, self.info, rate, template, reading.threads, reading.film_grain)
         self._recorder = None if location.can_reopen else Recorder(self._demuxer)
-        self.may_stall = not location.can_reopen
+        self.rate = rate = self._shared_rate(rates) if rates else rate_of(info, options)
+        self._setup = DecoderSetup(self.name, info, rate, template, reading.threads, reading.film_grain)
+        self.may_stall = not (location.can_reopen or location.is_finite)
         depth = max(burst_of(template.width, template.height), 2)
         self._frames = ReadAhead("decode", self._decode_all(), depth)
         try:
@@ -78,6 +109,17 @@ class Source:
             raise
         self.first = first
 
+    def _shared_rate(self, rates: RateExchange) -> float:
+        rates.own.set_result(known := _known_rate(self.info, self.options))
+        if known or self.info.has_timestamps:
+            return known or ASSUMED_RATE
+        patience = _READ_ON_SECONDS
+        while not wait([rates.other], patience).done:
+            # One program may be writing both inputs, and get to the other only once this one is read.
+            is_reading = self._recorder and self._recorder.read_on(_READ_ON_SECONDS)
+            patience = 0 if is_reading else _READ_ON_SECONDS
+        return rates.other.result() or ASSUMED_RATE
+
     def _why_no_frames(self) -> str:
         if self._decoder.damage.frames:
             return f"it ends before the start time of {self._start:g} s"
@@ -85,6 +127,8 @@ class Source:
         if self.info.format.startswith("mov") and not isinstance(self._demuxer.location.target, str):
             advice = "give its path, or use -movflags faststart"
             shortfall = f"an MP4 in a pipe must have its index first; {advice}"
+        elif self.info.format.startswith("mov") and not (shortfall or self.info.duration):
+            shortfall = f"it may be only the initialisation segment of a package; {SEGMENT_ADVICE}"
         return "none of its frames can be decoded" + (f": {shortfall}" if shortfall else "")
 
     def _decode_all(self) -> Iterator[Decoded]:
@@ -93,6 +137,7 @@ class Source:
             packets = self._recorder.play() if self._recorder else self._demuxer.packets(seek_point)
             self._decoder = Decoder(self._setup, self._demuxer.stream.codec_context)
             for frame in self._decoder.frames(packets, seek_point):
+                self._note_undecoded_files(frame)
                 if frame.time >= self._start - TIME_SLACK:
                     yield frame
                 else:
@@ -101,6 +146,19 @@ class Source:
         finally:
             if not self._recorder:
                 self._demuxer.close()
+
+    def _note_undecoded_files(self, frame: Decoded) -> None:
+        if self._first_number is not None and frame.pts is not None:  # The timestamps count the files.
+            due = frame.index + len(self._undecoded_files)
+            self._undecoded_files += range(self._first_number + due, self._first_number + frame.pts)
+
+    def file_number(self, index: int) -> int | None:
+        if self._first_number is None:
+            return None
+        number = self._first_number + index
+        for undecoded in self._undecoded_files:
+            number += undecoded <= number
+        return number
 
     def _shown_packets(self) -> Iterator[tuple[int, int, Packet]]:
         """Yield the serial, timestamp and packet of each frame of a file, without decoding any."""
@@ -114,7 +172,7 @@ class Source:
                     yield serial, packet.pts, packet
 
     def _keyframe_before(self, seconds: float) -> SeekPoint | None:
-        tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
+        tick = self.info.tick(self.rate)
         shown: list[int] = []
         keyframes = []
         for serial, pts, packet in self._shown_packets():
@@ -139,7 +197,10 @@ class Source:
 
     def preview(self, seek_point: SeekPoint | None) -> Iterator[Decoded]:
         """Yield frames from a keyframe on, out of a second decoder. The source still gives them in turn."""
-        setup = self._setup._replace(threads=1, orientation=self.first.orientation)
+        field_order = self._decoder.top_field_first
+        setup = self._setup._replace(
+            threads=1, orientation=self.first.orientation, top_field_first=field_order
+        )
         if self._recorder:
             packets = self._recorder.preview(seek_point.serial if seek_point else 0)
             yield from Decoder(setup).frames(packets, seek_point)
@@ -178,15 +239,21 @@ class Source:
         faults = []
         if damage.errors and damage.first_time <= until:
             faults.append(f"damaged data from about {damage.first_time:.2f} s")
+        first = self._first_number or 0
+        if files := [
+            one for k, one in enumerate(self._undecoded_files) if one - first - k <= until * self.rate
+        ]:
+            faults.append(f"the {listed_files(files)} did not decode")
         if until == float("inf") and self._is_complete:
             if self._demuxer.shortfall:
                 faults.append(self._demuxer.shortfall)
-            elif self._countable and damage.frames < damage.packets:
-                faults.append(f"{damage.packets - damage.frames:,} of its frames did not decode")
+            elif self._countable and damage.missing:
+                faults.append(f"{damage.missing:,} of its frames did not decode")
         return faults
 
     def close(self) -> None:
         self._frames.close()
         if self._recorder:
             self._recorder.buffer.close()
+            self._demuxer.interrupt()
         wait([self._frames.done], timeout=0.5)

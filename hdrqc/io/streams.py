@@ -9,6 +9,7 @@ from av.stream import Disposition
 
 from hdrqc.errors import InputError
 from hdrqc.io import tags
+from hdrqc.io.fields import is_field_coded
 from hdrqc.io.pixels import check_size
 from hdrqc.io.pyav_internals import ratio, stream_dump
 from hdrqc.video.signal import SITING_OFFSETS
@@ -36,6 +37,10 @@ def _likeliness(stream: av.VideoStream) -> tuple[bool, bool, int, bool]:
     return is_whole, not is_still, context.width * context.height, is_default
 
 
+class NoDecoderError(InputError):
+    """PyAV reads the container, but not the codec. The ffmpeg program may."""
+
+
 def choose_stream(name: str, container: InputContainer, wanted: int | str | None) -> av.VideoStream:
     videos = list(container.streams.video)
     if wanted is None:
@@ -50,7 +55,7 @@ def choose_stream(name: str, container: InputContainer, wanted: int | str | None
             raise InputError(name, f"it has no video stream {wanted}; its video streams are: {listed}")
     decodable = [stream for stream in videos if stream.codec_context is not None]
     if not decodable:
-        raise InputError(name, "PyAV has no decoder for its video codec")
+        raise NoDecoderError(name, "PyAV has no decoder for its video codec")
     stream = max(decodable, key=_likeliness)
     if wanted is None and stream.disposition & Disposition.dependent:
         raise InputError(name, "its picture is a grid of tiles, which is not supported")
@@ -62,8 +67,8 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
     context = stream.codec_context
     form, codec = container.format.name, context.codec.canonical_name
     text = stream_dump(container, stream.index) if form.startswith(("mov", "matroska")) else ""
-    if re.search(r"^ {6}DOVI configuration record.* profile: (5|10|20),.*compatibility id: 0", text, re.M):
-        raise InputError(name, tags.DOLBY_VISION_REFUSAL)
+    if ipt := re.search(r"^ {6}DOVI configuration record.* profile: (5|10|20),.*bility id: 0", text, re.M):
+        raise InputError(name, tags.dolby_vision_refusal(tags.AV1_PROFILE if ipt[1] == "10" else ipt[1]))
     margins = re.search(r"^ {6}Frame cropping: (\d+)/(\d+)/(\d+)/(\d+)", text, re.M | re.I)
     siting = re.search(rf"[(, ]({'|'.join(SITING_OFFSETS)})\), \d+x\d+", text.partition("\n")[0])
 
@@ -72,13 +77,15 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
     lacks = {"range": form in ("rawvideo", "nut", "avi"), "siting": not form.startswith("matroska")}
     cannot_carry = [prop for prop in lacks if lacks[prop] and codec not in CODECS_WITH_SITING]
     duration = declared_duration(stream) or (container.duration or 0) / av.time_base
+    rate = ratio(stream.guessed_rate) or ratio(stream.average_rate)
+    has_fields = is_field_coded(context, rate)
     return StreamInfo(
         format=form,
         codec=codec,
         index=stream.index,
         other_videos=tuple(other.index for other in container.streams.video if other is not stream),
         time_base=ratio(stream.time_base) or 1.0,
-        rate=ratio(stream.guessed_rate) or ratio(stream.average_rate),
+        rate=rate / 2 if rate and has_fields else rate,
         has_timestamps=not (is_headerless or is_bare),
         duration=duration or None,
         sample_aspect=ratio(stream.sample_aspect_ratio),
@@ -86,4 +93,5 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
         stated=tags.stated_by(context, siting[1] if siting else None),
         is_sdr_compatible=context.color_trc in (14, 15),
         cannot_carry=frozenset(cannot_carry),
+        is_field_coded=has_fields,
     )

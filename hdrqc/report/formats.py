@@ -37,7 +37,8 @@ def write_csv(report: Report, file: TextIO) -> None:
 def write_vmaf(report: Report, file: TextIO) -> None:
     """Write the scores in the layout of libvmaf's JSON log, for the tools that read that."""
     file.write(f'{{\n  "version": "hdrqc {__version__}",\n  "fps": {report.frames_per_second:.2f}')
-    _write_frames(({"frameNum": one.dist, "metrics": dict(one.scores)} for one in report.frames), file)
+    scored = (one for one in report.frames if one.scores)  # libvmaf leaves out the frames that it skips.
+    _write_frames(({"frameNum": one.dist, "metrics": dict(one.scores)} for one in scored), file)
     pooled = {
         name: {stat: stats[stat] for stat in _VMAF_STATS if stat in stats}
         for name, stats in report.pooled.items()

@@ -23,6 +23,7 @@ from hdrqc.tuning.encode_command import EncodeCommand, EncodeSetting
 from hdrqc.tuning.ffmpeg_process import EncodeError, run_ffmpeg, started
 from hdrqc.tuning.master import SourceSegment, Track, file_name, tracks_of
 from hdrqc.video.options import InputOptions
+from hdrqc.video.resolve import ALTERNATIVE_TRANSFER
 
 SHOT_LIST = "shots.txt"
 # The tolerance allows for rounding, since AV1 stores metadata in other units than HEVC.
@@ -127,7 +128,7 @@ class FinalEncode:
         """Yield a finding for each of the source's tags, HDR10 metadata and timecode that the file lacks."""
         found, wanted = report.distorted, self._builder.signal
         for prop in ("transfer", "primaries", "matrix", "range"):
-            is_tagged = found["origins"][prop] in ("bitstream", "container", "format")
+            is_tagged = found["origins"][prop] in ("bitstream", ALTERNATIVE_TRANSFER, "container", "format")
             is_stated = is_tagged or found[prop] == "narrow"
             if not (is_stated and found[prop] == getattr(wanted, prop)):
                 said = found[prop] if is_stated else "not tagged"

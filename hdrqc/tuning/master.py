@@ -9,8 +9,11 @@ import av
 import ffmpeg
 
 from hdrqc.errors import InputError
+from hdrqc.ffmpeg.probe import applies_container_cropping
+from hdrqc.ffmpeg.program import find_ffmpeg
 from hdrqc.io.location import PathOrUrl, locate
 from hdrqc.io.source import ReadOptions, Source
+from hdrqc.video.frame import Decoded
 from hdrqc.video.options import InputOptions
 from hdrqc.video.signal import Signal
 from hdrqc.video.video import FiniteVideo
@@ -77,6 +80,15 @@ def tracks_of(container: av.container.InputContainer) -> list[Track]:
     return tracks
 
 
+def _as_shown(video: FiniteVideo, first: Decoded) -> list[str]:
+    """Return the filters that make FFmpeg's pictures those that hdrqc reads, whatever its version."""
+    filters = []
+    if first.top_field_first is not None:
+        filters.append(f"weave=first_field={'top' if first.top_field_first else 'bottom'}")
+    size, shown = video.aperture
+    return filters if shown[:2] == size else [*filters, f"crop={shown}:exact=1"]
+
+
 class Master:
     def __init__(self, where: PathOrUrl, options: InputOptions) -> None:
         if where == "-":
@@ -91,6 +103,10 @@ class Master:
             video = FiniteVideo("source", source)
             self.first, self.description = video.first, video.describe()
             self.findings = video.signal_findings()
+            if source.is_relayed:
+                advice = "copy or convert it to a file first, as with ffmpeg -i SOURCE -c:v ffv1 source.mkv"
+                raise InputError(self.name, f"tuning cannot seek in what only ffmpeg reads; {advice}")
+            self._as_shown = _as_shown(video, source.first)
         self.signal, self.options = self.first.signal, options
         primaries = self.signal.primaries
         if self.signal.transfer == "linear" or "," in primaries or "aces" in primaries:
@@ -101,7 +117,7 @@ class Master:
             first_frame = (container.streams[self.info.index].start_time or 0) * self.info.time_base
             self.start_offset = max(first_frame - (container.start_time or 0) / av.time_base, 0)
             """Seconds from the file's start to its first frame."""
-        tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
+        tick = self.info.tick(self.rate)
         self.time_base = Fraction(tick).limit_denominator(10**9)
 
     @property
@@ -117,7 +133,9 @@ class Master:
         if size := how.pop("video_size", None):  # ffmpeg-python would take that one for a pair of numbers.
             how["s"] = size
         if not self.info.has_timestamps:
-            how["r"] = Fraction(self.rate).limit_denominator(1001)
+            how["r"] = Fraction(self.rate).limit_denominator(1001) * (1 + self.info.is_field_coded)
+        if any(self.info.margins) and applies_container_cropping(find_ffmpeg()):
+            how["apply_cropping"] = "codec"  # Its own cropping would round the edges to whole chroma samples.
         filters, frames = [], piece.frames
         if frames and not self.info.format.startswith(_SEEKABLE):
             filters = [f"trim=start_frame={frames.start}:end_frame={frames.stop}"]
@@ -128,7 +146,8 @@ class Master:
             filters = [f"trim=end_frame={len(frames)}"] if frames else []
         if piece.seconds and not frames:
             filters.append(f"trim=duration={piece.seconds:g}")
-        return ffmpeg.input(self._target, **how), [*filters, *(["setpts=PTS-STARTPTS"] if filters else [])]
+        filters += ["setpts=PTS-STARTPTS"] if filters else []
+        return ffmpeg.input(self._target, **how), [*self._as_shown, *filters]
 
     def signal_as(self, pix_fmt: str) -> Signal:
         """Return the signal of an encode in this pixel format. It differs only when RGB becomes Y'CbCr."""

@@ -1,22 +1,18 @@
 """Finding the crop of black bars that gives two videos one shape."""
 
-from contextlib import closing
-from itertools import chain, islice
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats
-from hdrqc.video.frame import Frame
+from hdrqc.video.line_means import ACROSS, DOWN
 from hdrqc.video.options import Crop
 from hdrqc.video.video import Video
 
 _BLACK = 0.012
 """A line whose mean signal stays below this is part of a bar."""
-_LIT = 8 * _BLACK  # A frame with no row above this is too dark to tell bars from picture.
-_LIT_FRAMES = 24  # Frames measured. More are likelier to light the picture's edges, but delay the start.
-_MOST_FRAMES = 600  # Frames read in search of those, which bounds the wait on a black opening.
 _LEAK_LINES, _LEAK_RATIO = 4, 3  # Among this many lines at an edge, one this many times dimmer is still bar.
 _MOVE_RATIO = 2  # A crop moves only for a fit this many times better, so that noise does not move it.
 _EXCESS_SHARE, _EXCESS_LINES = 0.02, 2  # Lit lines that a crop may cut. More would hide a real loss.
@@ -24,7 +20,6 @@ _ASPECT_SLACK = 0.01  # Cropped shapes this close are the same: sizes are rounde
 _SHARE_SLACK = 0.005  # Lit shares of a side that differ by more than this are not just rounded differently.
 _NEARBY = 8
 """How many lines a crop may move. Crops are rounded to chroma samples or blocks, and so miss an edge."""
-ACROSS, DOWN = 0, 1
 
 
 class LineProfile(NamedTuple):
@@ -33,14 +28,6 @@ class LineProfile(NamedTuple):
     means: Floats
     start: int
     length: int
-
-
-def _line_means(frame: Frame) -> list[Floats]:
-    levels, picture = frame.levels, frame.picture
-    planes = picture.planes if picture.is_rgb else picture.planes[:1]
-    means = [np.max([plane.mean(axis=axis, dtype=np.float64) for plane in planes], axis=0) for axis in (0, 1)]
-    signals = [(mean - levels.luma_zero) / levels.luma_span for mean in means]
-    return [np.maximum(mean, 0) ** 0.4 for mean in signals] if frame.signal.transfer == "linear" else signals
 
 
 def lit_run(means: NDArray[Any]) -> tuple[int, int]:
@@ -52,17 +39,6 @@ def lit_run(means: NDArray[Any]) -> tuple[int, int]:
     edges = means[lit[0] :][:_LEAK_LINES].tolist(), means[: lit[-1] + 1][::-1][:_LEAK_LINES].tolist()
     before, after = (next(k for k, one in enumerate(edge) if one > max(edge) / _LEAK_RATIO) for edge in edges)
     return int(lit[0]) + before, int(lit[-1] - lit[0]) + 1 - before - after
-
-
-def _measure_lines(video: Video) -> list[LineProfile]:
-    """Measure the columns, then the rows, of the first frames that are not black."""
-    first = video.first
-    with closing(video.preview(first.seek_point, after=first.index)) as following:
-        frames = chain([first], islice(following, _MOST_FRAMES))
-        means = (_line_means(frame) for frame in frames if frame.picture.size == first.picture.size)
-        lit = list(islice((one for one in means if one[DOWN].max() > _LIT), _LIT_FRAMES))
-    by_axis = map(np.array, zip(*lit or [_line_means(first)], strict=True))
-    return [LineProfile(means, *lit_run(means.max(axis=0))) for means in by_axis]
 
 
 def _best_start(start: int, length: int, this: LineProfile, other: LineProfile) -> int:
@@ -110,10 +86,13 @@ def _crops_to_active_area(lines: dict[Video, list[LineProfile]]) -> list[tuple[V
     return [(video, crop) for video, crop in crops if crop[:2] != video.first.picture.size]
 
 
-def crops_that_fit(reference: Video, distorted: Video) -> list[tuple[Video, Crop]]:
+def crops_that_fit(videos: Sequence[Video], line_means: Sequence[list[Floats]]) -> list[tuple[Video, Crop]]:
     """Return the crops that give both videos one shape, or none if black bars do not explain the shapes."""
-    taller, wider = sorted((reference, distorted), key=lambda video: video.first.picture.aspect)
-    lines = {video: _measure_lines(video) for video in (taller, wider)}
+    taller, wider = sorted(videos, key=lambda video: video.first.picture.aspect)
+    lines = {
+        video: [LineProfile(means, *lit_run(means.max(axis=0))) for means in by_axis]
+        for video, by_axis in zip(videos, line_means, strict=True)
+    }
     active_crops = _crops_to_active_area(lines)
     for video, other, axis in ((taller, wider, DOWN), (wider, taller, ACROSS)):
         shares = [lines[one][1 - axis].length / one.first.picture.size[1 - axis] for one in (video, other)]

@@ -103,6 +103,8 @@ class Decoded:
     seek_point: SeekPoint | None = None
     metadata: Metadata = Metadata()
     pts: int | None = None
+    top_field_first: bool | None = None
+    """None unless it was woven from two pictures."""
 
 
 class FrameInfo(NamedTuple):

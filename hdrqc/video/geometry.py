@@ -71,6 +71,18 @@ def oriented(picture: Picture, orientation: Orientation) -> Picture:
     return replace(picture, planes=(first, second, third), across=across, down=down, sample_aspect=aspect)
 
 
+def oriented_crop(
+    crop: Crop, size: tuple[int, int], orientation: Orientation
+) -> tuple[tuple[int, int], Crop]:
+    """Return a stored picture's size, and a crop of it, as they are once it is turned."""
+    width, height = size
+    if orientation.transpose:
+        width, height, crop = height, width, Crop(crop.height, crop.width, crop.y, crop.x)
+    x = width - crop.x - crop.width if orientation.mirror else crop.x
+    y = height - crop.y - crop.height if orientation.flip else crop.y
+    return (width, height), crop._replace(x=x, y=y)
+
+
 def clockwise_degrees(orientation: Orientation) -> int:
     """Return an orientation's clockwise rotation in degrees, leaving out any mirroring that follows it."""
     transpose, _, flip = orientation

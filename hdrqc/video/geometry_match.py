@@ -1,15 +1,25 @@
-"""Making two videos comparable when their sizes or shapes differ. Nothing is ever stretched."""
+"""Making two videos comparable when their sizes or shapes differ. No shape is changed unasked."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 
 from hdrqc.errors import InputError
 from hdrqc.findings import Finding, finding
-from hdrqc.phrases import counted
+from hdrqc.phrases import counted, input_named
 from hdrqc.video.bars import crops_that_fit
 from hdrqc.video.frame import Frame, Picture
+from hdrqc.video.framing import Area, Framing, aperture_framing, best_fits, checked_padding, part_framings
+from hdrqc.video.line_means import LineMeans
 from hdrqc.video.options import Crop
-from hdrqc.video.video import Video
+from hdrqc.video.video import FiniteVideo, Video
 
 _ASPECT_TOLERANCE = 0.01
 """Rounding a size to whole macroblocks changes its shape by up to this."""
+_MACROBLOCK = 16
+_FRAMES_MEASURED = (24, 120, 750)
+"""More are likelier to light the picture's edges, but delay the start. So a file gets the later counts only
+while its frames cannot tell, as when it starts with a leader or at another place."""
+_WITHOUT_SAMPLE_ASPECT = ("ivf", "obu", "rawvideo")
 
 
 def _same_shape(a: Picture, b: Picture) -> bool:
@@ -27,6 +37,22 @@ def can_resize(a: Picture, b: Picture) -> bool:
     return _same_shape(a, b) or (is_scaled and abs(a.aspect / b.aspect - 1) <= _ASPECT_TOLERANCE)
 
 
+def _is_rounded(this: Picture, other: Picture) -> bool:
+    """Whether a picture has the other's shape, but for a side that was rounded to whole macroblocks."""
+    ratio = other.aspect / this.aspect
+    sides = (this.width, this.width * ratio), (this.height, this.height / ratio)
+    is_rounded = any(side % _MACROBLOCK == 0 and abs(side - exact) < _MACROBLOCK for side, exact in sides)
+    return is_rounded or abs(ratio - 1) <= _ASPECT_TOLERANCE
+
+
+def _lacks_shape(video: Video) -> bool:
+    """Whether its format has no place for the sample aspect, so that it may be anamorphic."""
+    return video.source.info.format in _WITHOUT_SAMPLE_ASPECT and video.first.picture.sample_aspect in (
+        None,
+        1,
+    )
+
+
 def _are_shown_unlike(a: Picture, b: Picture) -> bool:
     return bool(a.sample_aspect and b.sample_aspect) and abs(a.aspect / b.aspect - 1) > _ASPECT_TOLERANCE
 
@@ -35,8 +61,88 @@ def _size(picture: Picture) -> str:
     return f"{picture.width}x{picture.height}"
 
 
+def _aperture(videos: Sequence[Video]) -> Framing | None:
+    """Return the framing in which one video keeps what the other's container crops off, if it could."""
+    apertures = [video.aperture for video in videos]
+    if any(video.source.options.crop for video in videos) or all(
+        size == crop[:2] for size, crop in apertures
+    ):
+        return None
+    ref, dist = (
+        width * (video.first.picture.sample_aspect or 1) / height
+        for video, ((width, height), _) in zip(videos, apertures, strict=True)
+    )
+    are_alike = apertures[0][0] == apertures[1][0] or abs(ref / dist - 1) <= _ASPECT_TOLERANCE
+    return aperture_framing(apertures) if are_alike else None
+
+
+def _refusal(videos: Sequence[Video], fit: Framing | None) -> InputError:
+    """Return the error for shapes that differ. `fit` is how the pictures are seen to lie, if they are."""
+    ref, dist = pictures = [video.first.picture for video in videos]
+    crops = "--ref-crop W:H:X:Y or --dist-crop W:H:X:Y"
+    advice = f"if part of one was cut off, give {crops}; if it was scaled, give --stretch"
+    if fit and fit.kind == "scaled":
+        advice = f"it is the whole picture, scaled: give --stretch, not {crops}"
+    elif fit:
+        side = int(fit.areas[0] == Area.whole(ref))
+        flag, part = ("--ref-crop", "--dist-crop")[side], fit.areas[side].crop
+        shows = "it shows only part of the reference" if side == 0 else "it shows more than the reference"
+        advice = f"{shows}: give {flag} {part}, or name another area with {crops}"
+    for picture, other, video in zip(pictures, pictures[::-1], videos, strict=True):
+        if video.is_interlaced and (picture.width, 2 * picture.height) == other.size:
+            advice = (
+                f"the {input_named(video.role)} may be separate fields, which FFmpeg's weave filter joins"
+            )
+            advice += f"; otherwise give --stretch, {crops}"
+    shapes = f"({dist.aspect:.2f}:1) has another shape than the reference's {_size(ref)} ({ref.aspect:.2f}:1)"
+    return InputError(videos[1].source.name, f"its {_size(dist)} picture {shapes}; {advice}")
+
+
+def _framing(videos: Sequence[Video], *, stretch: bool) -> Framing | None:
+    """Return the areas to compare, or None for the whole of both. Raise InputError if none will do."""
+    ref, dist = pictures = [video.first.picture for video in videos]
+    if ref.size == dist.size and videos[0].aperture[0] != videos[1].aperture[0]:
+        return None
+    scaled, aperture = Framing("scaled", (Area.whole(ref), Area.whole(dist))), _aperture(videos)
+    is_settled = stretch or _same_shape(ref, dist)
+    others = [] if stretch else part_framings(pictures)
+    if is_settled:  # Padding on two sides may leave the shape as it was.
+        others = [one for one in others if one.kind == "padded" and one.areas[0][2:] == one.areas[1][2:]]
+    others += (
+        [aperture] if aperture and aperture.areas != scaled.areas and not aperture.is_like(scaled) else []
+    )
+    if is_settled and not others:
+        return None
+    assumed = scaled if is_settled or can_resize(ref, dist) else None
+    may_scale = assumed or _is_rounded(ref, dist) or _is_rounded(dist, ref) or any(map(_lacks_shape, videos))
+    is_stored = all(isinstance(video, FiniteVideo) and not video.source.may_stall for video in videos)
+    with ExitStack() as stack:
+        lines = [stack.enter_context(closing(LineMeans(video))) for video in videos]
+        first = [one.of_first(_FRAMES_MEASURED[0]) for one in lines]
+        others = [checked_padding(one, first[0]) for one in others]
+        if not is_settled and (crops := dict(crops_that_fit(videos, first))):
+            a, b = (Area.of(crops[one]) if one in crops else Area.whole(one.first.picture) for one in videos)
+            assumed, others = Framing("bars", (a, b)), [one for one in others if one.kind != "cut"]
+            others.insert(0, assumed)
+            is_stored &= bool(
+                may_scale
+            )  # Bars are evidence enough, unless scaling could have made the shape.
+        if aperture in others and videos[0].aperture[0] == videos[1].aperture[0]:
+            assumed = aperture
+        for count in _FRAMES_MEASURED if is_stored else _FRAMES_MEASURED[:1]:
+            fits = best_fits([scaled, *others], [one.of_first(count) for one in lines])
+            if fits and all(one.is_like(fits[0]) for one in fits):
+                break
+    usable = [one for one in fits if one.kind != "cut" and (may_scale or one is not scaled)]
+    if assumed and (assumed in fits or not fits or (assumed.kind != "bars" and not usable)):
+        return assumed
+    if not usable or (usable[0] is scaled and fits[0].kind == "cut"):
+        raise _refusal(videos, fits[0] if fits else None)
+    return usable[0]
+
+
 class GeometryMatch:
-    """Crops black bars off two videos where that makes their shapes agree, and notes what it did."""
+    """Crops two videos to the area that both show, and notes what it did."""
 
     def __init__(
         self,
@@ -48,42 +154,75 @@ class GeometryMatch:
     ) -> None:
         """`known` are the `crops` of an earlier match of the same two inputs."""
         self.crops: dict[str, Crop] = {}
+        """By role. One that is larger than the picture shown undoes the container's cropping."""
         self._findings: list[Finding] = []
         self._resized: Finding | None = None
-        self._misshapen = 0
+        self._misshapen, self._stretch = 0, stretch
+        videos = reference, distorted
+        if known is not None:
+            for video in videos:
+                if video.role in known:
+                    self._crop(video, known[video.role])
+        elif framing := _framing(videos, stretch=stretch):
+            self._apply(videos, framing)
         ref, dist = reference.first.picture, distorted.first.picture
-        if not _same_shape(ref, dist):
-            self._crop(reference, distorted, known)
-        elif ref.size == dist.size and _are_shown_unlike(ref, dist):
+        self._sizes = ref.size, dist.size
+        shapes = f"{ref.aspect:.2f}:1 and {dist.aspect:.2f}:1"
+        if ref.size == dist.size and _are_shown_unlike(ref, dist):
             message = (
                 f"The inputs are both {_size(ref)} and were compared pixel for pixel, but are tagged "
-                f"to be shown at {ref.aspect:.2f}:1 and {dist.aspect:.2f}:1."
+                f"to be shown at {shapes}."
             )
             self._findings.append(finding("aspect_differs", message))
-        self._sizes = reference.first.picture.size, distorted.first.picture.size
-
-    def _crop(self, reference: Video, distorted: Video, known: dict[str, Crop] | None) -> None:
-        ref, dist = reference.first.picture, distorted.first.picture
-        if known is None:
-            crops = crops_that_fit(reference, distorted)
-        else:
-            crops = [(video, known[video.role]) for video in (reference, distorted) if video.role in known]
-        if not (crops or can_resize(ref, dist)):
-            raise InputError(
-                distorted.source.name,
-                f"its {_size(dist)} picture ({dist.aspect:.2f}:1) has another shape than the reference's "
-                f"{_size(ref)} ({ref.aspect:.2f}:1), and not through black bars; give --ref-crop W:H:X:Y",
+        is_scaled_unlike = ref.size != dist.size and abs(ref.aspect / dist.aspect - 1) > _ASPECT_TOLERANCE
+        if is_scaled_unlike and not (stretch or self.crops or can_resize(ref, dist)):
+            message = (
+                f"The inputs show the same picture, but would be shown at {shapes}. "
+                "Give the encode a sample aspect, in a format that carries one."
             )
-        for video, crop in crops:
+            self._findings.append(finding("aspect_differs", message))
+
+    def _crop(self, video: Video, crop: Crop) -> None:
+        self.crops[video.role] = crop
+        if crop.width > video.first.picture.width or crop.height > video.first.picture.height:
+            video.ignore_aperture()
+        else:
             video.crop(crop)
-            self.crops[video.role] = crop
-            message = f"Black bars were cut off the {video.role} input, leaving {crop} (W:H:X:Y)."
-            self._findings.append(finding("cropped", message, input=video.role, crop=crop._asdict()))
+
+    def _apply(self, videos: Sequence[Video], framing: Framing) -> None:
+        if framing.kind == "aperture" and not all(area.is_exact for area in framing.areas):
+            self._undo_apertures(videos)  # A crop would be out by part of a sample.
+            return
+        for video, other, area in zip(videos, videos[::-1], framing.areas, strict=True):
+            size, crop, named = _size(video.first.picture), area.crop, input_named(video.role)
+            if crop[:2] == video.first.picture.size:
+                continue
+            message = {
+                "bars": f"Black bars were cut off the {video.role} input,",
+                "padded": f"The {named} is padded to {size}, not scaled. The padding was cut off,",
+                "aperture": f"The {named} keeps the edges that the {other.role}'s container crops off. "
+                "They were cut off it too,",
+            }[framing.kind] + f" leaving {crop} (W:H:X:Y)."
+            self._crop(video, crop)
+            details = {"input": video.role, "crop": crop._asdict(), "cause": framing.kind}
+            self._findings.append(finding("cropped", message, severity=None, **details))
+
+    def _undo_apertures(self, videos: Sequence[Video]) -> None:
+        for video, other in zip(videos, videos[::-1], strict=True):
+            (width, height), shown = video.aperture
+            if shown[:2] != (width, height):
+                self._crop(video, whole := Crop(width, height, 0, 0))
+                message = (
+                    f"The {input_named(other.role)} keeps the edges that the {video.role}'s container crops "
+                    f"off, to {shown} (W:H:X:Y). So all of its {width}x{height} picture was compared."
+                )
+                details = {"input": video.role, "crop": whole._asdict(), "cause": "aperture"}
+                self._findings.append(finding("cropped", message, severity=None, **details))
 
     def admits(self, reference: Frame, distorted: Frame) -> bool:
         """Whether a pair can be scored, which it cannot if one picture has changed its shape since."""
         ref, dist = reference.picture, distorted.picture
-        if (ref.size, dist.size) != self._sizes and not can_resize(ref, dist):
+        if (ref.size, dist.size) != self._sizes and not (self._stretch or can_resize(ref, dist)):
             self._misshapen += 1
             return False
         if ref.size != dist.size and not self._resized:

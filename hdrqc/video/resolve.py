@@ -10,9 +10,12 @@ from hdrqc.video.signal import SPELLINGS, ColorTags, FrameTags, Signal
 
 _SDR_TAGS = {"bt709", "bt601", "smpte170m", "bt470bg", "bt470m"}
 _OTHER_INPUT = "other input"
+_FLAG_PREFIXES = {"reference": "ref-", "distorted": "dist-"}
+ALTERNATIVE_TRANSFER = "alternative transfer"
 ORIGIN_PHRASES = {
     "flag": "given",
     "bitstream": "from the bitstream",
+    ALTERNATIVE_TRANSFER: "from the bitstream's alternative-transfer message",
     "container": "from the container",
     "pipeline": "from the pipeline",
     "format": "from the pixel format",
@@ -41,7 +44,10 @@ class SignalHints(NamedTuple):
         """Return a property's value and its origin, or None if neither a flag nor a tag states it."""
         if prop == "matrix" and self.is_rgb:
             return "rgb", "format"
-        origins = "flag", "pipeline" if self.tags.is_from_host else "bitstream", "container"
+        coded = (
+            ALTERNATIVE_TRANSFER if prop == "transfer" and self.tags.has_alternative_transfer else "bitstream"
+        )
+        origins = "flag", "pipeline" if self.tags.is_from_host else coded, "container"
         for origin, stated in zip(origins, (self.flags, *self.tags[:2]), strict=True):
             if value := getattr(stated, prop):
                 return value, origin
@@ -54,6 +60,8 @@ class SignalHints(NamedTuple):
 def _from_other_input(prop: str, this: SignalHints, other: SignalHints) -> str | None:
     """Return the other input's value for a property, if it is safe to assume for this input."""
     value = other.value(prop)
+    if prop == "primaries" and this.tags.default_primaries:
+        return None
     if prop in ("transfer", "primaries"):
         return None if value == "linear" else value
     if "rgb" in (this.value("matrix"), other.value("matrix")):
@@ -64,11 +72,15 @@ def _from_other_input(prop: str, this: SignalHints, other: SignalHints) -> str |
 
 
 def _inferred_transfer(this: SignalHints, sides: list[SignalHints]) -> str:
+    if this.tags.doubts_linear and any(side.value("transfer") == "linear" for side in sides):
+        return "linear"
     tags = {side.value(prop) for side in sides for prop in ("primaries", "matrix")}
     if tags & {"bt2020", "bt2020nc", "bt2020c", "ictcp"} or any(side.tags.hdr10_metadata for side in sides):
         return "pq"
     if tags & _SDR_TAGS or any(side.bit_depth == 8 for side in sides):
         return "sdr"
+    if this.tags.doubts_linear:
+        return "linear"
     raise InputError(this.name, "nothing says whether this is PQ, HLG or SDR; give --transfer")
 
 
@@ -93,6 +105,8 @@ def resolve(this: SignalHints, other: SignalHints | None = None) -> Signal:
             value, origin = borrowed, _OTHER_INPUT
         elif prop == "transfer":
             value, origin = _inferred_transfer(this, [this, other] if other else [this]), "inferred"
+        elif prop == "primaries" and this.tags.default_primaries:
+            value, origin = this.tags.default_primaries, "default"
         else:
             value, origin = _default(prop, resolved), "default"
         is_coordinates = prop == "primaries" and "," in value
@@ -108,13 +122,20 @@ def resolve(this: SignalHints, other: SignalHints | None = None) -> Signal:
 def signal_findings(role: str, this: SignalHints, signal: Signal) -> list[Finding]:
     """Return findings for properties that were assumed, and for tags that contradict each other."""
     findings = []
-    # Linear light comes in every gamut, so there no guess at the primaries is safe.
-    for prop in ("transfer", "primaries") if signal.transfer == "linear" else ("transfer",):
+    # Linear light and RGB masters come in every gamut, so there no guess at the primaries is safe.
+    is_plain = (signal.transfer, signal.primaries) == ("sdr", "bt709")
+    is_any_gamut = signal.transfer == "linear" or (this.is_rgb and not is_plain)
+    for prop in ("transfer", "primaries") if is_any_gamut else ("transfer",):
         if this.stated(prop) is None:
             value, origin = getattr(signal, prop), signal.origins[prop]
+            lack, how = f"does not state its {prop}", ORIGIN_PHRASES[origin]
+            if prop == "transfer" and this.tags.doubts_linear:
+                lack = "says that it is linear, which integer DPX seldom is"
+            elif prop == "primaries" and this.tags.default_primaries:
+                how = "as its format specifies"
+            flag = f"--{_FLAG_PREFIXES.get(role, '')}{prop}"
             message = (
-                f"The {input_named(role)} does not state its {prop}: taken as {value} "
-                f"({ORIGIN_PHRASES[origin]}). Give --{prop} if that is wrong."
+                f"The {input_named(role)} {lack}: taken as {value} ({how}). Give {flag} if that is wrong."
             )
             findings.append(finding("signal_assumed", message, input=role, property=prop, used=value))
     for prop, bitstream, container in zip(SPELLINGS, this.tags.bitstream, this.tags.container, strict=True):

@@ -89,6 +89,12 @@ class FrameTags(NamedTuple):
     """Which of range and siting the format has no place for."""
     is_from_host: bool = False
     """Whether `bitstream` holds the tags from a host program's pipeline, such as FFmpeg's filter graph."""
+    has_alternative_transfer: bool = False
+    """Whether only an alternative-transfer SEI message gives the bitstream's transfer."""
+    doubts_linear: bool = False
+    """Whether the file says linear, which is too often wrong in its format to count as a tag."""
+    default_primaries: str | None = None
+    """What the format's own specification means if a file states none."""
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,12 @@ class StreamInfo:
     is_sdr_compatible: bool = False
     """The container gives BT.2020's SDR curve, as broadcast HLG does by design."""
     cannot_carry: frozenset[str] = frozenset()
+    is_field_coded: bool = False
+    """Each packet holds one field, and two are woven into a frame. `rate` is that of the frames."""
+
+    def tick(self, rate: float) -> float:
+        """Return the seconds in a step of the timestamps. If the stream has none, they count packets."""
+        return self.time_base if self.has_timestamps else 1 / (rate * (1 + self.is_field_coded))
 
 
 class FramesLeft(NamedTuple):
@@ -63,6 +69,9 @@ class FiniteSource(FrameSource, Protocol):
     def seconds_left(self) -> float | None: ...
     @property
     def has_film_grain(self) -> bool: ...
+    def file_number(self, index: int) -> int | None:
+        """Return the number in the name of a frame's file, or None unless the input is numbered files."""
+
     def count_rest(self) -> FramesLeft: ...
     def faults(self, until: float) -> list[str]: ...
     def close(self) -> None: ...

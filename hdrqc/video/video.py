@@ -22,6 +22,12 @@ def _scaled(crop: Crop, size: tuple[int, int], new_size: tuple[int, int]) -> Cro
     return Crop(width, min(max(1, round(crop.height * down)), new_size[1] - y), x, y)
 
 
+def _inside(margins: tuple[int, ...], width: int, height: int) -> Crop:
+    left, right, top, bottom = margins
+    crop = Crop(width - left - right, height - top - bottom, left, top)
+    return crop if min(crop[:2]) > 0 else Crop(width, height, 0, 0)
+
+
 class Video:
     """Iterate over it for its frames. What it does not say of its signal comes from `other`."""
 
@@ -34,11 +40,12 @@ class Video:
             self._other = SignalHints.of(other.name, other.options.stated, other.peek() or other.first)
         self._signals: dict[SignalHints, Signal] = {}
         self._crop: Crop | None = None
+        self._aperture = _inside(source.info.margins, *start.picture.size)
         self.first = self._present(start)
         self._full_size = self.first.picture.size
         if source.options.crop:
             self.crop(parse_crop(source.options.crop))
-        self._interlaced = start.interlaced
+        self.is_interlaced, self._top_field_first = start.interlaced, start.top_field_first
 
     def crop(self, crop: Crop) -> None:
         """Show only this part of what is shown now."""
@@ -46,6 +53,17 @@ class Video:
         geometry.check_crop(self.source.name, crop, outer.width, outer.height)
         self._crop = crop._replace(x=outer.x + crop.x, y=outer.y + crop.y)
         self.first = self._present(self._start)
+
+    @property
+    def aperture(self) -> tuple[tuple[int, int], Crop]:
+        """The size of the whole picture, upright, and the part of it that the container shows."""
+        return geometry.oriented_crop(self._aperture, self._start.picture.size, self._start.orientation)
+
+    def ignore_aperture(self) -> None:
+        """Show the whole picture, whatever the container crops."""
+        self._aperture, self._crop = Crop(*self._start.picture.size, 0, 0), None
+        self.first = self._present(self._start)
+        self._full_size = self.first.picture.size
 
     def _signal_of(self, decoded: Decoded) -> Signal:
         # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
@@ -57,12 +75,10 @@ class Video:
         return self._signals[hints]
 
     def _inside_margins(self, picture: Picture) -> Picture:
-        left, right, top, bottom = self.source.info.margins
-        width, height = stored_size = self._start.picture.size
-        crop = Crop(width - left - right, height - top - bottom, left, top)
-        if not any(self.source.info.margins) or min(crop[:2]) < 1:
+        stored_size = self._start.picture.size
+        if self._aperture[:2] == stored_size:
             return picture
-        return geometry.cropped(picture, _scaled(crop, stored_size, picture.size))
+        return geometry.cropped(picture, _scaled(self._aperture, stored_size, picture.size))
 
     def _present(self, decoded: Decoded) -> Frame:
         signal = self._signal_of(decoded)
@@ -79,7 +95,9 @@ class Video:
     def __next__(self) -> Frame:
         decoded = next(self.source)
         frame = self._present(decoded)
-        self._interlaced |= decoded.interlaced
+        self.is_interlaced |= decoded.interlaced
+        if self._top_field_first is None:
+            self._top_field_first = decoded.top_field_first
         return frame
 
     def preview(self, seek_point: SeekPoint | None, after: int) -> Generator[Frame]:
@@ -108,12 +126,25 @@ class FiniteVideo(Video):
         if info.other_videos and self.source.options.stream is None:
             others = ", ".join(map(str, info.other_videos))
             message = f"Stream {info.index} of the {named} was scored; --stream chooses another ({others})."
+            if info.format in ("dash", "hls"):
+                size, count = "{}x{}".format(*self._start.picture.size), len(info.other_videos) + 1
+                message = (
+                    f"Of the {count} rungs of the {named}, only the largest was scored: stream {info.index}, "
+                    f"{size}. --stream chooses another ({others})."
+                )
             findings.append(finding("stream_chosen", message, input=role, stream=info.index))
         if self.source.has_film_grain:
             how = "with it; --no-film-grain leaves it out" if film_grain else "without it"
             message = f"The {named} has synthetic film grain, and was scored {how}."
             findings.append(finding("film_grain", message, input=role, applied=film_grain))
-        if self._interlaced:
+        if (top_field_first := self._top_field_first) is not None:
+            order = "top" if top_field_first else "bottom"
+            message = (
+                f"The {named} is coded as separate fields, {order} field first; "
+                "each two were woven, and scored as one picture."
+            )
+            findings.append(finding("interlaced", message, input=role, woven=True, first_field=order))
+        elif self.is_interlaced:
             message = f"The {named} is interlaced; both fields were scored together, as one picture."
             findings.append(finding("interlaced", message, input=role))
         return findings
@@ -138,6 +169,8 @@ class FiniteVideo(Video):
             "mirrored": sum(turn) % 2 == 1,
             "crop": self._crop._asdict() if self._crop else None,
             "fps": self.source.rate if self.source.is_timed else None,
+            **({} if self.source.is_timed else {"assumed_fps": self.source.rate}),
+            **({} if (number := self.source.file_number(0)) is None else {"first_file": number}),
             "film_grain": self.source.has_film_grain,
             **signal,
             "metadata": first.metadata.describe(),

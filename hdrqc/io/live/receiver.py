@@ -1,6 +1,7 @@
 """One live feed, opened again whenever it stops."""
 
 import math
+import re
 import threading
 from collections.abc import Callable, Hashable
 from contextlib import closing
@@ -162,7 +163,7 @@ class Receiver:
         timeout = max((need.timeout for need in list(self.needs.values())), default=1.0)
         location = self._locate(timeout)
         byte_stream = location.target if isinstance(location.target, ByteStream) else None
-        timeout += _HLS_SEGMENT_SECONDS if ".m3u8" in self._address.url.lower() else 0
+        timeout += _HLS_SEGMENT_SECONDS if re.search(r"\.m3u8|\.mpd", self._address.url, re.I) else 0
         try:
             with closing(Demuxer(location, self._address.options.stream, timeout)) as demuxer:
                 is_stored = demuxer.info.format != "hls" and demuxer.has_length
@@ -179,7 +180,7 @@ class Receiver:
     def _read(self, demuxer: Demuxer, timeout: float, *, is_stored: bool) -> None:
         info, context = demuxer.info, demuxer.stream.codec_context
         rate = rate_of(info, self._address.options)
-        speed = 1.0 if is_stored else _HLS_SPEED if info.format == "hls" else None
+        speed = 1.0 if is_stored else _HLS_SPEED if info.format in ("hls", "dash") else None
         timing = PacketTiming(info, rate, speed, math.inf if is_stored else timeout, self._clock)
         segment, is_first, waiting_since, trimmed_at = None, True, self._clock.monotonic(), 0.0
         for _, packet in demuxer.packets():

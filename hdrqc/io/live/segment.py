@@ -13,6 +13,7 @@ import av
 from hdrqc.clock import Clock
 from hdrqc.errors import InputError
 from hdrqc.io.decoder import Decoder, DecoderSetup
+from hdrqc.io.fields import StreamHeaders
 from hdrqc.io.packet_buffer import PacketBuffer
 from hdrqc.io.pyav_internals import NumberedPacket, Packet
 from hdrqc.video.frame import Decoded, SeekPoint
@@ -38,7 +39,8 @@ class ContinuousSegment:
     def __init__(self, setup: DecoderSetup, start: float, first_index: int, clock: Clock) -> None:
         self.name, self.info, self.rate, self.clock = setup.name, setup.info, setup.rate, clock
         self._setup = setup
-        self._tick = self.info.time_base if self.info.has_timestamps else 1 / self.rate
+        self._tick = self.info.tick(self.rate)
+        self._headers = StreamHeaders(setup.info, setup.template, None)
         self._first_pts: int | None = None
         self._buffer = PacketBuffer()
         self._seek_points: list[SeekPoint] = []
@@ -63,7 +65,7 @@ class ContinuousSegment:
                 self._first_pts = packet.pts if self._first_pts is None else self._first_pts
                 self._note(packet, self._time_of(packet.pts))
             if packet.is_corrupt:
-                self._damaged.append(self._times[max(len(self._times) - _REORDER_FRAMES, 0)])
+                self._damaged.append(min(self._times[-_REORDER_FRAMES:], default=self.start))
             self._buffer.add(packet)
             self.last_arrival = arrival
 
@@ -71,6 +73,8 @@ class ContinuousSegment:
         assert packet.pts is not None
         if packet.is_keyframe and (not self._seek_points or shown > self._seek_points[-1].time):
             self._seek_points.append(SeekPoint(self._buffer.end, packet.pts, self.end_index, shown))
+        if self._headers.is_second_field(packet):
+            return
         if shown < self.start or packet.is_discard:
             return  # The pictures that lead an open GOP refer to what came before we joined.
         insort(self._times, shown)
@@ -149,10 +153,14 @@ class ContinuousSegment:
                 keyframe = self.seek_point_at(shown)
                 yield replace(frame, index=self.index_at(shown), time=shown, seek_point=keyframe)
 
+    @property
+    def _setup_now(self) -> DecoderSetup:
+        return self._setup._replace(rate=self.rate, top_field_first=self._headers.top_field_first)
+
     def decode_first(self, context: av.VideoCodecContext | None) -> None:
         """Set `first` or `failure`. Only the demuxer's own `context` knows the container's metadata."""
         try:
-            decoder = Decoder(self._setup._replace(rate=self.rate, threads=1), context)
+            decoder = Decoder(self._setup_now._replace(threads=1), context)
             self.first = next(self._decoded(self._seek_points[0], decoder), None)
         except Exception as error:
             self.failure = error
@@ -163,7 +171,7 @@ class ContinuousSegment:
         assert self.first
         in_container = self.first.metadata if self.info.format.startswith(("mov", "matroska")) else None
         try:
-            decoder = Decoder(self._setup._replace(rate=self.rate, orientation=self.first.orientation))
+            decoder = Decoder(self._setup_now._replace(orientation=self.first.orientation))
             for frame in self._decoded(self.seek_point_at(since), decoder):
                 if in_container:
                     in_bitstream = {kind: value for kind, value in frame.metadata._asdict().items() if value}

@@ -22,7 +22,7 @@ class PacketTiming:
     ) -> None:
         """`speed` is a multiple of real time, or None for a feed that comes at its own pace."""
         self._timeout, self._clock = timeout, clock
-        self._tick = info.time_base if info.has_timestamps else 1 / rate
+        self._tick = info.tick(rate)
         self._wraps = info.has_timestamps and info.format in ("mpegts", "hls")
         self._period, self._speed = 1 / rate, speed
         self._last: int | None = None
