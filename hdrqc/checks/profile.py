@@ -50,7 +50,8 @@ class Profile(Schema):
     implausible_nits: float = _number(5000, 100, 10_000)
     implausible_area: float = _number(2, 0, 100)
     implausible_average: float = _number(1500, 100, 10_000)
-    banding_step: float = _number(2, 0.1, 100)
+    banding_step: float = _number(1.75, 0.1, 100)
+    """Just over two 10-bit codes of PQ, which good encodes of a gradient often step by."""
     banding_area: float = _number(5, 0, 100)
     skip: tuple[str, ...] = key((), Choices("check", CHECKS), repeats=True)
     severity: Mapping[str, Severity] = key({}, nested=read_severities)

@@ -65,7 +65,7 @@ def test_the_finding_has_its_span_its_worst_frame_and_its_figures():
     assert spans([first, second]) == [(2, 5), (8, 9)]
     details = first.details
     assert (first.severity, details["frame"], details["time"]) == ("warning", 30, 3)
-    assert (details["limit"], details["unit"], details["step_limit"]) == (5, "%", 2)
+    assert (details["limit"], details["unit"], details["step_limit"]) == (5, "%", 1.75)
     assert details["measured"] == pytest.approx(90, abs=2)
     assert details["step"] == pytest.approx(720 * 8 / 876, rel=0.06)
     assert details["box"]["height"] == 108

@@ -21,7 +21,7 @@ level_area: 1%
 implausible_nits: 5000      # SDR tagged as PQ shows its whites above this ...
 implausible_area: 2%        # ... on this much of the picture,
 implausible_average: 1500   # or has this average
-banding_step: 2             # in delta E ITP; a 10-bit code is 0.8, and an 8-bit code 3.3
+banding_step: 1.75          # in delta E ITP; a 10-bit code is 0.8, and an 8-bit code 3.3
 banding_area: 5%
 
 skip: []                    # checks to leave out, such as frozen for a slide show

@@ -18,7 +18,7 @@ gamut_tolerance: 2%    # how negative a primary may be, against the strongest
 gamut_area: 1%
 level_tolerance: 5%    # beyond black and white, as in EBU R 103. Super-whites up to 109% are always allowed
 level_area: 1%
-banding_step: 2        # in delta E ITP: the least step in a gradient that counts as visible
+banding_step: 1.75     # in delta E ITP: the least step in a gradient that counts as visible
 banding_area: 5%
 
 skip: []               # checks to leave out, such as frozen for a slide show
