@@ -86,6 +86,8 @@ class Location:
     path: Path | None = None
     head: bytes = field(default=b"", repr=False)
     """The first bytes of a file or a pipe."""
+    file_count: int | None = None
+    """Of numbered files."""
     is_finite: bool = False
     """True for a pipe that is sure to end, and not to stall."""
 
@@ -157,7 +159,7 @@ def _image_sequence(name: str, path: Path) -> Location:
         if following != number + 1:
             raise InputError(name, f"number {number + 1} is missing, after {display_name(file.name)}")
     options = {"start_number": str(files[0][0]), "pattern_type": "sequence"}
-    return Location(name, f"file:{pattern}", "image2", options, can_reopen=True)
+    return Location(name, f"file:{pattern}", "image2", options, can_reopen=True, file_count=len(files))
 
 
 def _headerless_options(name: str, options: InputOptions, length: int | None) -> dict[str, str]:

@@ -28,7 +28,7 @@ _WEB_PROTOCOLS = "http,https,httpproxy,tcp,tls"
 """All that a remote input may use. With `file` among them, a manifest could have any local file read."""
 _DOLBY_AV1 = "dav1"  # The MP4 tag of Dolby Vision 10.0, which FFmpeg does not know for AV1.
 _PICTURE_FORMATS = re.compile(r"image2|\w+_pipe")
-_LISTING_TIMEOUTS = 6  # Listing a manifest fetches the start of every rung.
+_TIMEOUTS = 6  # ffmpeg gets this many, since it fetches the start of every rung before it writes anything.
 _LOST_SEGMENT = "Failed to open fragment"
 _SLACK_FRAMES = 1.5
 _LINES_KEPT, _LONGEST_LINE, _HEAD_BYTES = 20, 1000, 4096
@@ -89,7 +89,7 @@ class Relay:
 
     def __init__(self, source: Location, form: str, stream: int | str | None, timeout: float) -> None:
         self._name, self._form, self._is_remote = source.name, form, is_url(str(source.target))
-        self._timeout = timeout
+        self._timeout, self._file_count = timeout, source.file_count
         self.bytes_read = 0
         self._messages: deque[str] = deque(maxlen=_LINES_KEPT)
         self._has_lost_segments = self._has_timed_out = False
@@ -156,9 +156,7 @@ class Relay:
     def _listing(self, command: list[str]) -> str:
         with self._child(command, subprocess.DEVNULL) as process:
             try:
-                return process.communicate(timeout=_LISTING_TIMEOUTS * self._timeout)[1].decode(
-                    errors="replace"
-                )
+                return process.communicate(timeout=_TIMEOUTS * self._timeout)[1].decode(errors="replace")
             except subprocess.TimeoutExpired:
                 raise InputError(self._name, "it cannot be opened: no data arrived in time") from None
             finally:
@@ -187,8 +185,8 @@ class Relay:
         assert self._process.stdout
         waiting = select.poll()
         waiting.register(self._process.stdout, select.POLLIN)
-        may_stall = self._is_remote or not self.has_length
-        if may_stall and not waiting.poll(1000 * _LISTING_TIMEOUTS * self._timeout):
+        # Even a local file needs a limit: FFmpeg 9 spins for ever on a JPEG XL picture that is cut short.
+        if not waiting.poll(1000 * _TIMEOUTS * self._timeout):
             self._has_timed_out = True
             self.stop()
         data = os.read(self._process.stdout.fileno(), size)
@@ -207,7 +205,7 @@ class Relay:
     def failure(self) -> str | None:
         """Return why ffmpeg failed, if it did. Call it once the pipe has ended."""
         if self._has_timed_out:
-            return "no data arrived in time"
+            return "ffmpeg gave no data in time"
         has_failed = bool(wait([self._status], self._timeout).done and self._status.result())
         return _reason("".join(self._messages)) if has_failed else None
 
@@ -219,6 +217,8 @@ class Relay:
             return (
                 f"segments are missing, leaving {packets / rate:.2f} s of a declared {self._duration:.2f} s"
             )
+        if self._file_count and packets < self._file_count:
+            return f"{self._file_count - packets:,} of its {self._file_count:,} files did not decode"
         if not self._is_copied and re.search(
             r"Error (while decoding|submitting)|Decoding error", "".join(self._messages)
         ):

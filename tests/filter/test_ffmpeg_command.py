@@ -226,3 +226,17 @@ def test_the_pipe_filter_ends_when_its_reader_goes_even_while_its_input_stalls()
         assert process.stdout.read(9) == b"YUV4MPEG2"
         process.stdout.close()
         assert process.wait(20) == 128 + signal.SIGPIPE
+
+
+@pytest.mark.long
+def test_labels_without_a_colon_and_a_vmaf_log_of_a_sampled_metric(any_ffmpeg, pair):
+    ref, dist, expected = pair
+    graph = "[0v][1v]hdrqc=metrics=fsim@i:log_fmt=vmaf:log_path=a.vmaf"
+    done = cli("ffmpeg", "-v", "error", "-i", dist, "-i", ref, "-lavfi", graph, *NULL, text=True)
+    assert (done.returncode, ref in done.stderr) == (0, True)
+    sampled = [
+        (one.dist, {"fsim@i": one.scores["fsim@i"]}) for one in expected.frames if "fsim@i" in one.scores
+    ]
+    logged = strict_json(Path("a.vmaf").read_text())["frames"]
+    assert [(one["frameNum"], one["metrics"]) for one in logged] == sampled
+    assert 0 < len(sampled) < 10

@@ -300,3 +300,14 @@ def test_a_png_with_an_icc_profile(mode):
         "compare", "%02d.png", "%02d.png", "--transfer", "sdr", "-m", "fast", "--require", "pq_psnr.count>=12"
     )
     assert done.returncode == 0
+
+
+@pytest.mark.long_after_first
+@pytest.mark.parametrize("name", ["b.m2ts", "b.ts", "b.flv", "b.asf", "b.h264"])
+def test_a_size_is_only_for_the_input_without_a_header(name):
+    Path("a.bin").write_bytes(raw(FRAMES[:3]))
+    ffmpeg("-i", x264("b.mp4", FRAMES[:3], 0), "-c", "copy", name)
+    if name == "b.h264":  # It may as well begin with a short start code.
+        Path(name).write_bytes(Path(x264(name, FRAMES[:3], 0)).read_bytes()[1:])
+    assert is_perfect(compare("a.bin", name, size="192x108", pix_fmt="yuv420p10le"))
+    assert "check --size" in refusal("a.bin", size="192x100", pix_fmt="yuv420p10le")

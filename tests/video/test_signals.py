@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hdrqc
+from hdrqc.report import words
 from tests.support import oracle
 from tests.support.clips import (
     HLG,
@@ -255,11 +256,11 @@ def test_no_clue_to_the_transfer_is_refused_and_linear_is_never_borrowed():
 
 
 @pytest.mark.parametrize(
-    ("tags", "words"), [({"color_trc": 9}, "log100.*--transfer"), ({"colorspace": 8}, "ycgco.*--matrix")]
+    ("tags", "pattern"), [({"color_trc": 9}, "log100.*--transfer"), ({"colorspace": 8}, "ycgco.*--matrix")]
 )
-def test_an_unsupported_tag_is_refused_by_name(tags, words):
+def test_an_unsupported_tag_is_refused_by_name(tags, pattern):
     clip = write("a.mkv", FRAMES, tags=PQ | tags)
-    with pytest.raises(hdrqc.InputError, match=words):
+    with pytest.raises(hdrqc.InputError, match=pattern):
         compare(clip, clip)
 
 
@@ -316,3 +317,56 @@ def test_film_grain_is_reported_and_can_be_left_out():
     ]
     assert is_perfect(without)
     assert with_grain.pooled["pq_psnr"]["mean"] < 60
+
+
+@pytest.mark.long_after_first
+@pytest.mark.parametrize(
+    ("codec", "options"),
+    [
+        ("libsvtav1", {"preset": "12"}),
+        ("libvpx-vp9", {"deadline": "realtime"}),
+        ("libx265", {"x265-params": "log-level=none:range=limited"}),
+    ],
+)
+def test_a_range_without_a_colour_description_can_conflict(codec, options):
+    clip = write("a.mkv", EIGHT_BIT, codec=codec, pix_fmt="yuv420p", tags={"color_range": 1}, options=options)
+    assert "signal_conflict" not in ids(hdrqc.inspect(clip, transfer="pq"))
+    conflict = found(
+        hdrqc.inspect(retag(clip, "b.mkv", "-color_range", "pc"), transfer="pq"), "signal_conflict"
+    )
+    assert [conflict.details[key] for key in ("bitstream", "container", "used")] == [
+        "narrow",
+        "full",
+        "narrow",
+    ]
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.ts"])
+@pytest.mark.parametrize(("transfer", "origin"), [(14, "alternative transfer"), (18, "bitstream")])
+@pytest.mark.parametrize(
+    ("codec", "params"),
+    [("libx265", "atc-sei=18:log-level=none"), ("libx264", "alternative-transfer=arib-std-b67")],
+)
+def test_hlg_from_the_alternative_transfer_message_says_so(codec, params, transfer, origin, name):
+    write(
+        name, FRAMES, codec=codec, tags=PQ | {"color_trc": transfer}, options={f"{codec[3:]}-params": params}
+    )
+    video = hdrqc.inspect(name).input
+    assert (video["transfer"], origins(video)[:2]) == ("hlg", [origin, "bitstream"])
+    assert ("alternative-transfer message" in words.signal(video)) == (transfer == 14)
+
+
+@pytest.mark.parametrize("color_range", [1, 2])
+@pytest.mark.parametrize("matrix", [14, 10, 9])
+def test_a_packed_frame_keeps_its_samples_whatever_its_matrix(matrix, color_range):
+    tags, (y, cb, cr) = PQ | {"colorspace": matrix, "color_range": color_range}, FRAMES[0]
+    cb, cr = (np.repeat(plane, 2, axis=0) for plane in (cb, cr))
+    y210 = np.stack([y[:, ::2], cb, y[:, 1::2], cr], axis=2).reshape(108, -1) << 6
+    packed = av.VideoFrame(192, 108, "y210le")
+    np.ndarray(y210.shape, "<u2", memoryview(packed.planes[0]), strides=(packed.planes[0].line_size, 2))[
+        :
+    ] = y210
+    for name, value in tags.items():
+        setattr(packed, name, value)
+    assert hdrqc.score(av_frame((y, cb, cr), "yuv422p10le", tags), packed, metrics="fast")["delta_e_itp"] == 0
+    assert packed.colorspace == matrix
