@@ -230,6 +230,74 @@ tests:
         exp_samples:
           - {labels: '{alertname="HdrqcLightOutOfBounds", severity="info", stream="bad", check="max_cll_exceeded"}', value: 1}
 
+  - name: a wrong transfer explains low scores, too much light and pictures that seem unrelated
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_stream_up{stream="bad"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="bad", check="transfer_mismatch"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="bad", check="max_cll_exceeded"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="bad", check="content_mismatch"}', values: 1x240}
+      - {series: 'hdrqc_requirement_met{stream="bad", rule="delta_e_itp.mean<=8"}', values: 0x240}
+      - {series: 'hdrqc_check_failing{stream="one-advert", check="range_mismatch"}', values: 0x9 1x2 0x227}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcPictureWrong", severity="critical", stream="bad", check="transfer_mismatch"}', value: 1}
+
+  - name: the picture is shifted
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_check_failing{stream="bad", check="picture_shifted"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="one-item", check="chroma_shifted"}', values: 0x9 1x9 0x220}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcPictureShifted", severity="warning", stream="bad", check="picture_shifted"}', value: 1}
+
+  - name: a logo stays, and a local break passes
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_check_failing{stream="bad", check="overlay"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="regional", check="content_inserted"}', values: 0x9 1x19 0x210}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcPictureAltered", severity="info", stream="bad", check="overlay"}', value: 1}
+
+  - name: banding shows half of the time
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_stream_up{stream="bad"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="bad", check="banding"}', values: 1x14 0x14 1x14 0x14 1x14 0x14 1x14 0x14 1x14 0x14 1x14 0x14 1x14 0x14 1x14 0x14}
+      - {series: 'hdrqc_stream_up{stream="one-scene"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="one-scene", check="banding"}', values: 0x9 1x19 0x210}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcBanding", severity="info", stream="bad", check="banding"}', value: 1}
+
+  - name: pictures are damaged, and content is missing, every four minutes
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_stream_up{stream="bad"}', values: 1x240}
+      - {series: 'hdrqc_check_failing{stream="bad", check="picture_damaged"}', values: 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14}
+      - {series: 'hdrqc_check_failing{stream="bad", check="content_missing"}', values: 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14 1 0x14}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcFramesDamaged", severity="warning", stream="bad", check="picture_damaged"}', value: 1}
+          - {labels: '{alertname="HdrqcFramesDamaged", severity="warning", stream="bad", check="content_missing"}', value: 1}
+
   - name: one monitor is down and another restarts
     interval: 15s
     input_series:

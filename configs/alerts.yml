@@ -39,16 +39,31 @@ groups:
           hdrqc_check_failing{check="content_mismatch"} == 1
           unless on (instance, stream) hdrqc_check_failing{check=~"black|frozen"} == 1
           unless on (instance, stream) hdrqc_reference_up == 0
+          unless on (instance, stream) hdrqc_check_failing{check=~"range_mismatch|transfer_mismatch"} == 1
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.stream }} shows other pictures than its reference"
+
+      # The log and the status page give the evidence, and the option that tests it.
+      - alert: HdrqcPictureWrong
+        expr: |
+          hdrqc_check_failing{
+            check=~"range_mismatch|matrix_mismatch|primaries_mismatch|transfer_mismatch|chroma_swapped|fields_swapped"
+          } == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.stream }} shows its reference wrongly: {{ $labels.check }}"
 
       # Long enough to pass over one hard scene.
       - alert: HdrqcRequirementNotMet
         expr: |
           hdrqc_requirement_met == 0
           unless on (instance, stream) hdrqc_check_failing{check=~"black|frozen|content_mismatch"} == 1
+          unless on (instance, stream) hdrqc_check_failing{
+            check=~"range_mismatch|matrix_mismatch|primaries_mismatch|transfer_mismatch|chroma_swapped|fields_swapped"
+          } == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -78,7 +93,9 @@ groups:
 
       - alert: HdrqcFramesDamaged
         expr: |
-          max_over_time(hdrqc_check_failing{check=~"decode_error|frames_dropped|frames_repeated"}[5m]) == 1
+          max_over_time(hdrqc_check_failing{
+            check=~"decode_error|frames_dropped|frames_repeated|picture_damaged|content_missing"
+          }[5m]) == 1
           and on (instance, stream) hdrqc_stream_up == 1
           unless on (instance, stream) hdrqc_check_failing{check=~"black|frozen|content_mismatch"} == 1
           unless on (instance, stream) increase(hdrqc_corrupt_packets_total[5m]) > 0
@@ -86,6 +103,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} keeps failing {{ $labels.check }}"
+
+      - alert: HdrqcPictureShifted
+        expr: hdrqc_check_failing{check=~"picture_shifted|chroma_shifted"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} fails {{ $labels.check }}"
 
       - alert: HdrqcSignalFault
         expr: hdrqc_check_failing{check=~"signal_unexpected|signal_conflict|signal_changed"} == 1
@@ -101,6 +125,23 @@ groups:
         annotations:
           summary: "{{ $labels.stream }} fails {{ $labels.check }}"
 
+      # A channel may mean these: a logo, another grade, a local break. Long enough to pass over the break.
+      - alert: HdrqcPictureAltered
+        expr: hdrqc_check_failing{check=~"overlay|regraded|content_inserted"} == 1
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.stream }} differs from its reference by {{ $labels.check }}"
+
+      - alert: HdrqcBanding
+        expr: |
+          avg_over_time(hdrqc_check_failing{check="banding"}[10m]) > 0.25
+          and on (instance, stream) hdrqc_stream_up == 1
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.stream }} often shows banding"
+
       # These come and go with the scene, so it is their share of the time that counts.
       - alert: HdrqcLightOutOfBounds
         expr: |
@@ -108,6 +149,9 @@ groups:
             check=~"max_cll_exceeded|max_fall_exceeded|above_mastering_peak|out_of_gamut|illegal_levels|implausible_light"
           }[10m]) > 0.25
           and on (instance, stream) hdrqc_stream_up == 1
+          unless on (instance, stream) hdrqc_check_failing{
+            check=~"range_mismatch|matrix_mismatch|primaries_mismatch|transfer_mismatch|chroma_swapped"
+          } == 1
         for: 15m
         labels: {severity: info}
         annotations:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import chain
 
 from hdrqc.align.aligner import AlignedPair, Aligner
+from hdrqc.diagnosis.wording import cause_finding, causes_first
 from hdrqc.engine.caveats import metric_caveats
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
@@ -139,6 +140,7 @@ class Comparison(Run[Report]):
         return scores
 
     def _findings(self, summary: Summary) -> Iterator[Finding]:
+        yield from (cause_finding(one, "distorted") for one in summary.causes.causes())
         all_changes = summary.ref_changes, summary.dist_changes
         for video, until, changes in zip(self._videos, self._read_until, all_changes, strict=True):
             yield from video.findings(self._plan.settings.film_grain, until)
@@ -166,7 +168,9 @@ class Comparison(Run[Report]):
             pooled=pooled,
             worst={name: worst for name, (_, worst) in pools.items() if worst},
             requirements=[rule.judge(pooled) for rule in plan.requirements],
-            findings=[_with_timeline(plan.graded(one), table) for one in self._findings(summary)],
+            findings=[
+                _with_timeline(plan.graded(one), table) for one in causes_first(self._findings(summary))
+            ],
             metrics=plan.metrics,
             frames_per_second=table.total / (self._latest - self._began or 1),
         )

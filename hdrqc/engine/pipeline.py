@@ -12,14 +12,21 @@ from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.declared import declared_levels
 from hdrqc.checks.descriptors import Description
 from hdrqc.checks.reference import measure_reference
+from hdrqc.diagnosis.examine import examine
+from hdrqc.diagnosis.schedule import Schedule
+from hdrqc.diagnosis.undo import Registration
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
+from hdrqc.engine.registration import StepRegistrar
 from hdrqc.engine.sampling import EACH_SECOND, Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import LONGEST_WAIT, FrameResult, Pairing, Sink, Step
 from hdrqc.threads import BoundedPool
 from hdrqc.video.frame import Frame
+
+_EXAMINED = Pairing.MATCHED, Pairing.UNRELATED
+"""Pairs in which causes are looked for. Another grade can make the two pictures seem unrelated."""
 
 
 @dataclass
@@ -65,6 +72,8 @@ class Pipeline:
         self._on_pair, self._describe = on_pair, describe
         self._sampler = Sampler(plan.sample, plan.settings.seed, expected_seconds)
         self._banding_sampler = Sampler(EACH_SECOND)
+        self._registrar = StepRegistrar(plan.display) if plan.settings.register else None
+        self._schedule, self._undone, self._examined_under = Schedule(), Registration(), Registration()
         is_live = overload is Overload.SKIP
         self._skipper = FrameSkipper(plan.settings.seed) if is_live else None
         self._background = SampledScorer(plan, self._sampler) if is_live else None
@@ -81,10 +90,16 @@ class Pipeline:
 
     def push(self, step: Step) -> None:
         """Start the work on a step. This waits while all the threads are busy."""
+        for ready, undone in self._registrar.push(step) if self._registrar else [(step, self._undone)]:
+            self._push(ready, undone)
+
+    def _push(self, step: Step, undone: Registration) -> None:
         frame, reference, slot = step.distorted, step.reference, _Slot()
-        if self._breaks_run(step):
+        if self._breaks_run(step) or undone != self._undone:
             self._end_run()
-        self._last_index = frame.index
+        self._last_index, self._undone = frame.index, undone
+        if undone and reference and step.pairing is not Pairing.UNMATCHED:
+            reference, frame = undone.applied(reference, frame)
         if reference and self._held and self._held.job.next_reference is None:
             self._held.job = self._held.job._replace(next_reference=reference)
         if not step.is_context:
@@ -130,8 +145,30 @@ class Pipeline:
         work = partial(self._work, step, job, is_skipped, is_described)
         is_checked = self._plan.settings.checks and not (step.is_repeat or is_skipped)
         if is_checked and self._banding_sampler.takes(step.distorted):
-            work = partial(self._with_banding, step.distorted, job.reference if job else None, work)
+            work = partial(self._with_banding, step.distorted, step.reference if job else None, work)
+        if job and not is_skipped and self._is_examined(step):
+            work = partial(self._with_observation, step, self._undone if self._registrar else None, work)
         slot.future = self._pool.submit(work)
+
+    def _is_examined(self, step: Step) -> bool:
+        """Whether to look for causes in a pair. Each new shift that is undone is examined at once."""
+        if self._undone != self._examined_under:
+            self._examined_under = self._undone
+            return True
+        is_wanted = (self._plan.diagnoses or self._registrar) and step.pairing in _EXAMINED
+        return bool(is_wanted and self._schedule.takes(step.distorted.time, step.rate))
+
+    def _with_observation(
+        self, step: Step, undone: Registration | None, work: Callable[[], FrameResult]
+    ) -> FrameResult:
+        result, plan = work(), self._plan
+        if result.error or not step.reference:
+            return result
+        try:
+            seen = examine(step.reference, step.distorted, plan.display, undone, diagnoses=plan.diagnoses)
+        except Exception as error:
+            return replace(result, error=error)
+        return replace(result, observation=seen)
 
     def _with_banding(
         self, distorted: Frame, reference: Frame | None, work: Callable[[], FrameResult]
@@ -151,22 +188,24 @@ class Pipeline:
             return result
         try:
             if job:
-                return self._score(result, job, is_checked)
+                return self._score(result, step, job, is_checked)
             measured = FrameAnalyzer(step.distorted, plan.display, plan.profile).exact()
             described = self._describe(step.distorted, measured) if self._describe and is_described else None
             return replace(result, stats=FrameStats(measured), description=described)
         except Exception as error:
             return replace(result, error=error)
 
-    def _score(self, result: FrameResult, job: PairJob, is_checked: bool) -> FrameResult:
+    def _score(self, result: FrameResult, step: Step, job: PairJob, is_checked: bool) -> FrameResult:
         """Score a pair, and measure it for the checks from the same conversion to light."""
         display, profile, stats = self._plan.display, self._plan.profile, None
         scores, ref_converted, dist_converted = self._scorer.score(job)
-        if is_checked:
-            analyzer = FrameAnalyzer(job.distorted, display, profile, dist_converted)
+        if job.distorted is not step.distorted:  # It was registered, but the checks read it as delivered.
+            ref_converted = dist_converted = None
+        if is_checked and step.reference:
+            analyzer = FrameAnalyzer(step.distorted, display, profile, dist_converted)
             is_exact = self._exact_light or declared_levels(job.distorted.metadata)
             measured = analyzer.exact() if is_exact else analyzer.rough()
-            reference = partial(FrameAnalyzer, job.reference, display, profile, ref_converted)
+            reference = partial(FrameAnalyzer, step.reference, display, profile, ref_converted)
             is_frozen = result.pairing is Pairing.FROZEN
             stats = FrameStats(measured, measure_reference(measured, reference, profile), is_frozen)
         if self._on_pair:
@@ -189,6 +228,8 @@ class Pipeline:
 
     def flush(self) -> Iterator[FrameResult]:
         """End the present run of consecutive frames, and yield the results that are still owed."""
+        for step, undone in self._registrar.flush() if self._registrar else ():
+            self._push(step, undone)
         self._end_run()
         # Work that failed to start, as when no thread could be had, must not hold up all later results.
         self._slots = deque(slot for slot in self._slots if slot.future)
@@ -207,7 +248,7 @@ class Pipeline:
 
     def close(self) -> None:
         """Drop the work that is under way, and let the threads end."""
-        self._held = None
+        self._held = self._registrar = None
         self._history.clear()
         self._pool.close()
         if self._background:

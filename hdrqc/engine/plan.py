@@ -49,6 +49,10 @@ class Plan:
         """Whether a pair's scores depend on the pair after it."""
         return any(one.reads_neighbours for one in self.metrics.values())
 
+    @property
+    def diagnoses(self) -> bool:
+        return self.settings.checks and self.settings.diagnosis
+
     def graded(self, finding: Finding) -> Finding:
         return graded(finding, {**self.profile.severity, **self.settings.severity})
 

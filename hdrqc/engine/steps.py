@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.descriptors import Description
+from hdrqc.diagnosis.sighting import Observation
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.video.frame import Frame, FrameInfo
 
@@ -72,6 +73,8 @@ class FrameResult:
     stats: FrameStats | None = None
     """The measurements that the checks read."""
     description: Description | None = None
+    observation: Observation | None = None
+    """What the pair says about the causes, if it was examined."""
     error: Exception | None = None
     late: tuple["FrameResult", ...] = ()
     """Results of earlier frames whose heavy metrics ran in the background, and have finished since."""

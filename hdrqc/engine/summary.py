@@ -8,6 +8,7 @@ from hdrqc.checks.checker import Checker
 from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.profile import Profile
 from hdrqc.checks.signal import SignalChanges
+from hdrqc.diagnosis.tracker import CauseTracker
 from hdrqc.engine.light import LightHistory
 from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.steps import FrameResult
@@ -20,6 +21,7 @@ class Summary:
     def __init__(self, profile: Profile, table: ScoreTable, light: LightHistory | None = None) -> None:
         self._profile, self.table, self.light = profile, table, light
         self.checker = Checker(profile)
+        self.causes = CauseTracker()
         self.ref_changes, self.dist_changes = SignalChanges(), SignalChanges()
         self.undefined: Counter[str] = Counter()
         """By metric, the frames on which its formula was undefined."""
@@ -36,6 +38,7 @@ class Summary:
             self.undefined.update(scores.raw.keys() - scores.scores.keys())
         if result.stats:
             self._add_light(self.checker.push(result.stats, result.distorted.time, 1 / result.rate))
+        self.causes.push(result.observation, result.distorted.time, 1 / result.rate)
         if self.light and result.description:
             self.light.add_description(result.description)
 
@@ -61,6 +64,7 @@ class Summary:
         whole, later = self.snapshot(), later.snapshot()
         whole.table.extend(later.table)
         whole.checker.extend(later.checker)
+        whole.causes.extend(later.causes)
         whole.ref_changes.extend(later.ref_changes)
         whole.dist_changes.extend(later.dist_changes)
         if whole.light and later.light:

@@ -7,6 +7,9 @@ import numpy as np
 from hdrqc.align.fingerprint import error, fingerprint
 from hdrqc.align.history import FingerprintHistory
 from hdrqc.checks.descriptors import describe
+from hdrqc.diagnosis.examine import examine
+from hdrqc.diagnosis.sighting import Shift
+from hdrqc.diagnosis.undo import Registration
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import Pairing, Step
@@ -33,6 +36,8 @@ def warm_up(plan: Plan) -> None:
     for result in Pipeline(replace(plan, sample="keyframes"), threads=0, exact_light=True).run(steps):
         if result.error:
             raise result.error
+    if plan.diagnoses or plan.settings.register:
+        examine(frame, frame, plan.display, Registration(Shift(0.5, 0)))
     history = FingerprintHistory(1)
     history.add(made := fingerprint(frame))
     history.errors(history.in_order(), history)

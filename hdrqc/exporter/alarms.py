@@ -7,9 +7,12 @@ from typing import NamedTuple
 from hdrqc.checks.checker import Checker, FrameStats
 from hdrqc.checks.fault import ActiveStats
 from hdrqc.clock import Clock
+from hdrqc.diagnosis.sighting import SHIFTS, Observation
+from hdrqc.diagnosis.tracker import CauseTracker
+from hdrqc.diagnosis.wording import as_side_effect, cause_finding, may_follow
 from hdrqc.engine.plan import Plan
 from hdrqc.exporter.log import log, timestamp
-from hdrqc.findings import CHECKS, Finding
+from hdrqc.findings import CAUSES, CHECKS, Finding
 
 _LONGEST_STEP = 1.0
 """Seconds. A frame does not speak for more than this of what was lost or skipped before it."""
@@ -21,6 +24,8 @@ def finding_ids(plan: Plan, *, has_reference: bool, receives_feeds: bool) -> lis
     """Return the findings that a stream is watched for. A filter is handed frames, and so sees fewer."""
     ids = [one for one in CHECKS if plan.settings.checks and (has_reference or one != "metadata_lost")]
     ids += ["signal_changed", *["content_mismatch"] * has_reference]
+    if has_reference:
+        ids += CAUSES if plan.diagnoses else SHIFTS * plan.settings.register
     if receives_feeds:
         ids += ["decode_error", "signal_assumed", "signal_conflict"]
         ids += ["frames_dropped", "frames_repeated"] * has_reference
@@ -44,6 +49,9 @@ class Alarms:
         self._holding: dict[str, _Holding] = {}
         self._events: dict[str, tuple[_Holding, float]] = {}
         self._checker: Checker | None = None
+        self._tracker = CauseTracker()
+        self._causes: list[_Holding] = []
+        self._watched = 0.0
         self._played, self._last_time, self._wall = 0.0, -math.inf, 0.0
 
     def check(self, stats: FrameStats, period: float, age: float) -> ActiveStats:
@@ -54,6 +62,20 @@ class Alarms:
         # An alarm cannot wait for later frames, so the bars are known from earlier ones alone.
         self._checker = self._checker or Checker(self._plan.profile, look_ahead=0, join=self._window)
         return self._checker.push(stats, self._played, period)[0]
+
+    def observe(self, observation: Observation | None, period: float, age: float) -> None:
+        """Take what was seen of a frame that arrived `age` seconds ago, if anything was."""
+        # Causes are timed by the video, as the checks are, but on a clock that runs through every frame.
+        self._watched += period
+        self._tracker.push(observation, self._watched, period)
+        if observation or self._causes:
+            wall = self._clock.time() - age - self._watched
+            self._causes = [
+                _Holding(
+                    cause_finding(one, "stream", with_times=False), *(wall + time for time in one.spans[0])
+                )
+                for one in self._tracker.ongoing()
+            ]
 
     def note(self, finding: Finding, hold: float | None = None) -> None:
         """Raise a finding that has just occurred. It holds for `hold` seconds, or else for the window."""
@@ -68,6 +90,7 @@ class Alarms:
     def _now_holding(self) -> Iterable[_Holding]:
         now = self._clock.monotonic()
         self._events = {id: event for id, event in self._events.items() if event[1] > now}
+        yield from self._causes
         yield from (holding for holding, _ in self._events.values())
         for span in self._checker.ongoing() if self._checker else ():
             finding = span.finding("stream", with_times=False)
@@ -77,6 +100,10 @@ class Alarms:
         """Update `failing`, and log the findings that have begun or ended since the last call."""
         before = self._holding
         self._holding = {one.finding.id: one for one in self._now_holding() if one.finding.id in self.ids}
+        causes = [one.finding.id for one in self._causes]
+        for id, holding in self._holding.items():
+            if cause := may_follow(holding.finding, causes):
+                self._holding[id] = holding._replace(finding=as_side_effect(holding.finding, cause))
         for id in before.keys() - self._holding.keys():
             self._log("finding_ended", before[id])
         for id, holding in self._holding.items():
@@ -88,6 +115,7 @@ class Alarms:
 
     def end_all(self) -> None:
         self._events, self._checker = {}, None
+        self._tracker, self._causes = CauseTracker(), []
         self.publish()
 
     def _log(self, event: str, holding: _Holding) -> None:
@@ -101,5 +129,5 @@ class Alarms:
 
 
 def _is_minor(holding: _Holding) -> bool:
-    """Whether it is only stray pixels over MaxCLL, which most 4:2:0 encodes have. They fail nothing."""
-    return bool(holding.finding.details.get("strays_only"))
+    """Whether it fails nothing: stray pixels over MaxCLL, as in most 4:2:0 encodes, or a shift undone."""
+    return any(holding.finding.details.get(key) for key in ("strays_only", "registered"))

@@ -70,8 +70,9 @@ class LiveSink:
         self._note_outcome("frame", result)
         if not result.is_repeat and (change := self._changes.push(frame)):
             self.alarms.note(change.finding("stream", with_times=False))
+        age = 0.0 if result.arrived is None else now - result.arrived
+        self.alarms.observe(result.observation, 1 / result.rate, age)
         if result.stats:
-            age = 0.0 if result.arrived is None else now - result.arrived
             view = self.alarms.check(result.stats, 1 / result.rate, age)
             self._light.add(now, view.peak, view.average)
         self._follow_alignment(result.pairing, frame.time)
