@@ -59,6 +59,10 @@ class Framing(NamedTuple):
     kind: Literal["scaled", "bars", "padded", "aperture", "cut"]
     areas: tuple[Area, Area]
 
+    @property
+    def is_unscaled(self) -> bool:
+        return self.areas[0][2:] == self.areas[1][2:]
+
     def is_like(self, other: "Framing") -> bool:
         return bool(np.abs(np.subtract(self.areas, other.areas)).max() <= _SAME_LINES)
 

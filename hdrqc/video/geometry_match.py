@@ -98,47 +98,57 @@ def _refusal(videos: Sequence[Video], fit: Framing | None) -> InputError:
     return InputError(videos[1].source.name, f"its {_size(dist)} picture {shapes}; {advice}")
 
 
-def _framing(videos: Sequence[Video], *, stretch: bool) -> Framing | None:
-    """Return the areas to compare, or None for the whole of both. Raise InputError if none will do."""
+def _alternatives(videos: Sequence[Video], scaled: Framing, *, stretch: bool) -> list[Framing]:
+    """Return the framings that the sizes allow, besides the whole of each picture and black bars."""
     ref, dist = pictures = [video.first.picture for video in videos]
     if ref.size == dist.size and videos[0].aperture[0] != videos[1].aperture[0]:
-        return None
-    scaled, aperture = Framing("scaled", (Area.whole(ref), Area.whole(dist))), _aperture(videos)
-    is_settled = stretch or _same_shape(ref, dist)
-    others = [] if stretch else part_framings(pictures)
-    if is_settled:  # Padding on two sides may leave the shape as it was.
-        others = [one for one in others if one.kind == "padded" and one.areas[0][2:] == one.areas[1][2:]]
-    others += (
-        [aperture] if aperture and aperture.areas != scaled.areas and not aperture.is_like(scaled) else []
-    )
-    if is_settled and not others:
-        return None
-    assumed = scaled if is_settled or can_resize(ref, dist) else None
+        return []
+    framings = [] if stretch else part_framings(pictures)
+    if _same_shape(ref, dist):  # Padding on two sides may leave the shape as it was.
+        framings = [one for one in framings if one.kind == "padded" and one.is_unscaled]
+    aperture = _aperture(videos)
+    return [*framings, aperture] if aperture and not aperture.is_like(scaled) else framings
+
+
+def _framing(videos: Sequence[Video], *, stretch: bool) -> tuple[Framing, bool]:
+    """Return the areas to compare, and whether that is a guess. Raise InputError if none will do."""
+    ref, dist = (video.first.picture for video in videos)
+    scaled = Framing("scaled", (Area.whole(ref), Area.whole(dist)))
+    others, is_one_shape = _alternatives(videos, scaled, stretch=stretch), stretch or _same_shape(ref, dist)
+    if is_one_shape and not others:
+        return scaled, False
+    assumed = scaled if is_one_shape or can_resize(ref, dist) else None
     may_scale = assumed or _is_rounded(ref, dist) or _is_rounded(dist, ref) or any(map(_lacks_shape, videos))
     is_stored = all(isinstance(video, FiniteVideo) and not video.source.may_stall for video in videos)
     with ExitStack() as stack:
         lines = [stack.enter_context(closing(LineMeans(video))) for video in videos]
         first = [one.of_first(_FRAMES_MEASURED[0]) for one in lines]
         others = [checked_padding(one, first[0]) for one in others]
-        if not is_settled and (crops := dict(crops_that_fit(videos, first))):
+        if not is_one_shape and (crops := dict(crops_that_fit(videos, first))):
             a, b = (Area.of(crops[one]) if one in crops else Area.whole(one.first.picture) for one in videos)
-            assumed, others = Framing("bars", (a, b)), [one for one in others if one.kind != "cut"]
-            others.insert(0, assumed)
-            is_stored &= bool(
-                may_scale
-            )  # Bars are evidence enough, unless scaling could have made the shape.
-        if aperture in others and videos[0].aperture[0] == videos[1].aperture[0]:
-            assumed = aperture
-        for count in _FRAMES_MEASURED if is_stored else _FRAMES_MEASURED[:1]:
+            assumed = Framing("bars", (a, b))
+            others = [assumed, *(one for one in others if one.kind != "cut")]
+        if videos[0].aperture[0] == videos[1].aperture[0]:
+            assumed = next((one for one in others if one.kind == "aperture"), assumed)
+        needs_proof = bool(may_scale or not assumed)  # Bars need none, unless scaling could give the shape.
+        for count in _FRAMES_MEASURED if is_stored and needs_proof else _FRAMES_MEASURED[:1]:
             fits = best_fits([scaled, *others], [one.of_first(count) for one in lines])
             if fits and all(one.is_like(fits[0]) for one in fits):
                 break
+    if not fits:
+        # Live feeds may be seconds apart as yet. They are matched again once they are paired.
+        is_live = not any(isinstance(video, FiniteVideo) for video in videos)
+        if guess := assumed or (scaled if is_live and may_scale else None):
+            return guess, needs_proof
+        raise _refusal(videos, None)
+    if assumed in fits:
+        return fits[fits.index(assumed)], False
     usable = [one for one in fits if one.kind != "cut" and (may_scale or one is not scaled)]
-    if assumed and (assumed in fits or not fits or (assumed.kind != "bars" and not usable)):
-        return assumed
+    if assumed is scaled and not (usable or fits[0].is_unscaled):
+        return scaled, False  # A rung's rounding can look like the loss of a line or two.
     if not usable or (usable[0] is scaled and fits[0].kind == "cut"):
-        raise _refusal(videos, fits[0] if fits else None)
-    return usable[0]
+        raise _refusal(videos, fits[0])
+    return usable[0], False
 
 
 class GeometryMatch:
@@ -153,8 +163,8 @@ class GeometryMatch:
         stretch: bool = False,
     ) -> None:
         """`known` are the `crops` of an earlier match of the same two inputs."""
-        self.crops: dict[str, Crop] = {}
-        """By role. One that is larger than the picture shown undoes the container's cropping."""
+        self._crops: dict[str, Crop] = {}
+        self._is_guess = False
         self._findings: list[Finding] = []
         self._resized: Finding | None = None
         self._misshapen, self._stretch = 0, stretch
@@ -163,7 +173,8 @@ class GeometryMatch:
             for video in videos:
                 if video.role in known:
                     self._crop(video, known[video.role])
-        elif framing := _framing(videos, stretch=stretch):
+        else:
+            framing, self._is_guess = _framing(videos, stretch=stretch)
             self._apply(videos, framing)
         ref, dist = reference.first.picture, distorted.first.picture
         self._sizes = ref.size, dist.size
@@ -175,15 +186,23 @@ class GeometryMatch:
             )
             self._findings.append(finding("aspect_differs", message))
         is_scaled_unlike = ref.size != dist.size and abs(ref.aspect / dist.aspect - 1) > _ASPECT_TOLERANCE
-        if is_scaled_unlike and not (stretch or self.crops or can_resize(ref, dist)):
+        if is_scaled_unlike and not (stretch or self._crops or can_resize(ref, dist)):
             message = (
                 f"The inputs show the same picture, but would be shown at {shapes}. "
                 "Give the encode a sample aspect, in a format that carries one."
             )
             self._findings.append(finding("aspect_differs", message))
 
+    @property
+    def crops(self) -> dict[str, Crop] | None:
+        """Each role's crop, or None if no frames matched, so that a later match should look again.
+
+        A crop that is larger than the picture shown undoes the container's cropping.
+        """
+        return None if self._is_guess else self._crops
+
     def _crop(self, video: Video, crop: Crop) -> None:
-        self.crops[video.role] = crop
+        self._crops[video.role] = crop
         if crop.width > video.first.picture.width or crop.height > video.first.picture.height:
             video.ignore_aperture()
         else:

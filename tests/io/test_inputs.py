@@ -1,10 +1,7 @@
 """Finding the video in what users hand over, and refusing what holds none."""
 
-import functools
-import http.server
 import os
 import subprocess
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -253,15 +250,6 @@ def test_a_capture_that_starts_between_keyframes_is_not_damaged():
     report = compare("whole.ts", "late.ts")
     assert is_perfect(report)
     assert ids(report) == {"offset", "frames_unmatched"}
-
-
-@pytest.fixture
-def web(tmp_path):
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 @pytest.mark.long

@@ -1,12 +1,9 @@
 """What PyAV cannot read: through ffmpeg where that can, and else refused with the cause."""
 
-import functools
-import http.server
 import os
 import re
 import shutil
 import subprocess
-import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -53,15 +50,6 @@ def made(tmp_path_factory):
 def package(made):
     shutil.copytree(made, ".", dirs_exist_ok=True)
     return "ladder.mpd"
-
-
-@pytest.fixture
-def web(tmp_path):
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 def cause(path, **options):
@@ -112,10 +100,10 @@ def test_a_missing_segment_is_damage(package, segment, any_ffmpeg):
 @pytest.mark.parametrize("name", ["ladder.mpd", "manifest"])
 def test_dash_on_a_server(package, web, name, any_ffmpeg):
     shutil.copy(package, "manifest")
-    report = compare("ref.mkv", f"{web}/{name}?token={SECRET}")
+    report = compare("ref.mkv", f"http://{web}/{name}?token={SECRET}")
     assert (is_perfect(report), len(report.frames)) == (True, 75)
     assert SECRET not in str(report.to_dict())
-    assert "404" in cause(f"{web}/{SECRET}/gone.mpd?token={SECRET}")
+    assert "404" in cause(f"http://{web}/{SECRET}/gone.mpd?token={SECRET}")
 
 
 @pytest.mark.long_after_first
@@ -127,7 +115,7 @@ def test_a_remote_manifest_cannot_name_a_local_file(package, web, scheme, any_ff
     Path("local.mpd").write_text(text)
     if scheme == "file://":
         assert hdrqc.inspect("local.mpd", frames=1).frame_count == 1
-    assert cause(f"{web}/local.mpd")
+    assert cause(f"http://{web}/local.mpd")
 
 
 def test_parts_of_a_package_say_what_they_are(package):

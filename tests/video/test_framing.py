@@ -1,5 +1,6 @@
 """Which area of the reference an encode shows: scaled, padded, or with the edges that a container crops."""
 
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,12 @@ from hypothesis import strategies as st
 import hdrqc
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.still import score_still
+from hdrqc.video.geometry_match import GeometryMatch
 from hdrqc.video.options import InputOptions
+from hdrqc.video.video import Video
 from tests.support.clips import compare, ffmpeg, flat, found, ids, is_perfect, scene, write, x264
+from tests.support.fake_clock import FakeClock
+from tests.support.fake_feed import FedReceiver
 from tests.support.mp4 import with_clean_aperture
 
 FRAMES = scene(4, 320, 180)
@@ -124,6 +129,25 @@ def test_a_padded_rung_that_starts_later():
     )
 
 
+def test_live_feeds_that_are_not_yet_paired_are_matched_again():
+    frames = [*scene(30, 320, 180, seed=5), *FRAMES]
+    padded = encode(write("ref.mkv", frames, 10), "pad=320:192:0:0,fillborders=bottom=12:mode=smear")
+    receivers = [FedReceiver(FakeClock()) for _ in range(2)]
+    starts = [one.feed(clip).start for one, clip in zip(receivers, ("ref.mkv", padded), strict=True)]
+
+    def match(*seconds, known=None):
+        cursors = [
+            one.cursor(at, InputOptions()) for one, at in zip(receivers, np.add(starts, seconds), strict=True)
+        ]
+        with closing(cursors[0]), closing(cursors[1]):
+            videos = Video("reference", *cursors), Video("stream", *cursors[::-1])
+            return GeometryMatch(*videos, known).crops, videos[1].first.picture.size
+
+    assert match(0, 3) == (None, (320, 192))
+    assert match(3, 3) == (paired := ({"stream": (320, 180, 0, 0)}, (320, 180)))
+    assert match(0, 3, known=match(3, 3)[0]) == paired
+
+
 def test_a_side_rounded_to_macroblocks_is_resized_with_a_warning():
     ref = write("ref.mkv", FRAMES)
     assert ids(compare(ref, encode(ref, "scale=320:192,setsar=1"))) == {"resized", "aspect_differs"}
@@ -144,6 +168,7 @@ def test_anamorphic_video_in_a_format_with_no_sample_aspect(bars):
         ("scale=200:180,setsar=1", "give --stretch", {"stretch": True}),
         ("crop=240:180", "give --ref-crop 240:180:40:0", {"ref": {"crop": "240:180:40:0"}}),
         ("crop=320:176:0:0", "give --ref-crop 320:176:0:0", {"ref": {"crop": "320:176:0:0"}}),
+        ("crop=304:170:8:5:exact=1", "give --ref-crop 304:170:8:5", {"ref": {"crop": "304:170:8:5"}}),
         ("pad=480:180:80:0:gray", "give --dist-crop 320:180:80:0", {"dist": {"crop": "320:180:80:0"}}),
     ],
 )
