@@ -17,7 +17,7 @@ import av
 from hdrqc.errors import InputError, UsageError, cause_of
 from hdrqc.ffmpeg.listing import ListedVideo, listed_duration, listed_videos
 from hdrqc.ffmpeg.program import find_ffmpeg, start_child
-from hdrqc.io.location import Location, is_url
+from hdrqc.io.location import Location, display_name, is_url
 from hdrqc.io.pixels import check_size
 from hdrqc.io.unreadable import is_manifest
 from hdrqc.threads import spawn
@@ -47,7 +47,7 @@ _REASONS = {
 def relayed_format(location: Location) -> str | None:
     """Return FFmpeg's name for the input's format, if it is known beforehand that PyAV lacks it."""
     has_address = isinstance(location.target, str) and not location.format
-    return "dash" if has_address and is_manifest(location.name, location.head) else None
+    return "dash" if has_address and is_manifest(display_name(str(location.target)), location.head) else None
 
 
 def is_remote_manifest(location: Location, timeout: float) -> bool:

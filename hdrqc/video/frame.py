@@ -128,12 +128,15 @@ class Frame:
     keyframe: bool = True
     seek_point: SeekPoint | None = None
     metadata: Metadata = Metadata()
+    own_size: tuple[int, int] | None = None
+    """The size before it was cropped to match the other input, if it was."""
     once: Memo = field(default_factory=Memo, init=False, repr=False, compare=False)
     """Keeps what is made from the frame, for every pair that it is in. A copy of the frame keeps nothing."""
 
     @property
     def info(self) -> FrameInfo:
-        return FrameInfo(self.index, self.time, self.picture.size, self.picture.pix_fmt, self.signal)
+        size = self.own_size or self.picture.size
+        return FrameInfo(self.index, self.time, size, self.picture.pix_fmt, self.signal)
 
     @property
     def levels(self) -> ycbcr.Levels:

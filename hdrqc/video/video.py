@@ -40,15 +40,20 @@ class Video:
             self._other = SignalHints.of(other.name, other.options.stated, other.peek() or other.first)
         self._signals: dict[SignalHints, Signal] = {}
         self._crop: Crop | None = None
+        self._own_size: tuple[int, int] | None = None
         self._aperture = _inside(source.info.margins, *start.picture.size)
         self.first = self._present(start)
         self._full_size = self.first.picture.size
         if source.options.crop:
-            self.crop(parse_crop(source.options.crop))
+            self._narrow(parse_crop(source.options.crop))
         self.is_interlaced, self._top_field_first = start.interlaced, start.top_field_first
 
     def crop(self, crop: Crop) -> None:
-        """Show only this part of what is shown now."""
+        """Show only this part of what is shown now, to match another video."""
+        self._own_size = self._own_size or self.first.picture.size
+        self._narrow(crop)
+
+    def _narrow(self, crop: Crop) -> None:
         outer = self._crop or Crop(*self._full_size, 0, 0)
         geometry.check_crop(self.source.name, crop, outer.width, outer.height)
         self._crop = crop._replace(x=outer.x + crop.x, y=outer.y + crop.y)
@@ -61,6 +66,7 @@ class Video:
 
     def ignore_aperture(self) -> None:
         """Show the whole picture, whatever the container crops."""
+        self._own_size = self._own_size or self.first.picture.size
         self._aperture, self._crop = Crop(*self._start.picture.size, 0, 0), None
         self.first = self._present(self._start)
         self._full_size = self.first.picture.size
@@ -87,7 +93,15 @@ class Video:
         if self._crop:
             picture = geometry.cropped(picture, _scaled(self._crop, self._full_size, picture.size))
         place = decoded.index, decoded.time, decoded.keyframe, decoded.seek_point
-        return Frame(picture, signal, *place, decoded.metadata)
+        return Frame(picture, signal, *place, decoded.metadata, self._own_size_of(decoded))
+
+    def _own_size_of(self, decoded: Decoded) -> tuple[int, int] | None:
+        """A feed's crop may be found late, or anew, which must not look like a change of its size."""
+        if self._own_size is None:
+            return None
+        order = -1 if decoded.orientation.transpose else 1
+        across, down = (decoded.picture.size[k] / self._start.picture.size[k] for k in (0, 1)[::order])
+        return round(self._own_size[0] * across), round(self._own_size[1] * down)
 
     def __iter__(self) -> Iterator[Frame]:
         return self

@@ -37,5 +37,6 @@ def test_fields_padding_and_dash(web):
         def check(key):
             seen = running.when(key, lambda seen: scored(45)(seen) and seen["aligned"])
             assert (seen["pq_psnr_db worst"], seen["corrupt_packets_total"]) == (100, 0), key
+            assert not running.events("finding_began", stream=key, id="signal_changed"), key
 
         together(*(lambda key=key: check(key) for key in urls))
