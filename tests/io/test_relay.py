@@ -116,6 +116,9 @@ def test_a_remote_manifest_cannot_name_a_local_file(package, web, scheme, any_ff
     if scheme == "file://":
         assert hdrqc.inspect("local.mpd", frames=1).frame_count == 1
     assert cause(f"http://{web}/local.mpd")
+    based = Path(package).read_text().replace("<Period", f"<BaseURL>file://{Path.cwd()}/</BaseURL><Period")
+    Path("based.mpd").write_text(based)
+    assert "only web addresses" in cause(f"http://{web}/based.mpd")
 
 
 def test_parts_of_a_package_say_what_they_are(package):
