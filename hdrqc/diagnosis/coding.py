@@ -1,5 +1,6 @@
 """Between code values and light, both ways, for a few thousand samples. Arrays are channels first."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -50,6 +51,8 @@ class Coding:
     linear_scale: float
     gamma_by_channel: bool = False
     """HLG's system gamma acts on each channel and not on luminance, as in zscale and many converters."""
+    highest_signal: float = math.inf
+    """Where a conversion to this clips R', G' and B'. Some clip at white, some far above, and some never."""
 
     @classmethod
     def of(cls, frame: Frame, display: Display) -> "Coding":
@@ -147,7 +150,9 @@ class Coding:
             blue_gain, red_gain = self._constant_luminance_gains(blue - luma, red - luma)
             return np.array([luma, (blue - luma) / blue_gain, (red - luma) / red_gain])
         relative = ictcp.RGB_TO_LMS @ relative if self.matrix == "ictcp" else relative
-        return _to_rgb(self.matrix, self.transfer)[1] @ self._encode(relative)
+        return _to_rgb(self.matrix, self.transfer)[1] @ np.minimum(
+            self._encode(relative), self.highest_signal
+        )
 
     def differs_only_in_levels(self, other: "Coding") -> bool:
         return (self.transfer, self.primaries, self.matrix) == (other.transfer, other.primaries, other.matrix)

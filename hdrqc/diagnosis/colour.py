@@ -30,6 +30,8 @@ _BIAS_CODES, _BIAS_OVER_NOISE, _BIAS_SHARE = 2.5, 1.3, 0.04
 
 Converters differ by that much. More is another grade that happens to resemble the mistake.
 """
+_BIAS_OF_ACTIVITY = 0.18
+"""Or by this share of the range around the cells, whose means do not pass through a curve as pixels do."""
 _SDR_BIAS_CODES, _SDR_BIAS_OVER_NOISE = 1.5, 0.4
 """The same for a picture tagged SDR, which is likely to be tone mapped: HLG is much like a tone mapping."""
 _MOST_UNRELATED = 0.2
@@ -80,8 +82,11 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.square(values).sum() / max(values.shape[1], 1)))
 
 
-def fit_colours(tagged: Reading, ref_codes: Floats, seen: Floats) -> ColourFit:
-    """Return the reading that fits these cells decisively, or else the faithful one that fits best."""
+def fit_colours(tagged: Reading, ref_codes: Floats, seen: Floats, activity: Floats) -> ColourFit:
+    """Return the reading that fits these cells decisively, or else the faithful one that fits best.
+
+    `activity` is the range of the reference's luma around each cell.
+    """
 
     def expected(reading: Reading) -> Floats:
         return tagged.dist.to_luma_and_chroma(reading.predicted(ref_codes))
@@ -128,12 +133,15 @@ def fit_colours(tagged: Reading, ref_codes: Floats, seen: Floats) -> ColourFit:
         or explained < least_effect**2
     ):
         return unexplained
-    if _leaves_a_bias(reading, tagged, expected(reading), seen, float(np.sqrt(explained))):
+    excused = _BIAS_SHARE * float(np.sqrt(explained))
+    if reading.ref.transfer != reading.dist.transfer:
+        excused = max(excused, _BIAS_OF_ACTIVITY * _rms(activity[None, kept]))
+    if _leaves_a_bias(reading, tagged, expected(reading), seen, excused):
         return unexplained
     return ColourFit(reading, (before - after) / after)
 
 
-def _leaves_a_bias(reading: Reading, tagged: Reading, expected: Floats, seen: Floats, effect: float) -> bool:
+def _leaves_a_bias(reading: Reading, tagged: Reading, expected: Floats, seen: Floats, excused: float) -> bool:
     """Whether what a reading leaves still follows the colours, by more than converters differ."""
     left, kept = _scatter(expected, seen)
     noise = _rms(left[:, kept])
@@ -143,4 +151,4 @@ def _leaves_a_bias(reading: Reading, tagged: Reading, expected: Floats, seen: Fl
     )
     if is_converted and tagged.dist.transfer == "sdr" and reading.dist.transfer != "pq":
         return bool(bias > max(_SDR_BIAS_CODES, _SDR_BIAS_OVER_NOISE * noise))
-    return bool(bias > max(_BIAS_CODES, _BIAS_OVER_NOISE * noise, _BIAS_SHARE * effect))
+    return bool(bias > max(_BIAS_CODES, _BIAS_OVER_NOISE * noise, excused))

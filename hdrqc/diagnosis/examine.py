@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdrqc.color import ictcp
+from hdrqc.color.arrays import Floats
 from hdrqc.diagnosis import remedy
 from hdrqc.diagnosis.colour import LEAST_SAMPLES, ColourFit, fit_colours
 from hdrqc.diagnosis.faint_matrix import faint_matrix
@@ -110,14 +111,15 @@ class _Examination:
         if dist.is_blank or (flat := ref.flattest()).size < LEAST_SAMPLES:
             return None
         ref_codes, dist_codes = ref.codes[:, flat], dist.codes[:, flat]
-        fit = fit_colours(pair.tagged, ref_codes, dist.values.reshape(3, -1)[:, flat])
+        activity = ref.activity[0].ravel()[flat]
+        fit = fit_colours(pair.tagged, ref_codes, dist.values.reshape(3, -1)[:, flat], activity)
         if not fit.is_related:
             return None
         is_colourful = np.square(ref.values.reshape(3, -1)[1:, flat]).sum(axis=0).mean() > _LEAST_COLOUR**2
         self.tested |= {*_OF_LEVELS, *_OF_COLOUR * bool(is_colourful)}
         if fit.reading.cause:
             return fit.reading if self._names(fit) else None
-        if grade := regrade(fit, ref_codes, dist_codes, ref.activity[0].ravel()[flat], pair.display):
+        if grade := regrade(fit, ref_codes, dist_codes, activity, pair.display):
             as_sdr = as_tone_mapped(fit, ref_codes, dist_codes)
             self.sightings.append(self._tone_mapped(*as_sdr) if as_sdr else grade)
             return None
@@ -127,8 +129,17 @@ class _Examination:
     def _overlays(self, reading: Reading) -> None:
         pair = self._mended
         ref, seen = pair.ref_cells, pair.dist_cells.values
-        expected = pair.tagged.dist.to_luma_and_chroma(reading.predicted(ref.codes)).reshape(seen.shape)
-        is_converted = not reading.ref.differs_only_in_levels(reading.dist)
+
+        def predicted(by: Reading) -> Floats:
+            return pair.tagged.dist.to_luma_and_chroma(by.predicted(ref.codes)).reshape(seen.shape)
+
+        expected, is_converted = predicted(reading), not reading.ref.differs_only_in_levels(reading.dist)
+        if reading.dist.transfer in ("sdr", "hlg") and reading.dist.transfer != reading.ref.transfer:
+            # There is no telling what a converter made of light that is too bright for its target.
+            is_clipped = (
+                abs(predicted(reading.clipped_at(1)) - predicted(reading.clipped_at(np.inf))).max(axis=0) > 1
+            )
+            expected = np.where(is_clipped, seen, expected)
         self.sightings += overlays(expected, seen, ref.active, self._area, is_converted=is_converted)
         self.tested.add("overlay")
 

@@ -22,7 +22,7 @@ _LUMA_SIDE, _CHROMA_SIDE = 26, 18
 _OF_LUMA = Standard(0.4, 0.75, ((math.inf, 1.5),), misfit=0.5, patches=LEAST_PATCHES, uncertainty=0.5)
 """A starved encoder lags behind slow motion by a pixel or two, but undoing that gains less than this."""
 _OF_CHROMA = Standard(
-    0.8, 0.65, ((1.5, 1.4), (3.0, 1.05), (math.inf, 2.2)), misfit=0.2, patches=20, uncertainty=0.1
+    0.8, 0.65, ((1.3, 1.4), (3.0, 1.05), (math.inf, 2.2)), misfit=0.2, patches=20, uncertainty=0.1
 )
 """Chroma is smooth and coarsely coded, so a shift of one sample gains little, and must be measured surely.
 Coding can mimic a smaller shift or a far larger one. Scalers that ignore the siting move chroma by up to half

@@ -17,6 +17,8 @@ _OTHER_WHITES: dict[str, list[dict[str, Any]]] = {
     "sdr": [{"sdr_white": 203.0}],  # BT.2408
     "hlg": [{"hlg_peak": peak} for peak in (400.0, 2000.0, 4000.0)],
 }
+_CLIPPING_POINTS = 1.0, 1.5
+"""White, and about where zscale stops."""
 TAGS = "transfer", "primaries", "matrix", "range"
 WHITES = "sdr_white", "hlg_peak"
 
@@ -41,6 +43,9 @@ class Reading:
             codes = replace(self.dist, range=self.extra_range).to_codes(source.to_signal(codes))
         return codes[[0, 2, 1]] if self.swaps_chroma else codes
 
+    def clipped_at(self, signal: float) -> "Reading":
+        return replace(self, dist=replace(self.dist, highest_signal=signal))
+
 
 def _other_range(name: str) -> str:
     return "full" if name == "narrow" else "narrow"
@@ -63,6 +68,14 @@ def _with_either_gamma(reading: Reading) -> list[Reading]:
         return [reading]
     ref, dist = reading.ref.with_gamma_by_channel(), reading.dist.with_gamma_by_channel()
     return [reading, replace(reading, ref=ref, dist=dist)]
+
+
+def _with_clipping(reading: Reading) -> list[Reading]:
+    """Return the reading as each kind of converter treats light that is too bright for the target."""
+    if reading.dist.transfer == reading.ref.transfer or reading.dist.transfer not in ("sdr", "hlg"):
+        return [reading]
+    tops = _CLIPPING_POINTS if reading.dist.transfer == "sdr" else _CLIPPING_POINTS[:1]
+    return [reading, *(reading.clipped_at(top) for top in tops)]
 
 
 def _with_other_whites(reading: Reading, cause: str) -> Iterator[Reading]:
@@ -122,7 +135,8 @@ def mistaken_readings(tagged: Reading, *, with_transfers: bool) -> list[Reading]
             and _is_usual(one.ref, dist)
             and _is_usual(one.dist, ref)
         ]
-        readings += [*transfers, *_with_other_whites(tagged, "regraded")]
+        readings += [variant for one in transfers for variant in _with_clipping(one)]
+        readings += [*_with_other_whites(tagged, "regraded")]
         for one in transfers:
             readings += _with_other_whites(one, "transfer_mismatch") if one.ref == ref else ()
     return _distinct(readings)

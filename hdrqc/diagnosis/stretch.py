@@ -10,6 +10,8 @@ from hdrqc.video.options import Crop
 _STRONG = 4.0
 """A sighting of this strength is beyond any chance fit of coding errors."""
 _MOST_VARIANTS = 8
+_STEADY_SHARE, _STEADY_PIXELS = 0.1, 2
+"""An edge stays put within this share of the height, and these pixels. Things that move in wrong pairs do not."""
 _EDGE_SHARE = 0.35
 """An overlay's box reaches as far as over this share of its sightings do. Noise widens some, and a
 background of its own level narrows others."""
@@ -59,11 +61,21 @@ class Edges:
         left, top, right, bottom = map(_usual_reach, self.counts)
         return Crop(right + left, bottom + top, -left, -top)
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the top and bottom mostly stay put. The sides need not, since text changes its length."""
+        slack = _STEADY_SHARE * self.box.height + _STEADY_PIXELS
+        for edge in self.counts[1::2]:
+            usual = _usual_reach(edge, 0.5)
+            if 2 * sum(n for place, n in edge.items() if abs(place - usual) <= slack) < edge.total():
+                return False
+        return True
 
-def _usual_reach(counts: Counter[int]) -> int:
+
+def _usual_reach(counts: Counter[int], share: float = _EDGE_SHARE) -> int:
     places = sorted(counts, reverse=True)
     reached = accumulate(counts[place] for place in places)
-    return next(place for place, n in zip(places, reached, strict=True) if n > _EDGE_SHARE * counts.total())
+    return next(place for place, n in zip(places, reached, strict=True) if n > share * counts.total())
 
 
 def _overlap(a: Crop, b: Crop) -> bool:
@@ -104,6 +116,10 @@ class Stretch:
         """The sighting that stands for all: the remedy that most of them name, with its mean delta E."""
         commonest = max(self.evidence.values(), key=lambda one: (one.count, one.strongest.strength))
         return replace(commonest.pooled, box=self.edges.box if self.edges else None)
+
+    @property
+    def wanders(self) -> bool:
+        return bool(self.edges and not self.edges.is_fixed)
 
     def is_like(self, other: "Stretch") -> bool:
         """Whether both may be of one mistake."""

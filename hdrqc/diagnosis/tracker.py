@@ -130,7 +130,9 @@ class CauseTracker:
     def causes(self) -> list[Cause]:
         """Return the causes of the video so far, each once."""
         groups: list[list[Stretch]] = []
-        for one in self._without_rivals([one for one in self._stretches if self._may_count(one)]):
+        for one in self._without_rivals(
+            [one for one in self._stretches if self._may_count(one) and not one.wanders]
+        ):
             for group in groups:
                 if group[0].is_like(one) and group[0].sighting.options == one.sighting.options:
                     group.append(one)
@@ -158,6 +160,7 @@ class CauseTracker:
             if one.is_registered
             or (
                 self._is_steady(one)
+                and not one.wanders
                 and one.count >= _LEAST_LIVE_SIGHTINGS
                 and one.end - one.start >= _LEAST_SECONDS
             )

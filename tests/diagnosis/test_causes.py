@@ -82,6 +82,12 @@ def test_a_mistake_is_named_once_and_its_flag_removes_it(masters, name, transfer
         ("null", "scale=160:90,il=ls=1:cs=1", "fields_swapped", {}),
         ("null", "format=yuv444p10le,crop=iw:ih-1:0:0,pad=iw:ih+1:0:1", "picture_shifted", {"x": 0, "y": 1}),
         ("null", "zscale=m=ictcp", "matrix_mismatch", {"flag": "--dist-matrix ictcp"}),
+        (
+            "null",
+            "zscale=t=709:p=709:m=709:npl=100",
+            "transfer_mismatch",
+            {"flag": "--dist-transfer sdr --dist-primaries bt709 --dist-matrix bt709"},
+        ),
         ("null", "hue=s=0", "regraded", {"saturation": 0}),
         ("null", "lutyuv=y='min(val,520+(val-520)/3)'", "regraded", {}),
         ("crop=iw:120,pad=iw:180:0:30", "zscale=r=full", "range_mismatch", {"flag": "--dist-range full"}),

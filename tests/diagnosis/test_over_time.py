@@ -147,6 +147,14 @@ def test_of_rival_explanations_the_better_supported_is_named():
     ]
 
 
+def test_an_overlay_may_change_its_length_but_not_wander():
+    def causes(boxes):
+        return tracked([Sighting("overlay", 9, box=box)] for box in boxes).causes()
+
+    assert len(causes(Crop(200 + 90 * (k % 4), 40, 600 - 45 * (k % 4), 900) for k in range(12))) == 1
+    assert causes(Crop(200, 40, 600, 900 + 12 * (k % 4) - 24) for k in range(12)) == []
+
+
 def test_a_faint_fit_in_one_scene_of_many_is_not_named():
     faint = [Sighting("matrix_mismatch", 0.3)]
     assert tracked([[]] * 50 + [faint] * 5 + [[]] * 50).causes() == []
