@@ -31,7 +31,8 @@ _BIAS_CODES, _BIAS_OVER_NOISE, _BIAS_SHARE = 2.5, 1.3, 0.04
 Converters differ by that much. More is another grade that happens to resemble the mistake.
 """
 _BIAS_OF_ACTIVITY = 0.18
-"""Or by this share of the range around the cells, whose means do not pass through a curve as pixels do."""
+"""Or, through a curve as steep as that from HDR to SDR, by this share of the range around the cells: their
+means do not pass through it as their pixels do."""
 _SDR_BIAS_CODES, _SDR_BIAS_OVER_NOISE = 1.5, 0.4
 """The same for a picture tagged SDR, which is likely to be tone mapped: HLG is much like a tone mapping."""
 _MOST_UNRELATED = 0.2
@@ -134,7 +135,7 @@ def fit_colours(tagged: Reading, ref_codes: Floats, seen: Floats, activity: Floa
     ):
         return unexplained
     excused = _BIAS_SHARE * float(np.sqrt(explained))
-    if reading.ref.transfer != reading.dist.transfer:
+    if reading.dist.transfer == "sdr" != reading.ref.transfer:
         excused = max(excused, _BIAS_OF_ACTIVITY * _rms(activity[None, kept]))
     if _leaves_a_bias(reading, tagged, expected(reading), seen, excused):
         return unexplained
