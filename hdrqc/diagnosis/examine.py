@@ -23,7 +23,7 @@ from hdrqc.video.frame import Frame
 
 _LEAST_COLOUR = 12.0
 """Codes RMS of chroma. A greyer picture can hide a wrong matrix or wrong primaries."""
-_LEAST_FALL = 0.005
+_LEAST_FALL = 0.01
 """The share by which delta E must fall under a reading, over the whole picture."""
 _OF_LEVELS = "range_mismatch", "transfer_mismatch", "regraded"
 _OF_COLOUR = "matrix_mismatch", "primaries_mismatch", "chroma_swapped"

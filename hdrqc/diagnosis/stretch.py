@@ -11,7 +11,7 @@ _STRONG = 4.0
 """A sighting of this strength is beyond any chance fit of coding errors."""
 _MOST_VARIANTS = 8
 _STEADY_SHARE, _STEADY_PIXELS = 0.1, 2
-"""An edge stays put within this share of the height, and these pixels. Things that move in wrong pairs do not."""
+"""An edge stays put to within this share of the height, and these pixels. Motion in wrong pairs does not."""
 _EDGE_SHARE = 0.35
 """An overlay's box reaches as far as over this share of its sightings do. Noise widens some, and a
 background of its own level narrows others."""

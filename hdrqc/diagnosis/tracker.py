@@ -14,6 +14,11 @@ _LEAST_SECONDS, _LEAST_SHARE = 1.5, 0.2
 _LEAST_STRONG, _LEAST_WEAK = 2, 8
 """It needs this many strong sightings, or this many of any kind; or else most of the clip's samples."""
 _MAJORITY = 0.6
+_SCATTERED_SHARE, _LEAST_SCATTERED = 0.4, 5
+"""A faint cause shows in some scenes only. It counts if this share of the samples, and this many, show it,
+and they are spread over more than half of the video."""
+_COVERED_SHARE = 0.8
+"""But if the stretches that count hold this share of its sightings, they say better where it is."""
 _LEAST_LIVE_SIGHTINGS = 3
 _LONGEST_SILENCE = 30.0
 """Seconds for which a live cause holds while no pair could show it, as through black or an outage."""
@@ -44,6 +49,8 @@ class Cause(NamedTuple):
 class CauseTracker:
     def __init__(self) -> None:
         self._stretches: list[Stretch] = []
+        self._totals: list[Stretch] = []
+        """All the sightings of each mistake, whatever lies between them."""
         self._tests: Counter[str] = Counter()
         self._start: float | None = None
         self._end = 0.0
@@ -58,7 +65,8 @@ class CauseTracker:
             return
         seconds, self._unsampled = min(self._unsampled, _LONGEST_WEIGHT), 0.0
         for sighting in observation.sightings:
-            self._add(Stretch.of(sighting, time, self._tests[sighting.id], seconds))
+            for add in (self._add, self._add_to_total):
+                add(Stretch.of(sighting, time, self._tests[sighting.id], seconds))
         self._tests.update(observation.tested)
         # One at the very start may be the end of a long one in the video before.
         self._stretches = [
@@ -78,14 +86,21 @@ class CauseTracker:
             joined[0].extend(other)
         self._stretches = [one for one in self._stretches if all(one is not other for other in joined[1:])]
 
+    def _add_to_total(self, new: Stretch) -> None:
+        if total := next((one for one in self._totals if one.is_like(new)), None):
+            total.extend(new)
+        elif sum(one.id == new.id for one in self._totals) < _MOST_STRETCHES:
+            self._totals.append(new)
+
     def extend(self, later: "CauseTracker") -> None:
         """Take over what was seen in the video that follows this."""
         if later._start is None:
             return
-        for stretch in deepcopy(later._stretches):
-            stretch.first_test += self._tests[stretch.id]
-            stretch.last_test += self._tests[stretch.id]
-            self._add(stretch)
+        for add, stretches in ((self._add, later._stretches), (self._add_to_total, later._totals)):
+            for stretch in deepcopy(stretches):
+                stretch.first_test += self._tests[stretch.id]
+                stretch.last_test += self._tests[stretch.id]
+                add(stretch)
         self._tests += later._tests
         self._start = later._start if self._start is None else self._start
         self._end, self._unsampled = later._end, later._unsampled
@@ -127,12 +142,21 @@ class CauseTracker:
                 kept.append(one)
         return sorted(kept, key=lambda one: one.start)
 
+    def _counted(self) -> list[Stretch]:
+        """Return the stretches that make findings, or in their place the total of a scattered cause."""
+        counted = [one for one in self._stretches if self._may_count(one)]
+        for total in self._totals:
+            is_common = total.count >= max(_SCATTERED_SHARE * self._tests[total.id], _LEAST_SCATTERED)
+            is_spread = 2 * (total.end - total.start) > self._end - (self._start or 0)
+            covered = sum(one.count for one in counted if one.is_like(total))
+            if is_common and is_spread and covered < _COVERED_SHARE * total.count:
+                counted = [*(one for one in counted if not one.is_like(total)), total]
+        return [one for one in counted if not one.wanders]
+
     def causes(self) -> list[Cause]:
         """Return the causes of the video so far, each once."""
         groups: list[list[Stretch]] = []
-        for one in self._without_rivals(
-            [one for one in self._stretches if self._may_count(one) and not one.wanders]
-        ):
+        for one in self._without_rivals(self._counted()):
             for group in groups:
                 if group[0].is_like(one) and group[0].sighting.options == one.sighting.options:
                     group.append(one)

@@ -155,6 +155,11 @@ def test_an_overlay_may_change_its_length_but_not_wander():
     assert causes(Crop(200, 40, 600, 900 + 12 * (k % 4) - 24) for k in range(12)) == []
 
 
+def test_a_faint_cause_that_only_some_scenes_show_is_named_for_the_whole_title():
+    (cause,) = tracked(([[]] * 5 + [[Sighting("matrix_mismatch", 0.3)]] * 5) * 6).causes()
+    assert (cause.spans, cause.sightings) == ([(5, 60)], 30)
+
+
 def test_a_faint_fit_in_one_scene_of_many_is_not_named():
     faint = [Sighting("matrix_mismatch", 0.3)]
     assert tracked([[]] * 50 + [faint] * 5 + [[]] * 50).causes() == []
