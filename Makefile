@@ -54,6 +54,7 @@ lint: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.speed $(CLIPS)
 	$(BIN)/python -m benchmarks.against_revision $(RELEASE) $(CLIPS)
+	$(BIN)/python -m benchmarks.overhead $(CLIPS)
 	$(BIN)/python -m benchmarks.scaling $(CLIPS)
 	$(BIN)/python -m benchmarks.stages $(CLIPS)
 	$(BIN)/python -m benchmarks.kernels $(CLIPS)

@@ -25,7 +25,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 AllSettings = tuple[Settings, InputOptions, InputOptions]
 _OF_VIDEOS = (*by_key(COMPARING, ()), "severity", *SIDES)
-_OF_PICTURES = (*by_key((*VIEWING, *DISPLAY, *SIGNAL), ()), "metrics", *SIDES)
+_OF_PICTURES = (*by_key((*VIEWING, *DISPLAY, *SIGNAL), ()), "metrics", "stretch", *SIDES)
 
 
 class _Keywords(Settings, InputOptions):

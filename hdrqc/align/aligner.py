@@ -1,58 +1,33 @@
 """Pairing each distorted frame with its source, as the frames arrive.
 
-Timestamps propose a pair. Pictures overrule them only on clear evidence, so that static content gets no
-invented drops; docs/alignment.md gives the rules.
+Timestamps propose a pair, and it is taken while nothing speaks against it. At a doubt the aligner looks
+ahead, and decides on a path; docs/alignment.md gives the rules.
 """
 
 import math
 from collections import deque
 from collections.abc import Iterator
-from statistics import median_high
 from typing import NamedTuple
 
-from hdrqc.align.cadence import CadenceTracker
+from hdrqc.align.doubt import PLAINLY, Doubt
 from hdrqc.align.fingerprint import (
     COPY_RATIO,
-    EXACT,
-    IDENTICAL,
-    MOVES_APART,
     VISIBLE_MOTION,
     Fingerprint,
-    are_unrelated,
-    both_move,
-    change_agreement,
-    differ_widely,
     error,
+    outlier_error,
 )
-from hdrqc.align.log import PairingLog
-from hdrqc.align.search import PROBE, ShiftEstimate, ShiftSearch
-from hdrqc.align.window import FrameWindow, look_ahead
+from hdrqc.align.log import PairingLog, PairMade
+from hdrqc.align.search import PathSearch
+from hdrqc.align.timing import Timing
+from hdrqc.align.window import FrameWindow
 from hdrqc.video.frame import Frame
 from hdrqc.video.video import Video
 
-_FIRST_REACH = 32  # Frames that a search looks ahead at first. Each one is decoded a second time.
-_REACH_GROWTH = 1.5  # Faster growth takes fewer rounds to a far offset, but decodes more beyond it.
-_MOST_REPEATS = 30  # More repeats in a row than this are a freeze, whatever follows them.
-_USUAL_PAIRS = 9  # The usual error is the median of this many pairs: steady, yet quick to follow a cut.
-_LIMIT_SLACK = 1e-3  # Lets an offset of exactly `max_offset` through, despite rounded timestamps.
-
-# Ratios of errors. All are judgements: higher ones miss more real faults, lower ones let noise invent some.
-_CLEARLY = 3.0  # A single frame moves the pairing only if it fits this many times better elsewhere.
-_PLAINLY = 2  # A pair this much better than its rivals needs no search; this much worse, it starts one.
-_HINT_RATIO, _HINT_MARGIN = 1.15, 0.25  # So does a rival better by this ratio and this many squared codes.
-_LOST_RATIO = 4  # A pair this much worse than usual may have its source anywhere.
-_EQUAL_RATIO = 1.1  # Frames within this ratio of the best fit are as good, and the nearest is taken.
-_RESUMED_RATIO = 1.5  # The frame after repeats must fit this much better as late than as on time.
-_FROZEN_RATIO = 50  # A picture is frozen if it changes this many times less than the reference.
-_INSERT_MARGIN = VISIBLE_MOTION / 4  # Squared codes. Keeps a noisy repeat from counting as a new picture.
-_NEXT_BIAS, _SKIP_BIAS, _REPEAT_BIAS = 1.1, 1.5, 2  # Factors on the error of a frame that is not the one due.
-
-# In frame periods. Wider margins absorb more jitter, but hide more real drops and repeats.
-_LEAD_PERIODS = 0.499  # Just under half, so that a time midway between two frames goes to the earlier.
-_NEIGHBOUR_PERIODS = 0.9  # Under a whole period, so that equal, even rates leave no choice of frame.
-_GAP_PERIODS = 1.2  # Reference frames further apart than this leave a converter a choice between them.
-_JITTER_LEADS = 1.5  # In half periods: how far from its time the next frame is still taken as due.
-_DECIMATED, _RATIO_SLACK = 1.5, 0.01  # A ratio of periods this high and near whole means every nth frame.
+_CLEARLY = 3  # A single frame overrules its timestamp only if it fits this many times better elsewhere.
+_RIVAL_BIAS = 1.35
+"""Of two frames that are both on time, the one due wins unless the other fits this much better."""
+_HOLE_PERIODS = 1.6  # A gap between timestamps this long is nearer to two periods than jitter explains.
 
 
 class AlignedPair(NamedTuple):
@@ -65,294 +40,202 @@ class AlignedPair(NamedTuple):
     fingerprints: tuple[Fingerprint | None, Fingerprint]
 
 
+def _is_plain(misfits: list[float], position: int) -> bool:
+    return PLAINLY * misfits[position] < min(misfits[:position] + misfits[position + 1 :], default=0)
+
+
 class Aligner:
     """Iterate over it for an `AlignedPair` for each distorted frame, until either video ends."""
 
     def __init__(
-        self, reference: Video, distorted: Video, mode: str, max_offset: float, shift: float | None = None
+        self,
+        reference: Video,
+        distorted: Video,
+        mode: str,
+        max_offset: float,
+        shift: float | None = None,
+        *,
+        are_files: bool = False,
     ) -> None:
-        """`shift` is the reference's time minus the distorted video's. By default, first frames set it."""
-        self._first_shift = shift
+        """`shift` is the reference's time minus the distorted video's. By default, first frames set it.
+
+        Only files can be read on to the end of a leader or a break that is longer than `max_offset`.
+        """
+        self._first_shift, self._uses_content = shift, mode == "auto"
         by_index = mode == "index" or not (reference.source.is_timed and distorted.source.is_timed)
+        # The reference's window begins with the frame that was paired last, which may be shown again.
         self.ref = FrameWindow(reference, 4, by_index=by_index)
-        self.dist = FrameWindow(distorted, 3, by_index=by_index)
-        self.log = PairingLog()
-        self._cadence = CadenceTracker(self.ref, self.dist, self.log)
-        self.is_aligned = False
-        """Whether the last pair showed one picture, and no search for a lost offset is under way."""
-        self._uses_content = mode == "auto"
-        units_per_second = max(reference.source.rate, distorted.source.rate) if by_index else 1
-        self._limit = max_offset * units_per_second + _LIMIT_SLACK
-        self.shift = 0.0
-        self._pending_shift: tuple[int, float] | None = None
-        self._no_search_before = 0
-        self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
-        self._last_ref: Fingerprint | None = None
-        self._last_dist: Fingerprint | None = None
-        self._shown: Fingerprint | None = None
-        """The reference frame that the distorted video last caught up with."""
-        self._shown_error = 0.0
-        self._lagging_frames = 0
-        self._is_frozen = self._last_was_frozen = False
+        self.dist = FrameWindow(distorted, 2, by_index=by_index)
+        self.log = PairingLog(reference, distorted, is_joined=shift is not None)
+        self.timing = Timing(self.ref, self.dist, may_retime=self._uses_content)
+        self._search = PathSearch(self.timing, max_offset, self._skip_until if are_files else None)
+        self._doubt = Doubt()
+        self._decided: deque[int | None] = deque()
+        self._last: tuple[Fingerprint, Fingerprint] | None = None
+        """The reference and distorted fingerprints of the last pair."""
+        self._skipped: Fingerprint | None = None
+        self._is_plain = False
 
     def __iter__(self) -> Iterator[AlignedPair]:
         if not (self.ref.near() and self.dist.near()):
             return
-        known = self._first_shift
-        self.shift = self.ref.near()[0].time - self.dist.near()[0].time if known is None else known
+        ref, head = self.ref.near()[0], self.dist.near()[0]
+        self.timing.anchor(
+            ref.time if self._first_shift is None else head.time + self._first_shift, head.time
+        )
         while dists := self.dist.near():
-            head = dists[0]
-            if self._pending_shift and head.index >= self._pending_shift[0]:
-                self._set_shift(self._pending_shift[1])
-            position = self._position_for(head)
-            if position is not None and position >= 0 and self._uses_content:
-                before = self.shift
-                self._check_pair(dists, position)
-                position = position if self.shift == before else self._position_for(head)
-            if position is None:
+            head, self._is_plain = dists[0], False
+            if not self._decided and not self._propose(head):
                 return
-            if position < 0 or self._is_inserted(head, self.ref.near()[position]):
-                frame = self.dist.pop()
-                self.log.without_source.add(range(frame.index, frame.index + 1), frame.time)
+            source = self._decided.popleft()
+            position = None if source is None else self._bring_up(source)
+            if position is None or (self._uses_content and self._is_stranger(head, position)):
+                self.log.coverage.note_no_source(frame := self.dist.pop())
                 yield AlignedPair(None, frame, False, (None, head))
-                continue
-            reference = self.ref.frames[position]
-            if not self.log.pairs:
-                self.log.begin(reference, self.dist.frames[0], self.ref.video.first, self.dist.video.first)
-            self._record_pair(position, head)
-            yield AlignedPair(reference, self.dist.pop(), self._is_frozen, (self._last_ref, head))
+            else:
+                yield self._pair(head, position)
 
-    @property
-    def _lead(self) -> float:
-        """How long before its timestamp a frame counts as shown, which absorbs rounding and jitter."""
-        return _LEAD_PERIODS * min(self.ref.period, self.dist.period)
-
-    @property
-    def _usual_error(self) -> float | None:
-        return median_high(self._errors) if self._errors else None
-
-    def _set_shift(self, shift: float) -> None:
-        self.shift, self._pending_shift = shift, None
-        self._cadence.note_new_shift()
-
-    def _position_for(self, head: Fingerprint) -> int | None:
-        """Return the position of the source of `head`: -1 if before the reference, None if after it."""
-        refs = self._advance_to(head)
-        time, lead, last = head.time + self.shift, self._lead, self._last_ref
-        earliest = sum(ref.index < last.index for ref in refs) if last else 0
-        position = max(sum(ref.time <= time + lead for ref in refs) - 1, earliest if last else -1)
-        following = earliest + 1
-        is_next_due = following < len(refs) and abs(refs[following].time - time) < _JITTER_LEADS * lead
-        if refs[earliest] is last and is_next_due:
-            position = following  # Jitter of half a frame must not make a drop and a repeat.
-        if position == len(refs) - 1 and time >= refs[-1].time + self.ref.period - lead:
-            # Timestamps that ran ahead must not cost the last frames.
-            return next((k for k in range(earliest, len(refs)) if self._fits_unpaired(head, refs[k])), None)
-        if position < 0 or not self._uses_content:
-            return position
-        rivals = (k for k in range(earliest, len(refs)) if k != position)
-        others = [k for k in rivals if self._is_plausible(head, k, position)]
-
-        def cost(k: int) -> float:
-            bias = _REPEAT_BIAS if refs[k] is last else _NEXT_BIAS if k == following else _SKIP_BIAS
-            return error(head, refs[k]) * (1 if k == position else bias)
-
-        best, ratio = min([position, *others], key=cost), self.dist.period / self.ref.period
-        is_decimated = ratio > _DECIMATED and abs(ratio - round(ratio)) < _RATIO_SLACK
-        if is_decimated and _CLEARLY * error(head, refs[best]) < error(head, refs[position]):
-            self.shift = refs[best].time - head.time  # Keep this phase through pictures that barely move.
-        return best
+    def _propose(self, head: Fingerprint) -> bool:
+        """Decide on the source of `head` at least. Return False if it comes after the reference's end."""
+        refs, time = self._advance_to(head), self.timing.due_by(head.time)
+        due = max(sum(ref.time <= time for ref in refs) - 1, 0 if self._last else -1)
+        # A converter may show the last frame a little longer.
+        is_over = time >= refs[-1].time + self.ref.period + self.timing.overrun * self._uses_content
+        if is_over and (not self._uses_content or (self._last and len(refs) == 1)):
+            return False
+        if due < 0 or not self._uses_content:
+            self._decided.append(refs[due].index if due >= 0 else None)
+            return True
+        if not (is_over or self._search.has_edit_ahead):
+            dist, corrected = (
+                self._search.correction.of_distorted(head),
+                [*map(self._search.correction.of_reference, refs)],
+            )
+            misfits = [error(dist, ref) for ref in corrected]
+            position = self._choose(head, refs, misfits, due)
+            self._is_plain = _is_plain(misfits, position)
+            is_wary = not self._is_plain and self.timing.lengths_disagree
+            if self._is_plain or not self._doubt.arises(dist, corrected, position, is_wary=is_wary):
+                self._decided.append(refs[position].index)
+                return True
+        is_in_a_break, usual = self.log.coverage.is_at_filler, self._doubt.usual_error
+        self._decided += self._search.sources(
+            usual, is_anchored=bool(self._last), is_in_a_break=is_in_a_break
+        )
+        self._doubt.forget()
+        return not is_over or any(source is not None for source in self._decided)
 
     def _advance_to(self, head: Fingerprint) -> list[Fingerprint]:
-        """Release reference frames whose time has passed, but for one. Return the fingerprints left."""
-        while len(refs := self.ref.near()) > 2 and refs[2].time <= head.time + self.shift + self._lead:
-            if self._fits_unpaired(head, refs[0]) and _CLEARLY * error(head, refs[0]) < error(head, refs[1]):
-                self._set_shift(refs[0].time - head.time)  # The timestamps jumped, but the pictures did not.
-                break
-            self._cadence.note_passed(refs[0], refs[1])
-            self.ref.pop()
+        """Release the reference frames whose time has passed, but for one. Return the fingerprints left."""
+        first, time = int(self._last is not None), self.timing.on_reference(head.time) + self.timing.lead
+        while len(refs := self.ref.near()) > first + 2 and refs[first + 2].time <= time:
+            if self._uses_content and _CLEARLY * error(head, refs[first]) < error(head, refs[first + 1]):
+                usual = self._doubt.usual_error
+                if usual and error(head, refs[first]) < _CLEARLY * usual:
+                    break  # The timestamps jumped, but the pictures did not.
+            self._skip(first)
         return refs
 
-    def _fits_unpaired(self, head: Fingerprint, ref: Fingerprint) -> bool:
-        """Whether `ref` is still unpaired, and fits `head` about as well as recent pairs did."""
-        usual, last = self._usual_error, self._last_ref
-        if not (self._uses_content and usual and last and ref.index > last.index):
-            return False
-        return error(head, ref) < _CLEARLY * usual
+    def _choose(self, head: Fingerprint, refs: list[Fingerprint], misfits: list[float], due: int) -> int:
+        """Return the best of the frames that are on time."""
+        time, last = self.timing.on_reference(head.time), self._last
+        on_time = [k for k, (start, end) in enumerate(self.timing.spans(refs)) if start < time < end]
+        is_next = last and 1 in on_time and refs[1].time - last[0].time < _HOLE_PERIODS * self.ref.period
+        if is_next and self.timing.has_equal_rates:
+            due = 1  # Jitter of half a frame must not make a drop and a repeat.
+        # Lag makes an earlier frame fit better, unless the two differ by much more than the coding error.
+        rivals = [
+            k for k in on_time if k > due or (k < due and error(refs[k], refs[due]) > _CLEARLY * misfits[k])
+        ]
+        return min([due, *rivals], key=lambda k: misfits[k] * (1 if k == due else _RIVAL_BIAS))
 
-    def _is_plausible(self, head: Fingerprint, other: int, position: int) -> bool:
-        """Whether a rate converter could have taken the frame at `other` in place of the one that is due."""
-        refs = self.ref.near()
-        period = max(self.ref.period, self.dist.period)
-        if abs(refs[other].time - head.time - self.shift) < _NEIGHBOUR_PERIODS * period:
+    def _skip_until(self, time: float) -> float:
+        first = int(self._last is not None)
+        while len(refs := self.ref.near()) > first + 1 and refs[first].time < time:
+            self._skip(first)
+        return refs[:2][-1].time if first else refs[0].time
+
+    def _skip(self, position: int) -> None:
+        self._skipped = self.ref.near()[position]
+        self.log.coverage.note_skipped(self._skipped, self.ref.pop(position).time)
+
+    def _bring_up(self, source: int) -> int | None:
+        """Release the reference frames between the last pair's and this one, and return its position."""
+        first = int(self._last is not None)
+        while len(refs := self.ref.near()) > first and refs[first].index < source:
+            self._skip(first)
+        return next((position for position, ref in enumerate(refs) if ref.index == source), None)
+
+    def _is_stranger(self, head: Fingerprint, position: int) -> bool:
+        """Whether `head` is better left unscored than held against the reference frame at `position`."""
+        refs, coverage = self.ref.near(), self.log.coverage
+        if coverage.is_leader(refs[position]) and error(head, refs[position]) > outlier_error(refs[position]):
             return True
-        if other == position + 1 and refs[position] is self._last_ref:
-            return self._fits_unpaired(head, refs[other])
-        gap = refs[position].time - refs[other].time
-        return other == position - 1 and gap > _GAP_PERIODS * self.dist.period
-
-    def _is_inserted(self, head: Fingerprint, ref: Fingerprint) -> bool:
-        """Whether `head` is an inserted picture: its reference frame is taken, and it is no repeat of it."""
-        if ref is not self._last_ref or not self._uses_content:
+        if position or not self._last:
             return False
-        assert self._last_dist
-        expected = min(error(self._last_dist, ref), self._usual_error or math.inf)
-        is_a_copy = COPY_RATIO * error(head, self._last_dist) < expected
-        return not is_a_copy and error(head, ref) > _CLEARLY * expected + _INSERT_MARGIN
+        if coverage.is_at_filler:  # Scoring more of a break than the reference has would flatter the encode.
+            return not (self._is_on_time(head, refs, position) or self.timing.may_be_retimed(refs[0], head))
+        return len(refs) > 1 and self._fills_a_hole(head, *self._last, refs[1])
 
-    def _check_pair(self, dists: list[Fingerprint], position: int) -> None:
-        """Check the pair that timestamps propose against the pictures, and correct the shift if need be."""
-        head, refs = dists[0], self.ref.near()
-        is_taken = refs[position] is self._last_ref
-        if (not is_taken and self._detect_freeze(head, position)) or self._try_jump(head, refs, position):
-            return
-        if is_taken or head.index < self._no_search_before:
-            return
-        proposed = error(head, refs[position])
-        rivals = [error(head, ref) for ref in refs if ref is not refs[position]]
-        rivals += [error(dist, refs[position]) for dist in dists[1:]]
-        rival = min(rivals, default=math.inf)
-        is_plain = _PLAINLY * proposed < rival
-        is_lost = not is_plain and proposed > IDENTICAL and self._is_lost(dists, refs[position:], proposed)
-        has_rival = _PLAINLY * rival < proposed or _HINT_RATIO * rival + _HINT_MARGIN < proposed
-        if is_lost or has_rival or not (is_plain or self.log.pairs):
-            self._search(position, is_lost)
-
-    def _detect_freeze(self, head: Fingerprint, position: int) -> bool:
-        """Return whether the picture is frozen or repeats were inserted. For repeats, move the shift."""
-        self._is_frozen = False
-        if not (self._shown and self._last_dist and self._last_ref):
+    def _fills_a_hole(
+        self, head: Fingerprint, last: Fingerprint, last_dist: Fingerprint, following: Fingerprint
+    ) -> bool:
+        """Whether `head` is a new picture at a time for which the reference has no frame."""
+        if following.index > last.index + 1 or following.time - last.time < _HOLE_PERIODS * self.ref.period:
             return False
-        due, usual = self.ref.near()[position], self._usual_error or EXACT
-        to_shown, to_due, motion = (error(head, self._shown), error(head, due), error(head, self._last_dist))
-        margin = EXACT if to_shown < IDENTICAL else VISIBLE_MOTION
-        is_the_old_picture = to_shown < _CLEARLY * max(usual, self._shown_error)
-        if is_the_old_picture and to_due > _CLEARLY * max(to_shown, motion) + margin:
-            is_first_repeat = not (self._lagging_frames or self._last_was_frozen)
-            if is_first_repeat and (resumed := self._frame_after_repeats(position)):
-                self._set_shift(due.time - resumed.time)
-                return True
-            self._is_frozen = True
-        elif _FROZEN_RATIO * motion + VISIBLE_MOTION < error(due, self._last_ref):
-            # It stands still, but on some other frame. After one pair nothing is usual yet, and the sign is
-            # an error that changes as the reference moves, which grain left out by an encoder does not do.
-            drifts = len(self._errors) == 1 and abs(to_due - usual) > error(due, self._last_ref)
-            is_poor = drifts or to_due > _CLEARLY * usual + margin
-            self._is_frozen = is_poor and not are_unrelated(head, due)
-        return self._is_frozen
+        expected, misfit = min(error(last_dist, last), self._doubt.usual_error or math.inf), error(head, last)
+        is_new = (
+            COPY_RATIO * error(head, last_dist) > expected and misfit > _CLEARLY * expected + VISIBLE_MOTION
+        )
+        return is_new and misfit < PLAINLY * error(last, following)
 
-    def _frame_after_repeats(self, position: int) -> Fingerprint | None:
-        """Return the frame after a run of repeats, if it resumes where they began: they were inserted."""
-        assert self._shown
-        due = self.ref.near()[position]
-        for repeats in range(1, _MOST_REPEATS + 1):
-            resumed = self.dist.at(repeats)
-            if resumed is None:
-                return None
-            if _PLAINLY * error(resumed, self._shown) > error(resumed, due):
-                ahead = round((resumed.time + self.shift - due.time) / self.ref.period)
-                on_time = self.ref.at(position + ahead)
-                rival = min(error(resumed, on_time or self._shown), error(resumed, self._shown))
-                return resumed if _RESUMED_RATIO * error(resumed, due) < rival else None
-        return None
+    def _is_on_time(self, head: Fingerprint, refs: list[Fingerprint], position: int) -> bool:
+        start, end = self.timing.spans(refs)[position]
+        return start < self.timing.on_reference(head.time) < end or not self._uses_content
 
-    def _try_jump(self, head: Fingerprint, refs: list[Fingerprint], position: int) -> bool:
-        """Shift to another unpaired reference frame if it plainly is the source. Return whether it did."""
-        due, last = refs[position], self._last_ref
-        costs = {k: error(head, ref) for k, ref in enumerate(refs) if not last or ref.index > last.index}
-        if not costs:
-            return False
-        least = min(costs.values())
-        best = min((k for k in costs if costs[k] < _EQUAL_RATIO * least), key=lambda k: abs(k - position))
-        if self._usual_error is None:  # With nothing to go by, the frames after it have to fit worse too.
-            later = min((cost for k, cost in costs.items() if k > best), default=0)
-            is_good = least < IDENTICAL or _CLEARLY * least < later
-        else:
-            is_good = least < _CLEARLY * self._usual_error
-        if not is_good or _CLEARLY * least > error(head, due) or refs[best].time - due.time > self._limit:
-            return False
-        self._set_shift(refs[best].time - head.time)
-        return True
+    @staticmethod
+    def _fits_plainly(dist: Fingerprint, source: Fingerprint, rival: Fingerprint) -> bool:
+        return COPY_RATIO * error(dist, source) < error(dist, rival)
 
-    def _is_lost(self, dists: list[Fingerprint], refs: list[Fingerprint], proposed: float) -> bool:
-        """Whether the pair is so poor that its source may be anywhere."""
-        if proposed > _LOST_RATIO * (self._usual_error or 0) and differ_widely(dists[0], refs[0]):
-            return True
-        if self.log.mismatch_since is not None:
-            return True
-        later = dists[-1]
-        later_ref = min(refs, key=lambda ref: abs(ref.time - later.time - self.shift))
-        ends = dists[0], later, refs[0], later_ref
-        return both_move(*ends) and change_agreement(*ends) < MOVES_APART
+    def _pair(self, head: Fingerprint, position: int) -> AlignedPair:
+        refs, last, timing = self.ref.near(), self._last, self.timing
+        ref, following = refs[position], refs[position + 1 : position + 2]
+        source, is_on_time = ref.index, self._is_on_time(head, refs, position)
+        is_next = last is not None and (source, head.index) == (last[0].index + 1, last[1].index + 1)
+        is_off_rate = is_edit = not (is_on_time or is_next or timing.may_be_retimed(ref, head))
+        if not is_on_time:
+            pass
+        elif last and source == last[0].index:
+            is_off_rate |= not timing.explains_repeating(ref, following[0] if following else None)
+        elif last and self._skipped and self._skipped.index == source - 1:
+            has_hole = head.time - last[1].time > _HOLE_PERIODS * self.dist.period
+            is_sure = self._fits_plainly(last[1], last[0], self._skipped) and self._fits_plainly(
+                head, ref, self._skipped
+            )
+            is_unexplained = not timing.explains_skipping(last[0], self._skipped)
+            is_off_rate |= has_hole or (is_unexplained and (is_sure or timing.has_equal_rates))
+        if is_on_time and self._uses_content and self.log.is_sound:
+            timing.follow_phase(ref, following[0] if following else None, head)
+        elif not is_on_time:
+            is_sure = _is_plain([error(head, one) for one in refs], position)
+            timing.follow_slip(ref, head, is_edit=is_edit, is_sure=is_sure)
+        corrected = self._search.correction.of_reference(ref), self._search.correction.of_distorted(head)
+        beside = [*refs[:position], *following], [*(last or ())[1:], *self.dist.near()[1:]]
+        frames = self.ref.frames[position], self.dist.pop()
+        made = PairMade(*frames, (ref, head), corrected, beside, is_edit, is_off_rate, self._is_plain)
+        misfit = self.log.note_pair(made)
+        if is_edit:
+            self._doubt.forget()
+        if self.log.is_sound:
+            self._doubt.note_pair(*corrected, misfit)
+        if position:
+            self.ref.pop()
+        self._last = ref, head
+        return AlignedPair(*frames, self.log.is_held, (ref, head))
 
-    def _search(self, position: int, is_lost: bool) -> None:
-        """Look further and further ahead in both videos, until a shift is sure or none is left to try."""
-        head = self.dist.near()[0]
-        self.is_aligned &= not is_lost
-        period = max(self.ref.period, self.dist.period)
-        reach = _FIRST_REACH * period
-        while True:
-            refs, dists, is_all = look_ahead(self.ref, self.dist, min(reach, self._limit) + PROBE * period)
-            search = ShiftSearch(refs, dists, self.shift, self._limit, self._lead, self.ref.period)
-            estimates = search.estimates(self._usual_error)
-            if estimates and estimates[-1].is_sure:
-                self._adopt_shift(estimates[-1], head)
-                return
-            if self._try_jump(head, refs, position):
-                return
-            if is_all or reach >= self._limit or not (is_lost or search.prefers_another_shift()):
-                break
-            reach *= _REACH_GROWTH
-        if estimates:
-            self._adopt_shift(estimates[0], head)
-        if not estimates or estimates[0].shift == self.shift:
-            self._no_search_before = head.index + max(PROBE // 2, len(dists) - _FIRST_REACH - PROBE)
-
-    def _adopt_shift(self, estimate: ShiftEstimate, head: Fingerprint) -> None:
-        """Adopt a search's shift, now or at the frame where it begins, and search no more until then."""
-        self._no_search_before = head.index + estimate.position + 1
-        if estimate.shift == self.shift:
-            return
-        if estimate.position:
-            self._pending_shift = head.index + estimate.position, estimate.shift
-        else:
-            self._set_shift(estimate.shift)
-
-    def _record_pair(self, position: int, head: Fingerprint) -> None:
-        """Log the pair, and update the usual error and the state of any freeze."""
-        ref, frame, log = self.ref.near()[position], self.dist.frames[0], self.log
-        self._cadence.note_pair(position, head)
-        last = self._last_ref
-        if last and ref is not last and last.time > head.time + self.shift + self._lead:
-            self.shift = ref.time - head.time  # The pictures run ahead of their timestamps.
-        period = 1 / self.dist.video.source.rate
-        if self._is_frozen:
-            frozen = range(frame.index - self._lagging_frames, frame.index + 1)
-            log.held_still.add(frozen, frame.time, frame.time - self._lagging_frames * period)
-            self._lagging_frames = 0
-        elif self._may_be_freezing(head, ref):
-            self._lagging_frames += 1
-        else:
-            self._shown, self._shown_error, self._lagging_frames = ref, error(head, ref), 0
-        is_unrelated = not self._is_frozen and are_unrelated(head, ref)
-        if not (is_unrelated or self._is_frozen):
-            self._errors.append(error(head, ref))
-        log.count_pair(frame, period, is_unrelated=is_unrelated)
-        self.is_aligned = not is_unrelated
-        self._last_ref, self._last_dist, self._last_was_frozen = ref, head, self._is_frozen
-
-    def _may_be_freezing(self, head: Fingerprint, ref: Fingerprint) -> bool:
-        """Whether this may be the start of a freeze that slow motion still hides."""
-        if not (self._shown and self._last_dist and self._last_ref):
-            return False
-        dist_motion, ref_motion = error(head, self._last_dist) - EXACT, error(ref, self._last_ref) - EXACT
-        stands_still = COPY_RATIO * dist_motion <= ref_motion
-        return stands_still and error(head, self._shown) < error(head, ref)
-
-    def unpaired(self) -> tuple[int, int]:
-        """Return how many frames of the reference, and of the distorted video, are read but unpaired."""
-        paired = self._last_ref.index if self._last_ref else -1
-        return sum(frame.index > paired for frame in self.ref.frames), len(self.dist.frames)
+    def unpaired_references(self) -> list[Frame]:
+        """Return the reference's frames that have been read, and come after the last pair."""
+        return list(self.ref.frames)[self._last is not None :]
 
     def close(self) -> None:
         self.ref.close()

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdrqc.color import hlg, pq, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.kernels.thumbnail import block_means, mean_squared_difference
+from hdrqc.kernels.thumbnail import block_means, mean_squared_difference, squared_differences
 from hdrqc.video.frame import Frame
 
 GRID = (36, 64)
@@ -28,8 +28,11 @@ _SIGNALS = np.linspace(0, hlg.SUPER_WHITE, 1024)
 _NARROW_SPAN = 876  # 10-bit narrow-range codes from black to white.
 
 # Judgements. Each trades heavy damage taken for a wrong pair against a wrong pair taken for damage.
-_CODING_ERROR = 25  # Up to 5 codes RMS between two thumbnails is put down to coding.
+CODING_ERROR = 25  # Up to 5 codes RMS between two thumbnails is put down to coding.
 _CODING_SHARE = 0.03  # So is this share of the picture's own variance, since busy pictures lose more.
+_STARVED_SHARE = 0.4  # At CRF 45 the error of a faint gradient comes near to this share of its variance.
+_RELATED_SHARE = 0.25  # Two different pictures seldom differ by less than this share of their variance.
+_BAR_CODES = 10  # Cells darker than this in both pictures are bars, which any two may share.
 _NOISE_AS_MOTION = 0.05  # The share of a pair's error that may flicker from frame to frame, and is no motion.
 _BLANK_RANGE = 4  # Codes. A thumbnail with a smaller range shows nothing to match.
 _EDGE_KNEE = 4  # Codes. Steps well above this all count alike, or shared black bars would make a match.
@@ -45,6 +48,16 @@ class Fingerprint:
     index: int
     time: float
     cells: Floats32
+
+    @classmethod
+    def of_levels(cls, index: int, time: float, levels: Floats) -> "Fingerprint":
+        """`levels` are the cells' means, in codes above black."""
+        return cls(index, time, (levels - (1 - _LEVEL_WEIGHT) * levels.mean()).astype(np.float32).ravel())
+
+
+def levels_of(cells: Floats32) -> Floats32:
+    """Return a fingerprint's cells in codes above black."""
+    return np.asarray(cells + np.float32((1 / _LEVEL_WEIGHT - 1) * cells.mean()))
 
 
 @cache
@@ -68,8 +81,7 @@ def _fingerprint(frame: Frame) -> Fingerprint:
         grey = pq.inverse_eotf(np.clip(100 * grey, 0, pq.PEAK))
     elif transfer != "pq":
         grey = np.interp(grey, _SIGNALS, _greys_in_pq(transfer))
-    cells = _NARROW_SPAN * (grey - (1 - _LEVEL_WEIGHT) * grey.mean())
-    return Fingerprint(frame.index, frame.time, cells.astype(np.float32).ravel())
+    return Fingerprint.of_levels(frame.index, frame.time, _NARROW_SPAN * grey)
 
 
 def error(a: Fingerprint, b: Fingerprint) -> float:
@@ -77,11 +89,11 @@ def error(a: Fingerprint, b: Fingerprint) -> float:
     return mean_squared_difference(a.cells, b.cells) + EXACT
 
 
-def errors(rows: list[Fingerprint], columns: list[Fingerprint]) -> Floats:
+def errors(rows: list[Fingerprint], columns: list[Fingerprint]) -> Floats32:
     """Return the matrix of `error` between each of `rows` and each of `columns`."""
-    a, b = (np.array([one.cells for one in run], np.float64) for run in (rows, columns))
-    squares = np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T
-    return np.asarray(np.maximum(squares, 0) / a.shape[1] + EXACT)
+    a, b = (np.array([one.cells for one in run]) for run in (rows, columns))
+    squared_differences(a, b, sums := np.empty((len(a), len(b)), np.float32))
+    return np.asarray(sums / np.float32(a.shape[1]) + np.float32(EXACT))
 
 
 def _cosine(a: Floats32, b: Floats32) -> float:
@@ -108,10 +120,15 @@ def is_blank(one: Fingerprint) -> bool:
     return bool(np.ptp(one.cells) < _BLANK_RANGE)
 
 
+def outlier_error(one: Fingerprint) -> float:
+    """Return the error from which another picture is not this one, however starved its encode."""
+    return CODING_ERROR + _STARVED_SHARE * float(one.cells.var())
+
+
 def differ_widely(a: Fingerprint, b: Fingerprint) -> bool:
     """Whether two pictures differ by more than coding explains, ignoring their overall levels."""
     busier = max(np.var(a.cells), np.var(b.cells))
-    return bool(np.var(a.cells - b.cells) > _CODING_ERROR + _CODING_SHARE * busier)
+    return bool(np.var(a.cells - b.cells) > CODING_ERROR + _CODING_SHARE * busier)
 
 
 def _coarse(one: Fingerprint, size: int) -> Floats32:
@@ -126,10 +143,13 @@ def _edges(one: Fingerprint, size: int) -> Floats32:
 
 def are_unrelated(a: Fingerprint, b: Fingerprint) -> bool:
     """Whether these are different pictures, not one picture damaged or graded."""
-    if error(a, b) <= _CODING_ERROR or not differ_widely(a, b):
+    if error(a, b) <= CODING_ERROR or not differ_widely(a, b):
         return False
+    is_lit = np.maximum(levels_of(a.cells), levels_of(b.cells)) > _BAR_CODES
+    if is_lit.any() and np.var((a.cells - b.cells)[is_lit]) < _RELATED_SHARE * np.var(a.cells[is_lit]):
+        return False  # A starved encode, which has kept the shapes but not their edges.
     plainer, busier = sorted(np.var(one.cells) for one in (a, b))
-    if _GRAIN_RATIO * plainer < busier and np.var(_coarse(a, _COARSE) - _coarse(b, _COARSE)) < _CODING_ERROR:
+    if _GRAIN_RATIO * plainer < busier and np.var(_coarse(a, _COARSE) - _coarse(b, _COARSE)) < CODING_ERROR:
         return False  # Grain on a flat field, which an encoder has smoothed away.
     # Heavy damage wipes out fine edges but leaves the coarse ones.
     return all(_cosine(_edges(a, size), _edges(b, size)) < likeness for size, likeness in _EDGE_LIKENESS)

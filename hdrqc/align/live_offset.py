@@ -19,18 +19,25 @@ from hdrqc.align.fingerprint import (
     run_agreement,
 )
 from hdrqc.align.history import FingerprintHistory
-from hdrqc.align.search import FAR_BETTER, PROBE, SHARP, TIE
 
+_PROBE = 12
+"""How many frames of one feed are compared at each shift. Their cost is their mean log error."""
 _PROBE_SECONDS = 1.0
 _MARGIN = 2
 """The newest frames that a probe leaves out, so that with no delay there are frames beyond its match."""
+_SHARP = np.log(2)
+"""A match this much better than the shifts around it leaves no room for a better one further off."""
+_FAR_BETTER = np.log(2.5)
+"""What frames that are paired must gain by moving: in smooth, slow pictures an encoder itself lags."""
+_TIE = 0.05
+"""Costs this close, errors within about 5%, count as equal, so that noise does not choose between shifts."""
 _CLOSE_COST = np.log(4)
 """A fair encode fits its source at a lower cost than this, and a near repeat of a movement does not."""
 
 # Judgements. Looser values lock on sooner, and more often on the wrong moment.
 _RISE = 0.1  # The cost must rise by this much on both sides of a match, or its time is not pinned down.
 _RISE_SECONDS = 0.5  # How far to either side that rise is looked for.
-_EDGE_RISE = 3 * SHARP  # The rise in one frame that marks an exact match, where one side has no frames.
+_EDGE_RISE = 3 * _SHARP  # The rise in one frame that marks an exact match, where one side has no frames.
 _VOTES = 3  # A match that is not sharp must come out of this many looks in a row.
 _SAME_SHIFT = 0.06  # Seconds within which those looks agree: one frame at the usual rates, and some jitter.
 _NEAR_USUAL = 0.4  # Seconds from a shift that held before, within which a match need not be close.
@@ -69,13 +76,13 @@ def _nearest(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def _probe_of(history: FingerprintHistory) -> np.ndarray:
-    """Return the slots of up to `PROBE` frames, spread over the feed's last second."""
+    """Return the slots of up to `_PROBE` frames, spread over the feed's last second."""
     slots = history.in_order()
     slots = slots[: -_MARGIN if slots.size > 4 * _MARGIN else None]
     if slots.size:
         recent = np.count_nonzero(history.times[slots] > history.times[slots[-1]] - _PROBE_SECONDS)
         slots = slots[-max(int(recent), 3) :]
-    return np.asarray(slots[np.unique(np.linspace(0, slots.size - 1, min(PROBE, slots.size)).astype(int))])
+    return np.asarray(slots[np.unique(np.linspace(0, slots.size - 1, min(_PROBE, slots.size)).astype(int))])
 
 
 def _rise(costs: np.ndarray, shifts: np.ndarray, best: int) -> float:
@@ -121,13 +128,13 @@ class OffsetFinder:
         gains = np.median((probed.misfits[probe] if is_dist else other.misfits[partners]) - logs, axis=1)
         if not is_dist:
             gains = np.minimum(gains, np.median(other.misfits[_probe_of(other)]) - np.median(logs, axis=1))
-        is_open = (gains > FAR_BETTER) & (allowed[0] <= shifts) & (shifts <= allowed[1])
+        is_open = (gains > _FAR_BETTER) & (allowed[0] <= shifts) & (shifts <= allowed[1])
         open_costs = np.where(is_open, costs, np.inf)
         if not np.isfinite(open_costs.min()):
             return None
-        ties = np.flatnonzero(open_costs <= open_costs.min() + TIE)
+        ties = np.flatnonzero(open_costs <= open_costs.min() + _TIE)
         best = int(ties[np.argmin(abs(shifts[ties] - usual))])
-        if costs[best] > costs[abs(shifts - shifts[best]) <= _RISE_SECONDS].min() + TIE:
+        if costs[best] > costs[abs(shifts - shifts[best]) <= _RISE_SECONDS].min() + _TIE:
             return None
 
         probes = [probed[slot] for slot in probe[exists[best]]]
@@ -159,11 +166,11 @@ class OffsetFinder:
         moving = [match for match in matches if match.moves_alike and match.rise >= _RISE]
         if moving:
             least = min(match.cost for match in moving)
-            close = (match for match in moving if match.cost < least + SHARP)
-            best = min(close, key=lambda match: (match.rise < SHARP, abs(match.lock.shift - usual)))
+            close = (match for match in moving if match.cost < least + _SHARP)
+            best = min(close, key=lambda match: (match.rise < _SHARP, abs(match.lock.shift - usual)))
             agreeing = [vote for vote in self._votes if abs(vote - best.lock.shift) < _SAME_SHIFT]
             self._votes = [*agreeing[-_VOTES:], best.lock.shift]
-            if best.rise >= SHARP or len(self._votes) >= _VOTES:
+            if best.rise >= _SHARP or len(self._votes) >= _VOTES:
                 return best.lock
         else:
             self._votes = []

@@ -1,113 +1,102 @@
-"""Finding the shift in time at which two runs of fingerprints agree.
-
-Costs are logarithms of errors, so one threshold serves a lossless copy and a starved encode alike.
-"""
+"""Looking further and further ahead, until the pictures confirm a path."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from itertools import islice
 
-import numpy as np
+from hdrqc.align.correction import Correction
+from hdrqc.align.costs import PRICES, Costs
+from hdrqc.align.filler import end_of_stills
+from hdrqc.align.fingerprint import differ_widely
+from hdrqc.align.horizon import Horizon
+from hdrqc.align.path import Path, Sources
+from hdrqc.align.timing import Timing
 
-from hdrqc.align.fingerprint import MOVES_ALIKE, Fingerprint, are_unrelated, errors, run_agreement
-from hdrqc.color.arrays import Floats
-
-PROBE = 12
-"""How many consecutive distorted frames are compared at each shift: one probe."""
-SHARP = math.log(2)
-"""A match this much better than the shifts around it leaves no room for a better one further off."""
-_LEAST_GAIN = 0.25
-"""Coding noise alone makes a neighbouring frame look better by up to about half of this."""
-FAR_BETTER = math.log(2.5)
-"""The gain that a match needs if it is not sharp: in smooth, slow pictures an encoder itself lags."""
-TIE = 0.05
-"""Costs this close, errors within about 5%, count as equal, so that noise does not choose between shifts."""
-
-
-class ShiftEstimate(NamedTuple):
-    shift: float
-    position: int
-    """The position, among the distorted frames searched, from which the shift holds."""
-    is_sure: bool
+_FIRST_REACH, _CONFIRMING_SECONDS = 2.0, 1.0
+"""Seconds that are read ahead at first, and that are needed beyond an edit to be sure of it."""
+_REACH_GROWTH = 2  # Faster growth takes fewer rounds to a far offset, but decodes more beyond it.
+_LIMIT_SLACK = 1e-3  # Lets an offset of exactly `max_offset` through, despite rounded timestamps.
 
 
-class ShiftSearch:
-    """Every shift that pairs the next frame of one video with some frame of the other, and its costs."""
-
+class PathSearch:
     def __init__(
-        self,
-        refs: list[Fingerprint],
-        dists: list[Fingerprint],
-        shift: float,
-        limit: float,
-        lead: float,
-        ref_period: float,
+        self, timing: Timing, max_offset: float, skip_until: Callable[[float], float] | None
     ) -> None:
-        """All times are in the fingerprints' unit. A frame counts as shown `lead` before its timestamp."""
-        self._refs, self._dists, self._lead, self._ref_period = refs, dists, lead, ref_period
-        ref_times, dist_times = (np.array([one.time for one in run]) for run in (refs, dists))
-        next_ref = ref_times[np.argmin(abs(ref_times - dist_times[0] - shift))]
-        later, earlier = ref_times - dist_times[0], next_ref - dist_times[::-1]
-        later, earlier = later[later > shift + lead], earlier[earlier < shift - lead]
-        later, earlier = later[later <= shift + limit], earlier[earlier >= shift - limit]
-        self._shifts = np.concatenate([earlier, [shift], later])
-        self._current = len(earlier)
-        self._ref_times, self._dist_times = ref_times, dist_times
-        self._costs = np.log(errors(dists, refs))
+        """`skip_until` releases the reference's frames before a time, and returns that of the next.
 
-    def _paired(self, shifts: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
-        """Return the reference positions and their costs (NaN if none), by shift and distorted frame."""
-        times = shifts[:, None] + self._dist_times[start:stop] + self._lead
-        positions = np.searchsorted(self._ref_times, times, "right") - 1
-        exists = (positions >= 0) & (times < self._ref_times[-1] + self._ref_period)
-        return positions, np.where(exists, self._costs[np.arange(start, stop), positions], np.nan)
+        With it, both inputs are read on to the end of any stills that outlast `max_offset`.
+        """
+        self._timing, self._skip_until = timing, skip_until
+        self._limit = max_offset * max(timing.ref.second, timing.dist.second) + _LIMIT_SLACK
+        self._scanned_until = -math.inf
+        self.correction = Correction()
+        self.has_edit_ahead = False
+        """Whether the frame after the last sources needs a search of its own."""
 
-    def estimates(self, usual_error: float | None) -> list[ShiftEstimate]:
-        """Return the best shift of each probe that has one, in order, up to the first that is sure."""
-        found = []
-        for start in range(0, max(1, len(self._dists) - PROBE // 2 + 1), PROBE // 2):
-            if estimate := self._probe(start, min(start + PROBE, len(self._dists)), usual_error):
-                found.append(estimate)
-                if estimate.is_sure:
-                    break
-        return found
+    def sources(self, usual_error: float | None, *, is_anchored: bool, is_in_a_break: bool) -> Sources:
+        """Return the sources of the next distorted frames: of one at least."""
 
-    def _probe(self, start: int, stop: int, usual_error: float | None) -> ShiftEstimate | None:
-        positions, costs = self._paired(self._shifts, start, stop)
-        counts = np.sum(~np.isnan(costs), axis=1)
-        usable = counts >= max(2, min(stop - start, len(self._refs)) // 2)
-        if not usable.any():
+        def path_within(reach: float) -> Path:
+            horizon = Horizon(self._timing, reach, self.correction, is_anchored=is_anchored)
+            return Path(horizon, Costs(horizon, self._limit, is_in_a_break=is_in_a_break), usual_error)
+
+        second = self._timing.ref.second
+        furthest = self._limit + _CONFIRMING_SECONDS * second
+        reach = min(_FIRST_REACH * second, furthest)
+        while True:
+            path = self._at_the_better_speed(partial(path_within, reach))
+            horizon, decision = path.horizon, path.decide()
+            has_more = horizon.ref_has_more or horizon.dist_has_more
+            if decision.is_settled or reach >= furthest or not has_more:
+                break
+            reach = min(reach * _REACH_GROWTH, furthest)
+        self.correction, self.has_edit_ahead = horizon.correction, decision.has_edit_ahead
+        is_open = has_more and not decision.is_settled
+        if is_open and 0 < decision.matched < len(decision.sources):
+            self.has_edit_ahead = True
+            return decision.sources[: decision.matched]
+        if is_open and not decision.matched and (passed := self._pass_long_stills(is_anchored)) is not None:
+            return passed or self.sources(usual_error, is_anchored=is_anchored, is_in_a_break=True)
+        # The last frames in sight were judged without those that follow them.
+        is_cut_off = horizon.dist_has_more and len(decision.sources) == len(horizon.dists)
+        return decision.sources[: (len(horizon.dists) + 1) // 2] if is_cut_off else decision.sources
+
+    def _at_the_better_speed(self, find: Callable[[], Path]) -> Path:
+        timing, path = self._timing, find()
+        if timing.is_speed_open:
+            timing.change_speed(now := timing.dist.near()[0].time)
+            if (other := find()).cost + PRICES.drift < path.cost:
+                return other
+            timing.change_speed(now)
+        return path
+
+    def _pass_long_stills(self, is_anchored: bool) -> Sources | None:
+        """If one input has stills for far longer, pass over enough to bring the rest within the limit.
+
+        Returns the sources of the distorted frames that are passed over, or None if nothing was done.
+        """
+        timing, head = self._timing, self._timing.dist.near()[0]
+        if not self._skip_until or head.time < self._scanned_until:
             return None
-        means = np.where(usable, np.nansum(costs, axis=1) / np.maximum(counts, 1), np.inf)
-        ties = np.flatnonzero(means <= means.min() + TIE)
-        best = int(ties[np.argmin(abs(ties - self._current))])
-
-        paired = np.flatnonzero(~np.isnan(costs[best]))
-        dists = [self._dists[start + j] for j in paired]
-        refs = [self._refs[int(positions[best, j])] for j in paired]
-        if run_agreement(dists, refs) < MOVES_ALIKE or are_unrelated(dists[-1], refs[-1]):
+        with closing(timing.ref.scan()) as refs, closing(timing.dist.scan()) as dists:
+            ref_end, dist_end = end_of_stills(islice(refs, int(is_anchored), None)), end_of_stills(dists)
+        self._scanned_until = dist_end.time if dist_end else math.inf
+        if not (ref_end and dist_end):
             return None
-        # Two shifts each way, since video with doubled frames matches at two neighbouring ones.
-        sides = means[max(best - 2, 0) : best], means[best + 1 : best + 3]
-        rises = [side[np.isfinite(side)].max() - means[best] for side in sides if np.isfinite(side).any()]
-        rise = min(rises, default=0.0)
-        is_as_usual = usual_error is not None and means[best] < math.log(usual_error) + _LEAST_GAIN
-        is_sure = rise >= SHARP or (is_as_usual and len(rises) == 2 and rise >= 2 * TIE)
-        if best == self._current:
-            return ShiftEstimate(float(self._shifts[best]), start, is_sure) if rise >= TIE else None
-        needed = _LEAST_GAIN if rise >= SHARP else FAR_BETTER
-        if means[self._current] - means[best] < needed or (rise < TIE and not is_sure):
+        resumes = timing.on_reference(dist_end.time)
+        excess = abs(resumes - ref_end.time) - self._limit / 2
+        if excess < max(self._limit / 2, timing.ref.second):
             return None
-        return ShiftEstimate(float(self._shifts[best]), self._change_point(best, stop), is_sure)
-
-    def _change_point(self, best: int, stop: int) -> int:
-        """Return the earliest distorted position at which to change to the new shift at no real cost."""
-        old, new = self._paired(self._shifts[[self._current, best]], 0, stop)[1]
-        extra = max(0, self._current - best)  # A smaller shift leaves this many distorted frames over.
-        gains = np.nan_to_num(old[: max(stop - extra, 0)] - new[extra:])
-        lost_gain = np.concatenate([[0], np.cumsum(gains)])
-        return int(np.argmax(lost_gain <= lost_gain.min() + _LEAST_GAIN))
-
-    def prefers_another_shift(self) -> bool:
-        """Whether the first frames fit better elsewhere, even if the best place is not in sight yet."""
-        costs = self._paired(self._shifts, 0, min(PROBE, len(self._dists)))[1]
-        return bool(np.max(np.nansum(costs[self._current] - costs, axis=1)) >= _LEAST_GAIN * costs.shape[1])
+        if resumes < ref_end.time:
+            timing.anchor(self._skip_until(timing.on_reference(head.time) + excess), head.time)
+            self._scanned_until = max(self._scanned_until, math.nextafter(head.time, math.inf))
+            return []
+        with closing(timing.ref.scan()) as refs:
+            due = next((ref for ref in refs if ref.time > resumes - timing.lead), None)
+        if due and not differ_widely(due, self.correction.of_distorted(dist_end)):
+            return None  # It comes back on time, so this is an outage.
+        count = round(excess / timing.dist_period)
+        timing.anchor(timing.on_reference(head.time), head.time + count * timing.dist.period)
+        return [None] * count

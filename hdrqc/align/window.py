@@ -1,16 +1,20 @@
 """A window on one video: a few frames held whole, and fingerprints of as many more as are asked for."""
 
 from collections import deque
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from statistics import median_high
 
 from hdrqc.align.fingerprint import Fingerprint, fingerprint
 from hdrqc.threads import ReadAhead
-from hdrqc.video.frame import Frame
+from hdrqc.video.frame import TIME_SLACK, Frame
 from hdrqc.video.video import Video
 
 _READ_AHEAD = 16  # Fingerprints that the second decoder may make before they are asked for.
+_MOST_AHEAD = 8000  # Frames: two minutes at 60 Hz. The path keeps 20 bytes for each pair of them.
+_IRREGULAR = 1.3  # Gaps that differ by more than this ratio are no mere jitter.
 _RECENT_GAPS = 16  # The period is the median of this many gaps: it ignores a drop, but follows a new rate.
 
 
@@ -26,8 +30,17 @@ class FrameWindow:
         self._ended = False
         self._lookahead: ReadAhead[Fingerprint] | None = None
         self._gaps: deque[float] = deque(maxlen=_RECENT_GAPS)
-        self.period = 1.0 if by_index else 1 / video.source.rate
-        """The median time between recent frames."""
+        self.second = video.source.rate if by_index else 1.0
+        """One second, in the unit of the fingerprints' times."""
+        self.period = self._declared_period = self.second / video.source.rate
+        """The usual time between recent frames."""
+        self.is_irregular = False
+        """Whether recent frames have come at a variable rate."""
+        info = video.source.info
+        self.length = (info.duration or 0) * ((info.rate or 0) if by_index else 1)
+        """The declared length, or 0."""
+        self.last: Fingerprint | None = None
+        """The frame that was last taken."""
         self._gaps += [self.period] * 2
         self._newest: Fingerprint | None = None
 
@@ -47,7 +60,10 @@ class FrameWindow:
         self.frames.append(frame)
         if self._newest:
             self._gaps.append(loaded.time - self._newest.time)
-            self.period = median_high(self._gaps)
+            usual = median_high(self._gaps)
+            is_as_declared = abs(usual - self._declared_period) < TIME_SLACK
+            self.period = self._declared_period if is_as_declared else usual
+            self.is_irregular = max(self._gaps) > _IRREGULAR * min(self._gaps) + 2 * TIME_SLACK
         self._newest = loaded
 
     def near(self) -> list[Fingerprint]:
@@ -67,9 +83,18 @@ class FrameWindow:
             self._fingerprints.extend(islice(self._lookahead, position + 1 - len(self._fingerprints)))
         return self._fingerprints[position] if position < len(self._fingerprints) else None
 
-    def pop(self) -> Frame:
-        self._fingerprints.popleft()
-        frame = self.frames.popleft()
+    def scan(self) -> Generator[Fingerprint]:
+        """Yield the fingerprints from the oldest frame held to the end, without keeping further ones."""
+        yield from list(self._fingerprints)
+        if not self._ended:
+            with closing(
+                self.video.preview(self.frames[-1].seek_point, after=self._fingerprints[-1].index)
+            ) as frames:
+                yield from map(self._fingerprint_of, frames)
+
+    def pop(self, position: int = 0) -> Frame:
+        frame, self.last = self.frames[position], self._fingerprints[position]
+        del self.frames[position], self._fingerprints[position]
         self.video.source.release(frame.seek_point)
         return frame
 
@@ -80,16 +105,21 @@ class FrameWindow:
 
 
 def look_ahead(
-    ref: FrameWindow, dist: FrameWindow, reach: float
-) -> tuple[list[Fingerprint], list[Fingerprint], bool]:
-    """Return both videos' fingerprints for `reach` of time ahead, and whether both videos end within it."""
+    ref: FrameWindow, dist: FrameWindow, reach: float, speed: float
+) -> tuple[list[list[Fingerprint]], list[bool]]:
+    """Return both videos' fingerprints for `reach` of time ahead, and whether each has more after them."""
     windows = ref, dist
     ahead = [window.near() for window in windows]
     has_more = [True, True]
+
+    def covered(k: int) -> float:
+        # From the second frame, since the first may have been held over a long gap in the timestamps.
+        return (ahead[k][-1].time - ahead[k][:2][-1].time) * (speed if k else 1)
+
     # Read in turns: one program may be writing both inputs, and be waiting for us to read the other.
-    while due := [k for k in (0, 1) if has_more[k] and ahead[k][-1].time - ahead[k][0].time < reach]:
-        k = min(due, key=lambda k: ahead[k][-1].time - ahead[k][0].time)
+    while due := [k for k in (0, 1) if has_more[k] and covered(k) < reach and len(ahead[k]) < _MOST_AHEAD]:
+        k = min(due, key=covered)
         following = windows[k].at(len(ahead[k]))
         has_more[k] = following is not None
         ahead[k] += [following] if following else []
-    return ahead[0], ahead[1], not any(has_more)
+    return ahead, has_more

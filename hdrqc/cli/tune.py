@@ -95,7 +95,7 @@ def _show(result: "Tuning", targets: Iterable["Requirement"], *, to_stderr: bool
         words += f". {result.output} has {_scores(result.verified, targets)}"
     elif result.met:
         words += ", going by the probes; --output encodes and verifies the whole"
-    print_verdict(result.passed, words, out)
+    print_verdict(result.to_dict(), words, out)
     print(result.script, file=out.file)
 
 

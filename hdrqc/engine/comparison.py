@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from copy import deepcopy
 from dataclasses import replace
 from itertools import chain
 
@@ -20,9 +19,10 @@ from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.engine.settings import Settings
 from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
-from hdrqc.findings import Finding, Severity, finding
+from hdrqc.engine.tail import Tail, reference_tail
+from hdrqc.findings import Finding
 from hdrqc.io.source import ReadOptions
-from hdrqc.phrases import counted
+from hdrqc.video.file_numbers import with_file_numbers
 from hdrqc.video.frame import TIME_SLACK, burst_of
 from hdrqc.video.geometry_match import GeometryMatch
 from hdrqc.video.options import InputOptions
@@ -30,8 +30,6 @@ from hdrqc.video.video import FiniteVideo
 
 _MOST_THREADS_PER_INPUT = 8
 """Every thread of a decoder holds frames of its own, so more cost memory."""
-_EARLY_END_SECONDS = 1.0
-"""An encode that ends earlier than this fails. Less may be an encoder's delay, or a cut at a keyframe."""
 
 
 class Comparison(Run[Report]):
@@ -58,7 +56,7 @@ class Comparison(Run[Report]):
         self._summary, self._sinks, self._on_pair = Summary(plan.profile, table), sinks, on_pair
         self.is_aligned = False
         """Whether the pair last yielded shows one picture."""
-        self._read_until = (0.0, 0.0)
+        self._read_until, self._misshapen = (0.0, 0.0), 0
         self._leftovers: list[Finding] = []
         # One input is often much the harder to decode, so each may use every core. One thread each is slower.
         reading = ReadOptions(min(plan.threads, _MOST_THREADS_PER_INPUT), settings.film_grain)
@@ -69,7 +67,12 @@ class Comparison(Run[Report]):
         plan, (ref, dist), expected = self._plan, self._sources, self.expected_frames
         self._videos = FiniteVideo("reference", ref, dist), FiniteVideo("distorted", dist, ref)
         self._fit = GeometryMatch(*self._videos, stretch=plan.settings.stretch)
-        self._aligner = Aligner(*self._videos, plan.settings.align, plan.settings.max_offset)
+        self._aligner = Aligner(
+            *self._videos,
+            plan.settings.align,
+            plan.settings.max_offset,
+            are_files=not (ref.may_stall or dist.may_stall),
+        )
         opened.callback(self._aligner.close)
         return Pipeline(
             plan,
@@ -83,10 +86,12 @@ class Comparison(Run[Report]):
 
     def _step(self, match: AlignedPair) -> Step:
         reference, distorted, rate = match.reference, match.distorted, self._sources[1].rate
+        pairing = Pairing.MATCHED if self._aligner.log.is_aligned else Pairing.UNRELATED
         if not (reference and self._fit.admits(reference, distorted)):
-            return Step(distorted, reference, Pairing.UNMATCHED, rate)
-        pairing = Pairing.MATCHED if self._aligner.is_aligned else Pairing.UNRELATED
-        return Step(distorted, reference, Pairing.FROZEN if match.is_held else pairing, rate)
+            pairing, self._misshapen = Pairing.UNMATCHED, self._misshapen + bool(reference)
+        elif match.is_held:
+            pairing = Pairing.FROZEN
+        return Step(distorted, reference, pairing, rate, slips=self._aligner.log.take_slips())
 
     def _steps(self) -> Iterator[Step]:
         """Yield a step for each distorted frame. `frames` and `duration` count from the first pair."""
@@ -104,32 +109,31 @@ class Comparison(Run[Report]):
             if count == settings.frames:
                 break
         else:
-            self._leftovers, self._read_until = self._count_leftovers(), (math.inf, math.inf)
+            yield from self._tail_steps(end, (settings.frames or math.inf) - count)
+            self._read_until = math.inf, math.inf
             return
         if self._plan.reads_next and (after := next((one for one in matches if one.reference), None)):
             yield Step(after.distorted, after.reference, Pairing.MATCHED, step.rate, is_context=True)
 
-    def _count_leftovers(self) -> list[Finding]:
-        """Count the frames that are left of the longer input, and return the findings that say so."""
-        findings = []
-        for video, unpaired in zip(self._videos, self._aligner.unpaired(), strict=True):
-            rest, is_all = video.source.count_rest()
-            count = unpaired + rest
-            seconds = count / video.source.rate
-            is_reference = video is self._videos[0]
-            # At half the rate, the last distorted frame stands for two of the reference.
-            if not count or (is_reference and seconds < 1 / self._sources[1].rate - TIME_SLACK):
-                continue
-            shorter = "distorted" if is_reference else "reference"
-            message = (
-                f"The {shorter} input ends {'' if is_all else 'at least '}{seconds:.2f} s early, "
-                f"leaving {counted(count)} of the {video.role} input unscored."
-            )
-            is_cut_short = is_reference and seconds > _EARLY_END_SECONDS + TIME_SLACK
-            severity: Severity | None = "error" if is_cut_short else None
-            details = {"input": video.role, "count": count, "seconds": round(seconds, 6)}
-            findings.append(finding("frames_unmatched", message, severity=severity, **details))
-        return findings
+    def _tail_steps(self, end: float, pairs_left: float) -> Iterator[Step]:
+        """Account for the rest of the longer input, as far as the limits reach. The encode's is checked."""
+        (reference, distorted), aligner, rate = self._videos, self._aligner, self._sources[1].rate
+        seconds = min(end - self._read_until[1] - 1 / rate + TIME_SLACK, pairs_left / rate)
+        self._leftovers = reference_tail(aligner, reference, seconds, rate)
+        tail = Tail(distorted, aligner.dist.frames, end, pairs_left)
+        for frame in tail:
+            yield Step(frame, None, Pairing.UNMATCHED, rate)
+        self._leftovers += tail.findings()
+
+    def _coverage(self, summary: Summary) -> dict[str, int]:
+        log = self._aligner.log
+        unseen = log.coverage.missing_frames + log.coverage.cut_off_frames + log.unrelated_programme
+        return {
+            "programme_frames": log.coverage.programme_frames,
+            "programme_frames_covered": max(log.coverage.programme_frames - unseen - self._misshapen, 0),
+            "distorted_frames": summary.frame_count,
+            "distorted_frames_scored": summary.table.total,
+        }
 
     def __iter__(self) -> Iterator[FrameScores]:
         return self
@@ -146,7 +150,7 @@ class Comparison(Run[Report]):
             yield from video.findings(self._plan.settings.film_grain, until)
             yield from changes.findings(video.role)
         yield from self._fit.findings()
-        yield from deepcopy(self._aligner.log.findings())
+        yield from self._aligner.log.findings()
         yield from self._leftovers
         # Decoded video has no place for metadata, so nothing was lost from it.
         is_raw = self._sources[1].info.codec == "rawvideo"
@@ -169,9 +173,11 @@ class Comparison(Run[Report]):
             worst={name: worst for name, (_, worst) in pools.items() if worst},
             requirements=[rule.judge(pooled) for rule in plan.requirements],
             findings=[
-                _with_timeline(plan.graded(one), table) for one in causes_first(self._findings(summary))
+                _with_timeline(plan.graded(with_file_numbers(one, self._videos)), table)
+                for one in causes_first(self._findings(summary))
             ],
             metrics=plan.metrics,
+            coverage=self._coverage(summary),
             frames_per_second=table.total / (self._latest - self._began or 1),
         )
 

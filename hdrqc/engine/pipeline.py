@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from hdrqc.checks.analyzer import FrameAnalyzer, Measurement
-from hdrqc.checks.banding import measure_banding
+from hdrqc.checks.banding import BandingSampler, measure_banding
 from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.declared import declared_levels
 from hdrqc.checks.descriptors import Description
@@ -18,7 +18,7 @@ from hdrqc.diagnosis.undo import Registration
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.registration import StepRegistrar
-from hdrqc.engine.sampling import EACH_SECOND, Sampler
+from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import LONGEST_WAIT, FrameResult, Pairing, Sink, Step
@@ -71,7 +71,7 @@ class Pipeline:
         self._plan, self._sinks, self._exact_light = plan, sinks, exact_light
         self._on_pair, self._describe = on_pair, describe
         self._sampler = Sampler(plan.sample, plan.settings.seed, expected_seconds)
-        self._banding_sampler = Sampler(EACH_SECOND)
+        self._banding_sampler = BandingSampler()
         self._registrar = StepRegistrar(plan.display) if plan.settings.register else None
         self._schedule, self._undone, self._examined_under = Schedule(), Registration(), Registration()
         is_live = overload is Overload.SKIP

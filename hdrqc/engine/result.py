@@ -45,6 +45,8 @@ class Report(_Verdict):
     metrics: Mapping[str, Metric] = field(repr=False)
     frames_per_second: float = field(default=0.0, repr=False, compare=False)
     """How fast it was scored."""
+    coverage: Mapping[str, int] = field(default_factory=dict)
+    """The frames of the reference's programme and of the distorted input, and how many were scored."""
 
     @property
     def failures(self) -> list[str]:
@@ -64,6 +66,7 @@ class Report(_Verdict):
                 name: {"ref": one.ref, "dist": one.dist, "time": round(one.time, 6), "second_start": second}
                 for name, (one, second) in self.worst.items()
             },
+            "coverage": dict(self.coverage),
             "requirements": [asdict(outcome) for outcome in self.requirements],
             "findings": [finding.to_dict() for finding in self.findings],
             "passed": self.passed,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
+from hdrqc.align.log import NO_SLIPS, Slips
 from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.descriptors import Description
 from hdrqc.diagnosis.sighting import Observation
@@ -55,6 +56,8 @@ class Step(NamedTuple):
     """Seconds of live video that wait behind it."""
     grace: float = 0.0
     """Seconds of that backlog that are no reason to skip frames."""
+    slips: Slips = NO_SLIPS
+    """The faults of the pairing that have come to light with this frame."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class FrameResult:
     rate: float
     is_repeat: bool = False
     arrived: float | None = None
+    slips: Slips = NO_SLIPS
     is_skipped: bool = False
     """It was neither scored nor checked, because of overload."""
     scores: FrameScores | None = None
@@ -83,7 +87,7 @@ class FrameResult:
     def of(cls, step: Step, *, is_skipped: bool = False) -> "FrameResult":
         """Return the step's result with nothing measured yet."""
         frames = step.distorted.info, step.reference.info if step.reference else None
-        return cls(*frames, step.pairing, step.rate, step.is_repeat, step.arrived, is_skipped)
+        return cls(*frames, step.pairing, step.rate, step.is_repeat, step.arrived, step.slips, is_skipped)
 
 
 class Sink(Protocol):

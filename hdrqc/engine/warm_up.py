@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hdrqc.align.costs import compile_path
 from hdrqc.align.fingerprint import error, fingerprint
 from hdrqc.align.history import FingerprintHistory
 from hdrqc.checks.descriptors import describe
@@ -42,4 +43,5 @@ def warm_up(plan: Plan) -> None:
     history.add(made := fingerprint(frame))
     history.errors(history.in_order(), history)
     error(made, made)
+    compile_path()
     describe(light_of(frame, plan.display), Crop(*frame.picture.size, 0, 0))

@@ -18,17 +18,24 @@ _LONGEST_STEP = 1.0
 """Seconds. A frame does not speak for more than this of what was lost or skipped before it."""
 _FILE_DETAILS = ("start", "end", "seconds", "time", "frame")
 """A finding's place within a file, which a live log replaces with the time of day."""
+_OF_THE_PAIRING = (
+    "content_mismatch",
+    "content_missing",
+    "content_inserted",
+    "picture_damaged",
+    "frames_dropped",
+    "frames_repeated",
+)
 
 
 def finding_ids(plan: Plan, *, has_reference: bool, receives_feeds: bool) -> list[str]:
     """Return the findings that a stream is watched for. A filter is handed frames, and so sees fewer."""
     ids = [one for one in CHECKS if plan.settings.checks and (has_reference or one != "metadata_lost")]
-    ids += ["signal_changed", *["content_mismatch"] * has_reference]
+    ids += ["signal_changed", *_OF_THE_PAIRING * has_reference]
     if has_reference:
         ids += CAUSES if plan.diagnoses else SHIFTS * plan.settings.register
     if receives_feeds:
         ids += ["decode_error", "signal_assumed", "signal_conflict"]
-        ids += ["frames_dropped", "frames_repeated"] * has_reference
     return [one for one in ids if one not in plan.profile.skip]
 
 

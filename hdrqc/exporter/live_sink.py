@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
+from hdrqc.align.coverage import NOTABLE_SECONDS
+from hdrqc.align.log import NO_SLIPS, Slips
 from hdrqc.checks.signal import SignalChanges
 from hdrqc.clock import SYSTEM_CLOCK, Clock
 from hdrqc.engine.plan import Plan
@@ -20,6 +22,7 @@ from hdrqc.exporter.log import log
 from hdrqc.exporter.status import Status
 from hdrqc.exporter.window import RecentValues, ScoreWindow
 from hdrqc.findings import finding
+from hdrqc.phrases import counted
 
 MISMATCH_SECONDS = 1.0
 """Pictures that differ for this long are other content. Less may be a cut that is a few frames out."""
@@ -49,7 +52,7 @@ class LiveSink:
         self.counters = FrameCounters(first_index, clock)
         self.alarms = Alarms(name, plan, window, finding_ids, clock)
         self._window = ScoreWindow(plan.metrics, window, LONGEST_GAPS[plan.sample])
-        self._light = RecentValues(window)
+        self._light, self._edits = RecentValues(window), RecentValues(window)
         self._changes = SignalChanges()
         self._doubtful: list[FrameResult] = []
         self._errors: dict[Stage, str] = {}
@@ -75,6 +78,8 @@ class LiveSink:
         if result.stats:
             view = self.alarms.check(result.stats, 1 / result.rate, age)
             self._light.add(now, view.peak, view.average)
+        if result.slips is not NO_SLIPS:
+            self.note_slips(result.slips)
         self._follow_alignment(result.pairing, frame.time)
         if result.pairing is Pairing.DOUBTFUL:
             self._doubtful.append(replace(result, stats=None))
@@ -90,6 +95,30 @@ class LiveSink:
     def flush(self) -> None:
         self._settle_doubtful(are_good=False)
         self._differs_since = None
+
+    def note_slips(self, slips: Slips) -> None:
+        """Raise the alarms for faults of the pairing. Missing and inserted seconds add up over the window."""
+        self._edits.add(now := self.clock.monotonic(), slips.missing, slips.inserted)
+        missing, inserted = (round(float(column.sum()), 3) for column in self._edits.columns(now))
+        raised = []
+        if slips.dropped:
+            raised.append(
+                finding("frames_dropped", "The stream drops frames of its reference.", input="stream")
+            )
+        if slips.repeated:
+            message = "The stream repeats frames while its reference moves on."
+            raised.append(finding("frames_repeated", message, input="stream"))
+        if slips.damaged:
+            message = f"The stream had {counted(slips.damaged, 'broken frame')}: black, torn or garbled."
+            raised.append(finding("picture_damaged", message, input="stream", count=slips.damaged))
+        if slips.missing and missing > NOTABLE_SECONDS:
+            message = f"The stream has left out {missing:.1f} s of its reference's programme."
+            raised.append(finding("content_missing", message, input="stream", measured=missing, unit="s"))
+        if slips.inserted and inserted > NOTABLE_SECONDS:
+            message = f"The stream has shown {inserted:.1f} s that its reference lacks."
+            raised.append(finding("content_inserted", message, input="stream", measured=inserted, unit="s"))
+        for one in raised:
+            self.alarms.note(one)
 
     def _follow_alignment(self, pairing: Pairing, time: float) -> None:
         if pairing.is_certain:
@@ -151,6 +180,7 @@ class LiveSink:
         self.alarms.end_all()
         self.clear_scores()
         self._light.clear()
+        self._edits.clear()
         self._errors, self.latest, self.result_at = {}, None, self.clock.monotonic()
 
     def status(self, *, is_up: bool, with_scores: bool, with_checks: bool) -> Status:

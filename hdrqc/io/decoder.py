@@ -127,7 +127,9 @@ class Decoder:
         keyframes: dict[int | None, int] = {}
         for picture in self._pictures(packets, start, keyframes, clock):
             for coded in pairer.push(picture, self._headers.top_field_first):
-                time = clock.tick(coded.first.best_effort_timestamp)
+                # AVI stores no presentation times, and those guessed for reordered frames have holes.
+                is_avi = self._info.format == "avi"
+                time = clock.tick(coded.first.dts if is_avi else coded.first.best_effort_timestamp)
                 if coded.first.is_corrupt or picture.is_corrupt or coded.first is coded.second:
                     self._note_damage(time)
                 if coded.keyframe and (pts := coded.keyframe.pts) is not None and pts in keyframes:

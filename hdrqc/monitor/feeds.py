@@ -81,10 +81,14 @@ class Feeds:
         allowed = in_step - self.reach, in_step + self.reach
         return self.finder.look(allowed, in_step - self.delay, progress)
 
+    def segments_at(self, lock: OffsetLock) -> tuple[ContinuousSegment | None, ContinuousSegment | None]:
+        """Return the reference's and the stream's segments in which a shift was found."""
+        assert self.ref
+        return self.ref.segment_at(lock.time + lock.shift), self.dist.segment_at(lock.time)
+
     def start_at(self, lock: OffsetLock) -> Start | None:
         """Return the earliest useful place to pair from at this shift, if both feeds still hold one."""
-        assert self.ref
-        dist, ref = self.dist.segment_at(lock.time), self.ref.segment_at(lock.time + lock.shift)
+        ref, dist = self.segments_at(lock)
         if not (dist and ref):
             return None
         frontier = min(dist.newest, ref.newest - lock.shift)

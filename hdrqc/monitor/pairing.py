@@ -6,13 +6,15 @@ from collections.abc import Generator
 from contextlib import ExitStack, closing
 from statistics import median
 
+import numpy as np
+
 from hdrqc.align.aligner import AlignedPair, Aligner
 from hdrqc.align.fingerprint import Fingerprint, error, is_blank
 from hdrqc.align.live_offset import move_apart
+from hdrqc.align.log import NO_SLIPS, Slips
 from hdrqc.engine.overload import LONGEST_BACKLOG
 from hdrqc.engine.steps import Pairing, Step
 from hdrqc.exporter.live_sink import MISMATCH_SECONDS
-from hdrqc.findings import finding
 from hdrqc.io.live.cursor import Cursor
 from hdrqc.monitor.feeds import JUST_AFTER, REWIND_SECONDS, Feeds, Start
 
@@ -41,7 +43,9 @@ class PairReader:
         self._doubt_since: float | None = None
         self._are_apart = False
         self._look_at = start.time + _LOOK_SECONDS
-        self._slips = 0, 0
+        self._reference_damaged_at, self._last_good = -math.inf, start.time
+        self._strange_frames = 0
+        """Frames since the last good pair that show neither their source nor a freeze."""
 
     def steps(self) -> Generator[Step]:
         feeds, (start, shift) = self._feeds, self._start
@@ -66,14 +70,15 @@ class PairReader:
                 ref.spare = dist.spare = min(ref.backlog, dist.backlog)
                 feeds.position = feeds.paired_until = frame.time + JUST_AFTER
                 keep_from = frame.time - 2 * REWIND_SECONDS
-                feeds.keep_since(keep_from, keep_from + aligner.shift)
+                feeds.keep_since(keep_from, keep_from + aligner.timing.shift)
                 feeds.note_faults(ref_video, dist_video)
                 feeds.sink.resolve("fitting")
                 pairing = self._pairing(match, aligner, ref, dist)
                 reference = match.reference if pairing.is_certain or pairing is Pairing.DOUBTFUL else None
                 grace = first_grace * max(1 - (frame.time - start) / _GRACE_SECONDS, 0)
                 step = feeds.step(frame, pairing, dist.segment, ref.least_spare)
-                yield step._replace(reference=reference, grace=grace)
+                slips = self._slips(match, aligner, pairing, ref, dist)
+                yield step._replace(reference=reference, grace=grace, slips=slips)
                 if self._must_restart(frame.time, aligner, ref, dist):
                     return
 
@@ -88,10 +93,7 @@ class PairReader:
             feeds.finder.ref.add(ref_fingerprint)
         if ref.segment.is_damaged(match.reference.time):
             return Pairing.REFERENCE_DAMAGED
-        is_wrong = self._is_wrong(match, aligner, dist)
-        is_cut_off = any(one.segment.has_ended and one.backlog < _CUT_OFF_SECONDS for one in (ref, dist))
-        self._note_slips(aligner, is_wrong or is_cut_off or is_blank(fingerprint))
-        if is_wrong:
+        if self._is_wrong(match, aligner, dist):
             self._doubt_since = self._doubt_since or time
             return Pairing.UNRELATED if time - self._doubt_since >= MISMATCH_SECONDS else Pairing.DOUBTFUL
         self._doubt_since = None
@@ -119,25 +121,48 @@ class PairReader:
             is_long_enough = fingerprint.time - pairs[0][0].time > MISMATCH_SECONDS / 2
             if match.distorted.index % _MOTION_STRIDE == 0 and is_long_enough:
                 self._are_apart = move_apart([pair[0] for pair in pairs], [pair[1] for pair in pairs])
-        return self._are_apart or not aligner.is_aligned
+        return self._are_apart or not aligner.log.is_aligned
 
-    def _note_slips(self, aligner: Aligner, are_excused: bool) -> None:
-        log, (dropped, repeated), alarms = aligner.log, self._slips, self._feeds.sink.alarms
-        self._slips = log.dropped.count, log.repeated.count + log.held_still.count
-        if self._slips[0] > dropped and not are_excused:
-            message = "The stream drops frames of its reference."
-            alarms.note(finding("frames_dropped", message, input="stream"))
-        if self._slips[1] > repeated and not are_excused:
-            message = "The stream repeats frames while its reference moves on."
-            alarms.note(finding("frames_repeated", message, input="stream"))
+    def _slips(self, match: AlignedPair, aligner: Aligner, pairing: Pairing, *cursors: Cursor) -> Slips:
+        """Return the faults of the pairing that the stream can be blamed for."""
+        slips, frame, (ref, dist) = aligner.log.take_slips(), match.distorted, cursors
+        if ref.segment.is_damaged(frame.time + aligner.timing.shift):
+            self._reference_damaged_at = frame.time
+        if aligner.log.is_sound and pairing is Pairing.MATCHED:
+            self._last_good, self._strange_frames = frame.time, 0
+        else:
+            self._strange_frames += not match.is_held
+        if slips is NO_SLIPS:
+            return slips
+        is_cut_off = any(one.segment.has_ended and one.backlog < _CUT_OFF_SECONDS for one in cursors)
+        lasted = slips.damaged / dist.rate + slips.inserted + _CUT_OFF_SECONDS
+        if is_cut_off or frame.time - self._reference_damaged_at < lasted:
+            return NO_SLIPS
+        is_unsure = self._doubt_since is not None or is_blank(match.fingerprints[1])
+        return slips._replace(dropped=0, repeated=0) if is_unsure else slips
+
+    def _note_jump(self, old_shift: float, new_shift: float, rate: float) -> None:
+        """Report the programme that a change of delay has skipped, or what it has made room for."""
+        history, start = self._feeds.finder.ref, self._last_good + old_shift
+        if self._reference_damaged_at > self._last_good:
+            return
+        slots = np.flatnonzero((start < history.times) & (history.times <= self._last_good + new_shift))
+        programme = sum(not is_blank(history[slot]) for slot in slots.tolist()) / max(slots.size, 1)
+        inserted = min(old_shift - new_shift, self._strange_frames / rate)
+        self._feeds.sink.note_slips(
+            Slips(missing=programme * (new_shift - old_shift), inserted=max(inserted, 0))
+        )
 
     def _must_restart(self, time: float, aligner: Aligner, ref: Cursor, dist: Cursor) -> bool:
         if (backlog := ref.least_spare) > LONGEST_BACKLOG:
-            self.restart = Start(dist.catch_up_time(backlog), aligner.shift)
+            self.restart = Start(dist.catch_up_time(backlog), aligner.timing.shift)
             self.jumped_to = dist.segment.index_at(self.restart.time)
         elif time > self._look_at:
             self._look_at = time + _LOOK_SECONDS
             lock = self._feeds.look()
-            if lock and abs(lock.shift - aligner.shift) > _MOVED_FRAMES / min(ref.rate, dist.rate):
+            if lock and abs(lock.shift - aligner.timing.shift) > _MOVED_FRAMES / min(ref.rate, dist.rate):
                 self.restart = self._feeds.start_at(lock)
+                is_on_the_same_clocks = self._feeds.segments_at(lock) == (ref.segment, dist.segment)
+                if self.restart and is_on_the_same_clocks:
+                    self._note_jump(aligner.timing.shift, lock.shift, dist.rate)
         return self.restart is not None

@@ -52,9 +52,9 @@ def print_findings(findings: Sequence[Finding], out: Console) -> None:
             (out if one.severity == "info" else Console(stderr=True)).print(text, soft_wrap=True)
 
 
-def print_verdict(passed: bool, remark: str, out: Console) -> None:
-    verdict = ("PASSED", "bold green") if passed else ("FAILED", "bold red")
-    out.print(Text.assemble(verdict, f"  {remark}"), soft_wrap=True)
+def print_verdict(report: words.Json, remark: str, out: Console) -> None:
+    verdict = ("PASSED", "bold green") if report["passed"] else ("FAILED", "bold red")
+    out.print(Text.assemble(verdict, (words.warnings(report), "yellow"), f"  {remark}"), soft_wrap=True)
 
 
 def _print_comparison(report: Report, out: Console) -> None:
@@ -70,8 +70,7 @@ def _print_comparison(report: Report, out: Console) -> None:
     for outcome in summary["requirements"]:
         label = ("met: ", "green") if outcome["met"] else ("not met: ", "bold red")
         out.print(Text.assemble(label, f"{outcome['rule']} ({words.measured(outcome)})"), soft_wrap=True)
-    rules = "" if report.requirements else "; no requirements were set"
-    print_verdict(report.passed, f"{counted(report.frames.total)} scored{rules}", out)
+    print_verdict(summary, words.coverage(summary), out)
 
 
 def _print_inspection(inspection: Inspection, out: Console) -> None:
@@ -85,7 +84,7 @@ def _print_inspection(inspection: Inspection, out: Console) -> None:
     print_findings(inspection.findings, out)
     hint = "; --profile turns faults into failures" if inspection.passed and inspection.findings else ""
     against = f" against {inspection.profile}" if inspection.profile else hint
-    print_verdict(inspection.passed, f"{counted(inspection.frame_count)} checked{against}", out)
+    print_verdict(inspection.to_dict(), f"{counted(inspection.frame_count)} checked{against}", out)
 
 
 def print_sweep(sweep: words.Json, *, to_stderr: bool) -> None:

@@ -1,7 +1,7 @@
 """A report in words, for the terminal and for pages. It is read as JSON, which is all that a batch keeps."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from hdrqc.color.primaries import PRIMARIES
 from hdrqc.engine.moments import leading_metric
-from hdrqc.findings import CAUSES
+from hdrqc.findings import CAUSES, SEVERITIES
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.registry import metric_named
 from hdrqc.metrics.stats import subject_of
-from hdrqc.phrases import timestamp_text
+from hdrqc.phrases import counted, timestamp_text
 from hdrqc.video.metadata import KINDS
 from hdrqc.video.resolve import ORIGIN_PHRASES
 
@@ -177,6 +177,27 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
         frame = f"reference frame {worst['ref']} (distorted {worst['dist']})"
         lines.append(f"By {name} it is worst in {second}, and on {frame}.")
     return lines
+
+
+def by_importance(findings: Iterable[Json]) -> list[Json]:
+    """Sort findings: causes first, since others may follow from them, and then by severity."""
+    return sorted(findings, key=lambda one: (one["id"] not in CAUSES, SEVERITIES.index(one["severity"])))
+
+
+def warnings(report: Json) -> str:
+    """Return what follows PASSED or FAILED: nothing, unless there are warnings."""
+    count = sum(one["severity"] == "warning" for one in report.get("findings", ()))
+    return f" with {counted(count, 'warning')}" if count else ""
+
+
+def coverage(report: Json) -> str:
+    """Say how much of both inputs was scored."""
+    frames = report["coverage"]
+    scored, whole = frames["distorted_frames_scored"], frames["distorted_frames"]
+    words = f"{counted(scored)} scored" if scored == whole else f"{scored:,} of {counted(whole)} scored"
+    if programme := frames["programme_frames"]:
+        words += f", covering {percent(frames['programme_frames_covered'] / programme)} of the programme"
+    return words + ("" if report["requirements"] else "; no requirements were set")
 
 
 def light_rows(inspection: Json) -> Rows:

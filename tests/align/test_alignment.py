@@ -40,6 +40,10 @@ def write(path, frames, **how):
 FRAMES = scene(90)
 OTHER = scene(90, seed=7)
 BLACK = flat(64)
+RANDOM_GRADIENTS = [
+    (seed, "c0=0x{:06x}:c1=0x{:06x}".format(*np.random.default_rng(seed).integers(1 << 24, size=2)))
+    for seed in range(1, 9)
+]
 
 
 @pytest.fixture(params=["lossless", "lossy"])
@@ -87,9 +91,10 @@ def test_missing_first_frames(ref, encode, missing):
     report = compare(ref, encode(FRAMES[missing:]))
     assert pairs(report) == right(range(missing, 90))
     assert found(report, "offset").details["count"] == missing
-    assert ids(report) == {"offset", "frames_unmatched"}
+    is_over_a_second = missing > 30
+    assert ids(report) == {"offset", "frames_unmatched", *["content_missing"] * is_over_a_second}
     assert report.frames[0].time == pytest.approx(missing / 30, abs=1e-3)
-    assert report.passed
+    assert report.passed != is_over_a_second
 
 
 def test_scores_after_an_offset_equal_the_aligned_ones(ref):
@@ -396,11 +401,10 @@ def test_any_mix_of_offset_drops_and_repeats(start, edits, lossy):
 
 
 @pytest.mark.long
-def test_a_long_stall_is_damage_and_the_pairing_recovers(encode):
+def test_a_long_stall_is_a_freeze_and_costs_no_frame_its_source(encode):
     frames = scene(160)
     report = compare(write("ref.mkv", frames), encode(frames[:20] + [frames[19]] * 60 + frames[20:]))
-    assert pairs(report)[:80] == right(range(80))
-    assert pairs(report)[-80:] == [(k, k + 60) for k in range(80, 160)]
+    assert pairs(report) == right([*range(20), *[19] * 60, *range(20, 160)])
     assert found(report, "frozen").details["seconds"] == pytest.approx(2, abs=0.05)
 
 
@@ -416,16 +420,17 @@ def test_a_freeze_on_the_next_good_frame(ref, encode):
     "source",
     [
         "gradients=s=320x180:r=30:d=4:seed=1:c0=navy:c1=orange",
+        *(f"gradients=s=320x180:r=30:d=4:seed={seed}:{colours}" for seed, colours in RANDOM_GRADIENTS),
         "color=gray:s=320x180:r=30:d=2,noise=alls=12:allf=t",
     ],
-    ids=["smooth", "grain"],
+    ids=["smooth", *(f"random{seed}" for seed, _ in RANDOM_GRADIENTS), "grain"],
 )
 def test_what_an_encoder_smooths_or_lags_is_no_finding(source, crf):
     ffmpeg("-f", "lavfi", "-i", source, "-pix_fmt", "yuv420p10le", "-c:v", "ffv1", "ref.mkv")
     ffmpeg("-i", "ref.mkv", "-c:v", "libx264", "-preset", "veryfast", "-crf", crf, "dist.mp4")
     report = compare("ref.mkv", "dist.mp4", transfer="pq")
     assert all(frame.ref == frame.dist for frame in report.frames)
-    assert ids(report) == set()
+    assert ids(report, "banding") == set()
 
 
 @pytest.mark.long

@@ -148,7 +148,6 @@ def test_samples_come_often_at_first_then_each_second_and_after_the_clock_is_set
     assert taken[8:] == pytest.approx([0, 1, 2], abs=0.05)
 
 
-@pytest.mark.xfail(strict=True, reason="the pipeline samples only the first frame of a second")
 @pytest.mark.parametrize(("black", "banded"), [(1, 1), (1, 11), (6, 14)])
 def test_a_short_clip_that_opens_with_black(black, banded):
     result = hdrqc.inspect(write("a.mkv", [BLACK] * black + drifting(4, banded), 25))

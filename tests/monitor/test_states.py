@@ -7,7 +7,7 @@ import pytest
 from hdrqc import InputError
 from hdrqc.monitor.config import load_monitor_config
 from hdrqc.monitor.stream import Phase, StreamWatcher
-from tests.support.clips import noisy, scene, write, y4m
+from tests.support.clips import flat, noisy, scene, write, y4m
 from tests.support.fake_clock import FakeClock
 from tests.support.fake_feed import FedReceiver
 
@@ -131,3 +131,36 @@ def test_an_error_of_fitting_ends_once_the_feeds_fit_though_they_never_pair(monk
     rig.advance()
     rig.advance()
     assert (errors[0], errors[-1]) == ("a: the pictures are of different shapes", None)
+
+
+BLACK = flat(64)
+FILM = scene(160)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("stream", "raised"),
+    [
+        (FILM, set()),
+        (FILM[:70] + [BLACK] * 3 + FILM[73:], {"picture_damaged"}),
+        (FILM[:70] + FILM[72:], {"frames_dropped"}),
+        (FILM[:60] + FILM[85:], {"content_missing"}),
+        (FILM[:60] + scene(25, seed=5) + FILM[60:], {"content_inserted"}),
+    ],
+    ids=["whole", "broken", "dropped", "missing", "inserted"],
+)
+def test_faults_of_the_pairing_raise_their_own_alarms(stream, raised, monkeypatch):
+    rig = Rig(has_reference=True, settings="window: 60")
+    rig.advance()
+    rig.ref.feed(write("ref.mkv", FILM, RATE))
+    rig.dist.feed(write("dist.mkv", noisy(stream), RATE))
+    seen, push = set(), rig.stream._sink.push
+
+    def push_and_look(result):
+        rig.clock.now += 0.05
+        push(result)
+        seen.update(rig.stream._sink.alarms.failing)
+
+    monkeypatch.setattr(rig.stream._sink, "push", push_and_look)
+    assert Phase.PAIRING in [rig.advance()[0] for _ in range(4)]
+    assert seen - {"content_mismatch"} == raised

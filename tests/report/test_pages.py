@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 from benchmarks.pages import pages_of
 from benchmarks.rig import udp, wait_for
-from hdrqc.align.log import FrameTally
+from hdrqc.align.tally import FrameTally
 from hdrqc.cli.main import main
 from hdrqc.engine.score_table import Series
 from hdrqc.engine.settings import Settings

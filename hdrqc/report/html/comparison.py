@@ -79,7 +79,6 @@ def comparison_page(report: Report, worst: WorstMoments, display: Display) -> st
         "comparison",
         report=summary,
         metrics=report.metrics,
-        frames=len(report.frames),
         charts=timeline.score_charts(summary, report.metrics, series, timeline.MOST_POINTS),
         marks=timeline.marks(summary["findings"]) + places,
         moments=[_shown(one, display, kinds, _MOST_BYTES // len(kept)) for one in kept],

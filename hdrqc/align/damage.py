@@ -1,0 +1,206 @@
+"""Telling frozen and broken frames from coded ones, among pairs that have been made."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hdrqc.align.evidence import detail_of, lag_allowance
+from hdrqc.align.fingerprint import (
+    CODING_ERROR,
+    COPY_RATIO,
+    EXACT,
+    GRID,
+    IDENTICAL,
+    VISIBLE_MOTION,
+    Fingerprint,
+    error,
+    is_blank,
+    levels_of,
+    outlier_error,
+)
+
+# Judgements, tried on honest encodes up to CRF 45. Lower ones find slighter damage, and blame more coding.
+_JUMP_RATIO = 6  # A broken frame's error is this many times that of the good ones on both sides of it.
+_GROSS_CODES, _GROSS_AREA = 40, 0.03  # And this share of its cells is wrong by this many codes.
+_GROSS_SHARE = (
+    0.1  # If it lasts, the error is also this share of the picture's variance, as a caption's is not.
+)
+_BRIEF_SECONDS = 0.5
+_LEAST_CONTRAST = 0.3  # A picture with less of its source's contrast is blank, not graded.
+_INTACT_CODES, _INTACT_AREA = (
+    0.15,
+    0.25,
+)  # A torn copy has this area within this share of the source's spread.
+_CLEARLY = 3  # A frozen picture fits the frame that it stopped on this many times better than the one due.
+_RECENT_PAIRS = 5
+
+
+def is_torn_copy(dist: Fingerprint, ref: Fingerprint) -> bool:
+    """Whether a good part of a picture that differs widely from `ref` is still that of `ref`."""
+    wanted, found = levels_of(ref.cells), levels_of(dist.cells)
+    is_intact = abs(found - wanted) < _INTACT_CODES * wanted.std()
+    if not _INTACT_AREA < is_intact.mean() < 1 - _GROSS_AREA:
+        return False
+    # Two strangers agree by chance in some cells, but not in the steps between neighbouring ones.
+    both = is_intact[1:] & is_intact[:-1]
+    steps, misfits = np.diff(wanted)[both], np.diff(found - wanted)[both]
+    return bool(misfits @ misfits < steps @ steps / 2 and abs(found - wanted).max() > _GROSS_CODES)
+
+
+def lies_between(one: Fingerprint, first: Fingerprint, second: Fingerprint, most_share: float) -> bool:
+    """Whether a picture is a mix of two, with up to this share of the second, as woven fields are."""
+    # Cells hold more lines of one field or the other in turn, so pairs of rows are summed.
+    step, offset = (
+        (each.cells - first.cells).reshape(-1, 2, GRID[1]).sum(axis=1).ravel() for each in (second, one)
+    )
+    share = np.clip(offset @ step / (step @ step + EXACT), 0, most_share)
+    return bool(_JUMP_RATIO * np.sum((offset - share * step) ** 2) < offset @ offset)
+
+
+def _gross_share(dist: Fingerprint, ref: Fingerprint) -> float:
+    """Return the error that no change of levels explains, over the variance: 0 if it is not gross."""
+    wanted, found = levels_of(ref.cells), levels_of(dist.cells)
+    residual = found - wanted
+    if not (is_blank(ref) or is_blank(dist)):
+        gain = np.cov(found, wanted)[0, 1] / wanted.var()
+        if gain > _LEAST_CONTRAST:
+            graded = found - found.mean() - gain * (wanted - wanted.mean())
+            residual = min(residual, graded, key=lambda one: one @ one)
+    if np.mean(abs(residual) > _GROSS_CODES) < _GROSS_AREA:
+        return 0.0
+    return float(np.mean(residual**2) / (wanted.var() + CODING_ERROR))
+
+
+class BrokenRun(NamedTuple):
+    """Consecutive broken frames of the distorted input."""
+
+    frames: range
+    start: float
+    last: float
+    """The times of the first and the last, in seconds."""
+    worst: float
+    """The largest RMS error of a thumbnail, in codes."""
+    around: float
+    """The same for the good frames on either side."""
+    is_black: bool
+
+
+@dataclass
+class _Suspects:
+    first: int
+    start: float
+    good_error: float
+    last: float = 0.0
+    count: int = 0
+    least: float = np.inf
+    worst: float = 0.0
+    is_black: bool = True
+
+
+@dataclass
+class DamageFinder:
+    """Finds runs of frames that are grossly unlike their sources, between frames that are not."""
+
+    _recent: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_PAIRS))
+    _run: _Suspects | None = None
+    _ref: Fingerprint | None = None
+
+    def push(
+        self, ref: Fingerprint, dist: Fingerprint, time: float, is_blend: Callable[[], bool]
+    ) -> BrokenRun | None:
+        """Take a pair that is shown at `time`, and return the run that it ends, if any."""
+        run, before, self._ref, misfit = self._run, self._ref, ref, error(dist, ref)
+        share, good = 0.0, max(self._recent, default=0.0)
+        has_jumped = misfit > max(_JUMP_RATIO * good, _GROSS_AREA * _GROSS_CODES**2)
+        has_changed = has_jumped or _JUMP_RATIO * misfit < good
+        is_cut = has_changed and (
+            before is None or error(ref, before) > _JUMP_RATIO * min(misfit, good) + misfit
+        )
+        # At a cut the error may jump by itself, since one shot is harder to code than another.
+        if (
+            has_jumped
+            and (not is_cut or misfit > outlier_error(ref))
+            and not (run and _JUMP_RATIO * misfit < run.least)
+        ):
+            share = 0.0 if is_blend() else _gross_share(dist, ref)
+        if share > (_GROSS_SHARE if run and time - run.start > _BRIEF_SECONDS else 0):
+            run = self._run = run or _Suspects(dist.index, time, good)
+            run.count, run.last = dist.index + 1 - run.first, time
+            run.least, run.worst = min(run.least, misfit), max(run.worst, misfit)
+            run.is_black &= is_blank(dist) and levels_of(dist.cells).mean() < _GROSS_CODES
+            return None
+        if is_cut:
+            self._recent.clear()
+        self._recent.append(misfit)
+        self._run = None
+        return _judged(run, max(misfit, run.good_error)) if run else None
+
+    @property
+    def is_suspicious(self) -> bool:
+        """Whether the last frame may be broken."""
+        return self._run is not None
+
+    def excuse(self) -> None:
+        """Forget the present run, which has turned out to be a freeze."""
+        self._run = None
+
+    def ongoing(self) -> BrokenRun | None:
+        """Return the run that no good frame has ended yet, if good ones came before it."""
+        return _judged(self._run, self._run.good_error) if self._run and self._recent else None
+
+
+def _judged(run: _Suspects, good_error: float) -> BrokenRun | None:
+    if run.worst < _JUMP_RATIO * good_error:
+        return None
+    frames = range(run.first, run.first + run.count)
+    return BrokenRun(frames, run.start, run.last, run.worst**0.5, good_error**0.5, run.is_black)
+
+
+class FreezeFinder:
+    """Finds the frames on which the distorted picture stands still while its reference moves on."""
+
+    def __init__(self) -> None:
+        self._start: tuple[Fingerprint, Fingerprint, float] | None = None
+        """The reference and distorted frames at which the picture last changed, and their error."""
+        self._unreported = 0
+        self.is_frozen = False
+
+    def push(
+        self, ref: Fingerprint, dist: Fingerprint, misfit: float, is_a_field: Callable[[], bool]
+    ) -> range:
+        """Take a pair, and return the distorted frames that it shows to be frozen, earlier ones included."""
+        self.is_frozen, start = False, self._start
+        if start:
+            first_ref, first_dist, first_error = start
+            moved, should_have = error(dist, first_dist), error(ref, first_ref)
+            stands_still = COPY_RATIO * (moved - EXACT) <= should_have - EXACT
+            if stands_still or moved < min(first_error, misfit):
+                is_stale = _CLEARLY * moved < should_have and self._is_stale(dist, misfit, first_ref, ref)
+                if is_stale and not is_a_field():
+                    self.is_frozen, frames = True, range(self._unreported, dist.index + 1)
+                elif stands_still and self._is_stale(first_dist, first_error, ref, first_ref):
+                    frames = range(first_dist.index, dist.index)  # It stood on this frame ahead of time.
+                    self._start = ref, dist, misfit
+                else:
+                    is_behind = misfit > first_error + EXACT
+                    self._unreported = self._unreported if is_behind else dist.index + 1
+                    return range(0)
+                self._unreported = dist.index + 1
+                return frames
+        self._start, self._unreported = (ref, dist, misfit), dist.index + 1
+        return range(0)
+
+    @staticmethod
+    def _is_stale(dist: Fingerprint, misfit: float, shown: Fingerprint, due: Fingerprint) -> bool:
+        """Whether `dist` shows `shown` so much better than `due` that no encoder's lag explains it."""
+        to_shown = error(dist, shown)
+        if misfit < _CLEARLY * to_shown + (EXACT if to_shown < IDENTICAL else VISIBLE_MOTION):
+            return False
+        if to_shown > CODING_ERROR and to_shown > dist.cells.var() / 2:
+            return False  # It is no picture of the reference's at all.
+        motion = error(shown, due) / max(abs(due.index - shown.index), 1) ** 2
+        allowance = lag_allowance(np.array([to_shown]), np.array([motion]), detail_of(shown.cells))[0]
+        return bool(np.log(misfit / to_shown) > allowance + np.log(_CLEARLY) / 2)

@@ -1,0 +1,99 @@
+"""Watching the pairs that timestamps propose, for a reason to look further ahead.
+
+Looking ahead decodes frames twice, so a pair is taken as it is while nothing speaks against it.
+"""
+
+import math
+from collections import deque
+from statistics import median_high
+
+import numpy as np
+
+from hdrqc.align.evidence import LEAD_ALLOWANCE, detail_of, lag_allowance
+from hdrqc.align.fingerprint import (
+    EXACT,
+    IDENTICAL,
+    MOVES_APART,
+    VISIBLE_MOTION,
+    Fingerprint,
+    are_unrelated,
+    change_agreement,
+    error,
+    errors,
+)
+
+PLAINLY = 2
+"""A pair that fits this many times better than its neighbours needs no more thought."""
+_ENOUGH_EVIDENCE = 0.3  # Summed over frames. It is under the price of an edit, to look before it is too late.
+_REMEMBERED = 48  # Pairs. An encoder can lag by about this many frames.
+_USUAL_PAIRS = 9  # The usual error is the median of this many pairs: steady, yet quick to follow a cut.
+_JUMP_RATIO = 8  # From one frame to the next, coding error grows by less than this, except at a cut.
+_MOTION_FRAMES = 12  # The two inputs' motion is compared over this many pairs.
+
+
+class Doubt:
+    """All the fingerprints that it is given have had their levels and shift corrected."""
+
+    def __init__(self) -> None:
+        self._pairs: deque[tuple[Fingerprint, Fingerprint]] = deque(maxlen=_REMEMBERED)
+        self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
+        self._evidence = 0.0
+
+    @property
+    def usual_error(self) -> float | None:
+        return median_high(self._errors) if self._errors else None
+
+    def note_pair(self, ref: Fingerprint, dist: Fingerprint, misfit: float) -> None:
+        """Remember a pair that shows one picture, and its error."""
+        self._pairs.append((ref, dist))
+        self._errors.append(misfit)
+
+    def forget(self) -> None:
+        """Forget the pictures, after an edit or a new correction."""
+        self._pairs.clear()
+        self._evidence = 0.0
+
+    def arises(self, dist: Fingerprint, refs: list[Fingerprint], position: int, *, is_wary: bool) -> bool:
+        """Whether to doubt a pair that is not plainly right. `is_wary` says that an edit is expected."""
+        ref = refs[position]
+        misfit = error(dist, ref)
+        is_cut = not self._pairs or error(ref, self._pairs[-1][0]) > misfit + _JUMP_RATIO * max(self._errors)
+        if is_cut:
+            self.forget()
+            if (is_wary and (misfit > IDENTICAL or not self._errors)) or are_unrelated(dist, ref):
+                return True
+        elif misfit > _JUMP_RATIO * max(self._errors) + VISIBLE_MOTION:
+            return True
+        against = max(self._for_later(dist, refs, position, misfit), self._for_earlier(dist, misfit, is_wary))
+        self._evidence = max(self._evidence + against, 0)
+        return self._evidence > _ENOUGH_EVIDENCE or self._moves_apart(ref, dist)
+
+    def _for_later(self, dist: Fingerprint, refs: list[Fingerprint], position: int, misfit: float) -> float:
+        """Return the evidence for a later frame: one of these, or one that their motion leads to."""
+        ref, later = refs[position], refs[position + 1 :]
+        least = min((error(dist, one) for one in later), default=misfit)
+        oldest = self._pairs[0][0] if self._pairs else ref
+        # Grain changes as much in one frame as in many, and leads nowhere.
+        if least < misfit and error(oldest, later[-1]) > PLAINLY * error(ref, later[0]):
+            least = min(least, misfit * max(1 - change_agreement(ref, dist, oldest, later[-1]) ** 2, EXACT))
+        return max(math.log(misfit / least), 0) - LEAD_ALLOWANCE
+
+    def _for_earlier(self, dist: Fingerprint, misfit: float, is_wary: bool) -> float:
+        if not self._pairs or error(dist, self._pairs[-1][0]) >= misfit:
+            return -LEAD_ALLOWANCE
+        refs = [ref for ref, _ in self._pairs]
+        misfits = errors([dist], refs)[0]
+        best = int(misfits.argmin())
+        motion = error(refs[best], refs[best + 1]) if best + 1 < len(refs) else misfit - misfits[best]
+        allowance = lag_allowance(misfits[best : best + 1], np.array([motion]), detail_of(refs[best].cells))[
+            0
+        ]
+        return float(math.log(misfit / misfits[best]) - (LEAD_ALLOWANCE if is_wary else allowance))
+
+    def _moves_apart(self, ref: Fingerprint, dist: Fingerprint) -> bool:
+        if not self._pairs:
+            return False
+        old_ref, old_dist = self._pairs[max(-_MOTION_FRAMES, -len(self._pairs))]
+        # Coding noise changes too, by about as much as it amounts to.
+        both_move = min(error(old_dist, dist), error(old_ref, ref)) > VISIBLE_MOTION + error(dist, ref) / 2
+        return both_move and change_agreement(old_dist, dist, old_ref, ref) < MOVES_APART

@@ -1,0 +1,79 @@
+"""The frames ahead of both inputs, and the error between every pair of them."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdrqc.align.correction import Correction, fit_correction
+from hdrqc.align.fingerprint import Fingerprint, error, errors
+from hdrqc.align.timing import Timing
+from hdrqc.align.window import look_ahead
+from hdrqc.color.arrays import Floats, Floats32
+
+_FITTED_ROWS = range(0, 24, 3)  # The distorted frames on which corrections are tried.
+_FAR_BETTER, _BETTER = math.log(2), 0.1  # What a correction must gain over none, and over another.
+_ROUNDING = 0.1  # Squared codes. Errors below this say nothing about a correction.
+
+
+class Horizon:
+    """Rows are distorted frames, and columns reference frames, with any change of levels or shift undone.
+
+    If `is_anchored`, column 0 is the frame that was paired last.
+    """
+
+    def __init__(self, timing: Timing, reach: float, correction: Correction, *, is_anchored: bool) -> None:
+        """It reads `reach` of time ahead. `correction` is the one in use, which a better one replaces."""
+        self.timing, self.is_anchored = timing, is_anchored
+        (refs, dists), (self.ref_has_more, self.dist_has_more) = look_ahead(
+            timing.ref, timing.dist, reach, timing.speed
+        )
+        self.indexes = np.array([one.index for one in refs])
+        self.ref_times, dist_times = (np.array([one.time for one in run]) for run in (refs, dists))
+        self.dist_times = timing.on_reference(dist_times)
+        """On the reference's clock."""
+        ends = np.append(self.ref_times, self.ref_times[-1] + timing.ref.period)
+        self.due = np.searchsorted(ends, timing.due_by(dist_times), "right") - 1
+        """By row, the column that is due: -1 before the first, and their count after the last."""
+        self.starts, self.ends = np.array(timing.spans(refs)).T
+        """By column, the times between which it is on time."""
+        self.changes = np.array(
+            [error(timing.dist.last, dists[0]) if timing.dist.last else np.inf, *map(error, dists, dists[1:])]
+        )
+        """By row, its error against the distorted frame before it."""
+        self.correction = self._best_correction(refs, dists, correction)
+        self.refs = [*map(self.correction.of_reference, refs)]
+        self.dists = [*map(self.correction.of_distorted, dists)]
+        self.errors = errors(self.dists, self.refs)
+
+    def _best_correction(
+        self, refs: list[Fingerprint], dists: list[Fingerprint], present: Correction
+    ) -> Correction:
+        rows = [row for row in _FITTED_ROWS if row < len(dists)]
+
+        def misfits(correction: Correction) -> Floats32:
+            corrected = [correction.of_distorted(dists[row]) for row in rows]
+            return errors(corrected, [*map(correction.of_reference, refs)])
+
+        def cost(misfits: Floats32) -> float:
+            return float(np.log(misfits.min(axis=1) + _ROUNDING).mean())
+
+        nearest = (plain := misfits(best := Correction())).argmin(axis=1)
+        if self.ref_has_more and np.median(nearest) == len(refs) - 1:
+            return present  # The true frames may lie further on, and a slow pan must not pass for a shift.
+        on_time = [(refs[self.due[row]], dists[row]) for row in rows if 0 <= self.due[row] < len(refs)]
+        closest = [(refs[column], dists[row]) for row, column in zip(rows, nearest, strict=True)]
+        to_beat = cost(plain) - _FAR_BETTER
+        for candidate in filter(None, (present, fit_correction(on_time), fit_correction(closest))):
+            if (found := cost(misfits(candidate))) < to_beat:
+                best, to_beat = candidate, found - _BETTER
+        return best
+
+    @cached_property
+    def motion(self) -> Floats:
+        """By column, its error against the reference frame after it."""
+        return np.array([*map(error, self.refs, self.refs[1:]), 0.0])
+
+    def is_on_time(self, times: Floats, columns: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return np.logical_and(self.starts[columns] < times, times < self.ends[columns])

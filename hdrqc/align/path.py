@@ -1,0 +1,166 @@
+"""Reading the cheapest path through a horizon as the sources of the next distorted frames.
+
+Only the path's first edit is acted on, since the timestamps say something new after that.
+"""
+
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdrqc.align.costs import PRICES, Costs
+from hdrqc.align.damage import is_torn_copy
+from hdrqc.align.filler import is_same_still
+from hdrqc.align.fingerprint import (
+    CODING_ERROR,
+    IDENTICAL,
+    MOVES_ALIKE,
+    VISIBLE_MOTION,
+    are_unrelated,
+    is_blank,
+    run_agreement,
+)
+from hdrqc.align.horizon import Horizon
+from hdrqc.kernels.path import INSERT, MATCH
+
+Sources = list[int | None]
+"""For each of some distorted frames, the index of the reference frame to score it against, if any."""
+
+_CONFIRMING_FRAMES, _LEAST_PINNED = 12, 3  # Matches that confirm a path: as a rule, and in a short clip.
+_PINNED_RATIO = 2  # A match is pinned if a frame two away from its source fits this many times worse.
+_AS_USUAL = 4  # An error within this many times another's is of the same coding.
+_LEAP = 3  # A match whose error is this many times those before it may only resemble its source.
+_CHANCE_SHARE = 0.25  # Matches on fewer of the frames of a freeze or an outage are chance.
+_SHORT_SECONDS = 0.5  # A shorter run of strange frames in place of others is damage, not other content.
+
+
+class Decision(NamedTuple):
+    sources: Sources
+    is_settled: bool
+    """Whether the pictures confirm it, so that looking further would change nothing."""
+    matched: int
+    """How many of the first sources are matches."""
+    has_edit_ahead: bool = False
+    """An edit may follow, to be decided when it is next, with the whole horizon before it."""
+
+
+class Path:
+    def __init__(self, horizon: Horizon, costs: Costs, usual_error: float | None) -> None:
+        self.horizon, self._costs, self._usual_error = horizon, costs, usual_error
+        self._columns, self._states, self.cost = costs.cheapest_path()
+        self._misfits = horizon.errors[np.arange(len(self._columns)), self._columns]
+        self._sources: Sources = horizon.indexes[self._columns].tolist()
+        self._first_column = 0 if horizon.is_anchored else -1
+        is_match = self._states == MATCH
+        self._is_on_time = is_match & horizon.is_on_time(horizon.dist_times, self._columns)
+        self._is_new = is_match & (np.diff(self._columns, prepend=self._first_column) > 0)
+        before = horizon.indexes[0] if horizon.is_anchored else -2
+        is_next = is_match & np.append(True, is_match[:-1]) & (np.diff(self._sources, prepend=before) == 1)
+        self._start = int(np.argmin(np.append(self._is_on_time | is_next, False)))
+        """The row at which the first edit begins, or their count."""
+
+    def decide(self) -> Decision:
+        start, count, plain = self._start, len(self._columns), self._sources[: self._start]
+        if (leap := self._first_leap()) < start:
+            return Decision(plain[:leap], True, leap, has_edit_ahead=True)
+        if start == count:
+            return Decision(plain, self._confirms(np.arange(count)), count)
+        if start > _CONFIRMING_FRAMES and self._confirms(np.arange(start)):
+            sure = start - _CONFIRMING_FRAMES // 2
+            return Decision(plain[:sure], True, sure, has_edit_ahead=True)
+        matches = start + np.flatnonzero(self._is_new[start:])
+        if not matches.size and plain:
+            return Decision(plain, False, start, has_edit_ahead=True)
+        if not matches.size:
+            return Decision(self._by_time(range(self._first_still() or count)), False, 0)
+        resumed = np.flatnonzero(self._is_on_time[matches])
+        if resumed.size and resumed[0] < _CHANCE_SHARE * (matches[resumed[0]] - start):
+            matches = matches[resumed[0] :]
+        gap = range(start, int(matches[0]))
+        # Frames that fit well somewhere, yet are left over, may belong to a path that is not in sight.
+        is_wasteful = self._costs.inserts[gap][self._states[gap] == INSERT].sum() > PRICES.longest_drop
+        sources = [*plain, *self._between(gap), self._sources[gap.stop]]
+        is_settled = self._confirms(matches) and not is_wasteful
+        return Decision(self._as_an_offset(sources, gap), is_settled, start if gap else len(sources))
+
+    def _first_leap(self) -> int:
+        misfits = self._misfits[: self._start]
+        recent = (misfits[max(row - _CONFIRMING_FRAMES, 0) : row].max() for row in range(1, len(misfits)))
+        leaps = (row for row, before in enumerate(recent, 1) if misfits[row] > _LEAP * before + CODING_ERROR)
+        return next(leaps, len(misfits))
+
+    def _first_still(self) -> int:
+        """Return the length of the still picture with which the distorted frames begin, or 0."""
+        dists = self.horizon.dists
+        length = next((row for row, one in enumerate(dists) if not is_same_still(one, dists[0])), 0)
+        return length if length > _CONFIRMING_FRAMES else 0
+
+    def _by_time(self, rows: range, last_column: int | None = None) -> Sources:
+        indexes = self.horizon.indexes[: None if last_column is None else last_column + 1].tolist()
+        return [indexes[column] if 0 <= column < len(indexes) else None for column in self.horizon.due[rows]]
+
+    def _is_a_repeat(self, row: int, landing: int) -> bool:
+        """Whether a frame fits its column as well as the frames around it fit theirs."""
+        usual = max(self._misfits[landing], self._usual_error or 0)
+        return bool(self._misfits[row] < _AS_USUAL * usual + VISIBLE_MOTION)
+
+    def _between(self, gap: range) -> Sources:
+        """Return the sources of the frames that lie between two matches."""
+        horizon, timing, landing = self.horizon, self.horizon.timing, int(self._columns[gap.stop])
+        before = int(self._columns[gap.start - 1]) if gap.start else self._first_column
+        passed = horizon.refs[before + 1 : landing]
+        is_short = len(gap) * timing.dist_period < _SHORT_SECONDS * timing.ref.second
+        is_in_order = (
+            before >= 0
+            and len(passed) == len(gap) == self.horizon.indexes[landing] - horizon.indexes[before] - 1
+        )
+        if (passed or not timing.has_equal_rates) and (self._is_on_time[gap.stop] or is_in_order):
+            if passed and not is_short and all(map(is_blank, passed)):
+                return [None] * len(gap)  # Other content in place of a break damages nothing.
+            return (
+                self._by_time(gap, landing) if self._is_on_time[gap.stop] else [one.index for one in passed]
+            )
+        if before >= 0 and passed and is_short and (self._states[gap] == INSERT).all():
+            return self._by_time(gap, landing)
+        sources: Sources = []
+        is_cut_to = before >= 0 and horizon.changes[gap.start] > CODING_ERROR + self._misfits[gap.start] / 2
+        for row, held in zip(gap, self._columns[gap], strict=True):
+            is_repeat = self._states[row] != INSERT and not is_cut_to and self._is_a_repeat(row, gap.stop)
+            is_broken = held >= 0 and is_short and is_torn_copy(horizon.dists[row], horizon.refs[held])
+            (due,) = self._by_time(range(row, row + 1), landing) if self._is_on_time[gap.stop] else (None,)
+            sources.append(self._sources[row] if is_repeat or is_broken else due)
+        return [*accumulate(sources, lambda before, one: one if one is None else max(before or 0, one))]
+
+    def _as_an_offset(self, sources: Sources, gap: range) -> Sources:
+        """Move an edit to the very start, if the first frames give no reason to put it later."""
+        horizon, landing = self.horizon, int(self._columns[gap.stop])
+        if horizon.is_anchored or not gap.start:
+            return sources
+        if gap.start == 1 and gap and sources[1] is None and not self._is_a_repeat(0, gap.stop):
+            return [None, *sources[1:]]
+        rows = np.arange(gap.stop + 1)
+        columns = rows + landing - gap.stop
+        if gap or columns[0] < 0 or not horizon.timing.has_equal_rates:
+            return sources
+        fits_as_well = horizon.errors[rows, columns] < _PINNED_RATIO * self._misfits[rows]
+        return horizon.indexes[columns].tolist() if fits_as_well.all() else sources
+
+    def _confirms(self, rows: NDArray[np.int64]) -> bool:
+        """Whether these matches leave no room for a better path beyond the horizon."""
+        horizon, last = self.horizon, len(self.horizon.refs) - 1
+        rows = rows[self._columns[rows] < last] if horizon.ref_has_more else rows
+        columns, misfits = self._columns[rows], self._misfits[rows]
+        if not rows.size or (horizon.ref_has_more and columns[0] > last - _CONFIRMING_FRAMES):
+            return False
+        sides = [horizon.errors[rows, np.clip(columns + step, 0, last)] for step in (-2, 2)]
+        is_pinned = (np.maximum(*sides) > _PINNED_RATIO * misfits) & (np.minimum(*sides) >= misfits)
+        is_pinned &= np.minimum(horizon.motion[columns], horizon.changes[rows]) > IDENTICAL
+        if np.count_nonzero(is_pinned) >= min(_CONFIRMING_FRAMES, max(rows.size // 2, _LEAST_PINNED)):
+            return True
+        dists, refs = [horizon.dists[row] for row in rows], [horizon.refs[column] for column in columns]
+        if horizon.timing.lengths_disagree or rows.size < _CONFIRMING_FRAMES or all(map(is_blank, dists)):
+            return False
+        if np.median(misfits) < (_AS_USUAL * self._usual_error if self._usual_error else CODING_ERROR):
+            return True
+        return run_agreement(dists, refs) >= MOVES_ALIKE and not are_unrelated(dists[-1], refs[-1])
