@@ -193,34 +193,38 @@ class Aligner:
         start, end = self.timing.spans(refs)[position]
         return start < self.timing.on_reference(head.time) < end or not self._uses_content
 
-    @staticmethod
-    def _fits_plainly(dist: Fingerprint, source: Fingerprint, rival: Fingerprint) -> bool:
-        return COPY_RATIO * error(dist, source) < error(dist, rival)
+    def _breaks_cadence(self, head: Fingerprint, ref: Fingerprint, following: Fingerprint | None) -> bool:
+        """Whether a pair that is on time still repeats or skips a frame that the rates do not explain."""
+        timing, skipped = self.timing, self._skipped
+        if not self._last:
+            return False
+        last, last_dist = self._last
+        if ref.index == last.index:
+            return not timing.explains_repeating(ref, following)
+        if not skipped or skipped.index != ref.index - 1:
+            return False
+        if head.time - last_dist.time > _HOLE_PERIODS * self.dist.period:
+            return True
+        # After pulldown, a frame may be shown only as a field of the frames on either side.
+        is_unseen = all(
+            COPY_RATIO * error(*pair) < error(pair[0], skipped) for pair in ((last_dist, last), (head, ref))
+        )
+        return not timing.explains_skipping(last, skipped) and (is_unseen or timing.has_equal_rates)
 
     def _pair(self, head: Fingerprint, position: int) -> AlignedPair:
-        refs, last, timing = self.ref.near(), self._last, self.timing
-        ref, following = refs[position], refs[position + 1 : position + 2]
-        source, is_on_time = ref.index, self._is_on_time(head, refs, position)
-        is_next = last is not None and (source, head.index) == (last[0].index + 1, last[1].index + 1)
-        is_off_rate = is_edit = not (is_on_time or is_next or timing.may_be_retimed(ref, head))
-        if not is_on_time:
-            pass
-        elif last and source == last[0].index:
-            is_off_rate |= not timing.explains_repeating(ref, following[0] if following else None)
-        elif last and self._skipped and self._skipped.index == source - 1:
-            has_hole = head.time - last[1].time > _HOLE_PERIODS * self.dist.period
-            is_sure = self._fits_plainly(last[1], last[0], self._skipped) and self._fits_plainly(
-                head, ref, self._skipped
-            )
-            is_unexplained = not timing.explains_skipping(last[0], self._skipped)
-            is_off_rate |= has_hole or (is_unexplained and (is_sure or timing.has_equal_rates))
-        if is_on_time and self._uses_content and self.log.is_sound:
-            timing.follow_phase(ref, following[0] if following else None, head)
-        elif not is_on_time:
+        refs, last, timing, correction = self.ref.near(), self._last, self.timing, self._search.correction
+        ref, following = refs[position], refs[position + 1] if position + 1 < len(refs) else None
+        if self._is_on_time(head, refs, position):
+            is_edit, is_off_rate = False, self._breaks_cadence(head, ref, following)
+            if following and self._uses_content and self.log.is_sound:
+                timing.follow_phase(ref, following, head)
+        else:
+            is_next = last and (ref.index, head.index) == (last[0].index + 1, last[1].index + 1)
+            is_off_rate = is_edit = not (is_next or timing.may_be_retimed(ref, head))
             is_sure = _is_plain([error(head, one) for one in refs], position)
             timing.follow_slip(ref, head, is_edit=is_edit, is_sure=is_sure)
-        corrected = self._search.correction.of_reference(ref), self._search.correction.of_distorted(head)
-        beside = [*refs[:position], *following], [*(last or ())[1:], *self.dist.near()[1:]]
+        corrected = correction.of_reference(ref), correction.of_distorted(head)
+        beside = refs[:position] + refs[position + 1 :][:1], [*(last or ())[1:], *self.dist.near()[1:]]
         frames = self.ref.frames[position], self.dist.pop()
         made = PairMade(*frames, (ref, head), corrected, beside, is_edit, is_off_rate, self._is_plain)
         misfit = self.log.note_pair(made)

@@ -8,11 +8,12 @@ from hdrqc.align.fingerprint import GRID, IDENTICAL, Fingerprint, error, levels_
 from hdrqc.color.arrays import Floats, Floats32
 
 _MOST_PAIRS = 8
-_MOST_CELLS_MOVED = 1.5  # The first-order fit of a shift holds no further.
+_LEAST_CELLS_MOVED, _MOST_CELLS_MOVED = 0.03, 1.5  # Less is noise, and a first-order fit holds no further.
 _LEAST_EXPLAINED = 0.95  # The share of the reference's variance that a fit of the same picture explains.
 _LEAST_SPREAD = 4.0  # Codes RMS. Flatter pictures say nothing of levels or shifts.
 _OUTLIER_RATIO, _MOST_OUTLIERS = 30, 0.15  # Cells this far over the median error are an overlay, if few.
 _OVERLAY_ERROR = 400  # Squared codes. An overlay is also wrong by this much.
+_IS_INSIDE = np.pad(np.ones(np.subtract(GRID, 4)), 2).ravel()  # At the edges, a shift leaves fainter marks.
 _CODE_SCALE = 500  # Brings levels near to 1, for a well-conditioned fit.
 
 
@@ -30,6 +31,12 @@ class Correction:
     weights: Floats | None = None
     is_clear: Floats32 | None = None
     """1 for each cell that is compared, and 0 under an overlay."""
+
+    @property
+    def is_a_shift(self) -> bool:
+        return self.weights is not None and bool(
+            abs(self.weights[4:]).max() > _LEAST_CELLS_MOVED * self.weights[1]
+        )
 
     def of_reference(self, one: Fingerprint) -> Fingerprint:
         return one if self.is_clear is None else replace(one, cells=one.cells * self.is_clear)
@@ -53,9 +60,8 @@ def fit_correction(pairs: list[tuple[Fingerprint, Fingerprint]]) -> Correction |
         known = terms[:, :, is_clear].reshape(len(terms), -1)
         weights = np.linalg.lstsq(known @ known.T, known @ wanted[:, is_clear].ravel(), rcond=None)[0]
         misfit = np.median((np.tensordot(weights, terms, 1) - wanted) ** 2, axis=0)
-        is_clear = misfit <= max(
-            _OVERLAY_ERROR, _OUTLIER_RATIO * np.median(misfit), np.quantile(misfit, 1 - _MOST_OUTLIERS)
-        )
+        usual = max(_OUTLIER_RATIO * np.median(misfit), np.quantile(misfit, 1 - _MOST_OUTLIERS))
+        is_clear = misfit <= np.maximum(usual, _OVERLAY_ERROR * _IS_INSIDE)
     contrast = wanted[:, is_clear].std() / (terms[1][:, is_clear].std() + 1e-9)
     is_alike = misfit[is_clear].mean() < (1 - _LEAST_EXPLAINED) * wanted[:, is_clear].var(axis=1).mean()
     levels = np.linspace(*np.percentile(terms[1], (0, 100)))

@@ -27,6 +27,8 @@ _OUTDONE = 30
 """Within one shot, coding errors differ by less than this ratio."""
 _OFF_TIME_WEIGHT = 0.02
 """Once the timestamps are left, even evidence that lag could explain counts this much."""
+_SHIFT_ALLOWANCE = 0.6
+"""A shift cannot be wholly undone in a thumbnail, and what is left of it may look like motion."""
 _PHASE_BIAS = 0.2
 """Of two frames that are both on time, the one that is not due pays this."""
 _TIE_BREAK, _TIME_BIAS = 1e-4, 1e-5
@@ -92,7 +94,7 @@ class Costs:
         behind = horizon.ref_times - horizon.ref_times[self._best[at]]
         allowance = np.where((behind > 0) & (behind < self._longest_lag[at]), self._lag[at], self._lead[at])
         is_on_time = horizon.is_on_time(horizon.dist_times[at], columns)
-        costs = np.maximum(evidence - allowance, 0)
+        costs = np.maximum(evidence - allowance - _SHIFT_ALLOWANCE * horizon.correction.is_a_shift, 0)
         costs += np.where(is_on_time & self._is_trusted[at], _TIE_BREAK, _OFF_TIME_WEIGHT) * evidence
         costs += (columns != horizon.due[at]) * np.where(is_on_time, _PHASE_BIAS, _TIME_BIAS)
         is_near = abs(horizon.ref_times - horizon.dist_times[at]) < self._limit + horizon.timing.lead

@@ -1,5 +1,6 @@
 """Accounting for every frame: the reference's that were never seen, and the encode's that have no source."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +15,10 @@ from hdrqc.video.video import Video
 
 NOTABLE_SECONDS = 1.0 + TIME_SLACK
 """More programme than this, missing or inserted, is an edit. Less may be an encoder's delay, or a cut."""
-_FITS_AS_WELL = 1.5
+_FITS_BETTER = 1.5  # More than coding noise makes of a static picture.
+_RATE_SLACK = (
+    0.05  # Rates this close are taken as equal: the same frames may only be played at another speed.
+)
 
 
 @dataclass
@@ -102,11 +106,10 @@ class Coverage:
         if not self._last or ref.index != self._last.index:
             self.is_at_filler = self._filler.is_filler(ref)
             self.programme_frames += not self.is_at_filler
-        if not (self._skipped or self._strangers):
-            pass
-        elif not self._opening or (is_edit and self._corrects_the_opening(ref)):
+        has_gap = self._skipped or self._strangers
+        if has_gap and (not self._opening or (is_edit and self._corrects_the_opening(ref))):
             self._settle_head(*frames, is_lost=is_off_rate or not self._last)
-        else:
+        elif has_gap:
             self._settle_gap(is_lost=is_edit or (is_off_rate and not self._only_copies_were_skipped(ref)))
         if not self.is_at_filler:
             self._opening = self._opening or _Opening(ref, dist)
@@ -142,7 +145,7 @@ class Coverage:
         assert self._last
         ref, dist = self._opening
         has_stood_still = error(ref, self._last) < error(dist, ref)
-        is_hidden = self._largest_change < error(dist, ref) or _FITS_AS_WELL * error(dist, landing) < error(
+        is_hidden = self._largest_change < error(dist, ref) or _FITS_BETTER * error(dist, landing) < error(
             dist, ref
         )
         return not self._strangers and has_stood_still and is_hidden
@@ -166,10 +169,15 @@ class Coverage:
         self._offset = ref.index, dist.index, (ref.time - self._firsts[0]) - (dist.time - self._firsts[1])
 
     def _settle_gap(self, *, is_lost: bool) -> None:
+        # A lower rate leaves these out anyway, and one more where an insertion changes its phase.
+        spared = math.ceil(self._dist_period / self._ref_period - _RATE_SLACK) - 1
+        is_a_drop = self.waiting_programme > spared + bool(spared and self._strangers)
         if is_lost or self._strangers:
             for run in self._skipped:
-                run.add_to(self._filler_unseen if run.is_filler else self.dropped)
-            self._lose(spared=max(round(self._dist_period / self._ref_period) - 1, 0))
+                if run.is_filler or is_a_drop:
+                    run.add_to(self._filler_unseen if run.is_filler else self.dropped)
+            if is_a_drop:
+                self._lose(spared)
         if self._strangers:
             # It lies within the programme only if more of that follows.
             self._inserted_in_break.append(self._strangers)

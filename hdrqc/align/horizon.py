@@ -65,10 +65,17 @@ class Horizon:
         on_time = [(refs[self.due[row]], dists[row]) for row in rows if 0 <= self.due[row] < len(refs)]
         closest = [(refs[column], dists[row]) for row, column in zip(rows, nearest, strict=True)]
         to_beat = cost(plain) - _FAR_BETTER
-        for candidate in filter(None, (present, fit_correction(on_time), fit_correction(closest))):
+        for candidate in filter(None, (present, timely := fit_correction(on_time), fit_correction(closest))):
             if (found := cost(misfits(candidate))) < to_beat:
                 best, to_beat = candidate, found - _BETTER
-        return best
+        if not timely:
+            return best
+        # In a pan, a shift looks like an offset. That is the less likely if the inputs also end together.
+        undone = [error(timely.of_distorted(dist), timely.of_reference(ref)) for ref, dist in on_time]
+        as_they_are = [error(dist, ref) for ref, dist in on_time]
+        found, before = (cost(np.array(one, np.float32)[:, None]) for one in (undone, as_they_are))
+        allowed = -_BETTER if self.timing.lengths_disagree else _FAR_BETTER
+        return timely if found < min(before - _FAR_BETTER, cost(misfits(best)) + allowed) else best
 
     @cached_property
     def motion(self) -> Floats:

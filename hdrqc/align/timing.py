@@ -120,9 +120,9 @@ class Timing:
         difference = self.ref.length - self.on_reference(self.dist.length)
         return abs(difference) > _LENGTH_PERIODS * max(self.ref.period, self.dist_period)
 
-    def follow_phase(self, ref: Fingerprint, following: Fingerprint | None, dist: Fingerprint) -> None:
+    def follow_phase(self, ref: Fingerprint, following: Fingerprint, dist: Fingerprint) -> None:
         """Learn a converter's phase from a pair that is on time, so that it would have been the one due."""
-        if following and not self.has_equal_rates:
+        if not self.has_equal_rates:
             time = self.due_by(dist.time)
             self._phase += min(max(time, ref.time + TIME_SLACK), following.time - TIME_SLACK) - time
             self._phase = min(

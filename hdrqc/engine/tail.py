@@ -35,10 +35,10 @@ class Tail:
         while self._held:
             yield self._held.pop(0)
         with suppress(TimeoutError):
-            while time.monotonic() < deadline and not (is_all := source.peek(timeout) is None):
+            while time.monotonic() < deadline and source.peek(timeout):
                 yield (frame := next(self._video))
                 source.release(frame.seek_point)
-            self.is_all = is_all
+            self.is_all = source.peek(0) is None
 
     def __iter__(self) -> Iterator[Frame]:
         for frame in self._frames():
