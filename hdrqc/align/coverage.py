@@ -16,9 +16,8 @@ from hdrqc.video.video import Video
 NOTABLE_SECONDS = 1.0 + TIME_SLACK
 """More programme than this, missing or inserted, is an edit. Less may be an encoder's delay, or a cut."""
 _FITS_BETTER = 1.5  # More than coding noise makes of a static picture.
-_RATE_SLACK = (
-    0.05  # Rates this close are taken as equal: the same frames may only be played at another speed.
-)
+_RATE_SLACK = 0.05
+"""Rates this close are taken as equal: the same frames may only be played at another speed."""
 
 
 @dataclass
@@ -29,10 +28,11 @@ class _Run:
     start: float
     last: float
     is_filler: bool = False
+    is_graphic: bool = False
+    """It is filler only if there is a programme beside it."""
 
-    def add_to(self, *tallies: FrameTally) -> None:
-        for tally in tallies:
-            tally.add(self.frames, self.last, self.start)
+    def add_to(self, tally: FrameTally) -> None:
+        tally.add(self.frames, self.last, self.start)
 
 
 class _Opening(NamedTuple):
@@ -75,15 +75,13 @@ class Coverage:
     def note_skipped(self, ref: Fingerprint, time: float) -> None:
         """Take a reference frame that is paired with none."""
         is_filler, runs, self.time = self._filler.is_filler(ref), self._skipped, time
-        if time < self._left_out_until and not self._opening:
-            is_filler = True
-        elif is_filler and not is_blank(ref):
-            self._graphics_unseen.add(range(ref.index, ref.index + 1), time)
-        self.programme_frames += not is_filler
-        if runs and runs[-1].is_filler == is_filler:
+        is_left_out = time < self._left_out_until and not self._opening
+        kind = (True, False) if is_left_out else (is_filler, is_filler and not is_blank(ref))
+        self.programme_frames += not kind[0]
+        if runs and (runs[-1].is_filler, runs[-1].is_graphic) == kind:
             runs[-1].frames, runs[-1].last = range(runs[-1].frames.start, ref.index + 1), time
         else:
-            runs.append(_Run(range(ref.index, ref.index + 1), time, time, is_filler))
+            runs.append(_Run(range(ref.index, ref.index + 1), time, time, *kind))
         if self._last:
             self._largest_change = max(self._largest_change, error(ref, self._last))
 
@@ -160,10 +158,11 @@ class Coverage:
 
     def _settle_head(self, ref: Frame, dist: Frame, *, is_lost: bool) -> None:
         if not (is_lost or self._strangers):
-            self._graphics_unseen = FrameTally()
             return
         for run in self._skipped:
             run.add_to(self._head)
+            if run.is_graphic:
+                run.add_to(self._graphics_unseen)
         self._lose(spared=0)
         self._leader_frames += len(self._strangers.frames) if self._strangers else 0
         self._offset = ref.index, dist.index, (ref.time - self._firsts[0]) - (dist.time - self._firsts[1])

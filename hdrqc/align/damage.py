@@ -1,4 +1,4 @@
-"""Telling frozen and broken frames from coded ones, among pairs that have been made."""
+"""Telling broken frames from coded ones, among pairs that have been made."""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,14 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdrqc.align.evidence import detail_of, lag_allowance
 from hdrqc.align.fingerprint import (
     CODING_ERROR,
-    COPY_RATIO,
     EXACT,
     GRID,
-    IDENTICAL,
-    VISIBLE_MOTION,
     Fingerprint,
     error,
     is_blank,
@@ -25,16 +21,12 @@ from hdrqc.align.fingerprint import (
 # Judgements, tried on honest encodes up to CRF 45. Lower ones find slighter damage, and blame more coding.
 _JUMP_RATIO = 6  # A broken frame's error is this many times that of the good ones on both sides of it.
 _GROSS_CODES, _GROSS_AREA = 40, 0.03  # And this share of its cells is wrong by this many codes.
-_GROSS_SHARE = (
-    0.1  # If it lasts, the error is also this share of the picture's variance, as a caption's is not.
-)
+_GROSS_SHARE = 0.1
+"""If it lasts, the error is also this share of the picture's variance, as a caption's is not."""
 _BRIEF_SECONDS = 0.5
 _LEAST_CONTRAST = 0.3  # A picture with less of its source's contrast is blank, not graded.
-_INTACT_CODES, _INTACT_AREA = (
-    0.15,
-    0.25,
-)  # A torn copy has this area within this share of the source's spread.
-_CLEARLY = 3  # A frozen picture fits the frame that it stopped on this many times better than the one due.
+_INTACT_CODES, _INTACT_AREA = 0.15, 0.25
+"""A torn copy has this area within this share of the source's spread."""
 _RECENT_PAIRS = 5
 
 
@@ -116,16 +108,12 @@ class DamageFinder:
         share, good = 0.0, max(self._recent, default=0.0)
         has_jumped = misfit > max(_JUMP_RATIO * good, _GROSS_AREA * _GROSS_CODES**2)
         has_changed = has_jumped or _JUMP_RATIO * misfit < good
-        is_cut = has_changed and (
-            before is None or error(ref, before) > _JUMP_RATIO * min(misfit, good) + misfit
-        )
+        is_cut = has_changed and (before is None or error(ref, before) > max(misfit, outlier_error(ref)))
         # At a cut the error may jump by itself, since one shot is harder to code than another.
-        if (
-            has_jumped
-            and (not is_cut or misfit > outlier_error(ref))
-            and not (run and _JUMP_RATIO * misfit < run.least)
-        ):
-            share = 0.0 if is_blend() else _gross_share(dist, ref)
+        is_explained = is_cut and misfit < outlier_error(ref)
+        has_recovered = run is not None and _JUMP_RATIO * misfit < run.least
+        if has_jumped and not (is_explained or has_recovered or is_blend()):
+            share = _gross_share(dist, ref)
         if share > (_GROSS_SHARE if run and time - run.start > _BRIEF_SECONDS else 0):
             run = self._run = run or _Suspects(dist.index, time, good)
             run.count, run.last = dist.index + 1 - run.first, time
@@ -157,50 +145,3 @@ def _judged(run: _Suspects, good_error: float) -> BrokenRun | None:
         return None
     frames = range(run.first, run.first + run.count)
     return BrokenRun(frames, run.start, run.last, run.worst**0.5, good_error**0.5, run.is_black)
-
-
-class FreezeFinder:
-    """Finds the frames on which the distorted picture stands still while its reference moves on."""
-
-    def __init__(self) -> None:
-        self._start: tuple[Fingerprint, Fingerprint, float] | None = None
-        """The reference and distorted frames at which the picture last changed, and their error."""
-        self._unreported = 0
-        self.is_frozen = False
-
-    def push(
-        self, ref: Fingerprint, dist: Fingerprint, misfit: float, is_a_field: Callable[[], bool]
-    ) -> range:
-        """Take a pair, and return the distorted frames that it shows to be frozen, earlier ones included."""
-        self.is_frozen, start = False, self._start
-        if start:
-            first_ref, first_dist, first_error = start
-            moved, should_have = error(dist, first_dist), error(ref, first_ref)
-            stands_still = COPY_RATIO * (moved - EXACT) <= should_have - EXACT
-            if stands_still or moved < min(first_error, misfit):
-                is_stale = _CLEARLY * moved < should_have and self._is_stale(dist, misfit, first_ref, ref)
-                if is_stale and not is_a_field():
-                    self.is_frozen, frames = True, range(self._unreported, dist.index + 1)
-                elif stands_still and self._is_stale(first_dist, first_error, ref, first_ref):
-                    frames = range(first_dist.index, dist.index)  # It stood on this frame ahead of time.
-                    self._start = ref, dist, misfit
-                else:
-                    is_behind = misfit > first_error + EXACT
-                    self._unreported = self._unreported if is_behind else dist.index + 1
-                    return range(0)
-                self._unreported = dist.index + 1
-                return frames
-        self._start, self._unreported = (ref, dist, misfit), dist.index + 1
-        return range(0)
-
-    @staticmethod
-    def _is_stale(dist: Fingerprint, misfit: float, shown: Fingerprint, due: Fingerprint) -> bool:
-        """Whether `dist` shows `shown` so much better than `due` that no encoder's lag explains it."""
-        to_shown = error(dist, shown)
-        if misfit < _CLEARLY * to_shown + (EXACT if to_shown < IDENTICAL else VISIBLE_MOTION):
-            return False
-        if to_shown > CODING_ERROR and to_shown > dist.cells.var() / 2:
-            return False  # It is no picture of the reference's at all.
-        motion = error(shown, due) / max(abs(due.index - shown.index), 1) ** 2
-        allowance = lag_allowance(np.array([to_shown]), np.array([motion]), detail_of(shown.cells))[0]
-        return bool(np.log(misfit / to_shown) > allowance + np.log(_CLEARLY) / 2)

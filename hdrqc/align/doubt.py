@@ -95,5 +95,5 @@ class Doubt:
             return False
         old_ref, old_dist = self._pairs[max(-_MOTION_FRAMES, -len(self._pairs))]
         # Coding noise changes too, by about as much as it amounts to.
-        both_move = min(error(old_dist, dist), error(old_ref, ref)) > VISIBLE_MOTION + error(dist, ref) / 2
-        return both_move and change_agreement(old_dist, dist, old_ref, ref) < MOVES_APART
+        do_move = min(error(old_dist, dist), error(old_ref, ref)) > VISIBLE_MOTION + error(dist, ref) / 2
+        return do_move and change_agreement(old_dist, dist, old_ref, ref) < MOVES_APART

@@ -6,10 +6,8 @@ import numpy as np
 
 from hdrqc.align.fingerprint import GRID, Fingerprint, differ_widely, is_blank, levels_of
 
-_FLAT_CODES, _FLAT_AREA = (
-    0.5,
-    0.3,
-)  # In bars and slates, this share of lit cells is this near to its neighbours.
+_FLAT_CODES, _FLAT_AREA = 0.5, 0.3
+"""In bars and slates, this share of lit cells is this near to its neighbours."""
 _BLACK_CODES, _BLACK_AREA = 10, 0.75  # A slate on black has more of that than any picture between bars.
 _CHANGED_CODES, _CHANGED_AREA = 2, 0.05  # A still may change in this share of cells, as a slate's clock does.
 _EDGE_CODES = 20  # Bars and lettering have steps this high between cells, and a gradient has none.

@@ -83,4 +83,4 @@ class Horizon:
         return np.array([*map(error, self.refs, self.refs[1:]), 0.0])
 
     def is_on_time(self, times: Floats, columns: NDArray[np.int64]) -> NDArray[np.bool_]:
-        return np.logical_and(self.starts[columns] < times, times < self.ends[columns])
+        return np.asarray((self.starts[columns] < times) & (times < self.ends[columns]))

@@ -5,8 +5,9 @@ from copy import deepcopy
 from typing import NamedTuple
 
 from hdrqc.align.coverage import Coverage
-from hdrqc.align.damage import BrokenRun, DamageFinder, FreezeFinder, lies_between
+from hdrqc.align.damage import BrokenRun, DamageFinder, lies_between
 from hdrqc.align.fingerprint import Fingerprint, are_unrelated, error
+from hdrqc.align.freeze import FreezeFinder
 from hdrqc.align.tally import FrameTally
 from hdrqc.findings import Finding
 from hdrqc.phrases import counted, timestamp_text
