@@ -38,6 +38,14 @@ class Correction:
             abs(self.weights[4:]).max() > _LEAST_CELLS_MOVED * self.weights[1]
         )
 
+    @property
+    def hides_an_edge(self) -> bool:
+        """Whether most of one edge is unlike the reference, as is the padding that a shift brings in."""
+        if self.is_clear is None:
+            return False
+        grid = self.is_clear.reshape(GRID)
+        return any(edge.mean() < 1 / 2 for edge in (grid[0], grid[-1], grid[:, 0], grid[:, -1]))
+
     def of_reference(self, one: Fingerprint) -> Fingerprint:
         return one if self.is_clear is None else replace(one, cells=one.cells * self.is_clear)
 

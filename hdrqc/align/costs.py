@@ -14,7 +14,9 @@ from hdrqc.kernels.path import Lattice, Prices, cheapest_path
 
 PRICES = Prices(edit=0.5, dropped_frame=0.25, longest_drop=3.0, drift=0.3, resuming=0.1, going_on=0.6)
 """Within a programme, where strange frames are likelier to be broken than inserted."""
-_PRICES_IN_A_BREAK = PRICES._replace(resuming=0.3, going_on=0.0)
+_IN_A_BREAK = {"resuming": 0.3, "going_on": 0.0}
+_EXPECTED_EDIT, _UNEXPECTED_EDIT = {"edit": 0.3, "dropped_frame": 0.15}, {"edit": 1.5}
+"""Where the declared lengths disagree an edit is to come. Where they agree, it would take two that cancel."""
 _SKIP_COST = 0.05
 """For each changing picture that a long drop passes over, so that a far match needs more evidence."""
 _MOST_INSERT_COST = 2.5
@@ -23,6 +25,8 @@ _STILL_RATIO, _STILL_WEIGHT, _STILL_FRAMES = 16, 0.1, 40
 """A frame that changes this many times less than its error adds this little evidence, for this long."""
 _BLANK_WEIGHT = 0.1
 """Any black is like any other, so it counts for less still."""
+_MOVING_SHARE, _TEXTURED_LAG = 0.25, 1.0
+"""A moving picture changes by this share of its source's change, and a textured one is allowed less lag."""
 _OUTDONE = 30
 """Within one shot, coding errors differ by less than this ratio."""
 _OFF_TIME_WEIGHT = 0.02
@@ -47,6 +51,9 @@ class Costs:
         self._outlier = self._outlier_errors()
         detail = detail_of(np.array([horizon.refs[column].cells for column in self._best]))
         self._lag = lag_allowance(self._least, horizon.motion[self._best], detail)
+        if horizon.timing.lengths_disagree:  # Then a textured picture that keeps moving is allowed half.
+            keeps_moving = horizon.changes > _MOVING_SHARE * horizon.motion[self._best]
+            self._lag = np.where(keeps_moving & (self._lag < _TEXTURED_LAG), self._lag / 2, self._lag)
         self._lead = lead_allowance(self._least, horizon.motion[self._best])
         # An encoder cannot lag by more than the time since it last coded a picture afresh.
         refreshes = np.where(is_refreshed(self._least, horizon.changes), horizon.dist_times, -np.inf)
@@ -101,6 +108,15 @@ class Costs:
         is_in_order = columns - at == horizon.is_anchored
         return np.where(is_near | is_in_order | is_on_time, costs, _OUT_OF_REACH)
 
+    def _prices(self) -> Prices:
+        timing, prices = (
+            self._horizon.timing,
+            PRICES._replace(**_IN_A_BREAK) if self._is_in_a_break else PRICES,
+        )
+        if timing.lengths_disagree:
+            return prices._replace(**_EXPECTED_EDIT)
+        return prices._replace(**_UNEXPECTED_EDIT) if timing.ref.length and timing.dist.length else prices
+
     def cheapest_path(self) -> tuple[NDArray[np.int64], NDArray[np.int64], float]:
         """Return each row's column, which is -1 before the first match, its state, and the whole cost."""
         horizon, added = self._horizon, int(not self._horizon.is_anchored)
@@ -123,7 +139,7 @@ class Costs:
             is_anchored=horizon.is_anchored,
             has_more_columns=horizon.ref_has_more,
         )
-        path, cost = cheapest_path(lattice, _PRICES_IN_A_BREAK if self._is_in_a_break else PRICES)
+        path, cost = cheapest_path(lattice, self._prices())
         return path // 3 - added, path % 3, cost
 
 

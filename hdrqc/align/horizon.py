@@ -14,6 +14,7 @@ from hdrqc.color.arrays import Floats, Floats32
 
 _FITTED_ROWS = range(0, 24, 3)  # The distorted frames on which corrections are tried.
 _FAR_BETTER, _BETTER = math.log(2), 0.1  # What a correction must gain over none, and over another.
+_PADDED = math.log(8)  # How much worse a shift may fit than an offset, if padding at an edge bears it out.
 _ROUNDING = 0.1  # Squared codes. Errors below this say nothing about a correction.
 
 
@@ -75,6 +76,8 @@ class Horizon:
         as_they_are = [error(dist, ref) for ref, dist in on_time]
         found, before = (cost(np.array(one, np.float32)[:, None]) for one in (undone, as_they_are))
         allowed = -_BETTER if self.timing.lengths_disagree else _FAR_BETTER
+        if allowed > 0 and timely.is_a_shift and timely.hides_an_edge:
+            allowed = _PADDED
         return timely if found < min(before - _FAR_BETTER, cost(misfits(best)) + allowed) else best
 
     @cached_property
