@@ -83,7 +83,9 @@ class ScoreTable(Sequence[FrameScores]):
             return np.array(dist_times)
         known = np.array(self._dist_times)
         rows = np.maximum(np.searchsorted(known, np.add(dist_times, TIME_SLACK)) - 1, 0)
-        return np.asarray(np.array(self._times)[rows] + (dist_times - known[rows]))
+        times = np.append(self._times, np.inf)
+        # What is inserted between two pairs takes none of the reference's time.
+        return np.asarray(np.minimum(times[rows] + (dist_times - known[rows]), times[rows + 1]))
 
     def pool(self, name: str) -> tuple[dict[str, float], Worst | None]:
         """Return the statistics of one metric, and where it is worst. Without scores, only a count."""

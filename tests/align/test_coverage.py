@@ -182,6 +182,8 @@ def test_frames_without_a_source_are_checked(at):
 def test_an_advert_between_two_short_blacks_is_not_black(break_length):
     report = run(FIRST + [BLACK] * break_length + SECOND, FIRST + [BLACK] * 8 + ADVERT + [BLACK] * 8 + SECOND)
     assert ids(report, "offset") == {"content_inserted", "frames_unmatched"}
+    ((start, end),) = found(report, "content_inserted").timeline
+    assert 1.5 <= start <= end <= (45 + break_length) / 30 + 1e-3
     assert pairs(report)[-45:] == [(45 + break_length + k, 106 + k) for k in range(45)]
 
 
