@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hdrqc.align.damage import is_woven_of
 from hdrqc.align.doubt import PLAINLY, Doubt
 from hdrqc.align.fingerprint import (
     COPY_RATIO,
@@ -169,21 +170,26 @@ class Aligner:
     def _is_stranger(self, head: Fingerprint, position: int) -> bool:
         """Whether `head` is better left unscored than held against the reference frame at `position`."""
         refs, coverage = self.ref.near(), self.log.coverage
-        if coverage.is_leader(refs[position]) and error(head, refs[position]) > outlier_error(refs[position]):
-            return True
-        if position or not self._last:
+        is_leader = coverage.is_leader(ref := refs[position]) and not self._search.is_one_still
+        if is_leader and error(head, ref) > outlier_error(ref):
+            return not any(is_woven_of(head, ref, one) for one in refs[position + 1 :][:1])
+        if position > 1 or not self._last:
             return False
-        if coverage.is_at_filler:  # Scoring more of a break than the reference has would flatter the encode.
-            return not (self._is_on_time(head, refs, position) or self.timing.may_be_retimed(refs[0], head))
-        return len(refs) > 1 and self._fills_a_hole(head, *self._last, refs[1])
+        # Scoring more of a break than the reference has would flatter the encode.
+        if coverage.is_at_filler and not position:
+            return not (self._is_on_time(head, refs, position) or self.timing.may_be_retimed(ref, head))
+        return len(refs) > 1 and self._fills_a_hole(head, ref, refs[1])
 
-    def _fills_a_hole(
-        self, head: Fingerprint, last: Fingerprint, last_dist: Fingerprint, following: Fingerprint
-    ) -> bool:
-        """Whether `head` is a new picture at a time for which the reference has no frame."""
+    def _fills_a_hole(self, head: Fingerprint, source: Fingerprint, following: Fingerprint) -> bool:
+        """Whether `head` is not `source`, but a new picture at a time for which the reference has none."""
+        assert self._last
+        last, last_dist = self._last
         if following.index > last.index + 1 or following.time - last.time < _HOLE_PERIODS * self.ref.period:
             return False
-        expected, misfit = min(error(last_dist, last), self._doubt.usual_error or math.inf), error(head, last)
+        if source is following and self.timing.due_by(head.time) >= following.time:
+            return False
+        expected = min(error(last_dist, last), self._doubt.usual_error or math.inf)
+        misfit = error(head, source)
         is_new = (
             COPY_RATIO * error(head, last_dist) > expected and misfit > _CLEARLY * expected + VISIBLE_MOTION
         )
@@ -224,7 +230,9 @@ class Aligner:
             is_sure = _is_plain([error(head, one) for one in refs], position)
             timing.follow_slip(ref, head, is_edit=is_edit, is_sure=is_sure)
         corrected = correction.of_reference(ref), correction.of_distorted(head)
-        beside = refs[:position] + refs[position + 1 :][:1], [*(last or ())[1:], *self.dist.near()[1:]]
+        skipped = [self._skipped] if self._skipped and self._skipped.index == ref.index - 1 else []
+        other_refs = [*refs[:position], *skipped, *refs[position + 1 :][:1]]
+        beside = other_refs, [*(last or ())[1:], *self.dist.near()[1:]]
         frames = self.ref.frames[position], self.dist.pop()
         made = PairMade(*frames, (ref, head), corrected, beside, is_edit, is_off_rate, self._is_plain)
         misfit = self.log.note_pair(made)

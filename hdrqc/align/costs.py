@@ -33,6 +33,8 @@ _OFF_TIME_WEIGHT = 0.02
 """Once the timestamps are left, even evidence that lag could explain counts this much."""
 _SHIFT_ALLOWANCE = 0.6
 """A shift cannot be wholly undone in a thumbnail, and what is left of it may look like motion."""
+_STRANGER_COST = 1.0
+"""For matching two pictures that are plainly different."""
 _PHASE_BIAS = 0.2
 """Of two frames that are both on time, the one that is not due pays this."""
 _TIE_BREAK, _TIME_BIAS = 1e-4, 1e-5
@@ -77,6 +79,8 @@ class Costs:
         outlier = np.maximum([*map(outlier_error, horizon.dists)], np.nan_to_num(to_neighbour, posinf=0))
         # If another frame fits much the same pictures far better, this one only resembles them.
         best_fits = np.where([*map(is_blank, horizon.refs)], np.inf, errors.min(axis=0))
+        if horizon.is_anchored and not is_blank(horizon.refs[0]):
+            best_fits[0] = min(best_fits[0], horizon.last_misfit)
         rivals = [
             np.where(errors[rows] < 2 * self._least[rows, None], best_fits, np.inf).min(axis=1)
             for rows in self._blocks()
@@ -104,6 +108,7 @@ class Costs:
         costs = np.maximum(evidence - allowance - _SHIFT_ALLOWANCE * horizon.correction.is_a_shift, 0)
         costs += np.where(is_on_time & self._is_trusted[at], _TIE_BREAK, _OFF_TIME_WEIGHT) * evidence
         costs += (columns != horizon.due[at]) * np.where(is_on_time, _PHASE_BIAS, _TIME_BIAS)
+        costs += _STRANGER_COST * (horizon.errors[rows] > 2 * self._outlier[at])
         is_near = abs(horizon.ref_times - horizon.dist_times[at]) < self._limit + horizon.timing.lead
         is_in_order = columns - at == horizon.is_anchored
         return np.where(is_near | is_in_order | is_on_time, costs, _OUT_OF_REACH)
@@ -129,6 +134,8 @@ class Costs:
         )
         lattice = Lattice(
             match_costs=matches,
+            # A stale picture must not be cheaper as a repeat than as a match that lags.
+            repeat_costs=_OFF_TIME_WEIGHT * self._lag * (horizon.motion[self._best] > IDENTICAL),
             insert_costs=self.inserts,
             skip_costs=np.cumsum(np.pad(_SKIP_COST * is_moving, (added + 1, 0))),
             ref_indexes=np.pad(horizon.indexes, (added, 0), constant_values=horizon.indexes[0] - 1),
@@ -147,5 +154,6 @@ def compile_path() -> None:
     """Load the kernel, or compile it, by finding the path through a lattice of one pair."""
     zeros, matches = np.zeros(3), np.zeros((1, 2), np.float32)
     cheapest_path(
-        Lattice(matches, zeros, zeros, np.arange(2), zeros[1:], zeros, zeros, zeros, True, False), PRICES
+        Lattice(matches, zeros, zeros, zeros, np.arange(2), zeros[1:], zeros, zeros, zeros, True, False),
+        PRICES,
     )

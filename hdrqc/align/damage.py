@@ -27,6 +27,8 @@ _BRIEF_SECONDS = 0.5
 _LEAST_CONTRAST = 0.3  # A picture with less of its source's contrast is blank, not graded.
 _INTACT_CODES, _INTACT_AREA = 0.15, 0.25
 """A torn copy has this area within this share of the source's spread."""
+_MIX_RATIO = 4  # A mix of two pictures fits this many times better than the first alone.
+_MOST_OF_ONE = 0.75  # A woven frame is half of each field, and a thumbnail of it nearly so.
 _RECENT_PAIRS = 5
 
 
@@ -49,7 +51,17 @@ def lies_between(one: Fingerprint, first: Fingerprint, second: Fingerprint, most
         (each.cells - first.cells).reshape(-1, 2, GRID[1]).sum(axis=1).ravel() for each in (second, one)
     )
     share = np.clip(offset @ step / (step @ step + EXACT), 0, most_share)
-    return bool(_JUMP_RATIO * np.sum((offset - share * step) ** 2) < offset @ offset)
+    return bool(_MIX_RATIO * np.sum((offset - share * step) ** 2) < offset @ offset)
+
+
+def is_half_of(one: Fingerprint, first: Fingerprint, second: Fingerprint) -> bool:
+    """Whether a picture holds a good share of each of two."""
+    return lies_between(one, first, second, _MOST_OF_ONE) and lies_between(one, second, first, _MOST_OF_ONE)
+
+
+def is_woven_of(one: Fingerprint, first: Fingerprint, second: Fingerprint) -> bool:
+    """Whether a picture is half of each of two unlike ones, as a frame is whose fields lie across a cut."""
+    return error(first, second) >= outlier_error(first) and is_half_of(one, first, second)
 
 
 def _gross_share(dist: Fingerprint, ref: Fingerprint) -> float:
@@ -112,7 +124,10 @@ class DamageFinder:
         # At a cut the error may jump by itself, since one shot is harder to code than another.
         is_explained = is_cut and misfit < outlier_error(ref)
         has_recovered = run is not None and _JUMP_RATIO * misfit < run.least
-        if has_jumped and not (is_explained or has_recovered or is_blend()):
+        if has_jumped and not (is_explained or has_recovered):
+            if is_blend():
+                self._ref = before  # It is neither broken, nor a measure of the good frames, nor a cut.
+                return None
             share = _gross_share(dist, ref)
         if share > (_GROSS_SHARE if run and time - run.start > _BRIEF_SECONDS else 0):
             run = self._run = run or _Suspects(dist.index, time, good)

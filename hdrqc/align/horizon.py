@@ -69,7 +69,7 @@ class Horizon:
         for candidate in filter(None, (present, timely := fit_correction(on_time), fit_correction(closest))):
             if (found := cost(misfits(candidate))) < to_beat:
                 best, to_beat = candidate, found - _BETTER
-        if not timely:
+        if not timely or self._spoils_the_last_pair(timely, refs[0]):
             return best
         # In a pan, a shift looks like an offset. That is the less likely if the inputs also end together.
         undone = [error(timely.of_distorted(dist), timely.of_reference(ref)) for ref, dist in on_time]
@@ -80,10 +80,23 @@ class Horizon:
             allowed = _PADDED
         return timely if found < min(before - _FAR_BETTER, cost(misfits(best)) + allowed) else best
 
+    def _spoils_the_last_pair(self, correction: Correction, ref: Fingerprint) -> bool:
+        """Whether the last pair fits better as it is, so that what has changed since is more likely timing."""
+        if not (self.is_anchored and (dist := self.timing.dist.last)):
+            return False
+        corrected = error(correction.of_distorted(dist), correction.of_reference(ref))
+        return math.log((corrected + _ROUNDING) / (error(dist, ref) + _ROUNDING)) > _FAR_BETTER / 2
+
     @cached_property
     def motion(self) -> Floats:
         """By column, its error against the reference frame after it."""
         return np.array([*map(error, self.refs, self.refs[1:]), 0.0])
+
+    @property
+    def last_misfit(self) -> float:
+        """The error of the pair that was made last."""
+        last = self.timing.dist.last
+        return error(self.correction.of_distorted(last), self.refs[0]) if last else 0.0
 
     def is_on_time(self, times: Floats, columns: NDArray[np.int64]) -> NDArray[np.bool_]:
         return np.asarray((self.starts[columns] < times) & (times < self.ends[columns]))

@@ -5,7 +5,7 @@ from copy import deepcopy
 from typing import NamedTuple
 
 from hdrqc.align.coverage import Coverage
-from hdrqc.align.damage import BrokenRun, DamageFinder, lies_between
+from hdrqc.align.damage import BrokenRun, DamageFinder, is_half_of, is_woven_of, lies_between
 from hdrqc.align.fingerprint import Fingerprint, are_unrelated, error
 from hdrqc.align.freeze import FreezeFinder
 from hdrqc.align.tally import FrameTally
@@ -48,12 +48,14 @@ class PairMade(NamedTuple):
     def is_blend(self) -> bool:
         """Whether either picture is a mix of the other and its neighbour, as after pulldown."""
         ref, dist = self.fingerprints
-        return any(lies_between(dist, ref, other, 1) for other in self.beside[0]) or self.is_a_field()
+        refs, dists = self.beside
+        spans_a_cut = len(dists) == 2 and is_woven_of(dist, *dists)
+        return spans_a_cut or any(lies_between(dist, ref, other, 1) for other in refs) or self.is_a_field()
 
     def is_a_field(self) -> bool:
         """Whether the reference frame is the distorted frame and its neighbour, woven."""
         ref, dist = self.fingerprints
-        return any(lies_between(ref, dist, other, 0.5) for other in self.beside[1])
+        return any(is_half_of(ref, dist, other) for other in self.beside[1])
 
 
 class PairingLog:

@@ -14,11 +14,13 @@ from hdrqc.align.damage import is_torn_copy
 from hdrqc.align.filler import is_same_still
 from hdrqc.align.fingerprint import (
     CODING_ERROR,
+    COPY_RATIO,
     IDENTICAL,
     MOVES_ALIKE,
     VISIBLE_MOTION,
     are_unrelated,
     is_blank,
+    outlier_error,
     run_agreement,
 )
 from hdrqc.align.horizon import Horizon
@@ -75,12 +77,14 @@ class Path:
         if not matches.size:
             return Decision(self._by_time(range(self._first_still() or count)), False, 0)
         resumed = np.flatnonzero(self._is_on_time[matches])
-        if resumed.size and resumed[0] < _CHANCE_SHARE * (matches[resumed[0]] - start):
+        if resumed.size and np.mean(self._states[start : matches[resumed[0]] + 1] == MATCH) < _CHANCE_SHARE:
             matches = matches[resumed[0] :]
         gap = range(start, int(matches[0]))
         # Frames that fit well somewhere, yet are left over, may belong to a path that is not in sight.
         is_wasteful = self._costs.inserts[gap][self._states[gap] == INSERT].sum() > PRICES.longest_drop
         sources = [*plain, *self._between(gap), self._sources[gap.stop]]
+        if self._is_damage(gap):
+            sources[start:] = self._by_time(range(start, gap.stop + 1))
         is_settled = self._confirms(matches) and not is_wasteful
         return Decision(self._as_an_offset(sources, gap), is_settled, start if gap else len(sources))
 
@@ -105,12 +109,33 @@ class Path:
         usual = max(self._misfits[landing], self._usual_error or 0)
         return bool(self._misfits[row] < _AS_USUAL * usual + VISIBLE_MOTION)
 
+    def _is_cut_to(self, row: int) -> bool:
+        """Whether a frame is another picture than the one before, and not that one coded afresh."""
+        misfit, before = self._misfits[row], self._misfits[row - 1] if row else self.horizon.last_misfit
+        return bool(misfit > before and self.horizon.changes[row] > CODING_ERROR + misfit / 2)
+
+    def _is_damage(self, gap: range) -> bool:
+        """Whether a few strange frames stand in place of others, where the path has them inserted.
+
+        In a slow picture the frames after them fit either way, and inputs of one length have no insertion.
+        """
+        horizon, timing, row = self.horizon, self.horizon.timing, gap.stop
+        if timing.lengths_disagree or not (timing.ref.length and timing.dist.length and gap):
+            return False
+        is_within = (horizon.is_anchored or gap.start) and horizon.due[row] < len(horizon.refs)
+        if not (is_within and self._is_short(gap) and (self._states[gap] == INSERT).all()):
+            return False
+        return bool(horizon.errors[row, horizon.due[row]] < _AS_USUAL * self._misfits[row] + CODING_ERROR)
+
+    def _is_short(self, gap: range) -> bool:
+        return len(gap) * self.horizon.timing.dist_period < _SHORT_SECONDS * self.horizon.timing.ref.second
+
     def _between(self, gap: range) -> Sources:
         """Return the sources of the frames that lie between two matches."""
         horizon, timing, landing = self.horizon, self.horizon.timing, int(self._columns[gap.stop])
         before = int(self._columns[gap.start - 1]) if gap.start else self._first_column
         passed = horizon.refs[before + 1 : landing]
-        is_short = len(gap) * timing.dist_period < _SHORT_SECONDS * timing.ref.second
+        is_short = self._is_short(gap)
         is_in_order = (
             before >= 0
             and len(passed) == len(gap) == self.horizon.indexes[landing] - horizon.indexes[before] - 1
@@ -124,9 +149,14 @@ class Path:
         if before >= 0 and passed and is_short and (self._states[gap] == INSERT).all():
             return self._by_time(gap, landing)
         sources: Sources = []
-        is_cut_to = before >= 0 and horizon.changes[gap.start] > CODING_ERROR + self._misfits[gap.start] / 2
+        is_cut_to, is_repeat = before >= 0 and self._is_cut_to(gap.start), before >= 0
         for row, held in zip(gap, self._columns[gap], strict=True):
-            is_repeat = self._states[row] != INSERT and not is_cut_to and self._is_a_repeat(row, gap.stop)
+            is_copy = (
+                COPY_RATIO * horizon.changes[row] < self._misfits[row] < outlier_error(horizon.refs[held])
+            )
+            is_repeat = (is_repeat and is_copy) or (
+                self._states[row] != INSERT and not is_cut_to and self._is_a_repeat(row, gap.stop)
+            )
             is_broken = held >= 0 and is_short and is_torn_copy(horizon.dists[row], horizon.refs[held])
             (due,) = self._by_time(range(row, row + 1), landing) if self._is_on_time[gap.stop] else (None,)
             sources.append(self._sources[row] if is_repeat or is_broken else due)

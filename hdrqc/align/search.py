@@ -8,7 +8,7 @@ from itertools import islice
 
 from hdrqc.align.correction import Correction
 from hdrqc.align.costs import PRICES, Costs
-from hdrqc.align.filler import end_of_stills
+from hdrqc.align.filler import end_of_stills, is_same_still
 from hdrqc.align.fingerprint import differ_widely
 from hdrqc.align.horizon import Horizon
 from hdrqc.align.path import Path, Sources
@@ -34,6 +34,8 @@ class PathSearch:
         self.correction = Correction()
         self.has_edit_ahead = False
         """Whether the frame after the last sources needs a search of its own."""
+        self.is_one_still = False
+        """Whether the whole reference has been seen to be one picture, which is then no leader."""
 
     def sources(self, usual_error: float | None, *, is_anchored: bool, is_in_a_break: bool) -> Sources:
         """Return the sources of the next distorted frames: of one at least."""
@@ -53,6 +55,8 @@ class PathSearch:
                 break
             reach = min(reach * _REACH_GROWTH, furthest)
         self.correction, self.has_edit_ahead = horizon.correction, decision.has_edit_ahead
+        if not (is_anchored or horizon.ref_has_more or horizon.indexes[0]):
+            self.is_one_still = all(is_same_still(one, horizon.refs[0]) for one in horizon.refs)
         is_open = has_more and not decision.is_settled
         if is_open and 0 < decision.matched < len(decision.sources):
             self.has_edit_ahead = True

@@ -16,6 +16,7 @@ from hdrqc.video.video import FiniteVideo
 
 _PATIENCE = 5.0
 """Seconds for which a pipe or a feed is read on, since it may stall, or never end."""
+_CONVERTED = 1.1  # A ratio of rates that is no mere change of speed.
 
 
 class Tail:
@@ -85,8 +86,12 @@ def reference_tail(
         if coverage.waiting_programme * period > NOTABLE_SECONDS:
             coverage.note_unread(tail.skip_rest())
             break
-    # At half the rate, the last distorted frame stands for two of the reference.
-    if (tail.count + passed_over) * period < 1 / distorted_rate - TIME_SLACK:
+    # At half the rate, the last distorted frame stands for two of the reference. After pulldown, it may too.
+    is_converted = distorted_rate * period > _CONVERTED
+    if (
+        tail.count + passed_over <= is_converted
+        or (tail.count + passed_over) * period < 1 / distorted_rate - TIME_SLACK
+    ):
         return []
     programme = coverage.end()
     ending = " unscored" if programme else ", all black, bars or slates"

@@ -35,6 +35,8 @@ class Lattice(NamedTuple):
     """Column 0 is where the path comes from: the frame paired last, or a place before the first frame."""
 
     match_costs: Floats32
+    repeat_costs: Floats
+    """What each row pays as a repeat, on top of its match."""
     insert_costs: Floats
     skip_costs: Floats
     """What a drop pays for passing over all the columns before each."""
@@ -125,7 +127,9 @@ def _viterbi(
                 for other in range(3 * j, 3 * j + 3):
                     if before[other] + prices.edit < best:
                         best, best_node = before[other] + prices.edit, other
-                cost = lattice.match_costs[i, j] if node % 3 == REPEAT else lattice.insert_costs[i]
+                cost = lattice.insert_costs[i]
+                if node % 3 == REPEAT:
+                    cost = lattice.match_costs[i, j] + lattice.repeat_costs[i]
                 totals[node], came_from[i, node], shifts[node] = best + cost, best_node, 0
     totals, best_node = scratch[(rows - 1) % 2], 0
     for node in range(3 * columns):

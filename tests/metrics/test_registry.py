@@ -15,7 +15,7 @@ from hdrqc.metrics import pair
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.planes.coding import HDR10
 from hdrqc.metrics.registry import SETS, built_in, every_name, select
-from hdrqc.video.frame import Axis, Frame, Picture
+from hdrqc.video.frame import Axis, Frame, Memo, Picture
 from tests.support.clips import cli, compare, flat, noisy, scene, write
 
 EVERY = select(every_name(built_in()))
@@ -111,18 +111,19 @@ def test_a_score_that_is_left_out_has_its_reason():
 def test_each_plane_is_made_once_and_no_score_depends_on_the_others(monkeypatch):
     (ref,) = scene(1, 220, 178)
     (dist,) = noisy([ref])
-    made, once, light_of = Counter(), pair.Pair.once, pair.light_of
+    made, once, light_of = Counter(), Memo.__call__, pair.light_of
 
     def counting(self, key, make):
-        return once(self, key, lambda: made.update([key]) or make())
+        return once(self, key, lambda: made.update([(id(self), key)]) or make())
 
-    monkeypatch.setattr(pair.Pair, "once", counting)
+    monkeypatch.setattr(Memo, "__call__", counting)
     monkeypatch.setattr(
         pair, "light_of", lambda frame, *how: made.update([id(frame)]) or light_of(frame, *how)
     )
     together = scores_of(ref, dist)
     lights = [key for key in made if isinstance(key, int)]
-    assert (made["plane", "jzazbz"], len(lights), set(made.values())) == (1, 2, {1})
+    planes = [key for key in made if key not in lights and key[1] == ("plane", "jzazbz")]
+    assert (len(planes), len(lights), set(made.values())) == (1, 2, {1})
     alone = {}
     for name in EVERY:
         alone |= hdrqc.score(ref, dist, metrics=name, bit_depth=10, transfer="pq")

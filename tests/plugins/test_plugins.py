@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -245,4 +246,5 @@ def test_the_commands_of_the_pipelines_page(pair):
     Path("bin").mkdir()
     Path("bin/ffmpeg").symlink_to(FFMPEG)
     path = f"{Path('bin').resolve()}:{Path(sys.executable).parent}:/usr/bin:/bin"
-    assert run_commands_of(ROOT / "docs/pipelines.md", PATH=path).count("PASSED  75 frames") == 4
+    printed = run_commands_of(ROOT / "docs/pipelines.md", PATH=path)
+    assert len(re.findall(r"PASSED( with \d warnings?)?  75 frames scored, covering 100%", printed)) == 4
