@@ -81,7 +81,7 @@ class Horizon:
         return timely if found < min(before - _FAR_BETTER, cost(misfits(best)) + allowed) else best
 
     def _spoils_the_last_pair(self, correction: Correction, ref: Fingerprint) -> bool:
-        """Whether the last pair fits better as it is, so that what has changed since is more likely timing."""
+        """Whether the last pair fits better as it is, so that what has changed since is likely timing."""
         if not (self.is_anchored and (dist := self.timing.dist.last)):
             return False
         corrected = error(correction.of_distorted(dist), correction.of_reference(ref))
