@@ -28,6 +28,7 @@ _LEAST_CONTRAST = 0.3  # A picture with less of its source's contrast is blank, 
 _INTACT_CODES, _INTACT_AREA = 0.15, 0.25
 """A torn copy has this area within this share of the source's spread."""
 _MIX_RATIO = 4  # A mix of two pictures fits this many times better than the first alone.
+_FIELD_RATIO = 6  # Between neighbours it must fit better, since any frame in a pan is nearly such a mix.
 _MOST_OF_ONE = 0.75  # A woven frame is half of each field, and a thumbnail of it nearly so.
 _RECENT_PAIRS = 5
 
@@ -44,24 +45,28 @@ def is_torn_copy(dist: Fingerprint, ref: Fingerprint) -> bool:
     return bool(misfits @ misfits < steps @ steps / 2 and abs(found - wanted).max() > _GROSS_CODES)
 
 
-def lies_between(one: Fingerprint, first: Fingerprint, second: Fingerprint, most_share: float) -> bool:
+def lies_between(
+    one: Fingerprint, first: Fingerprint, second: Fingerprint, most_share: float, ratio: float = _MIX_RATIO
+) -> bool:
     """Whether a picture is a mix of two, with up to this share of the second, as woven fields are."""
     # Cells hold more lines of one field or the other in turn, so pairs of rows are summed.
     step, offset = (
         (each.cells - first.cells).reshape(-1, 2, GRID[1]).sum(axis=1).ravel() for each in (second, one)
     )
     share = np.clip(offset @ step / (step @ step + EXACT), 0, most_share)
-    return bool(_MIX_RATIO * np.sum((offset - share * step) ** 2) < offset @ offset)
+    return bool(ratio * np.sum((offset - share * step) ** 2) < offset @ offset)
 
 
-def is_half_of(one: Fingerprint, first: Fingerprint, second: Fingerprint) -> bool:
+def is_half_of(
+    one: Fingerprint, first: Fingerprint, second: Fingerprint, ratio: float = _FIELD_RATIO
+) -> bool:
     """Whether a picture holds a good share of each of two."""
-    return lies_between(one, first, second, _MOST_OF_ONE) and lies_between(one, second, first, _MOST_OF_ONE)
+    return all(lies_between(one, *two, _MOST_OF_ONE, ratio) for two in ((first, second), (second, first)))
 
 
 def is_woven_of(one: Fingerprint, first: Fingerprint, second: Fingerprint) -> bool:
     """Whether a picture is half of each of two unlike ones, as a frame is whose fields lie across a cut."""
-    return error(first, second) >= outlier_error(first) and is_half_of(one, first, second)
+    return error(first, second) >= outlier_error(first) and is_half_of(one, first, second, _MIX_RATIO)
 
 
 def _gross_share(dist: Fingerprint, ref: Fingerprint) -> float:

@@ -20,6 +20,7 @@ from hdrqc.align.fingerprint import (
     change_agreement,
     error,
     errors,
+    is_blank,
     outlier_error,
 )
 
@@ -61,7 +62,7 @@ class Doubt:
         is_cut = not self._pairs or error(ref, self._pairs[-1][0]) > misfit + _JUMP_RATIO * max(self._errors)
         if is_cut:
             self.forget()
-            is_strange = misfit > outlier_error(ref) or are_unrelated(dist, ref)
+            is_strange = are_unrelated(dist, ref) or (misfit > outlier_error(ref) and is_blank(ref))
             if is_strange or (is_wary and (misfit > IDENTICAL or not self._errors)):
                 return True
         elif misfit > _JUMP_RATIO * max(self._errors) + VISIBLE_MOTION:
