@@ -53,7 +53,7 @@ class _Source(Schema, kw_only=False):
 
 
 class _Tuning(TuneSettings, Settings, InputOptions, _Source, kw_only=False):
-    target: str | Sequence[str]
+    target: str | Sequence[str] = ()
 
 
 def _typed_as(_: Callable[P, object]) -> Callable[[Callable[..., R]], Callable[P, R]]:
@@ -118,7 +118,9 @@ def score(
 
 
 @_typed_as(_Tuning)
-def iter_tune(source: PathOrUrl, target: str | Sequence[str], **options: Any) -> Generator[Probe | Tuning]:
+def iter_tune(
+    source: PathOrUrl, target: str | Sequence[str] = (), **options: Any
+) -> Generator[Probe | Tuning]:
     """Yield each probe as it ends, and last the result. Options are named as `hdrqc tune`'s flags."""
     settings, of_source, _ = _settings(options, allowed := by_key(EVERY_OPTION, ()))
     chosen = TuneSettings.from_values(_given(options, allowed) | {"target": target})
@@ -126,7 +128,7 @@ def iter_tune(source: PathOrUrl, target: str | Sequence[str], **options: Any) ->
 
 
 @_typed_as(_Tuning)
-def tune(source: PathOrUrl, target: str | Sequence[str], **options: Any) -> Tuning:
+def tune(source: PathOrUrl, target: str | Sequence[str] = (), **options: Any) -> Tuning:
     """Find the cheapest setting that meets the target. The options are those of `iter_tune`."""
     *_, result = iter_tune(source, target, **options)
     assert isinstance(result, Tuning)

@@ -32,7 +32,7 @@ _ROLES = {
 """For each input of a command, the columns that may name it."""
 OPTIONS = [option for table in _TABLES.values() for option in table]
 KEYS = {*options.by_key(OPTIONS), *INPUTS, "command", "severity"}
-_GATES = ("require", "target", "output")
+_GATES = ("quality", "require", "target", "output")
 """Options that a job must not pass over in silence."""
 
 
@@ -100,7 +100,7 @@ def stamp_of(file: Path) -> tuple[int, ...]:
 def _command_of(texts: Mapping[str, str], values: Mapping[str, Any]) -> str:
     if "command" in texts:
         command = texts["command"].lower()
-    elif "target" in values and "distorted" not in texts:
+    elif "distorted" not in texts and ("target" in values or ("quality" in values and "source" in texts)):
         command = "tune"
     else:  # A row that merely lacks its reference is a mistake, and no inspection.
         command = "compare" if {"reference", "distorted"} & {*texts} else "inspect"

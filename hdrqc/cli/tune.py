@@ -38,7 +38,9 @@ def add_source_arguments(
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "hdrqc tune SOURCE --target RULE... [options] [-- ENCODER-ARGUMENTS...]"
+    parser.usage = (
+        "hdrqc tune SOURCE (--quality GRADE | --target RULE...) [options] [-- ENCODER-ARGUMENTS...]"
+    )
     add_source_arguments(parser, "tuning", tuning.TUNING, _REPORTS)
 
 

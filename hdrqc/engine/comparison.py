@@ -20,6 +20,7 @@ from hdrqc.engine.settings import Settings
 from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
 from hdrqc.engine.tail import Tail, reference_tail
+from hdrqc.engine.verdict import shots_of, verdict_of
 from hdrqc.findings import Finding
 from hdrqc.io.source import ReadOptions
 from hdrqc.video.file_numbers import with_file_numbers
@@ -178,6 +179,8 @@ class Comparison(Run[Report]):
             ],
             metrics=plan.metrics,
             coverage=self._coverage(summary),
+            verdict=verdict_of(pooled, plan.display.viewing(self._videos[0].first.picture)),
+            shots=shots_of(table, summary.cuts),
             frames_per_second=table.total / (self._latest - self._began or 1),
         )
 

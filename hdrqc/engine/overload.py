@@ -43,14 +43,23 @@ class FrameSkipper:
         return strain > 0 and self._random.random() < min(strain, _MOST_SKIPPED)
 
 
+def _scores_of(scorer: Scorer, job: PairJob) -> FrameScores:
+    return scorer.score(job)[0]
+
+
 class SampledScorer:
     """Runs a live feed's heavy metrics on threads of their own. It takes no sample while they are busy."""
 
-    def __init__(self, plan: Plan, sampler: Sampler) -> None:
+    def __init__(self, plan: Plan) -> None:
         heavy = {name: one for name, one in plan.metrics.items() if one.heavy and not one.segments}
         self._temporal = {name: one.segments for name, one in plan.metrics.items() if one.segments}
-        self._scorer, self._sampler = Scorer(heavy, plan.display, is_live=True), sampler
-        self._sample_pool, self._segment_pool = (ThreadPoolExecutor(1, "hdrqc-heavy") for _ in range(2))
+        self._scorer, self._segment_pool = Scorer({}, plan.display), ThreadPoolExecutor(1, "hdrqc-heavy")
+        self._groups: list[tuple[Scorer, Sampler, ThreadPoolExecutor]] = []
+        # Keyframes flatter an encode, so a metric whose mean must be right is sampled apart from the others.
+        for is_fair, mode in ((False, plan.sample), (True, "all" if plan.sample == "all" else "interval")):
+            if group := {name: one for name, one in heavy.items() if bool(one.pooling) == is_fair}:
+                scorer, sampler = Scorer(group, plan.display, is_live=True), Sampler(mode, plan.settings.seed)
+                self._groups.append((scorer, sampler, ThreadPoolExecutor(1, "hdrqc-heavy")))
         self._running: dict[ThreadPoolExecutor, Future[FrameResult]] = {}
         self._segment: list[Future[dict[str, Any]]] = []
         self._segment_began, self._last_index = -math.inf, -1
@@ -58,10 +67,9 @@ class SampledScorer:
     def offer(self, step: Step, job: PairJob) -> None:
         if not step.pairing.is_certain or step.backlog >= _PAUSE_HEAVY_BACKLOG:
             return
-        is_free = self._scorer.metrics and self._sample_pool not in self._running
-        if is_free and self._scorer.has_context(job) and self._sampler.takes(job.distorted):
-            sample = job._replace(is_sampled=True)
-            self._submit(self._sample_pool, step, lambda: self._scorer.score(sample)[0])
+        for scorer, sampler, pool in self._groups:
+            if pool not in self._running and scorer.has_context(job) and sampler.takes(job.distorted):
+                self._submit(pool, step, partial(_scores_of, scorer, job._replace(is_sampled=True)))
         if self._temporal:
             self._extend_segment(step, job)
 
@@ -111,5 +119,5 @@ class SampledScorer:
         return tuple(self._running.pop(pool).result() for pool in done)
 
     def close(self) -> None:
-        for pool in (self._sample_pool, self._segment_pool):
+        for pool in (*(pool for *_, pool in self._groups), self._segment_pool):
             pool.shutdown(wait=False, cancel_futures=True)

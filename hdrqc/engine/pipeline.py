@@ -6,6 +6,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 
+from hdrqc.align.fingerprint import error, fingerprint
+from hdrqc.align.shots import Cut, CutFinder
 from hdrqc.checks.analyzer import FrameAnalyzer, Measurement
 from hdrqc.checks.banding import BandingSampler, measure_banding
 from hdrqc.checks.checker import FrameStats
@@ -18,7 +20,7 @@ from hdrqc.diagnosis.undo import Registration
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.registration import StepRegistrar
-from hdrqc.engine.sampling import Sampler
+from hdrqc.engine.sampling import Sampler, WeightedSampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import LONGEST_WAIT, FrameResult, Pairing, Sink, Step
@@ -34,6 +36,7 @@ class _Slot:
     """A step's place among the results. Its work may start after that of later steps."""
 
     future: Future[FrameResult] | None = None
+    cut: Cut | None = None
 
 
 @dataclass
@@ -59,12 +62,14 @@ class Pipeline:
         burst: int = 1,
         expected_seconds: float | None = None,
         exact_light: bool = False,
+        is_excerpt: bool = False,
         on_pair: Callable[[PairJob, FrameScores], None] | None = None,
         describe: Callable[[Frame, Measurement], Description | None] | None = None,
     ) -> None:
         """With 0 `threads`, the work is done within `push`.
 
         Without `exact_light`, a scored frame's light is estimated unless it declares levels to hold it to.
+        A lone pair is scored as a still, unless it `is_excerpt` of a video.
         `on_pair` gets each scored pair, and `describe` each sampled frame that has no reference. Both are
         called on the worker threads, in no order, while the pictures are at hand.
         """
@@ -76,13 +81,18 @@ class Pipeline:
         self._schedule, self._undone, self._examined_under = Schedule(), Registration(), Registration()
         is_live = overload is Overload.SKIP
         self._skipper = FrameSkipper(plan.settings.seed) if is_live else None
-        self._background = SampledScorer(plan, self._sampler) if is_live else None
+        self._background = SampledScorer(plan) if is_live else None
         metrics = {name: one for name, one in plan.metrics.items() if not (is_live and one.heavy)}
         self._scorer = Scorer(metrics, plan.display, is_live=is_live)
         self._segmenter = Segmenter(metrics)
-        self._needs_sample = any(one.heavy for one in metrics.values())
-        depth = max((one.history_length for one in plan.metrics.values()), default=0)
-        self._history: deque[tuple[Frame, Frame]] = deque(maxlen=depth)
+        self._needs_sample = any(one.heavy and not one.pooling for one in metrics.values())
+        is_weighted = plan.sample != "all" and any(one.heavy and one.pooling for one in metrics.values())
+        self._weighted = WeightedSampler(plan.settings.seed) if is_weighted else None
+        self._cuts = None if is_live else CutFinder()
+        self._may_be_still = not (is_live or is_excerpt) and any(
+            one.frames_before for one in metrics.values()
+        )
+        self._history: deque[tuple[Frame, Frame]] = deque()
         self._last_index = -1
         self._held: _HeldPair | None = None
         self._slots: deque[_Slot] = deque()
@@ -105,19 +115,36 @@ class Pipeline:
         if not step.is_context:
             self._slots.append(slot)
             if reference and step.pairing is not Pairing.UNMATCHED:
+                self._may_be_still &= not (self._held or self._history)
                 self._start_held()
-                is_sampled = not self._background and self._sampler.takes(frame)
-                self._needs_sample &= not is_sampled
-                job = PairJob(reference, frame, is_sampled, tuple(self._history))
-                self._held = _HeldPair(slot, step, job)
+                self._held = _HeldPair(slot, step, self._job(slot, step, reference, frame))
             else:
                 self._start(slot, step, None)
         # Until a sample is taken each pair waits for the next, so that the last can be the sample.
         is_whole = self._held and (self._held.job.next_reference or not self._plan.reads_next)
-        if is_whole and not self._needs_sample:
+        if is_whole and not (self._needs_sample or self._may_be_still):
             self._start_held()
         if reference:
-            self._history.append((reference, frame))
+            self._remember(reference, frame, self._plan.history_length(step.rate))
+
+    def _job(self, slot: _Slot, step: Step, reference: Frame, frame: Frame) -> PairJob:
+        """Return the work on a pair, with the samples that it is drawn for. Any cut goes into its slot."""
+        is_sampled, weight = not self._background and self._sampler.takes(frame), 1.0
+        self._needs_sample &= not is_sampled
+        if self._cuts:
+            slot.cut = self._cuts.push(fingerprint(step.reference or reference), reference.time)
+        if self._weighted:
+            if slot.cut:
+                self._weighted.begin_shot()
+            misfit = error(fingerprint(reference), fingerprint(frame))
+            weight = self._weighted.weight(misfit, step.rate, self._plan.history_length(step.rate))
+        return PairJob(reference, frame, is_sampled, tuple(self._history), None, step.rate, weight)
+
+    def _remember(self, reference: Frame, frame: Frame, most: int) -> None:
+        if most:  # Copies, which leave behind the light that is made from the frames.
+            self._history.append((replace(reference), replace(frame)))
+        while len(self._history) > most:
+            self._history.popleft()
 
     def _breaks_run(self, step: Step) -> bool:
         """Whether the pairs on either side are not each other's neighbours. In a live feed, any gap does."""
@@ -134,6 +161,8 @@ class Pipeline:
     def _end_run(self) -> None:
         if self._held and self._needs_sample:
             self._held.job, self._needs_sample = self._held.job._replace(is_sampled=True), False
+        if self._held and self._may_be_still:
+            self._held.job, self._may_be_still = self._held.job._replace(rate=None), False
         self._start_held()
         self._history.clear()
 
@@ -166,8 +195,8 @@ class Pipeline:
             return result
         try:
             seen = examine(step.reference, step.distorted, plan.display, undone, diagnoses=plan.diagnoses)
-        except Exception as error:
-            return replace(result, error=error)
+        except Exception as failure:
+            return replace(result, error=failure)
         return replace(result, observation=seen)
 
     def _with_banding(
@@ -177,8 +206,8 @@ class Pipeline:
             return result
         try:
             banding = measure_banding(distorted, reference, self._plan.display, self._plan.profile)
-        except Exception as error:
-            return replace(result, error=error)
+        except Exception as failure:
+            return replace(result, error=failure)
         return replace(result, stats=result.stats._replace(banding=banding))
 
     def _work(self, step: Step, job: PairJob | None, is_skipped: bool, is_described: bool) -> FrameResult:
@@ -192,8 +221,8 @@ class Pipeline:
             measured = FrameAnalyzer(step.distorted, plan.display, plan.profile).exact()
             described = self._describe(step.distorted, measured) if self._describe and is_described else None
             return replace(result, stats=FrameStats(measured), description=described)
-        except Exception as error:
-            return replace(result, error=error)
+        except Exception as failure:
+            return replace(result, error=failure)
 
     def _score(self, result: FrameResult, step: Step, job: PairJob, is_checked: bool) -> FrameResult:
         """Score a pair, and measure it for the checks from the same conversion to light."""
@@ -223,8 +252,8 @@ class Pipeline:
     def finished(self, *, wait: bool = False) -> Iterator[FrameResult]:
         """Yield the results that are ready. The sinks get each one just before it is yielded."""
         while self._slots and (future := self._slots[0].future) and (wait or future.done()):
-            self._slots.popleft()
-            yield from self._deliver(self._segmenter.push(future.result()))
+            cut, result = self._slots.popleft().cut, future.result()
+            yield from self._deliver(self._segmenter.push(replace(result, cut=cut) if cut else result))
 
     def flush(self) -> Iterator[FrameResult]:
         """End the present run of consecutive frames, and yield the results that are still owed."""

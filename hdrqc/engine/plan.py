@@ -1,8 +1,8 @@
 """Settings, checked against the table of metrics, with everything left open decided."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from hdrqc.checks.profile import Profile, load_profile
@@ -13,6 +13,7 @@ from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import USUAL_PPD, Display
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.registry import select
+from hdrqc.metrics.vision.jod import rule_for
 from hdrqc.threads import usable_cores
 
 
@@ -30,7 +31,8 @@ class Plan:
     @classmethod
     def of(cls, settings: Settings) -> "Plan":
         chosen = select(settings.metrics)
-        requirements = parse_requirements(settings.require, chosen)
+        requirements = parse_requirements(rule_for(settings.quality) if settings.quality else ())
+        requirements += parse_requirements(settings.require, chosen)
         required = {rule.metric: rule.of for rule in requirements}
         # Keyframes flatter an encode, so a rule on a heavy metric is judged on fair samples.
         sample = settings.sample or ("interval" if any(m.heavy for m in required.values()) else "keyframes")
@@ -49,6 +51,12 @@ class Plan:
         """Whether a pair's scores depend on the pair after it."""
         return any(one.reads_neighbours for one in self.metrics.values())
 
+    @cached_property
+    def history_length(self) -> Callable[[float], int]:
+        """Given the frame rate, how many earlier pairs the metrics read."""
+        metrics = self.metrics.values()
+        return lru_cache(4)(lambda rate: max((one.history_length(rate) for one in metrics), default=0))
+
     @property
     def diagnoses(self) -> bool:
         return self.settings.checks and self.settings.diagnosis
@@ -60,5 +68,5 @@ class Plan:
         """Return the `settings` of a JSON report."""
         values = asdict(self.settings) | {"sample": self.sample, "threads": self.threads}
         del values["metric_settings"]
-        values |= {} if self.settings.display_size else {"ppd": self.settings.ppd or USUAL_PPD}
+        values |= {} if self.settings.size_and_distance else {"ppd": self.settings.ppd or USUAL_PPD}
         return values | {"metrics": list(self.metrics), "require": [str(rule) for rule in self.requirements]}

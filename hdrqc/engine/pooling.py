@@ -21,7 +21,15 @@ def all_capped(metric: Metric, raw: Floats) -> Floats:
     return np.minimum(raw, PSNR_CAP) if metric.unit == "dB" else raw
 
 
-def worst_second(metric: Metric, times: Floats, raw: Floats, end: float) -> tuple[float, float]:
+def mean_score(metric: Metric, values: Floats, weights: Floats | None = None) -> float:
+    if not metric.pooling or values.min() == values.max():
+        return float(values[0] if metric.pooling else np.average(values, weights=weights))
+    return float(metric.pooling.from_error(np.average(metric.pooling.to_error(values), weights=weights)))
+
+
+def worst_second(
+    metric: Metric, times: Floats, raw: Floats, end: float, weights: Floats | None = None
+) -> tuple[float, float]:
     """Return the worst mean over a sliding second, and its start. No window is cut short by the clip's end.
 
     For a metric of categories, the mean is the share of frames in the worst category that occurs.
@@ -32,16 +40,21 @@ def worst_second(metric: Metric, times: Floats, raw: Floats, end: float) -> tupl
     starts = np.minimum(times, max(end - 1, times[0]))
     first = np.searchsorted(times, starts - 2 * TIME_SLACK)
     last = np.maximum(np.searchsorted(times, starts + 1 - 2 * TIME_SLACK), first + 1)
-    sums = np.concatenate([[0], np.cumsum(values)])
-    means = (sums[last] - sums[first]) / (last - first)
+    weights = np.ones(len(values)) if weights is None else weights
+    terms = metric.pooling.to_error(values) if metric.pooling else values
+    sums, totals = (np.concatenate([[0], np.cumsum(one)]) for one in (terms * weights, weights))
+    means = (sums[last] - sums[first]) / (totals[last] - totals[first])
+    if metric.pooling:
+        means = metric.pooling.from_error(means)
     k = int(np.argmin(means) if metric.higher_is_better and not metric.categories else np.argmax(means))
-    return float(values[first[k] : last[k]].mean()), float(times[first[k]])
+    worst = slice(first[k], last[k])
+    return mean_score(metric, values[worst], weights[worst]), float(times[first[k]])
 
 
 def statistics(
     metric: Metric, raw: Floats, worst_mean: float, counts: Floats | None = None
 ) -> dict[str, float]:
-    """Pool one metric's uncapped scores. With `counts`, each score stands for that many frames."""
+    """Pool one metric's uncapped scores. With `counts`, each score stands for that many frames, 1 or more."""
 
     def mean(values: Floats) -> float:
         return float(np.average(values, weights=counts))
@@ -51,15 +64,15 @@ def statistics(
         stats["worst"] = int(raw[metric.badness(raw).argmax()])
         return stats | {f"share_{label}": mean(raw == label) for label in sorted(metric.categories)}
     values = all_capped(metric, raw)
-    stats["mean"] = mean(values)
+    stats["mean"] = mean_score(metric, values, counts)
     if values.min() >= 0:
         stats["harmonic_mean"] = 1 / mean(1 / values) if values.all() else 0.0
-    stats["std"] = math.sqrt(mean((values - stats["mean"]) ** 2))
+    stats["std"] = math.sqrt(mean((values - mean(values)) ** 2))
     stats |= {"min": float(values.min()), "max": float(values.max())}
     if counts is None:
         percentiles = np.percentile(values, PERCENTILES)
     else:
-        order, ranks = np.argsort(values), np.array(PERCENTILES) / 100 * (stats["count"] - 1)
+        order, ranks = np.argsort(values), np.array(PERCENTILES) / 100 * (counts.sum() - 1)
         last = np.cumsum(counts[order]) - 1
         spans = np.column_stack([last + 1 - counts[order], last]).ravel()
         percentiles = np.interp(ranks, spans, values[order].repeat(2))
@@ -70,6 +83,8 @@ def statistics(
     if metric.unit == "dB":
         squared_error = mean(10 ** (-raw / 10))
         stats["overall"] = min(-10 * math.log10(squared_error), PSNR_CAP) if squared_error else PSNR_CAP
+    if metric.pooling:
+        stats["overall"] = stats["mean"]
     if metric.segments:
         each_frame = values if counts is None else values.repeat(counts.astype(int))
         stats["overall"] = metric.segments.overall(each_frame)

@@ -16,10 +16,11 @@ SCHEMA = 1
 
 
 def frame_to_dict(frame: FrameScores) -> dict[str, Any]:
-    return {"ref": frame.ref, "dist": frame.dist, "time": round(frame.time, 6), "scores": dict(frame.scores)}
+    place = {"ref": frame.ref, "dist": frame.dist, "time": round(frame.time, 6)}
+    return place | {"scores": dict(frame.scores)} | ({} if frame.weight == 1 else {"weight": frame.weight})
 
 
-class _Verdict:
+class _Outcome:
     findings: Sequence[Finding]
 
     @property
@@ -33,7 +34,7 @@ class _Verdict:
 
 
 @dataclass(frozen=True)
-class Report(_Verdict):
+class Report(_Outcome):
     reference: Mapping[str, Any]
     distorted: Mapping[str, Any]
     settings: Mapping[str, Any]
@@ -47,6 +48,9 @@ class Report(_Verdict):
     """How fast it was scored."""
     coverage: Mapping[str, int] = field(default_factory=dict)
     """The frames of the reference's programme and of the distorted input, and how many were scored."""
+    verdict: Mapping[str, Any] | None = None
+    """If `cvvdp` ran: its `jod`, the `grade`, `prefer_reference`, and the `display` that was assumed."""
+    shots: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
 
     @property
     def failures(self) -> list[str]:
@@ -61,11 +65,13 @@ class Report(_Verdict):
             "reference": dict(self.reference),
             "distorted": dict(self.distorted),
             "settings": dict(self.settings),
+            **({"verdict": dict(self.verdict)} if self.verdict else {}),
             "pooled": {name: dict(stats) for name, stats in self.pooled.items()},
             "worst": {
                 name: {"ref": one.ref, "dist": one.dist, "time": round(one.time, 6), "second_start": second}
                 for name, (one, second) in self.worst.items()
             },
+            "shots": list(self.shots),
             "coverage": dict(self.coverage),
             "requirements": [asdict(outcome) for outcome in self.requirements],
             "findings": [finding.to_dict() for finding in self.findings],
@@ -78,7 +84,7 @@ class Report(_Verdict):
 
 
 @dataclass(frozen=True)
-class Inspection(_Verdict):
+class Inspection(_Outcome):
     """What the checks found in one video."""
 
     input: Mapping[str, Any]

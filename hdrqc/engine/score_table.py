@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats
-from hdrqc.engine.pooling import all_capped, end_of, fused, statistics, worst_second
+from hdrqc.engine.pooling import all_capped, end_of, fused, mean_score, statistics, worst_second
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.metrics.metric import Metric
 from hdrqc.video.frame import TIME_SLACK
@@ -38,7 +38,7 @@ class ScoreTable(Sequence[FrameScores]):
         self.total = 0
         """How many frames have been added."""
         self._refs, self._dists = array("q"), array("q")
-        self._times, self._dist_times = array("d"), array("d")
+        self._times, self._dist_times, self._weights = array("d"), array("d"), array("d")
         self._columns = {name: array("d") for name in metrics}
 
     def append(self, frame: FrameScores) -> None:
@@ -47,6 +47,7 @@ class ScoreTable(Sequence[FrameScores]):
         self._dists.append(frame.dist)
         self._times.append(frame.time)
         self._dist_times.append(frame.dist_time)
+        self._weights.append(frame.weight)
         for name, column in self._columns.items():
             value = frame.raw.get(name)
             column.append(math.nan if value is None else value)
@@ -68,7 +69,28 @@ class ScoreTable(Sequence[FrameScores]):
         raw = {name: column[row] for name, column in self._columns.items() if not math.isnan(column[row])}
         scores = {name: self.metrics[name].capped(value) for name, value in raw.items()}
         place = self._refs[row], self._dists[row], self._times[row]
-        return FrameScores(*place, scores, raw, self._dist_times[row])
+        return FrameScores(*place, scores, raw, self._dist_times[row], weight=self._weights[row])
+
+    @property
+    def end(self) -> float:
+        """The time at which the last frame leaves the screen."""
+        return end_of(np.array(self._times))
+
+    def _scored(self, name: str, first: int, stop: int) -> tuple[Floats, Floats]:
+        """Return a metric's uncapped scores in these rows, and how many frames each stands for."""
+        column = np.array(self._columns[name][first:stop])
+        weights = np.array(self._weights[first:stop]) if self.metrics[name].pooling else np.ones(column.size)
+        return column[~np.isnan(column)], weights[~np.isnan(column)]
+
+    def brief(self, name: str, first: int, stop: int) -> dict[str, float]:
+        """Return the count, mean and extremes of one metric in these rows; of categories, the worst."""
+        metric, (raw, weights) = self.metrics[name], self._scored(name, first, stop)
+        stats: dict[str, float] = {"count": raw.size}
+        if not raw.size or metric.categories:
+            return stats | ({"worst": int(raw[metric.badness(raw).argmax()])} if raw.size else {})
+        values = all_capped(metric, raw)
+        extremes = {"min": float(values.min()), "max": float(values.max())}
+        return stats | {"mean": mean_score(metric, values, weights)} | extremes
 
     def series(self, name: str) -> Series:
         """Return the times, numbers and scores of the frames that have this score."""
@@ -97,9 +119,11 @@ class ScoreTable(Sequence[FrameScores]):
         rows = np.flatnonzero(~np.isnan(column))
         if not rows.size:
             return {"count": 0}, None
-        worst_mean, worst_start = worst_second(metric, times[rows], column[rows], end_of(times))
+        weights = np.array(self._weights)[rows] if metric.pooling else None
+        worst_mean, worst_start = worst_second(metric, times[rows], column[rows], end_of(times), weights)
         worst_row = rows[np.argmax(metric.badness(all_capped(metric, column[rows])))]
-        return statistics(metric, column[rows], worst_mean), Worst(self[int(worst_row)], worst_start)
+        stats = statistics(metric, column[rows], worst_mean, weights) | {"count": rows.size}
+        return stats, Worst(self[int(worst_row)], worst_start)
 
 
 class _Pooled(NamedTuple):
@@ -107,7 +131,8 @@ class _Pooled(NamedTuple):
 
     values: Floats
     counts: Floats
-    """A histogram: the mean of each bin's scores, and their number."""
+    """A histogram: the mean of each bin's scores, and the frames that they stand for."""
+    size: int
     extremes: dict[str, float]
     worst: Worst
 
@@ -129,7 +154,13 @@ class RollingScoreTable(ScoreTable):
             for name in self.metrics:
                 if pooled := self._with_rows(name, len(self) // 2):
                     self._older[name] = _binned(pooled, self.metrics[name].top or 0)
-            columns: list[array[Any]] = [self._refs, self._dists, self._times, self._dist_times]
+            columns: list[array[Any]] = [
+                self._refs,
+                self._dists,
+                self._times,
+                self._dist_times,
+                self._weights,
+            ]
             for column in (*columns, *self._columns.values()):
                 del column[: len(column) // 2]
         super().append(frame)
@@ -139,25 +170,24 @@ class RollingScoreTable(ScoreTable):
         metric, older, (stats, worst) = self.metrics[name], self._older.get(name), super()._pool(name)
         if not worst:
             return older
-        values = np.array(self._columns[name][:count])
-        values = values[~np.isnan(values)]
+        values, weights = self._scored(name, 0, count)
         picks = {"min": min, "max": max, "worst_second": min if metric.higher_is_better else max}
         extremes = {stat: stats[stat] for stat in picks if stat in stats}
         if not older:
-            return _Pooled(values, np.ones(values.size), extremes, worst)
+            return _Pooled(values, weights, values.size, extremes, worst)
         frame = max(older.worst.frame, worst.frame, key=lambda one: metric.badness(one.scores[name]))
         extremes = {stat: picks[stat](value, older.extremes[stat]) for stat, value in extremes.items()}
         is_older = frame is older.worst.frame
         if extremes:
             is_older = extremes["worst_second"] == older.extremes["worst_second"]
-        values, counts = np.append(older.values, values), np.append(older.counts, np.ones(values.size))
-        return _Pooled(values, counts, extremes, Worst(frame, (older.worst if is_older else worst).second))
+        joined = np.append(older.values, values), np.append(older.counts, weights), older.size + values.size
+        return _Pooled(*joined, extremes, Worst(frame, (older.worst if is_older else worst).second))
 
     def _pool(self, name: str) -> tuple[dict[str, float], Worst | None]:
         if name not in self._older or not (pooled := self._with_rows(name, len(self))):
             return super()._pool(name)
         stats = statistics(self.metrics[name], pooled.values, math.nan, pooled.counts)
-        return stats | pooled.extremes, pooled.worst
+        return stats | pooled.extremes | {"count": pooled.size}, pooled.worst
 
 
 def _binned(pooled: _Pooled, top: float) -> _Pooled:

@@ -27,6 +27,8 @@ class FrameScores:
     dist_time: float = field(default=0.0, repr=False, compare=False)
     observed: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     """What each temporal metric observed of the pair, which is kept until its segment ends."""
+    weight: float = field(default=1.0, repr=False, compare=False)
+    """How many pairs it stands for, in the metrics that have a `Pooling`."""
 
 
 class PairJob(NamedTuple):
@@ -38,6 +40,15 @@ class PairJob(NamedTuple):
     """Whether the heavy metrics run on it."""
     history: History = ()
     next_reference: Frame | None = None
+    rate: float | None = None
+    """The pairs a second, or None if it is the only one, and so a still."""
+    weight: float = 0.0
+    """If the heavy metrics that have a `Pooling` run on it, how many pairs it stands for."""
+
+    def is_due(self, metric: Metric) -> bool:
+        return bool(
+            not metric.heavy or metric.segments or (self.weight if metric.pooling else self.is_sampled)
+        )
 
 
 class Scorer:
@@ -50,7 +61,7 @@ class Scorer:
 
     def pair_of(self, job: PairJob, needs: frozenset[str] = frozenset()) -> Pair:
         neighbours = job.history[-1][0] if job.history else None, job.next_reference
-        return Pair(job.reference, job.distorted, self._display, needs, neighbours, job.history)
+        return Pair(job.reference, job.distorted, self._display, needs, neighbours, job.history, job.rate)
 
     def score(self, job: PairJob) -> tuple[FrameScores, Converted | None, Converted | None]:
         """Return the scores, and what the checks can reuse of each picture's conversion to light."""
@@ -58,8 +69,7 @@ class Scorer:
         due = {
             name: metric
             for name, metric in self.metrics.items()
-            if (job.is_sampled or not metric.heavy or metric.segments)
-            and (not self._is_live or _has_context(metric, job))
+            if job.is_due(metric) and (not self._is_live or _has_context(metric, job))
         }
         pair = self.pair_of(job, frozenset().union(*(metric.needs for metric in due.values())))
         values: dict[str, Any] = {}
@@ -71,13 +81,15 @@ class Scorer:
         raw = {name: values[metric.name] for name, metric in due.items()}
         observed = {name: raw.pop(name) for name, metric in due.items() if metric.segments}
         scores = {name: due[name].capped(value) for name, value in raw.items() if value is not None}
-        frame = FrameScores(ref.index, dist.index, ref.time, scores, raw, dist.time, observed)
+        frame = FrameScores(
+            ref.index, dist.index, ref.time, scores, raw, dist.time, observed, job.weight or 1.0
+        )
         return frame, pair.converted(0), pair.converted(1)
 
 
 def _has_context(metric: Metric, job: PairJob) -> bool:
     has_next = job.next_reference is not None or not metric.reads_neighbours
-    return has_next and len(job.history) >= metric.history_length
+    return has_next and len(job.history) >= metric.history_length(job.rate or 1)
 
 
 def _measure(metric: Metric, pair: Pair) -> Any:

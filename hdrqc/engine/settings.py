@@ -8,6 +8,7 @@ from hdrqc.findings import Severity, checked_severities, read_severities
 from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.names import is_model, split_names
+from hdrqc.metrics.vision.jod import GRADES
 from hdrqc.schema import Choices, at_least, between, key, option
 from hdrqc.video.options import LENGTH, parse_time
 
@@ -26,12 +27,15 @@ class Settings(Display, IntentSettings):
     metrics: str | Sequence[str] = option(
         "default", "METRIC,...", "metrics, sets or MODEL.json; `hdrqc metrics` lists them", repeats=True
     )
+    quality: str | None = option(
+        None, "", "the grade that must be reached on the viewers' scale, cvvdp", Choices("grade", GRADES)
+    )
     require: str | Sequence[str] = option(
         (), "RULE", "exit with 1 unless it is met, as in 'delta_e_itp.p95<=8'", read=str.lower, repeats=True
     )
     sample: str | None = option(None, "", "the frames that heavy metrics get (default: keyframes)", _SAMPLING)
     """None: `interval` if a requirement names a heavy metric, else `keyframes`."""
-    seed: int = option(0, "N", "varies the frames that --sample interval takes")
+    seed: int = option(0, "N", "varies the frames that cvvdp and --sample interval take")
     frames: int | None = option(None, "N", "stop after this many pairs", at_least(1))
     duration: float | str | None = option(
         None, "TIME", "stop after this long, as in 12.5 or 00:01:30", LENGTH, parse=parse_time

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from hdrqc.align.log import NO_SLIPS, Slips
+from hdrqc.align.shots import Cut
 from hdrqc.checks.checker import FrameStats
 from hdrqc.checks.descriptors import Description
 from hdrqc.diagnosis.sighting import Observation
@@ -79,6 +80,8 @@ class FrameResult:
     description: Description | None = None
     observation: Observation | None = None
     """What the pair says about the causes, if it was examined."""
+    cut: Cut | None = None
+    """A cut a few pairs back, which this pair has confirmed."""
     error: Exception | None = None
     late: tuple["FrameResult", ...] = ()
     """Results of earlier frames whose heavy metrics ran in the background, and have finished since."""

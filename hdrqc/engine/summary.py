@@ -4,6 +4,7 @@ from collections import Counter
 from copy import deepcopy
 from typing import Self
 
+from hdrqc.align.shots import Cut
 from hdrqc.checks.checker import Checker
 from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.profile import Profile
@@ -25,6 +26,7 @@ class Summary:
         self.ref_changes, self.dist_changes = SignalChanges(), SignalChanges()
         self.undefined: Counter[str] = Counter()
         """By metric, the frames on which its formula was undefined."""
+        self.cuts: list[Cut] = []
         self.frame_count = 0
         self.last: FrameInfo | None = None
 
@@ -36,6 +38,12 @@ class Summary:
         if scores := result.scores:
             self.table.append(scores)
             self.undefined.update(scores.raw.keys() - scores.scores.keys())
+        if result.cut:
+            self.cuts.append(result.cut)
+            while self.cuts and self.cuts[0].place < self.table.total - len(
+                self.table
+            ):  # Their rows are gone.
+                del self.cuts[0]
         if result.stats:
             self._add_light(self.checker.push(result.stats, result.distorted.time, 1 / result.rate))
         self.causes.push(result.observation, result.distorted.time, 1 / result.rate)
@@ -62,6 +70,7 @@ class Summary:
         A freeze takes three frames to show, so one that begins or ends nearer to the cut loses those frames.
         """
         whole, later = self.snapshot(), later.snapshot()
+        whole.cuts += [cut._replace(place=cut.place + whole.table.total) for cut in later.cuts]
         whole.table.extend(later.table)
         whole.checker.extend(later.checker)
         whole.causes.extend(later.causes)

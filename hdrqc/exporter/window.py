@@ -8,7 +8,7 @@ import numpy as np
 
 from hdrqc.color.arrays import Floats
 from hdrqc.engine.overload import SEGMENT_GAP
-from hdrqc.engine.pooling import all_capped, end_of, fused, statistics, worst_second
+from hdrqc.engine.pooling import all_capped, end_of, fused, mean_score, statistics, worst_second
 from hdrqc.engine.requirements import Requirement
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.exporter.status import Pooled
@@ -17,12 +17,12 @@ from hdrqc.report.words import decimals_of
 
 
 class RecentValues:
-    """Pairs of numbers that expire after `seconds`, so that a stream which stops leaves nothing stale."""
+    """Rows of numbers that expire after `seconds`, so that a stream which stops leaves nothing stale."""
 
-    def __init__(self, seconds: float, last_seconds: float = 0.0) -> None:
-        """The last pair may stay for `last_seconds`, if that is longer."""
+    def __init__(self, seconds: float, last_seconds: float = 0.0, columns: int = 2) -> None:
+        """The last row may stay for `last_seconds`, if that is longer."""
         self._seconds, self._last_seconds = seconds, max(seconds, last_seconds)
-        self._rows, self._end = np.empty((0, 3)), 0
+        self._rows, self._end = np.empty((0, 1 + columns)), 0
         self._lock = threading.Lock()
 
     def _current(self, now: float) -> Floats:
@@ -31,23 +31,26 @@ class RecentValues:
         keeps_last = first == len(rows) > 0 and now - rows[-1, 0] <= self._last_seconds
         return rows[-1:] if keeps_last else rows[first:]
 
-    def add(self, now: float, first: float, second: float) -> None:
+    def add(self, now: float, *values: float) -> None:
         with self._lock:
             if self._end == len(self._rows):
                 kept = self._current(now)
-                self._rows = np.concatenate([kept, np.empty((len(kept) + 64, 3))])
+                self._rows = np.concatenate([kept, np.empty((len(kept) + 64, kept.shape[1]))])
                 self._end = len(kept)
-            self._rows[self._end] = now, first, second
+            self._rows[self._end] = now, *values
             self._end += 1
 
     def clear(self) -> None:
         with self._lock:
-            self._rows, self._end = np.empty((0, 3)), 0  # A reader may still hold a view of the old rows.
+            self._rows, self._end = (
+                self._rows[:0].copy(),
+                0,
+            )  # A reader may still hold a view of the old rows.
 
-    def columns(self, now: float) -> tuple[Floats, Floats]:
+    def columns(self, now: float) -> tuple[Floats, ...]:
         with self._lock:
             rows = self._current(now)
-        return rows[:, 1], rows[:, 2]
+        return tuple(rows.T[1:])
 
 
 class ScoreWindow:
@@ -56,21 +59,25 @@ class ScoreWindow:
         for name, metric in metrics.items():
             # A short window is often between two samples of a heavy metric.
             gap = SEGMENT_GAP if metric.segments else sample_gap
-            self._scores[name] = RecentValues(seconds, 2 * gap + 1 if metric.heavy else 0)
+            self._scores[name] = RecentValues(seconds, 2 * gap + 1 if metric.heavy else 0, columns=3)
 
     def add(self, frame: FrameScores, now: float) -> None:
         for name, value in frame.scores.items():
-            self._scores[name].add(now, frame.time, frame.raw.get(name) or value)
+            self._scores[name].add(now, frame.time, frame.raw.get(name) or value, frame.weight)
 
     def clear(self) -> None:
         for scores in self._scores.values():
             scores.clear()
 
+    def _columns(self, name: str, now: float) -> tuple[Floats, Floats, Floats | None]:
+        times, raw, weights = self._scores[name].columns(now)
+        return times, raw, weights if self._metrics[name].pooling else None
+
     def pooled(self, now: float) -> Iterator[Pooled]:
         for name, metric in self._metrics.items():
-            values = all_capped(metric, self._scores[name].columns(now)[1])
-            if values.size:
-                stats = {} if metric.categories else {"mean": float(values.mean())}
+            _, raw, weights = self._columns(name, now)
+            if (values := all_capped(metric, raw)).size:
+                stats = {} if metric.categories else {"mean": mean_score(metric, values, weights)}
                 stats |= {"worst": float(values[metric.badness(values).argmax()]), "last": float(values[-1])}
                 shares = {label: float(np.mean(values == label)) for label in metric.categories or ()}
                 labels = metric.summary, metric.unit, decimals_of(metric), dict(metric.categories or {})
@@ -81,11 +88,12 @@ class ScoreWindow:
 
         @cache
         def stats_by_name(name: str) -> dict[str, float]:
-            metric, (times, raw) = self._metrics[name], self._scores[name].columns(now)
+            metric, (times, raw, weights) = self._metrics[name], self._columns(name, now)
             if not raw.size:
                 return {}
             times = np.maximum.accumulate(times)
-            return statistics(metric, raw, worst_second(metric, times, raw, end_of(times))[0])
+            worst, _ = worst_second(metric, times, raw, end_of(times), weights)
+            return statistics(metric, raw, worst, weights) | {"count": raw.size}
 
         met = {}
         for rule in rules:

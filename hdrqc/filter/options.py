@@ -59,7 +59,7 @@ class FilterOptions:
 
 def check_one_input(values: Mapping[str, Any]) -> None:
     """Refuse the options that need a reference, since a rule that is never judged would pass."""
-    refused = [key for key in ("require", "metrics") if key in values]
+    refused = [key for key in ("quality", "require", "metrics") if key in values]
     refused += [f"log_fmt={values['log_fmt']}"] if values.get("log_fmt", "json") != "json" else []
     if refused:
         alone = "with one input, hdrqc runs the checks, and reports them as JSON"

@@ -88,7 +88,7 @@ def _double(padded: Floats32, positions: Floats32, out: Floats32) -> None:
 
 
 @helper
-def _read_narrow_chroma(plane: Samples, rows: Taps, y: int, zero: f32, padded: Floats32) -> None:
+def read_narrow_chroma(plane: Samples, rows: Taps, y: int, zero: f32, padded: Floats32) -> None:
     row = padded[CHROMA_MARGIN : CHROMA_MARGIN + plane.width]
     read_filtered_row(plane, rows, y, zero, row)
     for k in range(CHROMA_MARGIN):
@@ -101,7 +101,7 @@ def _read_chroma(plane: Samples, planes: Planes, y: int, padded: Floats32, out: 
     if planes.columns.sources.shape[1] == 1:
         read_filtered_row(plane, planes.rows, y, planes.other_zero, out)
         return
-    _read_narrow_chroma(plane, planes.rows, y, planes.other_zero, padded)
+    read_narrow_chroma(plane, planes.rows, y, planes.other_zero, padded)
     if planes.doubling.size:
         _double(padded, planes.doubling, out)
     else:
@@ -190,8 +190,8 @@ def read_signal(
     """Do `read_codes` and `to_signal`, in one pass if possible. `first` keeps the first plane's codes."""
     # Following the curve in this loop too would spill registers, and is slower.
     if planes.is_usual and conversion.model == NON_CONSTANT and conversion.transfer != LINEAR:
-        _read_narrow_chroma(planes.second, planes.rows, y, planes.other_zero, spare[0])
-        _read_narrow_chroma(planes.third, planes.rows, y, planes.other_zero, spare[1])
+        read_narrow_chroma(planes.second, planes.rows, y, planes.other_zero, spare[0])
+        read_narrow_chroma(planes.third, planes.rows, y, planes.other_zero, spare[1])
         luma, m, limit = row_of(planes.first, y, np.uint16), conversion.to_signal, conversion.signal_limit
         for x in range(0, first.size, LANES):
             at = CHROMA_MARGIN - x // 2

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 from numpy import float32 as f32
@@ -53,6 +54,29 @@ def row_of(typing_context: Any, plane: Any, y: Any, dtype: Any) -> Any:
         return array_at(context, builder, kind, builder.gep(address, [start]), count)
 
     return kind(plane, types.int64, dtype), emit
+
+
+def place_of(plane: Samples) -> tuple[int, int, int]:
+    """Return where a plane lies in memory, for `moved`. The caller must keep the plane alive."""
+    return plane.data.__array_interface__["data"][0], plane.data.size, plane.stride
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _bytes_at(typing_context: Any, address: Any, count: Any) -> Any:
+    kind = types.Array(types.uint8, 1, "C", readonly=True)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return array_at(
+            context, builder, kind, builder.inttoptr(values[0], ir.IntType(8).as_pointer()), values[1]
+        )
+
+    return kind(types.int64, types.int64), emit
+
+
+@inline
+def moved(plane: Samples, place: NDArray[np.int64]) -> Samples:
+    """Return the plane of the same shape and type at `place`. So one kernel reads any number of frames."""
+    return Samples(_bytes_at(place[0], place[1]), place[2], plane.itemsize, plane.width, plane.height)
 
 
 @inline

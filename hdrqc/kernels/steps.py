@@ -37,6 +37,11 @@ def _doubled(chroma: ArrayCursor) -> Vector:
     return half[0].pick(0.5 * (half[0] + half[1]), (k // 2 + k % 2 * half.lanes for k in range(LANES)))
 
 
+def cosited_rgb(codes: Vector, chroma: Channels, m: Numbers) -> Numbers:
+    """Return R'G'B' from luma, and half-width chroma that is sited on the even columns."""
+    return _rgb_of(m, codes, *map(_doubled, chroma))
+
+
 @step(LANES)
 def cosited_to_rgb(
     first: ArrayCursor,
@@ -47,9 +52,9 @@ def cosited_to_rgb(
     luma: ArrayCursor,
     row: Channels,
 ) -> None:
-    """Store R'G'B' from the decoder's luma, and half-width chroma that is sited on the even columns."""
+    """Store the `cosited_rgb` of the decoder's luma, and that luma less its zero."""
     luma[0] = codes = first[0] - zero
-    for channel, value in zip(row, _rgb_of(m, codes, *map(_doubled, chroma)), strict=True):
+    for channel, value in zip(row, cosited_rgb(codes, chroma, m), strict=True):
         channel[0] = value.positive_clip(LEAST, high)
 
 

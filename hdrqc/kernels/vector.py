@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Union
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
@@ -94,6 +95,36 @@ class Vector:
 
     def sqrt(self) -> "Vector":
         return self._call("sqrt")
+
+    def __abs__(self) -> "Vector":
+        return self._call("fabs")
+
+    def __rtruediv__(self, other: Operand) -> "Vector":
+        return self._apply("fdiv", other, self)
+
+    def _polynomial(self, curve: Callable[[Any], Any], degree: int, low: float, high: float) -> "Vector":
+        """Return the curve of these values, by a polynomial that fits it from `low` to `high`."""
+        fitted = np.polynomial.Chebyshev.interpolate(curve, degree, (low, high))
+        *lower, second, first = fitted.convert(kind=np.polynomial.Polynomial).coef.tolist()
+        result: Vector = self * first + second
+        for coefficient in reversed(lower):
+            result = result * self + coefficient
+        return result
+
+    def power(self, exponent: Operand) -> "Vector":
+        """Raise values above zero to a power, within 0.002%. The result must fit in a float32."""
+        emit, floats = self.builder, self.value.type
+        integers = ir.VectorType(_INT32, floats.count)
+        bits, mantissa_bits = emit.bitcast(self.value, integers), ir.Constant(integers, 23)
+        lowest = ir.Constant(integers, int(np.float32(0.75).view(np.int32)))
+        octaves = emit.ashr(emit.sub(bits, lowest), mantissa_bits)
+        rest = Vector(emit, emit.bitcast(emit.sub(bits, emit.shl(octaves, mantissa_bits)), floats))
+        logarithm = (rest - 1)._polynomial(lambda x: np.log2(1 + x), 6, -0.25, 0.5)
+        logarithm = (logarithm + Vector(emit, emit.sitofp(octaves, floats))) * exponent
+        whole = logarithm._call("rint")
+        fraction = emit.bitcast((logarithm - whole)._polynomial(np.exp2, 4, -0.5, 0.5).value, integers)
+        scaled = emit.add(fraction, emit.shl(emit.fptosi(whole.value, integers), mantissa_bits))
+        return Vector(emit, emit.bitcast(scaled, floats))
 
     def pick(self, other: "Vector", lanes: Iterable[int]) -> "Vector":
         """Return a vector of these lanes, which are numbered through this vector and on through `other`."""

@@ -1,7 +1,7 @@
 """The display on which both inputs are taken to be shown, and how closely it is looked at."""
 
 import math
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from hdrqc.color import pq
 from hdrqc.errors import UsageError
@@ -15,10 +15,41 @@ USUAL_PPD, _PPD_RANGE = 60.0, (5, 500)
 _PPD = between(*_PPD_RANGE, "pixels per degree")
 
 
+class Screen(NamedTuple):
+    inches: float
+    metres: float
+    """From the viewer."""
+    peak: float
+
+
+SCREENS = {"tv": Screen(65, 2.4, 1000), "monitor": Screen(32, 0.7, 1000), "phone": Screen(6.5, 0.35, 1200)}
+
+
+class Viewing(NamedTuple):
+    """The display as ColorVideoVDP takes it."""
+
+    name: str
+    peak: float
+    ppd: float
+
+    def describe(self) -> dict[str, str | float]:
+        return self._asdict() | {"ppd": round(self.ppd, 2)}
+
+
+STANDARD_VIEWING = Viewing("standard_hdr_pq", 1500.0, 75.4024)
+"""Its authors' 2160p monitor, seen from two heights, whatever the size of the video."""
+
+
 class Viewer(Schema):
+    screen: str | None = option(
+        None,
+        "",
+        "a typical display for the vision models, which the picture fills",
+        Choices("screen", SCREENS),
+    )
     downscale: int = option(1, "N", "shrink planes by N before scoring; 2 suits 2160p", between(1, 16))
     ppd: float | None = option(
-        None, "N", f"pixels per degree, for hdr_vdp2, delta_e_s and cssim (default: {USUAL_PPD:g})", _PPD
+        None, "N", f"pixels per degree, for the vision models (default: {USUAL_PPD:g}; cvvdp, 75.4)", _PPD
     )
     display_size: float | None = option(
         None, "INCHES", "the diagonal; with the distance, in place of --ppd", between(1, 2000, "inches")
@@ -34,17 +65,27 @@ class Viewer(Schema):
         if self.display_size and self.ppd:
             raise UsageError("give --ppd, or else --display-size and --viewing-distance")
 
+    @property
+    def size_and_distance(self) -> tuple[float, float] | None:
+        """The diagonal in inches and the distance in metres, if they decide the pixels per degree."""
+        if self.display_size and self.viewing_distance:
+            return self.display_size, self.viewing_distance
+        return SCREENS[self.screen][:2] if self.screen and not self.ppd else None
+
+    def _height_over_distance(self, picture: Picture) -> float | None:
+        if not (geometry := self.size_and_distance):
+            return None
+        return 0.0254 * geometry[0] / math.hypot(1, picture.aspect) / geometry[1]
+
     def pixels_per_degree(self, picture: Picture, downscale: int = 1) -> float:
         """Return the mean over the height of a picture that fills the display, as HDR-VDP does."""
-        if not (self.display_size and self.viewing_distance):
+        if not (height := self._height_over_distance(picture)):
             return self.ppd or USUAL_PPD
-        height = 0.0254 * self.display_size / math.hypot(1, picture.aspect)
-        ppd = picture.height / downscale / math.degrees(2 * math.atan(height / 2 / self.viewing_distance))
+        ppd = picture.height / downscale / math.degrees(2 * math.atan(height / 2))
         if not _PPD_RANGE[0] <= ppd <= _PPD_RANGE[1]:
-            raise UsageError(
-                f"{self.display_size:g} inches seen from {self.viewing_distance:g} metres give {ppd:.3g} "
-                f"pixels per degree, outside {_PPD_RANGE[0]} to {_PPD_RANGE[1]}"
-            )
+            where = "{:g} inches seen from {:g} metres".format(*self.size_and_distance or ())
+            limits = "{} to {}".format(*_PPD_RANGE)
+            raise UsageError(f"{where} give {ppd:.3g} pixels per degree, outside {limits}")
         return ppd
 
 
@@ -67,6 +108,19 @@ class Display(Viewer):
     def settings_of(self, kind: type[T]) -> T:
         """Return a metric's own settings for this run, or their defaults."""
         return next((one for one in (self, *self.metric_settings) if isinstance(one, kind)), None) or kind()
+
+    @property
+    def stated_peak(self) -> float | None:
+        """The peak that the vision models take in place of their own."""
+        return self.display_peak or (SCREENS[self.screen].peak if self.screen else None)
+
+    def viewing(self, picture: Picture) -> Viewing:
+        """Return ColorVideoVDP's display. Its authors count the pixels per degree at the centre."""
+        height = self._height_over_distance(picture)
+        ppd = picture.height / math.degrees(height) if height else self.ppd
+        is_custom = self.display_peak or self.ppd or self.display_size
+        name = "custom" if is_custom else self.screen or STANDARD_VIEWING.name
+        return Viewing(name, self.stated_peak or STANDARD_VIEWING.peak, ppd or STANDARD_VIEWING.ppd)
 
     @property
     def has_limits(self) -> bool:

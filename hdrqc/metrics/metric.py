@@ -72,6 +72,14 @@ class Segments(NamedTuple):
         return self.held_still(self.observe(self.take(pair)))
 
 
+class Pooling(NamedTuple):
+    """How to average scores whose plain mean would be wrong. Both functions take numbers or arrays."""
+
+    to_error: Callable[[Any], Any]
+    """Turns a score into a squared error, whose mean is taken."""
+    from_error: Callable[[Any], Any]
+
+
 class Fusion(NamedTuple):
     """A model of other metrics' statistics. Its `overall` is made from theirs, as it was in training."""
 
@@ -94,8 +102,10 @@ class Metric(Traits):
     """The plane that it reads, which can go once all such metrics have run."""
     reads_neighbours: bool = False
     """It reads `Pair.neighbours`."""
-    frames_before: int = 0
-    """It reads this many earlier pairs from `Pair.history`, whether or not they were sampled."""
+    frames_before: Callable[[float], int] | None = None
+    """Given the frame rate, how many pairs it reads through `Pair.earlier`, sampled or not."""
+    pooling: Pooling | None = None
+    """A heavy metric that has one is sampled where the error is, and each sample has a weight."""
     signal_caveat: Callable[["Signal", "Signal"], str | None] | None = None
     """Given both inputs' signals, what a reader of the scores should know."""
     rewards_damage_to: str = ""
@@ -116,9 +126,8 @@ class Metric(Traits):
     digest: str = ""
     """A hash of the model file that it came from, for cache keys."""
 
-    @property
-    def history_length(self) -> int:
-        return max(self.frames_before, self.reads_neighbours)
+    def history_length(self, rate: float) -> int:
+        return max(self.frames_before(rate) if self.frames_before else 0, self.reads_neighbours)
 
     def capped(self, score: float) -> float:
         """Return the score as it is reported: a PSNR no higher than its cap, and a category as an integer."""

@@ -1,6 +1,6 @@
 """Two frames to be scored, and everything made from them, each made once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -52,6 +52,12 @@ class PlaneMaker(Protocol):
     def make(self) -> Callable[["Pair", int], Floats32]: ...
 
 
+def _sized_as(reference: Frame, distorted: Frame) -> Frame:
+    if distorted.picture.size == reference.picture.size:
+        return distorted
+    return replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
+
+
 class Pair:
     """What a metric measures. Its arrays are shared by its metrics, which must not change them."""
 
@@ -66,13 +72,14 @@ class Pair:
         needs: frozenset[str],
         neighbours: tuple[Frame | None, Frame | None] = (None, None),
         history: History = (),
+        rate: float | None = None,
     ) -> None:
         self.as_coded = distorted
         """The distorted frame before it was brought to the reference's size."""
-        if distorted.picture.size != reference.picture.size:
-            distorted = replace(distorted, picture=resized(distorted.picture, *reference.picture.size))
-        self.reference, self.distorted, self.display = reference, distorted, display
-        self.history = history
+        self.reference, self.distorted, self.display = reference, _sized_as(reference, distorted), display
+        self._history = history
+        self.rate = rate
+        """The pairs a second, or None for a still."""
         self.neighbours = neighbours
         """The reference frames of the pairs before and after, where there are such pairs."""
         self.shape = (reference.picture.height, reference.picture.width)
@@ -81,6 +88,14 @@ class Pair:
         self.once = Memo()
         self._intensity, self._details = _NO_DETAILS[:2], _NO_DETAILS
         self._row_stats = fused.new_row_stats(self.shape[0]), fused.new_row_stats(self.shape[0])
+
+    def earlier(self, count: int) -> Iterator[tuple[Frame, Frame]]:
+        """Yield the frames of up to `count` pairs before this one, newest first, each pair at one size."""
+        for reference, distorted in self._history[::-1][:count]:
+            if (size := reference.picture.size) == distorted.picture.size:
+                yield reference, distorted
+            else:
+                yield reference, distorted.once(("resized", size), partial(_sized_as, reference, distorted))
 
     @cached_property
     def _sides(self) -> tuple[fused.Side, fused.Side]:

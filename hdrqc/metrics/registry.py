@@ -18,11 +18,12 @@ from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.planes import luminance
 from hdrqc.metrics.stats import split_stat, stats_of
 from hdrqc.metrics.structural import fsim, ssim
+from hdrqc.metrics.vision.cvvdp import CVVDP
 
 Entry = Metric | AnyKernel | Plane
 
 _USUAL: tuple[Entry, ...] = (
-    *(psnr.PQ_PSNR, psnr.PQ_PSNR_CL, ssim.ICTCP_MSSSIM, delta_e_itp.DELTA_E_ITP),
+    *(psnr.PQ_PSNR, psnr.PQ_PSNR_CL, ssim.ICTCP_MSSSIM, delta_e_itp.DELTA_E_ITP, CVVDP),
     *(psnr.PSNR, ssim.SSIM, ssim.MSSSIM, fsim.FSIM, vifp.VIFP),
     *luminance.PLANES,
 )
@@ -30,7 +31,7 @@ _FAST = ("pq_psnr", "ictcp_msssim", "delta_e_itp")
 _OF_INTENT = ("category", "changed", "slight", "significant", "colour", "luminance")
 SETS: Mapping[str, tuple[str, ...]] = {
     "fast": _FAST,
-    "default": (*_FAST, "fsim@i", "vifp@pu21"),
+    "default": (*_FAST, "fsim@i", "vifp@pu21", "cvvdp"),
     "intent": tuple(f"intent_{part}" for part in _OF_INTENT),
     "jvet": ("wpsnr", "wpsnr_y", "wpsnr_u", "wpsnr_v", "de100", "psnr_l100", "tpsnr"),
     "colour": ("delta_e_itp", "delta_itp_r", "delta_e_2000", "delta_e_s", "delta_e_z", "fsimc"),

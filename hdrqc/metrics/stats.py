@@ -14,7 +14,7 @@ ANY_STAT = re.compile("|".join([*PSNR_STATS, "worst", r"share_\d+"]))
 def stats_of(metric: Metric) -> tuple[str, ...]:
     if metric.categories:
         return "count", "worst", *(f"share_{label}" for label in sorted(metric.categories))
-    return PSNR_STATS if metric.unit == "dB" or metric.segments or metric.fusion else STATS
+    return PSNR_STATS if metric.unit == "dB" or metric.segments or metric.fusion or metric.pooling else STATS
 
 
 def split_stat(subject: str) -> tuple[str, str]:

@@ -23,7 +23,7 @@ _MAX_DELAY = options.seconds("max_delay", 30.0, MAX_OFFSET, or_zero=True)
 _TIMES = (options.WINDOW, _MAX_DELAY, options.seconds("timeout", 5.0, 600))
 _OF_A_STREAM = (
     *options.named("metrics", "require", "sample", "seed", "threads", "film_grain", "checks", "profile"),
-    *options.named("stretch", "register", "diagnosis"),
+    *options.named("quality", "stretch", "register", "diagnosis"),
     *options.VIEWING,
     *options.DISPLAY,
     *(option for option in options.INPUT if option.name != "start"),

@@ -18,6 +18,8 @@ class Scored(NamedTuple):
     size: int
     times: list[float]
     scores: list[dict[str, float | None]]
+    weights: list[float] | None = None
+    """Absent from the probes of the first release, in which all were 1."""
 
 
 def digest(*parts: object) -> str:

@@ -19,6 +19,8 @@ def decibels(metric: Metric, score: float) -> float:
     """Return the score on a scale like PSNR's, 10 log10 of 1 over a squared error. Higher is better."""
     if metric.unit == "dB":
         return score
+    if metric.pooling:
+        return -10 * math.log10(max(metric.pooling.to_error(score), _TINY))
     if metric.is_linear:
         return score if metric.higher_is_better else -score
     if metric.unit == SHARE:

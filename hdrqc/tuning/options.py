@@ -57,7 +57,7 @@ class TuneSettings(ProbeSettings):
     max_step: int = option(4, "N", "the most steps from one shot's value to the next's", at_least(0))
 
 
-TUNING = options_of(TuneSettings)
+TUNING = (*options.named("quality"), *options_of(TuneSettings))
 *PROBING, ARGUMENTS = options_of(ProbeSettings)  # The arguments have no flag: they follow --.
 SCORING = (*options.named("metrics", "sample", "seed", "threads"), *options.VIEWING)
 SOURCE = tuple(one for one in options.INPUT if one.name not in ("crop", "start"))

@@ -52,6 +52,8 @@ class Tuning:
     output: str | None = None
     """The path of the final encode, if it was written."""
     verified: Pooled | None = None
+    verdict: Mapping[str, Any] | None = None
+    """As a report's: of the final encode, or else of the chosen probe."""
     bitrate: float | None = None
     """The final video's bits a second, or an estimate from the samples if none was encoded."""
 

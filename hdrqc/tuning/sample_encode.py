@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -32,6 +33,8 @@ from hdrqc.video.options import InputOptions
 
 _PROBE_WHOLE_RATIO = 1.2
 """A video up to this many times as long as its samples is probed whole."""
+_NEWER_OPTIONS = ("screen", "vmaf_model")
+"""Left out of a key unless they are set, so that probes from before them are still found."""
 
 
 def sample_segments(
@@ -42,6 +45,16 @@ def sample_segments(
         return [whole]
     middles = (whole.start + (k + 0.5) * seconds / count for k in range(count))
     return [SourceSegment(middle - length / 2, length) for middle in middles]
+
+
+def on_every_frame(settings: Settings, plan: Plan) -> Settings:
+    """Unless a sampling is asked for, score `cvvdp` on every frame if it is the only heavy metric.
+
+    That costs less than the encoding does, and neighbouring settings then differ by no luck of the draw.
+    """
+    heavy = [metric for metric in plan.metrics.values() if metric.heavy]
+    is_cheap = heavy and all(metric.pooling for metric in heavy)
+    return replace(settings, sample="all") if is_cheap and not settings.sample else settings
 
 
 def packet_sizes(path: str | os.PathLike[str]) -> list[int]:
@@ -80,6 +93,7 @@ class SampleEncoder:
             command = [builder.ffmpeg, "-version"]
             version = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout
             viewing = {one.name: getattr(settings, one.name) for one in (*VIEWING, *DISPLAY)}
+            viewing = {key: value for key, value in viewing.items() if value or key not in _NEWER_OPTIONS}
             scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, viewing]
             self._context = digest(__version__, version, scoring, self._plan.model_digests, asdict(signal))
             self._samples = [one for k, piece in enumerate(pieces) if (one := self._cut(builder, k, piece))]
@@ -107,7 +121,7 @@ class SampleEncoder:
         if len(frames) != sample.frames:
             raise EncodeError(f"the encoder gave {len(frames)} frames for a sample of {sample.frames}")
         times, raw = [one.time for one in frames], [dict(one.raw) for one in frames]
-        return Scored(sum(packet_sizes(encoded)), times, raw)
+        return Scored(sum(packet_sizes(encoded)), times, raw, [one.weight for one in frames])
 
     def measure(self, builder: EncodeCommand, setting: EncodeSetting) -> ProbeScores:
         """Encode and score each sample, unless it is cached, and pool them as if they were one video."""
@@ -117,8 +131,10 @@ class SampleEncoder:
             if (scored := self._cache.get(key)) is None:
                 self._cache.put(key, scored := self._score(builder, sample, setting))
                 cached = False
-            for time, raw in zip(scored.times, scored.scores, strict=True):
-                table.append(FrameScores(len(table), len(table), seconds + time, {}, raw))
+            for time, raw, weight in zip(
+                scored.times, scored.scores, scored.weights or repeat(1.0), strict=False
+            ):
+                table.append(FrameScores(len(table), len(table), seconds + time, {}, raw, weight=weight))
             size, seconds = size + scored.size, seconds + duration_of(scored.times, self._master.rate)
         pooled = {name: table.pool(name)[0] for name in table.metrics}
         return ProbeScores(pooled, round(8 * size / seconds), cached)

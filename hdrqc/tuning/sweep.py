@@ -20,7 +20,7 @@ from hdrqc.tuning.knob_search import Pooled, nearest_index
 from hdrqc.tuning.master import Master, SourceSegment
 from hdrqc.tuning.options import SHARED_BY_SWEEP, TuneSettings, split_words
 from hdrqc.tuning.result import options_used
-from hdrqc.tuning.sample_encode import SampleEncoder, sample_segments
+from hdrqc.tuning.sample_encode import SampleEncoder, on_every_frame, sample_segments
 from hdrqc.version import __version__
 from hdrqc.video.options import InputOptions
 
@@ -44,6 +44,8 @@ class Sweep:
     settings: Mapping[str, Any]
     metrics: Mapping[str, Metric]
     curves: Mapping[str, Sequence[RatePoint]]
+    display: Mapping[str, Any] | None = None
+    """The display that `cvvdp` assumed, if it ran."""
 
     @cached_property
     def bd_rates(self) -> dict[str, dict[str, float | None]]:
@@ -73,7 +75,9 @@ class Sweep:
             points = [{"value": one.value, "bitrate": one.bitrate, "pooled": one.pooled} for one in curve]
             rates = self.bd_rates.get(encoder)
             curves.append({"encoder": encoder, "knob": curve[0].knob, "points": points, "bd_rate": rates})
-        header = {"schema": SCHEMA, "version": __version__}
+        header = {"schema": SCHEMA, "version": __version__} | (
+            {"display": self.display} if self.display else {}
+        )
         return {**header, "source": self.source, "settings": self.settings, "curves": curves}
 
 
@@ -94,7 +98,8 @@ def sweep(
 ) -> Generator[RatePoint | Sweep]:
     """Yield each measured point, and then the result. A label is an encoder's name and any arguments."""
     asked = "fast" if settings.metrics == "default" else settings.metrics
-    settings = replace(settings, metrics=asked, sample=settings.sample or "interval")
+    settings = replace(settings, metrics=asked)
+    settings = replace(settings, sample=on_every_frame(settings, Plan.of(settings)).sample or "interval")
     metrics, master, builders = Plan.of(settings).metrics, Master(source, options), {}
     for label in labels:
         encoder, *extra = split_words(label) or [""]
@@ -115,4 +120,7 @@ def sweep(
                 pooled, bitrate, _ = samples.measure(builder, EncodeSetting(value))
                 curves[label].append(RatePoint(label, builder.knob.name, tidy(value), bitrate, pooled))
                 yield curves[label][-1]
-    yield Sweep(master.description, options_used(SHARED_BY_SWEEP, settings, tuning), metrics, curves)
+    display = (
+        Plan.of(settings).display.viewing(master.first.picture).describe() if "cvvdp" in metrics else None
+    )
+    yield Sweep(master.description, options_used(SHARED_BY_SWEEP, settings, tuning), metrics, curves, display)

@@ -11,6 +11,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.requirements import Requirement
 from hdrqc.engine.result import Report
 from hdrqc.engine.settings import Settings
+from hdrqc.engine.verdict import verdict_of
 from hdrqc.errors import UsageError
 from hdrqc.findings import Finding, finding
 from hdrqc.io.location import PathOrUrl, files_of
@@ -25,7 +26,7 @@ from hdrqc.tuning.knob_search import Chosen, KnobSearch, Probe, ProbeScores, nea
 from hdrqc.tuning.master import Master, SourceSegment
 from hdrqc.tuning.options import EVERY_OPTION, TuneSettings
 from hdrqc.tuning.result import Shot, Tuning, options_used
-from hdrqc.tuning.sample_encode import SampleEncoder, bitrate_of, sample_segments
+from hdrqc.tuning.sample_encode import SampleEncoder, bitrate_of, on_every_frame, sample_segments
 from hdrqc.tuning.shots import find_shots, within_step
 from hdrqc.video.options import InputOptions
 
@@ -52,11 +53,11 @@ def with_targets(settings: Settings, targets: str | Sequence[str]) -> tuple[Sett
     settings = replace(settings, require=targets, metrics=metrics)
     plan = Plan.of(settings)
     if not plan.requirements:
-        raise UsageError("give a --target, such as 'delta_e_itp.mean<=4'")
+        raise UsageError("give a --quality, such as high, or a --target, such as 'delta_e_itp.mean<=4'")
     for rule in plan.requirements:
         if rule.operator != _better_operator(plan.metrics[rule.metric], rule.stat):
             raise UsageError(f"{rule} asks for no better a picture, so it cannot be a target")
-    return settings, plan.requirements
+    return on_every_frame(settings, plan), plan.requirements
 
 
 def _target_warnings(targets: Sequence[Requirement]) -> Iterator[Finding]:
@@ -220,6 +221,7 @@ class Tuner:
         parts = [(shot, EncodeSetting(value, offset)) for shot, value in zip(shots, values, strict=True)]
         commands, listing = self._final.commands(parts, self._output)
         target = [str(rule) for rule in self.targets]
+        scores = whole.pooled if whole else found[0].pooled if len(found) == 1 else {}
         resolved = {"target": target, "knob": self.knob, "step": self._tuning.step or self._knob.step}
         yield Tuning(
             source=master.description,
@@ -240,6 +242,7 @@ class Tuner:
             ],
             shot_list=listing,
             output=self._written,
+            verdict=verdict_of(scores, Plan.of(self._settings).display.viewing(master.first.picture)),
             verified=whole.pooled if whole else None,
             bitrate=round(bitrate),
         )

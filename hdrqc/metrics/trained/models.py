@@ -101,8 +101,11 @@ def _of_features(model: Parameters, find: FindFeature) -> Metric:
     def measure(pair: Pair) -> float | None:
         return combine([None if (score := pair.score(one)) is None else one.capped(score) for one in metrics])
 
+    def frames_before(rate: float) -> int:
+        return max(one.history_length(rate) for one in metrics)
+
     # The mean of a linear model's scores is already its score of the means.
-    are_means = all(stat == "mean" and not one.segments for one, _, stat in found)
+    are_means = all(stat == "mean" and not (one.segments or one.pooling) for one, _, stat in found)
     is_direct = model["kind"] != "fusion" and are_means
     weights = zip(columns, model["parameters"]["weights"], strict=False)
     harmful = (column for column, weight in weights if weight < 0)
@@ -113,7 +116,7 @@ def _of_features(model: Parameters, find: FindFeature) -> Metric:
         needs=frozenset().union(*(one.needs for one in metrics)),
         heavy=any(one.heavy for one in metrics),
         reads_neighbours=any(one.reads_neighbours for one in metrics),
-        frames_before=max(one.frames_before for one in metrics),
+        frames_before=frames_before if any(one.frames_before for one in metrics) else None,
         higher_is_better=model.get("higher_is_better") is not False,
         decimals=5 if model["kind"] == "channels" else 3,
         undefined_on="without one of its features",

@@ -88,9 +88,9 @@ def _clipping_curve(encode: Encode, black: float, peak: float) -> Curve:
 def _vqm_input(pair: Pair, plane: Plane, encode: Encode) -> tuple[Floats32, Floats32, int]:
     display = pair.display
     black = vqm.BLACK if display.display_black is None else display.display_black
-    curve = _clipping_curve(encode, max(black, 1e-9), display.display_peak or vqm.PEAK)
+    curve = _clipping_curve(encode, max(black, 1e-9), display.stated_peak or vqm.PEAK)
     ref, dist = (imresize(apply_curve(one, curve), vqm.SHAPE) for one in pair.plane(plane))
-    return ref, dist, vqm.block_side(display.display_size, display.viewing_distance)
+    return ref, dist, vqm.block_side(*display.size_and_distance or (None, None))
 
 
 def _vqm_moments(taken: tuple[Floats32, Floats32, int]) -> Floats:

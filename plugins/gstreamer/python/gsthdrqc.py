@@ -44,6 +44,7 @@ _LINK_SECONDS = 10.0
 _PROPERTIES = {
     "metrics": "Metrics or sets, such as fast or pq_psnr,fsim@i",
     "sample": "The frames on which heavy metrics run: keyframes, interval or all",
+    "quality": "The grade that must be reached: transparent, high, good or fair",
     "require": "Rules such as pq_psnr>=40, with commas between them",
     "log-path": "Write the report to this file",
     "log-fmt": "Its format: json, csv or vmaf",
