@@ -78,17 +78,26 @@ class PairScorer:
         settings, *self._inputs = picture_settings(options)
         self._plan = still_plan(settings)
         for name, metric in self._plan.metrics.items():
-            if metric.segments or metric.frames_before:
+            if metric.segments:
                 raise UsageError(f"{name} scores runs of frames, which {host} asks for in any order")
         self.reads_neighbours = self._plan.reads_next
+
+    def pairs_before(self, rate: float) -> int:
+        """Return how many earlier pairs the metrics read at this frame rate."""
+        return self._plan.history_length(rate)
 
     def score(
         self,
         reference: Decoded,
         distorted: Decoded,
-        before: Decoded | None = None,
+        earlier: Sequence[tuple[Decoded, Decoded]] = (),
         after: Decoded | None = None,
+        rate: float | None = None,
     ) -> dict[str, float]:
-        """Return a pair's scores. If `reads_neighbours`, give the reference's frames before and after too."""
-        work = _POOL.submit(score_decoded, (reference, distorted), self._inputs, self._plan, (before, after))
-        return work.result()
+        """Return a pair's scores: as a still, or with a `rate` as a frame of a video.
+
+        Give up to `pairs_before` of the `earlier` pairs, oldest first. If `reads_neighbours`, give the
+        reference's frame `after` too.
+        """
+        pair = reference, distorted
+        return _POOL.submit(score_decoded, pair, self._inputs, self._plan, earlier, after, rate).result()

@@ -24,7 +24,7 @@ from hdrqc.tables import key_of
 
 SUMMARY, REPORTS = "summary.csv", "reports"
 _OURS = ("status", "problems", "report")
-_RESULT = re.compile(rf"(tune|light)\.\w+|.*\.({ANY_STAT.pattern})")
+_RESULT = re.compile(rf"(verdict|tune|light)\.\w+|.*\.({ANY_STAT.pattern})")
 """With `_OURS`, the columns that a manifest made from an earlier summary would have twice."""
 
 
@@ -55,7 +55,8 @@ class Entry:
             pooled = tuned_scores(report)
             tuned = {f"tune.{key}": report[key] for key in ("value", "bitrate")}
         light = {f"light.{key}": report["light"][key] for key in ("max_cll", "max_fall") if "light" in report}
-        self.results = {**tuned, **light, **pooled_columns(pooled or {})}
+        graded = {"verdict.grade": report["verdict"]["grade"]} if "verdict" in report else {}
+        self.results = {**graded, **tuned, **light, **pooled_columns(pooled or {})}
 
     def cells(self) -> dict[str, object]:
         cells: dict[str, object] = {}
@@ -63,7 +64,9 @@ class Entry:
             texts = [part.value for part in item.parts() if isinstance(part.value, str)]
             key = key_of(name)
             would_clash = key in _OURS or _RESULT.fullmatch(key)
-            column = key if key in KEYS else f"manifest_{name}" if would_clash else name
+            column = (
+                key if key in KEYS - self.row.own_columns else f"manifest_{name}" if would_clash else name
+            )
             cells[column] = ", ".join(display_name(text) if is_url(text) else text for text in texts)
         return cells
 
@@ -90,7 +93,7 @@ class Batch:
     def carried_columns(self) -> list[str]:
         """The manifest's columns that are not options, and are only copied to the summary."""
         columns = dict.fromkeys(name for one in self.entries for name in one.row.cells)
-        return [name for name in columns if key_of(name) not in KEYS]
+        return [name for name in columns if key_of(name) not in KEYS - self.entries[0].row.own_columns]
 
     def not_held_to(self, option: str) -> int:
         """Return the number of jobs to whose command this option does not apply."""

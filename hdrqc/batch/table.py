@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from hdrqc.config import Item, load_config
 from hdrqc.errors import UsageError
-from hdrqc.options import COMPARING, by_key
-from hdrqc.schema import check_keys
+from hdrqc.options import COMPARING, by_key, named
+from hdrqc.schema import Option, check_keys
 from hdrqc.tables import SEPARATORS, cells_of, key_of, read_csv
 
 INPUTS = ("reference", "distorted", "input", "source")
+_NEWER_OPTIONS = ("quality", "screen")
+"""Manifests from before these options may have such columns, which stay the user's if a cell is no choice."""
 _TITLE_LINES = 12
 """A title may be a lone word, or `Source,Studio A`, so a header within this many lines of it wins."""
 _DECIMAL_COMMA = re.compile(r"-?(\d+|\d{1,3}([.\s]\d{3})+),\d+")
@@ -31,6 +33,8 @@ class Row(NamedTuple):
     problem: str | None = None
     has_decimal_commas: bool = False
     """An option in its table is a number such as 1,5, which can be read in no other way."""
+    own_columns: frozenset[str] = frozenset()
+    """Keys of columns that are named like an option, and hold the user's own data."""
 
     def as_option(self, item: Item) -> Item:
         """Return a cell of this row as a flag would spell it."""
@@ -56,8 +60,10 @@ def _inputs_named(line: str) -> tuple[int, int, str]:
 def _header(path: Path, lines: list[str]) -> tuple[int, str]:
     """Return the index of the first line that names an input's column, and its separator."""
     found = [_inputs_named(line) for line in lines]
-    for number, (named, _, separator) in enumerate(found):
-        if named > 1 or (named and not any(later for later, *_ in found[number + 1 : number + _TITLE_LINES])):
+    for number, (inputs, _, separator) in enumerate(found):
+        if inputs > 1 or (
+            inputs and not any(later for later, *_ in found[number + 1 : number + _TITLE_LINES])
+        ):
             return number, separator
     raise UsageError(f"{path}: no line names the columns; it needs at least reference and distorted")
 
@@ -91,8 +97,19 @@ def _yaml_rows(path: Path) -> list[Row]:
     ]
 
 
+def _holds_other_words(rows: list[Row], option: Option) -> bool:
+    cells = (item for row in rows for name, item in row.cells.items() if key_of(name) == option.name)
+    try:
+        for item in (one for one in cells if one.value):
+            option.from_item(item, option.name)
+    except UsageError:
+        return True
+    return False
+
+
 def read_rows(path: Path) -> list[Row]:
     rows = (_yaml_rows if path.suffix.lower() in (".yaml", ".yml") else _csv_rows)(path)
     if not rows:
         raise UsageError(f"{path}: it lists no job")
-    return rows
+    own = frozenset(one.name for one in named(*_NEWER_OPTIONS) if _holds_other_words(rows, one))
+    return [row._replace(own_columns=own) for row in rows]

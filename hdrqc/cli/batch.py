@@ -13,7 +13,7 @@ from hdrqc.phrases import counted
 from hdrqc.report.destination import save_text, takes_stdout
 from hdrqc.tuning import options as tuning
 
-_TUNING = [one for one in (*tuning.TUNING, *tuning.PROBING) if one.name != "output"]
+_TUNING = [one for one in (*tuning.TUNING, *tuning.PROBING) if one.name not in ("output", "quality")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         batch.check_page(page)
     if batch.carried_columns:
         _tell(f"Not options, and only copied to the summary: {', '.join(batch.carried_columns)}")
-    for gate in {"require", "profile"} & {*config, *given}:
+    for gate in {"quality", "require", "profile"} & {*config, *given}:
         if count := batch.not_held_to(gate):
             _tell(f"warning: --{gate} does not apply to {counted(count, 'job')} here, which it cannot fail")
     total = len(batch.entries)

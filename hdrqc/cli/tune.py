@@ -87,10 +87,11 @@ def _line(probe: "Probe", knob: str, targets: Iterable["Requirement"]) -> str:
 def _show(result: "Tuning", targets: Iterable["Requirement"], *, to_stderr: bool) -> None:
     from rich.console import Console
 
-    from hdrqc.report.terminal import print_findings, print_verdict
+    from hdrqc.report.terminal import print_findings, print_grade, print_verdict
     from hdrqc.report.tuning_words import tuned_setting
 
     out = Console(stderr=to_stderr)
+    print_grade(result.to_dict(), out)
     print_findings(result.findings, Console(stderr=True))
     words = tuned_setting(result.to_dict())
     if result.output and result.verified:

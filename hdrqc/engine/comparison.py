@@ -179,7 +179,7 @@ class Comparison(Run[Report]):
             ],
             metrics=plan.metrics,
             coverage=self._coverage(summary),
-            verdict=verdict_of(pooled, plan.display.viewing(self._videos[0].first.picture)),
+            verdict=verdict_of(pooled, plan.display, self._videos[0].first.picture),
             shots=shots_of(table, summary.cuts),
             frames_per_second=table.total / (self._latest - self._began or 1),
         )

@@ -30,11 +30,16 @@ def _rank(moment: Moment) -> tuple[float, int]:
 
 
 def leading_metric(rules: Iterable[str], scored: Mapping[str, Metric]) -> str:
-    """Return the metric that ranks the worst moments. Categories mostly tie, so only a rule picks them."""
+    """Return the metric that ranks the worst moments. Categories mostly tie, so only a rule picks them.
+
+    A metric that filters over time comes last, since it points at a stretch and not at a frame.
+    """
     required = (subject_of(rule)[0] for rule in rules)
     amounts = (name for name, metric in scored.items() if not metric.categories)
-    preferred = *required, "delta_e_itp", "intent_changed", *amounts, *scored
-    return next(name for name in preferred if name in scored)
+    preferred = [
+        one for one in (*required, "delta_e_itp", "intent_changed", *amounts, *scored) if one in scored
+    ]
+    return min(preferred, key=lambda name: bool(scored[name].frames_before))
 
 
 def _ranking_metric(plan: Plan, asked: str | None) -> str:
@@ -70,13 +75,23 @@ class WorstMoments:
         badness = -math.inf if score is None else self._metric.badness(score)
         is_flawless = score is not None and self._metric.is_flawless(score)
         # Copies of the frames, which leave behind the light that was made from them.
-        moment = Moment(replace(job.reference), replace(job.distorted), scores, badness, is_flawless)
+        reference, distorted = map(replace, self._pair_behind(job))
+        if self._metric.frames_before:
+            scores = replace(scores, ref=reference.index, dist=distorted.index, time=reference.time)
+        moment = Moment(reference, distorted, scores, badness, is_flawless)
         with self._lock:
-            ranked = sorted([*self._kept, moment], key=_rank)
+            # The first few scores of a filter over time all point at the first frame.
+            best_first = sorted([*self._kept, moment], key=_rank, reverse=True)
+            ranked = sorted({one.scores.dist: one for one in best_first}.values(), key=_rank)
             leaders = {int(one.scores.time + TIME_SLACK): one.scores.dist for one in ranked[::-1]}.values()
             # If few seconds have a flaw, the runners-up fill the places that are left.
             ranked.sort(key=lambda one: (one.is_flawless, one.scores.dist not in leaders))
             self._kept = ranked[: self._count]
+
+    def _pair_behind(self, job: PairJob) -> tuple[Frame, Frame]:
+        """Return the pair that weighs most in a score: with a filter over time, the one in its middle."""
+        lag = self._metric.frames_before(job.rate) // 2 if self._metric.frames_before and job.rate else 0
+        return [*job.history, (job.reference, job.distorted)][-1 - min(lag, len(job.history))]
 
     @property
     def moments(self) -> list[Moment]:

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 
-from hdrqc.align.fingerprint import error, fingerprint
+from hdrqc.align.fingerprint import fingerprint
 from hdrqc.align.shots import Cut, CutFinder
 from hdrqc.checks.analyzer import FrameAnalyzer, Measurement
 from hdrqc.checks.banding import BandingSampler, measure_banding
@@ -20,10 +20,11 @@ from hdrqc.diagnosis.undo import Registration
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.registration import StepRegistrar
-from hdrqc.engine.sampling import Sampler, WeightedSampler
+from hdrqc.engine.sampling import Sampler
 from hdrqc.engine.scorer import FrameScores, PairJob, Scorer
 from hdrqc.engine.segments import Segmenter
 from hdrqc.engine.steps import LONGEST_WAIT, FrameResult, Pairing, Sink, Step
+from hdrqc.engine.weighted_sampling import WeightedSampler
 from hdrqc.threads import BoundedPool
 from hdrqc.video.frame import Frame
 
@@ -134,10 +135,7 @@ class Pipeline:
         if self._cuts:
             slot.cut = self._cuts.push(fingerprint(step.reference or reference), reference.time)
         if self._weighted:
-            if slot.cut:
-                self._weighted.begin_shot()
-            misfit = error(fingerprint(reference), fingerprint(frame))
-            weight = self._weighted.weight(misfit, step.rate, self._plan.history_length(step.rate))
+            weight = self._weighted.weight(reference, frame, step.rate, is_after_a_cut=bool(slot.cut))
         return PairJob(reference, frame, is_sampled, tuple(self._history), None, step.rate, weight)
 
     def _remember(self, reference: Frame, frame: Frame, most: int) -> None:
@@ -195,8 +193,8 @@ class Pipeline:
             return result
         try:
             seen = examine(step.reference, step.distorted, plan.display, undone, diagnoses=plan.diagnoses)
-        except Exception as failure:
-            return replace(result, error=failure)
+        except Exception as error:
+            return replace(result, error=error)
         return replace(result, observation=seen)
 
     def _with_banding(
@@ -206,8 +204,8 @@ class Pipeline:
             return result
         try:
             banding = measure_banding(distorted, reference, self._plan.display, self._plan.profile)
-        except Exception as failure:
-            return replace(result, error=failure)
+        except Exception as error:
+            return replace(result, error=error)
         return replace(result, stats=result.stats._replace(banding=banding))
 
     def _work(self, step: Step, job: PairJob | None, is_skipped: bool, is_described: bool) -> FrameResult:
@@ -221,8 +219,8 @@ class Pipeline:
             measured = FrameAnalyzer(step.distorted, plan.display, plan.profile).exact()
             described = self._describe(step.distorted, measured) if self._describe and is_described else None
             return replace(result, stats=FrameStats(measured), description=described)
-        except Exception as failure:
-            return replace(result, error=failure)
+        except Exception as error:
+            return replace(result, error=error)
 
     def _score(self, result: FrameResult, step: Step, job: PairJob, is_checked: bool) -> FrameResult:
         """Score a pair, and measure it for the checks from the same conversion to light."""

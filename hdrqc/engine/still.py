@@ -52,19 +52,28 @@ def score_decoded(
     decoded: Sequence[Decoded],
     options: Sequence[InputOptions],
     plan: Plan,
-    neighbours: Sequence[Decoded | None] = (None, None),
+    earlier: Sequence[Sequence[Decoded]] = (),
+    after: Decoded | None = None,
+    rate: float | None = None,
 ) -> dict[str, float]:
-    """Score a reference and a distorted picture. `neighbours` are the reference's frames before and after."""
+    """Score a reference and a distorted picture: as a still, or with a `rate` as a frame of a video.
+
+    `earlier` has the pairs before it, oldest first, and `after` is the reference's next frame.
+    """
     ref, dist = _frames(decoded, options)
     if not (plan.settings.stretch or can_resize(ref.picture, dist.picture)):
         sizes = " and ".join("{}x{}".format(*frame.picture.size) for frame in (ref, dist))
         raise InputError(
             NAMES[1], f"the pictures are {sizes}, which are different shapes; crop one, or give stretch=True"
         )
-    references = [_frames([one, decoded[1]], options)[0] if one else None for one in neighbours]
-    references.insert(1, ref)
-    steps = [Step(dist, one, Pairing.MATCHED, ASSUMED_RATE, one is not ref) for one in references if one]
-    (result,) = Pipeline(plan, threads=0).run(steps)
+    later = [(after, decoded[1])] if after else []
+    pairs = [
+        *(_frames(one, options) for one in earlier),
+        [ref, dist],
+        *(_frames(one, options) for one in later),
+    ]
+    steps = [Step(two[1], two[0], Pairing.MATCHED, rate or ASSUMED_RATE, two[0] is not ref) for two in pairs]
+    (result,) = Pipeline(plan, threads=0, is_excerpt=bool(rate)).run(steps)
     if result.error:
         raise result.error
     assert result.scores

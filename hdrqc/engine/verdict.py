@@ -6,18 +6,19 @@ from typing import Any
 
 from hdrqc.align.shots import Cut, lasting
 from hdrqc.engine.score_table import ScoreTable
-from hdrqc.metrics.display import Viewing
+from hdrqc.metrics.display import Display
 from hdrqc.metrics.vision.jod import grade_of, prefer_reference
+from hdrqc.video.frame import Picture
 
 Pooled = Mapping[str, Mapping[str, float]]
 
 
-def verdict_of(pooled: Pooled, viewing: Viewing) -> dict[str, Any] | None:
+def verdict_of(pooled: Pooled, display: Display, reference: Picture) -> dict[str, Any] | None:
     """Return the `verdict` of a report, if `cvvdp` was measured."""
     if (jod := pooled.get("cvvdp", {}).get("mean")) is None:
         return None
     rating = {"jod": jod, "grade": grade_of(jod), "prefer_reference": prefer_reference(jod)}
-    return rating | {"display": viewing.describe()}
+    return rating | {"display": display.viewing(reference.height, reference.aspect).describe()}
 
 
 def shots_of(table: ScoreTable, cuts: Sequence[Cut]) -> list[dict[str, Any]]:

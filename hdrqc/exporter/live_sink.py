@@ -23,6 +23,7 @@ from hdrqc.exporter.status import Status
 from hdrqc.exporter.window import RecentValues, ScoreWindow
 from hdrqc.findings import finding
 from hdrqc.phrases import counted
+from hdrqc.report.grade import assumed
 
 MISMATCH_SECONDS = 1.0
 """Pictures that differ for this long are other content. Less may be a cut that is a few frames out."""
@@ -59,6 +60,7 @@ class LiveSink:
         self._logged: dict[Stage, tuple[str, float]] = {}
         """Each stage's last cause and when it last failed. Unlike `_errors`, this outlasts a reset."""
         self._differs_since: float | None = None
+        self._reference_size: tuple[int, int] | None = None
         self._cleared_at = -math.inf
         """The time of the last frame before the scores were cleared."""
         self.is_aligned = False
@@ -69,6 +71,7 @@ class LiveSink:
     def push(self, result: FrameResult) -> None:
         now, frame = self.clock.monotonic(), result.distorted
         self.latest, self.result_at = result, now
+        self._reference_size = result.reference.size if result.reference else self._reference_size
         self.resolve("reading")
         self._note_outcome("frame", result)
         if not result.is_repeat and (change := self._changes.push(frame)):
@@ -190,6 +193,8 @@ class LiveSink:
             status.error = next(iter(self._errors.values()), None)
         if with_scores:
             status.scores = list(self._window.pooled(now))
+            if "cvvdp" in self._plan.metrics and (size := self._reference_size):
+                status.display = assumed(self._plan.display.viewing(size[1], size[0] / size[1]).describe())
             status.requirements = self._window.judge(self._plan.requirements, now)
         if with_checks:
             status.messages = self.alarms.failing

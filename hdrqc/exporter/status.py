@@ -52,6 +52,8 @@ class Status:
     max_cll: float | None = None
     max_fall: float | None = None
     scores: list[Pooled] = field(default_factory=list)
+    display: str | None = None
+    """In words, the display that `cvvdp` assumes."""
     requirements: Mapping[str, bool] = field(default_factory=dict)
     checks: Mapping[str, bool] = field(default_factory=dict)
     messages: Mapping[str, str] = field(default_factory=dict)

@@ -42,6 +42,7 @@ def status_json(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, byte
             "reconnects": one.reconnects,
             "corrupt_packets": one.corrupt_packets,
             "readings": _readings(one),
+            "display": one.display,
             "requirements": one.requirements,
             "failing": {id: one.messages.get(id, "") for id, fails in one.checks.items() if fails},
         }

@@ -1,6 +1,6 @@
 """The rows of a Gaussian pyramid, with the edges that ColorVideoVDP's authors give it.
 
-A level is an array by plane, row and column. It may hold only its latest rows, each in the slot of its number.
+A level is an array by plane, row and column. It may hold only its latest rows, as a ring.
 """
 
 from numpy import float32 as f32

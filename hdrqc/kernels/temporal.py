@@ -37,7 +37,7 @@ class Shown(NamedTuple):
     """Light is clipped to these, which must be above zero."""
     matrix: Matrix
     is_pq: bool
-    """Whether the signal is PQ R'G'B' on BT.2020, for which the next two replace the look-ups and `limits`."""
+    """Whether the signal is PQ R'G'B' on BT.2020, for which the next two replace the look-ups."""
     signal_limits: tuple[float, float]
     root: tuple[float, ...]
     """The polynomial from the signal to the square root of light, highest power first."""

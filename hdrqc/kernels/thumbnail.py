@@ -8,24 +8,52 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.jit import brief_kernel, kernel
+from hdrqc.kernels.jit import brief_kernel, helper, kernel
 from hdrqc.kernels.samples import Samples, read_row, samples
 from hdrqc.kernels.sums import squared_error, total
+
+
+@helper
+def _store_means(columns: Floats32, tall: float, out: Floats32) -> None:
+    wide = columns.size / out.size
+    for i in range(out.size):
+        left, right = i * wide, (i + 1) * wide
+        first, last = int(left), min(math.ceil(right), columns.size) - 1
+        outside = (left - first) * columns[first] + (last + 1 - right) * columns[last]
+        out[i] = (total(columns[first : last + 1]) - outside) / (tall * wide)
 
 
 @kernel
 def _block_means(plane: Samples, zero: f32, columns: Floats32, out: Floats32) -> None:
     """Store each cell's mean. Samples on its edge count in part, so that scaled copies of a picture agree."""
-    tall, wide = plane.height / out.shape[0], plane.width / out.shape[1]
+    tall = plane.height / out.shape[0]
     for j in range(out.shape[0]):
         top, bottom = j * tall, (j + 1) * tall
         for y in range(int(top), min(math.ceil(bottom), plane.height)):
             read_row(plane, y, zero, f32(min(y + 1, bottom) - max(y, top)), y > int(top), columns)
-        for i in range(out.shape[1]):
-            left, right = i * wide, (i + 1) * wide
-            first, last = int(left), min(math.ceil(right), plane.width) - 1
-            outside = (left - first) * columns[first] + (last + 1 - right) * columns[last]
-            out[j, i] = (total(columns[first : last + 1]) - outside) / (tall * wide)
+        _store_means(columns, tall, out[j])
+
+
+@kernel
+def block_light(plane: Samples, zero: f32, gain: f32, root: Floats32, rows: Floats32, out: Floats32) -> None:
+    """As `_block_means`, of the square of a polynomial of gain x (code - zero), clipped from 0 to 1.
+
+    `root` has its six coefficients, highest first. `rows` is scratch space for two rows.
+    """
+    tall, signal, columns = plane.height / out.shape[0], rows[0], rows[1]
+    a, b, c, d, e, f = root[0], root[1], root[2], root[3], root[4], root[5]
+    for j in range(out.shape[0]):
+        top, bottom = j * tall, (j + 1) * tall
+        for x in range(columns.size):
+            columns[x] = 0
+        for y in range(int(top), min(math.ceil(bottom), plane.height)):
+            read_row(plane, y, zero, gain, y < 0, signal)
+            share = f32(min(y + 1, bottom) - max(y, top))
+            for x in range(columns.size):
+                s = min(max(signal[x], f32(0)), f32(1))
+                value = ((((a * s + b) * s + c) * s + d) * s + e) * s + f
+                columns[x] += share * value * value
+        _store_means(columns, tall, out[j])
 
 
 def block_means(plane: NDArray[Any], zero: float, shape: tuple[int, int]) -> Floats32:

@@ -72,14 +72,14 @@ class Viewer(Schema):
             return self.display_size, self.viewing_distance
         return SCREENS[self.screen][:2] if self.screen and not self.ppd else None
 
-    def _height_over_distance(self, picture: Picture) -> float | None:
+    def _height_over_distance(self, aspect: float) -> float | None:
         if not (geometry := self.size_and_distance):
             return None
-        return 0.0254 * geometry[0] / math.hypot(1, picture.aspect) / geometry[1]
+        return 0.0254 * geometry[0] / math.hypot(1, aspect) / geometry[1]
 
     def pixels_per_degree(self, picture: Picture, downscale: int = 1) -> float:
         """Return the mean over the height of a picture that fills the display, as HDR-VDP does."""
-        if not (height := self._height_over_distance(picture)):
+        if not (height := self._height_over_distance(picture.aspect)):
             return self.ppd or USUAL_PPD
         ppd = picture.height / downscale / math.degrees(2 * math.atan(height / 2))
         if not _PPD_RANGE[0] <= ppd <= _PPD_RANGE[1]:
@@ -114,10 +114,10 @@ class Display(Viewer):
         """The peak that the vision models take in place of their own."""
         return self.display_peak or (SCREENS[self.screen].peak if self.screen else None)
 
-    def viewing(self, picture: Picture) -> Viewing:
-        """Return ColorVideoVDP's display. Its authors count the pixels per degree at the centre."""
-        height = self._height_over_distance(picture)
-        ppd = picture.height / math.degrees(height) if height else self.ppd
+    def viewing(self, lines: int, aspect: float) -> Viewing:
+        """Return ColorVideoVDP's display for a picture. Its authors count pixels per degree at the centre."""
+        height = self._height_over_distance(aspect)
+        ppd = lines / math.degrees(height) if height else self.ppd
         is_custom = self.display_peak or self.ppd or self.display_size
         name = "custom" if is_custom else self.screen or STANDARD_VIEWING.name
         return Viewing(name, self.stated_peak or STANDARD_VIEWING.peak, ppd or STANDARD_VIEWING.ppd)

@@ -14,6 +14,7 @@ from hdrqc.metrics.filters import gaussian
 from hdrqc.metrics.metric import Metric
 from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.planes.luminance import INTENSITY
+from hdrqc.metrics.vision.cvvdp import CVVDP, local_jod
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,15 @@ _ALWAYS = (
     ErrorMap("ssim", "SSIM of I", _ssim, ("1", "0.9", "0.8", "0.7", "0.6 or less"), (1, 0.6)),
     ErrorMap("intent", "Intent", _intent, _INTENT_LABELS, (0, 2), has_tones=True),
 )
+_CVVDP = ErrorMap("cvvdp", "ColorVideoVDP (JOD)", local_jod, ("10", "9", "8", "7", "6 or less"), (10, 6))
+"""It is of the pair as a still: the score of a frame in motion tells of the frames before it."""
 
 
 def maps_for(metrics: Iterable[Metric]) -> list[ErrorMap]:
-    """Return the maps to draw. That of HDR-VDP-2 takes seconds, and so comes only with its metric."""
-    maps = list(_ALWAYS)
-    for name in dict.fromkeys(one.name for one in metrics if one.name in ("hdr_vdp2", "hdr_vdp2_i")):
+    """Return the maps to draw. Those of the vision models are slow, and come only with their metrics."""
+    names = dict.fromkeys(one.name for one in metrics)
+    maps = [*_ALWAYS, _CVVDP] if CVVDP.name in names else list(_ALWAYS)
+    for name in (one for one in names if one in ("hdr_vdp2", "hdr_vdp2_i")):
         from hdrqc.metrics.vision.entries import VDP_PLANES, probability
 
         title, labels = f"Chance of being seen ({name})", ("0", "25%", "50%", "75%", "100%")

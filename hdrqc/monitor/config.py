@@ -115,8 +115,8 @@ def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConf
     own = _settings(items, ("name", "url", "reference"), shared)
     needs = {key: str(entry.error(f"this stream has no {key}")) for key in ("name", "url")}
     check_keys(items, (*needs, *items), needs=needs)
-    if own.get("require") and "reference" not in items:
-        raise items["require"].error("a requirement needs scores, and this stream has no reference")
+    if (rule := next(filter(own.get, ("require", "quality")), None)) and "reference" not in items:
+        raise items[rule].error("a requirement needs scores, and this stream has no reference")
     if own.get("metrics") and "reference" not in items:
         raise items["metrics"].error("metrics need a pair of pictures, and this stream has no reference")
     with entry.blamed():

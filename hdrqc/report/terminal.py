@@ -12,7 +12,7 @@ from rich.text import Text
 from hdrqc.engine.result import Inspection, Report
 from hdrqc.findings import Finding
 from hdrqc.phrases import counted
-from hdrqc.report import tuning_words, words
+from hdrqc.report import grade, tuning_words, words
 from hdrqc.video.options import Crop
 
 _STYLES = {"error": "bold red", "warning": "yellow", "info": "dim"}
@@ -57,11 +57,21 @@ def print_verdict(report: words.Json, remark: str, out: Console) -> None:
     out.print(Text.assemble(verdict, (words.warnings(report), "yellow"), f"  {remark}"), soft_wrap=True)
 
 
+def print_grade(report: words.Json, out: Console) -> None:
+    """Print the verdict on the viewers' scale, if the report has one."""
+    if verdict := report.get("verdict"):
+        lead = (f"Quality: {verdict['grade']}. ", "bold")
+        out.print(Text.assemble(lead, grade.meaning(verdict)), soft_wrap=True)
+        for line in grade.details(report):
+            out.print(Text(line), soft_wrap=True)
+        out.print(Text(grade.assumed(verdict["display"]), "dim"), "", sep="\n", soft_wrap=True)
+
+
 def _print_comparison(report: Report, out: Console) -> None:
+    print_grade(summary := report.summary(), out)
     _print_input("Reference", report.reference, out)
     _print_input("Distorted", report.distorted, out)
     out.print()
-    summary = report.summary()
     print_rows(words.score_rows(summary, report.metrics), out)
     out.print()
     for line in words.verdict(summary, report.metrics):
@@ -91,6 +101,8 @@ def print_sweep(sweep: words.Json, *, to_stderr: bool) -> None:
     print_rows(tuning_words.sweep_rows(sweep), out := Console(stderr=to_stderr))
     if len(sweep["curves"]) > 1:
         out.print(Text(tuning_words.ABOUT_BD_RATE), soft_wrap=True)
+    if "display" in sweep:
+        out.print(Text(grade.assumed(sweep["display"]), "dim"), soft_wrap=True)
 
 
 def print_result(result: Report | Inspection, *, to_stderr: bool = False) -> None:

@@ -25,6 +25,7 @@ _DIFFERENCES = ((1, "too small to see"), (3, "slight"), (8, "moderate"), (math.i
 """The words for a mean delta E ITP below each limit. 1 is just noticeable; the others are a judgement."""
 _HIDDEN_BY_A_MEAN = ("banding", "picture_damaged", "content_missing", *CAUSES)
 """Findings that viewers may well see, however small the mean difference of the paired frames."""
+MOST_SHOTS = 50
 _SAME_XY = 0.002  # Chromaticities this close are equal, which allows for rounding in metadata.
 _NOTABLE_SHARE = 0.001
 """A significant change over this share of a frame is mentioned, even if too small to set the category."""
@@ -122,6 +123,25 @@ def score_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
     return rows
 
 
+def shot_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
+    """Return the table of shots. Of very many it has the worst, by the metric that leads."""
+    shown = {name: one for name, one in metrics.items() if not one.categories}
+    shots = list(enumerate(report["shots"], start=1))
+    if len(shots) > MOST_SHOTS and shown:
+        name = "cvvdp" if "cvvdp" in shown else leading_metric((), shown)
+        rated = [one for one in shots if "mean" in one[1]["pooled"][name]]
+        rated.sort(key=lambda one: -shown[name].badness(one[1]["pooled"][name]["mean"]))
+        shots = sorted(rated[:MOST_SHOTS], key=lambda one: one[0])
+    graded = ["Grade"] if "verdict" in report else []
+    rows = [["Shot", "Start", "Frames", *graded, *(with_unit(*one) for one in shown.items())]]
+    for k, shot in shots[:MOST_SHOTS]:
+        means = ((shot["pooled"][name].get("mean"), metric) for name, metric in shown.items())
+        place = [str(k), timestamp_text(shot["start"]), f"{shot['frame_count']:,}"]
+        cells = ["-" if mean is None else number(mean, metric) for mean, metric in means]
+        rows.append([*place, *(shot.get("grade", "-") for _ in graded), *cells])
+    return rows
+
+
 def category_shares(stats: Mapping[str, float], metric: Metric) -> list[tuple[int, str, float]]:
     """Return the label, meaning and share of frames of each category that occurs, the worst first."""
     meanings = (metric.categories or {}).items()
@@ -157,7 +177,7 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
     if difference and difference["max"] == 0:
         but = f", but see {hidden}" if hidden else ""
         return [f"The paired frames are identical in display light{but}.", *lines[:1]]
-    if difference and not lines:
+    if difference and not (lines or "verdict" in report):
         size = next(word for limit, word in _DIFFERENCES if difference["mean"] < limit)
         amount = f"{difference['mean']:.1f} delta E ITP"
         if hidden and difference["mean"] < _DIFFERENCES[0][0]:
@@ -170,7 +190,7 @@ def verdict(report: Json, metrics: Mapping[str, Metric]) -> list[str]:
     name = leading_metric(rules, {one: metrics[one] for one in pooled})
     stats, worst = pooled[name], report["worst"][name]
     for other, metric in metrics.items():
-        if metric.unit != "dB" and "overall" in pooled.get(other, ()):
+        if metric.unit != "dB" and not metric.pooling and "overall" in pooled.get(other, ()):
             lines.append(f"For the whole clip, {other} is {number(pooled[other]['overall'], metric)}.")
     if _varies(stats):
         second = f"the second from {timestamp_text(worst['second_start'])}"

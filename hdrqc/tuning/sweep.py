@@ -120,7 +120,10 @@ def sweep(
                 pooled, bitrate, _ = samples.measure(builder, EncodeSetting(value))
                 curves[label].append(RatePoint(label, builder.knob.name, tidy(value), bitrate, pooled))
                 yield curves[label][-1]
+    picture = master.first.picture
     display = (
-        Plan.of(settings).display.viewing(master.first.picture).describe() if "cvvdp" in metrics else None
+        Plan.of(settings).display.viewing(picture.height, picture.aspect).describe()
+        if "cvvdp" in metrics
+        else None
     )
     yield Sweep(master.description, options_used(SHARED_BY_SWEEP, settings, tuning), metrics, curves, display)

@@ -242,7 +242,7 @@ class Tuner:
             ],
             shot_list=listing,
             output=self._written,
-            verdict=verdict_of(scores, Plan.of(self._settings).display.viewing(master.first.picture)),
+            verdict=verdict_of(scores, Plan.of(self._settings).display, master.first.picture),
             verified=whole.pooled if whole else None,
             bitrate=round(bitrate),
         )

@@ -13,6 +13,8 @@ __all__ = ["score"]
 _REFERENCE, _DISTORTED = "the reference", "the distorted picture"
 _UNSPECIFIED = 2
 """H.273's code for a transfer, primaries or matrix that is not stated."""
+_USUAL_RATE = 25
+"""For clips whose frame rate varies."""
 
 
 def _range(props: Any) -> int:
@@ -61,20 +63,26 @@ def score(distorted: Any, reference: Any, **options: Any) -> Any:
     # Past its end a clip repeats its last frame, which is no one's reference.
     count = min(distorted.num_frames, reference.num_frames)
     paired, reference = distorted[:count], reference[:count]
-    clips = [paired, reference]
-    if count > 1 and scorer.reads_neighbours:
-        clips += [reference[0] + reference[:-1], reference[1:]]
+    rate = float(distorted.fps or reference.fps or _USUAL_RATE) if count > 1 else None
+    depth = min(scorer.pairs_before(rate), count - 1) if rate else 0
+    clips = [
+        one[0] * lag + one[:-lag] if lag else one for lag in range(depth + 1) for one in (reference, paired)
+    ]
+    reads_next = count > 1 and scorer.reads_neighbours
 
     def add_scores(n: int, f: list[Any]) -> Any:
-        before = _frame(_REFERENCE, f[2]) if len(f) > 2 and n > 0 else None
-        after = _frame(_REFERENCE, f[3]) if len(f) > 2 and n < count - 1 else None
-        scored = _without_scores(n, f[0])
-        scores = scorer.score(_frame(_REFERENCE, f[1]), _frame(_DISTORTED, f[0]), before, after)
+        lags = range(min(depth, n), -1, -1)
+        *earlier, pair = (
+            (_frame(_REFERENCE, f[2 * lag]), _frame(_DISTORTED, f[2 * lag + 1])) for lag in lags
+        )
+        after = _frame(_REFERENCE, f[-1]) if reads_next and n < count - 1 else None
+        scored = _without_scores(n, f[1])
+        scores = scorer.score(*pair, earlier, after, rate)
         for name, value in scores.items():
             scored.props[f"hdrqc_{re.sub('[@.]', '_', name)}"] = value
         return scored
 
-    scored = paired.std.ModifyFrame(clips, add_scores)
+    scored = paired.std.ModifyFrame([*clips, reference[1:]] if reads_next else clips, add_scores)
     if count == distorted.num_frames:
         return scored
     return scored + distorted[count:].std.ModifyFrame(distorted[count:], _without_scores)

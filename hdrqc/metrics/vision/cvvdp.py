@@ -74,7 +74,7 @@ def frames_before(rate: float) -> int:
 
 
 @lru_cache(maxsize=8)
-def _taps(rate: float) -> Floats:
+def temporal_taps(rate: float) -> Floats:
     """Return the temporal filter, by frame and channel. It is symmetric."""
     reach = frames_before(rate) // 2
     frequencies = np.linspace(0, min(rate, _HIGHEST_RATE) / 2, reach + 1)[:, None]
@@ -136,6 +136,11 @@ def _pyramid(width: int, height: int, ppd: float) -> list[bands.Band]:
     return [*made, bands.Band(width, height, level, _NOTHING, _NOTHING.reshape(0, 0), _blur(width, height))]
 
 
+def flicker_gain(luminance: Floats) -> Floats:
+    """Return what a contrast in the base band's transient channel adds to Q, on these backgrounds."""
+    return np.asarray(_WEIGHTS[-1] * _BASE_WEIGHTS[-1] * _sensitivity(CHANNELS - 1, _BASE_BAND, luminance))
+
+
 def _base_damage(base: bands.Band) -> Floats32:
     """Return the base band's damage, by channel and pixel."""
     ref, dist = base.level[:, :, : base.width].astype(float).reshape(2, CHANNELS, base.height, base.width)
@@ -159,7 +164,7 @@ def _frames_and_taps(pair: Pair) -> tuple[list[tuple[Frame, Frame]], Floats]:
     newest = pair.reference, pair.distorted
     if pair.rate is None:
         return [newest], np.array([[1.0, 1.0, 1.0, 0.0]])
-    taps, formats = _taps(pair.rate), [*map(_format_of, newest)]
+    taps, formats = temporal_taps(pair.rate), [*map(_format_of, newest)]
     earlier = takewhile(lambda one: [*map(_format_of, one)] == formats, pair.earlier(len(taps) - 1))
     last = len(pairs := [newest, *earlier]) - 1
     return pairs, np.vstack([taps[:last], taps[last:].sum(axis=0)])
@@ -207,7 +212,7 @@ def _four_norm(values: Floats) -> Floats:
 
 def _band_damage(pair: Pair, *, by_pixel: bool) -> Iterator[Floats]:
     """Yield each band's weighted damage by channel: of every pixel, or as a root mean square."""
-    (height, width), viewing = pair.shape, pair.display.viewing(pair.reference.picture)
+    (height, width), viewing = pair.shape, pair.display.viewing(pair.shape[0], pair.reference.picture.aspect)
     pairs, taps = _frames_and_taps(pair)
     sources = [_source(frames, taps, pair, viewing) for frames in zip(*pairs, strict=True)]
     filters, weights = (sources[0].filter, sources[1].filter), _WEIGHTS

@@ -15,7 +15,7 @@ from hdrqc.report.words import Json
 
 _MOST_IN_DETAIL = 200  # Jobs shown with their charts, failures first. It bounds the page's size.
 _MOST_COLUMNS = 24  # More would make the table hard to read, and the summary CSV has them all.
-_SHOWN = re.compile(r"(tune|light)\..*|.*\.(mean|worst)")
+_SHOWN = re.compile(r"(verdict|tune|light)\..*|.*\.(mean|worst)")
 
 
 class JobRow(NamedTuple):

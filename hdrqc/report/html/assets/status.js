@@ -6,7 +6,7 @@ const TONES = { good: "passed", failing: "failed", down: "failed", error: "faile
 const cards = new Map(), heading = document.querySelector("h1");
 let past = [], latest = 0;
 
-function facts({ info, frames, delay, reconnects, corrupt_packets, last_frame, state }) {
+function facts({ info, frames, delay, reconnects, corrupt_packets, last_frame, state, display }) {
   const count = (number, what) => number && `${number.toLocaleString("en")} ${what}`;
   return [
     info.codec && `${info.width}x${info.height} ${info.codec}, ${info.fps} fps, ${info.transfer.toUpperCase()}`,
@@ -15,6 +15,7 @@ function facts({ info, frames, delay, reconnects, corrupt_packets, last_frame, s
     Object.entries(frames).map(([outcome, number]) => count(number, outcome)).filter(Boolean).join(", "),
     count(reconnects, "reconnects"),
     count(corrupt_packets, "corrupt packets"),
+    display,
   ].filter(Boolean).join(" · ");
 }
 

@@ -1,0 +1,73 @@
+"""Choosing the pairs on which ColorVideoVDP runs, so that few samples give the mean of all.
+
+Each pair gets a chance, which is higher early in a run and where a bad score is forecast. A sample's weight
+is the inverse of its chance, so the choice does not bias the mean.
+"""
+
+import math
+import random
+
+from hdrqc.align.fingerprint import error, fingerprint
+from hdrqc.metrics.vision.forecast import Forecast, Forecaster
+from hdrqc.video.frame import Frame
+
+_DENSITY = 1.4
+"""Of a run of N ordinary pairs, about 2 x this x the square root of N are sampled."""
+_FULL_SIZE, _MOST_DENSER = 1920 * 1080, 3.0
+"""Smaller pictures cost less, and are sampled up to this many times as densely."""
+_EVEN_SHARE, _FORECAST_SHARES = 0.5, Forecast(flicker=0.35, error=0.25)
+"""The part of that density which is spread evenly, and the parts that follow each forecast."""
+_UNSEEN = Forecast(flicker=10.0, error=0.05)
+"""Forecasts this small say nothing of what is seen."""
+_MEAN_GAP, _NEW_SHOT_SECONDS = 2.0, 0.5
+"""Seconds that hold a sample on average, however long the run; and those that do once a cut is found."""
+
+
+class SystematicDraw:
+    """Lays the chances end to end, and draws one item at a random place in each unit of their length."""
+
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed)
+        self.restart()
+
+    def restart(self) -> None:
+        self._covered, self._due = 0.0, self._random.random()
+        self.is_in_first_unit = True
+
+    def takes(self, chance: float) -> bool:
+        if chance >= 1:
+            self.is_in_first_unit = False
+            return True
+        self._covered += chance
+        if is_drawn := self._covered > self._due:
+            self._due = math.inf
+        if self._covered >= 1:  # The rest of this item lies in the next unit.
+            self._covered, self._due, self.is_in_first_unit = self._covered - 1, self._random.random(), False
+            # No item is drawn twice: such a draw falls to the next.
+            if not is_drawn and self._covered > self._due:
+                is_drawn, self._due = True, math.inf
+        return is_drawn
+
+
+class WeightedSampler:
+    def __init__(self, seed: int) -> None:
+        self._draw, self._forecaster = SystematicDraw(seed), Forecaster()
+        self._count, self._sums = 0, [0.0] * len(_UNSEEN)
+
+    def weight(self, reference: Frame, distorted: Frame, rate: float, *, is_after_a_cut: bool) -> float:
+        """Return how many pairs this one stands for, or 0 if it is no sample."""
+        misfit = error(fingerprint(reference), fingerprint(distorted))
+        forecast = self._forecaster.push(reference, distorted, misfit, rate)
+        return self.weight_for(forecast, math.prod(reference.picture.size), rate, is_after_a_cut)
+
+    def weight_for(self, forecast: Forecast, pixels: int, rate: float, is_after_a_cut: bool) -> float:
+        if is_after_a_cut:
+            self._draw.restart()
+        self._count, need = self._count + 1, _EVEN_SHARE
+        for k, (value, unseen, share) in enumerate(zip(forecast, _UNSEEN, _FORECAST_SHARES, strict=True)):
+            self._sums[k] += value + unseen
+            need += share * (value + unseen) * self._count / self._sums[k]
+        density = _DENSITY * min(max(math.sqrt(_FULL_SIZE / pixels), 1), _MOST_DENSER)
+        least = 1 / (rate * (_NEW_SHOT_SECONDS if self._draw.is_in_first_unit else _MEAN_GAP))
+        chance = min(max(density * need / math.sqrt(self._count), least), 1.0)
+        return 1 / chance if self._draw.takes(chance) else 0.0

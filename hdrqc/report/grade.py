@@ -1,0 +1,60 @@
+"""The verdict on the viewers' scale in words: the grade, what it leaves out, and the worst shot."""
+
+from collections.abc import Mapping
+from itertools import count
+from typing import Any
+
+from hdrqc.metrics.display import SCREENS, STANDARD_VIEWING
+from hdrqc.metrics.vision.jod import grade_of
+from hdrqc.phrases import timestamp_text
+
+Json = Mapping[str, Any]
+ABOUT_GRADES = "The grades' limits are hdrqc's own, and it has made no study with viewers."
+_ABOUT_METRICS = ("metric_flattered", "scales_reduced")
+"""Warnings about a score, and not about the video."""
+_SCREEN_NAMES = {"tv": "TV"}
+
+
+def jod_text(jod: float) -> str:
+    """Format a JOD to two decimals, or to as many more as keep it within its grade."""
+    return next(text for places in count(2) if grade_of(float(text := f"{jod:.{places}f}")) == grade_of(jod))
+
+
+def meaning(verdict: Json) -> str:
+    """Return the sentence that follows the grade."""
+    share = min(round(100 * verdict["prefer_reference"]), 99)
+    amount = "over 99%" if verdict["prefer_reference"] > 0.995 else f"about {share}%"
+    preference = f"side by side, {amount} of viewers would pick the reference, where 50% is a guess"
+    return f"{jod_text(verdict['jod'])} JOD out of 10: {preference}."
+
+
+def assumed(display: Json) -> str:
+    name, figures = display["name"], f"{display['peak']:,g} cd/m2 at {display['ppd']:.3g} pixels per degree"
+    if screen := SCREENS.get(name):
+        where = f"a {screen.inches:g}-inch {_SCREEN_NAMES.get(name, name)} seen from {screen.metres:g} m"
+        return f"cvvdp assumes {where}: {figures}."
+    if name == STANDARD_VIEWING.name:
+        return f"cvvdp assumes its authors' standard HDR display, {figures}; --screen chooses another."
+    return f"cvvdp assumes a display of {figures}."
+
+
+def _unseen(report: Json) -> list[str]:
+    own = (one for one in report["findings"] if one["severity"] != "info" and not one.get("shared"))
+    ids = dict.fromkeys(one["id"] for one in own if one["id"] not in _ABOUT_METRICS)
+    return [f"The score may not show these findings: {', '.join(ids)}."] if ids else []
+
+
+def _worst_shot(shots: list[Json]) -> list[str]:
+    rated = [(shot["pooled"]["cvvdp"]["mean"], k) for k, shot in enumerate(shots) if "grade" in shot]
+    if len(shots) < 2 or not rated or min(rated)[0] == max(rated)[0]:
+        return []
+    jod, k = min(rated)
+    span = " to ".join(timestamp_text(shots[k][edge]) for edge in ("start", "end"))
+    return [
+        f"The worst shot is number {k + 1} of {len(shots)}, from {span}: {grade_of(jod)}, {jod_text(jod)} JOD."
+    ]
+
+
+def details(report: Json) -> list[str]:
+    """Return the sentences that follow `meaning`, for a comparison or a tuning."""
+    return [*_unseen(report), *(_worst_shot(report["shots"]) if "coverage" in report else [])]
