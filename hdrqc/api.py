@@ -11,7 +11,7 @@ from hdrqc.engine.still import score_still
 from hdrqc.errors import InputError, UsageError
 from hdrqc.io.arrays import Image
 from hdrqc.io.location import PathOrUrl, display_name
-from hdrqc.options import COMPARING, DISPLAY, INPUT, INSPECTING, SIDES, SIGNAL, VIEWING, by_key
+from hdrqc.options import COMPARING, DISPLAY, INPUT, INSPECTING, SCORING_ALONE, SIDES, SIGNAL, VIEWING, by_key
 from hdrqc.schema import Schema, check_keys
 from hdrqc.tuning.encoder import USUAL_HALVINGS
 from hdrqc.tuning.knob_search import Chosen, KnobSearch, Probe, ProbeScores
@@ -25,7 +25,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 AllSettings = tuple[Settings, InputOptions, InputOptions]
 _OF_VIDEOS = (*by_key(COMPARING, ()), "severity", *SIDES)
-_OF_PICTURES = (*by_key((*VIEWING, *DISPLAY, *SIGNAL), ()), "metrics", "stretch", *SIDES)
+_OF_PICTURES = (*by_key((*VIEWING, *DISPLAY, *SIGNAL), ()), "metrics", "vmaf_model", "stretch", *SIDES)
 
 
 class _Keywords(Settings, InputOptions):
@@ -100,7 +100,7 @@ def compare(reference: PathOrUrl, distorted: PathOrUrl, **options: Any) -> Repor
 @_typed_as(_Input)
 def inspect(input: PathOrUrl, **options: Any) -> Inspection:
     """Check one video, and measure its light. Options are named as the flags of `hdrqc inspect` are."""
-    settings, _, of_input = _settings(options, (*by_key(INSPECTING, ()), "severity"))
+    settings, _, of_input = _settings(options, (*by_key((*INSPECTING, *SCORING_ALONE), ()), "severity"))
     return Inspector(input, settings, of_input).finish()
 
 

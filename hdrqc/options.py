@@ -1,6 +1,7 @@
 """The groups of options that commands take, and how their values from files and flags become settings."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,11 @@ def named(*names: str) -> tuple[Option, ...]:
 
 
 CHECKING = named(*WITHOUT_A_REFERENCE)
+SCORING_ALONE = (
+    replace(*named("metrics"), about="cambi or cambi_pq, on one frame a second", default=None),
+    replace(*named("require"), about="exit with 1 unless it is met, as in 'cambi_pq.max<=5'"),
+    replace(*named("sample"), about="all scores every frame"),
+)
 SIGNAL = named("transfer", "primaries", "matrix", "range", "siting", "crop")
 COMPARING, INSPECTING = (*SCORING, *DISPLAY, *INPUT), (*CHECKING, *DISPLAY, *INPUT)
 
@@ -54,9 +60,9 @@ def by_key(options: Iterable[Option], sides: Iterable[str] = SIDES) -> dict[str,
 def _read(key: str, item: Item, option: Option) -> Any:
     """Return an option's value. Profiles and models are looked for beside the file that names them."""
     value, folder = option.from_item(item, key), Path(item.file).parent
-    if key == "profile" and Path(value).suffix:
+    if (key == "profile" and Path(value).suffix) or (key == "vmaf_model" and is_model(value)):
         return str(folder / value)
-    if key == "metrics" and option in SCORING:
+    if key == "metrics" and option in (*SCORING, *SCORING_ALONE):
         from hdrqc.metrics.registry import select  # Slow to load, and --help needs none of it.
 
         value = [str(folder / word) if is_model(word) else word for word in split_names(value)]

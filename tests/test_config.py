@@ -102,7 +102,7 @@ def test_files_as_editors_save_them(data):
         ("5004", "${UNSET_PORT}", "line 10: the environment variable UNSET_PORT is not set"),
         ("5004", "${PORT", "line 10: a variable is written"),
         ("window: 2", "require: pq_psnr>=40", "line 11: .* has no reference"),
-        ("window: 2", "metrics: cambi", "line 11: .* has no reference"),
+        ("window: 2", "metrics: pq_psnr", "line 11: .* has no reference"),
         ("window: 5", "require: pq_psnr.maen>=40", "line 2: .*did you mean mean"),
         ("window: 5", "profile: hdr11", "line 2: .*did you mean hdr10"),
         ("    window: 2", "\twindow: 2", "line 11: .*spaces, not tabs"),

@@ -14,6 +14,8 @@ _NEIGHBOURS = 6  # Frames on each side, whose changes show how much the picture 
 _LEAST_CHANGE = 400.0  # Mean squared change of the fingerprint: 20 codes RMS of 10-bit PQ.
 _CUT_RATIO, _PEAK_RATIO = 6.0, 1.5
 """A cut exceeds its neighbours' second largest and largest change by these. Lower finds more false cuts."""
+_NEW_PICTURE, _SHARE_RATIO = 0.5, 3.0
+"""After fast motion, a cut is told by its share: this much at least, and this many times the usual."""
 
 
 class Cut(NamedTuple):
@@ -35,10 +37,10 @@ class _Change(NamedTuple):
         return self.amount / (float(np.var(self.before.cells) + np.var(self.after.cells)) + _LEAST_CHANGE)
 
 
-def _stands_out(amounts: list[float], k: int) -> bool:
+def _stands_out(amounts: list[float], k: int, ratio: float) -> bool:
     # A flash is two similar changes close together, and no cut. One smaller change nearby is allowed.
     *_, usual, largest = sorted([EXACT, EXACT, *amounts[:k], *amounts[k + 1 :]])
-    return amounts[k] > max(_CUT_RATIO * usual, _PEAK_RATIO * largest)
+    return amounts[k] > max(ratio * usual, _PEAK_RATIO * largest)
 
 
 class CutFinder:
@@ -58,7 +60,10 @@ class CutFinder:
             return None
         if changes[k].time - self._shot_start < SHORTEST_SECONDS - TIME_SLACK:
             return None
-        if _stands_out([one.amount for one in changes], k) or _stands_out([one.share for one in changes], k):
+        is_large = _stands_out([one.amount for one in changes], k, _CUT_RATIO)
+        if is_large or (
+            changes[k].share > _NEW_PICTURE and _stands_out([one.share for one in changes], k, _SHARE_RATIO)
+        ):
             self._shot_start = changes[k].time
             return Cut(self._count - 1 - _NEIGHBOURS, self._shot_start)
         return None

@@ -53,7 +53,9 @@ class BatchJob:
     @property
     def files(self) -> list[Path]:
         named = (Path(self.values[key]) for key in ("profile", "encoder") if key in self.values)
-        models = map(Path, filter(is_model, self.values.get("metrics", ())))
+        models = map(
+            Path, filter(is_model, (*self.values.get("metrics", ()), self.values.get("vmaf_model", "")))
+        )
         inputs = (file for one in self.inputs for file in files_of(one))
         return [*inputs, *filter(Path.is_absolute, named), *models]
 
@@ -128,6 +130,8 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> BatchJob:
     for key in ("profile", "encoder"):
         if Path(values.get(key, "")).suffix:
             values[key] = str(Path(values[key]).absolute())
+    if is_model(values.get("vmaf_model", "")):
+        values["vmaf_model"] = str(Path(values["vmaf_model"]).absolute())
     if "metrics" in values:
         words = split_names(values["metrics"])
         values["metrics"] = [str(Path(one).absolute()) if is_model(one) else one for one in words]

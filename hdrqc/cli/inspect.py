@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what.add_argument("--show-profile", choices=BUILT_IN, help=about)
     flags.add_config_flag(parser)
     flags.add_flags(parser, "checking", options.CHECKING)
+    flags.add_flags(parser, "scoring", options.SCORING_ALONE)
     flags.add_flags(parser, "reports", _REPORTS)
     flags.add_flags(parser, "input", options.INPUT, sides=())
     flags.add_flags(parser, "display", options.DISPLAY)
@@ -32,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     from hdrqc.engine.inspector import Inspector
 
-    config, given = flags.layers(arguments, (*options.CHECKING, *_REPORTS, *options.INPUT, *options.DISPLAY))
+    config, given = flags.layers(arguments, (*options.INSPECTING, *options.SCORING_ALONE, *_REPORTS))
     settings, _, of_input = options.combine(config, given)
     outputs = flags.paths_of(config | given, _REPORTS)
     has_page = "html" in outputs

@@ -19,6 +19,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError("kernels cannot be kept with this version of Numba; install another")
     if cache_folder() is None:
         raise UsageError("there is no folder in which kernels can be kept; set NUMBA_CACHE_DIR to one")
-    warm_up(Plan.of(Settings(metrics="default,intent,pq_psnr_cl,ssim@pu21,vif@ictcp")))
+    warm_up(Plan.of(Settings(metrics="default,intent,xpsnr,pq_psnr_cl,ssim@pu21,vif@ictcp")))
     print(f"The kernels are in {cache_folder()}")
     return 0

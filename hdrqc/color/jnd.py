@@ -1,6 +1,7 @@
 """Just-noticeable colour differences, in delta E ITP, after Costa (2021), chapters 6 to 8."""
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,12 +35,24 @@ def quadratic(luminance: Floats) -> Floats:
     return 7.4415 + 2.2313 * x - 0.2326 * x**2
 
 
+class Hybrid(NamedTuple):
+    """The cd/m2 between which a hybrid leaves the stepped model for another difference, and its JND there."""
+
+    lowest: float
+    highest: float
+    jnd: float
+
+
+HYBRIDS = {"cam02": Hybrid(15, 150, 0.2090), "de2000": Hybrid(10, 100, (3.4071 + 4.2322) / 2)}
+"""Table 8.8 has no CIEDE2000 for the text's range, so that is made by its rule: the mean of table 6.2's."""
 MODELS: Mapping[str, Callable[[Floats], Floats]] = {
     "linear": linear,
     "stepped": stepped,
     "quadratic": quadratic,
+    **dict.fromkeys(HYBRIDS, stepped),
 }
 IN_THE_THESIS = {"v-jnd-l": "linear", "f-jnd-lr": "stepped", "v-jnd-nl": "quadratic"}
+IN_THE_THESIS |= {"ictcp-ciecam02": "cam02", "ictcp-ciecam02-ucs": "cam02", "ictcp-deltae2000": "de2000"}
 
 
 def background_factor(mean_luminance: float) -> float:

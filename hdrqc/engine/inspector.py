@@ -11,6 +11,7 @@ from hdrqc.checks.analyzer import Measurement
 from hdrqc.checks.descriptors import Description, chromaticities, describe
 from hdrqc.checks.fault import ActiveStats
 from hdrqc.checks.light import is_black
+from hdrqc.engine.caveats import metric_caveats
 from hdrqc.engine.light import LightHistory
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
@@ -46,8 +47,8 @@ class Inspector(Run[Inspection]):
         sinks: Sequence[Sink] = (),
         for_page: bool = False,
     ) -> None:
-        plan = Plan.of(settings)
-        self._summary = Summary(plan.profile, ScoreTable({}), LightHistory(keeps_frames=for_page))
+        plan = Plan.of(settings).without_a_reference()
+        self._summary = Summary(plan.profile, ScoreTable(plan.metrics), LightHistory(keeps_frames=for_page))
         self._sinks, self._for_page, self._is_whole = (self._summary, *sinks), for_page, False
         reading = ReadOptions(min(plan.threads, _MOST_DECODING_THREADS), settings.film_grain)
         super().__init__(plan, [open_input(where, options, reading)])
@@ -55,7 +56,7 @@ class Inspector(Run[Inspection]):
     def _prepare(self, opened: ExitStack) -> Pipeline:
         self._video = FiniteVideo("input", self._sources[0])
         settings = replace(self._plan.settings, checks=True)
-        plan = replace(self._plan, settings=settings, metrics={}, sample=EACH_SECOND)
+        plan = replace(self._plan, settings=settings, sample=settings.sample or EACH_SECOND)
         return Pipeline(plan, self._sinks, threads=plan.threads, describe=self._describe)
 
     def _steps(self) -> Iterator[Step]:
@@ -82,6 +83,9 @@ class Inspector(Run[Inspection]):
         time = (summary.last or video.first).time
         findings = video.findings(plan.settings.film_grain, math.inf if self._is_whole else time)
         findings += summary.dist_changes.findings("input") + summary.checker.findings("input")
+        pools = {name: summary.table.pool(name) for name in plan.metrics}
+        pooled = {name: stats for name, (stats, _) in pools.items()}
+        findings += metric_caveats(plan, summary, video.first, video.first, video.source.rate)
         return Inspection(
             input=video.describe(),
             settings={key: value for key, value in plan.describe().items() if key in _SETTINGS},
@@ -92,4 +96,8 @@ class Inspector(Run[Inspection]):
             descriptors=summary.light.descriptors,
             findings=[plan.graded(with_file_numbers(one, [video])) for one in findings],
             light_history=summary.light,
+            pooled=pooled,
+            worst={name: worst for name, (_, worst) in pools.items() if worst},
+            requirements=[rule.judge(pooled) for rule in plan.requirements],
+            metrics=plan.metrics,
         )

@@ -39,7 +39,7 @@ def leading_metric(rules: Iterable[str], scored: Mapping[str, Metric]) -> str:
     preferred = [
         one for one in (*required, "delta_e_itp", "intent_changed", *amounts, *scored) if one in scored
     ]
-    return min(preferred, key=lambda name: bool(scored[name].frames_before))
+    return min(preferred, key=lambda name: scored[name].is_delayed)
 
 
 def _ranking_metric(plan: Plan, asked: str | None) -> str:
@@ -76,7 +76,7 @@ class WorstMoments:
         is_flawless = score is not None and self._metric.is_flawless(score)
         # Copies of the frames, which leave behind the light that was made from them.
         reference, distorted = map(replace, self._pair_behind(job))
-        if self._metric.frames_before:
+        if self._metric.is_delayed:
             scores = replace(scores, ref=reference.index, dist=distorted.index, time=reference.time)
         moment = Moment(reference, distorted, scores, badness, is_flawless)
         with self._lock:
@@ -90,7 +90,7 @@ class WorstMoments:
 
     def _pair_behind(self, job: PairJob) -> tuple[Frame, Frame]:
         """Return the pair that weighs most in a score: with a filter over time, the one in its middle."""
-        lag = self._metric.frames_before(job.rate) // 2 if self._metric.frames_before and job.rate else 0
+        lag = self._metric.history_length(job.rate) // 2 if self._metric.is_delayed and job.rate else 0
         return [*job.history, (job.reference, job.distorted)][-1 - min(lag, len(job.history))]
 
     @property

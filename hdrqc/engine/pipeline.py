@@ -85,6 +85,8 @@ class Pipeline:
         self._background = SampledScorer(plan) if is_live else None
         metrics = {name: one for name, one in plan.metrics.items() if not (is_live and one.heavy)}
         self._scorer = Scorer(metrics, plan.display, is_live=is_live)
+        alone = {name: one for name, one in plan.metrics.items() if not one.needs_reference}
+        self._lone_scorer = Scorer(alone, plan.display)
         self._segmenter = Segmenter(metrics)
         self._needs_sample = any(one.heavy and not one.pooling for one in metrics.values())
         is_weighted = plan.sample != "all" and any(one.heavy and one.pooling for one in metrics.values())
@@ -168,8 +170,11 @@ class Pipeline:
         if job and self._background:
             self._background.offer(step, job)
         is_skipped = bool(self._skipper and self._skipper.skips(step.backlog - step.grace))
-        is_described = bool(self._describe and not job and self._sampler.takes(step.distorted))
-        work = partial(self._work, step, job, is_skipped, is_described)
+        is_alone = step.pairing is Pairing.NO_REFERENCE and not is_skipped
+        is_sampled = is_alone and self._sampler.takes(step.distorted)
+        work = partial(self._work, step, job, is_skipped, is_sampled)
+        if is_sampled and self._lone_scorer.metrics:
+            work = partial(self._with_lone_scores, step.distorted, work)
         is_checked = self._plan.settings.checks and not (step.is_repeat or is_skipped)
         if is_checked and self._banding_sampler.takes(step.distorted):
             work = partial(self._with_banding, step.distorted, step.reference if job else None, work)
@@ -196,6 +201,13 @@ class Pipeline:
         except Exception as error:
             return replace(result, error=error)
         return replace(result, observation=seen)
+
+    def _with_lone_scores(self, frame: Frame, work: Callable[[], FrameResult]) -> FrameResult:
+        result = work()
+        try:
+            return replace(result, scores=self._lone_scorer.score(PairJob(frame, frame, True))[0])
+        except Exception as error:
+            return replace(result, error=error)
 
     def _with_banding(
         self, distorted: Frame, reference: Frame | None, work: Callable[[], FrameResult]

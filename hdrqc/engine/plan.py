@@ -1,18 +1,19 @@
 """Settings, checked against the table of metrics, with everything left open decided."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 from hdrqc.checks.profile import Profile, load_profile
 from hdrqc.engine.requirements import Requirement, parse_requirements
 from hdrqc.engine.settings import Settings
+from hdrqc.errors import UsageError
 from hdrqc.findings import Finding, graded
 from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.display import USUAL_PPD, Display
 from hdrqc.metrics.metric import Metric
-from hdrqc.metrics.registry import select
+from hdrqc.metrics.registry import select, with_vmaf_model
 from hdrqc.metrics.vision.jod import rule_for
 from hdrqc.threads import usable_cores
 
@@ -31,6 +32,7 @@ class Plan:
     @classmethod
     def of(cls, settings: Settings) -> "Plan":
         chosen = select(settings.metrics)
+        chosen = with_vmaf_model(chosen, str(settings.vmaf_model)) if settings.vmaf_model else chosen
         requirements = parse_requirements(rule_for(settings.quality) if settings.quality else ())
         requirements += parse_requirements(settings.require, chosen)
         required = {rule.metric: rule.of for rule in requirements}
@@ -56,6 +58,19 @@ class Plan:
         """Given the frame rate, how many earlier pairs the metrics read."""
         metrics = self.metrics.values()
         return lru_cache(4)(lambda rate: max((one.history_length(rate) for one in metrics), default=0))
+
+    def without_a_reference(self) -> "Plan":
+        """Return the plan for one input. A metric or a rule that was asked for must need no other."""
+        asked = (
+            {rule.metric for rule in self.requirements}
+            if self.settings.metrics == "default"
+            else self.metrics
+        )
+        if lacking := [name for name in self.metrics if name in asked and self.metrics[name].needs_reference]:
+            raise UsageError(
+                f"{lacking[0]} needs a reference; of the metrics, only cambi and cambi_pq need none"
+            )
+        return replace(self, metrics={name: one for name, one in self.metrics.items() if name in asked})
 
     @property
     def diagnoses(self) -> bool:

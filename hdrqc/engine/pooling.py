@@ -81,8 +81,9 @@ def statistics(
     if values.min() == values.max():  # Rounding must not make a perfect score fail `>=100`.
         stats |= {stat: stats["min"] for stat in stats if stat not in ("count", "std")} | {"std": 0.0}
     if metric.unit == "dB":
-        squared_error = mean(10 ** (-raw / 10))
-        stats["overall"] = min(-10 * math.log10(squared_error), PSNR_CAP) if squared_error else PSNR_CAP
+        scale = 20 / metric.error_power
+        error = mean(10 ** (-raw / scale))
+        stats["overall"] = min(-scale * math.log10(error), PSNR_CAP) if error else PSNR_CAP
     if metric.pooling:
         stats["overall"] = stats["mean"]
     if metric.segments:

@@ -22,15 +22,29 @@ def frame_to_dict(frame: FrameScores) -> dict[str, Any]:
 
 class _Outcome:
     findings: Sequence[Finding]
+    pooled: Mapping[str, Mapping[str, float]]
+    worst: Mapping[str, Worst]
+    requirements: Sequence[RuleOutcome]
 
     @property
     def failures(self) -> list[str]:
-        """The ids of the errors."""
-        return list(dict.fromkeys(finding.id for finding in self.findings if finding.severity == "error"))
+        """The ids of the errors, and the rules that were not met."""
+        errors = dict.fromkeys(finding.id for finding in self.findings if finding.severity == "error")
+        return [*errors, *(outcome.rule for outcome in self.requirements if not outcome.met)]
 
     @property
     def passed(self) -> bool:
         return not self.failures
+
+    def _scores(self) -> dict[str, Any]:
+        return {
+            "pooled": {name: dict(stats) for name, stats in self.pooled.items()},
+            "worst": {
+                name: {"ref": one.ref, "dist": one.dist, "time": round(one.time, 6), "second_start": second}
+                for name, (one, second) in self.worst.items()
+            },
+            "requirements": [asdict(outcome) for outcome in self.requirements],
+        }
 
 
 @dataclass(frozen=True)
@@ -52,11 +66,6 @@ class Report(_Outcome):
     """If `cvvdp` ran: its `jod`, the `grade`, `prefer_reference`, and the `display` that was assumed."""
     shots: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
 
-    @property
-    def failures(self) -> list[str]:
-        """The ids of the errors, and the rules that were not met."""
-        return super().failures + [outcome.rule for outcome in self.requirements if not outcome.met]
-
     def summary(self) -> dict[str, Any]:
         """Return `to_dict` without the frames."""
         return {
@@ -66,14 +75,9 @@ class Report(_Outcome):
             "distorted": dict(self.distorted),
             "settings": dict(self.settings),
             **({"verdict": dict(self.verdict)} if self.verdict else {}),
-            "pooled": {name: dict(stats) for name, stats in self.pooled.items()},
-            "worst": {
-                name: {"ref": one.ref, "dist": one.dist, "time": round(one.time, 6), "second_start": second}
-                for name, (one, second) in self.worst.items()
-            },
+            **self._scores(),
             "shots": list(self.shots),
             "coverage": dict(self.coverage),
-            "requirements": [asdict(outcome) for outcome in self.requirements],
             "findings": [finding.to_dict() for finding in self.findings],
             "passed": self.passed,
         }
@@ -96,13 +100,20 @@ class Inspection(_Outcome):
     descriptors: Mapping[str, Mapping[str, float]]
     findings: Sequence[Finding]
     light_history: LightHistory | None = field(default=None, repr=False, compare=False)
+    pooled: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Of the metrics that need no reference, if any were asked for."""
+    worst: Mapping[str, Worst] = field(default_factory=dict)
+    requirements: Sequence[RuleOutcome] = ()
+    metrics: Mapping[str, Metric] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `hdrqc inspect --json` writes."""
+        plain = "input", "settings", "profile", "frame_count", "seconds", "light", "descriptors"
         return {
             "schema": SCHEMA,
             "version": __version__,
-            **{key: value for key, value in vars(self).items() if key != "light_history"},
+            **{key: getattr(self, key) for key in plain},
+            **(self._scores() if self.pooled else {}),
             "findings": [finding.to_dict() for finding in self.findings],
             "passed": self.passed,
         }

@@ -33,6 +33,9 @@ class Settings(Display, IntentSettings):
     require: str | Sequence[str] = option(
         (), "RULE", "exit with 1 unless it is met, as in 'delta_e_itp.p95<=8'", read=str.lower, repeats=True
     )
+    vmaf_model: str | os.PathLike[str] | None = option(
+        None, "NAME|FILE", "score vmaf by another of libvmaf's models, or by a JSON file's"
+    )
     sample: str | None = option(None, "", "the frames that heavy metrics get (default: keyframes)", _SAMPLING)
     """None: `interval` if a requirement names a heavy metric, else `keyframes`."""
     seed: int = option(0, "N", "varies the frames that cvvdp and --sample interval take")
@@ -57,4 +60,8 @@ class Settings(Display, IntentSettings):
 
     @property
     def files_read(self) -> list[Path]:
-        return [Path(self.profile or ""), *map(Path, filter(is_model, split_names(self.metrics)))]
+        return [
+            Path(self.profile or ""),
+            Path(self.vmaf_model or ""),
+            *map(Path, filter(is_model, split_names(self.metrics))),
+        ]

@@ -29,7 +29,9 @@ class Gauges:
         silence = time.monotonic() - self.sink.result_at
         is_up = silence < _TIMEOUT
         is_aligned = is_up and self.sink.is_aligned
-        status = self.sink.status(is_up=is_up, with_scores=is_aligned, with_checks=is_up)
+        status = self.sink.status(
+            is_up=is_up, with_scores=is_aligned or (is_up and not self._has_reference), with_checks=is_up
+        )
         status.is_aligned = is_aligned if self._has_reference else None
         status.last_frame = time.time() - silence if math.isfinite(silence) else None
         return status

@@ -12,6 +12,7 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import Settings
 from hdrqc.errors import PlacedError, UsageError
 from hdrqc.ffmpeg.graph import Token, split_options
+from hdrqc.metrics.registry import select
 from hdrqc.report.destination import check_destinations
 from hdrqc.report.formats import WRITERS
 from hdrqc.schema import Choices, Option, between, check_keys
@@ -57,9 +58,17 @@ class FilterOptions:
         return cls(*made, logs, values.get("listen"), values.get("name", name), window)
 
 
+def _needs_reference(key: str, values: Mapping[str, Any]) -> bool:
+    plan = Plan.of(options.combine(values)[0])
+    metrics = select(values[key]).values() if key == "metrics" else [rule.of for rule in plan.requirements]
+    return any(metric.needs_reference for metric in metrics)
+
+
 def check_one_input(values: Mapping[str, Any]) -> None:
     """Refuse the options that need a reference, since a rule that is never judged would pass."""
-    refused = [key for key in ("quality", "require", "metrics") if key in values]
+    refused = [
+        key for key in ("quality", "require", "metrics") if key in values and _needs_reference(key, values)
+    ]
     refused += [f"log_fmt={values['log_fmt']}"] if values.get("log_fmt", "json") != "json" else []
     if refused:
         alone = "with one input, hdrqc runs the checks, and reports them as JSON"

@@ -105,7 +105,9 @@ class Vector:
     def _polynomial(self, curve: Callable[[Any], Any], degree: int, low: float, high: float) -> "Vector":
         """Return the curve of these values, by a polynomial that fits it from `low` to `high`."""
         fitted = np.polynomial.Chebyshev.interpolate(curve, degree, (low, high))
-        *lower, second, first = fitted.convert(kind=np.polynomial.Polynomial).coef.tolist()
+        *lower, second, first = (
+            float(one.real) for one in fitted.convert(kind=np.polynomial.Polynomial).coef
+        )
         result: Vector = self * first + second
         for coefficient in reversed(lower):
             result = result * self + coefficient

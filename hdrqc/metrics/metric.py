@@ -104,6 +104,11 @@ class Metric(Traits):
     """It reads `Pair.neighbours`."""
     frames_before: Callable[[float], int] | None = None
     """Given the frame rate, how many pairs it reads through `Pair.earlier`, sampled or not."""
+    is_delayed: bool = False
+    """Its score is mostly of the middle one of those pairs."""
+    needs_reference: bool = True
+    error_power: int = 2
+    """For a PSNR: its `overall` is that of the mean of this power of each frame's RMS error."""
     pooling: Pooling | None = None
     """A heavy metric that has one is sampled where the error is, and each sample has a weight."""
     signal_caveat: Callable[["Signal", "Signal"], str | None] | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -96,6 +97,13 @@ class Pair:
                 yield reference, distorted
             else:
                 yield reference, distorted.once(("resized", size), partial(_sized_as, reference, distorted))
+
+    def earlier_references(self, count: int) -> list[Frame]:
+        """Return up to `count` reference frames before this one, newest first, as far as they are like it."""
+        frames, own = (frame for frame, _ in self._history[::-1][:count]), self.reference
+        return list(
+            takewhile(lambda one: (one.signal, one.picture.size) == (own.signal, own.picture.size), frames)
+        )
 
     @cached_property
     def _sides(self) -> tuple[fused.Side, fused.Side]:

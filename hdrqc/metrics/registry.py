@@ -34,6 +34,7 @@ SETS: Mapping[str, tuple[str, ...]] = {
     "default": (*_FAST, "fsim@i", "vifp@pu21", "cvvdp"),
     "intent": tuple(f"intent_{part}" for part in _OF_INTENT),
     "jvet": ("wpsnr", "wpsnr_y", "wpsnr_u", "wpsnr_v", "de100", "psnr_l100", "tpsnr"),
+    "xpsnr": ("xpsnr_y", "xpsnr_u", "xpsnr_v"),
     "colour": ("delta_e_itp", "delta_itp_r", "delta_e_2000", "delta_e_s", "delta_e_z", "fsimc"),
     "best": (
         *("msssim@i", "vifp@i", "fsim@i"),  # Choudhury and Daly
@@ -52,7 +53,7 @@ ENTRY_POINT_GROUP = "hdrqc.metrics"
 def built_in() -> tuple[Entry, ...]:
     """Return every built-in entry. They are imported on demand, so that usual runs start sooner."""
     from hdrqc.metrics.color import colour_ssim, delta_e, fsimc, intent, scielab, sugito
-    from hdrqc.metrics.fidelity import jvet, psnr_hvs, vif
+    from hdrqc.metrics.fidelity import jvet, psnr_hvs, vif, xpsnr
     from hdrqc.metrics.planes import spaces
     from hdrqc.metrics.structural import essim, gmsd, gsim, srsim
     from hdrqc.metrics.trained import features
@@ -69,6 +70,7 @@ def built_in() -> tuple[Entry, ...]:
         *fsimc.ENTRIES,
         *colour_ssim.KERNELS,
         *jvet.METRICS,
+        *xpsnr.METRICS,
         *vmaf.METRICS,
         *vision.METRICS,
         *features.METRICS,
@@ -190,6 +192,16 @@ def _model(path: str) -> Metric:
     model = load_model(path, feature_named)
     is_taken = model.name in {*SETS, "color", *(one.name for one in entries())}
     return replace(model, name=f"{model.name}_model") if is_taken else model
+
+
+def with_vmaf_model(chosen: Mapping[str, Metric], name: str) -> dict[str, Metric]:
+    """Return the metrics with `vmaf` among them, as that of another model."""
+    from hdrqc.metrics.vmaf.entries import of_model_named
+
+    for trained, metric in chosen.items():
+        if metric.fusion and any(feature == "vmaf" for _, feature, _ in metric.fusion.inputs):
+            raise UsageError(f"{trained} was trained on the usual vmaf, which --vmaf-model would replace")
+    return {**chosen, "vmaf": of_model_named(name)}
 
 
 def select(names: str | Iterable[str]) -> dict[str, Metric]:

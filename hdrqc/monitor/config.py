@@ -23,7 +23,7 @@ _MAX_DELAY = options.seconds("max_delay", 30.0, MAX_OFFSET, or_zero=True)
 _TIMES = (options.WINDOW, _MAX_DELAY, options.seconds("timeout", 5.0, 600))
 _OF_A_STREAM = (
     *options.named("metrics", "require", "sample", "seed", "threads", "film_grain", "checks", "profile"),
-    *options.named("quality", "stretch", "register", "diagnosis"),
+    *options.named("quality", "vmaf_model", "stretch", "register", "diagnosis"),
     *options.VIEWING,
     *options.DISPLAY,
     *(option for option in options.INPUT if option.name != "start"),
@@ -115,10 +115,13 @@ def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConf
     own = _settings(items, ("name", "url", "reference"), shared)
     needs = {key: str(entry.error(f"this stream has no {key}")) for key in ("name", "url")}
     check_keys(items, (*needs, *items), needs=needs)
-    if (rule := next(filter(own.get, ("require", "quality")), None)) and "reference" not in items:
-        raise items[rule].error("a requirement needs scores, and this stream has no reference")
-    if own.get("metrics") and "reference" not in items:
-        raise items["metrics"].error("metrics need a pair of pictures, and this stream has no reference")
+    for key in ("quality", "require", "metrics"):
+        if own.get(key) and "reference" not in items:
+            try:
+                Plan.of(options.combine({key: own[key]})[0]).without_a_reference()
+            except UsageError:
+                why = "this stream has no reference, which every metric but cambi and cambi_pq needs"
+                raise items[key].error(f"{key}: {why}") from None
     with entry.blamed():
         settings, ref, dist = options.combine(shared, own)
         plan = Plan.of(settings)

@@ -50,9 +50,8 @@ def _worst_shot(shots: list[Json]) -> list[str]:
         return []
     jod, k = min(rated)
     span = " to ".join(timestamp_text(shots[k][edge]) for edge in ("start", "end"))
-    return [
-        f"The worst shot is number {k + 1} of {len(shots)}, from {span}: {grade_of(jod)}, {jod_text(jod)} JOD."
-    ]
+    rating = f"{grade_of(jod)}, {jod_text(jod)} JOD"
+    return [f"The worst shot is number {k + 1} of {len(shots)}, from {span}: {rating}."]
 
 
 def details(report: Json) -> list[str]:

@@ -67,6 +67,12 @@ def print_grade(report: words.Json, out: Console) -> None:
         out.print(Text(grade.assumed(verdict["display"]), "dim"), "", sep="\n", soft_wrap=True)
 
 
+def _print_requirements(report: words.Json, out: Console) -> None:
+    for outcome in report.get("requirements", ()):
+        label = ("met: ", "green") if outcome["met"] else ("not met: ", "bold red")
+        out.print(Text.assemble(label, f"{outcome['rule']} ({words.measured(outcome)})"), soft_wrap=True)
+
+
 def _print_comparison(report: Report, out: Console) -> None:
     print_grade(summary := report.summary(), out)
     _print_input("Reference", report.reference, out)
@@ -77,9 +83,7 @@ def _print_comparison(report: Report, out: Console) -> None:
     for line in words.verdict(summary, report.metrics):
         out.print(Text(line), soft_wrap=True)
     print_findings(report.findings, out)
-    for outcome in summary["requirements"]:
-        label = ("met: ", "green") if outcome["met"] else ("not met: ", "bold red")
-        out.print(Text.assemble(label, f"{outcome['rule']} ({words.measured(outcome)})"), soft_wrap=True)
+    _print_requirements(summary, out)
     print_verdict(summary, words.coverage(summary), out)
 
 
@@ -91,7 +95,11 @@ def _print_inspection(inspection: Inspection, out: Console) -> None:
         out.print()
         print_rows(rows_of(inspection.to_dict()), out, least_widths=(24, 9))
     out.print()
+    if inspection.metrics:
+        print_rows(words.score_rows(inspection.to_dict(), inspection.metrics), out)
+        out.print()
     print_findings(inspection.findings, out)
+    _print_requirements(inspection.to_dict(), out)
     hint = "; --profile turns faults into failures" if inspection.passed and inspection.findings else ""
     against = f" against {inspection.profile}" if inspection.profile else hint
     print_verdict(inspection.to_dict(), f"{counted(inspection.frame_count)} checked{against}", out)

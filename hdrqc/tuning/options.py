@@ -59,7 +59,7 @@ class TuneSettings(ProbeSettings):
 
 TUNING = (*options.named("quality"), *options_of(TuneSettings))
 *PROBING, ARGUMENTS = options_of(ProbeSettings)  # The arguments have no flag: they follow --.
-SCORING = (*options.named("metrics", "sample", "seed", "threads"), *options.VIEWING)
+SCORING = (*options.named("metrics", "vmaf_model", "sample", "seed", "threads"), *options.VIEWING)
 SOURCE = tuple(one for one in options.INPUT if one.name not in ("crop", "start"))
 SHARED_BY_SWEEP = (*PROBING, ARGUMENTS, *SCORING, *SOURCE, *options.DISPLAY)
 EVERY_OPTION = (*TUNING, *SHARED_BY_SWEEP)

@@ -33,8 +33,6 @@ from hdrqc.video.options import InputOptions
 
 _PROBE_WHOLE_RATIO = 1.2
 """A video up to this many times as long as its samples is probed whole."""
-_NEWER_OPTIONS = ("screen", "vmaf_model")
-"""Left out of a key unless they are set, so that probes from before them are still found."""
 
 
 def sample_segments(
@@ -93,7 +91,8 @@ class SampleEncoder:
             command = [builder.ffmpeg, "-version"]
             version = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout
             viewing = {one.name: getattr(settings, one.name) for one in (*VIEWING, *DISPLAY)}
-            viewing = {key: value for key, value in viewing.items() if value or key not in _NEWER_OPTIONS}
+            if not settings.screen:  # So that probes from before that option are still found.
+                del viewing["screen"]
             scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, viewing]
             self._context = digest(__version__, version, scoring, self._plan.model_digests, asdict(signal))
             self._samples = [one for k, piece in enumerate(pieces) if (one := self._cut(builder, k, piece))]

@@ -56,10 +56,13 @@ def test_a_sampled_metric_reads_the_sixteen_pairs_before_its_own_also_after_a_cu
     seen = {}
 
     def remember(pair):
-        seen[pair.distorted.index] = [dist.index for _, dist in pair.history]
+        seen[pair.distorted.index] = [dist.index for _, dist in pair.earlier(99)][::-1]
         return 0
 
-    plan, steps = plan_of(metric(remember, heavy=True, frames_before=16)), steps_of(greys(45), greys(45))
+    plan, steps = (
+        plan_of(metric(remember, heavy=True, frames_before=lambda rate: 16)),
+        steps_of(greys(45), greys(45)),
+    )
     results_of(steps, plan)
     assert seen == {k: list(range(max(k - 16, 0), k)) for k in range(0, 45, RATE)}
     seen.clear()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hdrqc
+from hdrqc.metrics.vmaf.models import BUILT_IN
 from tests.support import oracle
 from tests.support.clips import FFMPEG, HLG, cli, compare, ffmpeg, found, ids, noisy, scene, write, y4m
 
@@ -163,3 +164,101 @@ def test_display_limits_reach_neither_side_of_a_mixed_pair():
     (ref,) = scene(1, 256, 180)
     how = {"metrics": "vmaf,wpsnr", "bit_depth": 10, "ref": {"transfer": "hlg"}, "dist": {"transfer": "pq"}}
     assert hdrqc.score(ref, ref, display_peak=50, display_black=5, **how) == hdrqc.score(ref, ref, **how)
+
+
+def by_model(ref, dist, model):
+    graph = f"libvmaf=model='{model}':log_fmt=json:log_path=log.json"
+    ffmpeg("-i", dist, "-i", ref, "-lavfi", graph, "-f", "null", "-")
+    frames = json.loads(Path("log.json").read_text())["frames"]
+    first = int("hfr" in model)  # hdrqc leaves out the first frame, whose motion is that of the third.
+    return pytest.approx([frame["metrics"]["vmaf"] for frame in frames[first:]], abs=1e-6)
+
+
+@pytest.fixture(scope="module")
+def larger(clips, tmp_path_factory):
+    made = [tmp_path_factory.mktemp("larger") / "clip.mkv" for _ in clips]
+    for clip, path in zip(clips, made, strict=True):
+        ffmpeg("-i", clip, "-vf", "scale=640:360", "-c:v", "ffv1", path)
+    return made
+
+
+@pytest.mark.long_after_first
+@pytest.mark.parametrize("version", sorted(BUILT_IN, key=lambda name: "hfr" not in name))
+def test_every_built_in_model_equals_ffmpegs(larger, version):
+    report = compare(*larger, vmaf_model=version, align="index")
+    assert [one.scores["vmaf"] for one in report.frames if "vmaf" in one.scores] == by_model(
+        *larger, f"version={version}"
+    )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("version", BUILT_IN)
+def test_the_smallest_picture_that_a_model_takes_is_scored_as_by_ffmpeg(version):
+    side = BUILT_IN[version].least_side or 96
+    for height, count in ((side, 3), (32, 0)):
+        frames = scene(3, side + 64, height)
+        files = write("ref.mkv", frames), write("dist.mkv", noisy(frames, 8))
+        done = cli(
+            "compare", *files, "-m", "vmaf", "--vmaf-model", version, "--align", "index", "--json", "-"
+        )
+        scores = [one["scores"]["vmaf"] for one in json.loads(done.stdout)["frames"] if one["scores"]]
+        assert scores == (by_model(*files, f"version={version}") if count else [])
+
+
+def test_neg_and_4k_have_names(clips):
+    report = compare(*clips, metrics="vmaf_neg,vmaf_4k", align="index")
+    for name, version in (("vmaf_neg", "vmaf_v0.6.1neg"), ("vmaf_4k", "vmaf_4k_v0.6.1")):
+        assert [one.scores[name] for one in report.frames] == by_model(*clips, f"version={version}")
+
+
+def test_a_model_file_beside_its_config(clips):
+    features = [f"VMAF_integer_feature_{name}_score" for name in ("adm2", "motion2", "vif_scale0")]
+    vectors = "40 1:1 2:0.3 3:1 \n-25 1:0.2 2:0.1 3:0.4 \n"
+    svm = f"svm_type nu_svr\nkernel_type rbf\ngamma 0.5\nnr_class 2\ntotal_sv 2\nrho -50\nSV\n{vectors}"
+    model = {
+        "model_type": "LIBSVMNUSVR",
+        "norm_type": "linear_rescale",
+        "feature_names": features,
+        "model": svm,
+    }
+    model |= {"slopes": [1, 1, 0.05, 1], "intercepts": [0, 0, 0, 0], "score_clip": [0, 100]}
+    Path("own").mkdir()
+    Path("own/mine.json").write_text(json.dumps({"model_dict": model}))
+    Path("own/config.yaml").write_text(
+        "metrics: pq_psnr\nvmaf_model: mine.json\nrequire: vmaf>=1\nalign: index\n"
+    )
+    frames = json.loads(cli("compare", *clips, "--config", "own/config.yaml", "--json", "-").stdout)["frames"]
+    scores = [one["scores"]["vmaf"] for one in frames]
+    assert scores == by_model(*clips, "path=own/mine.json")
+    assert np.ptp(scores) > 1
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("vmaf_v0.6.1ne", None, "vmaf_v0.6.1neg"),
+        ("gone.json", None, "no such file"),
+        ("empty.json", "", "not one VMAF model"),
+        ("other.json", '{"format": 1}', "not one VMAF model"),
+        ("half.json", '{"model_dict": {"feature_names": ["nothing"]}}', "cannot load it"),
+    ],
+)
+def test_a_bad_model_is_refused_by_name(clips, name, text, cause):
+    if text is not None:
+        Path(name).write_text(text)
+    done = cli("compare", *clips, "--vmaf-model", name, text=True)
+    assert (done.returncode, cause in done.stderr) == (2, True), done.stderr
+
+
+def test_cambi_needs_no_reference(clips):
+    expected = [one["cambi_pq"] for one in of_ffmpeg(*clips)]
+    inspection = hdrqc.inspect(
+        clips[1], metrics="cambi_pq", sample="all", require=f"cambi_pq<={min(expected) / 2}"
+    )
+    assert inspection.pooled["cambi_pq"]["mean"] == pytest.approx(np.mean(expected), abs=1e-6)
+    assert (inspection.passed, inspection.to_dict()["requirements"][0]["met"]) == (False, False)
+    done = cli("inspect", clips[1], "--require", "cambi_pq<=100", "--html", "page.html", text=True)
+    assert (done.returncode, f"{expected[0]:.3f}" in done.stdout) == (0, True)
+    assert "cambi_pq" in Path("page.html").read_text()
+    with pytest.raises(hdrqc.UsageError, match="pq_psnr needs a reference"):
+        hdrqc.inspect(clips[1], metrics="cambi,pq_psnr")

@@ -10,6 +10,7 @@ import numpy as np
 from hdrqc.color import ictcp, jnd, pq
 from hdrqc.kernels.changes import COLOUR, LUMINANCE, MUCH_COLOUR, MUCH_LUMINANCE, Limits, Marks, mark_changes
 from hdrqc.kernels.transform import Curve
+from hdrqc.metrics.color.hybrids import details_under
 from hdrqc.metrics.color.intent_settings import IntentSettings
 from hdrqc.metrics.metric import SHARE, Metric
 from hdrqc.metrics.pair import Pair
@@ -42,6 +43,7 @@ def changes(pair: Pair) -> Changes:
     def make() -> Changes:
         chosen, details = pair.display.settings_of(IntentSettings), pair.details()
         factor = jnd.background_factor(pq.PEAK * float(details[1].mean())) if chosen.jnd_background else 1.0
+        details = details_under(chosen.jnd_model, pair) if chosen.jnd_model in jnd.HYBRIDS else details
         slack = 0 if pair.has_coded_luma else _ROUNDING
         codes = (max(limit - slack, limit / 2) for limit in (chosen.slight_codes, chosen.significant_codes))
         thresholds = chosen.slight_jnd, chosen.significant_jnd, *codes

@@ -120,7 +120,7 @@ def _blur(width: int, height: int) -> Floats32:
     bell = (
         np.exp(-((distances / _BLUR_SIGMA) ** 2) / 2) if min(width, height) > bands.REACH else distances == 0
     )
-    return (bell / (2 * bell.sum() - 1)).astype(np.float32)
+    return np.asarray(bell / (2 * bell.sum() - 1), np.float32)
 
 
 def _pyramid(width: int, height: int, ppd: float) -> list[bands.Band]:
@@ -259,6 +259,7 @@ CVVDP = Metric(
     summary="ColorVideoVDP: at 9, three viewers in four prefer the reference",
     measure=_measure,
     frames_before=frames_before,
+    is_delayed=True,
     pooling=Pooling(jod.squared_q, jod.of_squared_q),
     unit="JOD",
     top=jod.PERFECT,

@@ -1,6 +1,7 @@
 """Cheap signs that a pair's ColorVideoVDP will stand out from its neighbours', so that it can be sampled."""
 
 from collections import deque
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from hdrqc.video.frame import Frame
 
 _GRID, _REGIONS, _REGION_SIGMA = (9, 16), (3, 5), 1.75
 """Cells of mean light, and the regions, like the base band's pixels, into which they are blurred."""
-_GREYS = {
+_GREYS: dict[str, Callable[[Floats], Floats]] = {
     "pq": pq.eotf,
     "hlg": lambda signal: 1000 * hlg.inverse_oetf(signal) ** 1.2,
     "sdr": lambda signal: 100 * signal**sdr.GAMMA,
@@ -28,7 +29,7 @@ _DARKEST = 0.02
 
 class Forecast(NamedTuple):
     flicker: float
-    """About what the flicker of large areas adds to the square of Q. Nothing masks it, so it comes in spikes."""
+    """About what the flicker of large areas adds to the square of Q. Nothing masks it, so it spikes."""
     error: float
     """The errors that were given, filtered over time as the pictures are."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from hdrqc.metrics.pair import Pair
 from hdrqc.metrics.planes.coding import HDR10, Coding, coding_for, converts_by_matrix, recoded, shared_signal
 from hdrqc.metrics.vmaf import libvmaf
 from hdrqc.metrics.vmaf.libvmaf import Codes, Model, SizeError
+from hdrqc.metrics.vmaf.models import BUILT_IN, model_named
 from hdrqc.video.frame import Frame, PlaneArray
 from hdrqc.video.signal import Signal
 
-V0, V1 = Model("vmaf_v0.6.1", {}), Model("vmaf_v1.0.16_3d0h", {"motion_max_val": "18"})
+V0, V1 = BUILT_IN["vmaf_v0.6.1"], BUILT_IN["vmaf_v1.0.16_3d0h"]
 
 
 def _rounded(plane: PlaneArray, gain: float = 1.0) -> PlaneArray:
@@ -37,28 +39,28 @@ def _fits_cambi(height: int, width: int) -> bool:
 
 def _fits(model: Model, height: int, width: int) -> bool:
     """Whether the model can score this size. On smaller ones libvmaf crashes or reads unwritten memory."""
-    if model is V0:
+    if not model.least_side:
         return height > 32 and width >= 96
-    return min(height, width) >= 160 and _fits_cambi(height, width)
+    return min(height, width) >= model.least_side and _fits_cambi(height, width)
 
 
 def _vmaf(model: Model, pair: Pair) -> float | None:
     if not _fits(model, *pair.shape):
         return None
     ref, dist = pair.reference, pair.distorted
+    coding, after = coding_for(shared_signal(ref.signal, dist.signal), ref, dist), pair.neighbours[1]
 
-    def make() -> tuple[Codes, Codes, PlaneArray | None, PlaneArray | None]:
-        coding = coding_for(shared_signal(ref.signal, dist.signal), ref, dist)
-        before, after = (
-            _codes(pair, frame, coding).planes[0]
-            if frame and (frame.signal, frame.picture.size) == (ref.signal, ref.picture.size)
-            else None
-            for frame in pair.neighbours
-        )
-        return _codes(pair, ref, coding), _codes(pair, dist, coding), before, after
+    def codes(frame: Frame) -> Codes:
+        return pair.once(("codes", id(frame)), lambda: _codes(pair, frame, coding))
 
+    before = [codes(frame).planes[0] for frame in pair.earlier_references(model.frames_before)[::-1]]
+    if model.is_high_rate and after and not before:
+        return None  # Only one frame ahead is at hand.
+    is_alike = after and (after.signal, after.picture.size) == (ref.signal, ref.picture.size)
     with suppress(SizeError):
-        return libvmaf.vmaf(model, *pair.once("vmaf", make))
+        return libvmaf.vmaf(
+            model, codes(ref), codes(dist), before, codes(after).planes[0] if after and is_alike else None
+        )
     return None
 
 
@@ -102,11 +104,28 @@ _of_model = partial(
     _of_libvmaf, heavy=False, reads_neighbours=True, signal_caveat=_vmaf_caveat, top=100, source="Netflix"
 )
 _of_cambi = partial(
-    _of_libvmaf, higher_is_better=False, range=_CAMBI_RANGE, source="Tandon et al. 2021", cost=1.5
+    _of_libvmaf,
+    higher_is_better=False,
+    range=_CAMBI_RANGE,
+    source="Tandon et al. 2021",
+    cost=1.5,
+    needs_reference=False,
 )
 METRICS = (
     _of_model(name="vmaf", summary=f"VMAF 0.6.1, {_ON_SDR}", measure=partial(_vmaf, V0), cost=4.5),
     _of_model(name="vmaf_v1", summary=f"VMAF v1 for 1080p, {_ON_SDR}", measure=partial(_vmaf, V1), cost=2),
+    _of_model(
+        name="vmaf_neg",
+        summary=f"VMAF 0.6.1 with no gain for sharpening, {_ON_SDR}",
+        measure=partial(_vmaf, BUILT_IN["vmaf_v0.6.1neg"]),
+        cost=4.5,
+    ),
+    _of_model(
+        name="vmaf_4k",
+        summary=f"VMAF 0.6.1 for 2160p seen from 1.5 heights, {_ON_SDR}",
+        measure=partial(_vmaf, BUILT_IN["vmaf_4k_v0.6.1"]),
+        cost=4.5,
+    ),
     _of_cambi(
         name="cambi",
         summary="Banding in the distorted picture, on an SDR display",
@@ -119,3 +138,16 @@ METRICS = (
         measure=partial(_cambi, HDR10, {"eotf": "pq"}, "cambi_eotf_pq"),
     ),
 )
+
+
+def of_model_named(name: str) -> Metric:
+    """Return `vmaf` by another built-in model, or by a file's."""
+    model = model_named(name)
+    return _of_model(
+        name="vmaf",
+        summary=f"VMAF by the model {Path(model.version).name}",
+        measure=partial(_vmaf, model),
+        frames_before=lambda rate: model.frames_before,
+        undefined_on=f"the first, or {_WRONG_SIZE}" if model.is_high_rate else _WRONG_SIZE,
+        digest=model.digest or model.version,
+    )

@@ -6,11 +6,12 @@ also keeps memory level and lets frames be scored in any order.
 
 import ctypes
 import errno
+import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from ctypes import byref, c_char_p, c_double, c_int, c_ssize_t, c_uint, c_uint64, c_void_p
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +40,16 @@ class Codes(NamedTuple):
 
 class Model(NamedTuple):
     version: str
-    motion_options: Mapping[str, str]
+    """Or the path of its file."""
+    motion_options: Mapping[str, str] | None
+    """Those of its feature of motion, if that is known to be the only one that reads other frames."""
+    frames_before: int = 1
+    least_side: int = 0
+    """The shortest side that its features of banding and chroma work on, if it has them."""
+    digest: str = ""
+    """A hash of its file, if it has one."""
+    is_high_rate: bool = False
+    """Its motion spans five frames, and at a video's first frame is that of the third."""
 
 
 class _Configuration(ctypes.Structure):
@@ -144,8 +154,8 @@ class _Context:
 
 
 @contextmanager
-def _context(picture: Codes, subsample: int = 1) -> Iterator[_Context]:
-    cpu_mask = 0 if picture.planes[0].shape[1] >= _WIDE_ENOUGH_FOR_VECTORS else 0xFFFF_FFFF
+def _context(width: int, subsample: int = 1) -> Iterator[_Context]:
+    cpu_mask = 0 if width >= _WIDE_ENOUGH_FOR_VECTORS else 0xFFFF_FFFF
     with _TURNS.with_mask(cpu_mask):
         context = _Context(subsample, cpu_mask)
         try:
@@ -154,34 +164,56 @@ def _context(picture: Codes, subsample: int = 1) -> Iterator[_Context]:
             _library().vmaf_close(context.handle)
 
 
-def vmaf(
-    model: Model,
-    ref: Codes,
-    dist: Codes,
-    before: NDArray[Any] | None = None,
-    after: NDArray[Any] | None = None,
-) -> float:
-    """Return one frame's VMAF. `before` and `after` are the luma of the reference's neighbours, if any."""
-    loaded = c_void_p()
-    _call("vmaf_model_load", byref(loaded), byref(_ModelConfiguration(b"vmaf")), model.version.encode())
+@contextmanager
+def _loaded(model: Model) -> Iterator[c_void_p]:
+    loaded, load = c_void_p(), "vmaf_model_load_from_path" if model.digest else "vmaf_model_load"
+    _call(load, byref(loaded), byref(_ModelConfiguration(b"vmaf")), os.fsencode(model.version))
     try:
-        # Features other than motion run at even indexes, and only once they are in use.
-        with _context(ref, subsample=2) as context:
-            if before is not None:
-                context.use("motion", model.motion_options)
-                context.read(ref)
-                context.read(ref, [before])
-            _call("vmaf_use_features_from_model", context.handle, loaded)
-            context.read(ref, ref.planes, dist.planes)
-            if after is not None:
-                context.read(ref, [after])
-            return context.finish("vmaf_score_at_index", loaded, 0 if before is None else 2)
+        yield loaded
     finally:
         _library().vmaf_model_destroy(loaded)
 
 
+def can_use(model: Model) -> bool:
+    try:
+        with _loaded(model) as loaded, _context(_WIDE_ENOUGH_FOR_VECTORS) as context:
+            _call("vmaf_use_features_from_model", context.handle, loaded)
+    except RuntimeError:
+        return False
+    return True
+
+
+def vmaf(
+    model: Model,
+    ref: Codes,
+    dist: Codes,
+    before: Sequence[NDArray[Any]] = (),
+    after: NDArray[Any] | None = None,
+) -> float:
+    """Return one frame's VMAF. `before`, oldest first, and `after` are the reference's other lumas."""
+    earlier = [[luma] for luma in before]
+    if earlier and model.frames_before == 1:
+        earlier.insert(0, [])  # A blank, so that the frame's index is even.
+    # Features other than motion run only at multiples of `subsample`, and only once they are in use.
+    subsample = len(earlier) or 2
+    with _loaded(model) as loaded, _context(ref.planes[0].shape[1], subsample) as context:
+        use_model = partial(_call, "vmaf_use_features_from_model", context.handle, loaded)
+        if model.motion_options is None:
+            use_model()
+        elif earlier:
+            context.use("motion", model.motion_options)
+        for planes in earlier:
+            context.read(ref, planes)
+        if model.motion_options is not None:
+            use_model()
+        context.read(ref, ref.planes, dist.planes)
+        if after is not None:
+            context.read(ref, [after])
+        return context.finish("vmaf_score_at_index", loaded, len(earlier))
+
+
 def cambi(picture: Codes, options: Mapping[str, str], score_name: str) -> float:
-    with _context(picture) as context:
+    with _context(picture.planes[0].shape[1]) as context:
         context.use("cambi", options)
         context.read(picture, dist=picture.planes)
         return context.finish("vmaf_feature_score_at_index", score_name.encode(), 0)

@@ -76,4 +76,6 @@ def inspection_page(inspection: Inspection) -> str:
     report, metadata = inspection.to_dict(), inspection.input["metadata"]
     charts, gamut = _light_charts(history, metadata), _gamut_chart(history, metadata)
     marks = timeline.marks(report["findings"])
-    return render("inspection", report=report, charts=charts, marks=marks, gamut=gamut)
+    return render(
+        "inspection", metrics=inspection.metrics, report=report, charts=charts, marks=marks, gamut=gamut
+    )
