@@ -59,6 +59,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.stages $(CLIPS)
 	$(BIN)/python -m benchmarks.kernels $(CLIPS)
 	$(BIN)/python -m benchmarks.vision $(CLIPS)
+	$(BIN)/python -m benchmarks.cvvdp $(CLIPS)
 	$(BIN)/python -m benchmarks.memory $(CLIPS)
 	$(BIN)/python -m benchmarks.pipeline $(CLIPS)
 	$(BIN)/python -m benchmarks.tuning $(CLIPS)

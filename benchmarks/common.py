@@ -48,18 +48,18 @@ def hdrqc(reference: Path, distorted: Path, *flags: str) -> list[str]:
     return [*command, "--threads", str(THREADS), "--transfer", "pq", *flags]
 
 
-def convert(source: Path, target: Path, size: str, frames: int, **encoding: str) -> Path:
-    """Loop a clip to this many 10-bit frames of this size, at 60 a second."""
+def convert(source: Path, target: Path, size: str, frames: int, rate: int = 60, **encoding: str) -> Path:
+    """Loop a clip to this many 10-bit frames of this size."""
     video = ffmpeg.input(f"file:{source}", stream_loop=-1).video.filter("scale", size=size)
-    video = video.filter("settb", "1/60").setpts("N").filter("fps", 60)
+    video = video.filter("settb", f"1/{rate}").setpts("N").filter("fps", rate)
     output = video.output(f"file:{target}", vframes=frames, pix_fmt="yuv420p10le", strict=-1, **encoding)
     output.global_args("-v", "error", "-nostdin").run(cmd=FFMPEG, overwrite_output=True)
     return target
 
 
-def hevc(source: Path, target: Path, size: str, frames: int, crf: int) -> Path:
+def hevc(source: Path, target: Path, size: str, frames: int, crf: int, rate: int = 60) -> Path:
     parameters = {"x265-params": f"crf={crf}:keyint=60:log-level=none"}
-    return convert(source, target, size, frames, vcodec="libx265", preset="superfast", **parameters)
+    return convert(source, target, size, frames, rate, vcodec="libx265", preset="superfast", **parameters)
 
 
 def parser(about: str | None) -> argparse.ArgumentParser:

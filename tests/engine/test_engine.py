@@ -189,7 +189,7 @@ def test_scores_come_as_they_are_made_and_closing_ends_the_threads(clips):
 
 def test_frames_arrays_and_files_get_one_score():
     ref, dist = (x265(f"{qp}.mp4", FRAMES[:8], f"qp={qp}:chromaloc=2") for qp in (10, 30))
-    expected = hdrqc.compare(ref, dist).frames[0].scores
+    expected = hdrqc.compare(ref, dist, frames=1).frames[0].scores
     with av.open(ref) as a, av.open(dist) as b:
         assert hdrqc.score(next(a.decode()), next(b.decode())) == expected
     assert (

@@ -180,7 +180,7 @@ def test_heavy_metrics_are_sampled_and_the_rest_run_on_every_frame():
         name.partition("@")[0] + "." * ("." in name) for name, one in EVERY.items() if not one.heavy
     }
     fast = {*SETS["fast"], "pq_psnr_cl", "psnr", "ssim", "msssim", "msssim.", "delta_e_jnd", *SETS["intent"]}
-    assert every_frame == fast | {"delta_itp_r", "vmaf", "vmaf_v1"}
+    assert every_frame == fast | {"delta_itp_r", "vmaf", "vmaf_v1", "vmaf_neg", "vmaf_4k", *SETS["xpsnr"]}
 
 
 AFTER_WARM_UP = """

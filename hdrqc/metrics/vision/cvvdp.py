@@ -77,7 +77,7 @@ def frames_before(rate: float) -> int:
 def temporal_taps(rate: float) -> Floats:
     """Return the temporal filter, by frame and channel. It is symmetric."""
     reach = frames_before(rate) // 2
-    frequencies = np.linspace(0, min(rate, _HIGHEST_RATE) / 2, reach + 1)[:, None]
+    frequencies = np.linspace(0, min(round(rate, 2), _HIGHEST_RATE) / 2, reach + 1)[:, None]
     distance = frequencies**_RESPONSE_EXPONENTS - _RESPONSE_PEAKS**_RESPONSE_EXPONENTS
     response = np.exp(-np.where(_RESPONSE_PEAKS, distance**2, distance) / _RESPONSE_WIDTHS)
     return np.roll(np.fft.irfft(response, 2 * reach + 1, axis=0), reach, axis=0)
