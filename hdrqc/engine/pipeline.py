@@ -17,6 +17,7 @@ from hdrqc.checks.reference import measure_reference
 from hdrqc.diagnosis.examine import examine
 from hdrqc.diagnosis.schedule import Schedule
 from hdrqc.diagnosis.undo import Registration
+from hdrqc.engine.cadence import Cadence
 from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.registration import StepRegistrar
@@ -96,6 +97,8 @@ class Pipeline:
             one.frames_before for one in metrics.values()
         )
         self._history: deque[tuple[Frame, Frame]] = deque()
+        self._cadence = Cadence() if any(one.frames_before for one in plan.metrics.values()) else None
+        self._rate = 0.0
         self._last_index = -1
         self._held: _HeldPair | None = None
         self._slots: deque[_Slot] = deque()
@@ -128,17 +131,20 @@ class Pipeline:
         if is_whole and not (self._needs_sample or self._may_be_still):
             self._start_held()
         if reference:
-            self._remember(reference, frame, self._plan.history_length(step.rate))
+            self._remember(reference, frame, self._plan.history_length(max(self._rate, step.rate)))
 
     def _job(self, slot: _Slot, step: Step, reference: Frame, frame: Frame) -> PairJob:
         """Return the work on a pair, with the samples that it is drawn for. Any cut goes into its slot."""
         is_sampled, weight = not self._background and self._sampler.takes(frame), 1.0
         self._needs_sample &= not is_sampled
+        self._rate = self._cadence.rate(frame.time, step.rate) if self._cadence else step.rate
         if self._cuts:
             slot.cut = self._cuts.push(fingerprint(step.reference or reference), reference.time)
         if self._weighted:
-            weight = self._weighted.weight(reference, frame, step.rate, is_after_a_cut=bool(slot.cut))
-        return PairJob(reference, frame, is_sampled, tuple(self._history), None, step.rate, weight)
+            weight = self._weighted.weight(reference, frame, self._rate, is_after_a_cut=bool(slot.cut))
+        return PairJob(
+            reference, frame, is_sampled, tuple(self._history), None, self._rate, weight, step.rate
+        )
 
     def _remember(self, reference: Frame, frame: Frame, most: int) -> None:
         if most:  # Copies, which leave behind the light that is made from the frames.

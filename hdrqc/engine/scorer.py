@@ -44,6 +44,7 @@ class PairJob(NamedTuple):
     """The pairs a second, or None if it is the only one, and so a still."""
     weight: float = 0.0
     """If the heavy metrics that have a `Pooling` run on it, how many pairs it stands for."""
+    stated_rate: float | None = None
 
     def is_due(self, metric: Metric) -> bool:
         return bool(
@@ -61,7 +62,16 @@ class Scorer:
 
     def pair_of(self, job: PairJob, needs: frozenset[str] = frozenset()) -> Pair:
         neighbours = job.history[-1][0] if job.history else None, job.next_reference
-        return Pair(job.reference, job.distorted, self._display, needs, neighbours, job.history, job.rate)
+        return Pair(
+            job.reference,
+            job.distorted,
+            self._display,
+            needs,
+            neighbours,
+            job.history,
+            job.rate,
+            job.stated_rate,
+        )
 
     def score(self, job: PairJob) -> tuple[FrameScores, Converted | None, Converted | None]:
         """Return the scores, and what the checks can reuse of each picture's conversion to light."""

@@ -74,6 +74,7 @@ class Pair:
         neighbours: tuple[Frame | None, Frame | None] = (None, None),
         history: History = (),
         rate: float | None = None,
+        stated_rate: float | None = None,
     ) -> None:
         self.as_coded = distorted
         """The distorted frame before it was brought to the reference's size."""
@@ -81,6 +82,8 @@ class Pair:
         self._history = history
         self.rate = rate
         """The pairs a second, or None for a still."""
+        self.stated_rate = stated_rate
+        """The rate that the distorted input declares, by which FFmpeg's filters go."""
         self.neighbours = neighbours
         """The reference frames of the pairs before and after, where there are such pairs."""
         self.shape = (reference.picture.height, reference.picture.width)

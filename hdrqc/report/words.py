@@ -125,7 +125,8 @@ def score_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
 
 def shot_rows(report: Json, metrics: Mapping[str, Metric]) -> Rows:
     """Return the table of shots. Of very many it has the worst, by the metric that leads."""
-    shown = {name: one for name, one in metrics.items() if not one.categories}
+    names = sorted(metrics, key=lambda name: name != "cvvdp")
+    shown = {name: metrics[name] for name in names if not metrics[name].categories}
     shots = list(enumerate(report["shots"], start=1))
     if len(shots) > MOST_SHOTS and shown:
         name = "cvvdp" if "cvvdp" in shown else leading_metric((), shown)

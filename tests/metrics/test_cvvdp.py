@@ -1,6 +1,7 @@
 """ColorVideoVDP against its authors' package, and against the float64 version."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdrqc
+from hdrqc.engine.cadence import Cadence
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.vision import cvvdp, jod
 from tests.support import cvvdp_oracle, oracle
@@ -19,9 +21,12 @@ CLOSE = 0.001
 """In JOD. The promise is 0.005."""
 
 
-def scored(ref, dist, rate=30, **options):
+def scored(ref, dist, rate=30, stated=None, **options):
     """Each frame's JOD, through the pipeline."""
-    steps = [step._replace(rate=rate) for step in steps_of(dist, ref)]
+    steps = [
+        step._replace(distorted=replace(step.distorted, time=k / rate), rate=stated or rate)
+        for k, step in enumerate(steps_of(dist, ref))
+    ]
     plan = plan_of(metrics="cvvdp", sample="all", checks=False, **options)
     return [one.scores.scores["cvvdp"] for one in results_of(steps, plan)]
 
@@ -117,6 +122,27 @@ def test_a_smaller_encode_is_scored_at_the_references_size():
 def test_the_filter_starts_anew_where_the_size_changes():
     (ref, dist), (small_ref, small_dist) = Case(96, 54, 4).clips(), Case(64, 36, 4).clips()
     assert scored(ref + small_ref, dist + small_dist) == scored(ref, dist) + scored(small_ref, small_dist)
+
+
+@pytest.mark.parametrize("stated", [27.03, 60, 1000])
+def test_the_filter_follows_the_timestamps_where_the_stated_rate_is_wrong(stated):
+    ref, dist = CASES["near"].clips()
+    assert scored(ref, dist, 30, stated) == pytest.approx(in_float64(ref, dist, 30), abs=CLOSE)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "stated", "rate"),
+    [
+        ([0.008, 0.009, 0.008], 119.88, 119.88),
+        ([0.033] * 7 + [0.5], 30, 30),
+        ([0.05, 0.0333], 29.97, 24),
+        ([0.0555], 60, 18),
+    ],
+    ids=["rounded", "drops", "pulldown", "unusual"],
+)
+def test_the_cadence(gaps, stated, rate):
+    cadence = Cadence()
+    assert {*[cadence.rate(time, stated) for time in np.cumsum(gaps * 40)][20:]} == {rate}
 
 
 def test_rounded_or_absurd_rates_add_no_taps():

@@ -77,7 +77,7 @@ def _scores(pair: Pair) -> list[float]:
     planes, others = (recoded(frame, coding, pair.display) for frame in (ref, dist))
     side, order, scores = (
         4 * int(32 * math.sqrt(height * width / _UHD) + 0.5),
-        _frames_before(pair.rate or 1),
+        _frames_before(pair.stated_rate or 1),
         [],
     )
     if side:
