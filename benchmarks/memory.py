@@ -6,7 +6,11 @@ from pathlib import Path
 from benchmarks.common import FFMPEG, THREADS, begin, hdrqc, hevc, parser, run, run_ffmpeg
 
 FRAMES = 120
-LIMITS = {"1920x1080": 600, "3840x2160": 1500}
+LIMITS = {
+    "1920x1080": {"fast,fsim@i,vifp@pu21": 600, "default": 1000},
+    "3840x2160": {"fast,fsim@i,vifp@pu21": 1500, "default": 3000},
+}
+"""In MB. The default set also holds the quarter of a second that cvvdp reads."""
 
 
 def looped(clip: Path, times: int) -> Path:
@@ -22,23 +26,22 @@ def main() -> int:
         folder = Path(name)
         source, _ = begin(parser(__doc__).parse_args().clips, folder)
         print(
-            f"| Size | {FRAMES} frames | {10 * FRAMES:,} frames | Growth | Limit | libvmaf |"
-            "\n|---|---|---|---|---|---|"
+            f"| Size | Metrics | {FRAMES} frames | {10 * FRAMES:,} frames | Limit | libvmaf |\n|{'---|' * 6}"
         )
-        for size, limit in LIMITS.items():
+        for size, limits in LIMITS.items():
             ref, dist = (hevc(source, folder / f"{crf}.mp4", size, FRAMES, crf) for crf in (16, 30))
-            run(hdrqc(ref, dist, "--frames", "1"))  # Or the compiler's memory would be measured.
-            short = run(hdrqc(ref, dist, "--json", str(folder / "report.json"))).peak_megabytes
-            long = run(
-                hdrqc(looped(ref, 10), looped(dist, 10), "--json", str(folder / "report.json"))
-            ).peak_megabytes
+            run(hdrqc(ref, dist, "--frames", "2"))  # Or the compiler's memory would be measured.
             vmaf = f"libvmaf=n_threads={THREADS}:model=version=vmaf_v1.0.16_3d0h"
             peer = run(
                 [FFMPEG, "-v", "error", "-i", str(dist), "-i", str(ref), "-lavfi", vmaf, "-f", "null", "-"]
             )
-            cells = f"{short:.0f} MB | {long:.0f} MB | {long / short - 1:.0%} | {limit} MB"
-            print(f"| {size} | {cells} | {peer.peak_megabytes:.0f} MB |", flush=True)
-            passed &= max(short, long) < limit and long < 1.15 * short
+            for metrics, limit in limits.items():
+                flags = "-m", metrics, "--json", str(folder / "report.json")
+                pairs = (ref, dist), (looped(ref, 10), looped(dist, 10))
+                short, long = (run(hdrqc(*pair, *flags)).peak_megabytes for pair in pairs)
+                cells = " | ".join(f"{one:.0f} MB" for one in (short, long, limit, peer.peak_megabytes))
+                print(f"| {size} | {metrics} | {cells} |", flush=True)
+                passed &= max(short, long) < limit and long < 1.15 * short
     return 0 if passed else 1
 
 

@@ -98,6 +98,7 @@ class Pipeline:
         )
         self._history: deque[tuple[Frame, Frame]] = deque()
         self._cadence = Cadence() if any(one.frames_before for one in plan.metrics.values()) else None
+        self._others_read_back = any(one.frames_before and not one.pooling for one in metrics.values())
         self._rate = 0.0
         self._last_index = -1
         self._held: _HeldPair | None = None
@@ -142,9 +143,9 @@ class Pipeline:
             slot.cut = self._cuts.push(fingerprint(step.reference or reference), reference.time)
         if self._weighted:
             weight = self._weighted.weight(reference, frame, self._rate, is_after_a_cut=bool(slot.cut))
-        return PairJob(
-            reference, frame, is_sampled, tuple(self._history), None, self._rate, weight, step.rate
-        )
+        # A slow job must not keep frames alive that it will not read.
+        history = tuple(self._history)[0 if weight or self._others_read_back else -1 :]
+        return PairJob(reference, frame, is_sampled, history, None, self._rate, weight, step.rate)
 
     def _remember(self, reference: Frame, frame: Frame, most: int) -> None:
         if most:  # Copies, which leave behind the light that is made from the frames.

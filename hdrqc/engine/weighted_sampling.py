@@ -15,6 +15,8 @@ _DENSITY = 1.4
 """Of a run of N ordinary pairs, about 2 x this x the square root of N are sampled."""
 _FULL_SIZE, _MOST_DENSER = 1920 * 1080, 3.0
 """Smaller pictures cost less, and are sampled up to this many times as densely."""
+_HIGH_Q, _MOST_FOR_DAMAGE = 14.0, 1.8
+"""An error in JOD grows with Q. So above the Q of 9.5 JOD the density does too, up to this many times."""
 _EVEN_SHARE, _FORECAST_SHARES = 0.5, Forecast(flicker=0.35, error=0.25)
 """The part of that density which is spread evenly, and the parts that follow each forecast."""
 _UNSEEN = Forecast(flicker=10.0, error=0.05)
@@ -68,6 +70,7 @@ class WeightedSampler:
             self._sums[k] += value + unseen
             need += share * (value + unseen) * self._count / self._sums[k]
         density = _DENSITY * min(max(math.sqrt(_FULL_SIZE / pixels), 1), _MOST_DENSER)
+        density *= min(max(math.sqrt(self._sums[0] / self._count) / _HIGH_Q, 1), _MOST_FOR_DAMAGE)
         least = 1 / (rate * (_NEW_SHOT_SECONDS if self._draw.is_in_first_unit else _MEAN_GAP))
         chance = min(max(density * need / math.sqrt(self._count), least), 1.0)
         return 1 / chance if self._draw.takes(chance) else 0.0

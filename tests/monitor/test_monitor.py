@@ -52,7 +52,11 @@ def test_scores_equal_those_of_compare_whichever_feed_is_first(program):
         send(reference, ref, at=start)
 
         def check(key):
-            expected = compare("ref.ts", "even.ts" if key == name else f"{key}.ts", metrics=metrics).frames
+            files = "ref.ts", "even.ts" if key == name else f"{key}.ts"
+            expected, every = (
+                compare(*files, metrics=metrics).frames,
+                compare(*files, metrics="cvvdp", sample="all"),
+            )
             sender = senders[key]
             if key == "leads":  # It is down by the time that its last partner comes.
                 seen = running.when(key, lambda seen: seen["aligned"] and scored(10)(seen))
@@ -73,6 +77,8 @@ def test_scores_equal_those_of_compare_whichever_feed_is_first(program):
                     pooled = [seen[f"{series} {stat}"] for stat in ("mean", "worst", "last")]
                     assert pooled == pytest.approx([fmean(scores), worst, scores[-1]], rel=1e-12)
                 assert seen["fsim i last"] in [frame.scores.get("fsim@i") for frame in expected]
+                assert seen["cvvdp last"] in [frame.scores["cvvdp"] for frame in every.frames]
+                assert seen["cvvdp worst"] <= seen["cvvdp mean"]
                 assert failing(seen) == set()
                 if key == "trails":
                     scores = [frame.scores for frame in expected[: int(counts[-1])]]
@@ -320,3 +326,14 @@ def test_frames_that_come_too_fast_are_skipped_and_counted():
         assert seen["pq_psnr_db worst"] >= compare("ref.mp4", "dist.mp4").pooled["pq_psnr"]["min"]
         for key in streams:
             running.when(key, lambda seen: total(seen) == 2700)
+
+
+def test_cambi_on_a_stream_without_a_reference():
+    ramp = (200 + np.arange(256, dtype=np.uint16) // 16)[None].repeat(180, 0)
+    clip, url = ts("banded", [(ramp, *flat(0, width=256, height=180)[1:])] * 60, 4), udp()
+    with monitor({"alone": {"url": url, "metrics": "cambi_pq", "require": "cambi_pq<=0.01"}}) as running:
+        send(url, clip)
+        seen = running.when("alone", lambda seen: "cambi_pq last" in seen)
+    expected = hdrqc.inspect("banded.ts", metrics="cambi_pq", sample="all").pooled["cambi_pq"]
+    assert 0.01 < expected["min"] <= seen["cambi_pq last"] <= expected["max"]
+    assert seen["requirement_met cambi_pq.mean<=0.01"] == 0

@@ -171,7 +171,7 @@ import vshdrqc
 
 vs.core.num_threads = 8
 reference, distorted = (vs.core.bs.VideoSource(path, cachemode=0) for path in sys.argv[1:3])
-scored = vshdrqc.score(vshdrqc.score(distorted, distorted), reference[:70], metrics="fast,fsim@i,vmaf")
+scored = vshdrqc.score(vshdrqc.score(distorted, distorted), reference[:70], metrics="fast,fsim@i,vmaf,cvvdp,xpsnr_y")
 asked = {n: scored.get_frame_async(n) for n in random.Random(0).sample(range(75), 75)}
 frames = [asked[n].result() for n in range(75)]
 with open("passed.yuv", "wb") as file:
@@ -194,7 +194,7 @@ def test_vapoursynth_scores_as_compare_in_any_order(vapoursynth, pair):
     )
     assert done.returncode == 0, done.stderr
     described = {"size": (192, 108), "pix_fmt": "yuv444p12le", "range": "full", "transfer": "hlg"}
-    whole = {"metrics": "fast,fsim@i,vmaf", "sample": "all", "siting": "topleft"}
+    whole = {"metrics": "fast,fsim@i,vmaf,cvvdp,xpsnr_y", "sample": "all", "siting": "topleft"}
     reports = (
         compare(x264("first.mkv", decode(ref)[:70], 0), dist, **whole),
         compare("ref.yuv", "dist.yuv", **described),
