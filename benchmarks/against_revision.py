@@ -11,6 +11,8 @@ from statistics import median
 from benchmarks.common import THREADS, begin, convert, run
 
 ROOT = Path(__file__).parents[1]
+_RELEASED_SET = "fast,fsim@i,vifp@pu21"
+"""The first release's default metrics, so that both do the same work."""
 _SLOWEST = 1.05
 """The highest median ratio of times that counts as no slower, since a shared machine is this noisy."""
 
@@ -22,7 +24,10 @@ def command(tree: Path, arguments: list[str], report: Path) -> list[str]:
 
 def cases(ref: Path, dist: Path, folder: Path) -> dict[str, list[str]]:
     """Return each command by its name. Small frames are mostly Python, so they time the pipeline."""
-    found = {"compare": ["compare", str(ref), str(dist)], "inspect": ["inspect", str(dist)]}
+    found = {
+        "compare": ["compare", str(ref), str(dist), f"-m={_RELEASED_SET}"],
+        "inspect": ["inspect", str(dist)],
+    }
     for size, frames in (("1920x1080", 240), ("64x36", 1000)):
         raw = [
             str(convert(clip, folder / f"{size}-{k}.y4m", size, frames)) for k, clip in enumerate((ref, dist))

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from benchmarks.common import FFMPEG, PQ_TAGS, THREADS, begin, convert, hdrqc, parser, run
 
 FRAMES = 300
-FAST, DEFAULT = "hdrqc -m fast", "hdrqc, default metrics"
+FAST, DEFAULT = "hdrqc -m fast", "hdrqc, default metrics but cvvdp"
 AVX2 = "hdrqc -m fast, kernels held to AVX2"
 VMAF, CLASSIC = "libvmaf, VMAF v1", "libvmaf, psnr + ms_ssim + ciede"
 ONLY_AVX2 = ["env", "NUMBA_CPU_NAME=x86-64-v3", "NUMBA_CPU_FEATURES=+avx2,+fma"]
@@ -55,7 +55,9 @@ def tools(ref: Path, dist: Path) -> dict[str, Tool]:
         FAST: Tool(lambda frames: hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))),
         VMAF: Tool(filtering(f"{vmaf}version=vmaf_v1.0.16_3d0h")),
         AVX2: Tool(lambda frames: [*ONLY_AVX2, *hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))]),
-        DEFAULT: Tool(lambda frames: hdrqc(ref, dist, "--frames", str(frames))),
+        DEFAULT: Tool(
+            lambda frames: hdrqc(ref, dist, "-m", "fast,fsim@i,vifp@pu21", "--frames", str(frames))
+        ),
         "libvmaf, VMAF 0.6.1": Tool(filtering(f"{vmaf}version=vmaf_v0.6.1"), 10, 70),
         CLASSIC: Tool(filtering(f"{vmaf}'':feature=name=psnr|name=float_ms_ssim|name=ciede"), 2, 8),
         "FFmpeg zscale to ICtCp + ssim": Tool(

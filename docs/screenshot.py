@@ -16,15 +16,14 @@ TARGET, WIDTH, HEIGHT = Path(__file__).with_name("report.png"), 800, 1040
 
 with tempfile.TemporaryDirectory() as folder, chdir(folder), chromium(shutil.which("chromium")) as browser:
     clips = [clip.name for clip in make_clips(Path(folder))]
-    rule = "delta_e_itp.p95<=8"
-    main(["compare", *clips, "-m", "fast,intent_category", "--require", rule, "--html", "page.html"])
+    main(["compare", *clips, "-m", "fast", "--quality", "good", "--html", "page.html"])
     sheet = Image.new("RGB", (2 * WIDTH, HEIGHT))
     for column, theme in enumerate(("light", "dark")):
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, color_scheme=theme)
         page.goto(Path(folder, "page.html").as_uri())
         page.wait_for_function("document.body.dataset.ready")
         if column:
-            page.get_by_label("Delta E ITP", exact=True).nth(1).check()
+            page.get_by_label("ColorVideoVDP (JOD)", exact=True).nth(1).check()
             page.evaluate("document.querySelector('.moment').scrollIntoView(), scrollBy(0, -10)")
             page.mouse.move(0, 0)
         sheet.paste(Image.open(io.BytesIO(page.screenshot())), (column * WIDTH, 0))

@@ -37,7 +37,7 @@ NOT_RUN = {
 }
 # No other program is ever started, so a new line in a page cannot install or serve something by surprise.
 RUN = {"hdrqc", "ffmpeg", "promtool"}
-MAY_FAIL = r"--require|require=|--profile|--target"
+MAY_FAIL = r"--quality high|--require|require=|--profile|--target"
 
 
 def name_of(page):

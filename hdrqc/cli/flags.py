@@ -33,7 +33,7 @@ WORST = Option("worst", "N", "how many of the worst moments to show", default=3,
 _MAPPED = "distorted frames to map (default: the worst)"
 _RANKING = "what ranks them (default: the first rule's, or delta_e_itp)"
 PICTURES = (
-    Option("maps", "DIR", "write maps of delta E ITP, SSIM and intent as PNG files"),
+    Option("maps", "DIR", "write maps of delta E ITP, SSIM, intent and any vision model as PNG files"),
     Option("map_frames", "N,N-M,...", _MAPPED, read=_ranges, repeats=True),
     WORST,
     Option("worst_by", "METRIC", _RANKING, read=str.lower),

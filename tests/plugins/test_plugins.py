@@ -171,7 +171,8 @@ import vshdrqc
 
 vs.core.num_threads = 8
 reference, distorted = (vs.core.bs.VideoSource(path, cachemode=0) for path in sys.argv[1:3])
-scored = vshdrqc.score(vshdrqc.score(distorted, distorted), reference[:70], metrics="fast,fsim@i,vmaf,cvvdp,xpsnr_y")
+metrics = "fast,fsim@i,vmaf,cvvdp,xpsnr_y"
+scored = vshdrqc.score(vshdrqc.score(distorted, distorted), reference[:70], metrics=metrics)
 asked = {n: scored.get_frame_async(n) for n in random.Random(0).sample(range(75), 75)}
 frames = [asked[n].result() for n in range(75)]
 with open("passed.yuv", "wb") as file:

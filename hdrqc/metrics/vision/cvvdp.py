@@ -267,5 +267,5 @@ CVVDP = Metric(
     decimals=2,
     source="Mantiuk et al. 2024",
     verified="Its authors' program",
-    cost=6,
+    cost=5,
 )
