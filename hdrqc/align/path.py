@@ -3,7 +3,7 @@
 Only the path's first edit is acted on, since the timestamps say something new after that.
 """
 
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ Sources = list[int | None]
 """For each of some distorted frames, the index of the reference frame to score it against, if any."""
 
 _CONFIRMING_FRAMES, _LEAST_PINNED = 12, 3  # Matches that confirm a path: as a rule, and in a short clip.
+_LEADER_RATIO = 1.3  # After frames with no source, one more of them is likelier than a repeat.
 _PINNED_RATIO = 2  # A match is pinned if a frame two away from its source fits this many times worse.
 _AS_USUAL = 4  # An error within this many times another's is of the same coding.
 _LEAP = 3  # A match whose error is this many times those before it may only resemble its source.
@@ -79,7 +80,7 @@ class Path:
         resumed = np.flatnonzero(self._is_on_time[matches])
         if resumed.size and np.mean(self._states[start : matches[resumed[0]] + 1] == MATCH) < _CHANCE_SHARE:
             matches = matches[resumed[0] :]
-        gap = range(start, int(matches[0]))
+        gap = range(start, self._first_true_match(int(matches[0])))
         # Frames that fit well somewhere, yet are left over, may belong to a path that is not in sight.
         is_wasteful = self._costs.inserts[gap][self._states[gap] == INSERT].sum() > PRICES.longest_drop
         sources = [*plain, *self._between(gap), self._sources[gap.stop]]
@@ -87,6 +88,16 @@ class Path:
             sources[start:] = self._by_time(range(start, gap.stop + 1))
         is_settled = self._confirms(matches) and not is_wasteful
         return Decision(self._as_an_offset(sources, gap), is_settled, start if gap else len(sources))
+
+    def _first_true_match(self, row: int) -> int:
+        """Pass over frames at the start that only resemble the picture which the next frame shows."""
+        if self.horizon.is_anchored or self._start or not self.horizon.timing.has_equal_rates:
+            return row
+        same = takewhile(
+            lambda later: self._columns[later] == self._columns[row], range(row, len(self._columns))
+        )
+        misfits = self._misfits[list(same)]
+        return row + int(np.argmax(misfits <= (_LEADER_RATIO if row else _PINNED_RATIO) * misfits.min()))
 
     def _first_leap(self) -> int:
         misfits = self._misfits[: self._start]

@@ -115,7 +115,7 @@ def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> BatchJob:
     """Return a row's job, with its options checked. `defaults` are the values of flags and config."""
     if row.problem:
         raise UsageError(row.problem)
-    keys = KEYS - row.own_columns
+    keys = KEYS - row.own_columns.keys()
     items = {key_of(name): item for name, item in row.cells.items() if key_of(name) in keys and item.value}
     texts = {key: items.pop(key).text(key) for key in (*INPUTS, "command") if key in items}
     of_row = options.read_options({key: row.as_option(item) for key, item in items.items()}, OPTIONS)

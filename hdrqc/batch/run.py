@@ -65,7 +65,11 @@ class Entry:
             key = key_of(name)
             would_clash = key in _OURS or _RESULT.fullmatch(key)
             column = (
-                key if key in KEYS - self.row.own_columns else f"manifest_{name}" if would_clash else name
+                key
+                if key in KEYS - self.row.own_columns.keys()
+                else f"manifest_{name}"
+                if would_clash
+                else name
             )
             cells[column] = ", ".join(display_name(text) if is_url(text) else text for text in texts)
         return cells
@@ -93,7 +97,7 @@ class Batch:
     def carried_columns(self) -> list[str]:
         """The manifest's columns that are not options, and are only copied to the summary."""
         columns = dict.fromkeys(name for one in self.entries for name in one.row.cells)
-        return [name for name in columns if key_of(name) not in KEYS - self.entries[0].row.own_columns]
+        return [name for name in columns if key_of(name) not in KEYS - self.entries[0].row.own_columns.keys()]
 
     def not_held_to(self, option: str) -> int:
         """Return the number of jobs to whose command this option does not apply."""

@@ -1,7 +1,9 @@
 """Reading a manifest's rows, from YAML or from CSV as spreadsheets save it."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -9,12 +11,12 @@ from typing import NamedTuple
 from hdrqc.config import Item, load_config
 from hdrqc.errors import UsageError
 from hdrqc.options import COMPARING, by_key, named
-from hdrqc.schema import Option, check_keys
+from hdrqc.schema import Choices, Option, check_keys
 from hdrqc.tables import SEPARATORS, cells_of, key_of, read_csv
 
 INPUTS = ("reference", "distorted", "input", "source")
 _NEWER_OPTIONS = ("quality", "screen")
-"""Manifests from before these options may have such columns, which stay the user's if a cell is no choice."""
+"""Manifests from before these options may have such columns, which then stay the user's own."""
 _TITLE_LINES = 12
 """A title may be a lone word, or `Source,Studio A`, so a header within this many lines of it wins."""
 _DECIMAL_COMMA = re.compile(r"-?(\d+|\d{1,3}([.\s]\d{3})+),\d+")
@@ -33,8 +35,8 @@ class Row(NamedTuple):
     problem: str | None = None
     has_decimal_commas: bool = False
     """An option in its table is a number such as 1,5, which can be read in no other way."""
-    own_columns: frozenset[str] = frozenset()
-    """Keys of columns that are named like an option, and hold the user's own data."""
+    own_columns: Mapping[str, Item] = {}
+    """Columns that are named like an option and hold the user's own data, each with a cell that shows it."""
 
     def as_option(self, item: Item) -> Item:
         """Return a cell of this row as a flag would spell it."""
@@ -97,19 +99,19 @@ def _yaml_rows(path: Path) -> list[Row]:
     ]
 
 
-def _holds_other_words(rows: list[Row], option: Option) -> bool:
+def _foreign_cell(rows: list[Row], option: Option) -> Item | None:
+    """Return a cell that shows a column to be the user's own: one unlike all of the option's words."""
+    assert isinstance(option.limit, Choices)
     cells = (item for row in rows for name, item in row.cells.items() if key_of(name) == option.name)
-    try:
-        for item in (one for one in cells if one.value):
-            option.from_item(item, option.name)
-    except UsageError:
-        return True
-    return False
+    for item in (one for one in cells if one.value):
+        if not get_close_matches(str(item.value).strip().lower(), option.limit.words, cutoff=0.7):
+            return item
+    return None
 
 
 def read_rows(path: Path) -> list[Row]:
     rows = (_yaml_rows if path.suffix.lower() in (".yaml", ".yml") else _csv_rows)(path)
     if not rows:
         raise UsageError(f"{path}: it lists no job")
-    own = frozenset(one.name for one in named(*_NEWER_OPTIONS) if _holds_other_words(rows, one))
+    own = {one.name: cell for one in named(*_NEWER_OPTIONS) if (cell := _foreign_cell(rows, one))}
     return [row._replace(own_columns=own) for row in rows]

@@ -50,6 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         batch.check_page(page)
     if batch.carried_columns:
         _tell(f"Not options, and only copied to the summary: {', '.join(batch.carried_columns)}")
+    for key, cell in batch.entries[0].row.own_columns.items():
+        _tell(f"warning: the column {key} sets no --{key} for any job: line {cell.line} has {cell.value!r}")
     for gate in {"quality", "require", "profile"} & {*config, *given}:
         if count := batch.not_held_to(gate):
             _tell(f"warning: --{gate} does not apply to {counted(count, 'job')} here, which it cannot fail")

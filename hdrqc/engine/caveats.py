@@ -3,15 +3,31 @@
 from collections.abc import Iterator
 
 from hdrqc.engine.plan import Plan
+from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.summary import Summary
 from hdrqc.findings import Finding, finding
+from hdrqc.metrics.vision.jod import GRADES
 from hdrqc.phrases import counted
 from hdrqc.video.frame import Frame
+
+_GROSS_DELTA_E = 25.0
+"""Coding alone leaves a mean delta E ITP this high only far below the grade "good"."""
+
+
+def _unseen_by_cvvdp(table: ScoreTable) -> Iterator[Finding]:
+    if {"cvvdp", "delta_e_itp"} <= table.metrics.keys():
+        jod, delta_e = (table.brief(name, 0, len(table)).get("mean", 0) for name in ("cvvdp", "delta_e_itp"))
+        if jod >= GRADES["good"] and delta_e > _GROSS_DELTA_E:
+            cause = "cvvdp weighs contrast, and barely sees a change of overall brightness"
+            yield finding("metric_flattered", f"{cause}: delta E ITP is {delta_e:.0f}.", metric="cvvdp")
 
 
 def metric_caveats(plan: Plan, summary: Summary, ref: Frame, dist: Frame, rate: float) -> Iterator[Finding]:
     """`ref` and `dist` are the inputs' first frames, and `rate` is the distorted input's."""
     size, pairs = [-(-side // plan.display.downscale) for side in ref.picture.size], summary.table.total
+    yield from _unseen_by_cvvdp(summary.table)
+    if model := plan.settings.vmaf_model:
+        yield finding("metric_caveat", f"vmaf is by the model {model}.", metric="vmaf")
     for name, metric in plan.metrics.items():
         if metric.size_caveat and (caveat := metric.size_caveat(*size)):
             yield finding("scales_reduced", f"For {name}, {caveat}.", metric=name)

@@ -36,7 +36,12 @@ class Settings(Display, IntentSettings):
     vmaf_model: str | os.PathLike[str] | None = option(
         None, "NAME|FILE", "score vmaf by another of libvmaf's models, or by a JSON file's"
     )
-    sample: str | None = option(None, "", "the frames that heavy metrics get (default: keyframes)", _SAMPLING)
+    sample: str | None = option(
+        None,
+        "",
+        "the frames that heavy metrics get (default: keyframes; with a rule on one, interval)",
+        _SAMPLING,
+    )
     """None: `interval` if a requirement names a heavy metric, else `keyframes`."""
     seed: int = option(0, "N", "varies the frames that cvvdp and --sample interval take")
     frames: int | None = option(None, "N", "stop after this many pairs", at_least(1))

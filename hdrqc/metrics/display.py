@@ -60,9 +60,9 @@ class Viewer(Schema):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.display_size is None) != (self.viewing_distance is None):
+        if not self.screen and (self.display_size is None) != (self.viewing_distance is None):
             raise UsageError("--display-size and --viewing-distance go together")
-        if self.display_size and self.ppd:
+        if (self.display_size or self.viewing_distance) and self.ppd:
             raise UsageError("give --ppd, or else --display-size and --viewing-distance")
 
     @property
@@ -70,7 +70,11 @@ class Viewer(Schema):
         """The diagonal in inches and the distance in metres, if they decide the pixels per degree."""
         if self.display_size and self.viewing_distance:
             return self.display_size, self.viewing_distance
-        return SCREENS[self.screen][:2] if self.screen and not self.ppd else None
+        if not self.screen or self.ppd:
+            return None
+        return self.display_size or SCREENS[self.screen].inches, self.viewing_distance or SCREENS[
+            self.screen
+        ].metres
 
     def _height_over_distance(self, aspect: float) -> float | None:
         if not (geometry := self.size_and_distance):
@@ -118,7 +122,7 @@ class Display(Viewer):
         """Return ColorVideoVDP's display for a picture. Its authors count pixels per degree at the centre."""
         height = self._height_over_distance(aspect)
         ppd = lines / math.degrees(height) if height else self.ppd
-        is_custom = self.display_peak or self.ppd or self.display_size
+        is_custom = self.display_peak or self.ppd or self.display_size or self.viewing_distance
         name = "custom" if is_custom else self.screen or STANDARD_VIEWING.name
         return Viewing(name, self.stated_peak or STANDARD_VIEWING.peak, ppd or STANDARD_VIEWING.ppd)
 

@@ -10,8 +10,8 @@ from hdrqc.phrases import timestamp_text
 
 Json = Mapping[str, Any]
 ABOUT_GRADES = "The grades' limits are hdrqc's own, and it has made no study with viewers."
-_ABOUT_METRICS = ("metric_flattered", "scales_reduced")
-"""Warnings about a score, and not about the video."""
+_LOWER_RATE = 0.85
+"""An encode with less than this share of the frames that it stands for has a lower frame rate."""
 _SCREEN_NAMES = {"tv": "TV"}
 
 
@@ -40,8 +40,16 @@ def assumed(display: Json) -> str:
 
 def _unseen(report: Json) -> list[str]:
     own = (one for one in report["findings"] if one["severity"] != "info" and not one.get("shared"))
-    ids = dict.fromkeys(one["id"] for one in own if one["id"] not in _ABOUT_METRICS)
+    ids = dict.fromkeys(one["id"] for one in own if one.get("metric", "cvvdp") == "cvvdp")
     return [f"The score may not show these findings: {', '.join(ids)}."] if ids else []
+
+
+def _judder(coverage: Json) -> list[str]:
+    scored, covered = coverage["distorted_frames_scored"], coverage["programme_frames_covered"]
+    if scored >= _LOWER_RATE * covered or covered - scored < 3:
+        return []
+    frames = f"{scored:,} frames for {covered:,} of the reference's"
+    return [f"The encode has {frames}, and the score does not see judder."]
 
 
 def _worst_shot(shots: list[Json]) -> list[str]:
@@ -56,4 +64,7 @@ def _worst_shot(shots: list[Json]) -> list[str]:
 
 def details(report: Json) -> list[str]:
     """Return the sentences that follow `meaning`, for a comparison or a tuning."""
-    return [*_unseen(report), *(_worst_shot(report["shots"]) if "coverage" in report else [])]
+    return [
+        *_unseen(report),
+        *(_judder(report["coverage"]) + _worst_shot(report["shots"]) if "coverage" in report else []),
+    ]

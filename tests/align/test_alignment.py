@@ -446,3 +446,22 @@ def test_a_small_copy_of_a_slow_pan_gets_no_offset():
     )
     report = compare("ref.mkv", "small.mkv")
     assert (pairs(report), ids(report)) == (right(range(40)), {"resized"})
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("start", [15, 30, 45])
+def test_the_frame_before_a_late_start_is_no_match(real, start):
+    ffmpeg(
+        "-i",
+        real / "lift-pq-hevc.mp4",
+        "-vf",
+        "scale=320:180,fps=30",
+        "-frames:v",
+        90,
+        "-c:v",
+        "ffv1",
+        "ref.mkv",
+    )
+    ffmpeg("-i", "ref.mkv", "-c:v", "libx264", "-crf", 23, "dist.mp4")
+    report = compare("ref.mkv", "dist.mp4", ref={"start": start / 30})
+    assert pairs(report) == [(k, k) for k in range(start, 90)]

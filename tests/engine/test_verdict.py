@@ -20,7 +20,7 @@ from hdrqc.exporter.window import ScoreWindow
 from hdrqc.metrics.registry import select
 from hdrqc.metrics.vision.forecast import Forecast
 from hdrqc.report.grade import jod_text
-from tests.support.clips import cli, compare, ffmpeg, flat, noisy, scene, write, x264
+from tests.support.clips import cli, compare, ffmpeg, flat, found, noisy, scene, write, x264
 from tests.support.cvvdp_oracle import pooled
 from tests.support.steps import frame
 
@@ -185,6 +185,28 @@ def test_a_fault_that_the_score_misses_is_named_beside_the_grade():
     assert done.stdout.splitlines()[1].startswith("The score may not show these findings: chroma_swapped")
 
 
+def test_what_the_model_is_blind_to_is_said():
+    report = hdrqc.compare(
+        write("ref.mkv", [flat(600)] * 3), write("dist.mkv", [flat(450)] * 3), align="index"
+    )
+    assert (report.verdict["grade"], found(report, "metric_flattered").severity) == ("transparent", "warning")
+    frames = scene(30)
+    done = cli("compare", write("ref.mkv", frames), write("dist.mkv", frames[::3], 10), text=True)
+    assert "the score does not see judder" in done.stdout.splitlines()[1]
+
+
+def test_a_slip_in_a_manifests_grade_does_not_turn_the_gate_off():
+    frames = scene(4)
+    write("ref.mkv", frames), write("dist.mkv", noisy(frames, 9))
+    Path("jobs.csv").write_text(
+        "reference,distorted,quality\nref.mkv,dist.mkv,transparent\nref.mkv,dist.mkv,hihg\n"
+    )
+    assert (
+        "0 passed, 1 failed, 1 error"
+        in cli("batch", "jobs.csv", "--out", "out", "--workers", 1, text=True).stdout
+    )
+
+
 def test_a_quality_is_a_rule_and_a_grade_alone_fails_nothing():
     frames = scene(10)
     files = write("ref.mkv", frames), write("dist.mkv", noisy(frames, 12))
@@ -226,6 +248,9 @@ def test_screens_and_their_parts():
         "peak": 700,
         "ppd": 40,
     }
+    assert report(screen="tv", viewing_distance=4.8).verdict["display"]["ppd"] == pytest.approx(
+        2 * ppd, abs=0.01
+    )
     assert report(screen="phone").verdict["jod"] > tv.verdict["jod"] > report(screen="monitor").verdict["jod"]
 
 
