@@ -81,6 +81,8 @@ class Path:
         if resumed.size and np.mean(self._states[start : matches[resumed[0]] + 1] == MATCH) < _CHANCE_SHARE:
             matches = matches[resumed[0] :]
         gap = range(start, self._first_true_match(int(matches[0])))
+        self._states[matches[0] : gap.stop], self._columns[matches[0] : gap.stop] = INSERT, -1
+        matches[0] = gap.stop
         # Frames that fit well somewhere, yet are left over, may belong to a path that is not in sight.
         is_wasteful = self._costs.inserts[gap][self._states[gap] == INSERT].sum() > PRICES.longest_drop
         sources = [*plain, *self._between(gap), self._sources[gap.stop]]

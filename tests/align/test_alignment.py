@@ -449,7 +449,7 @@ def test_a_small_copy_of_a_slow_pan_gets_no_offset():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("start", [15, 30, 45])
+@pytest.mark.parametrize("start", [6, 15, 30, 45])
 def test_the_frame_before_a_late_start_is_no_match(real, start):
     ffmpeg(
         "-i",

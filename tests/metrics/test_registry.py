@@ -40,7 +40,7 @@ def imperfect(scores):
         name: 100 if one.unit == "dB" or one.top == 100 else int(one.higher_is_better)
         for name, one in EVERY.items()
     }
-    perfect["intent_category"] = 6
+    perfect |= {"intent_category": 6, "cvvdp": 10}
     return {
         name: scores.get(name)
         for name in EVERY
