@@ -117,3 +117,7 @@ class Inspection(_Outcome):
             "findings": [finding.to_dict() for finding in self.findings],
             "passed": self.passed,
         }
+
+    def summary(self) -> dict[str, Any]:
+        """Return `to_dict`, which has no frames, so that a caller can treat both kinds of result alike."""
+        return self.to_dict()

@@ -40,10 +40,11 @@ def test_the_summary_says_what_how_good_and_where(clips):
         "192x176, h264",
         "PQ, bt2020 primaries",
         "(from the bitstream)",
-        "The difference is",
+        "Quality: transparent",
         "PASSED",
     ):
         assert words in text
+    assert b"The difference is" in cli("compare", *clips, "-m", "fast").stdout
     assert f"{report.pooled['pq_psnr']['mean']:.2f}" in text
     assert f"reference frame {report.worst['delta_e_itp'].frame.ref} " in text
 
@@ -55,7 +56,7 @@ def test_json_and_csv(clips):
     assert (done.returncode, report["schema"], report["passed"]) == (1, 1, False)
     assert b"not met: pq_psnr.mean>=99" in done.stderr
     assert {"version", "reference", "distorted", "settings", "frames", "pooled", "findings"} <= report.keys()
-    assert [len(frame["scores"]) for frame in report["frames"]] == [5] + [3] * 11
+    assert [len(frame["scores"].keys() - {"cvvdp"}) for frame in report["frames"]] == [5] + [3] * 11
     assert report["frames"][1].keys() == {"ref", "dist", "time", "scores"}
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     from_csv = [{name: float(cell) for name, cell in list(row.items())[3:] if cell} for row in rows]

@@ -221,6 +221,6 @@ def test_the_command_gives_the_evidence_and_takes_its_own_flag():
     evidence = r"reads as full range tagged narrow: delta E falls from [\d.]+ to ([\d.]+) with (--.*?)\. "
     after, flags = re.search(evidence, said).groups()
     assert flags == "--dist-range full"
-    again = cli("compare", *inputs, *flags.split())
+    again = cli("compare", *inputs, *flags.split(), "-m", "fast")
     assert b"mismatch" not in again.stderr
     assert f"{after} delta E ITP" in again.stdout.decode()

@@ -172,7 +172,7 @@ def test_scores_depend_on_neither_threads_nor_company(clips):
     one, many = (hdrqc.compare(*clips, sample="all", metrics="default,pq_psnr_cl", threads=n) for n in (1, 5))
     assert list(one.frames) == list(many.frames)
     for name in one.metrics:
-        assert compare(*clips, metrics=name, frames=1).frames[0].scores[name] == one.frames[0].scores[name]
+        assert compare(*clips, metrics=name, frames=2).frames[0].scores[name] == one.frames[0].scores[name]
 
 
 def test_scores_come_as_they_are_made_and_closing_ends_the_threads(clips):

@@ -248,4 +248,7 @@ def test_the_commands_of_the_pipelines_page(pair):
     Path("bin/ffmpeg").symlink_to(FFMPEG)
     path = f"{Path('bin').resolve()}:{Path(sys.executable).parent}:/usr/bin:/bin"
     printed = run_commands_of(ROOT / "docs/pipelines.md", PATH=path)
-    assert len(re.findall(r"PASSED( with \d warnings?)?  75 frames scored, covering 100%", printed)) == 4
+    outcomes = re.findall(
+        r"PASSED(?: with \d warnings?)?  75 frames (scored, covering 100%|checked)", printed
+    )
+    assert sorted(outcomes) == ["checked", *["scored, covering 100%"] * 3]

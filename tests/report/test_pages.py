@@ -282,7 +282,7 @@ def test_tune_sweep_and_batch(browser, program):
         assert names == ["bad.mkv", source, "good.mkv", "<b>gone.mkv", source]
         for link in page.locator(".sortable a").all():
             link.click()
-        expect(page.locator(".chart > .tip")).to_have_count(5 + 5 + 3)
+        expect(page.locator(".chart > .tip")).to_have_count(6 + 6 + 3)
 
 
 @pytest.mark.live

@@ -229,7 +229,7 @@ class Hdrqc(Gst.Element):  # type: ignore[misc]
             is_past_the_end = self._has_flushed and isinstance(result, NoFramesError)
             self._warn(str(result), "") if is_past_the_end else self._fail(result)
             return
-        summary = result.summary() if hasattr(result, "pooled") else result.to_dict()
+        summary = result.summary()
         means = {name: stats["mean"] for name, stats in summary.get("pooled", {}).items() if "mean" in stats}
         self._post("hdrqc-report", {"passed": result.passed, **means, "report": json.dumps(summary)})
         if not result.passed:
