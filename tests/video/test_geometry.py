@@ -183,4 +183,7 @@ def test_flat_against_flat_is_finite_or_undefined(levels, size):
     expected = oracle.fast_metrics(ref, dist, *[{"bit_depth": 16}] * 2)
     oracle.assert_close(scores, {name: expected[name] for name in expected.keys() & report.metrics})
     assert scores.get("vifp@pu21") == (1 if levels[0] == levels[1] else None)
-    assert ids(report, "implausible_light") == (set() if levels[0] == levels[1] else {"score_undefined"})
+    findings = set() if levels[0] == levels[1] else {"score_undefined"}
+    # cvvdp sees no contrast between black and white fields, and that must be said.
+    findings |= {"metric_flattered"} if expected["delta_e_itp"] > 100 else set()
+    assert ids(report, "implausible_light") == findings
