@@ -60,10 +60,18 @@ def levels_of(cells: Floats32) -> Floats32:
     return np.asarray(cells + np.float32((1 / _LEVEL_WEIGHT - 1) * cells.mean()))
 
 
+def light_of_greys(transfer: str, signals: Floats) -> Floats:
+    """Return the cd/m2 of grey signals on the default displays, which is near enough for thumbnails."""
+    if transfer == "pq":
+        return pq.eotf(signals)
+    if transfer == "hlg":
+        return 1000 * hlg.inverse_oetf(signals) ** 1.2
+    return 100 * (signals**sdr.GAMMA if transfer == "sdr" else signals)
+
+
 @cache
 def _greys_in_pq(transfer: str) -> Floats:
-    light = 1000 * hlg.inverse_oetf(_SIGNALS) ** 1.2 if transfer == "hlg" else 100 * _SIGNALS**sdr.GAMMA
-    return pq.inverse_eotf(light)
+    return pq.inverse_eotf(light_of_greys(transfer, _SIGNALS))
 
 
 def fingerprint(frame: Frame) -> Fingerprint:

@@ -111,12 +111,16 @@ def _command_of(texts: Mapping[str, str], values: Mapping[str, Any]) -> str:
     return command
 
 
+def is_option(column: str, row: Row) -> bool:
+    """Whether a column of this row says what to do, and is not merely copied to the summary."""
+    return (key := key_of(column)) in KEYS and key not in row.own_columns
+
+
 def job_of(row: Row, defaults: Mapping[str, Any], folder: Path) -> BatchJob:
     """Return a row's job, with its options checked. `defaults` are the values of flags and config."""
     if row.problem:
         raise UsageError(row.problem)
-    keys = KEYS - row.own_columns.keys()
-    items = {key_of(name): item for name, item in row.cells.items() if key_of(name) in keys and item.value}
+    items = {key_of(name): item for name, item in row.cells.items() if is_option(name, row) and item.value}
     texts = {key: items.pop(key).text(key) for key in (*INPUTS, "command") if key in items}
     of_row = options.read_options({key: row.as_option(item) for key, item in items.items()}, OPTIONS)
     command = _command_of(texts, of_row if {"reference", "distorted"} & {*texts} else {**defaults, **of_row})

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hdrqc.batch.cluster import run_on_cluster
-from hdrqc.batch.job import KEYS, BatchJob, JobOutcome, job_of, stamp_of
+from hdrqc.batch.job import BatchJob, JobOutcome, is_option, job_of, stamp_of
 from hdrqc.batch.local import run_here
 from hdrqc.batch.table import Row, read_rows
 from hdrqc.errors import HdrqcError, UsageError
@@ -64,13 +64,8 @@ class Entry:
             texts = [part.value for part in item.parts() if isinstance(part.value, str)]
             key = key_of(name)
             would_clash = key in _OURS or _RESULT.fullmatch(key)
-            column = (
-                key
-                if key in KEYS - self.row.own_columns.keys()
-                else f"manifest_{name}"
-                if would_clash
-                else name
-            )
+            own_name = f"manifest_{name}" if would_clash else name
+            column = key if is_option(name, self.row) else own_name
             cells[column] = ", ".join(display_name(text) if is_url(text) else text for text in texts)
         return cells
 
@@ -97,7 +92,7 @@ class Batch:
     def carried_columns(self) -> list[str]:
         """The manifest's columns that are not options, and are only copied to the summary."""
         columns = dict.fromkeys(name for one in self.entries for name in one.row.cells)
-        return [name for name in columns if key_of(name) not in KEYS - self.entries[0].row.own_columns.keys()]
+        return [name for name in columns if not is_option(name, self.entries[0].row)]
 
     def not_held_to(self, option: str) -> int:
         """Return the number of jobs to whose command this option does not apply."""

@@ -22,8 +22,10 @@ def all_capped(metric: Metric, raw: Floats) -> Floats:
 
 
 def mean_score(metric: Metric, values: Floats, weights: Floats | None = None) -> float:
-    if not metric.pooling or values.min() == values.max():
-        return float(values[0] if metric.pooling else np.average(values, weights=weights))
+    if not metric.pooling:
+        return float(np.average(values, weights=weights))
+    if values.min() == values.max():  # The way there and back would round it.
+        return float(values[0])
     return float(metric.pooling.from_error(np.average(metric.pooling.to_error(values), weights=weights)))
 
 

@@ -42,10 +42,8 @@ class RecentValues:
 
     def clear(self) -> None:
         with self._lock:
-            self._rows, self._end = (
-                self._rows[:0].copy(),
-                0,
-            )  # A reader may still hold a view of the old rows.
+            # A reader may still hold a view of the old rows.
+            self._rows, self._end = self._rows[:0].copy(), 0
 
     def columns(self, now: float) -> tuple[Floats, ...]:
         with self._lock:

@@ -72,9 +72,8 @@ class Viewer(Schema):
             return self.display_size, self.viewing_distance
         if not self.screen or self.ppd:
             return None
-        return self.display_size or SCREENS[self.screen].inches, self.viewing_distance or SCREENS[
-            self.screen
-        ].metres
+        screen = SCREENS[self.screen]
+        return self.display_size or screen.inches, self.viewing_distance or screen.metres
 
     def _height_over_distance(self, aspect: float) -> float | None:
         if not (geometry := self.size_and_distance):

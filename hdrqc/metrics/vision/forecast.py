@@ -1,13 +1,13 @@
 """Cheap signs that a pair's ColorVideoVDP will stand out from its neighbours', so that it can be sampled."""
 
 from collections import deque
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hdrqc.color import hlg, pq, sdr
+from hdrqc.align.fingerprint import light_of_greys
+from hdrqc.color import pq
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.samples import samples
 from hdrqc.kernels.scratch import scratch
@@ -18,12 +18,6 @@ from hdrqc.video.frame import Frame
 
 _GRID, _REGIONS, _REGION_SIGMA = (9, 16), (3, 5), 1.75
 """Cells of mean light, and the regions, like the base band's pixels, into which they are blurred."""
-_GREYS: dict[str, Callable[[Floats], Floats]] = {
-    "pq": pq.eotf,
-    "hlg": lambda signal: 1000 * hlg.inverse_oetf(signal) ** 1.2,
-    "sdr": lambda signal: 100 * signal**sdr.GAMMA,
-    "linear": lambda signal: 100 * signal,
-}
 _DARKEST = 0.02
 
 
@@ -40,7 +34,7 @@ def _light_curve(transfer: str) -> tuple[float, Floats32]:
     peak = STANDARD_VIEWING.peak
     top = {"pq": float(pq.inverse_eotf(peak)), "linear": peak / 100}.get(transfer, 1.0)
     shares = np.linspace(0, 1, 100)
-    root = np.sqrt(_GREYS[transfer](top * shares) + _DARKEST)
+    root = np.sqrt(light_of_greys(transfer, top * shares) + _DARKEST)
     return top, np.polyfit(shares, root, 5, w=1 / (root + 1)).astype(np.float32)
 
 
@@ -72,8 +66,9 @@ class Forecaster:
         """Take the next pair, with any measure of its error."""
         taps, recent = temporal_taps(rate), self._recent
         recent.append(np.concatenate([_regions(reference), _regions(distorted), [error]]))
-        while len(recent) != len(taps):
-            recent.popleft() if len(recent) > len(taps) else recent.appendleft(recent[0])
+        while len(recent) > len(taps):
+            recent.popleft()
+        recent.extendleft([recent[0]] * (len(taps) - len(recent)))  # The oldest stands for any that lack.
         sustained, transient = taps[:, ::3].T @ np.array(recent)
         backgrounds = sustained[:-1].reshape(2, -1).mean(axis=1)
         ref, dist = transient[:-1].reshape(2, -1) / backgrounds[:, None]
