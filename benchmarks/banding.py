@@ -19,7 +19,7 @@ import hdrqc
 from benchmarks import common
 from hdrqc.checks.banded_area import banded_area
 from hdrqc.checks.profile import Profile
-from hdrqc.engine.run import open_input
+from hdrqc.io.opening import open_input
 from hdrqc.io.source import ReadOptions
 from hdrqc.metrics.display import Display
 from hdrqc.video.options import InputOptions

@@ -1,6 +1,7 @@
 """Clips and timed runs for the benchmarks."""
 
 import argparse
+import math
 import os
 import platform
 import re
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import av
@@ -37,6 +39,23 @@ def run(command: list[str]) -> Run:
             said.seek(0)
             raise SystemExit(f"{said.read()}this failed: {' '.join(command)}")
     return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6)
+
+
+class Targets:
+    """Prints a table of figures beside their targets. `status` is 1 once any has been missed."""
+
+    def __init__(self, heading: str) -> None:
+        self.status = 0
+        print(f"| {heading} | Median | Rounds | Target |\n|---|---|---|---|", flush=True)
+
+    def add(self, title: str, rounds: list[float], least: float = 0, most: float = math.inf) -> None:
+        target = f"{least:g} or more" if least else f"{most:g} or less" if most < math.inf else ""
+        if not least <= median(rounds) <= most:
+            self.status, target = 1, f"{target}, **not met**"
+        print(
+            f"| {title} | {median(rounds):.2f} | {min(rounds):.2f} to {max(rounds):.2f} | {target} |",
+            flush=True,
+        )
 
 
 def run_ffmpeg(*arguments: object) -> None:

@@ -1,5 +1,9 @@
 """Small parts of messages."""
 
+from collections.abc import Sequence
+
+_MOST_FILES_LISTED = 5
+
 
 def input_named(role: str) -> str:
     return f"{role} input" if role in ("reference", "distorted") else role
@@ -17,3 +21,10 @@ def counted(count: int, noun: str = "frame") -> str:
 
 def kilobits(bitrate: float) -> str:
     return f"{bitrate / 1000:,.0f} kb/s"
+
+
+def listed_files(numbers: Sequence[int]) -> str:
+    shown = ", ".join(map(str, numbers[:_MOST_FILES_LISTED])) + (
+        ", ..." if len(numbers) > _MOST_FILES_LISTED else ""
+    )
+    return f"file{'s' if len(numbers) > 1 else ''} numbered {shown}"

@@ -76,7 +76,9 @@ class BoundedPool:
 class ReadAhead(Generic[T]):
     """An iterator whose items a thread makes up to `depth` ahead. Its errors are raised to the reader."""
 
-    def __init__(self, name: str, items: Iterator[T], depth: int) -> None:
+    def __init__(self, name: str, items: Iterator[T], depth: int, burst: int = 1) -> None:
+        """To wake less often, the thread waits for room for `burst` items, and the reader for that many."""
+        self._burst = burst
         self._ready: deque[T] = deque()
         self._depth = depth
         self._changed = threading.Condition()
@@ -91,12 +93,18 @@ class ReadAhead(Generic[T]):
                     if not self._closed:
                         self._ready.append(item)
                     del item
-                    self._changed.notify_all()
-                    self._changed.wait_for(lambda: self._closed or len(self._ready) < self._depth)
+                    if len(self._ready) >= self._burst:
+                        self._changed.notify_all()
+                    if len(self._ready) >= self._depth:
+                        self._changed.wait_for(lambda: self._closed or self._has_room)
                     if self._closed:
                         return
         finally:
             getattr(items, "close", lambda: None)()
+
+    @property
+    def _has_room(self) -> bool:
+        return len(self._ready) <= self._depth - self._burst
 
     def _wake(self) -> None:
         with self._changed:
@@ -118,10 +126,12 @@ class ReadAhead(Generic[T]):
 
     def __next__(self) -> T:
         with self._changed:
-            if self.peek() is None:
+            if not self._ready and self.peek() is None:
                 raise StopIteration
-            self._changed.notify_all()
-            return self._ready.popleft()
+            item = self._ready.popleft()
+            if self._has_room:
+                self._changed.notify_all()
+            return item
 
     def close(self) -> None:
         with self._changed:

@@ -114,6 +114,7 @@ class Aligner:
             )
             misfits = [error(dist, ref) for ref in corrected]
             position = self._choose(head, refs, misfits, due)
+            position = 1 if self._goes_on(refs, misfits) else position
             self._is_plain = _is_plain(misfits, position)
             is_wary = not self._is_plain and self.timing.lengths_disagree
             if self._is_plain or not self._doubt.arises(dist, corrected, position, is_wary=is_wary):
@@ -149,6 +150,18 @@ class Aligner:
             k for k in on_time if k > due or (k < due and error(refs[k], refs[due]) > _CLEARLY * misfits[k])
         ]
         return min([due, *rivals], key=lambda k: misfits[k] * (1 if k == due else _RIVAL_BIAS))
+
+    def _goes_on(self, refs: list[Fingerprint], misfits: list[float]) -> bool:
+        """Whether the frame after the last source fits as usual, and far better than any other.
+
+        Timestamps that drift apart then need no look ahead.
+        """
+        usual, is_next = (
+            self._doubt.usual_error,
+            self._last and refs[1:] and refs[1].index == self._last[0].index + 1,
+        )
+        is_clear = len(refs) > 2 and PLAINLY * _CLEARLY * misfits[1] < min(misfits[0], *misfits[2:])
+        return bool(is_next and is_clear and usual and misfits[1] < _CLEARLY * usual)
 
     def _skip_until(self, time: float) -> float:
         first = int(self._last is not None)

@@ -7,8 +7,6 @@ import math
 from collections import deque
 from statistics import median_high
 
-import numpy as np
-
 from hdrqc.align.evidence import LEAD_ALLOWANCE, detail_of, lag_allowance
 from hdrqc.align.fingerprint import (
     EXACT,
@@ -19,7 +17,6 @@ from hdrqc.align.fingerprint import (
     are_unrelated,
     change_agreement,
     error,
-    errors,
     is_blank,
     outlier_error,
 )
@@ -40,6 +37,7 @@ class Doubt:
         self._pairs: deque[tuple[Fingerprint, Fingerprint]] = deque(maxlen=_REMEMBERED)
         self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
         self._evidence = 0.0
+        self._detailed: tuple[Fingerprint | None, float] = None, 0.0
 
     @property
     def usual_error(self) -> float | None:
@@ -85,12 +83,12 @@ class Doubt:
         if not self._pairs or error(dist, self._pairs[-1][0]) >= misfit:
             return -LEAD_ALLOWANCE
         refs = [ref for ref, _ in self._pairs]
-        misfits = errors([dist], refs)[0]
-        best = int(misfits.argmin())
+        misfits = [error(dist, ref) for ref in refs]
+        best = misfits.index(min(misfits))
         motion = error(refs[best], refs[best + 1]) if best + 1 < len(refs) else misfit - misfits[best]
-        allowance = lag_allowance(misfits[best : best + 1], np.array([motion]), detail_of(refs[best].cells))[
-            0
-        ]
+        if self._detailed[0] is not refs[best]:  # An encoder that lags fits one frame best many times over.
+            self._detailed = refs[best], detail_of(refs[best].cells)[0]
+        allowance = lag_allowance(misfits[best], motion, self._detailed[1])
         return float(math.log(misfit / misfits[best]) - (LEAD_ALLOWANCE if is_wary else allowance))
 
     def _moves_apart(self, ref: Fingerprint, dist: Fingerprint) -> bool:

@@ -41,7 +41,7 @@ def lead_allowance(least_error: Floats, motion: Floats) -> Floats:
     return np.where(_STATIC * motion < least_error, _STATIC_LEAD, LEAD_ALLOWANCE)
 
 
-def lag_allowance(least_error: Floats, motion: Floats, detail: Floats) -> Floats:
+def lag_allowance(least_error: Floats | float, motion: Floats | float, detail: Floats | float) -> Floats:
     """Return how much evidence for an earlier frame the encoder's own lag can explain.
 
     `motion` is the error between the frame that fits best and the one after it, and `detail` is that frame's.

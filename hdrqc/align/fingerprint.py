@@ -10,7 +10,12 @@ import numpy as np
 
 from hdrqc.color import hlg, pq, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.kernels.thumbnail import block_means, mean_squared_difference, squared_differences
+from hdrqc.kernels.thumbnail import (
+    block_means,
+    cosine_of_changes,
+    mean_squared_difference,
+    squared_differences,
+)
 from hdrqc.video.frame import Frame
 
 GRID = (36, 64)
@@ -39,6 +44,7 @@ _EDGE_KNEE = 4  # Codes. Steps well above this all count alike, or shared black 
 _GRAIN_RATIO = 4  # A thumbnail with this many times the other's variance may differ only by grain.
 _COARSE = 4  # The side, in cells, of blocks that average grain and fine damage away.
 _EDGE_LIKENESS = ((1, 0.4), (_COARSE, 0.6))  # By block side: the cosine of edges that shows one picture.
+_PROBES = 9 * GRID[1] + 20, 26 * GRID[1] + 43  # Two cells, which tell most pictures from blank ones.
 MOVES_ALIKE, MOVES_APART = 0.4, 0.2
 """A `change_agreement` from the first up supports a match, and one below the second refutes it."""
 
@@ -81,6 +87,10 @@ def fingerprint(frame: Frame) -> Fingerprint:
 
 def _fingerprint(frame: Frame) -> Fingerprint:
     picture, levels, transfer = frame.picture, frame.levels, frame.signal.transfer
+    if transfer == "pq" and not picture.is_rgb:
+        gain = _NARROW_SPAN / levels.luma_span
+        cells = block_means(picture.planes[0], levels.luma_zero, GRID, gain, 1 - _LEVEL_WEIGHT)
+        return Fingerprint(frame.index, frame.time, cells.ravel())
     weights = ycbcr.BT2020 if picture.is_rgb else (1.0,)
     grey = np.zeros(GRID)
     for weight, plane in zip(weights, picture.planes, strict=False):
@@ -110,7 +120,7 @@ def _cosine(a: Floats32, b: Floats32) -> float:
 
 def change_agreement(a_from: Fingerprint, a_to: Fingerprint, b_from: Fingerprint, b_to: Fingerprint) -> float:
     """Return the cosine between two videos' changes over these frames: near 1 if alike, 0 if unrelated."""
-    return _cosine(a_to.cells - a_from.cells, b_to.cells - b_from.cells)
+    return cosine_of_changes(a_from.cells, a_to.cells, b_from.cells, b_to.cells)
 
 
 def run_agreement(a: list[Fingerprint], b: list[Fingerprint]) -> float:
@@ -125,7 +135,10 @@ def both_move(a_from: Fingerprint, a_to: Fingerprint, b_from: Fingerprint, b_to:
 
 
 def is_blank(one: Fingerprint) -> bool:
-    return bool(np.ptp(one.cells) < _BLANK_RANGE)
+    cells = one.cells
+    if abs(cells[_PROBES[0]] - cells[_PROBES[1]]) >= _BLANK_RANGE:
+        return False
+    return bool(cells.max() - cells.min() < _BLANK_RANGE)
 
 
 def outlier_error(one: Fingerprint) -> float:

@@ -61,5 +61,5 @@ class FreezeFinder:
         if to_shown > CODING_ERROR and to_shown > dist.cells.var() / 2:
             return False  # It is no picture of the reference's at all.
         motion = error(shown, due) / max(abs(due.index - shown.index), 1) ** 2
-        allowance = lag_allowance(np.array([to_shown]), np.array([motion]), detail_of(shown.cells))[0]
+        allowance = lag_allowance(to_shown, motion, detail_of(shown.cells)[0])
         return bool(np.log(misfit / to_shown) > allowance + np.log(_CLEARLY) / 2)

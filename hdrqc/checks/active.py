@@ -34,7 +34,8 @@ class ActivePicture:
         active = before if before and before.size == picture.size else cls(picture)
         if lit := picture.lit:
             edges = lit.x, lit.y, -lit.x - lit.width, -lit.y - lit.height
-            active._lit[int(time)] = tuple(map(min, edges, active._lit.get(int(time), edges)))
+            if edges != (so_far := active._lit.get(int(time))):
+                active._lit[int(time)] = tuple(map(min, edges, so_far or edges))
         while active._lit and (oldest := next(iter(active._lit))) < time - 2 * MEMORY_SECONDS - 2:
             del active._lit[oldest]
         return active
@@ -42,6 +43,8 @@ class ActivePicture:
     def at(self, time: float) -> Crop:
         """Return the active picture at this time: the whole picture, if it has no bars."""
         width, height = self.size
+        if self._lit.get(int(time)) == (0, 0, -width, -height):
+            return Crop(width, height, 0, 0)
         if near := [edges for second, edges in self._lit.items() if second >= time - MEMORY_SECONDS - 1]:
             left, top, right, bottom = (abs(min(edge)) for edge in zip(*near, strict=True))
             (x, across), (y, down) = _without_bars(left, right, width), _without_bars(top, bottom, height)

@@ -11,7 +11,7 @@ from hdrqc.checks.declared import gamut_of
 from hdrqc.checks.profile import Profile
 from hdrqc.color import hlg, pq, primaries
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels import light
+from hdrqc.kernels.conversion import CONSTANT_LUMINANCE, Matrix
 from hdrqc.kernels.frame_stats import COLUMNS, LIGHT, SHARES, Bounds, LineStats, measure_rows
 from hdrqc.kernels.fused import Side, scratch_rows
 from hdrqc.metrics.conversion import side_of
@@ -77,14 +77,14 @@ class Measurement:
 
 
 @lru_cache(maxsize=32)
-def _gamut_matrix(measured_in: str, gamut: primaries.Chromaticities) -> light.Matrix:
+def _gamut_matrix(measured_in: str, gamut: primaries.Chromaticities) -> Matrix:
     to_bt2020 = primaries.to_bt2020(primaries.from_name(measured_in))
     return tuple(np.linalg.solve(primaries.to_bt2020(gamut), to_bt2020).ravel().tolist())
 
 
 def _bounds(frame: Frame, side: Side, measured_in: str, profile: Profile) -> Bounds:
     signal, to_signal = frame.signal, side.conversion.to_signal
-    if side.conversion.model == light.CONSTANT_LUMINANCE:
+    if side.conversion.model == CONSTANT_LUMINANCE:
         to_signal = (to_signal[0], 0.0, 0.0) * 3
     margin = profile.level_tolerance / 100
     if signal.transfer == "linear" or signal.range == "full":
@@ -98,6 +98,24 @@ def _bounds(frame: Frame, side: Side, measured_in: str, profile: Profile) -> Bou
         GAMUT_FLOOR / pq.PEAK,
         profile.implausible_nits / pq.PEAK,
     )
+
+
+class _RowSample(NamedTuple):
+    stride: int
+    numbers: NDArray[np.int64]
+    nearest: NDArray[np.int64]
+    """For every row, the sampled one that stands for it."""
+    no_ceilings: Floats32
+
+
+@lru_cache(maxsize=32)
+def _row_sample(height: int) -> _RowSample:
+    stride = (
+        height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
+    )  # Odd, to meet both fields.
+    numbers = np.arange(stride // 2, height, stride)
+    nearest = numbers[np.minimum(np.arange(height) // stride, numbers.size - 1)]
+    return _RowSample(stride, numbers, nearest, np.full(height, 1e30, np.float32))
 
 
 class FrameAnalyzer:
@@ -129,16 +147,15 @@ class FrameAnalyzer:
                 display = replace(display, display_peak=None, display_black=None)
             side, tally = side_of(unconverted, display), None
         self.frame, self._side, self._tally = frame, side, tally
-        # Odd, to meet both fields.
-        self._stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
-        sizes = height, height, width, _strays(width * height)
-        self._traces = LineStats(*(np.zeros(size, np.float32) for size in sizes))
+        self._sample = sample = _row_sample(height)
+        zeros, f32 = np.zeros, np.float32
+        self._traces = LineStats(
+            zeros(height, f32), zeros(height, f32), zeros(width, f32), zeros(_strays(width * height), f32)
+        )
         self._bounds = _bounds(frame, side, measured_in, profile)
         self._has_light = needs_shares or tally is None
-        self._no_ceilings = np.full(height, 1e30, np.float32)
-        sampled = np.arange(self._stride // 2, height, self._stride)
         wanted = COLUMNS | (LIGHT | SHARES if self._has_light else 0)
-        self._counts = self._trace(wanted, sampled, self._no_ceilings)
+        self._counts = self._trace(wanted, sample.numbers, sample.no_ceilings)
 
     def _trace(self, wanted: int, numbers: NDArray[np.int64], ceilings: Floats32) -> tuple[int, int, int]:
         rows = scratch_rows(self.frame.picture.width)
@@ -146,28 +163,29 @@ class FrameAnalyzer:
 
     def rough(self) -> Measurement:
         """Return a measurement whose light is estimated from the sampled rows. Call it before `exact`."""
-        stride, traces, height = self._stride, self._traces, self.frame.picture.height
+        sample, traces = self._sample, self._traces
         if self._tally and not self._has_light:
             return self._measurement(*self._tally)
-        luma, light = traces.row_luma[stride // 2 :: stride], traces.row_light[stride // 2 :: stride]
-        nearest = np.minimum(np.arange(height) // stride, luma.size - 1)
-        return self._measurement(luma[nearest], light, traces.brightest)
+        return self._measurement(
+            traces.row_luma[sample.nearest], traces.row_light[sample.numbers], traces.brightest
+        )
 
     def exact(self) -> Measurement:
         """Return the exact measurement; call it once. With a tally, the dimmer rows are not read."""
-        stride, traces, tally = self._stride, self._traces, self._tally
-        ceilings = tally.peak if tally else self._no_ceilings
+        stride, traces, tally = self._sample.stride, self._traces, self._tally
+        ceilings = tally.peak if tally else self._sample.no_ceilings
         order = np.argsort(-ceilings, kind="stable")
         untraced = order[order % stride != stride // 2] if self._has_light else order
         self._trace(LIGHT, untraced, ceilings)
         return self._measurement(*(tally or traces)[:2], traces.brightest)
 
     def _measurement(self, row_luma: Floats32, row_light: Floats32, levels: Floats32) -> Measurement:
-        frame, (width, height) = self.frame, self.frame.picture.size
-        sampled, pixels = len(range(self._stride // 2, height, self._stride)), width * row_light.size
-        span = frame.levels.luma_span
-        columns = self._traces.column_luma / np.float32(span * sampled)
-        rows = row_luma / np.float32(span * width)
+        frame, width = self.frame, self.frame.picture.width
+        sampled, pixels = self._sample.numbers.size, width * row_light.size
+        span, counted = frame.levels.luma_span, width * sampled
+        illegal, out_of_gamut, glaring = self._counts
+        columns = self._traces.column_luma / (span * sampled)
+        rows = row_luma / (span * width)
         if frame.signal.transfer == "linear":
             columns, rows = np.maximum(columns, 0) ** 0.4, np.maximum(rows, 0) ** 0.4
         return Measurement(
@@ -177,12 +195,12 @@ class FrameAnalyzer:
             frame.picture.bit_depth,
             frame.metadata,
             frame.picture.aspect,
-            pq.PEAK * float(row_light.sum(dtype=np.float64)) / pixels,
+            pq.PEAK * float(np.add.reduce(row_light, dtype=np.float64)) / pixels,
             pq.PEAK * np.sort(levels)[::-1][: _strays(pixels)],
-            Shares(*(count / (width * sampled) for count in self._counts)),
+            Shares(illegal / counted, out_of_gamut / counted, glaring / counted),
             columns,
             rows,
-            self._stride,
+            self._sample.stride,
         )
 
 

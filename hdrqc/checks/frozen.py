@@ -5,12 +5,11 @@ A frozen picture repeats, but for the refreshes of its encoder. A still camera's
 
 import math
 
-import numpy as np
-
 from hdrqc.checks.analyzer import Measurement
 from hdrqc.checks.fault import ActiveStats, Fault
 from hdrqc.checks.light import is_black
 from hdrqc.checks.profile import Profile
+from hdrqc.color.arrays import Floats32
 
 _REPEAT = 0.02
 """In 10-bit codes, per pixel. The faintest noise that survives an encoder is several times this."""
@@ -20,23 +19,29 @@ REFRESH_SECONDS = 0.5
 """For this long after a keyframe an encoder may refine a frozen picture, and the freeze goes on."""
 
 
-def _line_changes(a: Measurement, b: Measurement) -> tuple[float, float]:
-    """Return the RMS change of the columns' and of the sampled rows' means, in 10-bit codes."""
-    if a.size != b.size:
-        return math.inf, math.inf
-    across, down = a.columns - b.columns, (a.rows - b.rows)[a.stride // 2 :: a.stride]
-    columns, rows = (876 * math.sqrt(np.dot(change, change) / change.size) for change in (across, down))
-    return columns, rows
+def _rms_change(before: Floats32, after: Floats32) -> float:
+    """Return the RMS change of lines' mean signals, in 10-bit codes."""
+    change = after - before
+    return 876 * math.sqrt(change.dot(change) / change.size)
+
+
+def _changes_by(a: Measurement, b: Measurement, of_columns: float, of_rows: float) -> bool:
+    """Whether the columns' means, or the sampled rows', change by more than this."""
+    if a.size != b.size or _rms_change(a.columns, b.columns) > of_columns:
+        return True
+    sampled = slice(a.stride // 2, None, a.stride)
+    return _rms_change(a.rows[sampled], b.rows[sampled]) > of_rows
 
 
 def has_moved(a: Measurement, b: Measurement) -> bool:
-    return max(_line_changes(a, b)) > _DRIFT
+    return _changes_by(a, b, _DRIFT, _DRIFT)
 
 
 def _repeats(a: Measurement, b: Measurement) -> bool:
-    across, down = _line_changes(a, b)
     # A mean over n pixels shows 1 / sqrt(n) of their noise.
-    return max(across * math.sqrt(a.rows.size / a.stride), down * math.sqrt(a.columns.size)) < _REPEAT
+    return not _changes_by(
+        a, b, _REPEAT / math.sqrt(a.rows.size / a.stride), _REPEAT / math.sqrt(a.columns.size)
+    )
 
 
 class FrozenCheck:

@@ -1,6 +1,7 @@
 """HDR metadata that is missing, that cannot be true, or that an encode has lost."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from hdrqc.checks.analyzer import Measurement
 from hdrqc.checks.declared import LOWEST_PEAK, has_valid_levels, is_a_gamut
@@ -41,21 +42,31 @@ def _impossible(metadata: Metadata) -> Iterator[tuple[str, object, object]]:
         yield f"a MaxFALL of {max_fall:,} above its MaxCLL of {max_cll:,}", max_fall, max_cll
 
 
-def check_metadata(view: ActiveStats, profile: Profile) -> Iterator[Fault]:
-    metadata, needed = view.picture.metadata, profile.metadata
+def check_metadata(view: ActiveStats, profile: Profile) -> Iterable[Fault]:
+    needed = profile.metadata
     if needed is None:
         needed = _STATIC if view.picture.signal.transfer == "pq" else ()
+    return _faults_of(view.picture.metadata, needed)
+
+
+@lru_cache(maxsize=32)  # Metadata seldom changes from frame to frame.
+def _faults_of(metadata: Metadata, needed: tuple[str, ...]) -> tuple[Fault, ...]:
+    faults = []
     if missing := tuple(kind for kind in needed if not getattr(metadata, kind)):
         says, details = f"lacks HDR metadata ({_named(missing)})", {"missing": list(missing)}
-        yield Fault("metadata_missing", says, _kinds(metadata), list(needed), None, details, episode=missing)
+        faults.append(
+            Fault("metadata_missing", says, _kinds(metadata), list(needed), None, details, episode=missing)
+        )
     if claims := list(_impossible(metadata)):
         words = " and ".join(claim for claim, _, _ in claims)
-        yield Fault("metadata_invalid", f"declares {words}", *claims[0][1:], episode=words)
+        faults.append(Fault("metadata_invalid", f"declares {words}", *claims[0][1:], episode=words))
+    return tuple(faults)
 
 
 def check_metadata_kept(reference: Measurement, distorted: Measurement) -> Iterator[Fault]:
-    if reference.signal.transfer != distorted.signal.transfer:
-        return  # After a conversion, the old metadata would be wrong.
+    # After a conversion, the old metadata would be wrong.
+    if reference.metadata == distorted.metadata or reference.signal.transfer != distorted.signal.transfer:
+        return
     had, has = _meaningful_kinds(reference.metadata), _meaningful_kinds(distorted.metadata)
     if lost := tuple(kind for kind in had if kind not in has):
         says = f"has lost HDR metadata that the reference has ({_named(lost)})"

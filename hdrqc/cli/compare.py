@@ -6,6 +6,7 @@ from hdrqc import options
 from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import save_and_show
+from hdrqc.cli.start_up import loading
 from hdrqc.report.destination import check_destinations
 
 _REPORTS = (*flags.OUTPUTS, flags.HTML)
@@ -19,17 +20,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hdrqc.cli.pictures import Pictures
-    from hdrqc.engine.comparison import Comparison
+    from hdrqc.io.opening import opened_early, reading_with
 
     videos = arguments.reference, arguments.distorted
     config, given = flags.layers(arguments)
     settings, ref, dist = options.combine(config, given)
-    outputs = flags.paths_of(config | given, _REPORTS)
-    inputs = [*flags.files_named(arguments, *videos), *settings.files_read]
-    is_pictured = {"html", *(one.name for one in flags.PICTURES)} & {*config, *given}
-    pictures = Pictures(config | given, settings, inputs) if is_pictured else None
-    check_destinations(outputs.values(), inputs)
-    on_pair = pictures.offer if pictures else None
-    report = run_with_progress(lambda: Comparison(*videos, settings, ref, dist, on_pair=on_pair))
+    reading = reading_with(settings.threads, settings.film_grain)
+    with opened_early([(videos[0], ref), (videos[1], dist)], reading) as opening:
+        with loading():
+            from hdrqc.cli.pictures import Pictures
+            from hdrqc.engine.comparison import Comparison
+
+        outputs = flags.paths_of(config | given, _REPORTS)
+        inputs = [*flags.files_named(arguments, *videos), *settings.files_read]
+        is_pictured = {"html", *(one.name for one in flags.PICTURES)} & {*config, *given}
+        pictures = Pictures(config | given, settings, inputs) if is_pictured else None
+        check_destinations(outputs.values(), inputs)
+        on_pair = pictures.offer if pictures else None
+        report = run_with_progress(
+            lambda: Comparison(*videos, settings, ref, dist, on_pair=on_pair, opening=opening)
+        )
     return save_and_show(report, outputs, save_more=lambda: pictures.save(report) if pictures else None)

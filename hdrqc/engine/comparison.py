@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -13,7 +14,7 @@ from hdrqc.engine.caveats import metric_caveats
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Report
-from hdrqc.engine.run import Input, Run, open_both
+from hdrqc.engine.run import Run
 from hdrqc.engine.score_table import RollingScoreTable, ScoreTable
 from hdrqc.engine.scorer import FrameScores, PairJob
 from hdrqc.engine.settings import Settings
@@ -22,15 +23,13 @@ from hdrqc.engine.summary import Summary
 from hdrqc.engine.tail import Tail, reference_tail
 from hdrqc.engine.verdict import shots_of, verdict_of
 from hdrqc.findings import Finding
-from hdrqc.io.source import ReadOptions
+from hdrqc.io.opening import Input, open_both, reading_with
 from hdrqc.video.file_numbers import with_file_numbers
-from hdrqc.video.frame import TIME_SLACK, burst_of
+from hdrqc.video.frame import TIME_SLACK, burst_of, is_small
 from hdrqc.video.geometry_match import GeometryMatch
 from hdrqc.video.options import InputOptions
+from hdrqc.video.source import FiniteSource
 from hdrqc.video.video import FiniteVideo
-
-_MOST_THREADS_PER_INPUT = 8
-"""Every thread of a decoder holds frames of its own, so more cost memory."""
 
 
 class Comparison(Run[Report]):
@@ -50,8 +49,12 @@ class Comparison(Run[Report]):
         sinks: Sequence[Sink] = (),
         on_pair: Callable[[PairJob, FrameScores], None] | None = None,
         most_rows: int | None = None,
+        opening: Future[list[FiniteSource]] | None = None,
     ) -> None:
-        """`sinks` and `on_pair` are the pipeline's. With `most_rows`, older scores are kept only pooled."""
+        """`sinks` and `on_pair` are the pipeline's. With `most_rows`, older scores are kept only pooled.
+
+        `opening` is the two inputs, if they have been `opened_early`.
+        """
         plan = Plan.of(settings)
         table = RollingScoreTable(plan.metrics, most_rows) if most_rows else ScoreTable(plan.metrics)
         self._summary, self._sinks, self._on_pair = Summary(plan.profile, table), sinks, on_pair
@@ -59,9 +62,11 @@ class Comparison(Run[Report]):
         """Whether the pair last yielded shows one picture."""
         self._read_until, self._misshapen = (0.0, 0.0), 0
         self._leftovers: list[Finding] = []
-        # One input is often much the harder to decode, so each may use every core. One thread each is slower.
-        reading = ReadOptions(min(plan.threads, _MOST_THREADS_PER_INPUT), settings.film_grain)
-        super().__init__(plan, open_both([(reference, ref), (distorted, dist)], reading))
+        inputs, reading = (
+            [(reference, ref), (distorted, dist)],
+            reading_with(plan.threads, settings.film_grain),
+        )
+        super().__init__(plan, opening.result() if opening else open_both(inputs, reading))
         self._began = self._latest = time.perf_counter()
 
     def _prepare(self, opened: ExitStack) -> Pipeline:
@@ -75,11 +80,12 @@ class Comparison(Run[Report]):
             are_files=not (ref.may_stall or dist.may_stall),
         )
         opened.callback(self._aligner.close)
+        size = self._videos[0].first.picture.size
         return Pipeline(
             plan,
             (self._summary, *self._sinks),
-            threads=plan.threads,
-            burst=burst_of(*self._videos[0].first.picture.size),
+            threads=0 if is_small(*size) and plan.is_quick else plan.threads,
+            burst=burst_of(*size),
             expected_seconds=expected and (expected - 1) / dist.rate,
             exact_light=bool(self._sinks),
             on_pair=self._on_pair,

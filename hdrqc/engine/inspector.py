@@ -16,12 +16,13 @@ from hdrqc.engine.light import LightHistory
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.result import Inspection
-from hdrqc.engine.run import Input, Run, open_input
+from hdrqc.engine.run import Run
 from hdrqc.engine.sampling import EACH_SECOND
 from hdrqc.engine.score_table import ScoreTable
 from hdrqc.engine.settings import WITHOUT_A_REFERENCE, Settings
 from hdrqc.engine.steps import Pairing, Sink, Step
 from hdrqc.engine.summary import Summary
+from hdrqc.io.opening import Input, open_input
 from hdrqc.io.source import ReadOptions
 from hdrqc.metrics.conversion import light_of
 from hdrqc.metrics.display import Display

@@ -73,6 +73,11 @@ class Plan:
         return replace(self, metrics={name: one for name, one in self.metrics.items() if name in asked})
 
     @property
+    def is_quick(self) -> bool:
+        """Whether each metric is known to cost no more than the fast three."""
+        return all(one.cost is not None and one.cost <= 1 for one in self.metrics.values())
+
+    @property
     def diagnoses(self) -> bool:
         return self.settings.checks and self.settings.diagnosis
 

@@ -1,79 +1,16 @@
-"""Opening inputs that are read from start to end, and driving the pipeline over them."""
+"""Driving the pipeline over inputs that are read from start to end."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from contextlib import ExitStack, closing
-from dataclasses import replace
-from functools import partial
 from typing import Generic, Self, TypeVar
 
 from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import FrameResult, Step
-from hdrqc.errors import UsageError
-from hdrqc.io.location import PathOrUrl, Pipe
-from hdrqc.io.push_source import PushSource
-from hdrqc.io.source import RateExchange, ReadOptions, Source
-from hdrqc.threads import spawn
-from hdrqc.video.options import InputOptions
 from hdrqc.video.source import FiniteSource
 
 Result = TypeVar("Result", covariant=True)
-Input = PathOrUrl | Pipe | PushSource
-
-
-def open_input(where: Input, options: InputOptions, reading: ReadOptions) -> FiniteSource:
-    return where.opened() if isinstance(where, PushSource) else Source(where, options, reading)
-
-
-def _open_beside(
-    where: Input, options: InputOptions, reading: ReadOptions, rates: RateExchange
-) -> FiniteSource:
-    rate = None
-    try:
-        if not isinstance(where, PushSource):
-            return Source(where, options, reading, rates)
-        rate = where.opened().rate
-        return where
-    finally:
-        if not rates.own.done():
-            rates.own.set_result(rate)
-
-
-def _holds_separate_fields(source: FiniteSource, woven: FiniteSource) -> bool:
-    """Whether an input has the size of the other's fields, as it has if FFmpeg made one from the other."""
-    width, height = source.first.picture.size
-    is_half = (width, 2 * height) == woven.first.picture.size and source.rate > 1.5 * woven.rate
-    return is_half and woven.info.is_field_coded and not (source.info.is_field_coded or woven.may_stall)
-
-
-def open_both(inputs: list[tuple[Input, InputOptions]], reading: ReadOptions) -> list[FiniteSource]:
-    """Open both at once: one program may be writing both, and an error should not wait for the other."""
-    if all((where.path if isinstance(where, Pipe) else where) == "-" for where, _ in inputs):
-        raise UsageError("only one input can be standard input")
-    rates = Future[float | None](), Future[float | None]()
-    exchanges = RateExchange(*rates), RateExchange(*reversed(rates))
-    openings = [
-        spawn("open", partial(_open_beside, where, options, reading, exchange))
-        for (where, options), exchange in zip(inputs, exchanges, strict=True)
-    ]
-    try:
-        wait(openings, return_when=FIRST_EXCEPTION)
-        wait(openings[:1], timeout=0.3)  # If both are faulty, always name the same one.
-        for opening in openings:
-            if opening.done():
-                opening.result()
-        sources = [opening.result() for opening in openings]
-        for k, (where, options) in enumerate(inputs):
-            if _holds_separate_fields(sources[1 - k], sources[k]):
-                sources[k].close()
-                sources[k] = open_input(where, options, replace(reading, weaves_fields=False))
-        return sources
-    except BaseException:
-        for opening in openings:
-            opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
-        raise
 
 
 class Run(ABC, Generic[Result]):

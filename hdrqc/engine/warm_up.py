@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdrqc.align.costs import compile_path
-from hdrqc.align.fingerprint import error, fingerprint
+from hdrqc.align.fingerprint import change_agreement, error, fingerprint
 from hdrqc.align.history import FingerprintHistory
 from hdrqc.checks.descriptors import describe
 from hdrqc.diagnosis.examine import examine
@@ -43,5 +43,6 @@ def warm_up(plan: Plan) -> None:
     history.add(made := fingerprint(frame))
     history.errors(history.in_order(), history)
     error(made, made)
+    change_agreement(made, made, made, made)
     compile_path()
     describe(light_of(frame, plan.display), Crop(*frame.picture.size, 0, 0))

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from hdrqc.engine.comparison import Comparison
 from hdrqc.engine.inspector import Inspector
 from hdrqc.engine.result import Inspection, Report
-from hdrqc.engine.run import Input
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.filter.options import FilterOptions
+from hdrqc.io.opening import Input
 
 if TYPE_CHECKING:
     from hdrqc.filter.gauges import Gauges

@@ -14,6 +14,7 @@ import numpy as np
 from hdrqc.io.pyav_internals import Packet
 
 _LONGEST_HEADER = 1024
+_WORTH_MAPPING = 256 << 10  # Bytes. A smaller frame is copied sooner than it is mapped.
 _LIBC, _POPULATE_READ = ctypes.CDLL(None), 22
 
 
@@ -25,6 +26,8 @@ def frame_bytes(form: av.VideoFormat) -> int:
 
 
 def _frame_at(file: int, offset: int, size: int, eager: bool) -> Packet:
+    if size < _WORTH_MAPPING:
+        return av.Packet(os.pread(file, size, offset))
     lead = offset % mmap.ALLOCATIONGRANULARITY
     try:
         mapped = mmap.mmap(file, lead + size, mmap.MAP_SHARED, mmap.PROT_READ, offset=offset - lead)

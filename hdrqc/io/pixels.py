@@ -1,7 +1,8 @@
 """PyAV frames as three planes. The usual formats are viewed where they lie, not copied."""
 
 import re
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -53,37 +54,61 @@ def _planar_equivalent(name: str, form: av.VideoFormat, steps: tuple[int, int]) 
     return f"gray{depth}" if len(form.components) < 3 else f"yuv{_SUBSAMPLING_NAMES[steps]}p{depth}"
 
 
+class _Layout(NamedTuple):
+    """What a pixel format says of its samples."""
+
+    is_viewable: bool
+    axes: tuple[Axis, Axis]
+    dtype: np.dtype[Any]
+    bit_depth: int | None
+    is_rgb: bool
+    packed_order: str | None
+    is_semi_planar: bool
+    planes: tuple[int, ...]
+    """The plane of each component."""
+
+
+@cache
+def _layout_of(pix_fmt: str) -> _Layout:
+    form, packed = av.VideoFormat(pix_fmt), _PACKED_RGB.fullmatch(pix_fmt)
+    bits, is_float = form.components[0].bits, "f16" in pix_fmt or "f32" in pix_fmt
+    is_viewable = any(known.fullmatch(pix_fmt) for known in (_PLANAR, _SEMI_PLANAR, _PACKED_RGB))
+    dtype = f"{'>' if form.is_big_endian else '<'}{'f' if is_float else 'u'}{(bits + 7) // 8}"
+    return _Layout(
+        is_viewable,
+        (Axis(16 // form.chroma_width(16)), Axis(16 // form.chroma_height(16))),
+        np.dtype(dtype if is_viewable else np.uint8),
+        None if is_float else bits,
+        form.is_rgb,
+        packed["order"] if packed else None,
+        bool(_SEMI_PLANAR.fullmatch(pix_fmt)),
+        tuple(component.plane for component in form.components[:3]),
+    )
+
+
 def to_picture(name: str, frame: av.VideoFrame, sample_aspect: float | None = None) -> Picture:
     check_size(name, frame.width, frame.height)
-    form = frame.format
-    pix_fmt = form.name
-    steps = 16 // form.chroma_width(16), 16 // form.chroma_height(16)
-    if not any(known.fullmatch(pix_fmt) for known in (_PLANAR, _SEMI_PLANAR, _PACKED_RGB)):
+    pix_fmt = viewed_as = frame.format.name
+    layout = _layout_of(pix_fmt)
+    across, down = layout.axes
+    if not layout.is_viewable:
         # Only the layout changes. The scaler must not see the matrix, since it refuses some, such as ICtCp.
-        planar = _planar_equivalent(name, form, steps)
-        frame = frame.reformat(format=planar, src_colorspace="ITU709", dst_colorspace="ITU709")
-        form = frame.format
+        viewed_as = _planar_equivalent(name, frame.format, (across.step, down.step))
+        frame = frame.reformat(format=viewed_as, src_colorspace="ITU709", dst_colorspace="ITU709")
+        layout = _layout_of(viewed_as)
 
-    bits = form.components[0].bits
-    is_float = "f16" in form.name or "f32" in form.name
-    dtype = np.dtype(f"{'>' if form.is_big_endian else '<'}{'f' if is_float else 'u'}{(bits + 7) // 8}")
-    bit_depth = None if is_float else bits
-    is_rgb = form.is_rgb
-    first = frame.planes[0]
-
-    if packed := _PACKED_RGB.fullmatch(form.name):
-        order = packed["order"]
-        pixels = _view(first, dtype, len(order))
+    stored, dtype, bits, is_rgb = frame.planes, layout.dtype, layout.bit_depth, layout.is_rgb
+    if order := layout.packed_order:
+        pixels = _view(stored[0], dtype, len(order))
         planes = [pixels[:, order.index(channel) :: len(order)].copy() for channel in "rgb"]
-    elif _SEMI_PLANAR.fullmatch(form.name):
-        chroma = _view(frame.planes[1], dtype, 2)
-        cb = int(form.name in ("nv21", "nv42"))
-        planes = [_view(first, dtype), chroma[:, cb::2], chroma[:, 1 - cb :: 2]]
+    elif layout.is_semi_planar and bits:
+        chroma = _view(stored[1], dtype, 2)
+        cb = int(viewed_as in ("nv21", "nv42"))
+        planes = [_view(stored[0], dtype), chroma[:, cb::2], chroma[:, 1 - cb :: 2]]
         planes = [plane >> (8 * dtype.itemsize - bits) for plane in planes]
-    elif form.name.startswith("gray"):
-        grey = _view(first, dtype)
-        planes, is_rgb = ([grey] * 3, True) if is_float else (list(with_neutral_chroma(grey, bits)), False)
+    elif viewed_as.startswith("gray"):
+        grey = _view(stored[0], dtype)
+        planes, is_rgb = (list(with_neutral_chroma(grey, bits)), False) if bits else ([grey] * 3, True)
     else:
-        planes = [_view(frame.planes[component.plane], dtype) for component in form.components[:3]]
-    three = (planes[0], planes[1], planes[2])
-    return Picture(three, bit_depth, is_rgb, pix_fmt, Axis(steps[0]), Axis(steps[1]), sample_aspect)
+        planes = [_view(stored[plane], dtype) for plane in layout.planes]
+    return Picture((planes[0], planes[1], planes[2]), bits, is_rgb, pix_fmt, across, down, sample_aspect)

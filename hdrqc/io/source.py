@@ -15,15 +15,18 @@ from hdrqc.io.pyav_internals import Packet
 from hdrqc.io.recorder import Recorder
 from hdrqc.io.relay import Relay
 from hdrqc.io.unreadable import SEGMENT_ADVICE
+from hdrqc.phrases import listed_files
 from hdrqc.threads import ReadAhead
-from hdrqc.video.file_numbers import listed_files
-from hdrqc.video.frame import TIME_SLACK, Decoded, SeekPoint, burst_of
+from hdrqc.video.frame import TIME_SLACK, Decoded, SeekPoint, burst_of, is_small
 from hdrqc.video.options import InputOptions, parse_rate, parse_time
 from hdrqc.video.source import FramesLeft, FrameSource, StreamInfo
 
 ASSUMED_RATE = 25.0
 _SECONDS_TO_DRAIN = 5.0
 _READ_ON_SECONDS = 0.02
+_SMALL_FRAMES_AHEAD = (
+    32  # Threads that took turns for each small frame would spend more on that than on the frame.
+)
 
 
 @dataclass(frozen=True)
@@ -96,10 +99,13 @@ class Source:
         template = clone_decoder(self._demuxer.stream.codec_context)
         self._recorder = None if location.can_reopen else Recorder(self._demuxer)
         self.rate = rate = self._shared_rate(rates) if rates else rate_of(info, options)
-        self._setup = DecoderSetup(self.name, info, rate, template, reading.threads, reading.film_grain)
         self.may_stall = not (location.can_reopen or location.is_finite)
-        depth = max(burst_of(template.width, template.height), 2)
-        self._frames = ReadAhead("decode", self._decode_all(), depth)
+        size, threads = (template.width, template.height), reading.threads
+        depth, burst = max(burst_of(*size), 2), 1
+        if is_small(*size) and location.can_reopen:
+            depth, burst, threads = _SMALL_FRAMES_AHEAD, _SMALL_FRAMES_AHEAD, 1
+        self._setup = DecoderSetup(self.name, info, rate, template, threads, reading.film_grain)
+        self._frames = ReadAhead("decode", self._decode_all(), depth, burst)
         try:
             first = self._frames.peek()
             if first is None:

@@ -21,6 +21,8 @@ class StreamTags:
         self._exr_primaries: str | None = None
         self._siting: str | None = None
         self._has_begun = False
+        self._latest: tuple[object, FrameTags] = None, FrameTags()
+        """The last frame's tags, behind all that they were made from."""
 
     def see_exr(self, image: memoryview) -> None:
         self._exr_primaries = exr_primaries(image)
@@ -30,9 +32,23 @@ class StreamTags:
         self._alternative_transfer = picture.alternative_transfer or self._alternative_transfer
 
     def of(self, frame: av.VideoFrame, *, hdr10_metadata: bool) -> FrameTags:
-        info, codec = self._info, self._info.codec
-        if not self._has_begun or (frame.key_frame and codec in CODECS_WITH_SITING):
+        if not self._has_begun or (frame.key_frame and self._info.codec in CODECS_WITH_SITING):
             self._siting, self._has_begun = tags.siting_of(frame), True
+        codes = frame.color_trc, frame.color_primaries, frame.colorspace, frame.color_range, frame.format.name
+        seen = (
+            codes,
+            hdr10_metadata,
+            self._siting,
+            self._sequence,
+            self._alternative_transfer,
+            self._exr_primaries,
+        )
+        if seen != self._latest[0]:
+            self._latest = seen, self._corrected(frame, hdr10_metadata)
+        return self._latest[1]
+
+    def _corrected(self, frame: av.VideoFrame, hdr10_metadata: bool) -> FrameTags:
+        info, codec = self._info, self._info.codec
         bitstream, container = tags.stated_by(frame, self._siting), info.stated
         if self._exr_primaries:
             bitstream = bitstream._replace(primaries=self._exr_primaries)

@@ -18,7 +18,7 @@ _TOOLCHAIN = f"numba-{numba.__version__}-llvmlite-{llvmlite.__version__}-{sys.im
 @cache
 def _candidates() -> list[Path]:
     """Return the possible cache folders, best first, named after every source that a kernel may inline."""
-    digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
+    digest = hashlib.sha256(repr((numba.config.BOUNDSCHECK, os.environ.get("HDRQC_CURVES") or None)).encode())
     for source in sorted([*_PACKAGE.glob("kernels/*.py"), *_PACKAGE.glob("color/*.py")]):
         digest.update(source.read_bytes())
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path(os.path.expanduser("~/.cache")))  # noqa: PTH111

@@ -7,10 +7,9 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.kernels.curves import LANES, follow_steep
+from hdrqc.kernels.curves import LANES, LEAST, follow_steep
 from hdrqc.kernels.jit import helper, inline, kernel
 from hdrqc.kernels.scratch import aligned_zeros
-from hdrqc.kernels.steps import LEAST
 from hdrqc.kernels.sums import total
 
 Marks = NDArray[np.uint8]

@@ -16,6 +16,8 @@ from hdrqc.kernels.vector import ArrayCursor, Vector, step
 LANES = 16
 STEEP, GENTLE = 13, 15
 """How many of a float32's bits are left within a segment: 1,024 or 256 segments to the octave."""
+LEAST = 1e-30
+"""Stands in for zero, so that no value that reaches a curve's table can have its sign bit set."""
 _FLAT_BELOW = 2.0**-90
 
 

@@ -8,20 +8,13 @@ from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
-from hdrqc.kernels.curves import LANES, follow_steep
+from hdrqc.kernels.codes import read_codes, read_first_plane
+from hdrqc.kernels.conversion import NON_CONSTANT, PQ, RGB, Matrix
+from hdrqc.kernels.curves import LANES, LEAST, follow_steep
 from hdrqc.kernels.fused import Rows, Side
 from hdrqc.kernels.jit import helper, kernel
-from hdrqc.kernels.light import (
-    NON_CONSTANT,
-    PQ,
-    RGB,
-    Matrix,
-    read_codes,
-    read_first_plane,
-    to_light,
-    to_signal,
-)
-from hdrqc.kernels.steps import LEAST, Channels, Numbers, highest
+from hdrqc.kernels.light import read_signal, to_light, to_signal
+from hdrqc.kernels.steps import Channels, Numbers, highest, lowest, transformed
 from hdrqc.kernels.sums import count_above, total
 from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
@@ -52,26 +45,17 @@ class LineStats(NamedTuple):
     """The highest light levels, as a heap with the least of them first."""
 
 
-def _apply(m: Numbers, row: Channels) -> list[Vector]:
-    a, b, c = (channel[0] for channel in row)
-    return [m[k] * a + m[k + 1] * b + m[k + 2] * c for k in (0, 3, 6)]
-
-
-def _lowest(values: Numbers) -> Vector:
-    return values[0].at_most(values[1]).at_most(values[2])
-
-
 @step(LANES)
 def _beyond_range(row: Channels, m: Numbers, low: Vector, high: Vector, out: ArrayCursor) -> None:
-    signals = _apply(m, row)
-    out[0] = (highest(signals) - high).at_least(low - _lowest(signals))
+    signals = transformed(m, [channel[0] for channel in row])
+    out[0] = (highest(signals) - high).at_least(low - lowest(signals))
 
 
 @step(LANES)
 def _beyond_gamut(row: Channels, m: Numbers, tolerance: Vector, floor: Vector, out: ArrayCursor) -> None:
     """Store a value that is above zero where a bright enough colour needs a negative primary."""
-    rgb = _apply(m, row)
-    out[0] = (-1 * _lowest(rgb) - tolerance * highest(rgb)).at_most(highest(rgb) - floor)
+    rgb = transformed(m, [channel[0] for channel in row])
+    out[0] = (-1 * lowest(rgb) - tolerance * highest(rgb)).at_most(highest(rgb) - floor)
 
 
 @step(LANES)
@@ -112,7 +96,7 @@ def _read(side: Side, y: int, rows: Rows) -> None:
 
 @helper
 def _levels(side: Side, rows: Rows) -> None:
-    to_signal(side.conversion, rows.light)
+    to_signal(side.conversion, rows.light, rows.spare[0])
     to_light(side.conversion, rows.light, rows.spare[0])
     for x in range(0, rows.constant_luma.size, LANES):
         _level(x, rows.light, rows.constant_luma)
@@ -174,8 +158,7 @@ def measure_rows(
 def render_light(side: Side, rows: Rows, out: Floats32) -> None:
     """Fill three planes with BT.2020 R, G and B, as fractions of 10,000 cd/m2."""
     for y in range(out.shape[1]):
-        read_codes(side.planes, y, rows.spare[0], rows.light)
-        to_signal(side.conversion, rows.light)
+        read_signal(side.planes, side.conversion, y, rows.spare, rows.luma, rows.light)
         to_light(side.conversion, rows.light, rows.spare[0])
         for channel in range(3):
             line, light = out[channel, y], rows.light[channel]

@@ -8,9 +8,11 @@ from numpy import float32 as f32
 from hdrqc.color import ictcp, ycbcr
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
+from hdrqc.kernels.codes import Planes, Row, read_first_plane
+from hdrqc.kernels.conversion import NON_CONSTANT, Conversion
 from hdrqc.kernels.curves import LANES, follow_gentle
 from hdrqc.kernels.jit import helper, kernel
-from hdrqc.kernels.light import NON_CONSTANT, Conversion, Planes, Row, read_first_plane, read_signal, to_light
+from hdrqc.kernels.light import read_signal, to_light
 from hdrqc.kernels.samples import row_of
 from hdrqc.kernels.scratch import aligned_zeros, kept
 from hdrqc.kernels.sums import squared_error, total
@@ -54,7 +56,7 @@ class RowStats(NamedTuple):
 
 
 def new_row_stats(height: int) -> RowStats:
-    return RowStats(*np.zeros((3, height), f32))
+    return RowStats(np.zeros(height, f32), np.zeros(height, f32), np.zeros(height, f32))
 
 
 def scratch_rows(width: int, side: int = 0) -> Rows:
@@ -93,7 +95,7 @@ def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -
     soon = luma_soon, chroma_soon, target
     if wanted == ITP and conversion.model == NON_CONSTANT and not conversion.needs_display:  # Plain HDR10.
         for x in range(0, size, LANES):
-            steps.signal_to_lms(x, rows.light, conversion.table, (rows.levels, -x), soon)
+            steps.pq_to_lms(x, rows.light, conversion.table, (rows.levels, -x), soon)
         return codes
     to_light(conversion, rows.light, rows.spare[0])
     if wanted & (CONSTANT_LUMA | LUMINANCE):

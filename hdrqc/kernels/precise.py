@@ -1,9 +1,11 @@
 """A float64 check on the fused pass, for errors so small that float32's rounding could bias them."""
 
 from hdrqc.color import pq, ycbcr
+from hdrqc.kernels.codes import read_codes
+from hdrqc.kernels.conversion import HLG
 from hdrqc.kernels.fused import CONSTANT_LUMA, LUMA, Rows, Side, convert_row
 from hdrqc.kernels.jit import helper, inline, kernel
-from hdrqc.kernels.light import HLG, precise_rgb, read_codes
+from hdrqc.kernels.unmix import precise_rgb
 
 _KR, _KG, _KB = ycbcr.BT2020
 _GRID = 24  # About this many pixels are sampled along each side.

@@ -1,15 +1,19 @@
 """Resampling filters, for chroma and for pictures of another size."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.kernels.jit import kernel
-from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, samples
+from hdrqc.kernels.jit import helper, kernel
+from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, row_of, samples
+from hdrqc.kernels.steps import Channels, Numbers
+from hdrqc.kernels.vector import NATIVE_LANES, ArrayCursor, Vector, step
+
+_LANES, _CUBIC_TAPS = NATIVE_LANES, 4
 
 
 def cubic(distance: Floats) -> Floats:
@@ -59,21 +63,90 @@ def _matlab_taps(length: int, size: int) -> Taps:
     return _taps((np.arange(length) + 0.5) * pitch - 0.5, size, "bicubic", max(pitch, 1.0), mirrors=True)
 
 
+class _VectorTaps(NamedTuple):
+    """Four taps across, by vector of outputs and by tap, for a filter that does not shrink."""
+
+    starts: NDArray[np.int32]
+    """The first of the consecutive inputs that a vector reads."""
+    lanes: Floats32
+    """For each, a vector with every output's place among those inputs, as integers; then one of weights."""
+
+
+def _for_vectors(taps: Taps) -> _VectorTaps:
+    """Return the taps of the whole vectors, or of none if any vector reads inputs that lie too far apart."""
+    count = len(taps.sources) // _LANES
+    sources, weights = (
+        one[: count * _LANES].reshape(count, _LANES, one.shape[1]).swapaxes(1, 2) for one in taps
+    )
+    starts = sources.min(axis=2)
+    places = sources - starts[..., None]
+    if taps.sources.shape[1] != _CUBIC_TAPS or places.max(initial=0) >= _LANES:
+        return _VectorTaps(np.empty((0, _CUBIC_TAPS), np.int32), np.empty(0, f32))
+    return _VectorTaps(starts.copy(), np.stack([places.view(f32), weights], axis=2).ravel())
+
+
+@step(_LANES)
+def _filter_down(rows: Channels, weights: Numbers, level: Vector, out: ArrayCursor) -> None:
+    terms = [weight * (row[0] - level) for weight, row in zip(weights, rows, strict=True)]
+    out[0] = sum(terms[1:], terms[0])
+
+
+@step(_LANES)
+def _filter_across(inputs: Channels, lanes: ArrayCursor, level: Vector, out: ArrayCursor) -> None:
+    places, weights = ([lanes[(2 * tap + k) * _LANES] for tap in range(_CUBIC_TAPS)] for k in (0, 1))
+    terms = [
+        weight * one[0].permuted(place) for one, place, weight in zip(inputs, places, weights, strict=True)
+    ]
+    out[0] = sum(terms[1:], terms[0]) + level
+
+
+@helper
+def _read_down(plane: Samples, rows: Taps, y: int, level: f32, out: Floats32) -> None:
+    sources, w = rows.sources[y], rows.weights[y]
+    if sources.size != _CUBIC_TAPS or plane.itemsize != 2 or plane.width < _LANES:
+        read_filtered_row(plane, rows, y, level, out)
+        return
+    four = (
+        row_of(plane, sources[0], np.uint16),
+        row_of(plane, sources[1], np.uint16),
+        row_of(plane, sources[2], np.uint16),
+        row_of(plane, sources[3], np.uint16),
+    )
+    weights = w[0], w[1], w[2], w[3]
+    for x in range(0, plane.width, _LANES):
+        _filter_down(min(x, plane.width - _LANES), four, weights, level, out)
+
+
 @kernel
-def _resize(plane: Samples, rows: Taps, columns: Taps, level: f32, row: Floats32, out: Floats32) -> None:
+def _resize(
+    plane: Samples, rows: Taps, columns: Taps, vectors: _VectorTaps, level: f32, row: Floats32, out: Floats32
+) -> None:
+    starts, done = vectors.starts, len(vectors.starts) * _LANES
     for y in range(out.shape[0]):
-        read_filtered_row(plane, rows, y, level, row)
+        _read_down(plane, rows, y, level, row)
         line = out[y]
-        filter_row(row, columns, line)
-        for x in range(line.size):
+        for k in range(len(starts)):
+            at = (
+                np.int64(starts[k, 0]),
+                np.int64(starts[k, 1]),
+                np.int64(starts[k, 2]),
+                np.int64(starts[k, 3]),
+            )
+            inputs = (row, at[0]), (row, at[1]), (row, at[2]), (row, at[3])
+            _filter_across(
+                0, inputs, (vectors.lanes, 2 * _CUBIC_TAPS * _LANES * k), level, (line, _LANES * k)
+            )
+        filter_row(row, Taps(columns.sources[done:], columns.weights[done:]), line[done:])
+        for x in range(done, line.size):
             line[x] += level
 
 
-def resize(plane: NDArray[Any], rows: Taps, columns: Taps) -> Floats32:
+def resize(plane: NDArray[Any], rows: Taps, columns: Taps, out: Floats32 | None = None) -> Floats32:
     """Return the resampled plane, not rounded to whole codes."""
-    out = np.empty((len(rows.sources), len(columns.sources)), f32)
+    out = np.empty((len(rows.sources), len(columns.sources)), f32) if out is None else out
+    row = np.zeros(plane.shape[1] + _LANES, f32)
     # Filtering around one of its own values keeps a flat plane exactly flat.
-    _resize(samples(plane), rows, columns, f32(plane[0, 0]), np.empty(plane.shape[1], f32), out)
+    _resize(samples(plane), rows, columns, _for_vectors(columns), f32(plane[0, 0]), row, out)
     return out
 
 

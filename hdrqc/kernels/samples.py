@@ -33,8 +33,8 @@ def samples(plane: NDArray[Any]) -> Samples:
     stride = plane.strides[0]
     size = (height - 1) * stride + width * plane.itemsize
     if plane.flags.c_contiguous:
-        data = plane.reshape(-1).view(np.uint8)
-        data.flags.writeable = False
+        data = np.frombuffer(plane, np.uint8)
+        data.setflags(write=False)
     else:
         data = as_strided(plane[0].view(np.uint8), (size,), (1,), writeable=False)
     return Samples(data, stride, plane.itemsize, width, height)
@@ -98,6 +98,13 @@ def read_row(plane: Samples, y: int, zero: f32, weight: f32, add: bool, out: Flo
         _scale(row_of(plane, y, np.uint8), zero, weight, add, out)
     else:
         _scale(row_of(plane, y, f32), zero, weight, add, out)
+
+
+@helper
+def sample_at(plane: Samples, y: int, x: int) -> float:
+    if plane.itemsize == 2:
+        return np.float64(row_of(plane, y, np.uint16)[x])
+    return np.float64(row_of(plane, y, np.uint8)[x] if plane.itemsize == 1 else row_of(plane, y, f32)[x])
 
 
 class Taps(NamedTuple):

@@ -8,8 +8,11 @@ Four filtered maps (s, d, s^2, d^2) then give all that is needed, where the usua
 In this form identical pictures give exactly 1.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper, kernel
@@ -82,12 +85,25 @@ def _precise_row(
     return result
 
 
+@step(BLOCK)
+def _halve(upper: ArrayCursor, lower: ArrayCursor, out: ArrayCursor) -> None:
+    left, right = (upper[start] + lower[start] for start in (0, BLOCK))
+    # Picking within groups of four is cheap, and leaves one shuffle to put the sums in order.
+    evens = [group + k % 4 + k // 4 * BLOCK for group in range(0, BLOCK, 4) for k in (0, 2, 4, 6)]
+    sums = 0.25 * (left.pick(right, evens) + left.pick(right, (lane + 1 for lane in evens)))
+    out[0] = sums.pick(sums, (evens.index(2 * lane) for lane in range(BLOCK)))
+    out.prefetch(8 * BLOCK)
+
+
 @helper
 def _halve_rows(plane: Floats32, height: int, width: int, start: int, stop: int, out: Floats32) -> None:
     """Store the means of 2x2 blocks. An odd last row or column is averaged with itself."""
     for y in range(start, min(stop, out.shape[0])):
         upper, lower, line = plane[2 * y], plane[min(2 * y + 1, height - 1)], out[y]
-        for x in range(width // 2):
+        whole = width // 2 // BLOCK * BLOCK
+        for x in range(0, whole, BLOCK):
+            _halve(x, (upper, x), (lower, x), line)
+        for x in range(whole, width // 2):
             line[x] = f32(0.25) * ((upper[2 * x] + lower[2 * x]) + (upper[2 * x + 1] + lower[2 * x + 1]))
         if width % 2:
             line[width // 2] = f32(0.5) * (upper[width - 1] + lower[width - 1])
@@ -139,6 +155,12 @@ def _total_similarity(
     return similarity
 
 
+@lru_cache(maxsize=8)
+def _with_edges(height: int, width: int) -> list[NDArray[np.intp]]:
+    """Return the rows and the columns that make a small plane a block larger, by repeating its edges."""
+    return [np.minimum(np.arange(side + BLOCK), side - 1) for side in (height, width)]
+
+
 def mean_similarity(planes: Floats32, peak: float, halves: Floats32 | None = None) -> float:
     """Return the mean SSIM, l x cs, over the positions where the window fits. `planes` holds s and d.
 
@@ -146,7 +168,8 @@ def mean_similarity(planes: Floats32, peak: float, halves: Floats32 | None = Non
     """
     _, height, width = planes.shape
     if height < BLOCK_READS or width < BLOCK:
-        planes = np.pad(planes, ((0, 0), (0, BLOCK), (0, BLOCK)), "edge")
+        rows, columns = _with_edges(height, width)
+        planes = planes.take(rows, axis=1).take(columns, axis=2)
     halves = np.empty((0, 0, 0), f32) if halves is None else halves
     space, wide = scratch("maps", (2 * _TALLY + 4 * MAP,)), np.empty((8, TILE + BLOCK))
     spare = kept("tile", tile_space)

@@ -6,16 +6,15 @@ Each step rewrites rows in place. They are kept short, so that their constants s
 from collections.abc import Sequence
 
 from hdrqc.color import ictcp, ycbcr
-from hdrqc.kernels.curves import GENTLE, LANES, STEEP, on_curve
+from hdrqc.kernels import pq_curves
+from hdrqc.kernels.curves import GENTLE, LANES, LEAST, STEEP, on_curve
 from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
-LEAST = 1e-30
-"""Stands in for zero, so that no value that reaches a curve's table can have its sign bit set."""
 Channels = Sequence[ArrayCursor]
 Numbers = Sequence[Vector]
 
 
-def _weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector) -> Vector:
+def weighted(weights: Sequence[float], red: Vector, green: Vector, blue: Vector) -> Vector:
     """Return the sum for weights that add up to 1. This form keeps a grey exact and saves a product."""
     return green + weights[0] * (red - green) + weights[2] * (blue - green)
 
@@ -27,7 +26,7 @@ def _rgb_of(m: Numbers, luma: Vector, cb: Vector, cr: Vector) -> Numbers:
 
 @step(LANES)
 def ycbcr_to_rgb(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
-    """As `mix`, for a matrix with one gain on luma, no Cb in red and no Cr in blue."""
+    """As `codes_to_signal`, for a matrix with one gain on luma, no Cb in red and no Cr in blue."""
     for channel, value in zip(row, _rgb_of(m, *(channel[0] for channel in row)), strict=True):
         channel[0] = value.clip(low, high)
 
@@ -58,18 +57,54 @@ def cosited_to_rgb(
         channel[0] = value.positive_clip(LEAST, high)
 
 
+def transformed(m: Numbers, values: Numbers) -> list[Vector]:
+    """Return a matrix, given row by row, times three values."""
+    return [m[k] * values[0] + m[k + 1] * values[1] + m[k + 2] * values[2] for k in (0, 3, 6)]
+
+
+def _signal_of(codes: Numbers, m: Numbers, positive_gains: Numbers) -> Numbers:
+    (a, b, c), (for_red, for_blue) = transformed(m, codes), positive_gains
+    return a + for_red * codes[2].at_least(0), b, c + for_blue * codes[1].at_least(0)
+
+
+@step(LANES)
+def codes_to_signal(row: Channels, m: Numbers, positive_gains: Numbers, low: Vector, high: Vector) -> None:
+    for channel, value in zip(row, _signal_of([one[0] for one in row], m, positive_gains), strict=True):
+        channel[0] = value.clip(low, high)
+
+
+@step(LANES)
+def cosited_to_signal(
+    first: ArrayCursor, chroma: Channels, m: Numbers, positive_gains: Numbers, high: Vector, row: Channels
+) -> None:
+    """As `codes_to_signal`, from half-width chroma that is sited on the even columns."""
+    codes = first[0], *map(_doubled, chroma)
+    for channel, value in zip(row, _signal_of(codes, m, positive_gains), strict=True):
+        channel[0] = value.positive_clip(LEAST, high)
+
+
 @step(LANES)
 def mix(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
-    a, b, c = (channel[0] for channel in row)
-    for k, channel in enumerate(row):
-        channel[0] = (m[3 * k] * a + m[3 * k + 1] * b + m[3 * k + 2] * c).clip(low, high)
+    for channel, value in zip(row, transformed(m, [one[0] for one in row]), strict=True):
+        channel[0] = value.clip(low, high)
+
+
+@step(LANES)
+def mix_and_show(row: Channels, m: Numbers, gain: Vector, black: Vector, peak: Vector) -> None:
+    for channel, value in zip(row, transformed(m, [one[0] for one in row]), strict=True):
+        channel[0] = (gain * value).positive_clip(black, peak)
+
+
+@step(LANES)
+def pq_to_light(row: Channels, table: ArrayCursor) -> None:
+    row[0][0], row[1][0], row[2][0] = (pq_curves.to_light(channel, table) for channel in row)
 
 
 @step(LANES)
 def signal_to_light(row: Channels, table: ArrayCursor, luminance: ArrayCursor) -> None:
     rgb = [on_curve(channel, table, STEEP) for channel in row]
     row[0][0], row[1][0], row[2][0] = rgb
-    luminance[0] = _weighted(ycbcr.BT2020, *rgb)
+    luminance[0] = weighted(ycbcr.BT2020, *rgb)
 
 
 @step(LANES)
@@ -91,11 +126,15 @@ def show_on_display(row: Channels, gain: Vector, black: Vector, peak: Vector) ->
 @step(LANES)
 def weigh(row: Channels, out: ArrayCursor) -> None:
     """Store the BT.2020 weighted sum of three channels: luminance of light, or luma of codes."""
-    out[0] = _weighted(ycbcr.BT2020, *(channel[0] for channel in row))
+    out[0] = weighted(ycbcr.BT2020, *(channel[0] for channel in row))
 
 
 def highest(values: Numbers) -> Vector:
     return values[0].at_least(values[1]).at_least(values[2])
+
+
+def lowest(values: Numbers) -> Vector:
+    return values[0].at_most(values[1]).at_most(values[2])
 
 
 def _store_lms(row: Channels, rgb: Numbers, levels: ArrayCursor, needed_soon: Channels) -> None:
@@ -103,7 +142,7 @@ def _store_lms(row: Channels, rgb: Numbers, levels: ArrayCursor, needed_soon: Ch
     level = highest(rgb)
     levels[0], levels[LANES] = levels[0] + level, levels[LANES].at_least(level)
     for channel, weights in zip(row, ictcp.RGB_TO_LMS.tolist(), strict=True):
-        channel[0] = _weighted(weights, *rgb)
+        channel[0] = weighted(weights, *rgb)
     for later in needed_soon:  # Memory is idle meanwhile.
         later.prefetch(0)
 
@@ -117,14 +156,14 @@ def rgb_to_lms(row: Channels, levels: ArrayCursor, needed_soon: Channels) -> Non
 def rgb_to_luma_and_lms(
     row: Channels, to_pq: ArrayCursor, luma: ArrayCursor, levels: ArrayCursor, needed_soon: Channels
 ) -> None:
-    luma[0] = _weighted(ycbcr.BT2020, *(on_curve(channel, to_pq, GENTLE) for channel in row))
+    luma[0] = weighted(ycbcr.BT2020, *(pq_curves.to_signal(channel, to_pq) for channel in row))
     _store_lms(row, [channel[0] for channel in row], levels, needed_soon)
 
 
 @step(LANES)
-def signal_to_lms(row: Channels, table: ArrayCursor, levels: ArrayCursor, needed_soon: Channels) -> None:
+def pq_to_lms(row: Channels, table: ArrayCursor, levels: ArrayCursor, needed_soon: Channels) -> None:
     """Apply the curve and the matrix together: one waits on loads and the other on sums, so they overlap."""
-    _store_lms(row, [on_curve(channel, table, STEEP) for channel in row], levels, needed_soon)
+    _store_lms(row, [pq_curves.to_light(channel, table) for channel in row], levels, needed_soon)
 
 
 @step(LANES)
@@ -137,7 +176,7 @@ def compare_lms(
     distance: ArrayCursor,
 ) -> None:
     """From two rows of linear LMS, store the sum and difference of 255 x I, and the distance in ITP."""
-    pairs = [[on_curve(channel, to_pq, GENTLE) for channel in pair] for pair in zip(a, b, strict=True)]
+    pairs = [[pq_curves.to_signal(channel, to_pq) for channel in pair] for pair in zip(a, b, strict=True)]
     long, medium, short = (one - other for one, other in pairs)
     i = 0.5 * (long + medium)
     # The chroma weights sum to 0, so M' is taken off first.

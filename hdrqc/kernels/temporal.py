@@ -10,20 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats32
+from hdrqc.kernels.codes import CHROMA_MARGIN, Planes, read_narrow_chroma
+from hdrqc.kernels.conversion import NON_CONSTANT, Matrix
 from hdrqc.kernels.curves import LANES
 from hdrqc.kernels.fused import Rows, Side
 from hdrqc.kernels.jit import helper, inline
-from hdrqc.kernels.light import (
-    CHROMA_MARGIN,
-    NON_CONSTANT,
-    Matrix,
-    Planes,
-    read_narrow_chroma,
-    read_signal,
-    to_light,
-)
+from hdrqc.kernels.light import read_signal, to_light
 from hdrqc.kernels.samples import moved, row_of
-from hdrqc.kernels.steps import Channels, Numbers, cosited_rgb
+from hdrqc.kernels.steps import Channels, Numbers, cosited_rgb, transformed
 from hdrqc.kernels.vector import ArrayCursor, Vector, step
 
 CHANNELS = 4
@@ -58,7 +52,7 @@ class TemporalFilter(NamedTuple):
 
 
 def _add(rgb: Numbers, m: Numbers, taps: Numbers, sums: Channels, soon: Channels) -> None:
-    mixed = [m[k] * rgb[0] + m[k + 1] * rgb[1] + m[k + 2] * rgb[2] for k in (0, 3, 6)]
+    mixed = transformed(m, rgb)
     for total, tap, value in zip(sums, taps, (*mixed, mixed[0]), strict=True):
         total[0] = total[0] + tap * value
     for later in soon:
@@ -107,7 +101,7 @@ def _add_codes(
 @inline
 def _planes_at(like: Planes, places: NDArray[np.int64]) -> Planes:
     first, second, third = moved(like[0], places[0]), moved(like[1], places[1]), moved(like[2], places[2])
-    return Planes(first, second, third, like[3], like[4], like[5], like[6], like[7], like[8])
+    return Planes(first, second, third, like[3], like[4], like[5], like[6], like[7], like[8], like[9])
 
 
 @helper

@@ -16,6 +16,10 @@ from hdrqc.kernels.sums import squared_error, total
 @helper
 def _store_means(columns: Floats32, tall: float, out: Floats32) -> None:
     wide = columns.size / out.size
+    if columns.size == out.size:
+        for i in range(out.size):
+            out[i] = columns[i] / tall
+        return
     for i in range(out.size):
         left, right = i * wide, (i + 1) * wide
         first, last = int(left), min(math.ceil(right), columns.size) - 1
@@ -24,14 +28,19 @@ def _store_means(columns: Floats32, tall: float, out: Floats32) -> None:
 
 
 @kernel
-def _block_means(plane: Samples, zero: f32, columns: Floats32, out: Floats32) -> None:
-    """Store each cell's mean. Samples on its edge count in part, so that scaled copies of a picture agree."""
-    tall = plane.height / out.shape[0]
+def _block_means(plane: Samples, zero: f32, gain: float, columns: Floats32, out: Floats32) -> float:
+    """Store gain x each cell's mean, and return the mean of all that.
+
+    Samples on a cell's edge count in part, so that scaled copies of a picture agree.
+    """
+    tall, summed = plane.height / out.shape[0], 0.0
     for j in range(out.shape[0]):
         top, bottom = j * tall, (j + 1) * tall
         for y in range(int(top), min(math.ceil(bottom), plane.height)):
             read_row(plane, y, zero, f32(min(y + 1, bottom) - max(y, top)), y > int(top), columns)
-        _store_means(columns, tall, out[j])
+        _store_means(columns, tall / gain, out[j])
+        summed += total(out[j])
+    return summed / out.size
 
 
 @kernel
@@ -56,10 +65,13 @@ def block_light(plane: Samples, zero: f32, gain: f32, root: Floats32, rows: Floa
         _store_means(columns, tall, out[j])
 
 
-def block_means(plane: NDArray[Any], zero: float, shape: tuple[int, int]) -> Floats32:
-    """Return the mean of (code - zero) in each cell of a grid of this shape."""
+def block_means(
+    plane: NDArray[Any], zero: float, shape: tuple[int, int], gain: float = 1.0, level_removed: float = 0.0
+) -> Floats32:
+    """Return gain x the mean of (code - zero) in each cell of a grid, less a share of the mean of all."""
     out = np.empty(shape, f32)
-    _block_means(samples(plane), f32(zero), np.empty(plane.shape[1], f32), out)
+    level = _block_means(samples(plane), f32(zero), gain, np.empty(plane.shape[1], f32), out)
+    out -= level_removed * level
     return out
 
 
@@ -77,3 +89,12 @@ def mean_squared_difference(a: Floats32, b: Floats32) -> float:
     for x in range(a.size):
         result += (a[x] - b[x]) ** 2
     return result / a.size
+
+
+@brief_kernel
+def cosine_of_changes(a_from: Floats32, a_to: Floats32, b_from: Floats32, b_to: Floats32) -> float:
+    product = a_squares = b_squares = f32(0)
+    for x in range(a_from.size):
+        a, b = a_to[x] - a_from[x], b_to[x] - b_from[x]
+        product, a_squares, b_squares = product + a * b, a_squares + a * a, b_squares + b * b
+    return float(product / math.sqrt(1.0 * a_squares * b_squares + 1e-12))

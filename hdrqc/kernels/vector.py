@@ -23,13 +23,18 @@ Operand = Union["Vector", float]
 
 
 def _cpu_features() -> str:
+    """Return the features that Numba compiles for."""
+    if numba.config.CPU_FEATURES is not None:
+        return str(numba.config.CPU_FEATURES)
     try:
-        return str(numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
+        return str(binding.get_host_cpu_features().flatten()) if numba.config.ENABLE_AVX else ""
     except RuntimeError:  # LLVM cannot tell on every system.
         return ""
 
 
-NATIVE_LANES = 16 if "+avx512f" in _cpu_features() else 8
+CPU_FEATURES = _cpu_features()
+HAS_AVX512 = "+avx512f" in CPU_FEATURES
+NATIVE_LANES = 16 if HAS_AVX512 else 8
 """The float32 values in one register: the width for steps that need many registers."""
 
 _FLOAT, _INT32, _INT64 = ir.FloatType(), ir.IntType(32), ir.IntType(64)
@@ -133,6 +138,19 @@ class Vector:
         order = list(lanes)
         mask = ir.Constant(ir.VectorType(_INT32, len(order)), order)
         return Vector(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
+
+    def permuted(self, places: "Vector") -> "Vector":
+        """Return the lanes whose numbers, modulo this vector's length, are the bits of `places`."""
+        emit, count = self.builder, places.value.type.count
+        integers = ir.VectorType(_INT32, count)
+        numbers = emit.bitcast(places.value, integers)
+        numbers = emit.and_(numbers, ir.Constant(integers, self.value.type.count - 1))
+        result = ir.Constant(places.value.type, None)
+        for lane in map(_INT32, range(count)):  # LLVM makes one permute of this where the machine has one.
+            result = emit.insert_element(
+                result, emit.extract_element(self.value, emit.extract_element(numbers, lane)), lane
+            )
+        return Vector(emit, result)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ WEIGHTS = tuple(np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2).astype(f32).tolist(
 """A Gaussian with a sigma of 1.5, scaled so that the middle weight is 1, which saves a multiplication."""
 GAIN = sum(WEIGHTS) ** 2
 """A filtered value over the mean in its window."""
+_WEIGHTS_HELD = WINDOW // 2 if NATIVE_LANES > 8 else 3
+"""How many weights fit in registers beside the window. The others are read each time."""
 
 
 def tile_space() -> Floats32:
@@ -47,14 +49,15 @@ def _load_line(plane: ArrayCursor, level: Vector, out: ArrayCursor) -> None:
 
 @step(NATIVE_LANES)
 def _slide(lines: ArrayCursor, weights: ArrayCursor) -> None:
-    """Filter BLOCK_READS lines into BLOCK, in place. The window fills the registers, so weights are read."""
+    """Filter BLOCK_READS lines into BLOCK, in place."""
     window: deque[Vector] = deque(maxlen=WINDOW)
+    held = {tap: weights[tap * BLOCK] for tap in range(_WEIGHTS_HELD)}
     for line in range(BLOCK_READS):
         window.append(lines[line * BLOCK])
         if len(window) == WINDOW:
             result = window[WINDOW // 2]
             for tap in reversed(range(WINDOW // 2)):
-                result += weights[tap * BLOCK] * (window[tap] + window[-1 - tap])
+                result += (held.get(tap) or weights[tap * BLOCK]) * (window[tap] + window[-1 - tap])
             lines[(line - WINDOW + 1) * BLOCK] = result
 
 

@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike
 
 from hdrqc.color import hlg, ictcp, pq, primaries, sdr, ycbcr
 from hdrqc.color.arrays import Floats, Floats32
-from hdrqc.kernels import light
-from hdrqc.kernels.curves import GENTLE, LANES, STEEP, tabulate
+from hdrqc.kernels import conversion as kinds
+from hdrqc.kernels.codes import Planes
+from hdrqc.kernels.conversion import Conversion
+from hdrqc.kernels.curves import GENTLE, LANES, LEAST, STEEP, tabulate
 from hdrqc.kernels.frame_stats import render_light
 from hdrqc.kernels.fused import Side, scratch_rows
+from hdrqc.kernels.pq_curves import signal_table
 from hdrqc.kernels.resample import chroma_positions, chroma_taps
-from hdrqc.kernels.samples import samples
-from hdrqc.kernels.steps import LEAST
+from hdrqc.kernels.samples import Taps, samples
 from hdrqc.metrics.display import Display
-from hdrqc.video.frame import Frame, Picture
+from hdrqc.video.frame import Axis, Frame
 from hdrqc.video.signal import Signal
 
 Curve = Callable[[ArrayLike], Floats]
@@ -28,7 +30,7 @@ LUMA_WEIGHTS = {
     "bt601": ycbcr.BT601,
     "smpte240m": ycbcr.SMPTE240M,
 }
-_TRANSFERS = {"pq": light.PQ, "hlg": light.HLG, "sdr": light.SDR, "linear": light.LINEAR}
+_TRANSFERS = {"pq": kinds.PQ, "hlg": kinds.HLG, "sdr": kinds.SDR, "linear": kinds.LINEAR}
 _CURVES: dict[str, tuple[Curve, Curve]] = {
     "pq": (lambda x: pq.inverse_eotf(np.multiply(x, pq.PEAK)), lambda x: pq.eotf(x) / pq.PEAK),
     "hlg": (hlg.oetf, hlg.inverse_oetf),
@@ -42,11 +44,6 @@ _DARKEST_SCENE = 1e-20
 
 
 @cache
-def _to_pq() -> Floats32:
-    return tabulate(_CURVES["pq"][0], 2.0, GENTLE)
-
-
-@cache
 def _to_linear(transfer: str, is_unmixed: bool) -> tuple[float, Floats32, Floats]:
     """Return the highest signal, and its curve to relative light in both of the kernels' forms."""
     limit = hlg.SUPER_WHITE if transfer == "hlg" else 1.0
@@ -55,20 +52,37 @@ def _to_linear(transfer: str, is_unmixed: bool) -> tuple[float, Floats32, Floats
     return limit, table, decode(limit * np.linspace(0, 1, _CURVE_STEPS + 1) ** 2)
 
 
-@lru_cache(maxsize=32)
-def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light.Conversion:
-    model, to_signal, unmix = light.RGB, np.eye(3), np.empty(0)
+def _model(signal: Signal) -> tuple[int, Floats, Floats]:
+    """Return a signal's model, its matrix, and what positive Cr and Cb add to that."""
     if signal.matrix in LUMA_WEIGHTS:
-        model, to_signal = light.NON_CONSTANT, ycbcr.to_rgb(LUMA_WEIGHTS[signal.matrix])
-    elif signal.matrix == "bt2020c":
-        model, unmix = light.CONSTANT_LUMINANCE, ycbcr.constant_luminance_gains(_CURVES[signal.transfer][0])
-    elif signal.matrix == "ictcp":
+        return kinds.NON_CONSTANT, ycbcr.to_rgb(LUMA_WEIGHTS[signal.matrix]), np.zeros(2)
+    if signal.matrix == "bt2020c":
+        low_cb, high_cb, low_cr, high_cr = ycbcr.constant_luminance_gains(_CURVES[signal.transfer][0])
+        matrix = np.array([[1, 0, low_cr], [1, 0, 0], [1, low_cb, 0]])
+        return kinds.CONSTANT_LUMINANCE, matrix, np.array([high_cr - low_cr, high_cb - low_cb])
+    if signal.matrix == "ictcp":
         from_lms = ictcp.LMS_TO_ICTCP_HLG if signal.transfer == "hlg" else ictcp.LMS_TO_ICTCP_PQ
-        model, to_signal = light.ICTCP, np.linalg.inv(from_lms)
-        unmix = np.linalg.inv(ictcp.RGB_TO_LMS).ravel()
-    limit, table, curve = _to_linear(signal.transfer, bool(unmix.size))
+        return kinds.ICTCP, np.linalg.inv(from_lms), np.zeros(2)
+    return kinds.RGB, np.eye(3), np.zeros(2)
+
+
+def _scene_table(transfer: str, hlg_exponent: float) -> Floats32:
+    if transfer == "sdr":
+        return tabulate(lambda scene: sdr.eotf(sdr.oetf(scene)) + LEAST, 1.0, GENTLE)
+    if transfer == "hlg":
+        return tabulate(
+            lambda scene: np.maximum(scene, _DARKEST_SCENE) ** hlg_exponent, kinds.BRIGHTEST_SCENE, GENTLE
+        )
+    return np.empty(0, f32)
+
+
+@lru_cache(maxsize=32)
+def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> Conversion:
+    model, to_signal, positive_gains = _model(signal)
+    is_unmixed = model > kinds.NON_CONSTANT
+    limit, table, curve = _to_linear(signal.transfer, is_unmixed)
     floor = LEAST
-    if signal.transfer == "linear" and not unmix.size:
+    if signal.transfer == "linear" and not is_unmixed:
         # Negative light stands for colours outside its primaries, so it stays until they are converted.
         floor, limit = -1e9, 1e9
 
@@ -77,54 +91,60 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> light
     white = {"pq": pq.PEAK, "hlg": display.hlg_peak, "sdr": display.sdr_white, "linear": display.linear_scale}
     spans = levels.luma_span, levels.chroma_span, levels.chroma_span
     exponent = hlg.system_gamma(display.hlg_peak) - 1
-    return light.Conversion(
+    return Conversion(
         model=model,
         transfer=_TRANSFERS[signal.transfer],
         to_signal=tuple((to_signal / spans).ravel().tolist()),
+        positive_gains=tuple((positive_gains / levels.chroma_span).tolist()),
         signal_floor=floor,
         signal_limit=limit,
         table=table,
         curve=curve,
-        unmix=unmix,
         needs_display=signal.transfer != "pq" or not is_bt2020 or display.has_limits,
         is_bt2020=is_bt2020,
         to_bt2020=tuple(to_bt2020.ravel().tolist()),
         hlg_exponent=exponent,
-        hlg_table=tabulate(
-            lambda scene: np.maximum(scene, _DARKEST_SCENE) ** exponent, light.BRIGHTEST_SCENE, GENTLE
-        ),
+        scene_table=_scene_table(signal.transfer, exponent),
         gain=white[signal.transfer] / pq.PEAK,
         black=(display.display_black or 0) / pq.PEAK + LEAST,
         peak=(display.display_peak or pq.PEAK) / pq.PEAK,
     )
 
 
-def _planes(picture: Picture, levels: ycbcr.Levels, method: str) -> light.Planes:
-    rows, columns = picture.planes[1].shape
-    is_doubled = picture.across.step == 2 and method != "bicubic"
-    doubling = chroma_positions(2 if is_doubled else 0, *picture.across, method).astype(f32)
-    first, second, third = map(samples, picture.planes)
-    return light.Planes(
-        first,
-        second,
-        third,
+@lru_cache(maxsize=32)
+def _layout(
+    shapes: tuple[tuple[int, ...], ...],
+    itemsize: int,
+    axes: tuple[Axis, Axis],
+    levels: ycbcr.Levels,
+    method: str,
+) -> tuple[f32, f32, Taps, Taps, Floats32, bool, bool]:
+    """Return the fields of `Planes` that follow the three planes."""
+    ((height, width), (rows, columns)), (across, down) = shapes, axes
+    is_doubled = across.step == 2 and method != "bicubic"
+    doubling = chroma_positions(2 if is_doubled else 0, *across, method).astype(f32)
+    is_cosited = doubling.tolist() == [0, 0.5]
+    return (
         f32(levels.luma_zero),
         f32(levels.chroma_zero),
-        chroma_taps(picture.height, rows, *picture.down, method),
-        chroma_taps(picture.width, columns, *picture.across, method),
+        chroma_taps(height, rows, *down, method),
+        chroma_taps(width, columns, *across, method),
         doubling,
-        first.itemsize == 2 and picture.width % LANES == 0 and doubling.tolist() == [0, 0.5],
+        is_cosited,
+        is_cosited and itemsize == 2 and width % LANES == 0,
     )
 
 
 def side_of(frame: Frame, display: Display) -> Side:
-    signal = frame.signal
-    levels = frame.levels
+    signal, levels, picture = frame.signal, frame.levels, frame.picture
+    first, second, third = picture.planes
+    shapes, axes = (first.shape, second.shape), (picture.across, picture.down)
+    layout = _layout(shapes, first.itemsize, axes, levels, display.chroma_filter)
     is_coded_luma = (signal.transfer, signal.primaries, signal.matrix) == ("pq", "bt2020", "bt2020nc")
     return Side(
-        _planes(frame.picture, levels, display.chroma_filter),
+        Planes(samples(first), samples(second), samples(third), *layout),
         _conversion(signal, levels, display),
-        _to_pq(),
+        signal_table(),
         float(levels.luma_span if is_coded_luma and not display.has_limits else 0),
     )
 

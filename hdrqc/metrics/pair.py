@@ -11,6 +11,7 @@ import numpy as np
 from hdrqc.color import pq
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
+from hdrqc.kernels.conversion import NON_CONSTANT
 from hdrqc.kernels.precise import rounding_correction
 from hdrqc.kernels.scratch import borrowed
 from hdrqc.kernels.transform import Curve, apply_curve
@@ -144,7 +145,11 @@ class Pair:
         """Return the mean squared error of `pq_ncl` or `pq_cl`, in PQ signal."""
         means = self.means(plane)
         error = means.luma_error if plane == "pq_ncl" else means.constant_luma_error
-        if (plane == "pq_ncl" and self.has_coded_luma) or not 0 < error < _WITHIN_REACH_OF_ROUNDING:
+        if not error or (plane == "pq_ncl" and self.has_coded_luma):
+            return error
+        # Unmixing magnifies the rounding in a weak channel, and luma shows that at any size of error.
+        is_unmixed = plane == "pq_ncl" and any(side.conversion.model > NON_CONSTANT for side in self._sides)
+        if error >= _WITHIN_REACH_OF_ROUNDING and not is_unmixed:
             return error
         rows = fused.scratch_rows(self.shape[1], 0), fused.scratch_rows(self.shape[1], 1)
         return error * rounding_correction(*self._sides, _FUSED[plane], *rows)

@@ -30,15 +30,24 @@ class LineProfile(NamedTuple):
     length: int
 
 
+def _leaked(edge: list[float]) -> int:
+    """Return how many of these first lit lines are still bar: coding and scaling leak light into one."""
+    count, dimmest = 0, max(edge) / _LEAK_RATIO
+    while edge[count] <= dimmest:
+        count += 1
+    return count
+
+
 def lit_run(means: NDArray[Any]) -> tuple[int, int]:
     """Return the start and length of the run of lines that are not bars, given their mean signals."""
-    lit = np.flatnonzero(means > _BLACK)
-    if not lit.size:
-        return len(means) // 2, 0
-    # Coding and scaling leak a little light into a bar's first lines.
-    edges = means[lit[0] :][:_LEAK_LINES].tolist(), means[: lit[-1] + 1][::-1][:_LEAK_LINES].tolist()
-    before, after = (next(k for k, one in enumerate(edge) if one > max(edge) / _LEAK_RATIO) for edge in edges)
-    return int(lit[0]) + before, int(lit[-1] - lit[0]) + 1 - before - after
+    first, stop = 0, len(means)
+    if not (means[0] > _BLACK and means[-1] > _BLACK):
+        if not (lit := np.flatnonzero(means > _BLACK)).size:
+            return len(means) // 2, 0
+        first, stop = int(lit[0]), int(lit[-1]) + 1
+    before = _leaked(means[first : first + _LEAK_LINES].tolist())
+    after = _leaked(means[max(stop - _LEAK_LINES, 0) : stop].tolist()[::-1])
+    return first + before, stop - first - before - after
 
 
 def _best_start(start: int, length: int, this: LineProfile, other: LineProfile) -> int:

@@ -1,17 +1,11 @@
 """Naming the frames of an image sequence by the numbers in their files' names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 from hdrqc.findings import Finding
+from hdrqc.phrases import listed_files
 from hdrqc.video.video import FiniteVideo
-
-_MOST_SHOWN = 5
-
-
-def listed_files(numbers: Sequence[int]) -> str:
-    shown = ", ".join(map(str, numbers[:_MOST_SHOWN])) + (", ..." if len(numbers) > _MOST_SHOWN else "")
-    return f"file{'s' if len(numbers) > 1 else ''} numbered {shown}"
 
 
 def with_file_numbers(one: Finding, videos: Iterable[FiniteVideo]) -> Finding:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from hdrqc.video.signal import FrameTags, Signal
 
 MAX_SIDE = 8192
 _PIXELS_IN_A_BURST = 4 * 2048 * 1088
+_LONGEST_BURST = 4
+_SMALL_PIXELS = 40_000
 TIME_SLACK = 0.0011
 """Seconds by which a timestamp may be out: Matroska rounds them to a millisecond."""
 PlaneArray = NDArray[Any]
@@ -59,7 +62,8 @@ class Picture:
 
     @property
     def size(self) -> tuple[int, int]:
-        return self.width, self.height
+        height, width = self.planes[0].shape
+        return width, height
 
     @property
     def aspect(self) -> float:
@@ -141,10 +145,20 @@ class Frame:
     @property
     def levels(self) -> ycbcr.Levels:
         """The zero and span of the first plane's codes, and of the other two."""
-        levels = ycbcr.levels(self.picture.bit_depth, self.signal.range == "full")
-        return ycbcr.Levels(*levels[:2], *levels[:2]) if self.picture.is_rgb else levels
+        return _levels(self.picture.bit_depth, self.signal.range, self.picture.is_rgb)
+
+
+@cache
+def _levels(bit_depth: int | None, range: str, is_rgb: bool) -> ycbcr.Levels:
+    levels = ycbcr.levels(bit_depth, range == "full")
+    return ycbcr.Levels(*levels[:2], *levels[:2]) if is_rgb else levels
 
 
 def burst_of(width: int, height: int) -> int:
     """Return how many frames to handle in a row: Python is slow after a kernel has emptied the caches."""
-    return min(max(_PIXELS_IN_A_BURST // max(width * height, 1), 1), 4)
+    return min(max(_PIXELS_IN_A_BURST // max(width * height, 1), 1), _LONGEST_BURST)
+
+
+def is_small(width: int, height: int) -> bool:
+    """Whether a picture's kernels take less time than handing them to another thread would."""
+    return 0 < width * height < _SMALL_PIXELS

@@ -1,6 +1,7 @@
 """Cropping, rotating and resizing pictures, with their chroma kept in place."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,15 +13,27 @@ from hdrqc.video.options import Crop
 from hdrqc.video.signal import SITING_OFFSETS, Signal
 
 
+@lru_cache(maxsize=32)
+def _sited(across: Axis, down: Axis, siting: str) -> tuple[Axis, Axis]:
+    x, y = SITING_OFFSETS[siting]
+    return across._replace(offset=x * (across.step - 1)), down._replace(offset=y * (down.step - 1))
+
+
 def as_signal(picture: Picture, signal: Signal) -> Picture:
     """Lay the planes out as the signal says: chroma at its siting, or G, B, R in place of Y', Cb, Cr."""
     if signal.matrix == "rgb" and not picture.is_rgb:
         green, blue, red = picture.planes
         return replace(picture, planes=(red, green, blue), is_rgb=True)
-    x, y = SITING_OFFSETS[signal.siting]
-    across = picture.across._replace(offset=x * (picture.across.step - 1))
-    down = picture.down._replace(offset=y * (picture.down.step - 1))
-    return replace(picture, across=across, down=down)
+    across, down = _sited(picture.across, picture.down, signal.siting)
+    return Picture(
+        picture.planes,
+        picture.bit_depth,
+        picture.is_rgb,
+        picture.pix_fmt,
+        across,
+        down,
+        picture.sample_aspect,
+    )
 
 
 def _crop_axis(axis: Axis, start: int, length: int) -> tuple[slice, Axis]:

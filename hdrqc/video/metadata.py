@@ -88,6 +88,8 @@ class MetadataInForce:
 
     def update(self, side_data: Mapping[str, memoryview], is_keyframe: bool) -> Metadata:
         self._keyframes += is_keyframe
+        if not (side_data or (is_keyframe and self._spans)):
+            return self._metadata
         changes = {
             kind: _value(kind, side_data[name]) for name, kind in _SIDE_DATA.items() if name in side_data
         }

@@ -38,7 +38,7 @@ class Video:
         self._other = None
         if other:
             self._other = SignalHints.of(other.name, other.options.stated, other.peek() or other.first)
-        self._signals: dict[SignalHints, Signal] = {}
+        self._signals: dict[object, tuple[SignalHints, Signal]] = {}
         self._crop: Crop | None = None
         self._own_size: tuple[int, int] | None = None
         self._aperture = _inside(source.info.margins, *start.picture.size)
@@ -72,13 +72,15 @@ class Video:
         self._full_size = self.first.picture.size
 
     def _signal_of(self, decoded: Decoded) -> Signal:
-        # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
-        tags = decoded.tags._replace(hdr10_metadata=self._hints.tags.hdr10_metadata)
-        hints = SignalHints.of(self.source.name, self._hints.flags, decoded)._replace(tags=tags)
-        if hints not in self._signals:
-            self._signals[hints] = resolve(hints, self._other)
-        self._latest = hints
-        return self._signals[hints]
+        picture = decoded.picture
+        stated = decoded.tags, picture.is_rgb, picture.is_subsampled, picture.bit_depth
+        if not (known := self._signals.get(stated)):
+            # HDR10 metadata may come with keyframes alone, so the first frame speaks for the rest.
+            tags = decoded.tags._replace(hdr10_metadata=self._hints.tags.hdr10_metadata)
+            hints = SignalHints.of(self.source.name, self._hints.flags, decoded)._replace(tags=tags)
+            known = self._signals[stated] = hints, resolve(hints, self._other)
+        self._latest = known
+        return known[1]
 
     def _inside_margins(self, picture: Picture) -> Picture:
         stored_size = self._start.picture.size
@@ -122,7 +124,7 @@ class Video:
 
     def signal_findings(self) -> list[Finding]:
         """Return the findings about the latest frame's tags: what was assumed, and what conflicts."""
-        return signal_findings(self.role, self._latest, self._signals[self._latest])
+        return signal_findings(self.role, *self._latest)
 
 
 class FiniteVideo(Video):

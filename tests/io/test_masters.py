@@ -10,8 +10,8 @@ import pytest
 
 import hdrqc
 from hdrqc.color import primaries
-from hdrqc.engine.run import open_input
 from hdrqc.findings import finding
+from hdrqc.io.opening import open_input
 from hdrqc.io.source import ReadOptions
 from hdrqc.video.file_numbers import with_file_numbers
 from hdrqc.video.options import InputOptions

@@ -12,9 +12,9 @@ import numpy as np
 from hdrqc.color import pq
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import bands
+from hdrqc.kernels.conversion import NON_CONSTANT, PQ
 from hdrqc.kernels.curves import tabulate
 from hdrqc.kernels.fused import scratch_rows
-from hdrqc.kernels.light import PQ
 from hdrqc.kernels.pyramid import CENTRE, INNER, OUTER, padded
 from hdrqc.kernels.samples import place_of, samples
 from hdrqc.kernels.scratch import aligned_zeros, kept
@@ -193,7 +193,9 @@ def _source(frames: Sequence[Frame], taps: Floats, pair: Pair, viewing: Viewing)
     planes = [[samples(plane) for plane in frame.picture.planes] for frame in frames]
     lift = (viewing.peak / _CONTRAST_RATIO + _REFLECTED) * _RGB_TO_DKL.sum(axis=1)
     side = side_of(frames[0], pair.display)
-    is_pq = side.conversion.transfer == PQ and side.conversion.is_bt2020 and not side.conversion.unmix.size
+    is_pq = (
+        side.conversion.transfer == PQ and side.conversion.is_bt2020 and side.conversion.model <= NON_CONSTANT
+    )
     shown = _shown(viewing.peak, is_pq and not pair.display.display_black)
     places = np.array([[place_of(plane) for plane in three] for three in planes], np.int64)
     offsets = taps.sum(axis=0) * lift[[0, 1, 2, 0]]

@@ -1,0 +1,105 @@
+"""PQ's two curves, which are most of the fast metrics' work: by tables, or with AVX-512 by pieces.
+
+The first time that a machine with AVX-512 compiles them, it times both ways, and keeps the pieces only if
+they are clearly faster. HDRQC_CURVES=tables or HDRQC_CURVES=pieces decides without that trial.
+"""
+
+import hashlib
+import os
+import timeit
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from hdrqc.color import pq
+from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.errors import unknown
+from hdrqc.kernels.cache import load, save
+from hdrqc.kernels.curves import GENTLE, LANES, LEAST, STEEP, on_curve, tabulate
+from hdrqc.kernels.jit import kernel
+from hdrqc.kernels.pieces import Pieces
+from hdrqc.kernels.vector import CPU_FEATURES, HAS_AVX512, ArrayCursor, Vector, step
+
+WAYS = "tables", "pieces"
+_CHOSEN = os.environ.get("HDRQC_CURVES")
+if _CHOSEN and _CHOSEN not in WAYS:
+    raise unknown("HDRQC_CURVES", _CHOSEN, WAYS)
+_CLEARLY_FASTER = 1.25
+_MOST_ERROR = 1e-6
+"""In PQ signal, on the way to light and back."""
+
+
+def _light_of(signal: Floats) -> Floats:
+    return pq.eotf(signal) / pq.PEAK + LEAST
+
+
+def _signal_of(light: Floats) -> Floats:
+    return pq.inverse_eotf(light * pq.PEAK)
+
+
+_TO_LIGHT = Pieces(_light_of, flat_below=pq.C1**pq.M2, shift=22, degree=5, squarings=2)
+_TO_SIGNAL = Pieces(_signal_of, flat_below=2 * LEAST, shift=23, degree=6)
+
+
+@cache
+def signal_table() -> Floats32:
+    """Return the table from light, as a fraction of 10,000 cd/m2, to PQ signal."""
+    return tabulate(_signal_of, 2.0, GENTLE)
+
+
+def _follow(pieces: Pieces, shift: int, values: ArrayCursor, table: ArrayCursor, way: str = "") -> Vector:
+    by_table = partial(on_curve, values, table, shift)
+    return pieces.of(values[0], by_table) if (way or chosen_way()) == "pieces" else by_table()
+
+
+to_light = partial(_follow, _TO_LIGHT, STEEP)
+to_signal = partial(_follow, _TO_SIGNAL, GENTLE)
+
+
+def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
+    """Return a function from signals, in whole vectors, to their light and that light's signal."""
+
+    @step(LANES)
+    def there(signals: ArrayCursor, table: ArrayCursor, lights: ArrayCursor) -> None:
+        lights[0] = to_light(signals, table, way)
+
+    @step(LANES)
+    def back(lights: ArrayCursor, table: ArrayCursor, signals: ArrayCursor) -> None:
+        signals[0] = to_signal(lights, table, way)
+
+    def both(signals: Floats32, first: Floats32, second: Floats32, out: Floats32) -> None:
+        for x in range(0, signals.size, LANES):
+            there(x, signals, first, out[0])
+        for x in range(0, signals.size, LANES):
+            back(x, out[0], second, out[1])
+
+    both.__name__ += f"_by_{way}"  # The cache tells kernels apart by name.
+    compiled, tables = kernel(both), (tabulate(_light_of, 1.0, STEEP), signal_table())
+
+    def follow(signals: Floats32) -> tuple[Floats32, Floats32]:
+        compiled(signals, *tables, out := np.empty((2, signals.size), np.float32))
+        return out[0], out[1]
+
+    return follow
+
+
+def faster_way() -> str:
+    """Time both ways in turns, on a smooth row, which suits the tables. The pieces must also be right."""
+    signals, ways = np.linspace(0.3, 0.7, 512 * LANES, dtype=np.float32), [*map(round_trip, WAYS)]
+    rounds = [[timeit.timeit(partial(way, signals), number=5) for way in ways] for _ in range(40)]
+    by_tables, by_pieces = np.min(rounds, axis=0)
+    every = np.geomspace(1e-6, 1, signals.size, dtype=np.float32)
+    is_right = abs(ways[1](every)[1] - every).max() < _MOST_ERROR
+    return "pieces" if is_right and by_tables > _CLEARLY_FASTER * by_pieces else "tables"
+
+
+@cache
+def chosen_way() -> str:
+    """Return the way that kernels are compiled with. A trial's outcome is kept beside them."""
+    if _CHOSEN or not HAS_AVX512:
+        return _CHOSEN or "tables"
+    name = f"curves-{hashlib.sha256(CPU_FEATURES.encode()).hexdigest()[:32]}.txt"
+    if (kept := load(name)) is None:
+        save(name, kept := faster_way().encode())
+    return kept.decode()
