@@ -22,23 +22,26 @@ from hdrqc.tuning.sample_encode import packet_sizes
 
 THREADS = 2
 FFMPEG: str = os.environ.get("HDRQC_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()
+VMAF_V1 = f"libvmaf=n_threads={THREADS}:model=version=vmaf_v1.0.16_3d0h"
 PQ_TAGS = "setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=bt2020nc"
 
 
 class Run(NamedTuple):
     seconds: float
     peak_megabytes: float
+    output: str
 
 
 def run(command: list[str]) -> Run:
     started = time.perf_counter()
     with tempfile.TemporaryFile("w+", errors="replace") as said:
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=said)
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=said, stderr=said)
         _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        said.seek(0)
         if status:
-            said.seek(0)
             raise SystemExit(f"{said.read()}this failed: {' '.join(command)}")
-    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6)
+        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, said.read())
 
 
 class Targets:

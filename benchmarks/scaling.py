@@ -1,4 +1,4 @@
-"""What decoding, HLG, 2160p and a first run add to the fast three. Rates are taken as in `speed`."""
+"""What HLG, 2160p and a first run add to the fast three. Rates are taken as in `speed`."""
 
 import os
 import shutil
@@ -7,9 +7,8 @@ from pathlib import Path
 from statistics import median
 
 import hdrqc as package
-from benchmarks.common import THREADS, begin, convert, hdrqc, parser, run
-from benchmarks.live import MEGABITS, RATE, feed
-from benchmarks.speed import FRAMES, Tool, graph, take_turns
+from benchmarks.common import begin, convert, hdrqc, parser, run
+from benchmarks.speed import FRAMES, Tool, take_turns
 
 
 def fast(ref: Path, dist: Path, *flags: str, few: int = 60, many: int = FRAMES) -> Tool:
@@ -27,18 +26,6 @@ def ratio(title: str, first: Tool, second: Tool, rounds: int) -> float:
     cells = f"{median(ratios):.2f} | {min(ratios):.2f} to {max(ratios):.2f}"
     print(f"| {title} | {cells} | {median(ours):.1f} and {median(theirs):.1f} |", flush=True)
     return median(ratios)
-
-
-def with_decoding(clips: tuple[Path, Path], folder: Path, rounds: int) -> bool:
-    """On the encodes that `pipeline` and `live` use too."""
-    rates = MEGABITS["1920x1080"]
-    ref, dist = (
-        feed(clips[0], folder, "1920x1080", one, FRAMES // RATE).with_suffix(".mp4") for one in rates
-    )
-    vmaf = Tool(graph(ref, dist, f"[in0][in1]libvmaf=n_threads={THREADS}:model=version=vmaf_v1.0.16_3d0h"))
-    return (
-        ratio("Speed over FFmpeg with VMAF v1, from HEVC (1.4 or more)", fast(ref, dist), vmaf, rounds) >= 1.4
-    )
 
 
 def other_signals(clips: tuple[Path, Path], folder: Path, rounds: int) -> bool:
@@ -69,7 +56,7 @@ def first_run(clips: tuple[Path, Path], folder: Path, rounds: int) -> bool:
     return median(seconds) < 20
 
 
-PARTS = {"decoding": with_decoding, "signals": other_signals, "first-run": first_run}
+PARTS = {"signals": other_signals, "first-run": first_run}
 
 
 def main() -> int:

@@ -5,7 +5,6 @@ take turns, and a ratio is the median of the rounds' own ratios, since machines 
 """
 
 import os
-import platform
 import tempfile
 from collections.abc import Callable, Container
 from functools import partial
@@ -13,9 +12,11 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.common import FFMPEG, PQ_TAGS, THREADS, begin, convert, hdrqc, parser, run
+from benchmarks.common import FFMPEG, PQ_TAGS, THREADS, VMAF_V1, begin, convert, hdrqc, parser, run
+from hdrqc.kernels.vector import HAS_AVX512
 
 FRAMES = 300
+LEAST_WITH_AVX2, LEAST_WITH_AVX512 = 2.4, 3
 FAST, DEFAULT = "hdrqc -m fast", "hdrqc, default metrics but cvvdp"
 AVX2 = "hdrqc -m fast, kernels held to AVX2"
 VMAF, CLASSIC = "libvmaf, VMAF v1", "libvmaf, psnr + ms_ssim + ciede"
@@ -53,7 +54,7 @@ def tools(ref: Path, dist: Path) -> dict[str, Tool]:
     both = "[in1]split[a][b];[in0][a]psnr[passed];[passed][b]ssim"
     return {
         FAST: Tool(lambda frames: hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))),
-        VMAF: Tool(filtering(f"{vmaf}version=vmaf_v1.0.16_3d0h")),
+        VMAF: Tool(filtering(f"[in0][in1]{VMAF_V1}")),
         AVX2: Tool(lambda frames: [*ONLY_AVX2, *hdrqc(ref, dist, "-m", "fast", "--frames", str(frames))]),
         DEFAULT: Tool(
             lambda frames: hdrqc(ref, dist, "-m", "fast,fsim@i,vifp@pu21", "--frames", str(frames))
@@ -94,7 +95,7 @@ def main() -> int:
         ref, dist = (convert(clip, folder / f"{k}.y4m", "1920x1080", FRAMES) for k, clip in enumerate(clips))
         tiny = [convert(clip, folder / f"tiny{k}.y4m", "320x180", 1) for k, clip in enumerate(clips)]
         contenders = tools(ref, dist)
-        if platform.machine() != "x86_64":
+        if not HAS_AVX512:
             del contenders[AVX2]
         for name in contenders.keys() & {DEFAULT, AVX2}:  # Compiles the kernels and fills the page cache.
             run(contenders[name].command(FRAMES))
@@ -107,15 +108,18 @@ def main() -> int:
         print(f"| {name} | {median(found):.1f} | {min(found):.1f} to {max(found):.1f} |")
     ratios = {name: [a / b for a, b in zip(rates[FAST], rates[name], strict=False)] for name in rates}
     over = {name: median(found) for name, found in ratios.items()}
-    print(f"\nThe fast three against VMAF v1: {over[VMAF]:.2f} times (target: 2 or more)")
+    least = LEAST_WITH_AVX512 if HAS_AVX512 else LEAST_WITH_AVX2
+    print(f"\nThe fast three against VMAF v1: {over[VMAF]:.2f} times (target: {least} or more)")
+    held = over[VMAF]
     print(f"  by round: {', '.join(f'{ratio:.2f}' for ratio in ratios[VMAF])}")
     if AVX2 in rates:
         held = median(a / b for a, b in zip(rates[AVX2], rates[VMAF], strict=True))
-        print(f"With the kernels held to AVX2: {held:.2f} times")
+        print(f"With the kernels held to AVX2: {held:.2f} times (target: {LEAST_WITH_AVX2} or more)")
     print(f"Against psnr + ms_ssim + ciede: {over[CLASSIC]:.0f} times (target: 50 or more)")
     print(f"The default heavy metrics add {over[DEFAULT] - 1:.0%} at 60 Hz (target: 20% or less)")
     print(f"One 320x180 frame, start to end: {start_up:.2f} s")
-    return 0 if over[VMAF] >= 2 and over[CLASSIC] >= 50 and over[DEFAULT] <= 1.2 else 1
+    is_fast = over[VMAF] >= least and held >= LEAST_WITH_AVX2
+    return 0 if is_fast and over[CLASSIC] >= 50 and over[DEFAULT] <= 1.2 else 1
 
 
 if __name__ == "__main__":

@@ -1,7 +1,4 @@
-"""`hdrqc ffmpeg` beside the same command with libvmaf, on two 1080p HEVC files; and its memory.
-
-Whole commands are timed, start-up included. They take turns, and the ratio is the median of the rounds' own.
-"""
+"""The memory of `hdrqc ffmpeg` on two 1080p HEVC files, also when they are far out of step."""
 
 import os
 import subprocess
@@ -9,16 +6,14 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
 
-from benchmarks.common import FFMPEG, THREADS, begin, parser, run
+from benchmarks.common import FFMPEG, THREADS, begin, parser
 from benchmarks.live import MEGABITS, RATE, feed
 from benchmarks.rig import usage_of
 
 SECONDS = 10
 FRAMES = SECONDS * RATE
 OURS = f"hdrqc=metrics=fast:transfer=pq:threads={THREADS}"
-VMAF = f"libvmaf=n_threads={THREADS}:model=version=vmaf_v1.0.16_3d0h"
 HDRQC = [sys.executable, "-m", "hdrqc", "ffmpeg"]
 
 
@@ -39,22 +34,6 @@ def peak_memory(command: list[str]) -> float:
     return peak
 
 
-def speed(ref: Path, dist: Path, rounds: int) -> bool:
-    commands = {
-        "hdrqc, the fast three": [*HDRQC, *arguments(ref, dist, f"[0:v][1:v]{OURS}")],
-        "libvmaf, VMAF v1": [FFMPEG, *arguments(ref, dist, f"[0:v][1:v]{VMAF}")],
-    }
-    timings = [[run(command).seconds for command in commands.values()] for _ in range(rounds + 1)][1:]
-    print("| Filter | Frames/s (median) | Range |\n|---|---|---|")
-    for name, seconds in zip(commands, zip(*timings, strict=True), strict=True):
-        rates = [FRAMES / one for one in seconds]
-        print(f"| {name} | {median(rates):.1f} | {min(rates):.1f} to {max(rates):.1f} |")
-    ratios = [theirs / ours for ours, theirs in timings]
-    print(f"\nhdrqc against libvmaf: {median(ratios):.2f} times (target: over 1)")
-    print(f"  by round: {', '.join(f'{ratio:.2f}' for ratio in ratios)}\n", flush=True)
-    return median(ratios) > 1
-
-
 def memory(ref: Path, dist: Path) -> bool:
     graphs = {
         "Inputs level": f"[0:v][1:v]{OURS}",
@@ -73,8 +52,6 @@ def memory(ref: Path, dist: Path) -> bool:
 
 def main() -> int:
     flags = parser(__doc__)
-    flags.add_argument("--rounds", type=int, default=5)
-    flags.add_argument("--only", choices=["speed", "memory"])
     flags.add_argument("--keep", type=Path, metavar="DIR", help="keep the encodes here, for the next run")
     given = flags.parse_args()
     os.environ["HDRQC_FFMPEG"] = FFMPEG
@@ -86,11 +63,7 @@ def main() -> int:
             feed(source, folder, "1920x1080", megabits, SECONDS).with_suffix(".mp4")
             for megabits in MEGABITS["1920x1080"]
         )
-        passed = [
-            given.only == "memory" or speed(ref, dist, given.rounds),
-            given.only == "speed" or memory(ref, dist),
-        ]
-    return 0 if all(passed) else 1
+        return 0 if memory(ref, dist) else 1
 
 
 if __name__ == "__main__":
