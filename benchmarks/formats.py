@@ -23,7 +23,8 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "Constant luminance": Format("zscale=m=2020_cl", {"matrix": "bt2020c"}),
+    # zscale cannot make it with PQ, so the usual codes are read that way.
+    "Constant luminance": Format("null", {"matrix": "bt2020c"}),
     "ICtCp": Format("zscale=m=ictcp", {"matrix": "ictcp"}),
     "HLG": Format("null", {"transfer": "hlg"}),
     "8-bit": Format("format=yuv420p"),

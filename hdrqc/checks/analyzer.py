@@ -137,7 +137,7 @@ class FrameAnalyzer:
         signal, (width, height) = frame.signal, frame.picture.size
         # MaxCLL is defined on the signal's own R, G and B, so those are kept from being converted.
         measured_in = signal.primaries if signal.transfer in ("pq", "sdr") else "bt2020"
-        if converted and measured_in == "bt2020" and signal.matrix != "rgb" and not display.has_limits:
+        if converted and measured_in == "bt2020" and not display.has_limits:
             side, tally = converted
         else:
             unconverted = frame

@@ -1,6 +1,7 @@
 """The checks over time: frames' measurements go in, and the spans of their faults come out."""
 
 from collections import deque
+from copy import deepcopy
 from typing import NamedTuple
 
 from hdrqc.checks.active import MEMORY_SECONDS, ActivePicture
@@ -113,4 +114,5 @@ class Checker:
         """Word the faults of the frames checked so far, as findings about the input that has this role."""
         spans = [span for listed in self._ended.values() for span in listed if span.lasts_long_enough()]
         spans += self.ongoing(self._end - (self._start or 0))
-        return [span.finding(role) for span in sorted(spans, key=lambda span: span.start)]
+        # Faults of metadata are cached, and a report must share no list with them.
+        return deepcopy([span.finding(role) for span in sorted(spans, key=lambda span: span.start)])

@@ -1,6 +1,5 @@
 """From the faults of single frames to findings with a time span."""
 
-from copy import deepcopy
 from dataclasses import dataclass
 
 from hdrqc.checks.fault import ActiveStats, Fault
@@ -71,7 +70,7 @@ class Span:
         return bool(not self.is_far_worse and self.unshared_seconds <= allowed and self.shared_seconds > 0)
 
     def finding(self, role: str, *, with_times: bool = True) -> Finding:
-        fault, seconds = deepcopy(self.worst), round(self.end - self.start, 6)
+        fault, seconds = self.worst, round(self.end - self.start, 6)
         lasted = seconds if self.parts == 1 else round(self.faulty_seconds, 6)
         message = f"The {input_named(role)} {fault.says}"
         message += f" for {lasted:.1f} s" if fault.unit == "s" else ""

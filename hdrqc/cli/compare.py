@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hdrqc.io.opening import opened_early, reading_with
+    with loading():
+        from hdrqc.io.opening import opened_early, reading_with
 
     videos = arguments.reference, arguments.distorted
     config, given = flags.layers(arguments)

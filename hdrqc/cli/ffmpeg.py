@@ -9,6 +9,7 @@ import time
 from subprocess import Popen
 from typing import NoReturn
 
+from hdrqc.cli.start_up import loading
 from hdrqc.errors import UsageError, cause_of
 from hdrqc.ffmpeg.command import Command
 from hdrqc.ffmpeg.graph import mentions_hdrqc
@@ -77,13 +78,14 @@ def run(arguments: list[str]) -> int:
     if not any(mentions_hdrqc(one.text) for one in command.options if one.is_graph):
         _become(ffmpeg, arguments)
 
-    from hdrqc.cli.results import save_and_show
-    from hdrqc.exporter.log import log_to_stderr
-    from hdrqc.filter.pipes import reuse_memory
-    from hdrqc.filter.process import FilterProcess
-    from hdrqc.filter.rewrite import CommandRewriter
-    from hdrqc.kernels.jit import announce_compiling
-    from hdrqc.report.formats import save
+    with loading():
+        from hdrqc.cli.results import save_and_show
+        from hdrqc.exporter.log import log_to_stderr
+        from hdrqc.filter.pipes import reuse_memory
+        from hdrqc.filter.process import FilterProcess
+        from hdrqc.filter.rewrite import CommandRewriter
+        from hdrqc.kernels.jit import announce_compiling
+        from hdrqc.report.formats import save
 
     rewriting = CommandRewriter(command, ffmpeg, config)
     if not rewriting.instances:

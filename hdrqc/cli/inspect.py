@@ -8,6 +8,7 @@ from hdrqc.checks.profile import BUILT_IN
 from hdrqc.cli import flags
 from hdrqc.cli.progress import run_with_progress
 from hdrqc.cli.results import save_and_show
+from hdrqc.cli.start_up import loading
 from hdrqc.report.destination import check_destinations, save_text
 
 _REPORTS = (flags.JSON, flags.HTML)
@@ -31,7 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.show_profile:
         print(BUILT_IN[arguments.show_profile].read_text(), end="")
         return 0
-    from hdrqc.engine.inspector import Inspector
+    with loading():
+        from hdrqc.engine.inspector import Inspector
 
     config, given = flags.layers(arguments, (*options.INSPECTING, *options.SCORING_ALONE, *_REPORTS))
     settings, _, of_input = options.combine(config, given)

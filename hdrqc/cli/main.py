@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from hdrqc.cli.start_up import loading
 from hdrqc.errors import HdrqcError, PlacedError
 from hdrqc.version import __version__
 
@@ -23,7 +24,8 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     # To start sooner, only the command that is asked for is loaded. Help needs them all.
     names = words[:1] if words and words[0] in _COMMANDS else _COMMANDS
-    modules = {name: import_module(f"hdrqc.cli.{name.replace('-', '_')}") for name in names}
+    with loading():
+        modules = {name: import_module(f"hdrqc.cli.{name.replace('-', '_')}") for name in names}
     if words[:1] == ["ffmpeg"]:
         return int(modules["ffmpeg"].run(words[1:]))  # Its arguments are not for argparse to judge.
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.color.arrays import Floats32
 
 Matrix = tuple[float, ...]
 """Nine numbers, row by row."""
@@ -24,9 +24,9 @@ class Conversion(NamedTuple):
     signal_floor: float
     signal_limit: float
     table: Floats32
-    """From signal to relative linear light, or for HLG to scene light."""
-    curve: Floats
-    """The same in float64, at even steps of sqrt(signal / limit). Unmixed SDR has the camera's curve."""
+    """From signal to relative linear light, or for HLG to scene light. Unmixed SDR has the camera's curve."""
+    light_limit: float
+    """What that gives for `signal_limit`."""
     needs_display: bool
     """False if the curve gives BT.2020 display light already."""
     is_bt2020: bool

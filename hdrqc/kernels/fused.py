@@ -49,7 +49,7 @@ class RowStats(NamedTuple):
     """Statistics of each row, which a pass with ITP gathers so that the checks need no pass of their own."""
 
     luma: Floats32
-    """The sum of the first plane's codes, less their zero."""
+    """The sum of the codes of luma, less their zero."""
     light: Floats32
     peak: Floats32
     """The sum, and the highest, of the light levels: the largest of each pixel's R, G and B."""
@@ -76,7 +76,7 @@ def _new_rows(width: int) -> Rows:
 def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -> float:
     """Fill what is wanted of `rows`. Luma stays in codes if it is coded.
 
-    ITP leaves linear LMS in `light`, fills `levels`, and returns the sum of the first plane's codes.
+    ITP leaves linear LMS in `light`, fills `levels`, and returns the sum of the codes of luma.
     """
     conversion, size = side.conversion, rows.luma.size
     if side.coded_luma_span:
@@ -93,7 +93,14 @@ def convert_row(side: Side, y: int, wanted: int, rows: Rows, target: Floats32) -
     luma_soon = row_of(luma, min(y + 1, luma.height - 1), f32)
     chroma_soon = row_of(chroma, min(y * chroma.height // luma.height + 2, chroma.height - 1), f32)
     soon = luma_soon, chroma_soon, target
-    if wanted == ITP and conversion.model == NON_CONSTANT and not conversion.needs_display:  # Plain HDR10.
+    is_plain_pq = conversion.model <= NON_CONSTANT and not conversion.needs_display
+    if is_plain_pq and wanted & LUMA:  # The row holds the very R'G'B' that luma is made of.
+        for x in range(0, size, LANES):
+            steps.pq_to_luma(x, rows.light, rows.luma)
+        wanted &= ~LUMA
+        if not wanted:
+            return codes
+    if is_plain_pq and wanted == ITP:
         for x in range(0, size, LANES):
             steps.pq_to_lms(x, rows.light, conversion.table, (rows.levels, -x), soon)
         return codes

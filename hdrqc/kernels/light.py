@@ -5,7 +5,7 @@ import numpy as np
 from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import steps
 from hdrqc.kernels.codes import CHROMA_MARGIN, Planes, Row, read_codes, read_first_plane, read_narrow_chroma
-from hdrqc.kernels.conversion import BRIGHTEST_SCENE, HLG, LINEAR, NON_CONSTANT, PQ, Conversion
+from hdrqc.kernels.conversion import BRIGHTEST_SCENE, HLG, LINEAR, NON_CONSTANT, PQ, RGB, Conversion
 from hdrqc.kernels.curves import LANES, LEAST
 from hdrqc.kernels.jit import helper, inline
 from hdrqc.kernels.samples import row_of
@@ -58,14 +58,18 @@ def _read_cosited(
 def read_signal(
     planes: Planes, conversion: Conversion, y: int, spare: Row, first: Floats32, row: Row
 ) -> None:
-    """Do `read_codes` and `to_signal`, in one pass if possible. `first` keeps the first plane's codes."""
+    """Do `read_codes` and `to_signal`, in one pass if possible. `first` keeps the codes of luma."""
     if planes.is_cosited and conversion.signal_floor > 0:
         _read_cosited(planes, conversion, y, spare, first, row)
     else:
         read_codes(planes, y, spare[0], row)
         codes = row[0]
-        for x in range(first.size):
-            first[x] = codes[x]
+        if conversion.model == RGB:
+            for x in range(0, first.size, LANES):
+                steps.weigh(x, row, first)
+        else:
+            for x in range(first.size):
+                first[x] = codes[x]
         to_signal(conversion, row, spare[0])
     if conversion.model > NON_CONSTANT:
         redo_weak_pixels(planes, conversion, y, first, spare[0], row)

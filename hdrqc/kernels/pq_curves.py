@@ -21,6 +21,8 @@ from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.pieces import Pieces
 from hdrqc.kernels.vector import CPU_FEATURES, HAS_AVX512, ArrayCursor, Vector, step
 
+BLACK = pq.C1**pq.M2
+"""The signal of no light, which is a little above zero."""
 WAYS = "tables", "pieces"
 _CHOSEN = os.environ.get("HDRQC_CURVES")
 if _CHOSEN and _CHOSEN not in WAYS:
@@ -38,7 +40,7 @@ def _signal_of(light: Floats) -> Floats:
     return pq.inverse_eotf(light * pq.PEAK)
 
 
-_TO_LIGHT = Pieces(_light_of, flat_below=pq.C1**pq.M2, shift=22, degree=5, squarings=2)
+_TO_LIGHT = Pieces(_light_of, flat_below=BLACK, shift=22, degree=5, squarings=2)
 _TO_SIGNAL = Pieces(_signal_of, flat_below=2 * LEAST, shift=23, degree=6)
 
 

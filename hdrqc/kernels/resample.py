@@ -141,9 +141,9 @@ def _resize(
             line[x] += level
 
 
-def resize(plane: NDArray[Any], rows: Taps, columns: Taps, out: Floats32 | None = None) -> Floats32:
+def resize(plane: NDArray[Any], rows: Taps, columns: Taps) -> Floats32:
     """Return the resampled plane, not rounded to whole codes."""
-    out = np.empty((len(rows.sources), len(columns.sources)), f32) if out is None else out
+    out = np.empty((len(rows.sources), len(columns.sources)), f32)
     row = np.zeros(plane.shape[1] + _LANES, f32)
     # Filtering around one of its own values keeps a flat plane exactly flat.
     _resize(samples(plane), rows, columns, _for_vectors(columns), f32(plane[0, 0]), row, out)

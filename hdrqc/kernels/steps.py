@@ -32,8 +32,8 @@ def ycbcr_to_rgb(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
 
 
 def _doubled(chroma: ArrayCursor) -> Vector:
-    half = chroma.narrowed(LANES // 2)
-    return half[0].pick(0.5 * (half[0] + half[1]), (k // 2 + k % 2 * half.lanes for k in range(LANES)))
+    half = chroma.narrowed(chroma.lanes // 2)
+    return half[0].pick(0.5 * (half[0] + half[1]), (k // 2 + k % 2 * half.lanes for k in range(chroma.lanes)))
 
 
 def cosited_rgb(codes: Vector, chroma: Channels, m: Numbers) -> Numbers:
@@ -127,6 +127,11 @@ def show_on_display(row: Channels, gain: Vector, black: Vector, peak: Vector) ->
 def weigh(row: Channels, out: ArrayCursor) -> None:
     """Store the BT.2020 weighted sum of three channels: luminance of light, or luma of codes."""
     out[0] = weighted(ycbcr.BT2020, *(channel[0] for channel in row))
+
+
+@step(LANES)
+def pq_to_luma(row: Channels, out: ArrayCursor) -> None:
+    out[0] = weighted(ycbcr.BT2020, *(channel[0].positive_clip(pq_curves.BLACK, 1) for channel in row))
 
 
 def highest(values: Numbers) -> Vector:

@@ -3,10 +3,11 @@
 Every frame is converted anew for each output. Keeping its light instead would take four times the memory.
 """
 
-from functools import reduce
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from hdrqc.color.arrays import Floats32
@@ -18,10 +19,11 @@ from hdrqc.kernels.jit import helper, inline
 from hdrqc.kernels.light import read_signal, to_light
 from hdrqc.kernels.samples import moved, row_of
 from hdrqc.kernels.steps import Channels, Numbers, cosited_rgb, transformed
-from hdrqc.kernels.vector import ArrayCursor, Vector, step
+from hdrqc.kernels.vector import Vector, step
 
 CHANNELS = 4
 """The three outputs of the matrix, and the first of them again with other taps."""
+Sums = tuple[Floats32, Floats32, Floats32, Floats32]
 
 
 class Shown(NamedTuple):
@@ -47,6 +49,8 @@ class TemporalFilter(NamedTuple):
     """By frame and plane, its `place_of`."""
     taps: Floats32
     """By frame and channel."""
+    is_symmetric: bool
+    """Whether the taps of the first and the last frame are the same, and so on inwards."""
     offsets: Floats32
     """Added to each channel."""
 
@@ -59,10 +63,13 @@ def _add(rgb: Numbers, m: Numbers, taps: Numbers, sums: Channels, soon: Channels
         later.prefetch(0)
 
 
-def _light_of(signal: Vector, limits: Numbers, root: Numbers) -> Vector:
-    signal = signal.positive_clip(*limits)
-    value = reduce(lambda higher, coefficient: higher * signal + coefficient, root)
-    return value * value
+def _light_of(signals: Numbers, limits: Numbers, root: Numbers) -> Numbers:
+    """The channels take each step together, or each would wait for its own last result."""
+    signals = [signal.positive_clip(*limits) for signal in signals]
+    values = [root[0]] * len(signals)
+    for coefficient in root[1:]:
+        values = [value * signal + coefficient for value, signal in zip(values, signals, strict=True)]
+    return [value * value for value in values]
 
 
 @step(LANES)
@@ -76,32 +83,73 @@ def _add_light(
 def _add_signal(
     row: Channels, curve: tuple[Numbers, Numbers], m: Numbers, taps: Numbers, sums: Channels, soon: Channels
 ) -> None:
-    _add([_light_of(channel[0], *curve) for channel in row], m, taps, sums, soon)
+    _add(_light_of([channel[0] for channel in row], *curve), m, taps, sums, soon)
 
 
 @step(LANES)
 def _add_codes(
-    codes: tuple[ArrayCursor, Vector, Channels, Numbers],
+    lumas: Channels,
+    chromas: Sequence[Channels],
+    coding: tuple[Vector, Numbers],
     curve: tuple[Numbers, Numbers],
     m: Numbers,
     taps: Numbers,
     sums: Channels,
     soon: Channels,
 ) -> None:
-    luma, zero, chroma, to_signal = codes
-    _add(
-        [_light_of(one, *curve) for one in cosited_rgb(luma[0] - zero, chroma, to_signal)],
-        m,
-        taps,
-        sums,
-        soon,
+    """Add the light of two frames that have the same taps. They share the mixing and the sums."""
+    zero, to_signal = coding
+    one, other = (
+        _light_of(cosited_rgb(luma[0] - zero, chroma, to_signal), *curve)
+        for luma, chroma in zip(lumas, chromas, strict=True)
     )
+    _add([a + b for a, b in zip(one, other, strict=True)], m, taps, sums, soon)
 
 
 @inline
 def _planes_at(like: Planes, places: NDArray[np.int64]) -> Planes:
     first, second, third = moved(like[0], places[0]), moved(like[1], places[1]), moved(like[2], places[2])
     return Planes(first, second, third, like[3], like[4], like[5], like[6], like[7], like[8], like[9])
+
+
+@inline
+def _needed_soon(planes: Planes, y: int) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
+    """Return the next rows of luma and chroma. The processor cannot guess them among so many frames."""
+    luma, chroma = planes.first, planes.second if y % 2 else planes.third
+    chroma_row = min(y * chroma.height // luma.height + 2, chroma.height - 1)
+    return row_of(luma, min(y + 1, luma.height - 1), np.uint16), row_of(chroma, chroma_row, np.uint16)
+
+
+@inline
+def _add_usual_rows(source: TemporalFilter, y: int, rows: Rows, sums: Sums) -> None:
+    """Add frames in the usual layout two at a time, as the taps are symmetric. A lone one is added twice."""
+    conversion, shown, all_taps, last = (
+        source.side.conversion,
+        source.shown,
+        source.taps,
+        len(source.taps) - 1,
+    )
+    curve, coding = (shown.signal_limits, shown.root), (source.side.planes.first_zero, conversion.to_signal)
+    a, b, c, d = rows.spare[0], rows.spare[1], rows.spare[2], rows.light[0]
+    for k in range(last + 1):
+        is_paired = source.is_symmetric and 2 * k != last
+        if is_paired and 2 * k > last:
+            return
+        share = f32(1 if is_paired else 0.5)
+        taps = share * all_taps[k, 0], share * all_taps[k, 1], share * all_taps[k, 2], share * all_taps[k, 3]
+        one = _planes_at(source.side.planes, source.places[k])
+        other = _planes_at(source.side.planes, source.places[last - k if is_paired else k])
+        read_narrow_chroma(one.second, one.rows, y, one.other_zero, a)
+        read_narrow_chroma(one.third, one.rows, y, one.other_zero, b)
+        read_narrow_chroma(other.second, one.rows, y, one.other_zero, c)
+        read_narrow_chroma(other.third, one.rows, y, one.other_zero, d)
+        lumas = row_of(one.first, y, np.uint16), row_of(other.first, y, np.uint16)
+        soon = _needed_soon(one, y), _needed_soon(other, y)
+        for x in range(0, rows.luma.size, LANES):
+            at = CHROMA_MARGIN - x // 2
+            chromas = ((a, at), (b, at)), ((c, at), (d, at))
+            ahead = (soon[0][0], 0), (soon[0][1], at), (soon[1][0], 0), (soon[1][1], at)
+            _add_codes(x, lumas, chromas, coding, curve, shown.matrix, taps, sums, ahead)
 
 
 @helper
@@ -113,22 +161,13 @@ def filter_row(source: TemporalFilter, y: int, rows: Rows, out: Floats32, slot: 
         line, offset = sums[channel], source.offsets[channel]
         for x in range(size):
             line[x] = offset
+    if shown.is_pq and source.side.planes.is_usual and conversion.model == NON_CONSTANT:
+        _add_usual_rows(source, y, rows, sums)
+        return
     for k in range(len(source.taps)):
         planes = _planes_at(source.side.planes, source.places[k])
         taps = source.taps[k, 0], source.taps[k, 1], source.taps[k, 2], source.taps[k, 3]
-        # Too many frames are read in turn for the processor to foresee which rows come next.
-        luma, chroma = planes.first, planes.second if y % 2 else planes.third
-        luma_soon = row_of(luma, min(y + 1, luma.height - 1), np.uint16)
-        chroma_soon = row_of(chroma, min(y * chroma.height // luma.height + 2, chroma.height - 1), np.uint16)
-        if shown.is_pq and planes.is_usual and conversion.model == NON_CONSTANT:
-            read_narrow_chroma(planes.second, planes.rows, y, planes.other_zero, spare[0])
-            read_narrow_chroma(planes.third, planes.rows, y, planes.other_zero, spare[1])
-            first = row_of(luma, y, np.uint16)
-            for x in range(0, size, LANES):
-                at = CHROMA_MARGIN - x // 2
-                codes = first, planes.first_zero, ((spare[0], at), (spare[1], at)), conversion.to_signal
-                _add_codes(x, codes, curve, shown.matrix, taps, sums, ((luma_soon, 0), (chroma_soon, at)))
-            continue
+        luma_soon, chroma_soon = _needed_soon(planes, y)
         read_signal(planes, conversion, y, spare, rows.luma, rows.light)
         if not shown.is_pq:
             to_light(conversion, rows.light, spare[0])

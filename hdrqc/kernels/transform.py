@@ -7,7 +7,7 @@ import numpy as np
 
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels import steps
-from hdrqc.kernels.curves import LANES, STEEP, follow_steep, tabulate
+from hdrqc.kernels.curves import LANES, LEAST, STEEP, follow_steep, tabulate
 from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.scratch import aligned_zeros
 from hdrqc.kernels.vector import ArrayCursor, step
@@ -25,7 +25,7 @@ class Curve(NamedTuple):
     def of(cls, function: Callable[[Floats], Floats], top: float) -> "Curve":
         table = tabulate(function, top, STEEP)
         # Black arrives as `LEAST`, where a low power is still far from its value at zero.
-        table[: 2 * (int(np.float32(1000 * steps.LEAST).view(np.int32)) >> STEEP) : 2] = function(np.zeros(1))
+        table[: 2 * (int(np.float32(1000 * LEAST).view(np.int32)) >> STEEP) : 2] = function(np.zeros(1))
         return cls(table, float(top))
 
 
@@ -39,7 +39,7 @@ def _mix_around_second(row: steps.Channels, m: steps.Numbers) -> None:
 
 @step(LANES)
 def _clip(values: ArrayCursor, limits: steps.Numbers) -> None:
-    values[0] = (limits[0] * values[0]).clip(steps.LEAST, limits[1])
+    values[0] = (limits[0] * values[0]).clip(LEAST, limits[1])
 
 
 @kernel
@@ -68,7 +68,7 @@ def _transform(
             for x in range(source.size):
                 line[x] = source[x]
         for x in range(0, _CHUNK, LANES):
-            steps.mix(x, row, before, steps.LEAST, curve.top)
+            steps.mix(x, row, before, LEAST, curve.top)
         if curve.table.size:
             for line in row:
                 follow_steep(line[:_CHUNK], curve.table)

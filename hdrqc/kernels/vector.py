@@ -7,7 +7,7 @@ their latency. Unlike loops left to LLVM's vectoriser, a step cannot silently tu
 """
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Union
 
@@ -181,6 +181,14 @@ class ArrayCursor:
 
     def narrowed(self, lanes: int) -> "ArrayCursor":
         return replace(self, lanes=lanes)
+
+    def lines(self, next_line: "ArrayCursor") -> Iterator["ArrayCursor"]:
+        """Yield this place in this line and in each line below, given that place in the next."""
+        pitch, line = self.builder.sub(next_line.start, self.start), self
+        while True:
+            yield line
+            # Or LLVM would keep a pointer to every line, on the stack.
+            line = replace(line, start=_opaque(self.builder, self.builder.add(line.start, pitch)))
 
     def __setitem__(self, offset: int, vector: Vector) -> None:
         self.builder.store(vector.value, self._address(offset), align=4)

@@ -5,13 +5,16 @@ the adders as busy as the multipliers. So a block is filtered down, turned on it
 """
 
 from collections import deque
+from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 from numpy import float32 as f32
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels.jit import helper, inline
+from hdrqc.kernels.jit import helper
 from hdrqc.kernels.scratch import aligned_zeros
+from hdrqc.kernels.steps import Channels
 from hdrqc.kernels.sums import total
 from hdrqc.kernels.vector import NATIVE_LANES, ArrayCursor, Vector, step
 
@@ -23,42 +26,54 @@ TILE = 256
 """Window positions across a tile."""
 MAP = (TILE + BLOCK) * BLOCK
 """The size of one filtered tile, which is stored column by column."""
-_LINES = BLOCK_READS * BLOCK
+_AREA = BLOCK * BLOCK
 
 WEIGHTS = tuple(np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2).astype(f32).tolist())
 """A Gaussian with a sigma of 1.5, scaled so that the middle weight is 1, which saves a multiplication."""
 GAIN = sum(WEIGHTS) ** 2
 """A filtered value over the mean in its window."""
-_WEIGHTS_HELD = WINDOW // 2 if NATIVE_LANES > 8 else 3
+_WEIGHTS_HELD = WINDOW // 2 if NATIVE_LANES > 8 else 2
 """How many weights fit in registers beside the window. The others are read each time."""
 
 
 def tile_space() -> Floats32:
-    """Return scratch space for `filter_tile`: a block's lines, their squares, and a line of each weight."""
-    space = aligned_zeros(2 * _LINES + WINDOW * BLOCK)
-    space[2 * _LINES :] = np.repeat(WEIGHTS, BLOCK)
+    """Return scratch space for `filter_tile`: two filtered blocks, and a line of each weight."""
+    space = aligned_zeros(2 * _AREA + WINDOW * BLOCK)
+    space[2 * _AREA :] = np.repeat(WEIGHTS, BLOCK)
     return space
 
 
-@step(BLOCK)
-def _load_line(plane: ArrayCursor, level: Vector, out: ArrayCursor) -> None:
-    value = plane[0] - level
-    out[0], out[_LINES] = value, value * value
-    plane.prefetch(2 * BLOCK)
-
-
-@step(NATIVE_LANES)
-def _slide(lines: ArrayCursor, weights: ArrayCursor) -> None:
-    """Filter BLOCK_READS lines into BLOCK, in place."""
+def _slide(lines: Iterable[Vector], weights: ArrayCursor, out: ArrayCursor) -> None:
+    """Filter BLOCK_READS lines into BLOCK."""
     window: deque[Vector] = deque(maxlen=WINDOW)
     held = {tap: weights[tap * BLOCK] for tap in range(_WEIGHTS_HELD)}
-    for line in range(BLOCK_READS):
-        window.append(lines[line * BLOCK])
-        if len(window) == WINDOW:
+    for number, line in enumerate(islice(lines, BLOCK_READS), start=1 - WINDOW):
+        window.append(line)
+        if number >= 0:
             result = window[WINDOW // 2]
             for tap in reversed(range(WINDOW // 2)):
                 result += (held.get(tap) or weights[tap * BLOCK]) * (window[tap] + window[-1 - tap])
-            lines[(line - WINDOW + 1) * BLOCK] = result
+            out[number * BLOCK] = result
+
+
+@step(NATIVE_LANES)
+def _slide_down(top_two: Channels, level: Vector, weights: ArrayCursor, out: ArrayCursor) -> None:
+    def less_level(line: ArrayCursor) -> Vector:
+        line.prefetch(2 * BLOCK)
+        return line[0] - level
+
+    _slide(map(less_level, top_two[0].lines(top_two[1])), weights, out)
+
+
+@step(NATIVE_LANES)
+def _slide_squares_down(top_two: Channels, level: Vector, weights: ArrayCursor, out: ArrayCursor) -> None:
+    values = (line[0] - level for line in top_two[0].lines(top_two[1]))
+    _slide((value * value for value in values), weights, out)
+
+
+@step(NATIVE_LANES)
+def _slide_across(columns: ArrayCursor, weights: ArrayCursor) -> None:
+    _slide((columns[k * BLOCK] for k in range(BLOCK_READS)), weights, columns)
 
 
 def _down_a_column(block: ArrayCursor, first: int, lanes: int) -> Vector:
@@ -86,31 +101,27 @@ def _turn(block: ArrayCursor, out: ArrayCursor) -> None:
             out[(left + pair + 1) * BLOCK] = within_fours(upper, lower, 2, 3, 6, 7)
 
 
-@inline
-def _slide_block(lines: Floats32, start: int, weights: Floats32) -> None:
-    for lane in range(0, BLOCK, NATIVE_LANES):
-        _slide(0, (lines, start + lane), weights)
-
-
 @helper
 def filter_tile(plane: Floats32, top: int, left: int, spare: Floats32, maps: Floats32) -> f32:
     """Fill two maps, of the plane less a level and of the square of that, and return the level.
 
     Without the level, variances of bright, flat areas would lose their digits.
     """
-    width, weights = plane.shape[1], spare[2 * _LINES :]
+    width, weights = plane.shape[1], spare[2 * _AREA :]
     span = min(TILE + BLOCK, width - left)
     level = f32(total(plane[top + BLOCK_READS // 2][left : left + span]) / span)
     for start in range(0, span, BLOCK):
         x = min(start, span - BLOCK)
-        for y in range(BLOCK_READS):
-            _load_line(0, (plane, (top + y) * width + left + x), level, (spare, y * BLOCK))
-        for k in range(2):
-            _slide_block(spare, k * _LINES, weights)
+        for lane in range(0, BLOCK, NATIVE_LANES):
+            at = top * width + left + x + lane
+            top_two = (plane, at), (plane, at + width)
+            _slide_down(0, top_two, level, weights, (spare, lane))
+            _slide_squares_down(0, top_two, level, weights, (spare, _AREA + lane))
         for k in range(2):
             for y in range(0, BLOCK, NATIVE_LANES):
-                _turn(0, (spare, k * _LINES + y * BLOCK), (maps, k * MAP + x * BLOCK + y))
+                _turn(0, (spare, k * _AREA + y * BLOCK), (maps, k * MAP + x * BLOCK + y))
     for k in range(2):
         for x in range(0, min(span - WINDOW + 1, TILE), BLOCK):
-            _slide_block(maps, k * MAP + x * BLOCK, weights)
+            for lane in range(0, BLOCK, NATIVE_LANES):
+                _slide_across(0, (maps, k * MAP + x * BLOCK + lane), weights)
     return level

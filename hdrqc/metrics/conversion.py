@@ -38,18 +38,17 @@ _CURVES: dict[str, tuple[Curve, Curve]] = {
     "linear": (np.asarray, np.asarray),
 }
 """From relative linear light to signal and back, as constant luminance and ICtCp use them."""
-_CURVE_STEPS = 1 << 17
 _DARKEST_SCENE = 1e-20
 """Far below any code. Under 334 cd/m2 HLG's gain grows without bound towards black, so it stops here."""
 
 
 @cache
-def _to_linear(transfer: str, is_unmixed: bool) -> tuple[float, Floats32, Floats]:
-    """Return the highest signal, and its curve to relative light in both of the kernels' forms."""
+def _to_linear(transfer: str, is_unmixed: bool) -> tuple[float, Floats32, float]:
+    """Return the highest signal, the table to relative light, and the light of that signal."""
     limit = hlg.SUPER_WHITE if transfer == "hlg" else 1.0
     decode = sdr.eotf if transfer == "sdr" and not is_unmixed else _CURVES[transfer][1]
     table = tabulate(lambda signal: decode(signal) + LEAST, limit, STEEP)
-    return limit, table, decode(limit * np.linspace(0, 1, _CURVE_STEPS + 1) ** 2)
+    return limit, table, float(decode(limit))
 
 
 def _model(signal: Signal) -> tuple[int, Floats, Floats]:
@@ -80,7 +79,7 @@ def _scene_table(transfer: str, hlg_exponent: float) -> Floats32:
 def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> Conversion:
     model, to_signal, positive_gains = _model(signal)
     is_unmixed = model > kinds.NON_CONSTANT
-    limit, table, curve = _to_linear(signal.transfer, is_unmixed)
+    limit, table, light_limit = _to_linear(signal.transfer, is_unmixed)
     floor = LEAST
     if signal.transfer == "linear" and not is_unmixed:
         # Negative light stands for colours outside its primaries, so it stays until they are converted.
@@ -99,7 +98,7 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> Conve
         signal_floor=floor,
         signal_limit=limit,
         table=table,
-        curve=curve,
+        light_limit=light_limit,
         needs_display=signal.transfer != "pq" or not is_bt2020 or display.has_limits,
         is_bt2020=is_bt2020,
         to_bt2020=tuple(to_bt2020.ravel().tolist()),

@@ -14,7 +14,7 @@ from hdrqc.video.signal import FrameTags, Signal
 MAX_SIDE = 8192
 _PIXELS_IN_A_BURST = 4 * 2048 * 1088
 _LONGEST_BURST = 4
-_SMALL_PIXELS = 40_000
+_SMALL_PIXELS = 128 * 128
 TIME_SLACK = 0.0011
 """Seconds by which a timestamp may be out: Matroska rounds them to a millisecond."""
 PlaneArray = NDArray[Any]

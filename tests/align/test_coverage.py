@@ -295,6 +295,17 @@ def test_nothing_is_decoded_twice_when_nothing_is_wrong(frames):
         assert preview.called
 
 
+def test_timestamps_that_drift_apart_need_no_second_decoder():
+    """As when two clips are looped, whose last frames declare different lengths."""
+    frames = scene(120, speed=4)
+    times = [(index + 0.45 * (index // 20)) / 30 for index in range(120)]
+    ref, dist = write("ref.mkv", frames), write("dist.mkv", noisy(frames), times=times)
+    with mock.patch.object(Source, "preview", autospec=True, side_effect=Source.preview) as preview:
+        report = compare(ref, dist)
+    assert pairs(report) == [(index, index) for index in range(120)]
+    assert (ids(report), preview.called) == (set(), False)
+
+
 @pytest.mark.long
 def test_the_last_line_gives_the_coverage_and_the_warnings():
     frames = scene(90, 192, 192)

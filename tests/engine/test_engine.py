@@ -175,6 +175,14 @@ def test_scores_depend_on_neither_threads_nor_company(clips):
         assert compare(*clips, metrics=name, frames=2).frames[0].scores[name] == one.frames[0].scores[name]
 
 
+def test_thumbnails_which_are_scored_without_the_pool_get_the_same_scores():
+    frames = scene(70, 64, 36)
+    thumbnails = write("small.mkv", frames), x264("small.mp4", frames)
+    alone, pooled = (compare(*thumbnails, metrics=chosen).frames for chosen in ("fast", "fast,vifp@pu21"))
+    assert len(alone) == 70
+    assert all(one.scores.items() <= other.scores.items() for one, other in zip(alone, pooled, strict=True))
+
+
 def test_scores_come_as_they_are_made_and_closing_ends_the_threads(clips):
     before = set(threading.enumerate())
     with hdrqc.iter_scores(*clips, metrics="fast") as comparison:

@@ -120,6 +120,30 @@ def test_dark_saturated_and_bright_flat_pictures(colour, transfer):
     check(ref, *noisy([ref], sigma=0.6), transfer=transfer)
 
 
+def colours_with_a_weak_channel(transfer, matrix):
+    """Return codes whose weakest channel is each share of the strongest, from a ten-millionth up."""
+    codes = np.random.default_rng(5).integers((100, 300, 300), (900, 724, 724), (400_000, 3))
+    rgb = oracle.relative_light(oracle.signals(codes.T[:, None]), transfer, matrix)[0]
+    shares = (rgb[:, 1] if matrix == "bt2020c" else rgb.min(axis=1)) / rgb.max(axis=1)
+    distances = [abs(np.log(shares + 1e-30) - np.log(share)) for share in np.geomspace(1e-7, 0.1, 25)]
+    return codes[np.argmin(distances, axis=1)]
+
+
+@pytest.mark.long_after_first
+@pytest.mark.parametrize("matrix", ["bt2020c", "ictcp"])
+@pytest.mark.parametrize("transfer", ["pq", "hlg", "sdr"])
+def test_a_weak_channel_that_is_unmixed_from_strong_ones(transfer, matrix):
+    signal = {"transfer": transfer, "matrix": matrix}
+    for colour in colours_with_a_weak_channel(transfer, matrix):
+        for change, siting in (((1, 0, 0), "left"), ((-1, 0, 0), "center"), ((0, 1, -1), "left")):
+            ref, dist = (flat(*codes, width=150, height=50) for codes in (colour, colour + change))
+            check(ref, dist, siting=siting, **signal)
+        # One pixel, which no sample of the picture can make up for.
+        lone = [flat(500, *colour[1:], width=150, height=50) for _ in range(2)]
+        lone[0][0][1, 131], lone[1][0][1, 131] = colour[0], colour[0] + 9
+        check(*lone, **signal)
+
+
 @pytest.mark.long_after_first
 @pytest.mark.parametrize("bit_depth", [8, 12, 16])
 def test_flat_pictures_one_code_apart(bit_depth):

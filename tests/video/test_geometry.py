@@ -4,8 +4,11 @@ import subprocess
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hdrqc
+from hdrqc.kernels.resample import resize, resize_taps
 from tests.support import oracle
 from tests.support.clips import (
     compare,
@@ -86,6 +89,19 @@ def plain_resize(plane, shape, offsets=(0.5, 0.5)):
             np.tensordot(weights, np.take(plane, sources, axis, mode="clip"), (1, axis)), 0, axis
         )
     return plane
+
+
+@given(
+    sizes=st.tuples(*[st.integers(1, 40)] * 2, *[st.integers(12, 90)] * 2),
+    dtype=st.sampled_from([np.uint8, np.uint16, np.float32]),
+)
+def test_planes_of_any_size_and_type_are_resized_bicubically(sizes, dtype):
+    plane = np.random.default_rng(sizes).integers(0, 256, sizes[:2]).astype(dtype)
+    taps = [
+        resize_taps(new, old, (old / new - 1) / 2, old / new)
+        for old, new in zip(sizes[:2], sizes[2:], strict=True)
+    ]
+    assert resize(plane, *taps) == pytest.approx(plain_resize(plane.astype(float), sizes[2:]), abs=2e-4)
 
 
 @pytest.mark.parametrize("size", ["96:54", "128:72", "384:216"])

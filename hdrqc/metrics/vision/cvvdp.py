@@ -199,7 +199,14 @@ def _source(frames: Sequence[Frame], taps: Floats, pair: Pair, viewing: Viewing)
     shown = _shown(viewing.peak, is_pq and not pair.display.display_black)
     places = np.array([[place_of(plane) for plane in three] for three in planes], np.int64)
     offsets = taps.sum(axis=0) * lift[[0, 1, 2, 0]]
-    made = TemporalFilter(side, shown, places, taps.astype(np.float32), offsets.astype(np.float32))
+    made = TemporalFilter(
+        side,
+        shown,
+        places,
+        taps.astype(np.float32),
+        np.allclose(taps, taps[::-1], rtol=0, atol=1e-12),
+        offsets.astype(np.float32),
+    )
     return _Source(made, planes)
 
 
