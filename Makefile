@@ -3,6 +3,7 @@ BIN := .venv/bin
 
 # The commit of the last release, which `make bench` must not be slower than.
 RELEASE ?= 6ba1b37
+BENCHMARKS ?= commands speed formats overhead scaling stages kernels vision cvvdp memory filter_memory tuning pages live
 
 VAPOURSYNTH := .venv-vapoursynth
 # VapourSynth needs Python 3.12. A pyenv shim may exist and yet not run.
@@ -51,21 +52,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Each runs even if one before it has missed a target.
 bench: .venv/.dev
-	$(BIN)/python -m benchmarks.speed $(CLIPS)
-	$(BIN)/python -m benchmarks.against_revision $(RELEASE) $(CLIPS)
-	$(BIN)/python -m benchmarks.overhead $(CLIPS)
-	$(BIN)/python -m benchmarks.scaling $(CLIPS)
-	$(BIN)/python -m benchmarks.stages $(CLIPS)
-	$(BIN)/python -m benchmarks.kernels $(CLIPS)
-	$(BIN)/python -m benchmarks.vision $(CLIPS)
-	$(BIN)/python -m benchmarks.cvvdp $(CLIPS)
-	$(BIN)/python -m benchmarks.memory $(CLIPS)
-	$(BIN)/python -m benchmarks.pipeline $(CLIPS)
-	$(BIN)/python -m benchmarks.tuning $(CLIPS)
-	$(BIN)/python -m benchmarks.pages $(CLIPS)
-	$(BIN)/python -m benchmarks.soak
-	$(BIN)/python -m benchmarks.live $(CLIPS)
+	@missed=; for one in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$one $(CLIPS) || missed="$$missed $$one"; done; \
+	$(BIN)/python -m benchmarks.against_revision $(RELEASE) $(CLIPS) || missed="$$missed against_revision"; \
+	$(BIN)/python -m benchmarks.soak || missed="$$missed soak"; \
+	test -z "$$missed" || { echo "Missed a target, or failed:$$missed"; exit 1; }
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hdrqc needs Python 3.11 or later: make PYTHON=python3.12 ...")'

@@ -76,9 +76,14 @@ class BoundedPool:
 class ReadAhead(Generic[T]):
     """An iterator whose items a thread makes up to `depth` ahead. Its errors are raised to the reader."""
 
-    def __init__(self, name: str, items: Iterator[T], depth: int, burst: int = 1) -> None:
-        """To wake less often, the thread waits for room for `burst` items, and the reader for that many."""
-        self._burst = burst
+    def __init__(
+        self, name: str, items: Iterator[T], depth: int, burst: int = 1, head_start: int = 0
+    ) -> None:
+        """To wake less often, the thread waits for room for `burst` items, and the reader for that many.
+
+        Until the first item is taken, the thread makes `head_start` more.
+        """
+        self._burst, self._head_start = burst, head_start
         self._ready: deque[T] = deque()
         self._depth = depth
         self._changed = threading.Condition()
@@ -95,7 +100,7 @@ class ReadAhead(Generic[T]):
                     del item
                     if len(self._ready) >= self._burst:
                         self._changed.notify_all()
-                    if len(self._ready) >= self._depth:
+                    if len(self._ready) >= self._depth + self._head_start:
                         self._changed.wait_for(lambda: self._closed or self._has_room)
                     if self._closed:
                         return
@@ -128,7 +133,7 @@ class ReadAhead(Generic[T]):
         with self._changed:
             if not self._ready and self.peek() is None:
                 raise StopIteration
-            item = self._ready.popleft()
+            item, self._head_start = self._ready.popleft(), 0
             if self._has_room:
                 self._changed.notify_all()
             return item

@@ -21,9 +21,9 @@ def test_all_items_come_in_order_and_then_the_error_whatever_the_burst(count, bu
     assert read == list(range(1, count + 1))
 
 
-def test_it_makes_no_more_until_there_is_room_for_a_burst():
+def test_after_its_head_start_it_makes_no_more_until_there_is_room_for_a_burst():
     made = []
-    ahead = ReadAhead("test", (made.append(k) or k for k in range(1, 99)), 6, 4)
+    ahead = ReadAhead("test", (made.append(k) or k for k in range(1, 99)), 6, 4, head_start=3)
 
     def settles_at(count):
         deadline = time.monotonic() + 10
@@ -32,9 +32,9 @@ def test_it_makes_no_more_until_there_is_room_for_a_burst():
         time.sleep(0.05)
         return len(made) == count
 
-    assert settles_at(6)
-    assert [next(ahead) for _ in range(3)] == [1, 2, 3]
-    assert settles_at(6)
+    assert settles_at(9)
+    assert [next(ahead) for _ in range(6)] == [1, 2, 3, 4, 5, 6]
+    assert settles_at(9)
     next(ahead)
-    assert settles_at(10)
+    assert settles_at(13)
     ahead.close()

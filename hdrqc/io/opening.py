@@ -89,7 +89,7 @@ def opened_early(
 
     def open_them() -> list[FiniteSource]:
         work_in_background()
-        return open_both([*inputs], reading)
+        return open_both([*inputs], replace(reading, is_early=True))
 
     def close(done: Future[list[FiniteSource]]) -> None:
         for source in () if done.exception() else done.result():

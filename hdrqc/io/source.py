@@ -37,6 +37,8 @@ class ReadOptions:
     film_grain: bool = True
     timeout: float = 10.0
     weaves_fields: bool = True
+    is_early: bool = False
+    """Nothing is ready for the frames yet, so it decodes as many more as a run will hold anyway."""
 
 
 class RateExchange(NamedTuple):
@@ -105,7 +107,7 @@ class Source:
         if is_small(*size) and location.can_reopen:
             depth, burst, threads = _SMALL_FRAMES_AHEAD, _SMALL_FRAMES_AHEAD, 1
         self._setup = DecoderSetup(self.name, info, rate, template, threads, reading.film_grain)
-        self._frames = ReadAhead("decode", self._decode_all(), depth, burst)
+        self._frames = ReadAhead("decode", self._decode_all(), depth, burst, 2 * depth * reading.is_early)
         try:
             first = self._frames.peek()
             if first is None:
