@@ -110,9 +110,8 @@ class _RowSample(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _row_sample(height: int) -> _RowSample:
-    stride = (
-        height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
-    )  # Odd, to meet both fields.
+    # Odd, to meet both fields.
+    stride = height // _SAMPLED_ROWS - 1 | 1 if height >= 3 * _SAMPLED_ROWS else 1
     numbers = np.arange(stride // 2, height, stride)
     nearest = numbers[np.minimum(np.arange(height) // stride, numbers.size - 1)]
     return _RowSample(stride, numbers, nearest, np.full(height, 1e30, np.float32))

@@ -62,10 +62,8 @@ class Comparison(Run[Report]):
         """Whether the pair last yielded shows one picture."""
         self._read_until, self._misshapen = (0.0, 0.0), 0
         self._leftovers: list[Finding] = []
-        inputs, reading = (
-            [(reference, ref), (distorted, dist)],
-            reading_with(plan.threads, settings.film_grain),
-        )
+        inputs = [(reference, ref), (distorted, dist)]
+        reading = reading_with(plan.threads, settings.film_grain)
         super().__init__(plan, opening.result() if opening else open_both(inputs, reading))
         self._began = self._latest = time.perf_counter()
 

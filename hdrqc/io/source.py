@@ -24,9 +24,8 @@ from hdrqc.video.source import FramesLeft, FrameSource, StreamInfo
 ASSUMED_RATE = 25.0
 _SECONDS_TO_DRAIN = 5.0
 _READ_ON_SECONDS = 0.02
-_SMALL_FRAMES_AHEAD = (
-    32  # Threads that took turns for each small frame would spend more on that than on the frame.
-)
+_SMALL_FRAMES_AHEAD = 32
+"""Threads that took turns for each small frame would spend more on that than on the frame."""
 
 
 @dataclass(frozen=True)
