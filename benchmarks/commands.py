@@ -13,28 +13,13 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmarks.common import FFMPEG, THREADS, VMAF_V1, Targets, begin, hdrqc, parser, run, run_ffmpeg
+from benchmarks.common import FFMPEG, THREADS, VMAF_V1, Targets, begin, hdrqc, looped, parser, run
 from benchmarks.live import MEGABITS, feed
 from hdrqc.tuning.sample_encode import packet_sizes
 
 _LOOPED_FRAMES, _BUSY_SECONDS = 650, 22
 FAST, DEFAULT, FILTER = "`compare -m fast`", "`compare`, the default set", "`hdrqc ffmpeg`, the fast three"
 DECODING = "Decoding alone"
-
-
-def _looped(clip: Path, target: Path) -> Path:
-    once = target.with_suffix(".once.mp4")  # Without sound, whose length would space the loops.
-    run_ffmpeg("-i", f"file:{clip}", "-map", "0:v:0", "-c", "copy", once)
-    run_ffmpeg(
-        "-stream_loop",
-        math.ceil(_LOOPED_FRAMES / len(packet_sizes(once))) - 1,
-        "-i",
-        once,
-        "-c",
-        "copy",
-        target,
-    )
-    return target
 
 
 def _ffmpeg_arguments(ref: Path, dist: Path, *how: str) -> list[str]:
@@ -96,7 +81,8 @@ def main() -> int:
         for part in parts:
             pair, least = list(clips), {FAST: 1.25}
             if part == "looped":
-                pair = [_looped(clip, folder / f"looped{k}.mp4") for k, clip in enumerate(clips)]
+                times = math.ceil(_LOOPED_FRAMES / len(packet_sizes(clips[0])))
+                pair = [looped(clip, folder / f"looped{k}.mp4", times) for k, clip in enumerate(clips)]
                 least = {FAST: 1.6, DEFAULT: 1.2, FILTER: 1.2, DECODING: 0}
             elif part == "busy":
                 feeds = (

@@ -84,6 +84,14 @@ def hevc(source: Path, target: Path, size: str, frames: int, crf: int, rate: int
     return convert(source, target, size, frames, rate, vcodec="libx265", preset="superfast", **parameters)
 
 
+def looped(clip: Path, target: Path, times: int) -> Path:
+    """Repeat a clip's video without coding it again."""
+    once = target.with_suffix(".once.mp4")  # Without sound, whose length would space the loops.
+    run_ffmpeg("-i", f"file:{clip}", "-map", "0:v:0", "-c", "copy", once)
+    run_ffmpeg("-stream_loop", times - 1, "-i", once, "-c", "copy", target)
+    return target
+
+
 def parser(about: str | None) -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(description=about)
     made.add_argument(

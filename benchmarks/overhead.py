@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks.common import begin, hdrqc, parser, run, run_ffmpeg
+from benchmarks.common import begin, hdrqc, looped, parser, run
 
 _MOST_ADDED = 0.08
 
@@ -14,12 +14,8 @@ def main() -> int:
     flags.add_argument("--rounds", type=int, default=9)
     arguments = flags.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        ref, dist = Path(name, "reference.mkv"), Path(name, "encode.mkv")
-        for clip, looped in zip(begin(arguments.clips, Path(name)), (ref, dist), strict=True):
-            run_ffmpeg(
-                "-i", f"file:{clip}", "-map", "0:v:0", "-c", "copy", once := looped.with_suffix(".mp4")
-            )
-            run_ffmpeg("-stream_loop", 4, "-i", once, "-c", "copy", looped)
+        clips = begin(arguments.clips, Path(name))
+        ref, dist = (looped(clip, Path(name, f"{k}.mkv"), 5) for k, clip in enumerate(clips))
         commands = [
             hdrqc(ref, dist, "-m", "fast", *more) for more in ((), ("--align=timestamp", "--no-diagnosis"))
         ]

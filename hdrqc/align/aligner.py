@@ -156,10 +156,8 @@ class Aligner:
 
         Timestamps that drift apart then need no look ahead.
         """
-        usual, is_next = (
-            self._doubt.usual_error,
-            self._last and refs[1:] and refs[1].index == self._last[0].index + 1,
-        )
+        usual = self._doubt.usual_error
+        is_next = self._last and len(refs) > 1 and refs[1].index == self._last[0].index + 1
         is_clear = len(refs) > 2 and PLAINLY * _CLEARLY * misfits[1] < min(misfits[0], *misfits[2:])
         return bool(is_next and is_clear and usual and misfits[1] < _CLEARLY * usual)
 

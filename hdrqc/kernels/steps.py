@@ -32,8 +32,8 @@ def ycbcr_to_rgb(row: Channels, m: Numbers, low: Vector, high: Vector) -> None:
 
 
 def _doubled(chroma: ArrayCursor) -> Vector:
-    half = chroma.narrowed(chroma.lanes // 2)
-    return half[0].pick(0.5 * (half[0] + half[1]), (k // 2 + k % 2 * half.lanes for k in range(chroma.lanes)))
+    half = chroma.narrowed(LANES // 2)
+    return half[0].pick(0.5 * (half[0] + half[1]), (k // 2 + k % 2 * half.lanes for k in range(LANES)))
 
 
 def cosited_rgb(codes: Vector, chroma: Channels, m: Numbers) -> Numbers:

@@ -16,10 +16,6 @@ from hdrqc.kernels.sums import squared_error, total
 @helper
 def _store_means(columns: Floats32, tall: float, out: Floats32) -> None:
     wide = columns.size / out.size
-    if columns.size == out.size:
-        for i in range(out.size):
-            out[i] = columns[i] / tall
-        return
     for i in range(out.size):
         left, right = i * wide, (i + 1) * wide
         first, last = int(left), min(math.ceil(right), columns.size) - 1

@@ -65,8 +65,8 @@ def _model(signal: Signal) -> tuple[int, Floats, Floats]:
     return kinds.RGB, np.eye(3), np.zeros(2)
 
 
-def _scene_table(transfer: str, hlg_exponent: float) -> Floats32:
-    if transfer == "sdr":
+def _scene_table(transfer: str, is_unmixed: bool, hlg_exponent: float) -> Floats32:
+    if transfer == "sdr" and is_unmixed:
         return tabulate(lambda scene: sdr.eotf(sdr.oetf(scene)) + LEAST, 1.0, GENTLE)
     if transfer == "hlg":
         return tabulate(
@@ -103,7 +103,7 @@ def _conversion(signal: Signal, levels: ycbcr.Levels, display: Display) -> Conve
         is_bt2020=is_bt2020,
         to_bt2020=tuple(to_bt2020.ravel().tolist()),
         hlg_exponent=exponent,
-        scene_table=_scene_table(signal.transfer, exponent),
+        scene_table=_scene_table(signal.transfer, is_unmixed, exponent),
         gain=white[signal.transfer] / pq.PEAK,
         black=(display.display_black or 0) / pq.PEAK + LEAST,
         peak=(display.display_peak or pq.PEAK) / pq.PEAK,
