@@ -160,9 +160,11 @@ class RunningMonitor:
     def write(self, streams: Sequence[Mapping[str, Any]]) -> None:
         self.config.write_text(yaml.safe_dump({**self._settings, "streams": list(streams)}))
 
+    def lines(self) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
+
     def events(self, event: str, **fields: object) -> list[dict[str, Any]]:
-        lines = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
-        return [line for line in lines if line["event"] == event and fields.items() <= line.items()]
+        return [line for line in self.lines() if line["event"] == event and fields.items() <= line.items()]
 
     def scrape(self) -> dict[str, dict[str, float]]:
         """By stream, and then by the series' name and its other labels' values, as "frames_total scored"."""

@@ -5,6 +5,9 @@
 # info      Light and metadata, which real masters often get wrong.
 #
 # One fault raises one alert: each rule stands back for the faults that would explain it.
+#
+# `link` leads to the incident on the status page. If browsers do not reach that at the address which
+# Prometheus scrapes, give the target a label such as page: https://hdrqc.example.
 groups:
   - name: hdrqc-viewers
     rules:
@@ -14,6 +17,10 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.stream }} delivers no video"
+          link: &link >-
+            {{ or $labels.page (printf "http://%s" $labels.instance) }}/?stream={{ urlquery $labels.stream }}
+            {{- with or $labels.rule $labels.check }}&id={{ urlquery . }}
+            {{- with query "time()" }}&at={{ . | first | value | printf "%.0f" }}{{ end }}{{ end }}
 
       # Long enough to pass over fades and the gaps between programmes.
       - alert: HdrqcBlackPicture
@@ -22,6 +29,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.stream }} is black"
+          measured: &measured >-
+            {{ with printf "{__name__=~'hdrqc_(check|requirement)_value',instance=%q,stream=%q,rule=%q,check=%q}"
+            $labels.instance $labels.stream $labels.rule $labels.check | query }}
+            {{- . | first | value | printf "%.4g" }}{{ end }}
+          link: *link
 
       # Long enough to pass over title cards.
       - alert: HdrqcFrozenPicture
@@ -32,6 +44,8 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.stream }} is frozen"
+          measured: *measured
+          link: *link
 
       # Keep `for` above the monitor's max_delay, which aligning may take.
       - alert: HdrqcWrongContent
@@ -44,6 +58,8 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.stream }} shows other pictures than its reference"
+          measured: *measured
+          link: *link
 
       # The log and the status page give the evidence, and the option that tests it.
       - alert: HdrqcPictureWrong
@@ -55,6 +71,8 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.stream }} shows its reference wrongly: {{ $labels.check }}"
+          measured: *measured
+          link: *link
 
       # Long enough to pass over one hard scene.
       - alert: HdrqcRequirementNotMet
@@ -68,6 +86,8 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.stream }} does not meet {{ $labels.rule }}"
+          measured: *measured
+          link: *link
 
   - name: hdrqc-feeds
     rules:
@@ -80,6 +100,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} keeps dropping out"
+          measured: "{{ $value }} changes in 15 minutes"
+          link: *link
 
       # In the next two, `for` is longer than the range, so that one burst raises nothing.
       - alert: HdrqcCorruptPackets
@@ -90,6 +112,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} keeps receiving corrupt packets"
+          measured: "{{ $value | printf \"%.0f\" }} packets in 5 minutes"
+          link: *link
 
       - alert: HdrqcFramesDamaged
         expr: |
@@ -103,6 +127,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} keeps failing {{ $labels.check }}"
+          measured: *measured
+          link: *link
 
       - alert: HdrqcPictureShifted
         expr: hdrqc_check_failing{check=~"picture_shifted|chroma_shifted"} == 1
@@ -110,6 +136,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} fails {{ $labels.check }}"
+          measured: *measured
+          link: *link
+
+      - alert: HdrqcFeedSlow
+        expr: hdrqc_check_failing{check="feed_slow"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }}, or its reference, comes more slowly than real time"
+          measured: *measured
+          link: *link
 
       - alert: HdrqcSignalFault
         expr: hdrqc_check_failing{check=~"signal_unexpected|signal_conflict|signal_changed"} == 1
@@ -117,6 +154,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} fails {{ $labels.check }}"
+          measured: *measured
+          link: *link
 
       - alert: HdrqcMetadataFault
         expr: hdrqc_check_failing{check=~"metadata_missing|metadata_invalid|metadata_lost|signal_assumed"} == 1
@@ -124,6 +163,8 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.stream }} fails {{ $labels.check }}"
+          measured: *measured
+          link: *link
 
       # A channel may mean these: a logo, another grade, a local break. Long enough to pass over the break.
       - alert: HdrqcPictureAltered
@@ -132,6 +173,8 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.stream }} differs from its reference by {{ $labels.check }}"
+          measured: *measured
+          link: *link
 
       - alert: HdrqcBanding
         expr: |
@@ -141,6 +184,8 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.stream }} often shows banding"
+          measured: "{{ $value | humanizePercentage }} of the time"
+          link: *link
 
       # These come and go with the scene, so it is their share of the time that counts.
       - alert: HdrqcLightOutOfBounds
@@ -156,6 +201,8 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.stream }} often fails {{ $labels.check }}"
+          measured: "{{ $value | humanizePercentage }} of the time"
+          link: *link
 
   - name: hdrqc-monitor
     rules:
@@ -167,12 +214,21 @@ groups:
         annotations:
           summary: "A monitor does not answer, so its streams go unwatched"
 
+      # A worker that dies once is back within seconds.
+      - alert: HdrqcWorkerDown
+        expr: hdrqc_worker_up == 0 or increase(hdrqc_worker_restarts_total[15m]) >= 3
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Worker {{ $labels.worker }} of {{ $labels.instance }} keeps dying, so its streams go unwatched"
+
       - alert: HdrqcStreamError
         expr: hdrqc_stream_error == 1
         for: 2m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} delivers video that the monitor cannot check: its status page says why"
+          link: *link
 
       - alert: HdrqcReferenceDown
         expr: hdrqc_reference_up == 0 and on (instance, stream) hdrqc_stream_up == 1
@@ -180,6 +236,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} goes unscored: its reference delivers no video"
+          link: *link
 
       - alert: HdrqcNotAligned
         expr: |
@@ -192,16 +249,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} goes unscored: it does not pair with its reference within max_delay"
+          link: *link
 
+      # What score_rate leaves out is no overload.
       - alert: HdrqcOverloaded
         expr: |
-          sum without (outcome) (rate(hdrqc_frames_total{outcome="skipped"}[5m]))
-            / sum without (outcome) (rate(hdrqc_frames_total[5m])) > 0.1
+          (
+            sum without (outcome) (rate(hdrqc_frames_total{outcome="skipped"}[5m])) - rate(hdrqc_frames_unsampled_total[5m])
+            or sum without (outcome) (rate(hdrqc_frames_total{outcome="skipped"}[5m]))
+          ) / sum without (outcome) (rate(hdrqc_frames_total[5m])) > 0.1
           and on (instance, stream) hdrqc_stream_up == 1
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "The monitor skips {{ $value | humanizePercentage }} of {{ $labels.stream }}: add cores or shards"
+          summary: "The monitor skips {{ $value | humanizePercentage }} of {{ $labels.stream }}: add cores or workers, or set score_rate"
+          link: *link
 
       - alert: HdrqcConfigReloadFailed
         expr: hdrqc_config_last_reload_successful == 0

@@ -1,4 +1,4 @@
-# prometheus --config.file=configs/prometheus.yml --web.listen-address=127.0.0.1:9090
+# prometheus --config.file=configs/prometheus.yml --web.console.templates=configs/consoles --web.listen-address=127.0.0.1:9090
 global:
   evaluation_interval: 5s
 

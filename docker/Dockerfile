@@ -9,6 +9,8 @@ ENV NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=+avx2,+fma
 FROM ${BASE} AS base-arm64
 ENV NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=+neon
 
+# This is one of the two stages above, which have no tag.
+# hadolint ignore=DL3006
 FROM base-${TARGETARCH}
 ENV PATH=/opt/hdrqc/bin:$PATH NUMBA_CACHE_DIR=/opt/hdrqc/kernels
 

@@ -30,7 +30,12 @@ services:
   prometheus:
     image: prom/prometheus:v3.5.0
     restart: unless-stopped
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --web.console.templates=/etc/prometheus/consoles
     volumes:
+      - ../configs/consoles:/etc/prometheus/consoles:ro
       - ./config/prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ../configs/alerts.yml:/etc/prometheus/alerts.yml:ro
       - prometheus:/prometheus

@@ -1,7 +1,9 @@
 """Findings: what hdrqc noticed about the inputs, beside their scores."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, Literal, get_args
 
 from hdrqc.config import Item
@@ -46,6 +48,7 @@ DEFAULT_SEVERITY: Mapping[str, Severity] = {
     **dict.fromkeys(CHECKS + CAUSES, "warning"),
     "aspect_differs": "warning",
     "content_inserted": "warning",
+    "feed_slow": "warning",
     "frames_dropped": "warning",
     "frames_repeated": "warning",
     "frames_unmatched": "warning",
@@ -85,6 +88,12 @@ class Finding:
     details: Mapping[str, Any] = field(default_factory=dict)
     timeline: Sequence[Sequence[float]] = field(default=(), repr=False, compare=False)
     """Where it lies among a report's scores: the start and end of each stretch."""
+
+    @property
+    def measured(self) -> float | None:
+        """The value that was measured, if that is one number."""
+        value = self.details.get("measured", self.details.get("count"))
+        return float(value) if isinstance(value, Real) and math.isfinite(value) else None
 
     def to_dict(self) -> dict[str, Any]:
         places = {"timeline": [list(stretch) for stretch in self.timeline]} if self.timeline else {}

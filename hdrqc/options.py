@@ -58,8 +58,11 @@ def by_key(options: Iterable[Option], sides: Iterable[str] = SIDES) -> dict[str,
 
 
 def _read(key: str, item: Item, option: Option) -> Any:
-    """Return an option's value. Profiles and models are looked for beside the file that names them."""
-    value, folder = option.from_item(item, key), Path(item.file).parent
+    """Return an option's value. Files are looked for beside the file that names them."""
+    folder = Path(item.file).parent
+    if option.name == "ca_file":
+        item = replace(item, value=str(folder / item.text(key)))
+    value = option.from_item(item, key)
     if (key == "profile" and Path(value).suffix) or (key == "vmaf_model" and is_model(value)):
         return str(folder / value)
     if key == "metrics" and option in (*SCORING, *SCORING_ALONE):

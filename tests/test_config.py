@@ -122,7 +122,7 @@ def test_variables_are_text_and_not_yaml(monkeypatch):
     monkeypatch.setenv("KEY", "a: #b ${C}\n")
     text = CONFIG.replace("5004", "5004?k=${KEY}&$${KEY}&$x").replace("window: 2", "window: ${UNSET:-7}")
     stream = load(text).streams[1]
-    assert (stream.url, stream.window) == ("udp://127.0.0.1:5004?k=a: #b ${C}&${KEY}&$x", 7)
+    assert (stream.url, stream.window) == ("udp://127.0.0.1:5004?k=a:%20%23b%20%24%7BC%7D&${KEY}&$x", 7)
     assert "#b" not in repr(stream)
 
 

@@ -83,6 +83,25 @@ def test_dashboard_queries_parse_and_follow_the_variables(promtool):
     promtool("check", "rules", "rules.yml")
 
 
+def checker(name, *arguments):
+    command = [Path(sys.executable).with_name(name), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+
+
+def test_hadolint_passes_the_dockerfile():
+    done = checker("hadolint", DOCKER / "Dockerfile")
+    assert (done.returncode, done.stdout) == (0, "")
+
+
+@pytest.mark.long
+def test_the_kubernetes_manifests_fit_their_schemas():
+    text = (DOCKER / "kubernetes.yaml").read_text()
+    Path("misspelt.yaml").write_text(text.replace("readinessProbe", "readynessProbe"))
+    for path, is_valid in ((DOCKER / "kubernetes.yaml", True), ("misspelt.yaml", False)):
+        done = checker("kubernetes-validate", "--strict", path)
+        assert (done.returncode == 0) is is_valid, done.stdout
+
+
 def test_compose_publishes_on_loopback_only():
     ports = [port for service in SERVICES.values() for port in service["ports"]]
     assert [port for port in ports if not port.startswith("127.0.0.1:")] == []
@@ -92,7 +111,9 @@ def test_compose_gives_each_service_its_files():
     assert [path for service in SERVICES for path in mounts(service).values() if not path.exists()] == []
 
     expected = load(CONFIGS / "prometheus.yml")
-    expected["scrape_configs"][0]["static_configs"] = [{"targets": ["hdrqc:9847"]}]
+    expected["scrape_configs"][0]["static_configs"] = [
+        {"targets": ["hdrqc:9847"], "labels": {"page": "http://127.0.0.1:9847"}}
+    ]
     assert load(mounts("prometheus")["/etc/prometheus/prometheus.yml"]) == expected
     assert f"/etc/prometheus/{expected['rule_files'][0]}" in mounts("prometheus")
 

@@ -1,6 +1,9 @@
 # The monitor's config in Compose. Each UDP port here is also published in compose.yaml.
 version: 1
 
+serve_pictures: true           # Compose publishes the port on loopback only
+incident_dir: /tmp/incidents   # on the spool volume
+
 require:
   - delta_e_itp.mean<=8
 

@@ -10,3 +10,4 @@ scrape_configs:
     scrape_interval: 5s
     static_configs:
       - targets: ["hdrqc:9847"]
+        labels: {page: "http://127.0.0.1:9847"}   # where a browser finds the status page

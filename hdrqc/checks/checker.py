@@ -29,6 +29,8 @@ class FrameStats(NamedTuple):
     """The aligner found it standing still while the reference moved."""
     banding: Banding | None = None
     """Measured on about one frame a second."""
+    is_rough: bool = False
+    """Its light is too rough an estimate to hold against any limit but that of black."""
 
 
 class Checker:
@@ -59,9 +61,9 @@ class Checker:
     def _check_until(self, until: float) -> list[ActiveStats]:
         views = []
         while self._waiting and self._waiting[0][2] <= until:
-            (picture, reference, is_held, banding), active, time, period = self._waiting.popleft()
+            (picture, reference, is_held, banding, is_rough), active, time, period = self._waiting.popleft()
             views.append(view := ActiveStats(picture, time, active.at(time)))
-            faults = self._checks.faults(view, reference, is_held, banding)
+            faults = self._checks.faults(view, reference, is_held, banding, is_rough)
             for span in self._spans.update(view, period, faults):
                 self._keep(span)
         return views

@@ -14,14 +14,8 @@ from hdrqc.checks.profile import Profile
 from hdrqc.checks.signal import check_signal
 from hdrqc.video.options import Crop
 
-_FRAME_CHECKS = (
-    check_signal,
-    check_metadata,
-    check_black,
-    check_declared_light,
-    check_plausible_light,
-    check_colours,
-)
+_ROUGH_CHECKS = check_signal, check_metadata, check_black
+_FRAME_CHECKS = *_ROUGH_CHECKS, check_declared_light, check_plausible_light, check_colours
 
 
 class FrameChecks:
@@ -33,8 +27,9 @@ class FrameChecks:
         self._banding = BandingCheck(profile)
         self._reference_at_freeze: tuple[float | None, Measurement] | None = None
 
-    def _of_frame(self, view: ActiveStats) -> list[Fault]:
-        return [fault for check in _FRAME_CHECKS for fault in check(view, self._profile)]
+    def _of_frame(self, view: ActiveStats, is_rough: bool) -> list[Fault]:
+        checks = _ROUGH_CHECKS if is_rough else _FRAME_CHECKS
+        return [fault for check in checks for fault in check(view, self._profile)]
 
     def _stands_still(self, fault: Fault, reference: Measurement) -> bool:
         if not self._reference_at_freeze or self._reference_at_freeze[0] != fault.since:
@@ -42,17 +37,22 @@ class FrameChecks:
         return not has_moved(reference, self._reference_at_freeze[1])
 
     def faults(
-        self, view: ActiveStats, reference: Measurement | None, is_held: bool, sample: Banding | None
+        self,
+        view: ActiveStats,
+        reference: Measurement | None,
+        is_held: bool,
+        sample: Banding | None,
+        is_rough: bool,
     ) -> list[tuple[Fault, bool | None]]:
         """Return a frame's faults, each with whether the reference shares it, or None if unknown."""
-        dist = self._of_frame(view)
+        dist = self._of_frame(view, is_rough)
         ref = []
         if dist and reference:
             (width, height), (ref_width, ref_height) = view.picture.size, reference.size
             scales = (ref_width / width, ref_height / height) * 2
             alike = Crop(*(round(value * scale) for value, scale in zip(view.active, scales, strict=True)))
             source = ActiveStats(reference, view.time, alike)
-            ref, worse = self._of_frame(source), _far_brighter(view, source)
+            ref, worse = self._of_frame(source, is_rough), _far_brighter(view, source)
             dist = [replace(one, is_far_worse=True) if one.id in worse else one for one in dist]
         # Signal and metadata belong to the whole input, so a frame without a source says nothing of blame.
         faults = [

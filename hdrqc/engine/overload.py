@@ -43,6 +43,26 @@ class FrameSkipper:
         return strain > 0 and self._random.random() < min(strain, _MOST_SKIPPED)
 
 
+class RateLimiter:
+    """Chooses `rate` frames a second, each at a chance place in its interval, which favours none in a GOP."""
+
+    def __init__(self, rate: float, seed: int) -> None:
+        self._interval, self._random = 1 / rate, random.Random(seed)
+        self._starts = self._due = self._last = math.inf
+
+    def takes(self, time: float, period: float) -> bool:
+        """Whether the frame that is shown from `time` for `period` seconds is chosen."""
+        if not 0 < time - self._last < self._interval + 1:  # The feed has broken off, or been wound back.
+            self._starts, self._due = time, time + self._random.random() * self._interval
+        self._last = time
+        if self._due >= time + period:
+            return period >= self._interval
+        # Two places may fall on one frame. The later then takes the next, which keeps up the rate.
+        self._starts = max(self._starts + self._interval, time - self._interval)
+        self._due = self._starts + self._random.random() * self._interval
+        return True
+
+
 def _scores_of(scorer: Scorer, job: PairJob) -> FrameScores:
     return scorer.score(job)[0]
 

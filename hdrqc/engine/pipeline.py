@@ -18,7 +18,7 @@ from hdrqc.diagnosis.examine import examine
 from hdrqc.diagnosis.schedule import Schedule
 from hdrqc.diagnosis.undo import Registration
 from hdrqc.engine.cadence import Cadence
-from hdrqc.engine.overload import FrameSkipper, Overload, SampledScorer
+from hdrqc.engine.overload import FrameSkipper, Overload, RateLimiter, SampledScorer
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.registration import StepRegistrar
 from hdrqc.engine.sampling import Sampler
@@ -61,6 +61,7 @@ class Pipeline:
         *,
         threads: int,
         overload: Overload = Overload.WAIT,
+        score_rate: float | None = None,
         burst: int = 1,
         expected_seconds: float | None = None,
         exact_light: bool = False,
@@ -70,6 +71,7 @@ class Pipeline:
     ) -> None:
         """With 0 `threads`, the work is done within `push`.
 
+        With `score_rate`, only so many frames a second are scored and fully checked.
         Without `exact_light`, a scored frame's light is estimated unless it declares levels to hold it to.
         A lone pair is scored as a still, unless it `is_excerpt` of a video.
         `on_pair` gets each scored pair, and `describe` each sampled frame that has no reference. Both are
@@ -83,6 +85,7 @@ class Pipeline:
         self._schedule, self._undone, self._examined_under = Schedule(), Registration(), Registration()
         is_live = overload is Overload.SKIP
         self._skipper = FrameSkipper(plan.settings.seed) if is_live else None
+        self._limiter = RateLimiter(score_rate, plan.settings.seed) if score_rate else None
         self._background = SampledScorer(plan) if is_live else None
         metrics = {name: one for name, one in plan.metrics.items() if not (is_live and one.heavy)}
         self._scorer = Scorer(metrics, plan.display, is_live=is_live)
@@ -180,6 +183,8 @@ class Pipeline:
         is_alone = step.pairing is Pairing.NO_REFERENCE and not is_skipped
         is_sampled = is_alone and self._sampler.takes(step.distorted)
         work = partial(self._work, step, job, is_skipped, is_sampled)
+        if self._limiter and not (self._limiter.takes(step.distorted.time, 1 / step.rate) or is_skipped):
+            work = partial(self._glance, step, step.reference if job else None)
         if is_sampled and self._lone_scorer.metrics:
             work = partial(self._with_lone_scores, step.distorted, work)
         is_checked = self._plan.settings.checks and not (step.is_repeat or is_skipped)
@@ -240,6 +245,21 @@ class Pipeline:
             return replace(result, stats=FrameStats(measured), description=described)
         except Exception as error:
             return replace(result, error=error)
+
+    def _glance(self, step: Step, reference: Frame | None) -> FrameResult:
+        """Measure a frame that is not scored just closely enough to see black and freezes."""
+        result, plan = replace(FrameResult.of(step), is_unsampled=True), self._plan
+        if step.is_repeat or not plan.settings.checks:
+            return result
+        try:
+            own, other = (
+                FrameAnalyzer(frame, plan.display, plan.profile).rough() if frame else None
+                for frame in (step.distorted, reference)
+            )
+        except Exception as error:
+            return replace(result, error=error)
+        assert own
+        return replace(result, stats=FrameStats(own, other, step.pairing is Pairing.FROZEN, is_rough=True))
 
     def _score(self, result: FrameResult, step: Step, job: PairJob, is_checked: bool) -> FrameResult:
         """Score a pair, and measure it for the checks from the same conversion to light."""

@@ -1,7 +1,7 @@
 """Settings, checked against the table of metrics, with everything left open decided."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -42,6 +42,12 @@ class Plan:
         digests = tuple(metric.digest for metric in chosen.values() if metric.digest)
         threads = settings.threads or usable_cores()
         return cls(settings, chosen | required, requirements, sample, threads, profile, digests)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Metrics hold functions, which cannot be sent to another process, so they are chosen again there."""
+        values = {one.name: getattr(self, one.name) for one in fields(self)}
+        del values["metrics"], values["requirements"]
+        return _rebuilt, (values, list(self.metrics))
 
     @cached_property
     def display(self) -> Display:
@@ -90,3 +96,8 @@ class Plan:
         del values["metric_settings"]
         values |= {} if self.settings.size_and_distance else {"ppd": self.settings.ppd or USUAL_PPD}
         return values | {"metrics": list(self.metrics), "require": [str(rule) for rule in self.requirements]}
+
+
+def _rebuilt(values: dict[str, Any], metrics: list[str]) -> Plan:
+    plan = Plan.of(replace(values["settings"], profile=None))
+    return replace(plan, **values, metrics={name: plan.metrics[name] for name in metrics})

@@ -39,6 +39,16 @@ class Pairing(Enum):
         return self in (Pairing.MATCHED, Pairing.FROZEN)
 
 
+class View(NamedTuple):
+    """A moment's pictures, for a sink that shows them."""
+
+    distorted: Frame
+    reference: Frame | None
+    """The frame that was due, even if the two were not scored."""
+    misfit: float
+    """Grows with how unlike the two look, or without a reference, with damage in transit."""
+
+
 class Step(NamedTuple):
     """A frame of the distorted input, with the reference frame to score it against, if there is one."""
 
@@ -59,11 +69,12 @@ class Step(NamedTuple):
     """Seconds of that backlog that are no reason to skip frames."""
     slips: Slips = NO_SLIPS
     """The faults of the pairing that have come to light with this frame."""
+    view: View | None = None
 
 
 @dataclass(frozen=True)
 class FrameResult:
-    """What the pipeline made of one step. It holds no picture, so it can be kept or sent to a process."""
+    """What the pipeline made of one step. It holds no picture, unless the step came with a `view`."""
 
     distorted: FrameInfo
     reference: FrameInfo | None
@@ -74,6 +85,9 @@ class FrameResult:
     slips: Slips = NO_SLIPS
     is_skipped: bool = False
     """It was neither scored nor checked, because of overload."""
+    view: View | None = None
+    is_unsampled: bool = False
+    """`score_rate` left it unscored. Its light and colours were not checked either."""
     scores: FrameScores | None = None
     stats: FrameStats | None = None
     """The measurements that the checks read."""
@@ -90,7 +104,9 @@ class FrameResult:
     def of(cls, step: Step, *, is_skipped: bool = False) -> "FrameResult":
         """Return the step's result with nothing measured yet."""
         frames = step.distorted.info, step.reference.info if step.reference else None
-        return cls(*frames, step.pairing, step.rate, step.is_repeat, step.arrived, step.slips, is_skipped)
+        return cls(
+            *frames, step.pairing, step.rate, step.is_repeat, step.arrived, step.slips, is_skipped, step.view
+        )
 
 
 class Sink(Protocol):

@@ -25,12 +25,16 @@ def _frame(luma: PlaneArray, matrix: str = "bt2020nc") -> Frame:
     return Frame(Picture((luma, grey, grey), 10, False, "array"), signal)
 
 
+def sample_frame() -> Frame:
+    return _frame(np.random.default_rng(0).integers(64, 940, (192, 192), np.uint16))
+
+
 def warm_up(plan: Plan) -> None:
     """Call every kernel that this plan can call."""
-    noise = np.random.default_rng(0).integers(64, 940, (192, 192), np.uint16)
+    frame = sample_frame()
+    noise = frame.picture.planes[0]
     nearly = noise.copy()
     nearly[0, 0] += 1
-    frame = _frame(noise)
     # Every metric on a resized picture; one so close that PSNR is redone in float64; and the checks alone.
     pairs = (_frame(noise[:96, :96]), frame), (_frame(nearly, "bt709"), frame), (frame, None)
     steps = [Step(distorted, reference, Pairing.MATCHED, 25) for distorted, reference in pairs]

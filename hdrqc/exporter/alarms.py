@@ -35,11 +35,11 @@ def finding_ids(plan: Plan, *, has_reference: bool, receives_feeds: bool) -> lis
     if has_reference:
         ids += CAUSES if plan.diagnoses else SHIFTS * plan.settings.register
     if receives_feeds:
-        ids += ["decode_error", "signal_assumed", "signal_conflict"]
+        ids += ["decode_error", "feed_slow", "signal_assumed", "signal_conflict"]
     return [one for one in ids if one not in plan.profile.skip]
 
 
-class _Holding(NamedTuple):
+class Holding(NamedTuple):
     finding: Finding
     start: float
     end: float
@@ -51,13 +51,13 @@ class Alarms:
 
     def __init__(self, name: str, plan: Plan, window: float, ids: Sequence[str], clock: Clock) -> None:
         self._name, self._plan, self._window, self.ids, self._clock = name, plan, window, ids, clock
-        self.failing: Mapping[str, str] = {}
-        """The message of each finding that holds, by id."""
-        self._holding: dict[str, _Holding] = {}
-        self._events: dict[str, tuple[_Holding, float]] = {}
+        self.failing: Mapping[str, Holding] = {}
+        """The findings that hold and fail a check, by id."""
+        self._holding: dict[str, Holding] = {}
+        self._events: dict[str, tuple[Holding, float]] = {}
         self._checker: Checker | None = None
         self._tracker = CauseTracker()
-        self._causes: list[_Holding] = []
+        self._causes: list[Holding] = []
         self._watched = 0.0
         self._played, self._last_time, self._wall = 0.0, -math.inf, 0.0
 
@@ -78,7 +78,7 @@ class Alarms:
         if observation or self._causes:
             wall = self._clock.time() - age - self._watched
             self._causes = [
-                _Holding(
+                Holding(
                     cause_finding(one, "stream", with_times=False), *(wall + time for time in one.spans[0])
                 )
                 for one in self._tracker.ongoing()
@@ -89,19 +89,19 @@ class Alarms:
         now = self._clock.time()
         start = self._events[finding.id][0].start if finding.id in self._events else now
         until = self._clock.monotonic() + (self._window if hold is None else hold)
-        self._events[finding.id] = _Holding(finding, start, now), until
+        self._events[finding.id] = Holding(finding, start, now), until
 
     def withdraw(self, id: str) -> None:
         self._events.pop(id, None)
 
-    def _now_holding(self) -> Iterable[_Holding]:
+    def _now_holding(self) -> Iterable[Holding]:
         now = self._clock.monotonic()
         self._events = {id: event for id, event in self._events.items() if event[1] > now}
         yield from self._causes
         yield from (holding for holding, _ in self._events.values())
         for span in self._checker.ongoing() if self._checker else ():
             finding = span.finding("stream", with_times=False)
-            yield _Holding(finding, self._wall + span.start, self._wall + span.end)
+            yield Holding(finding, self._wall + span.start, self._wall + span.end)
 
     def publish(self) -> None:
         """Update `failing`, and log the findings that have begun or ended since the last call."""
@@ -118,14 +118,14 @@ class Alarms:
                 self._holding[id] = holding._replace(start=before[id].start)
             if id not in before or _is_minor(before[id]) > _is_minor(holding):
                 self._log("finding_began", holding)
-        self.failing = {id: one.finding.message for id, one in self._holding.items() if not _is_minor(one)}
+        self.failing = {id: one for id, one in self._holding.items() if not _is_minor(one)}
 
     def end_all(self) -> None:
         self._events, self._checker = {}, None
         self._tracker, self._causes = CauseTracker(), []
         self.publish()
 
-    def _log(self, event: str, holding: _Holding) -> None:
+    def _log(self, event: str, holding: Holding) -> None:
         finding = self._plan.graded(holding.finding)
         fields: dict[str, object] = {"stream": self._name, "id": finding.id, "severity": finding.severity}
         fields |= {key: value for key, value in finding.details.items() if key not in _FILE_DETAILS}
@@ -135,6 +135,6 @@ class Alarms:
         log("info" if has_ended else finding.severity, event, finding.message, **fields)
 
 
-def _is_minor(holding: _Holding) -> bool:
+def _is_minor(holding: Holding) -> bool:
     """Whether it fails nothing: stray pixels over MaxCLL, as in most 4:2:0 encodes, or a shift undone."""
     return any(holding.finding.details.get(key) for key in ("strays_only", "registered"))

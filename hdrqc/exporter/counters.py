@@ -16,6 +16,8 @@ class FrameCounters:
     def __init__(self, first: int, clock: Clock) -> None:
         self._clock = clock
         self.counts: dict[FrameOutcome, int] = dict.fromkeys(get_args(FrameOutcome), 0)
+        self.unsampled = 0
+        """Those of the skipped frames that `score_rate` left out."""
         self.next = first
         self._arrivals: deque[tuple[float, int]] = deque()
 
@@ -25,10 +27,12 @@ class FrameCounters:
             self.counts[outcome] += end - self.next
             self.next = end
 
-    def count(self, index: int, outcome: FrameOutcome) -> None:
+    def count(self, index: int, outcome: FrameOutcome, *, is_unsampled: bool = False) -> None:
         """Count one frame. Any uncounted before it are unmatched: they did not decode, or had no partner."""
         self.settle(index, "unmatched")
+        is_new = index >= self.next
         self.settle(index + 1, outcome)
+        self.unsampled += is_new and is_unsampled
 
     def expire(self, received: int, seconds: float) -> None:
         """Note how many frames have arrived, and count those that have waited this long as unmatched."""

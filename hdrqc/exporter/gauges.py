@@ -15,6 +15,11 @@ SERIES = (
     ("reference_up", "Whether the reference's video is arriving", "is_reference_up", None),
     ("aligned", "Whether frames pair with the reference's", "is_aligned", None),
     ("frames_total", "Frames received, by outcome", "frames", "outcome"),
+    ("frames_unsampled_total", "Those of the skipped frames that score_rate left out", "unsampled", None),
+    ("bitrate_bits_per_second", "Of the video alone, over the window", "bitrate", None),
+    ("segments_total", "Segments of HLS or DASH, by outcome", "segments", "outcome"),
+    ("segment_fetch_seconds", "How long the last segment took to fetch", "segment_fetch", None),
+    ("playlist_age_seconds", "How long ago the live playlist last had a new segment", "playlist_age", None),
     ("reconnects_total", "Attempts to open the stream, after the first", "reconnects", None),
     ("corrupt_packets_total", "Video packets with data missing", "corrupt_packets", None),
     ("last_frame_timestamp_seconds", "When the last frame arrived", "last_frame", None),
@@ -23,7 +28,9 @@ SERIES = (
     ("max_cll_nits", "The brightest pixel in the window, in cd/m2", "max_cll", None),
     ("max_fall_nits", "The highest frame average in the window, in cd/m2", "max_fall", None),
     ("requirement_met", "Whether the window's scores meet the rule", "requirements", "rule"),
+    ("requirement_value", "What the rule is judged on", "requirement_values", "rule"),
     ("check_failing", "Whether this finding holds now", "checks", "check"),
+    ("check_value", "What a finding that holds has measured, in its own unit", "check_values", "check"),
 )
 
 
@@ -52,7 +59,7 @@ class _Gauges(Collector):
 
     def collect(self) -> Iterable[Metric]:
         families: dict[str, Metric] = {}
-        for status in self._statuses():
+        for status in (one for one in self._statuses() if one.is_watched):
             for series, about, labels, value in _samples(status):
                 if (name := f"hdrqc_{series}") not in families:
                     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily

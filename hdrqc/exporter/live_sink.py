@@ -18,7 +18,9 @@ from hdrqc.engine.steps import FrameResult, Pairing
 from hdrqc.errors import HdrqcError
 from hdrqc.exporter.alarms import Alarms
 from hdrqc.exporter.counters import FrameCounters, FrameOutcome
+from hdrqc.exporter.incident_tracker import IncidentTracker
 from hdrqc.exporter.log import log
+from hdrqc.exporter.snapshots import PictureMaker
 from hdrqc.exporter.status import Status
 from hdrqc.exporter.window import RecentValues, ScoreWindow
 from hdrqc.findings import finding
@@ -29,6 +31,7 @@ MISMATCH_SECONDS = 1.0
 """Pictures that differ for this long are other content. Less may be a cut that is a few frames out."""
 _ERROR_SECONDS = 5.0
 """An error holds for at least this long, so that one which keeps recurring shows without a break."""
+_JUDGE_SECONDS = 0.5
 Stage = Literal["reading", "fitting", "frame", "sample"]
 """What can fail. Each stage's error holds until that stage has worked again."""
 
@@ -48,10 +51,14 @@ class LiveSink:
         finding_ids: Sequence[str],
         first_index: int = 0,
         clock: Clock = SYSTEM_CLOCK,
+        maker: PictureMaker | None = None,
     ) -> None:
+        """Incidents and thumbnails go to `maker`, if there is one."""
         self._name, self._plan, self.clock = name, plan, clock
         self.counters = FrameCounters(first_index, clock)
         self.alarms = Alarms(name, plan, window, finding_ids, clock)
+        self._incidents = IncidentTracker(name, plan, window, clock, maker)
+        self._judged_at = -math.inf
         self._window = ScoreWindow(plan.metrics, window, LONGEST_GAPS[plan.sample])
         self._light, self._edits = RecentValues(window), RecentValues(window)
         self._changes = SignalChanges()
@@ -73,6 +80,7 @@ class LiveSink:
         self.latest, self.result_at = result, now
         self._reference_size = result.reference.size if result.reference else self._reference_size
         self.resolve("reading")
+        self._incidents.see(result)
         self._note_outcome("frame", result)
         if not result.is_repeat and (change := self._changes.push(frame)):
             self.alarms.note(change.finding("stream", with_times=False))
@@ -80,12 +88,13 @@ class LiveSink:
         self.alarms.observe(result.observation, 1 / result.rate, age)
         if result.stats:
             view = self.alarms.check(result.stats, 1 / result.rate, age)
-            self._light.add(now, view.peak, view.average)
+            if not result.stats.is_rough:
+                self._light.add(now, view.peak, view.average)
         if result.slips is not NO_SLIPS:
             self.note_slips(result.slips)
         self._follow_alignment(result.pairing, frame.time)
         if result.pairing is Pairing.DOUBTFUL:
-            self._doubtful.append(replace(result, stats=None))
+            self._doubtful.append(replace(result, stats=None, view=None))
         else:
             self._settle_doubtful(are_good=result.pairing.is_certain)
             self._count(result)
@@ -93,7 +102,16 @@ class LiveSink:
             self._note_outcome("sample", late)
             if late.scores and late.distorted.time > self._cleared_at:
                 self._window.add(replace(late.scores, time=late.distorted.time), now)
+                self._incidents.see_scores(late)
+        self.publish()
+
+    def publish(self) -> None:
+        """Log the findings and failed requirements that have begun or ended, and report their incidents."""
         self.alarms.publish()
+        self._incidents.follow_findings(self.alarms.failing)
+        if (now := self.clock.monotonic()) >= self._judged_at + _JUDGE_SECONDS:
+            self._judged_at = now
+            self._incidents.follow_requirements(self._window.judge(self._plan.requirements, now))
 
     def flush(self) -> None:
         self._settle_doubtful(are_good=False)
@@ -146,11 +164,14 @@ class LiveSink:
             return  # It is counted once its partner has come, or can no longer come.
         outcome: FrameOutcome = "unmatched"
         if result.pairing.is_certain or result.pairing is Pairing.NO_REFERENCE:
-            outcome = "skipped" if result.is_skipped else "unmatched" if result.error else "scored"
+            is_left_out = result.is_skipped or result.is_unsampled
+            outcome = "unmatched" if result.error else "skipped" if is_left_out else "scored"
         if outcome == "scored" and result.scores:
             self.scored_at = self.clock.monotonic()
             self._window.add(replace(result.scores, time=result.distorted.time), self.scored_at)
-        self.counters.count(result.distorted.number, outcome)
+            self._incidents.see_scores(result)
+        is_unsampled = result.is_unsampled and outcome == "skipped"
+        self.counters.count(result.distorted.number, outcome, is_unsampled=is_unsampled)
 
     def _note_outcome(self, stage: Stage, result: FrameResult) -> None:
         if result.error:
@@ -177,11 +198,15 @@ class LiveSink:
         """Empty the window, and refuse the samples that are still being scored in the background."""
         self._cleared_at = self.latest.distorted.time if self.latest else self._cleared_at
         self._window.clear()
+        self._incidents.forget_scores()
 
     def reset(self) -> None:
         """Forget all but the counters: the stream is down, and all that it sent has been dealt with."""
         self.alarms.end_all()
         self.clear_scores()
+        self._incidents.follow_findings({})
+        self._incidents.follow_requirements([])
+        self._incidents.forget_pictures()
         self._light.clear()
         self._edits.clear()
         self._errors, self.latest, self.result_at = {}, None, self.clock.monotonic()
@@ -195,9 +220,15 @@ class LiveSink:
             status.scores = list(self._window.pooled(now))
             if "cvvdp" in self._plan.metrics and (size := self._reference_size):
                 status.display = assumed(self._plan.display.viewing(size[1], size[0] / size[1]).describe())
-            status.requirements = self._window.judge(self._plan.requirements, now)
+            outcomes = self._window.judge(self._plan.requirements, now)
+            status.requirements = {one.rule: one.met for one in outcomes}
+            status.requirement_values = {one.rule: one.value for one in outcomes if one.value is not None}
         if with_checks:
-            status.messages = self.alarms.failing
+            failing = {id: one.finding for id, one in self.alarms.failing.items()}
+            status.messages = {id: one.message for id, one in failing.items()}
+            status.check_values = {
+                id: one.measured for id, one in failing.items() if one.measured is not None
+            }
             status.checks = {id: id in status.messages for id in self.alarms.ids}
             peaks, averages = self._light.columns(now)
             if peaks.size:

@@ -12,6 +12,7 @@ class State(StrEnum):
     """What the status page says of a stream. The first that applies is shown."""
 
     STARTING = "starting"
+    NOT_WATCHED = "not watched"
     DOWN = "down"
     ERROR = "error"
     NO_REFERENCE = "no reference"
@@ -42,7 +43,16 @@ class Status:
     frames: Mapping[FrameOutcome, int]
     error: str | None = None
     """Why video that arrives is not being checked or scored."""
+    is_watched: bool = True
+    """False while its worker is down. It then has no series at all."""
+    problem: str | None = None
+    """Why the stream is down or not watched, or else why its reference is down."""
     is_reference_up: bool | None = None
+    unsampled: int | None = None
+    bitrate: float | None = None
+    segments: Mapping[str, int] = field(default_factory=dict)
+    segment_fetch: float | None = None
+    playlist_age: float | None = None
     is_aligned: bool | None = None
     reconnects: int | None = None
     corrupt_packets: int | None = None
@@ -55,6 +65,8 @@ class Status:
     display: str | None = None
     """In words, the display that `cvvdp` assumes."""
     requirements: Mapping[str, bool] = field(default_factory=dict)
+    requirement_values: Mapping[str, float] = field(default_factory=dict)
+    check_values: Mapping[str, float] = field(default_factory=dict)
     checks: Mapping[str, bool] = field(default_factory=dict)
     messages: Mapping[str, str] = field(default_factory=dict)
     """The message of each check that fails."""
@@ -66,6 +78,8 @@ class Status:
 
     @property
     def state(self) -> State:
+        if not self.is_watched:
+            return State.NOT_WATCHED
         if not self.is_up:
             return State.DOWN
         if self.has_error:
@@ -76,3 +90,12 @@ class Status:
             return State.STARTING  # No frame has been checked yet, so it cannot be called good.
         is_failing = any(self.checks.values()) or not all(self.requirements.values())
         return State.FAILING if is_failing else State.GOOD
+
+    @property
+    def cause(self) -> str | None:
+        """In a few words, why the state is not good, where the state alone does not say."""
+        if self.state in (State.NOT_WATCHED, State.DOWN, State.NO_REFERENCE):
+            return self.problem
+        failing = [id for id, fails in self.checks.items() if fails]
+        unmet = [rule for rule, is_met in self.requirements.items() if not is_met]
+        return self.error or ", ".join(failing + unmet) or None

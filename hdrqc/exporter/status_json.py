@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from hdrqc.exporter.incident_routes import IncidentRoutes
 from hdrqc.exporter.status import State, Status
 
 
@@ -28,13 +29,18 @@ def _packed(value: object) -> bytes:
     return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c").encode()
 
 
-def status_json(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, bytes]:
+def status_json(
+    statuses: Iterable[Status], is_ready: bool, incidents: IncidentRoutes | None = None
+) -> tuple[bytes, bytes]:
     """Return the JSON of the streams as they are now, and that of their readings alone, for the history."""
     streams: list[dict[str, Any]] = [
         {
             "name": one.name,
             "state": one.state if is_ready else State.STARTING,
             "error": one.error,
+            "cause": one.cause,
+            "thumbnail": incidents.thumbnail_time(one.name) if incidents and one.info else None,
+            "bitrate": one.bitrate,
             "info": one.info,
             "frames": one.frames,
             "delay": one.delay,
@@ -44,6 +50,7 @@ def status_json(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, byte
             "readings": _readings(one),
             "display": one.display,
             "requirements": one.requirements,
+            "requirement_values": one.requirement_values,
             "failing": {id: one.messages.get(id, "") for id, fails in one.checks.items() if fails},
         }
         for one in statuses
@@ -51,6 +58,10 @@ def status_json(statuses: Iterable[Status], is_ready: bool) -> tuple[bytes, byte
     past = []
     for one in streams:
         points = {it["name"]: [it.get("mean", it.get("highest")), it.get("worst")] for it in one["readings"]}
-        past.append([one["name"], one["state"], points])
+        past.append([one["name"], one["state"], points, one["cause"]])
     now = round(time.time(), 3)
-    return _packed({"time": now, "streams": streams}), _packed([now, past])
+    features = {
+        "has_incidents": incidents is not None,
+        "has_pictures": bool(incidents and incidents.serves_pictures),
+    }
+    return _packed({"time": now, "streams": streams, **features}), _packed([now, past])

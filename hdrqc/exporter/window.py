@@ -9,7 +9,7 @@ import numpy as np
 from hdrqc.color.arrays import Floats
 from hdrqc.engine.overload import SEGMENT_GAP
 from hdrqc.engine.pooling import all_capped, end_of, fused, mean_score, statistics, worst_second
-from hdrqc.engine.requirements import Requirement
+from hdrqc.engine.requirements import Requirement, RuleOutcome
 from hdrqc.engine.scorer import FrameScores
 from hdrqc.exporter.status import Pooled
 from hdrqc.metrics.metric import Metric
@@ -81,8 +81,8 @@ class ScoreWindow:
                 labels = metric.summary, metric.unit, decimals_of(metric), dict(metric.categories or {})
                 yield Pooled(name, *labels, stats, shares)
 
-    def judge(self, rules: Iterable[Requirement], now: float) -> dict[str, bool]:
-        """Return whether each rule is met, leaving out those whose metric has no score."""
+    def judge(self, rules: Iterable[Requirement], now: float) -> list[RuleOutcome]:
+        """Return how each rule fares, leaving out those whose metric has no score."""
 
         @cache
         def stats_by_name(name: str) -> dict[str, float]:
@@ -93,9 +93,9 @@ class ScoreWindow:
             worst, _ = worst_second(metric, times, raw, end_of(times), weights)
             return statistics(metric, raw, worst, weights) | {"count": raw.size}
 
-        met = {}
+        outcomes = []
         for rule in rules:
             stats = stats_by_name(rule.metric) | fused(rule.of, stats_by_name)
             if stats_by_name(rule.metric) and (rule.stat in stats or not rule.of.fusion):
-                met[str(rule)] = rule.judge({rule.metric: stats}).met
-        return met
+                outcomes.append(rule.judge({rule.metric: stats}))
+        return outcomes

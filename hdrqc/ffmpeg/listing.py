@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hdrqc.errors import UsageError
 from hdrqc.video.signal import ColorTags, canonical_value
 
-_VIDEO = re.compile(r"^ {2,4}Stream #0:(\d+)\S*: Video: (\w+)(.*)((?:\n {4,}(?!Stream ).*)*)", re.M)
+_VIDEO = re.compile(r"^ {2,4}Stream #0:(\d+)\S*: Video: (\w+)(.*)", re.M)
 _FORMAT = re.compile(r", (\w+)(?:\(([^()]*(?:\([^()]*\))?)\))?, (\d+)x(\d+)")
 _NOT_COLOUR = re.compile(r"tv|pc|progressive|.* first.*|\d+ bpc")
 _UNSTATED = ("unknown", "reserved", "gbr")  # The pixel format says that it is RGB.
@@ -19,8 +19,6 @@ class ListedVideo(NamedTuple):
     pix_fmt: str
     size: tuple[int, int]
     stated: ColorTags
-    bitrate: int
-    """As a manifest declares it, or 0."""
 
 
 def _tag(prop: str, word: str) -> str | None:
@@ -40,18 +38,15 @@ def _stated(notes: list[str]) -> ColorTags:
 
 def listed_videos(text: str) -> list[ListedVideo]:
     videos = []
-    for number, codec, line, below in _VIDEO.findall(text):
+    for number, codec, line in _VIDEO.findall(text):
         if "(attached pic)" in line:
             continue
         form = _FORMAT.search(line)
         pix_fmt, notes, width, height = form.groups("") if form else ("none", "", 0, 0)
         if codec == "none" and (tag := re.match(r" \((\w+) /", line)):
             codec = tag[1]
-        bitrate = re.search(r"variant_bitrate *: (\d+)", below)
         size, stated = (int(width), int(height)), _stated(notes.split(", ") if notes else [])
-        videos.append(
-            ListedVideo(int(number), codec, pix_fmt, size, stated, int(bitrate[1]) if bitrate else 0)
-        )
+        videos.append(ListedVideo(int(number), codec, pix_fmt, size, stated))
     return videos
 
 

@@ -1,8 +1,7 @@
 """Packets to numbered, timed frames, with a record of what did not decode."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple
 
 import av
@@ -56,7 +55,7 @@ class FrameClock:
     def __init__(self, info: StreamInfo, rate: float, start: float) -> None:
         self._info = info
         self._period = 1 / rate
-        self._longest = _LONGEST_BROADCAST_GAP if info.format in ("mpegts", "hls", "rtp") else float("inf")
+        self._longest = _LONGEST_BROADCAST_GAP if info.format in ("mpegts", "rtp") else float("inf")
         self._origin: float | None = None
         self.time = start - self._period
 
@@ -73,6 +72,16 @@ class FrameClock:
         return self.time
 
 
+class Coding(NamedTuple):
+    """How a stream is coded from one packet on. That of a package can change between segments."""
+
+    serial: int
+    info: StreamInfo
+    context: av.VideoCodecContext
+    """The demuxer's own, which one decoder may use. No other knows the container's metadata."""
+    template: av.VideoCodecContext
+
+
 class DecoderSetup(NamedTuple):
     """All that it takes to start another decoder on a stream."""
 
@@ -87,21 +96,42 @@ class DecoderSetup(NamedTuple):
     conceals: bool = False
     top_field_first: bool | None = None
     """The field order that an earlier decoder found, which a later keyframe may not show."""
+    codings: Sequence[Coding] = ()
+    """A list that the demuxer adds to before it gives the packet at which the coding changes."""
 
 
 class Decoder:
     def __init__(self, setup: DecoderSetup, context: av.VideoCodecContext | None = None) -> None:
         """Only the demuxer's own `context`, which one decoder may use, knows the container's metadata."""
-        self._setup, self._info, self._orientation = setup, setup.info, setup.orientation
-        self._context = self._configured(context or clone_decoder(setup.template), setup.threads)
-        self._first_size: tuple[int, int] | None = None
-        self._coded_depth: int | None = None
-        self._tags, self._metadata = StreamTags(setup.info), MetadataInForce()
-        self._headers = StreamHeaders(setup.info, setup.template, setup.top_field_first)
+        self._setup, self._orientation, self._has_own_contexts = setup, setup.orientation, context is not None
         self.has_film_grain = False
         self.damage = DecodeErrors()
-        has_frame_threads = setup.threads > 1 and setup.info.codec != "rawvideo"
-        self._recovery = FlushRecovery(setup.threads) if has_frame_threads else None
+        self._begin(setup.info, context or clone_decoder(setup.template), setup.top_field_first)
+
+    def _begin(self, info: StreamInfo, context: av.VideoCodecContext, top_field_first: bool | None) -> None:
+        self._info, threads = info, self._setup.threads
+        self._headers = StreamHeaders(info, context, top_field_first)
+        self._context = self._configured(context, threads)
+        self._first_size: tuple[int, int] | None = None
+        self._coded_depth: int | None = None
+        self._tags, self._metadata = StreamTags(info), MetadataInForce()
+        self._recovery = FlushRecovery(threads) if threads > 1 and info.codec != "rawvideo" else None
+
+    def _with_changes(self, packets: Iterable[NumberedPacket]) -> Iterator[tuple[int, Packet | None]]:
+        """Yield the packets, and None, which flushes the decoder, at the end and before each new coding."""
+        codings, following, has_begun = self._setup.codings, 1, False
+        for serial, packet in packets:
+            coding = None
+            while following < len(codings) and codings[following].serial <= serial:
+                coding, following = codings[following], following + 1
+            if coding:
+                if has_begun:
+                    yield -1, None
+                context = coding.context if self._has_own_contexts else clone_decoder(coding.template)
+                self._begin(coding.info, context, None if has_begun else self._setup.top_field_first)
+            has_begun = True
+            yield serial, packet
+        yield -1, None
 
     @property
     def top_field_first(self) -> bool | None:
@@ -148,7 +178,7 @@ class Decoder:
         expected, has_failed = ExpectedFrames(), False
         opening = None
         opens_whole = not start and self._info.format.startswith(_STORED)
-        for serial, packet in chain(packets, [(-1, None)]):  # None flushes the decoder.
+        for serial, packet in self._with_changes(packets):
             if packet is not None:
                 self._inspect_packet(packet, max(clock.time, 0.0))
                 expected.add_packet(packet)

@@ -1,7 +1,9 @@
 """One open container: the packets of its video, and whether they ended too soon."""
 
+import errno
 import time
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -11,10 +13,11 @@ from av.container import InputContainer
 
 from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError, cause_of
+from hdrqc.io.decoder import Coding, clone_decoder
 from hdrqc.io.location import Location, is_url
 from hdrqc.io.mapped import mapped_packets
 from hdrqc.io.pyav_internals import OPEN_OPTIONS, NumberedPacket, ratio
-from hdrqc.io.relay import Relay, is_remote_manifest, relayed_format
+from hdrqc.io.relay import Relay
 from hdrqc.io.streams import NoDecoderError, choose_stream, describe
 from hdrqc.io.unreadable import why_unreadable
 from hdrqc.video.frame import SeekPoint
@@ -23,6 +26,7 @@ _INDEXED_FORMATS = ("mov", "matroska", "yuv4mpegpipe", "rawvideo", "mxf")
 _ONE_FRAME_A_PACKET = {"hevc", "h264", "av1", "prores", "dnxhd", "ffv1", "jpeg2000", "rawvideo", "v210"}
 _TS_PACKET_SIZES = (188, 192, 204)
 _PROBE_SECONDS = 5  # Probing a live stream takes this long, on top of the wait for the first byte.
+_SILENT = "the sender is silent: no video arrived in time"
 _SEEK_PACKETS = 2000  # If the keyframe is not this near where a seek lands, the file is read from its start.
 _SLACK_FRAMES, _SLACK_SECONDS = 1.5, 0.05  # Muxers differ on whether a duration includes the last frame.
 
@@ -31,8 +35,40 @@ def why_unread(error: av.FFmpegError) -> str:
     return "no data arrived in time" if isinstance(error, av.error.ExitError) else cause_of(error)
 
 
-class _UnknownFormatError(InputError):
+class UnknownFormatError(InputError):
     pass
+
+
+class TransportError(InputError):
+    """An RTSP server refuses a transport, or has agreed to it and sends nothing."""
+
+    @property
+    def is_silent(self) -> bool:
+        return self.cause == _SILENT
+
+
+@cache
+def _all_but_playlists() -> str:
+    """FFmpeg's own HLS reader is kept out, so that a playlist is read as a package whatever its name."""
+    return ",".join(sorted(av.formats_available - {"hls", "dash"}))
+
+
+def _failure_to_open(location: Location, error: av.FFmpegError, waited: bool) -> InputError:
+    """`waited` says that the attempt took as long as it was allowed to."""
+    if location.is_rtsp and error.errno == errno.EPROTONOSUPPORT:
+        return TransportError(location.name, "the server refuses this transport; see rtsp_transport")
+    if location.is_rtsp and waited:
+        return TransportError(location.name, _SILENT)
+    if isinstance(error, av.error.ProtocolNotFoundError):
+        cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
+        return InputError(location.name, cause)
+    if isinstance(error, av.error.InvalidDataError | av.error.EOFError | av.error.ArgumentError):
+        if location.is_sdp:  # FFmpeg has one error for both.
+            return InputError(location.name, "a port that it names is in use, or it is not valid SDP")
+        if not isinstance(error, av.error.ArgumentError) or location.is_on_the_web or location.head:
+            return UnknownFormatError(location.name, why_unreadable(location.name, location.head))
+    refusal = error.errno == errno.EIO and location.url and location.trust.refusal(location.url)
+    return InputError(location.name, refusal or f"it cannot be opened: {why_unread(error)}")
 
 
 def _open(location: Location, timeout: float) -> InputContainer:
@@ -41,18 +77,13 @@ def _open(location: Location, timeout: float) -> InputContainer:
         extras["buffer_size"] = 1 << (16 if location.is_live else 20)
     elif not location.can_reopen:
         extras["timeout"] = (timeout + _PROBE_SECONDS, timeout)
+    options, started = {"format_whitelist": _all_but_playlists(), **location.options}, time.monotonic()
+    if location.is_rtsp:
+        options["timeout"] = str(round(1e6 * timeout))
     try:
-        container = av.open(location.target, "r", location.format, dict(location.options), **extras)
-    except (av.error.InvalidDataError, av.error.EOFError):
-        cause = why_unreadable(location.name, location.head)
-        if location.is_sdp:  # FFmpeg has one error for both.
-            cause = "a port that it names is in use, or it is not valid SDP"
-        raise _UnknownFormatError(location.name, cause) from None
-    except av.error.ProtocolNotFoundError:
-        cause = "PyAV cannot read this protocol; pipe it in through ffmpeg -i URL -c copy -f mpegts -"
-        raise InputError(location.name, cause) from None
+        container = av.open(location.target, "r", location.format, options, **extras)
     except av.FFmpegError as error:
-        raise InputError(location.name, f"it cannot be opened: {why_unread(error)}") from None
+        raise _failure_to_open(location, error, time.monotonic() - started >= timeout) from None
     assert isinstance(container, InputContainer)
     return container
 
@@ -67,9 +98,6 @@ class Demuxer:
         self._relay: Relay | None = None
         self.shortfall: str | None = None
         """Why the packets ended early, or None. It is set when they end."""
-        if form := relayed_format(location):
-            self._start_relay(form, stream)
-            return
         try:
             self._start(stream)
         except NoDecoderError as error:
@@ -78,20 +106,25 @@ class Demuxer:
                     error.name, f"{error.cause}; give its path, for ffmpeg to decode it"
                 ) from None
             self._start_relay(self._format, stream)
-        except _UnknownFormatError:
-            if not is_remote_manifest(location, timeout):
-                raise
-            self._start_relay("dash", stream)
+        context = self.stream.codec_context
+        self.codings = [Coding(0, self.info, context, clone_decoder(context))]
 
     def _start(self, stream: int | str | None) -> None:
         self._container = _open(self.location, self._timeout)
         self._format = self._container.format.name.partition(",")[0]
         try:
+            if self.location.is_rtsp:
+                self._check_heard()
             self.stream = choose_stream(self.location.name, self._container, stream)
             self.info = describe(self.location.name, self._container, self.stream)
         except InputError:
             self.close()
             raise
+
+    def _check_heard(self) -> None:
+        """RTSP opens on the server's description alone, whether or not any packets follow."""
+        if not any(one.start_time is not None for one in self._container.streams):
+            raise TransportError(self.location.name, _SILENT)
 
     def _start_relay(self, form: str, stream: int | str | None) -> None:
         """Have the ffmpeg program read what PyAV cannot."""
@@ -100,7 +133,7 @@ class Demuxer:
         try:
             self._start(None)
         except BaseException as error:
-            failure = relay.failure() if isinstance(error, _UnknownFormatError) else None
+            failure = relay.failure() if isinstance(error, UnknownFormatError) else None
             relay.close()
             if failure:
                 raise InputError(self.location.name, failure) from None

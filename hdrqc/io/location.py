@@ -17,7 +17,9 @@ import av
 from hdrqc.errors import InputError, cause_of
 from hdrqc.io.mapped import frame_bytes
 from hdrqc.io.pixels import check_size
+from hdrqc.io.protocols import protocol_options, sdp_binding
 from hdrqc.io.pyav_internals import OPEN_OPTIONS
+from hdrqc.io.tls import Trust
 from hdrqc.io.unreadable import is_known_unreadable
 from hdrqc.video.options import InputOptions, parse_size
 
@@ -90,6 +92,31 @@ class Location:
     """Of numbered files."""
     is_finite: bool = False
     """True for a pipe that is sure to end, and not to stall."""
+    trust: Trust = Trust()
+
+    @property
+    def url(self) -> str | None:
+        """The URL, which for a local file begins with `file:`. A pipe and numbered files have none."""
+        if self.path:
+            return self.path.absolute().as_uri()
+        return self.target if isinstance(self.target, str) and is_url(self.target) else None
+
+    @property
+    def scheme(self) -> str:
+        return (self.url or "").partition(":")[0].lower()
+
+    @property
+    def is_on_the_web(self) -> bool:
+        return self.scheme in ("http", "https")
+
+    @property
+    def is_rtsp(self) -> bool:
+        return self.scheme in ("rtsp", "rtsps")
+
+    @property
+    def may_fall_back_to_tcp(self) -> bool:
+        """Whether it is RTSP that may use UDP, which never arrives behind NAT."""
+        return self.scheme == "rtsp" and "rtsp_transport" not in self.options
 
     @property
     def first_number(self) -> int | None:
@@ -200,12 +227,12 @@ def _is_headerless(path: Path, head: bytes, options: InputOptions, length: int |
 
 def _remote(name: str, url: str, options: InputOptions) -> Location:
     scheme, _, rest = url.partition(":")
+    trust, settings = Trust.of(options), protocol_options(url, options)
     if Path(rest.partition("?")[0]).suffix.lower() in _HEADERLESS_SUFFIXES:
-        return Location(name, url, "rawvideo", _headerless_options(name, options, None))
-    is_live = scheme.lower() in _LIVE_SCHEMES
-    # A keyframe is a burst of datagrams, more than the default socket buffer holds.
-    buffers = {"buffer_size": str(8 << 20), "fifo_size": "100000", "overrun_nonfatal": "1"}
-    return Location(name, url, options=buffers if scheme.lower() in ("udp", "rtp") else {}, is_live=is_live)
+        return Location(
+            name, url, "rawvideo", settings | _headerless_options(name, options, None), trust=trust
+        )
+    return Location(name, url, options=settings, is_live=scheme.lower() in _LIVE_SCHEMES, trust=trust)
 
 
 def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
@@ -236,6 +263,8 @@ def locate(given: PathOrUrl | Pipe, options: InputOptions) -> Location:
         raise InputError(name, "it is empty")
 
     form, settings = None, {"pattern_type": "none"}
+    if status and path.suffix.lower() == ".sdp":
+        settings |= sdp_binding(head)
     length = status.st_size if status else None
     if _is_headerless(path, head, options, length):
         form, settings = "rawvideo", _headerless_options(name, options, length)

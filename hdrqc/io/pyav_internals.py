@@ -81,14 +81,14 @@ def side_data_of(frame: av.VideoFrame) -> dict[str, memoryview]:
     return {kind.name: memoryview(data) for kind, data in frame.side_data.items()}
 
 
-def stream_dump(container: InputContainer, index: int) -> str:
-    """Return what `ffprobe` would print of a stream: PyAV 18 shows its side data and siting nowhere else."""
+def _dump(container: InputContainer) -> str:
+    """Return what `ffprobe` would print: PyAV 18 shows side data, siting and programmes nowhere else."""
     with _LOGGING:
         level = av.logging.get_level()
         av.logging.set_level(av.logging.VERBOSE)
         av.logging.set_libav_level(av.logging.VERBOSE)
         try:
-            text = container.dumps_format()  # type: ignore[attr-defined]
+            return str(container.dumps_format())  # type: ignore[attr-defined]
         finally:
             # Another thread's message may be on its way into PyAV, which fails if its level is None by then.
             av.logging.set_libav_level(_AV_LOG_QUIET)
@@ -96,5 +96,18 @@ def stream_dump(container: InputContainer, index: int) -> str:
             time.sleep(_MESSAGE_SECONDS)
             av.logging.set_level(level)
             av.logging.set_libav_level(av.logging.INFO)
-    found = re.search(rf"^ {{2,4}}Stream #0:{index}\b.*?(?=^ {{2,4}}Stream |\Z)", text, re.M | re.S)
+
+
+def stream_dump(container: InputContainer, index: int) -> str:
+    found = re.search(
+        rf"^ {{2,4}}Stream #0:{index}\b.*?(?=^ {{2,4}}Stream |\Z)", _dump(container), re.M | re.S
+    )
     return found[0] if found else ""
+
+
+def programmes(container: InputContainer) -> dict[int, list[int]]:
+    """Return the indexes of each programme's streams, by its number."""
+    parts = re.findall(
+        r"^  Program (\d+)(.*?)(?=^  Program \d|^  No Program|\Z)", _dump(container), re.M | re.S
+    )
+    return {int(number): [*map(int, re.findall(r"^ +Stream #0:(\d+)", text, re.M))] for number, text in parts}

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.packet_buffer import PacketBuffer
 from hdrqc.io.pyav_internals import NumberedPacket
 from hdrqc.threads import spawn
 
+if TYPE_CHECKING:
+    from hdrqc.io.packages.demuxer import PackageDemuxer
+
 
 class Recorder:
     """Fills `buffer` on a thread of its own: when packets are asked for or, if live, as soon as they come."""
 
-    def __init__(self, demuxer: Demuxer) -> None:
+    def __init__(self, demuxer: "Demuxer | PackageDemuxer") -> None:
         self._demuxer, self.buffer = demuxer, PacketBuffer()
         self._failure: Exception | None = None
         spawn("read", self._record)

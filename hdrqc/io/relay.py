@@ -1,4 +1,4 @@
-"""Inputs that PyAV cannot read and the ffmpeg program can: DASH, and codecs such as JPEG XL.
+"""Inputs that PyAV cannot read and the ffmpeg program can: codecs such as JPEG XL.
 
 ffmpeg writes one video stream into a pipe: its packets if PyAV can decode them, and else its pictures.
 """
@@ -9,7 +9,6 @@ import select
 import subprocess
 from collections import deque
 from concurrent.futures import Future, wait
-from contextlib import suppress
 from dataclasses import replace
 
 import av
@@ -17,47 +16,24 @@ import av
 from hdrqc.errors import InputError, UsageError, cause_of
 from hdrqc.ffmpeg.listing import ListedVideo, listed_duration, listed_videos
 from hdrqc.ffmpeg.program import find_ffmpeg, start_child
-from hdrqc.io.location import Location, display_name, is_url
+from hdrqc.io.location import Location, is_url
 from hdrqc.io.pixels import check_size
-from hdrqc.io.unreadable import is_manifest
 from hdrqc.threads import spawn
 from hdrqc.video.source import StreamInfo
 
-_WEB = ("http://", "https://")
 _WEB_PROTOCOLS = "http,https,httpproxy,tcp,tls"
-"""All that a remote input may use. With `file` among them, a manifest could have any local file read."""
+"""All that a remote input may use."""
 _DOLBY_AV1 = "dav1"  # The MP4 tag of Dolby Vision 10.0, which FFmpeg does not know for AV1.
 _PICTURE_FORMATS = re.compile(r"image2|\w+_pipe")
-_TIMEOUTS = 6  # ffmpeg gets this many, since it fetches the start of every rung before it writes anything.
-_LOST_SEGMENT = "Failed to open fragment"
-_SLACK_FRAMES = 1.5
-_LINES_KEPT, _LONGEST_LINE, _HEAD_BYTES = 20, 1000, 4096
+_TIMEOUTS = 6  # ffmpeg gets this many, since it probes the input before it writes anything.
+_LINES_KEPT, _LONGEST_LINE = 20, 1000
 _REASONS = {
     r"Unknown input format": "this ffmpeg was built without that format; set HDRQC_FFMPEG to another",
     r"Decoder .*not found|no decoder found|Unknown decoder": "ffmpeg has no decoder for its codec either",
-    r"not on whitelist": "a remote manifest may name only web addresses, and a local one only files",
     r"(?:HTTP error|Server returned) (\d\w\w)": "the server answered {}",
     r"Connection refused|timed out|Failed to resolve": "its server cannot be reached",
-    r"open an initialization|loading first fragment": "its first segments cannot be opened",
-    r"Unable to parse|missing root node|parser error": "it is not a valid DASH manifest",
 }
 """FFmpeg's own words are never passed on, since they quote URLs and so their tokens."""
-
-
-def relayed_format(location: Location) -> str | None:
-    """Return FFmpeg's name for the input's format, if it is known beforehand that PyAV lacks it."""
-    has_address = isinstance(location.target, str) and not location.format
-    return "dash" if has_address and is_manifest(display_name(str(location.target)), location.head) else None
-
-
-def is_remote_manifest(location: Location, timeout: float) -> bool:
-    """Whether a URL that does not end in .mpd gives a DASH manifest."""
-    if not (isinstance(location.target, str) and location.target.lower().startswith(_WEB)):
-        return False
-    options = {"raw_packet_size": str(_HEAD_BYTES), "probesize": "32"}
-    with suppress(av.FFmpegError), av.open(location.target, "r", "data", options, timeout=timeout) as data:
-        return is_manifest("", bytes(next(data.demux())))
-    return False
 
 
 def _reason(messages: str) -> str:
@@ -69,7 +45,7 @@ def _reason(messages: str) -> str:
 
 def _chosen(name: str, videos: list[ListedVideo], wanted: int | str | None) -> ListedVideo:
     if wanted is None:
-        return max(videos, key=lambda one: (one.size[0] * one.size[1], one.bitrate))
+        return max(videos, key=lambda one: one.size[0] * one.size[1])
     for nth, one in enumerate(videos):
         if str(wanted) in (str(one.number), f"v:{nth}"):
             return one
@@ -92,13 +68,11 @@ class Relay:
         self._timeout, self._file_count = timeout, source.file_count
         self.bytes_read = 0
         self._messages: deque[str] = deque(maxlen=_LINES_KEPT)
-        self._has_lost_segments = self._has_timed_out = False
-        self._rate: float | None = None
+        self._has_timed_out = False
         try:
             program = [find_ffmpeg(), "-nostdin", "-hide_banner", "-nostats"]
         except UsageError as error:
-            kind = "DASH" if form == "dash" else "its codec"
-            raise InputError(self._name, f"PyAV cannot read {kind}, so {error}") from None
+            raise InputError(self._name, f"PyAV cannot read its codec, so {error}") from None
         reading = self._input_arguments(source)
         listing = self._listing([*program, *reading])
         self._videos, self._duration = listed_videos(listing), listed_duration(listing)
@@ -120,11 +94,15 @@ class Relay:
 
     @property
     def has_length(self) -> bool:
-        return self._duration is not None or not (self._is_remote or self._form == "dash")
+        return self._duration is not None or not self._is_remote
 
     def _input_arguments(self, source: Location) -> list[str]:
         arguments = ["-protocol_whitelist", _WEB_PROTOCOLS if self._is_remote else "file"]
         arguments += ["-rw_timeout", str(round(1e6 * self._timeout))] if self._is_remote else []
+        if source.scheme == "https":
+            arguments += [
+                word for key, value in source.trust.ffmpeg_options.items() for word in (f"-{key}", value)
+            ]
         if self._form == "image2":
             arguments += [word for key, value in source.options.items() for word in (f"-{key}", value)]
         return [*arguments, "-f", self._form, "-i", str(source.target)]
@@ -174,7 +152,6 @@ class Relay:
             assert process.stderr
             with process.stderr as messages:
                 while line := messages.readline(_LONGEST_LINE).decode(errors="replace"):
-                    self._has_lost_segments |= _LOST_SEGMENT in line
                     self._messages.append(line)
             return process.wait()
 
@@ -195,7 +172,7 @@ class Relay:
 
     def described(self, carrier: StreamInfo) -> StreamInfo:
         """Return what is known of the input, given what PyAV finds in the pipe."""
-        video, self._rate = self._video, carrier.rate
+        video = self._video
         others = tuple(one.number for one in self._videos if one is not video)
         info = replace(
             carrier, format=self._form, index=video.number, other_videos=others, duration=self._duration
@@ -211,12 +188,7 @@ class Relay:
 
     def shortfall(self, packets: int) -> str | None:
         """Return how the video that came falls short of the input, if it does."""
-        failure, rate = self.failure(), self._rate or 25
-        # ffmpeg goes on past a missing segment, and may also ask for one after the last.
-        if self._has_lost_segments and packets + _SLACK_FRAMES < (self._duration or 0) * rate:
-            return (
-                f"segments are missing, leaving {packets / rate:.2f} s of a declared {self._duration:.2f} s"
-            )
+        failure = self.failure()
         if self._file_count and packets < self._file_count:
             return f"{self._file_count - packets:,} of its {self._file_count:,} files did not decode"
         if not self._is_copied and re.search(

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from hdrqc.errors import InputError
-from hdrqc.io.decoder import Decoder, DecoderSetup, clone_decoder
+from hdrqc.io.containers import open_demuxer
+from hdrqc.io.decoder import Decoder, DecoderSetup
 from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.location import PathOrUrl, Pipe, locate
 from hdrqc.io.pyav_internals import Packet
@@ -83,7 +84,7 @@ class Source:
         rates: RateExchange | None = None,
     ) -> None:
         self.options = options
-        self._demuxer = Demuxer(locate(where, options), options.stream, reading.timeout)
+        self._demuxer = open_demuxer(locate(where, options), options.stream, reading.timeout)
         location, info = self._demuxer.location, self._demuxer.info
         if info.is_field_coded and not reading.weaves_fields:
             info = replace(info, is_field_coded=False, rate=info.rate and 2 * info.rate)
@@ -97,7 +98,8 @@ class Source:
         self._next_index = 0
         self._is_complete = False
 
-        template = clone_decoder(self._demuxer.stream.codec_context)
+        codings = self._demuxer.codings
+        template = codings[0].template
         self._recorder = None if location.can_reopen else Recorder(self._demuxer)
         self.rate = rate = self._shared_rate(rates) if rates else rate_of(info, options)
         self.may_stall = not (location.can_reopen or location.is_finite)
@@ -105,7 +107,9 @@ class Source:
         depth, burst = max(burst_of(*size), 2), 1
         if is_small(*size) and location.can_reopen:
             depth, burst, threads = _SMALL_FRAMES_AHEAD, _SMALL_FRAMES_AHEAD, 1
-        self._setup = DecoderSetup(self.name, info, rate, template, threads, reading.film_grain)
+        self._setup = DecoderSetup(
+            self.name, info, rate, template, threads, reading.film_grain, codings=codings
+        )
         self._frames = ReadAhead("decode", self._decode_all(), depth, burst, 2 * depth * reading.is_early)
         try:
             first = self._frames.peek()
@@ -115,6 +119,12 @@ class Source:
             self.close()
             raise
         self.first = first
+
+    @property
+    def _file(self) -> Demuxer:
+        """The demuxer of an input that can be opened again."""
+        assert isinstance(self._demuxer, Demuxer)
+        return self._demuxer
 
     def _shared_rate(self, rates: RateExchange) -> float:
         rates.own.set_result(known := _known_rate(self.info, self.options))
@@ -141,8 +151,8 @@ class Source:
     def _decode_all(self) -> Iterator[Decoded]:
         try:
             seek_point = self._keyframe_before(self._start) if self._start and self._countable else None
-            packets = self._recorder.play() if self._recorder else self._demuxer.packets(seek_point)
-            self._decoder = Decoder(self._setup, self._demuxer.stream.codec_context)
+            packets = self._recorder.play() if self._recorder else self._file.packets(seek_point)
+            self._decoder = Decoder(self._setup, self._demuxer.codings[0].context)
             for frame in self._decoder.frames(packets, seek_point):
                 self._note_undecoded_files(frame)
                 if frame.time >= self._start - TIME_SLACK:
@@ -169,7 +179,7 @@ class Source:
 
     def _shown_packets(self) -> Iterator[tuple[int, int, Packet]]:
         """Yield the serial, timestamp and packet of each frame of a file, without decoding any."""
-        with contextlib.closing(self._demuxer.reopened()) as demuxer:
+        with contextlib.closing(self._file.reopened()) as demuxer:
             first_keyframe = None
             for serial, packet in demuxer.packets():
                 if first_keyframe is None and packet.is_keyframe:
@@ -212,7 +222,7 @@ class Source:
             packets = self._recorder.preview(seek_point.serial if seek_point else 0)
             yield from Decoder(setup).frames(packets, seek_point)
             return
-        with contextlib.closing(self._demuxer.reopened()) as demuxer:
+        with contextlib.closing(self._file.reopened()) as demuxer:
             packets = demuxer.packets(seek_point)
             yield from Decoder(setup, demuxer.stream.codec_context).frames(packets, seek_point)
 

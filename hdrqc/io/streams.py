@@ -11,7 +11,7 @@ from hdrqc.errors import InputError
 from hdrqc.io import tags
 from hdrqc.io.fields import is_field_coded
 from hdrqc.io.pixels import check_size
-from hdrqc.io.pyav_internals import ratio, stream_dump
+from hdrqc.io.pyav_internals import programmes, ratio, stream_dump
 from hdrqc.video.signal import SITING_OFFSETS
 from hdrqc.video.source import StreamInfo
 
@@ -41,6 +41,25 @@ class NoDecoderError(InputError):
     """PyAV reads the container, but not the codec. The ffmpeg program may."""
 
 
+def _named(container: InputContainer, wanted: str) -> list[av.VideoStream]:
+    """Return the video streams that an index, v:N, i:PID or p:PROGRAMME stands for."""
+    kind, _, text = wanted.rpartition(":")
+    number, videos = int(text, 16 if "x" in text.lower() else 10), container.streams.video
+    if kind == "p":
+        members = programmes(container).get(number, [])
+        return [stream for stream in videos if stream.index in members]
+    return [s for nth, s in enumerate(videos) if number == {"": s.index, "v": nth, "i": s.id}[kind]]
+
+
+def _places(container: InputContainer) -> dict[int, str]:
+    """Return where each video stream of a transport stream is, in words, by its index."""
+    owners = {index: number for number, members in programmes(container).items() for index in members}
+    return {
+        one.index: f"programme {owners[one.index]}, PID {one.id}" if one.index in owners else f"PID {one.id}"
+        for one in container.streams.video
+    }
+
+
 def choose_stream(name: str, container: InputContainer, wanted: int | str | None) -> av.VideoStream:
     videos = list(container.streams.video)
     if wanted is None:
@@ -50,12 +69,15 @@ def choose_stream(name: str, container: InputContainer, wanted: int | str | None
             raise InputError(name, "it has no video" + (f", only {' and '.join(kinds)}" if kinds else ""))
     else:
         listed = ", ".join(str(stream.index) for stream in videos) or "none"
-        videos = [s for nth, s in enumerate(videos) if str(wanted) in (str(s.index), f"v:{nth}")]
-        if not videos:
+        if not (videos := _named(container, str(wanted))):
+            if container.format.name == "mpegts" and (places := _places(container)):
+                listed = ", ".join(f"{index} ({place})" for index, place in places.items())
             raise InputError(name, f"it has no video stream {wanted}; its video streams are: {listed}")
     decodable = [stream for stream in videos if stream.codec_context is not None]
     if not decodable:
         raise NoDecoderError(name, "PyAV has no decoder for its video codec")
+    if container.format.name == "mpegts":  # Its streams come in the order in which their tables happened to.
+        decodable.sort(key=lambda stream: stream.id)
     stream = max(decodable, key=_likeliness)
     if wanted is None and stream.disposition & Disposition.dependent:
         raise InputError(name, "its picture is a grid of tiles, which is not supported")
@@ -94,4 +116,7 @@ def describe(name: str, container: InputContainer, stream: av.VideoStream) -> St
         is_sdr_compatible=context.color_trc in (14, 15),
         cannot_carry=frozenset(cannot_carry),
         is_field_coded=has_fields,
+        choice=_places(container)[stream.index]
+        if form == "mpegts" and len(container.streams.video) > 1
+        else None,
     )

@@ -4,7 +4,10 @@ import re
 
 SEGMENT_ADVICE = "give the playlist or manifest, or join the two, as in cat init.mp4 segment.m4s > whole.mp4"
 _PIPE_IN = "-strict -1 -f yuv4mpegpipe - | hdrqc ... -"
+HEAD_BYTES = 4096
+"""A manifest is known by this much of its start."""
 _MANIFEST = re.compile(rb"<(\w+:)?MPD[\s>]")
+_PLAYLIST = re.compile(rb"^(\xef\xbb\xbf)?\s*#EXTM3U")
 _JPEG_XL = re.compile(rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n")
 _SCRIPTS = {
     ".vpy": "it is a VapourSynth script, which hdrqc does not run; "
@@ -14,6 +17,7 @@ _SCRIPTS = {
 }
 _CAUSES = {
     _MANIFEST: "it is a DASH manifest, whose segments cannot be found from a pipe; give its path or URL",
+    _PLAYLIST: "it is an HLS playlist, whose segments cannot be found from a pipe; give its path or URL",
     re.compile(rb"^....(styp|moof|sidx|emsg|prft)", re.S): "it is a media segment, which cannot be decoded "
     f"without its initialisation segment; {SEGMENT_ADVICE}",
     re.compile(rb"<(\w+:)?CompositionPlaylist[\s>]"): "it is the playlist of an IMF or DCP package; "
@@ -28,10 +32,15 @@ def _suffix(name: str) -> str:
     return name[name.rfind(".") :].lower()
 
 
+def manifest_format(head: bytes) -> str | None:
+    """Return hls or dash if these first bytes are those of a playlist or a manifest."""
+    if head[:HEAD_BYTES].lstrip(b"\xef\xbb\xbf \t\r\n")[:1] == b"<":
+        return "dash" if _MANIFEST.search(head[:HEAD_BYTES]) else None
+    return "hls" if _PLAYLIST.match(head) else None
+
+
 def is_manifest(name: str, head: bytes) -> bool:
-    return _suffix(name) == ".mpd" or (
-        head.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] == b"<" and bool(_MANIFEST.search(head))
-    )
+    return _suffix(name.partition("?")[0]) in (".mpd", ".m3u8", ".m3u") or bool(manifest_format(head))
 
 
 def is_known_unreadable(name: str, head: bytes) -> bool:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,24 @@ from hdrqc.engine.plan import Plan
 from hdrqc.engine.settings import MAX_OFFSET
 from hdrqc.errors import UsageError, unknown
 from hdrqc.exporter.address import DEFAULT_ADDRESS
+from hdrqc.exporter.incident_store import check_folder
 from hdrqc.ffmpeg.program import find_ffmpeg
 from hdrqc.io.live.receiver import FeedAddress
 from hdrqc.io.location import is_url
-from hdrqc.schema import check_keys
+from hdrqc.monitor.variables import expanded
+from hdrqc.schema import Choices, Option, between, check_keys, read_keys
 from hdrqc.video.options import InputOptions
 
 _MAX_DELAY = options.seconds("max_delay", 30.0, MAX_OFFSET, or_zero=True)
 _TIMES = (options.WINDOW, _MAX_DELAY, options.seconds("timeout", 5.0, 600))
+_SCORE_RATE = Option("score_rate", limit=between(0.1, 1000, "a second"), kind=float)
+_VARIANTS = Option("variants", limit=Choices("choice of variants", ("best", "all")))
+_OF_INCIDENTS = (
+    Option("incident_dir"),
+    Option("incident_megabytes", limit=between(1, 1e6), kind=float),
+    Option("serve_pictures", kind=bool),
+)
+_MEGABYTES_IN_MEMORY, _MEGABYTES_ON_DISK = 50, 500
 _OF_A_STREAM = (
     *options.named("metrics", "require", "sample", "seed", "threads", "film_grain", "checks", "profile"),
     *options.named("quality", "vmaf_model", "stretch", "register", "diagnosis"),
@@ -28,9 +38,9 @@ _OF_A_STREAM = (
     *options.DISPLAY,
     *(option for option in options.INPUT if option.name != "start"),
     *_TIMES,
+    _SCORE_RATE,
 )
 _SCHEMES = ("udp", "rtp", "srt", "tcp", "http", "https", "rtmp", "rtmps", "rtsp", "rtsps")
-_VARIABLE = re.compile(r"\$(?:(\$)(?=\{)|\{(?:([A-Za-z_]\w*)(?::-([^}]*))?\})?)")
 _UNICAST = re.compile(r"(?:udp|rtp)://@?(?!@|2(?:2[4-9]|3\d)\.|\[ff)[^?/]*:(\d+)", re.I)
 
 
@@ -47,6 +57,8 @@ class StreamConfig:
     window: float
     max_delay: float
     timeout: float
+    score_rate: float | None = None
+    variants: str = "best"
 
     @property
     def addresses(self) -> list[FeedAddress]:
@@ -59,6 +71,10 @@ class StreamConfig:
 class MonitorConfig:
     listen: tuple[str, int]
     streams: list[StreamConfig]
+    incident_dir: Path | None = None
+    incident_bytes: int = _MEGABYTES_IN_MEMORY * 10**6
+    serve_pictures: bool | None = None
+    """By default they are served only on loopback."""
 
 
 def _settings(items: Mapping[str, Item], others: Iterable[str], shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,25 +85,6 @@ def _settings(items: Mapping[str, Item], others: Iterable[str], shared: Mapping[
         with items[key].blamed():
             Plan.of(options.combine(metrics, {key: values[key]})[0])
     return values
-
-
-def _expanded(item: Item) -> Item:
-    """Fill in `${NAME}` and `${NAME:-default}` from the environment. `$${` stands for `${`."""
-
-    def value_of(found: re.Match[str]) -> str:
-        dollar, name, default = found.groups()
-        if not (dollar or name):
-            raise item.error("a variable is written ${NAME} or ${NAME:-default}")
-        value = dollar or os.environ.get(name, "").strip("\r\n") or default
-        if value is None:
-            raise item.error(f"the environment variable {name} is not set, or is empty")
-        return str(value)
-
-    if isinstance(item.value, dict):
-        return replace(item, value={key: _expanded(part) for key, part in item.value.items()})
-    if isinstance(item.value, list):
-        return replace(item, value=[_expanded(part) for part in item.value])
-    return replace(item, value=item.value and _VARIABLE.sub(value_of, item.value))
 
 
 def _url(key: str, item: Item) -> str:
@@ -112,7 +109,7 @@ def _url(key: str, item: Item) -> str:
 
 def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConfig:
     items = entry.mapping("a stream")
-    own = _settings(items, ("name", "url", "reference"), shared)
+    own = _settings(items, ("name", "url", "reference", "variants"), shared)
     needs = {key: str(entry.error(f"this stream has no {key}")) for key in ("name", "url")}
     check_keys(items, (*needs, *items), needs=needs)
     for key in ("quality", "require", "metrics"):
@@ -125,22 +122,45 @@ def _stream(entry: Item, written: Item, shared: Mapping[str, Any]) -> StreamConf
     with entry.blamed():
         settings, ref, dist = options.combine(shared, own)
         plan = Plan.of(settings)
+    url, asked = _url("url", items["url"]), items.get("variants")
+    variants = _VARIANTS.from_item(asked, "variants") if asked and asked.value else "best"
+    if variants == "all" and is_url(url) and not url.startswith(("http:", "https:")):
+        raise items["variants"].error(
+            "variants: all needs the URL of an HLS master playlist or a DASH manifest"
+        )
+    if variants == "all" and dist.stream is not None:
+        raise items["variants"].error(
+            "variants: all cannot go with stream; for the reference, write ref_stream"
+        )
     return StreamConfig(
         items["name"].text("name"),
-        _url("url", items["url"]),
+        url,
         _url("reference", items["reference"]) if "reference" in items else None,
         tuple(written.value[key].value for key in ("url", "reference") if key in items),
         plan,
         ref,
         dist,
-        **{one.name: own.get(one.name, shared.get(one.name, one.default)) for one in _TIMES},
+        **{one.name: own.get(one.name, shared.get(one.name, one.default)) for one in (*_TIMES, _SCORE_RATE)},
+        variants=variants,
     )
+
+
+def _incident_settings(items: Mapping[str, Item]) -> tuple[Path | None, int, bool | None]:
+    given = {one.name: items[one.name] for one in _OF_INCIDENTS if one.name in items}
+    values, folder = read_keys(given, _OF_INCIDENTS, blanks=True), None
+    if values.get("incident_dir"):
+        item = given["incident_dir"]
+        folder = (Path(item.file).parent / os.path.expanduser(values["incident_dir"])).absolute()  # noqa: PTH111
+        with item.blamed("incident_dir"):
+            check_folder(folder)
+    megabytes = values.get("incident_megabytes", _MEGABYTES_ON_DISK if folder else _MEGABYTES_IN_MEMORY)
+    return folder, round(megabytes * 10**6), values.get("serve_pictures")
 
 
 def load_monitor_config(path: str) -> MonitorConfig:
     written = load_config(path)
-    items = {key: _expanded(item) for key, item in written.items()}
-    shared = _settings(items, ("listen", "streams"), {})
+    items = {key: expanded(item) for key, item in written.items()}
+    shared = _settings(items, ("listen", "streams", *(one.name for one in _OF_INCIDENTS)), {})
     listen = items.get("listen")
     address = options.LISTEN.from_item(listen, "listen") if listen and listen.value else DEFAULT_ADDRESS
     if "streams" not in items or not items["streams"].value or not isinstance(items["streams"].value, list):
@@ -160,4 +180,7 @@ def load_monitor_config(path: str) -> MonitorConfig:
                     "give both the same URL, stream and film_grain, or use multicast"
                 )
         streams[stream.name] = stream
-    return MonitorConfig(address, list(streams.values()))
+    for entry, name in zip(items["streams"].value, streams, strict=True):
+        if (ladder := streams.get(name.rpartition("/")[0])) and ladder.variants == "all":
+            raise entry.error(f"{name!r} could also be the name of a variant of {ladder.name!r}")
+    return MonitorConfig(address, list(streams.values()), *_incident_settings(items))

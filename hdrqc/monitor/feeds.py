@@ -2,18 +2,18 @@
 
 import math
 import threading
+from dataclasses import replace
 from typing import NamedTuple
 
 from hdrqc.align.live_offset import OffsetFinder, OffsetLock, SearchProgress
 from hdrqc.engine.overload import LONGEST_BACKLOG
-from hdrqc.engine.steps import Pairing, Step
+from hdrqc.engine.steps import Pairing, Step, View
 from hdrqc.exporter.live_sink import LiveSink
 from hdrqc.findings import finding
 from hdrqc.io.live.cursor import Cursor
 from hdrqc.io.live.receiver import Receiver, Retention
 from hdrqc.io.live.segment import ContinuousSegment
 from hdrqc.monitor.config import StreamConfig
-from hdrqc.video.frame import Frame
 from hdrqc.video.geometry_match import GeometryMatch
 from hdrqc.video.video import Video
 
@@ -25,6 +25,7 @@ JUST_AFTER = 1e-5
 """Added to a frame's time, it gives a position from which the next frame is read."""
 _REPLAY_SECONDS = REWIND_SECONDS + 1
 """A frame no older than this, that comes again after aligning, has been checked already."""
+_SLOW_SECONDS = 0.5
 
 
 class Start(NamedTuple):
@@ -100,17 +101,38 @@ class Feeds:
         self.finder.dist.forget_since(-math.inf)
         return Start(start, lock.shift)
 
-    def step(self, frame: Frame, pairing: Pairing, segment: ContinuousSegment, backlog: float) -> Step:
+    def step(self, view: View, pairing: Pairing, segment: ContinuousSegment, backlog: float) -> Step:
         """Return the pipeline's step for a frame of the stream, as yet without a reference frame."""
+        frame = view.distorted
+        # Copies, which leave behind the light that will be made from the frames.
+        view = View(replace(frame), view.reference and replace(view.reference), view.misfit)
         is_repeat = self._newest_checked - _REPLAY_SECONDS < frame.time <= self._newest_checked
         if not is_repeat:
             self._newest_checked, self.codec = frame.time, segment.info.codec
         arrived = self.sink.clock.monotonic() - segment.age(frame.time)
-        return Step(frame, None, pairing, segment.rate, is_repeat=is_repeat, arrived=arrived, backlog=backlog)
+        return Step(
+            frame,
+            None,
+            pairing,
+            segment.rate,
+            is_repeat=is_repeat,
+            arrived=arrived,
+            backlog=backlog,
+            view=view,
+        )
 
     def note_faults(self, *videos: Video) -> None:
-        """Raise the alarms for damage that the receivers have met, and for the tags of these videos."""
+        """Raise the alarms for what the receivers have met, and for the tags of these videos."""
         for role, receiver in self._receivers.items():
+            if (speed := receiver.slow_speed(self.config.timeout)) is not None:
+                message = (
+                    f"The {role} comes at {speed:.0%} of real time, and so falls ever further behind; "
+                    "look for an overloaded encoder, or a link that is too slow."
+                )
+                slow = finding(
+                    "feed_slow", message, input=role, measured=round(100 * (1 - speed), 1), unit="%"
+                )
+                self.sink.alarms.note(slow, hold=_SLOW_SECONDS)
             if (latest := receiver.last_error) > self._errors_noted[role]:
                 self._errors_noted[role] = latest
                 self.sink.alarms.note(finding("decode_error", f"The {role} has damaged data.", input=role))

@@ -13,7 +13,7 @@ from hdrqc.align.fingerprint import Fingerprint, error, is_blank
 from hdrqc.align.live_offset import move_apart
 from hdrqc.align.log import NO_SLIPS, Slips
 from hdrqc.engine.overload import LONGEST_BACKLOG
-from hdrqc.engine.steps import Pairing, Step
+from hdrqc.engine.steps import Pairing, Step, View
 from hdrqc.exporter.live_sink import MISMATCH_SECONDS
 from hdrqc.io.live.cursor import Cursor
 from hdrqc.monitor.feeds import JUST_AFTER, REWIND_SECONDS, Feeds, Start
@@ -73,10 +73,14 @@ class PairReader:
                 feeds.keep_since(keep_from, keep_from + aligner.timing.shift)
                 feeds.note_faults(ref_video, dist_video)
                 feeds.sink.resolve("fitting")
+                ref_fingerprint, fingerprint = match.fingerprints
+                misfit = error(fingerprint, ref_fingerprint) if ref_fingerprint else math.inf
+                feeds.finder.dist.add(fingerprint, misfit)
                 pairing = self._pairing(match, aligner, ref, dist)
                 reference = match.reference if pairing.is_certain or pairing is Pairing.DOUBTFUL else None
                 grace = first_grace * max(1 - (frame.time - start) / _GRACE_SECONDS, 0)
-                step = feeds.step(frame, pairing, dist.segment, ref.least_spare)
+                view = View(frame, match.reference, misfit if ref_fingerprint else 0.0)
+                step = feeds.step(view, pairing, dist.segment, ref.least_spare)
                 slips = self._slips(match, aligner, pairing, ref, dist)
                 yield step._replace(reference=reference, grace=grace, slips=slips)
                 if self._must_restart(frame.time, aligner, ref, dist):
@@ -84,9 +88,7 @@ class PairReader:
 
     def _pairing(self, match: AlignedPair, aligner: Aligner, ref: Cursor, dist: Cursor) -> Pairing:
         """Decide how far the aligner's pair can be trusted, and learn the delay from it if it can."""
-        feeds, (ref_fingerprint, fingerprint), time = self._feeds, match.fingerprints, match.distorted.time
-        misfit = error(fingerprint, ref_fingerprint) if ref_fingerprint else math.inf
-        feeds.finder.dist.add(fingerprint, misfit)
+        feeds, ref_fingerprint, time = self._feeds, match.fingerprints[0], match.distorted.time
         if not (match.reference and ref_fingerprint):
             return Pairing.REFERENCE_DAMAGED
         if ref_fingerprint.time != feeds.finder.ref.newest:

@@ -6,7 +6,7 @@ from collections.abc import Generator
 from hdrqc.align.fingerprint import fingerprint
 from hdrqc.align.live_offset import SearchProgress
 from hdrqc.engine.overload import LONGEST_BACKLOG
-from hdrqc.engine.steps import Pairing, Step
+from hdrqc.engine.steps import Pairing, Step, View
 from hdrqc.errors import InputError
 from hdrqc.findings import finding
 from hdrqc.io.live.cursor import Cursor
@@ -47,6 +47,7 @@ class DelaySearch:
         self._ref_video: Video | None = None
         self._dist_video: Video | None = None
         self._ref_form: object = None
+        self._newest_reference: Frame | None = None
         self._is_fitted = False
         self._refit_at = self._look_at = 0.0
         self._has_news = False
@@ -94,6 +95,7 @@ class DelaySearch:
         if self._ref:
             self._ref.close()
         self._ref, self._ref_video, self._is_fitted, self._ref_position = None, None, False, position
+        self._newest_reference = None
 
     def _drop_dist(self, position: float) -> None:
         if self._dist:
@@ -105,7 +107,7 @@ class DelaySearch:
         if form != (self._ref_form or form):
             # Fitting has cropped it, or settled its signal, so its older fingerprints are no use.
             self._has_gap, self._trial_ends = True, math.inf
-        self._ref_form = form
+        self._ref_form, self._newest_reference = form, frame
         self._feeds.finder.ref.add(fingerprint(frame))
 
     def _read_reference(self) -> bool:
@@ -149,7 +151,11 @@ class DelaySearch:
             self._drop_dist(cursor.catch_up_time(cursor.backlog))
             self.jumped_to = cursor.segment.index_at(feeds.position)
         pairing = Pairing.SEARCHING if feeds.ref else Pairing.NO_REFERENCE
-        return feeds.step(frame, pairing, cursor.segment, cursor.backlog)
+        # Damage is flagged some frames early, so of the damaged frames the last is the surest to show it.
+        misfit = frame.time if not feeds.ref and cursor.segment.is_damaged(frame.time) else 0.0
+        return feeds.step(
+            View(frame, self._newest_reference, misfit), pairing, cursor.segment, cursor.backlog
+        )
 
     def _look(self) -> None:
         feeds, now, timeout = self._feeds, self._now(), self._feeds.config.timeout
@@ -193,7 +199,7 @@ class DelaySearch:
                 if is_idle and not feeds.dist.is_up(feeds.config.timeout):
                     self._sink.reset()
                 feeds.note_faults()
-                self._sink.alarms.publish()
+                self._sink.publish()
         finally:
             self._drop_ref(self._ref_position)
             self._drop_dist(feeds.position)

@@ -1,4 +1,4 @@
-"""Sharing one config's streams among replicas."""
+"""Sharing one config's streams among replicas, and a replica's among its workers."""
 
 import hashlib
 import re
@@ -10,6 +10,7 @@ from hdrqc.monitor.config import StreamConfig
 MAX_STREAMS = 64
 """The most in one process. Each takes several threads, and all share one GIL."""
 _MOST_SHARDS = 10_000
+_USUAL_RUNGS = 4
 
 
 class Shard(NamedTuple):
@@ -28,7 +29,7 @@ def check_count(streams: list[StreamConfig]) -> None:
     if len(streams) > MAX_STREAMS:
         raise UsageError(
             f"{len(streams):,} streams are over the limit of {MAX_STREAMS} for one process; "
-            "share them among more with --shard I/N"
+            "share them among more with --workers N or --shard I/N"
         )
 
 
@@ -51,3 +52,24 @@ def share_of(streams: list[StreamConfig], shard: Shard) -> list[StreamConfig]:
         owner = max(range(shard.of), key=lambda k: hashlib.sha256(f"{k} {key}".encode()).digest())
         names |= {stream.name for stream in group if owner == shard.number}
     return [stream for stream in streams if stream.name in names]
+
+
+def _load(streams: list[StreamConfig]) -> int:
+    """Guess the work as the feeds to decode. A ladder's rungs are not known yet."""
+    references = {stream.reference for stream in streams if stream.reference}
+    return len(references) + sum(_USUAL_RUNGS if stream.variants == "all" else 1 for stream in streams)
+
+
+def balanced(streams: list[StreamConfig], before: list[list[StreamConfig]]) -> list[list[StreamConfig]]:
+    """Share streams evenly among workers, whose shares were `before`. A stream stays where it was."""
+    owners = {stream.name: k for k, share in enumerate(before) for stream in share}
+    shares: list[list[StreamConfig]] = [[] for _ in before]
+    groups = [
+        (next((owners[one.name] for one in group if one.name in owners), None), group)
+        for group in _groups(streams)
+    ]
+    for owner, group in sorted(groups, key=lambda entry: (entry[0] is None, -_load(entry[1]))):
+        (min(shares, key=_load) if owner is None else shares[owner]).extend(group)
+    for share in shares:
+        check_count(share)
+    return shares

@@ -10,6 +10,7 @@ from hdrqc.engine.pipeline import Pipeline
 from hdrqc.exporter.alarms import finding_ids
 from hdrqc.exporter.live_sink import LiveSink
 from hdrqc.exporter.log import log
+from hdrqc.exporter.snapshots import PictureMaker
 from hdrqc.exporter.status import Status
 from hdrqc.io.live.receiver import Receiver
 from hdrqc.monitor.config import StreamConfig
@@ -40,14 +41,26 @@ class Phase(Enum):
 
 class StreamWatcher:
     def __init__(
-        self, config: StreamConfig, dist: Receiver, ref: Receiver | None, clock: Clock = SYSTEM_CLOCK
+        self,
+        config: StreamConfig,
+        dist: Receiver,
+        ref: Receiver | None,
+        clock: Clock = SYSTEM_CLOCK,
+        maker: PictureMaker | None = None,
     ) -> None:
         self.config, self.phase, plan = config, Phase.STARTING, config.plan
         ids = finding_ids(plan, has_reference=ref is not None, receives_feeds=True)
-        self._sink = LiveSink(config.name, plan, config.window, ids, dist.frames, clock)
+        self._sink = LiveSink(config.name, plan, config.window, ids, dist.frames, clock, maker)
         self._feeds = Feeds(config, dist, ref, self._sink)
         threads, sinks = min(plan.threads, _MOST_THREADS), [self._sink]
-        self._pipeline = Pipeline(plan, sinks, threads=threads, overload=Overload.SKIP, exact_light=True)
+        self._pipeline = Pipeline(
+            plan,
+            sinks,
+            threads=threads,
+            overload=Overload.SKIP,
+            score_rate=config.score_rate,
+            exact_light=True,
+        )
         self._start: Start | None = None
         self._earlier = dist.reconnects, dist.corrupt_packets
 
@@ -70,7 +83,7 @@ class StreamWatcher:
             pauses = {Phase.IDLE: _IDLE_SECONDS, Phase.RECOVERING: _PAUSE_AFTER_ERROR}
             self._feeds.stopped.wait(pauses.get(self.phase, 0))
         self._feeds.release()
-        self._sink.alarms.end_all()
+        self._sink.reset()
         self._pipeline.close()
 
     def advance(self) -> None:
@@ -152,6 +165,13 @@ class StreamWatcher:
             status.error = status.error or f"no frame has been checked for {now - sink.result_at:.0f} s"
         status.reconnects = dist.reconnects - self._earlier[0]
         status.corrupt_packets = dist.corrupt_packets - self._earlier[1]
+        status.unsampled = sink.counters.unsampled if config.score_rate else None
+        status.segments = {str(outcome): count for outcome, count in dist.segments.items()}
+        status.bitrate = dist.meter.bitrate(config.window) if is_up else None
+        status.problem = (dist.problem if not is_up else ref and ref.problem) or None
+        if package := dist.package:
+            status.segment_fetch = package.follower.fetch_seconds if is_up else None
+            status.playlist_age = None if package.has_length else now - package.follower.moved_at
         if dist.last_frame > 0:
             status.last_frame = sink.clock.time() - (now - dist.last_frame)
         if ref:

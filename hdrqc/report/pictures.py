@@ -1,16 +1,13 @@
-"""Frames and maps as pictures for an ordinary screen."""
+"""Maps as pictures for an ordinary screen."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from bokeh.palettes import Inferno256
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from hdrqc.color import pq, primaries
-from hdrqc.color.arrays import Floats, Floats32
+from hdrqc.color.arrays import Floats32
 from hdrqc.engine.moments import Moment
-from hdrqc.kernels.transform import Curve, apply_curve
 from hdrqc.metrics.display import Display
 from hdrqc.metrics.maps import ErrorMap
 from hdrqc.metrics.pair import Pair
@@ -18,8 +15,6 @@ from hdrqc.metrics.pair import Pair
 RAMP: list[str] = list(Inferno256)
 """Its lightness rises all the way, so it reads with any colour vision, and in grey."""
 TONES = ["#ffffff", "#7f7f7f", "#000000"]
-_HALF_WHITE = 100.0
-"""The cd/m2 that tone mapping shows at half of the screen's light."""
 _LEGEND = 400, 64
 """Its width, and its height, in the units by which it is drawn."""
 
@@ -27,23 +22,6 @@ _LEGEND = 400, 64
 def pair_of(moment: Moment, display: Display) -> Pair:
     # Copies of the frames, or a moment would keep its light for as long as it is kept itself.
     return Pair(replace(moment.reference), replace(moment.distorted), display, frozenset({"details"}))
-
-
-def _srgb(light: Floats) -> Floats:
-    return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-
-
-@cache
-def _to_codes() -> Curve:
-    return Curve.of(lambda light: 255 * _srgb(light) + 0.5, 1)
-
-
-def tone_mapped(light: Floats32) -> Image.Image:
-    """Return the light as sRGB, by one fixed curve: an adaptive one would hide a change of brightness."""
-    to_screen = np.linalg.inv(primaries.to_bt2020(primaries.from_name("bt709"))).astype(np.float32)
-    rgb = np.maximum(np.tensordot(to_screen, light, 1), 0)
-    rgb /= rgb.max(axis=0) + np.float32(_HALF_WHITE / pq.PEAK)
-    return Image.fromarray(np.moveaxis(apply_curve(rgb, _to_codes()), 0, -1).astype(np.uint8))
 
 
 def colours_of(kind: ErrorMap) -> list[str]:

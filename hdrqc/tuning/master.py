@@ -12,6 +12,7 @@ from hdrqc.errors import InputError
 from hdrqc.ffmpeg.probe import applies_container_cropping
 from hdrqc.ffmpeg.program import find_ffmpeg
 from hdrqc.io.location import PathOrUrl, locate
+from hdrqc.io.pyav_internals import ratio
 from hdrqc.io.source import ReadOptions, Source
 from hdrqc.video.frame import Decoded
 from hdrqc.video.options import InputOptions
@@ -103,9 +104,11 @@ class Master:
             video = FiniteVideo("source", source)
             self.first, self.description = video.first, video.describe()
             self.findings = video.signal_findings()
-            if source.is_relayed:
+            if source.is_relayed or source.info.format == "dash":
                 advice = "copy or convert it to a file first, as with ffmpeg -i SOURCE -c:v ffv1 source.mkv"
-                raise InputError(self.name, f"tuning cannot seek in what only ffmpeg reads; {advice}")
+                raise InputError(
+                    self.name, f"tuning cannot seek in DASH, or in what only ffmpeg reads; {advice}"
+                )
             self._as_shown = _as_shown(video, source.first)
         self.signal, self.options = self.first.signal, options
         primaries = self.signal.primaries
@@ -114,7 +117,11 @@ class Master:
             raise InputError(self.name, cause)
         with av.open(target, "r", self._location.format, dict(self._location.options)) as container:
             self.other_tracks = [one for one in tracks_of(container) if one.number != self.info.index]
-            first_frame = (container.streams[self.info.index].start_time or 0) * self.info.time_base
+            stream = next((one for one in container.streams.video if one.index == self.info.index), None)
+            size = stream and (stream.codec_context.width, stream.codec_context.height)
+            if not stream or (self.info.segment_format and size != source.first.picture.size):
+                raise InputError(self.name, "FFmpeg numbers its rungs differently; give one rung's playlist")
+            first_frame = (stream.start_time or 0) * (ratio(stream.time_base) or 1)
             self.start_offset = max(first_frame - (container.start_time or 0) / av.time_base, 0)
             """Seconds from the file's start to its first frame."""
         tick = self.info.tick(self.rate)
@@ -130,6 +137,8 @@ class Master:
         how: dict[str, object] = {}
         if form := self._location.format:
             how = {"f": form, **(self._location.options if form in ("rawvideo", "image2") else {})}
+        if self._location.scheme == "https":
+            how |= self._location.trust.ffmpeg_options
         if size := how.pop("video_size", None):  # ffmpeg-python would take that one for a pair of numbers.
             how["s"] = size
         if not self.info.has_timestamps:

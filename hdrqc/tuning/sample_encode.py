@@ -29,7 +29,7 @@ from hdrqc.tuning.ffmpeg_process import EncodeError, run_ffmpeg
 from hdrqc.tuning.knob_search import ProbeScores
 from hdrqc.tuning.master import SourceSegment
 from hdrqc.version import __version__
-from hdrqc.video.options import InputOptions
+from hdrqc.video.options import NETWORK_OPTIONS, InputOptions
 
 _PROBE_WHOLE_RATIO = 1.2
 """A video up to this many times as long as its samples is probed whole."""
@@ -94,7 +94,8 @@ class SampleEncoder:
             if not settings.screen:  # So that probes from before that option are still found.
                 del viewing["screen"]
             scoring = [list(self._plan.metrics), self._plan.sample, settings.seed, viewing]
-            self._context = digest(__version__, version, scoring, self._plan.model_digests, asdict(signal))
+            stated = {key: value for key, value in asdict(signal).items() if key not in NETWORK_OPTIONS}
+            self._context = digest(__version__, version, scoring, self._plan.model_digests, stated)
             self._samples = [one for k, piece in enumerate(pieces) if (one := self._cut(builder, k, piece))]
             if not self._samples:
                 raise InputError(self._master.name, "FFmpeg found no frame in it")

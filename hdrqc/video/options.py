@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 from msgspec import Meta
 
-from hdrqc.errors import UsageError
-from hdrqc.schema import Schema, option
+from hdrqc.errors import UsageError, cause_of
+from hdrqc.schema import Choices, Schema, option
 from hdrqc.video.signal import ColorTags, canonical_value
 
 LENGTH = Meta(gt=0, description="of seconds above 0, as in 12.5 or 00:01:30")
+NETWORK_OPTIONS = "ca_file", "tls_verify", "rtsp_transport"
+"""The input options that say how a server is reached, and nothing of its video."""
 _TIME = re.compile(r"(?:(?:(\d{1,9}):)?(\d{1,9}):)?(\d{1,12}(?:\.\d*)?|\.\d+)(s|ms)?")
 _NTSC_SLACK = 0.005
 """Frames a second. People round the NTSC rates to two decimals or three, as in 59.94 and 23.976."""
@@ -68,8 +70,21 @@ def parse_time(value: object) -> float:
 
 
 def parse_stream(value: object) -> str:
-    if not re.fullmatch(r"(v:)?\d{1,9}", str(value)):
-        raise UsageError(f"{value!r} is not a stream: give its index, or v:N for video stream N")
+    if not re.fullmatch(r"([vpi]:)?\d{1,9}|i:0[xX][\da-fA-F]{1,8}", str(value)):
+        forms = "give its index, v:N for video stream N, i:PID, or p:PROGRAMME"
+        raise UsageError(f"{value!r} is not a stream: {forms}")
+    return str(value)
+
+
+def _parse_ca_file(value: object) -> str:
+    import ssl
+
+    try:
+        ssl.create_default_context(cafile=str(value) or " ")
+    except ssl.SSLError:
+        raise UsageError(f"{str(value)!r} holds no certificate in PEM form") from None
+    except (OSError, ValueError) as error:
+        raise UsageError(f"{str(value)!r} cannot be read: {cause_of(error)}") from None
     return str(value)
 
 
@@ -99,9 +114,16 @@ class InputOptions(Schema):
         None, "W:H:X:Y", "score only this part of the picture", parse=parse_crop
     )
     stream: int | str | None = option(
-        None, "INDEX", "the stream to score, as ffprobe numbers them, or v:N", parse=parse_stream
+        None, "INDEX", "the stream, as ffprobe numbers them, or v:N, i:PID or p:PROGRAMME", parse=parse_stream
     )
     start: float | str | None = option(None, "TIME", "skip this much at the start", parse=parse_time)
+    ca_file: str | None = option(
+        None, "FILE", "certificates to trust for TLS, in place of the system's", parse=_parse_ca_file
+    )
+    tls_verify: bool | None = option(None, "", "verify a TLS server's certificate (default: on)")
+    rtsp_transport: str | None = option(
+        None, "", "auto, the default, tries UDP and then TCP", Choices("transport", ("auto", "udp", "tcp"))
+    )
 
     @property
     def stated(self) -> ColorTags:

@@ -28,6 +28,10 @@ class StreamInfo:
     cannot_carry: frozenset[str] = frozenset()
     is_field_coded: bool = False
     """Each packet holds one field, and two are woven into a frame. `rate` is that of the frames."""
+    segment_format: str | None = None
+    """The container of a package's segments. `format` is then hls or dash."""
+    choice: str | None = None
+    """In words, the programme or the variant that is read, if there are several."""
 
     def tick(self, rate: float) -> float:
         """Return the seconds in a step of the timestamps. If the stream has none, they count packets."""

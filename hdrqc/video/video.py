@@ -142,11 +142,16 @@ class FiniteVideo(Video):
         if info.other_videos and self.source.options.stream is None:
             others = ", ".join(map(str, info.other_videos))
             message = f"Stream {info.index} of the {named} was scored; --stream chooses another ({others})."
-            if info.format in ("dash", "hls"):
+            if info.choice and not info.segment_format:
+                message = (
+                    f"Of the programmes of the {named}, only one was scored: {info.choice}. "
+                    "--stream p:PROGRAMME or i:PID chooses another."
+                )
+            elif info.choice:
                 size, count = "{}x{}".format(*self._start.picture.size), len(info.other_videos) + 1
                 message = (
-                    f"Of the {count} rungs of the {named}, only the largest was scored: stream {info.index}, "
-                    f"{size}. --stream chooses another ({others})."
+                    f"Of the {count} rungs of the {named}, only the largest was scored, HDR before SDR: "
+                    f"stream {info.index}, {size}. --stream chooses another ({others})."
                 )
             findings.append(finding("stream_chosen", message, input=role, stream=info.index))
         if self.source.has_film_grain:

@@ -137,7 +137,7 @@ def test_an_endless_table_and_a_live_window_pool_q_by_weight():
         (expected,) * 2
     )
     rules = parse_requirements([f"cvvdp>={expected + step}" for step in (-0.01, 0.01)])
-    assert list(window.judge(rules, 50).values()) == [True, False]
+    assert [one.met for one in window.judge(rules, 50)] == [True, False]
 
 
 def cuts_in(frames):

@@ -187,11 +187,12 @@ def test_several_programmes():
         "both.ts",
     )
     assert found(compare("a.mp4", "both.ts"), "stream_chosen").details["stream"] == 0
-    for stream in (1, "v:1"):
+    for stream in (1, "v:1", "i:257", "i:0x101", "p:2"):
         report = compare("b.mp4", "both.ts", dist={"stream": stream})
         assert is_perfect(report)
         assert report.distorted["stream"] == 1
-    assert "its video streams are: 0, 1" in refusal("both.ts", dist={"stream": 5})
+    listed = "its video streams are: 0 (programme 1, PID 256), 1 (programme 2, PID 257)"
+    assert listed in refusal("both.ts", dist={"stream": 5})
 
 
 @pytest.mark.long_after_first

@@ -9,6 +9,7 @@ from pathlib import Path
 import av
 import imageio_ffmpeg
 import numpy as np
+import pytest
 from scipy import ndimage
 
 import hdrqc
@@ -167,3 +168,15 @@ def strict_json(text):
         raise AssertionError(f"{constant} is not JSON")
 
     return json.loads(text, parse_constant=refuse)
+
+
+SECRET = "s3cret"
+
+
+def cause(path, **options):
+    """Why `inspect` refuses an input: one line, which holds no secret."""
+    with pytest.raises(hdrqc.InputError) as caught:
+        hdrqc.inspect(path, **options)
+    assert "\n" not in str(caught.value)
+    assert SECRET not in str(caught.value)
+    return caught.value.cause

@@ -11,12 +11,12 @@ from hdrqc.video.options import InputOptions
 
 class FedReceiver(Receiver):
     def __init__(self, clock):
-        super().__init__(FeedAddress.of("feed", InputOptions(), True), 1, lambda problem: None, clock)
+        super().__init__(FeedAddress.of("feed", InputOptions(), True), 1, lambda event: None, clock)
 
     def feed(self, path, *, ends=True):
         """The whole clip arrives at this moment, as one unbroken run. Returns that."""
         with closing(Demuxer(locate(path, InputOptions()), None, 1)) as demuxer:
-            segment = self._new_segment(demuxer, demuxer.info.rate)
+            segment = self._new_segment(demuxer.codings[0], demuxer.info.rate)
             for _, packet in demuxer.packets():
                 segment.add(packet, self._clock.monotonic())
             segment.decode_first(demuxer.stream.codec_context)

@@ -1,7 +1,8 @@
 """The bytes of a feed, on their way to its demuxer.
 
 PyAV drops the packets of streams that appear after it has opened a feed, and restarts its timeout on each.
-So an encoder that came back with new PIDs would hold a reader for ever. This stream can be ended for it.
+So an encoder that came back with new PIDs would hold a reader for ever. This stream can be ended for it, and
+ends by itself where the tables say that the video has moved.
 """
 
 import os
@@ -10,6 +11,7 @@ import subprocess
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from urllib.parse import unquote
 
 import av
 import ffmpeg
@@ -18,11 +20,13 @@ from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError
 from hdrqc.ffmpeg.program import find_ffmpeg
 from hdrqc.io.demuxer import why_unread
+from hdrqc.io.live.programme_map import ProgrammeMap
 from hdrqc.io.location import Location
 
 _CHUNK_BYTES = 1 << 16
 _REORDER_DEPTH = 32
 _RTP_MPEGTS = 33
+_SRT_TEXTS = {"passphrase": "passphrase", "streamid": "srt_streamid"}
 _RELAYS: set["subprocess.Popen[bytes]"] = set()
 
 
@@ -42,10 +46,20 @@ def _received(location: Location, timeout: float) -> Generator[bytes]:
                 raise InputError(location.name, why_unread(error)) from None
 
 
+def _srt_input(url: str) -> tuple[str, dict[str, str]]:
+    """Take the text options out of an SRT URL: FFmpeg reads + in it as a space, and 5.1 knows no %XX."""
+    address, _, query = url.partition("?")
+    pairs = [part.partition("=") for part in query.split("&") if part]
+    texts = {_SRT_TEXTS[key]: unquote(value) for key, _, value in pairs if key in _SRT_TEXTS}
+    rest = "&".join("".join(pair) for pair in pairs if pair[0] not in _SRT_TEXTS)
+    return f"{address}?{rest}" if rest else address, texts
+
+
 def _relayed(location: Location, timeout: float) -> Generator[bytes]:
     # The two timeouts end a relay whose monitor was killed.
     patience = round(1e6 * (timeout + 5))
-    feed = ffmpeg.input(location.target, f="data", listen_timeout=patience, rw_timeout=patience)
+    url, texts = _srt_input(str(location.target))
+    feed = ffmpeg.input(url, f="data", listen_timeout=patience, rw_timeout=patience, **texts)
     output = feed["0"].output("pipe:", f="data", c="copy", flush_packets=1)
     command = output.global_args("-nostdin", "-v", "quiet").compile(find_ffmpeg())
     # Its messages go unread, since they quote the URL and so the passphrase.
@@ -110,14 +124,32 @@ class ByteStream:
         self.deadline = float("inf")
         self.bytes_read = 0
         self.problem: Exception | None = None
+        self.programmes = ProgrammeMap()
+        self._after_change: bytes | None = None
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether it ends because the video has moved to another PID or codec. `resume` then goes on."""
+        return self._after_change is not None
+
+    def resume(self) -> None:
+        self._unread, self._after_change = self._after_change or b"", None
+        self.deadline, self.bytes_read, self.programmes = float("inf"), 0, ProgrammeMap()
+        self.programmes.change_in(self._unread)
+
+    def _receive(self) -> bytes:
+        try:
+            data = b"" if self.has_changed else next(filter(None, self._chunks), b"")
+        except Exception as error:
+            self.problem, data = error, b""
+        if (at := self.programmes.change_in(data)) is not None:
+            data, self._after_change = data[:at], data[at:]
+        return data
 
     def read(self, size: int) -> bytes:
         if time.monotonic() > self.deadline and not HEARTBEAT.has_just_resumed:
             return b""
-        try:
-            data = self._unread or next(filter(None, self._chunks), b"")
-        except Exception as error:
-            self.problem, data = error, b""
+        data = self._unread or self._receive()
         if not self.bytes_read:
             self.deadline = time.monotonic() + self._timeout + 5  # Probing takes its time.
         self._unread = data[size:]
@@ -125,6 +157,9 @@ class ByteStream:
         return data[:size]
 
     def close(self) -> None:
+        """Do nothing, since another demuxer may go on where this one ended."""
+
+    def disconnect(self) -> None:
         self._chunks.close()
 
 

@@ -1,35 +1,43 @@
 """One live feed, opened again whenever it stops."""
 
 import math
-import re
 import threading
-from collections.abc import Callable, Hashable
+from collections import Counter
+from collections.abc import Hashable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import av
+
 from hdrqc.clock import HEARTBEAT, SYSTEM_CLOCK, Clock
 from hdrqc.errors import HdrqcError, InputError
-from hdrqc.io.decoder import DecoderSetup, clone_decoder
+from hdrqc.io.containers import open_demuxer
+from hdrqc.io.decoder import Coding, DecoderSetup
 from hdrqc.io.demuxer import Demuxer
+from hdrqc.io.events import FeedEvent, Listener
 from hdrqc.io.live.byte_stream import ByteStream, as_byte_stream
 from hdrqc.io.live.cursor import Cursor, DecoderGroup
+from hdrqc.io.live.meter import FeedMeter
 from hdrqc.io.live.segment import ContinuousSegment
 from hdrqc.io.live.timing import PacketTiming
 from hdrqc.io.location import Location, display_name, is_url, locate
+from hdrqc.io.packages.demuxer import PackageDemuxer
+from hdrqc.io.packages.follower import SegmentOutcome
 from hdrqc.io.source import rate_of
 from hdrqc.threads import spawn
-from hdrqc.video.options import InputOptions
+from hdrqc.video.options import NETWORK_OPTIONS, InputOptions
 
 _FIRST_RETRY, _LAST_RETRY = 0.1, 2.0
-_HLS_SPEED = 1.02
-"""A little fast, so that a sender whose clock gains on ours never leaves us behind."""
-_HLS_SEGMENT_SECONDS = 10.0
-"""Added to the timeout, since HLS is silent between its segments."""
+_CATCHING_UP = (3.5, 4.0), (2.5, 1.05), (-math.inf, 1.0)
+"""The speed at which a live package is played, by how many target durations are waiting."""
+_LOST_SEGMENTS = "segment_missing", "segment_gap", "segment_damaged"
 _KEYFRAME_SECONDS = 30.0
 _TRIM_SECONDS = 0.5
-_OPTIONS = {"merge_pmt_versions": "1", "live_start_index": "-2", "pattern_type": "none"}
+_OPTIONS = {"merge_pmt_versions": "1", "pattern_type": "none"}
+_PROBE_BYTES = 64 << 20
+"""Enough for a keyframe of every programme in a multiplex, so that the largest is always known."""
 
 
 def public_name(url: str) -> str:
@@ -46,8 +54,8 @@ class FeedAddress(NamedTuple):
 
     @classmethod
     def of(cls, url: str, given: InputOptions, film_grain: bool) -> "FeedAddress":
-        options = InputOptions(size=given.size, pix_fmt=given.pix_fmt, fps=given.fps, stream=given.stream)
-        return cls(url, options, film_grain)
+        names = "size", "pix_fmt", "fps", "stream", *NETWORK_OPTIONS
+        return cls(url, InputOptions(**{name: getattr(given, name) for name in names}), film_grain)
 
 
 class Retention(NamedTuple):
@@ -67,16 +75,24 @@ class Receiver:
         self,
         address: FeedAddress,
         threads: int,
-        on_change: Callable[[str | None], None],
+        on_event: Listener,
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        """`on_change` is told each new reason why there is no video, and None when there is again."""
-        self._address, self._threads, self._on_change, self._clock = address, threads, on_change, clock
+        """`on_event` gets `feed_down` for each new reason why there is no video, and then `feed_up`."""
+        self._address, self._threads, self._on_event, self._clock = address, threads, on_event, clock
         self.name = public_name(address.url)
         self.needs: dict[Hashable, Retention] = {}
         self._groups: list[DecoderGroup] = []
         self._latest: ContinuousSegment | None = None
-        self._problem: str | None = ""
+        self.problem: str | None = ""
+        """Why there is no video: None while there is, and empty until the first attempt is over."""
+        self._package_problem: str | None = None
+        self._choice: str | None = None
+        self._needs_tcp = False
+        self.package: PackageDemuxer | None = None
+        """What is being read, while that is an HLS or DASH package."""
+        self._earlier_segments = Counter[SegmentOutcome]()
+        self.meter = FeedMeter()
         self._stopped = threading.Event()
         self.reconnects = self.corrupt_packets = 0
         self.last_corrupt = self.last_frame = -math.inf
@@ -92,6 +108,10 @@ class Receiver:
         """Whether packets have arrived lately. The earlier feed of a pair decodes them much later."""
         return self._clock.monotonic() - self.last_frame < timeout
 
+    def slow_speed(self, timeout: float) -> float | None:
+        """Return the multiple of real time at which video comes, if it does come, and too slowly."""
+        return self.meter.slow_speed if self.is_up(timeout) else None
+
     @property
     def frames(self) -> int:
         """How many frames have arrived."""
@@ -100,6 +120,13 @@ class Receiver:
     @property
     def last_error(self) -> float:
         return max([self.last_corrupt, *(one.segment.last_decode_error for one in self._groups)])
+
+    @property
+    def segments(self) -> Counter[SegmentOutcome]:
+        """The segments of a package, by outcome. It is empty for any other feed."""
+        counts, package = self._earlier_segments.copy(), self.package
+        counts.update(package.follower.outcomes if package else {})
+        return counts
 
     def _group_at(self, moment: float) -> DecoderGroup | None:
         usable = (one for one in self._groups if one.segment.first)
@@ -120,9 +147,17 @@ class Receiver:
         return self._latest.newest + self._latest.age(self._latest.newest) - seconds if self._latest else 0.0
 
     def _tell(self, problem: str | None) -> None:
-        if problem != self._problem and not self._stopped.is_set():
-            self._problem = problem
-            self._on_change(problem)
+        if problem != self.problem and not self._stopped.is_set():
+            self.problem = problem
+            down = problem and FeedEvent("feed_down", f"down: {problem}", "warning")
+            self._on_event(down or FeedEvent("feed_up", "arriving"))
+
+    def _note_package_event(self, event: FeedEvent) -> None:
+        self._package_problem = event.problem or self._package_problem
+        if event.kind in _LOST_SEGMENTS:
+            self.last_corrupt = self._clock.monotonic()
+        if not self._stopped.is_set():
+            self._on_event(event)
 
     def _receive(self) -> None:
         pause = _FIRST_RETRY
@@ -156,35 +191,86 @@ class Receiver:
         if location.is_sdp and not is_url(url):
             options["protocol_whitelist"] = "file,rtp,udp"
             return replace(location, options=options, can_reopen=False, is_live=True)
+        if self._needs_tcp:
+            options["rtsp_transport"] = "tcp"
+        if not location.can_reopen:
+            options["probesize"] = str(_PROBE_BYTES)
         return as_byte_stream(replace(location, options=options, is_live=not location.can_reopen), timeout)
 
     def _connect(self) -> bool:
         """Read the feed until it ends, and return whether it was a stored video, whose end is no outage."""
         timeout = max((need.timeout for need in list(self.needs.values())), default=1.0)
-        location = self._locate(timeout)
-        byte_stream = location.target if isinstance(location.target, ByteStream) else None
-        timeout += _HLS_SEGMENT_SECONDS if re.search(r"\.m3u8|\.mpd", self._address.url, re.I) else 0
+        location, self._needs_tcp = self._locate(timeout), False
+        if not isinstance(source := location.target, ByteStream):
+            return self._demux(location, timeout)
         try:
-            with closing(Demuxer(location, self._address.options.stream, timeout)) as demuxer:
-                is_stored = demuxer.info.format != "hls" and demuxer.has_length
-                self._read(demuxer, timeout, is_stored=is_stored)
-            if demuxer.shortfall and not byte_stream:
-                raise InputError(self.name, demuxer.shortfall)
+            while True:
+                try:
+                    self._demux(location, timeout)
+                except InputError:
+                    if not source.has_changed:
+                        raise
+                if self._stopped.is_set() or not source.has_changed:
+                    return False
+                self._on_event(FeedEvent("programme_changed", "The video has moved to another PID or codec."))
+                source.resume()
         finally:
-            if byte_stream:
-                byte_stream.close()
-                if byte_stream.problem:
-                    raise byte_stream.problem
-        return is_stored
+            source.disconnect()
+            if source.problem:
+                raise source.problem
 
-    def _read(self, demuxer: Demuxer, timeout: float, *, is_stored: bool) -> None:
-        info, context = demuxer.info, demuxer.stream.codec_context
-        rate = rate_of(info, self._address.options)
-        speed = 1.0 if is_stored else _HLS_SPEED if info.format in ("hls", "dash") else None
-        timing = PacketTiming(info, rate, speed, math.inf if is_stored else timeout, self._clock)
-        segment, is_first, waiting_since, trimmed_at = None, True, self._clock.monotonic(), 0.0
+    def _demux(self, location: Location, timeout: float) -> bool:
+        wanted = self._address.options.stream
+        with closing(open_demuxer(location, wanted, timeout, self._note_package_event)) as demuxer:
+            if (choice := demuxer.info.choice) and choice != self._choice:
+                self._on_event(
+                    FeedEvent("stream_chosen", f"Of the feed's videos, this is watched: {choice}.")
+                )
+            self._choice = choice
+            if isinstance(demuxer, PackageDemuxer):
+                self._follow(demuxer, timeout)
+            else:
+                if isinstance(location.target, ByteStream):
+                    location.target.programmes.pid = demuxer.stream.id
+                if location.may_fall_back_to_tcp and demuxer.location.options["rtsp_transport"] != "udp":
+                    self._on_event(FeedEvent("rtsp_over_tcp", "RTSP gave no video over UDP, so TCP is used."))
+                self._needs_tcp = demuxer.location.options.get("rtsp_transport", "").startswith("tcp")
+                is_stored = demuxer.has_length
+                self._read(demuxer, timeout, is_stored=is_stored)
+        if demuxer.shortfall and not isinstance(location.target, ByteStream):
+            raise InputError(self.name, demuxer.shortfall)
+        return demuxer.has_length if isinstance(demuxer, PackageDemuxer) else is_stored
+
+    def _follow(self, package: PackageDemuxer, timeout: float) -> None:
+        """Read a package through its stalls: opening it again would play its last segments twice."""
+        self.package = package
+        try:
+            self._read(package, timeout, is_stored=package.has_length)
+            while package.is_silent and not self._stopped.is_set():
+                self._tell(package.follower.problem or self._package_problem or "no segment came in time")
+                self._package_problem = None
+                self._trim()
+                self._read(package, timeout, is_stored=False)
+        finally:
+            self._earlier_segments, self.package = self.segments, None
+
+    def _read(self, demuxer: Demuxer | PackageDemuxer, timeout: float, *, is_stored: bool) -> None:
+        package = demuxer if isinstance(demuxer, PackageDemuxer) else None
+        coding, segment, trimmed_at = None, None, 0.0
         for _, packet in demuxer.packets():
-            if timing.breaks_at(packet) and segment:
+            if is_new := demuxer.codings[-1] is not coding:
+                coding = demuxer.codings[-1]
+                context: av.VideoCodecContext | None = coding.context
+                rate = rate_of(coding.info, self._address.options)
+                speed = 1.0 if is_stored or package else None
+                timing = PacketTiming(coding.info, rate, speed, math.inf if speed else timeout, self._clock)
+                waiting_since = self._clock.monotonic()
+            target = package.follower.playlist.target_duration if package and not is_stored else 0.0
+            if package and target:
+                timing.speed = next(
+                    one for most, one in _CATCHING_UP if package.seconds_ahead > most * target
+                )
+            if (timing.breaks_at(packet) or is_new) and segment:
                 segment.end()
                 segment, waiting_since = None, self._clock.monotonic()
             if self._stopped.wait(timing.wait):
@@ -199,14 +285,17 @@ class Receiver:
             if packet.is_corrupt:
                 self.corrupt_packets, self.last_corrupt = self.corrupt_packets + 1, now
             if segment is None:
-                segment = self._new_segment(demuxer, rate)
+                assert coding
+                self.meter.restart(target)
+                segment = self._new_segment(coding, rate)
                 segment.add(packet, now)
                 self._groups, self._latest = [*self._groups, DecoderGroup(segment)], segment
-                spawn("probe", partial(segment.decode_first, context if is_first else None))
-                is_first = False
-                continue
-            segment.add(packet, arrival)
-            self._check(segment)
+                spawn("probe", partial(segment.decode_first, context))
+                context = None
+            else:
+                segment.add(packet, arrival)
+                self._check(segment)
+            self.meter.add(now, packet.size, timing.position)
             if now > trimmed_at + _TRIM_SECONDS:
                 trimmed_at = now
                 self._trim()
@@ -222,9 +311,9 @@ class Receiver:
             self.last_frame = segment.last_arrival
             self._tell(None)
 
-    def _new_segment(self, demuxer: Demuxer, rate: float) -> ContinuousSegment:
-        template, film_grain = clone_decoder(demuxer.stream.codec_context), self._address.film_grain
-        setup = DecoderSetup(self.name, demuxer.info, rate, template, self._threads, film_grain)
+    def _new_segment(self, coding: Coding, rate: float) -> ContinuousSegment:
+        film_grain = self._address.film_grain
+        setup = DecoderSetup(self.name, coding.info, rate, coding.template, self._threads, film_grain)
         start = max(self._clock.monotonic(), self._latest.newest + 0.5 if self._latest else 0)
         return ContinuousSegment(setup._replace(conceals=True), start, self.frames, self._clock)
 

@@ -169,7 +169,8 @@ class ContinuousSegment:
     def frames(self, since: float) -> Generator[Decoded]:
         """Yield frames from a new decoder, from the keyframe before this time until the packets end."""
         assert self.first
-        in_container = self.first.metadata if self.info.format.startswith(("mov", "matroska")) else None
+        container = self.info.segment_format or self.info.format
+        in_container = self.first.metadata if container.startswith(("mov", "matroska")) else None
         try:
             decoder = Decoder(self._setup_now._replace(orientation=self.first.orientation))
             for frame in self._decoded(self.seek_point_at(since), decoder):

@@ -23,8 +23,8 @@ class PacketTiming:
         """`speed` is a multiple of real time, or None for a feed that comes at its own pace."""
         self._timeout, self._clock = timeout, clock
         self._tick = info.tick(rate)
-        self._wraps = info.has_timestamps and info.format in ("mpegts", "hls")
-        self._period, self._speed = 1 / rate, speed
+        self._wraps = info.has_timestamps and info.format == "mpegts"
+        self._period, self.speed = 1 / rate, speed
         self._last: int | None = None
         self._read_at = self._due = self._arrival = self._packet_at = clock.monotonic()
         self._resumed_at = -math.inf
@@ -43,13 +43,18 @@ class PacketTiming:
         step = 0.0 if self._last is None else (stamp - self._last) * self._tick
         now = self._clock.monotonic()
         # After an outage, the timestamps have rightly moved on by as long as it took.
-        longest = _LONGEST_STORED_GAP if self._speed else now - self._read_at + max(1.0, 3 * self._period)
+        longest = _LONGEST_STORED_GAP if self.speed else now - self._read_at + max(1.0, 3 * self._period)
         is_break = not -_LONGEST_STEP_BACK < step < longest
         self._last, self._read_at = stamp, now
-        if self._speed:
+        if self.speed:
             # After a stall it goes on from there, which builds up the buffer that HLS needs.
-            self._due = max(self._due + (self._period if is_break else step) / self._speed, now - 0.5)
+            self._due = max(self._due + (self._period if is_break else step) / self.speed, now - 0.5)
         return is_break
+
+    @property
+    def position(self) -> float:
+        """The decoding time of the last packet, in seconds."""
+        return (self._last or 0) * self._tick
 
     @property
     def wait(self) -> float:

@@ -15,7 +15,8 @@ from hdrqc.metrics.display import Display
 from hdrqc.metrics.maps import ErrorMap, maps_for
 from hdrqc.report.html import timeline
 from hdrqc.report.html.page import render
-from hdrqc.report.pictures import coloured, colours_of, pair_of, tone_mapped
+from hdrqc.report.pictures import coloured, colours_of, pair_of
+from hdrqc.report.tone_mapping import tone_mapped
 
 _MOST_BYTES = 4_400_000
 """The budget for all of a page's pictures, before base64 adds a third."""

@@ -1,0 +1,150 @@
+"""One HLS or DASH package: its variants, their playlists, and the bytes of their segments."""
+
+import math
+import tempfile
+from collections.abc import Callable
+from functools import lru_cache
+from typing import IO
+
+from hdrqc.io.packages import hls
+from hdrqc.io.packages.boxes import is_protected
+from hdrqc.io.packages.fetch import Document, Fetcher
+from hdrqc.io.packages.model import (
+    Cipher,
+    InitSection,
+    MediaPlaylist,
+    MediaSegment,
+    PackageError,
+    ProtectedError,
+    Resource,
+    Variant,
+)
+from hdrqc.io.tls import Trust
+from hdrqc.io.unreadable import manifest_format
+
+_MEMORY_BYTES = 128 << 20
+"""A larger segment waits in a temporary file."""
+_KEY_BYTES = 16
+
+
+def _decrypted(data: bytes, key: bytes, iv: bytes) -> bytes:
+    from cryptography.hazmat.primitives import ciphers, padding
+
+    if len(key) != _KEY_BYTES:
+        raise PackageError(f"its key has {len(key):,} bytes, and AES-128 needs {_KEY_BYTES}")
+    decryptor = ciphers.Cipher(ciphers.algorithms.AES(key), ciphers.modes.CBC(iv)).decryptor()
+    unpadder = padding.PKCS7(8 * _KEY_BYTES).unpadder()
+    try:
+        return unpadder.update(decryptor.update(data) + decryptor.finalize()) + unpadder.finalize()
+    except ValueError:
+        raise PackageError("it cannot be decrypted: its key is wrong, or it is cut short") from None
+
+
+class Package:
+    """Opening it fetches the first manifest and nothing else. One thread at a time may use it."""
+
+    def __init__(self, url: str, trust: Trust, timeout: float) -> None:
+        """`url` is a web address, or a `file:` URL."""
+        self._url = url
+        self.fetcher = Fetcher(is_remote=not url.startswith("file:"), trust=trust, timeout=timeout)
+        self._read: Callable[[Resource], bytes]
+        self.forget()
+        try:
+            self.reload()
+        except BaseException:
+            self.close()
+            raise
+
+    def forget(self) -> None:
+        """Fetch keys and initialisation sections anew: a packager that restarts may reuse their names."""
+        self._read = lru_cache(16)(self.fetcher.read)
+
+    def reload(self) -> None:
+        """Fetch the first manifest again, and learn its variants."""
+        self._unused: Document | None = self.fetcher.manifest(self._url)
+        self._reload_from, self.format = self._url, manifest_format(self._unused.data) or "hls"
+        if self.format == "dash":
+            from hdrqc.io.packages.dash import Manifest
+
+            listed = Manifest(self._unused).variants
+        elif listed := hls.variants_of(self._unused):
+            self._unused = None
+        self.variants = listed or [Variant(0, self._url)]
+        self.has_variants = bool(listed)
+        """False for a media playlist, which stands for itself."""
+
+    def variant(self, wanted: int | str | None) -> Variant:
+        """Return the variant that `--stream` names by number, and else the preferred one."""
+        if not self.names_variant(wanted):
+            return max(self.variants, key=lambda one: one.preference)
+        for nth, one in enumerate(self.variants):
+            if str(wanted) in (str(one.index), f"v:{nth}"):
+                return one
+        listed = ", ".join(str(one.index) for one in self.variants)
+        raise PackageError(f"it has no video stream {wanted}; its video streams are: {listed}")
+
+    def names_variant(self, wanted: int | str | None) -> bool:
+        """Whether `--stream` chooses among the variants. If not, it chooses within the segments."""
+        return self.has_variants and wanted is not None and not str(wanted).startswith(("i:", "p:"))
+
+    def playlist(self, variant: Variant) -> MediaPlaylist:
+        """Return the segments that a variant has now."""
+        document, self._unused = self._unused, None
+        if self.format == "hls":
+            playlist = hls.playlist_of(document or self.fetcher.manifest(variant.key))
+        else:
+            from hdrqc.io.packages.dash import Manifest
+
+            manifest = Manifest(document or self.fetcher.manifest(self._reload_from))
+            playlist, self._reload_from = (
+                manifest.playlist(variant, self._read),
+                manifest.moved_to or self._url,
+            )
+        for segment in playlist.segments:
+            self.fetcher.check_allowed(segment.resource.url)
+        return playlist
+
+    def _clear(self, data: bytes, cipher: Cipher | None) -> bytes:
+        if not cipher:
+            return data
+        try:
+            key = self._read(cipher.key)
+        except PackageError as error:
+            raise PackageError(f"its key cannot be fetched: {error}") from None
+        try:
+            return _decrypted(data, key, cipher.iv)
+        except PackageError:
+            self.forget()  # The key may have been replaced under the same name.
+            raise
+
+    def init_bytes(self, init: InitSection | None) -> bytes:
+        try:
+            data = self._clear(self._read(init.resource), init.cipher) if init else b""
+        except PackageError as error:
+            raise PackageError(f"its initialisation section cannot be read: {error}") from None
+        if is_protected(data):
+            raise ProtectedError.of([], "Common Encryption")
+        return data
+
+    def load(self, segment: MediaSegment, init: bytes, seconds: float = math.inf) -> IO[bytes]:
+        """Return a file that can be demuxed by itself: `init`, and then the segment, decrypted."""
+        file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
+        try:
+            file.write(init)
+            self.fetcher.copy(segment.resource, file, seconds)
+            if file.tell() == len(init):
+                raise PackageError("it is empty")
+            if segment.cipher:
+                file.seek(len(init))
+                clear = self._clear(file.read(), segment.cipher)
+                file.seek(len(init))
+                file.write(clear)
+                file.truncate()
+        except BaseException:
+            file.close()
+            raise
+        file.seek(0)
+        return file
+
+    def close(self) -> None:
+        self.fetcher.close()
