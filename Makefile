@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 # The commit of the last release, which `make bench` must not be slower than.
 RELEASE ?= 6ba1b37
-BENCHMARKS ?= commands speed formats overhead scaling stages kernels vision cvvdp memory filter_memory tuning pages live
+BENCHMARKS ?= commands speed formats overhead scaling stages kernels vision cvvdp memory filter_memory tuning pages live capacity
 
 VAPOURSYNTH := .venv-vapoursynth
 # VapourSynth needs Python 3.12. A pyenv shim may exist and yet not run.

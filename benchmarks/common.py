@@ -30,6 +30,7 @@ class Run(NamedTuple):
     seconds: float
     peak_megabytes: float
     output: str
+    processor_seconds: float = math.nan
 
 
 def run(command: list[str]) -> Run:
@@ -41,7 +42,7 @@ def run(command: list[str]) -> Run:
         said.seek(0)
         if status:
             raise SystemExit(f"{said.read()}this failed: {' '.join(command)}")
-        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, said.read())
+        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, said.read(), usage.ru_utime + usage.ru_stime)
 
 
 class Targets:

@@ -4,7 +4,7 @@ import math
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -37,12 +37,19 @@ def feed(source: Path, folder: Path, size: str, megabits: float, seconds: int = 
 
 @contextmanager
 def watching(
-    folder: Path, clips: list[Path], count: int, *, rate: float = RATE, delay: float = 0, **settings: object
+    folder: Path,
+    clips: list[Path],
+    count: int,
+    *,
+    rate: float = RATE,
+    delay: float = 0,
+    flags: Sequence[str] = (),
+    **settings: object,
 ) -> Iterator[RunningMonitor]:
     """`count` copies of a stream, the last of `clips`, each with its own reference if there are two."""
     keys, frames = ("reference", "url")[-len(clips) :], [frames_of(clip) for clip in clips]
     streams = [{"name": str(k), **{key: udp() for key in keys}} for k in range(count)]
-    with RunningMonitor(folder, streams, **settings) as monitor:  # type: ignore[arg-type]
+    with RunningMonitor(folder, streams, *flags, **settings) as monitor:  # type: ignore[arg-type]
         now = time.monotonic()
         senders = [
             Sender(stream[key], data, rate, at=now + (delay if key == "url" else 0))
@@ -54,7 +61,7 @@ def watching(
             sender.stop()
 
 
-def _counts(monitor: RunningMonitor) -> dict[str, float]:
+def frame_counts(monitor: RunningMonitor) -> dict[str, float]:
     streams = [series for name, series in monitor.scrape().items() if name]
     outcomes = ("scored", "skipped", "unmatched")
     return {outcome: sum(series[f"frames_total {outcome}"] for series in streams) for outcome in outcomes}
@@ -69,13 +76,13 @@ def one_pair(source: Path, folder: Path, rates: tuple[float, float]) -> bool:
     with watching(folder, clips, 1, delay=20) as monitor:
         time.sleep(20)
         before, started = monitor.usage()["cpu"], time.monotonic()
-        while sum(_counts(monitor).values()) < total and time.monotonic() < started + 75:
+        while sum(frame_counts(monitor).values()) < total and time.monotonic() < started + 75:
             seen = monitor.scrape()["0"]
             if time.monotonic() < started + 44 and "delay_seconds" in seen:
                 lags.append(seen.get("lag_seconds", 0))
                 delay = seen["delay_seconds"]
             time.sleep(1)
-        counts, usage = _counts(monitor), monitor.usage()
+        counts, usage = frame_counts(monitor), monitor.usage()
     print(
         f"| {rates[0]} and {rates[1]} Mb/s | {delay:.1f} s | {counts['scored']:,.0f} of {total:,} "
         f"| {decoding:.2f} | {(usage['cpu'] - before) * RATE / total:.2f} | {usage['peak']:.0f} MB "
@@ -99,9 +106,9 @@ def cost(source: Path, folder: Path, size: str, *, with_reference: bool) -> tupl
     rate = {"3840x2160": RATE / 5, "1920x1080": RATE / 1.5}.get(size, RATE)
     with watching(folder, clips, 1, rate=rate, timeout=20) as monitor:
         monitor.when("0", lambda seen: seen["frames_total scored"] > 3 * RATE, 90)
-        before, used = _counts(monitor)["scored"], monitor.usage()["cpu"]
+        before, used = frame_counts(monitor)["scored"], monitor.usage()["cpu"]
         time.sleep(2 * CLIP_SECONDS * RATE / rate)
-        frames, usage = _counts(monitor)["scored"] - before, monitor.usage()
+        frames, usage = frame_counts(monitor)["scored"] - before, monitor.usage()
     return (usage["cpu"] - used) / frames * RATE, usage["peak"]
 
 
@@ -132,7 +139,7 @@ def overload(source: Path, folder: Path) -> bool:
                 known += [series["stream_up"] and "pq_psnr_db mean" in series for series in streams]
                 memory.append(monitor.usage()["memory"])
             time.sleep(max(started + 1 - time.monotonic(), 0))
-        counts = _counts(monitor)
+        counts = frame_counts(monitor)
     shares = ", ".join(f"{count / sum(counts.values()):.0%} {outcome}" for outcome, count in counts.items())
     print(
         f"{count} pairs, {count * cores / THREADS:.1f} times capacity: {shares}; scores present "

@@ -55,7 +55,7 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: critical, stream: bad}
-            exp_annotations: {summary: "bad delivers no video"}
+            exp_annotations: {summary: "bad delivers no video", link: "http:///?stream=bad"}
 
   - name: a stream that cannot be checked raises an error, which explains why it is not aligned
     interval: 15s
@@ -146,7 +146,48 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: critical, stream: bad, rule: "delta_e_itp.mean<=8"}
-            exp_annotations: {summary: "bad does not meet delta_e_itp.mean<=8"}
+            exp_annotations:
+              summary: "bad does not meet delta_e_itp.mean<=8"
+              measured: ""
+              link: "http:///?stream=bad&id=delta_e_itp.mean%3C%3D8&at=1800"
+
+  - name: an alert has the measured value, and a link to the page that a label names
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_check_failing{stream="a&b", check="feed_slow", page="https://qc.example"}', values: 1x240}
+      - {series: 'hdrqc_check_value{stream="a&b", check="feed_slow"}', values: 49.5x240}
+      - {series: 'hdrqc_check_value{stream="a&b", check="banding"}', values: 7x240}
+      - {series: 'hdrqc_check_failing{stream="blip", check="feed_slow"}', values: 0x9 1x3 0x226}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcFeedSlow", severity="warning", stream="a&b", check="feed_slow", page="https://qc.example"}', value: 1}
+    alert_rule_test:
+      - alertname: HdrqcFeedSlow
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: a&b, check: feed_slow, page: "https://qc.example"}
+            exp_annotations:
+              summary: "a&b, or its reference, comes more slowly than real time"
+              measured: "49.5"
+              link: "https://qc.example/?stream=a%26b&id=feed_slow&at=1800"
+
+  - name: a worker stays down, or keeps dying
+    interval: 15s
+    input_series:
+      - *scraped
+      - {series: 'hdrqc_worker_up{worker="0"}', values: 1x19 0x220}
+      - {series: 'hdrqc_worker_restarts_total{worker="1"}', values: 0+0.1x240}
+      - {series: 'hdrqc_worker_up{worker="2"}', values: 1x9 0 1x229}
+      - {series: 'hdrqc_worker_restarts_total{worker="2"}', values: 0x9 1x230}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 1h
+        exp_samples:
+          - {labels: '{alertname="HdrqcWorkerDown", severity="warning", worker="0"}', value: 1}
+          - {labels: '{alertname="HdrqcWorkerDown", severity="warning", worker="1"}', value: 1}
 
   - name: short outages add up
     interval: 15s
@@ -362,6 +403,10 @@ tests:
       - {series: 'hdrqc_stream_up{stream="few"}', values: 1x240}
       - {series: 'hdrqc_frames_total{stream="few", outcome="scored"}', values: 0+440x240}
       - {series: 'hdrqc_frames_total{stream="few", outcome="skipped"}', values: 0+10x240}
+      - {series: 'hdrqc_stream_up{stream="sampled"}', values: 1x240}
+      - {series: 'hdrqc_frames_total{stream="sampled", outcome="scored"}', values: 0+75x240}
+      - {series: 'hdrqc_frames_total{stream="sampled", outcome="skipped"}', values: 0+375x240}
+      - {series: 'hdrqc_frames_unsampled_total{stream="sampled"}', values: 0+375x240}
       - {series: 'hdrqc_stream_up{stream="burst"}', values: 1x240}
       - {series: 'hdrqc_frames_total{stream="burst", outcome="scored"}', values: 0+450x240}
       - {series: 'hdrqc_frames_total{stream="burst", outcome="skipped"}', values: 0x9 3000x230}
@@ -375,7 +420,9 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: warning, stream: bad}
-            exp_annotations: {summary: "The monitor skips 20% of bad: add cores or shards"}
+            exp_annotations:
+              summary: "The monitor skips 20% of bad: add cores or workers, or set score_rate"
+              link: "http:///?stream=bad"
 
   - name: a new config is refused
     interval: 15s

@@ -13,6 +13,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).parents[2] / "shared"
+BUILT = Path(__file__).parents[1] / "build"
+"""Where .ci/run puts the programs that come from conda-forge."""
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -48,9 +50,9 @@ def program():
     """Find a system program."""
 
     def find(name, package):
-        if path := shutil.which(name):
+        if path := shutil.which(name) or shutil.which(name, path=BUILT / name / "bin"):
             return path
-        return absent(f"{name} is absent; it comes with the system package {package}")
+        return absent(f"{name} is absent; it comes with the package {package}")
 
     return find
 

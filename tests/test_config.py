@@ -223,3 +223,56 @@ def test_a_metric_finds_its_own_settings():
     assert not hasattr(display, "slight_jnd")
     assert replace(display, display_peak=600).settings_of(IntentSettings).slight_jnd == 1.5
     assert Display().settings_of(IntentSettings).slight_jnd == 1
+
+
+@pytest.mark.parametrize(
+    ("written", "value", "expected"),
+    [
+        ("https://u:${V}@h/a", "p@ss:/#?+ é", "https://u:p%40ss%3A%2F%23%3F%2B%20%C3%A9@h/a"),
+        ("rtsp://${V}@h/a", "u:p:@", "rtsp://u:p%3A%40@h/a"),
+        ("https://h/${V}/a.m3u8", "a/b?c#d", "https://h/a/b%3Fc%23d/a.m3u8"),
+        ("https://h/a?x=1&t=${V}&y=2", "a+b&c=100%", "https://h/a?x=1&t=a%2Bb%26c=100%25&y=2"),
+        ("srt://h:1?passphrase=${V}", "a+b c", "srt://h:1?passphrase=a%2Bb%20c"),
+        # These stay as they are: what is escaped already, and what is more than one part of a URL.
+        ("https://h/a?t=${V}", "exp=1~acl=/*~hmac=a%2Bb", "https://h/a?t=exp=1~acl=/*~hmac=a%2Bb"),
+        ("https://h/a?${V}", "a=1&b=2", "https://h/a?a=1&b=2"),
+        ("https://h/${V}", "a/b.m3u8?t=1&u=2", "https://h/a/b.m3u8?t=1&u=2"),
+        ("udp://${V}?a=b@c", "[::1]:5000", "udp://[::1]:5000?a=b@c"),
+        ("${V}", "https://u:p@h/a?b=c&d", "https://u:p@h/a?b=c&d"),
+        ("rtmp://h/live/${V}", "key?a=b c", "rtmp://h/live/key?a=b c"),
+    ],
+)
+def test_a_secret_is_escaped_for_its_place_in_a_url(written, value, expected, monkeypatch):
+    monkeypatch.setenv("V", value)
+    (stream,) = load(f"streams:\n  - name: ${{V}}\n    url: {written}\n").streams
+    assert (stream.url, stream.name) == (expected, value)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"score_rate: 0\n{CONFIG}", "line 1: score_rate must be a number from 0.1 to 1000"),
+        (f"incident_dir: c.yaml/a\n{CONFIG}", "line 1: incident_dir: .*c.yaml is not a folder"),
+        (f"incident_megabytes: 1 GB\n{CONFIG}", "line 1: incident_megabytes must be a number"),
+        (f"ca_file: absent.pem\n{CONFIG}", "line 1: ca_file: .* cannot be read: no such file"),
+        (f"ca_file: c.yaml\n{CONFIG}", "line 1: ca_file: .* holds no certificate"),
+        (f"{CONFIG}    variants: all\n", "line 12: variants: all needs the URL of an HLS master playlist"),
+        (f"{CONFIG}  - {{name: a, url: 'http://h/a', variants: all, stream: 1}}\n", "cannot go with stream"),
+        (
+            f"{CONFIG}  - {{name: a, url: 'http://h', variants: all}}\n  - {{name: a/b, url: 'http://h'}}",
+            "of 'a'",
+        ),
+    ],
+)
+def test_mistakes_in_the_keys_for_packages_and_incidents(text, words):
+    with pytest.raises(UsageError, match=words):
+        load(text)
+
+
+def test_a_stream_passes_whole_to_a_worker():
+    Path("p.yaml").write_text("black_seconds: 9")
+    streams = load(f"profile: p.yaml\nrequire: cvvdp>=9\n{CONFIG}").streams
+    sent = pickle.dumps(streams)
+    Path("p.yaml").unlink()
+    assert pickle.loads(sent) == streams
+    assert list(pickle.loads(sent)[0].plan.metrics) == list(streams[0].plan.metrics)

@@ -33,13 +33,11 @@ class IncidentRoutes:
             limit, at = int(asked.get("limit", 0)), float(asked.get("at", math.inf))
         except ValueError:
             return Answer(HTTPStatus.BAD_REQUEST, b"limit must be a count, and at seconds since 1970\n")
-        ids = asked["id"].split("|") if asked.get("id") else None
         found = [
             one
             for one in self._store.incidents()
             if one.start <= at
-            and asked.get("stream", one.stream) == one.stream
-            and one.id in (ids or [one.id])
+            and (asked.get("stream", one.stream), asked.get("id", one.id)) == (one.stream, one.id)
         ]
         if limit > 0:  # One that still holds is never left out for newer ones.
             found = [one for nth, one in enumerate(found) if nth < limit or not one.has_ended]

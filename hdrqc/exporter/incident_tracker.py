@@ -140,12 +140,12 @@ class IncidentTracker:
                 one.show(self._current if one.badness is None else None)
             self._report(one)
 
-    def _log_rule(self, incident: Incident, *, has_ended: bool) -> None:
+    def _log_rule(self, incident: Incident, ending: str | None = None) -> None:
         fields: dict[str, object] = {"stream": self._name, "rule": incident.id, "measured": incident.worst}
         fields["start"] = timestamp(incident.start)
-        if has_ended:
+        if ending:
             fields |= {"end": timestamp(incident.seen), "seconds": round(incident.seen - incident.start, 3)}
-            log("info", "requirement_ended", f"The stream no longer fails {incident.id}.", **fields)
+            log("info", "requirement_ended", f"{incident.id} {ending}.", **fields)
         else:
             log("error", "requirement_began", incident.message, **fields)
 
@@ -154,7 +154,7 @@ class IncidentTracker:
         now, judged = self._clock.time(), {outcome.rule: outcome for outcome in outcomes}
         for text, one in list(self._requirements.items()):
             if text not in judged or (judged[text].met and now >= one.incident.seen + _MET_SECONDS):
-                self._log_rule(one.incident, has_ended=True)
+                self._log_rule(one.incident, "is met again" if text in judged else "has no scores to judge")
                 self._report(self._requirements.pop(text), has_ended=True)
         for text, value in ((one.rule, one.value) for one in outcomes if not one.met):
             rule, is_new = self._rules[text], text not in self._requirements
@@ -167,6 +167,6 @@ class IncidentTracker:
                 message, one.has_news = f"The stream does not meet {text}{measured}.", True
                 one.incident = replace(one.incident, message=message, worst=value, unit=rule.of.unit or None)
             if is_new:
-                self._log_rule(one.incident, has_ended=False)
+                self._log_rule(one.incident)
             one.show(self._worst_scores[rule.metric].worst(self._clock.monotonic()))
             self._report(one)

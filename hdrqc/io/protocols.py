@@ -31,6 +31,13 @@ def sdp_binding(text: bytes) -> dict[str, str]:
     return binding(found[1].decode()) if found else {}
 
 
+def options_used(url: str) -> tuple[str, ...]:
+    """Return those of the input options for networks that bear on this URL."""
+    scheme = url.partition("://")[0].lower()
+    of_tls = ("ca_file", "tls_verify") if scheme in _MAY_USE_TLS else ()
+    return (*of_tls, "rtsp_transport") if scheme.startswith("rtsp") else of_tls
+
+
 def protocol_options(url: str, options: InputOptions) -> dict[str, str]:
     scheme, _, rest = url.partition("://")
     scheme, settings = scheme.lower(), dict[str, str]()

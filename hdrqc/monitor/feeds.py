@@ -11,7 +11,8 @@ from hdrqc.engine.steps import Pairing, Step, View
 from hdrqc.exporter.live_sink import LiveSink
 from hdrqc.findings import finding
 from hdrqc.io.live.cursor import Cursor
-from hdrqc.io.live.receiver import Receiver, Retention
+from hdrqc.io.live.receiver import Receiver
+from hdrqc.io.live.recent import Retention
 from hdrqc.io.live.segment import ContinuousSegment
 from hdrqc.monitor.config import StreamConfig
 from hdrqc.video.geometry_match import GeometryMatch

@@ -1,6 +1,5 @@
 """The monitor as a service: its routes, signals and staying power, and a real Prometheus behind it."""
 
-import json
 import os
 import re
 import signal
@@ -13,13 +12,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-import yaml
 
-from benchmarks.rig import free_port, get, udp, wait_for
+from benchmarks.rig import get, udp, wait_for
 from benchmarks.soak import soak
 from tests.support.clips import HDRQC, cli, flat, scene
 from tests.support.live import is_running, monitor, scored, send, total, ts
-from tests.test_deployment import CONFIGS, QUERIES, load
+from tests.support.prometheus import prometheus
+from tests.test_deployment import QUERIES
 
 pytestmark = pytest.mark.live
 
@@ -97,26 +96,11 @@ def test_prometheus_sees_an_alert_fire_and_clear_and_answers_the_dashboard(progr
     frames = scene(750)
     ref, good, bad = ts("ref", frames, 8), ts("good", frames, 24), ts("bad", frames, 51)
     alone = ts("alone", [flat(64)] * 750)
-    urls, port = {key: udp() for key in ("url", "reference", "alone")}, free_port()
+    urls = {key: udp() for key in ("url", "reference", "alone")}
     streams = {"news": {key: urls[key] for key in ("url", "reference")}, "dark": {"url": urls["alone"]}}
     with ExitStack() as stack:
         running = stack.enter_context(monitor(streams, window=2, metrics="default", require="pq_psnr>=40"))
-        # The shipped files, with only their times shortened.
-        config = load(CONFIGS / "prometheus.yml") | {"global": {"evaluation_interval": "500ms"}}
-        targets = [{"targets": [running.url.split("/")[2]]}]
-        config["scrape_configs"][0] |= {"scrape_interval": "500ms", "static_configs": targets}
-        Path("prometheus.yml").write_text(yaml.safe_dump(config))
-        Path("alerts.yml").write_text(re.sub(r"for: \d+\w", "for: 1s", (CONFIGS / "alerts.yml").read_text()))
-        flags = "--config.file=prometheus.yml", f"--web.listen-address=127.0.0.1:{port}"
-        command = [program("prometheus", "prometheus"), *flags, "--storage.tsdb.path=data"]
-        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
-
-        def ask(query):
-            try:
-                answer = get(f"http://127.0.0.1:{port}/api/v1/query?query={urllib.parse.quote(query)}")
-            except OSError:
-                return []
-            return json.loads(answer)["data"]["result"]
+        ask = stack.enter_context(prometheus(program, running)).ask
 
         def pages():
             found = ask('ALERTS{alertstate="firing",severity="critical",stream="news"}')

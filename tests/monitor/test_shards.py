@@ -7,7 +7,7 @@ import pytest
 
 from hdrqc import UsageError
 from hdrqc.monitor.config import load_monitor_config
-from hdrqc.monitor.shards import Shard, parse_shard, share_of
+from hdrqc.monitor.shards import Shard, balanced, parse_shard, share_of
 
 
 def channels(count, rungs=3):
@@ -38,3 +38,16 @@ def test_shards_keep_ladders_whole_and_move_little():
 def test_a_wrong_shard_is_refused(text):
     with pytest.raises(UsageError, match="0/3, 1/3 and 2/3"):
         parse_shard(text)
+
+
+def test_workers_get_even_shares_of_whole_ladders_and_keep_them():
+    before = balanced(channels(4), [[], []])
+    assert [sorted(Counter(one.reference for one in share).values()) for share in before] == [[3, 3], [3, 3]]
+    after = balanced(channels(6)[3:], before)
+    assert sorted(map(len, after)) == [6, 9]
+    assert all(
+        one in new for old, new in zip(before, after, strict=True) for one in old if one.name[0] != "0"
+    )
+    assert [len(share) for share in balanced(channels(100, 1), [[], []])] == [50, 50]
+    with pytest.raises(UsageError, match="--workers N"):
+        balanced(channels(100, 1), [[]])

@@ -294,7 +294,7 @@ def test_the_status_page_follows_the_streams(browser):
         monitor(streams, metrics="fast,intent") as running,
         opened(browser, running.url.removesuffix("metrics"), 360) as page,
     ):
-        card, idle = page.locator(".stream").first, page.locator(".stream").last
+        card, idle = (page.get_by_role("region", name=name, exact=True) for name in streams)
         expect(page.locator("h1")).to_have_text("2 streams: 2 down")
         assert card.locator(".name").inner_text() == HOSTILE
         send(streams[HOSTILE]["reference"], clips[0]), send(streams[HOSTILE]["url"], clips[1])

@@ -7,7 +7,8 @@ HOSTILE = """<img src=x onerror=alert(1)><!--<script>"'&amp; {{7*7}} $$x$$ Ã© æ—
 
 
 @contextmanager
-def opened(browser, where, width=1200, **how):
+def opened(browser, where, width=1200, also="data:", is_ours=True, **how):
+    """`also` is the start of other addresses that it may ask for. Pages that are ours say when ready."""
     url = where if "://" in str(where) else Path(where).absolute().as_uri()
     problems = []
     with browser.new_context(viewport={"width": width, "height": 900}, **how) as context:
@@ -15,9 +16,12 @@ def opened(browser, where, width=1200, **how):
         page.on("console", lambda said: said.type == "error" and problems.append(said.text))
         page.on("pageerror", problems.append)
         page.on("dialog", lambda dialog: problems.append(dialog.message) or dialog.dismiss())
-        page.on("request", lambda asked: asked.url.startswith((url, "data:")) or problems.append(asked.url))
+        page.on(
+            "request", lambda asked: asked.url.startswith((url, also, "data:")) or problems.append(asked.url)
+        )
         page.goto(url)
-        page.wait_for_function("document.body.dataset.ready")
+        if is_ours:
+            page.wait_for_function("document.body.dataset.ready")
         yield page
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert problems == []

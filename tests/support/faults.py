@@ -202,14 +202,16 @@ def run(seconds, seed=0, feeds=4):
     assert bound < min(coded["h264"].scores + coded["hevc"].scores)
     with ExitStack() as stack:
         began = time.monotonic()
-        reference = UdpEncoder(coded["reference"], began, 0, seed)
         encoders = {f"udp{k}": UdpEncoder(coded["h264"], began, 1, seed + k) for k in range(feeds)}
         playlist = LivePlaylist(stack.enter_context(Origin()), "live")
         encoders["hls"] = HlsEncoder(playlist, coded["h264"], began, 1, seed)
-        for encoder in (reference, *encoders.values()):
+        references = {name: UdpEncoder(coded["reference"], began, 0, seed) for name in encoders}
+        for encoder in (*references.values(), *encoders.values()):
             encoder.start()
             stack.callback(encoder.stopped.set)
-        streams = {name: {"url": one.url, "reference": reference.url} for name, one in encoders.items()}
+        streams = {
+            name: {"url": one.url, "reference": references[name].url} for name, one in encoders.items()
+        }
         settings = {"timeout": TIMEOUT, "window": WINDOW, "max_delay": 16, "incident_megabytes": 2}
         running = stack.enter_context(monitor(streams, require=f"pq_psnr>={bound}", **settings))
         for name in encoders:

@@ -6,11 +6,12 @@ import struct
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import av
 
-from benchmarks.rig import RunningMonitor, Sender, frames_of, stat_of
+from benchmarks.rig import RunningMonitor, Sender, frames_of, free_port, stat_of
 from tests.support.clips import ffmpeg, write
 
 OUTCOMES = ("scored", "skipped", "unmatched")
@@ -75,38 +76,46 @@ def is_running(pid):
 
 
 class RtspServer(threading.Thread):
-    """Plays an H.264 transport stream to one client: RFC 2326, with RFC 6184's single units over TCP."""
+    """Plays an H.264 transport stream to one client at a time: RFC 2326, with RFC 6184's single units.
+
+    It sends over TCP or not at all. If it `accepts_udp`, nothing comes of that, as behind NAT.
+    """
 
     SDP = "v=0\r\ns=test\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
 
-    def __init__(self, clip):
+    def __init__(self, clip, accepts_udp=False, sends_over="tcp"):
         super().__init__(daemon=True)
         self._clip, self.listener = str(Path(clip).absolute()), socket.create_server(("127.0.0.1", 0))
+        self._accepts_udp, self._sends_over, self.transports = accepts_udp, sends_over, []
         self.listener.settimeout(250)
         self.url = f"rtsp://127.0.0.1:{self.listener.getsockname()[1]}/live"
         self.start()
 
     def run(self):
-        try:
-            with self.listener, self.listener.accept()[0] as client, client.makefile("r") as lines:
-                while request := "".join(iter(lambda: lines.readline().lstrip("\n"), "")):
-                    if not self._answer(client, request):
-                        break
-                self._play(client)
-        except OSError:
-            pass
+        with suppress(OSError), self.listener:
+            while True:
+                with self.listener.accept()[0] as client, suppress(OSError), client.makefile("r") as lines:
+                    while request := "".join(iter(lambda: lines.readline().lstrip("\n"), "")):
+                        self._answer(client, request)
+                        if request.startswith("PLAY") and self.transports[-1] == self._sends_over:
+                            return self._play(client)
+        return None
 
     def _answer(self, client, request):
         status, headers, body = "200 OK", "Session: 1\r\n", ""
         if request.startswith("DESCRIBE"):
             headers, body = f"Content-Type: application/sdp\r\nContent-Length: {len(self.SDP)}\r\n", self.SDP
-        elif request.startswith("SETUP") and "/TCP" not in request:
-            status, headers = "461 Unsupported Transport", ""
         elif request.startswith("SETUP"):
-            headers += "Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"
+            self.transports.append("tcp" if "/TCP" in request else "udp")
+            if "/TCP" in request:
+                headers += "Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"
+            elif self._accepts_udp and (ports := re.search(r"client_port=\S+", request)):
+                own = free_port()
+                headers += f"Transport: RTP/AVP;unicast;{ports[0]};server_port={own}-{own + 1}\r\n"
+            else:
+                status, headers = "461 Unsupported Transport", ""
         number = re.search(r"CSeq: (\d+)", request)[1]
         client.sendall(f"RTSP/1.0 {status}\r\nCSeq: {number}\r\n{headers}\r\n{body}".encode())
-        return not request.startswith("PLAY")
 
     def _play(self, client):
         started, number = time.monotonic(), 0

@@ -30,21 +30,23 @@ class _Lateness:
 
     def __init__(self, seconds: float, loss: float) -> None:
         self._seconds, self._loss = seconds, loss
-        self._least: deque[float] = deque(maxlen=_STRETCHES)
+        self._least: deque[tuple[float, float]] = deque(maxlen=_STRETCHES)
+        """Each with when it was."""
         self._ends = -math.inf
 
     def add(self, now: float, lateness: float) -> None:
         if now >= self._ends:
-            self._least.append(lateness)
+            self._least.append((lateness, now))
             self._ends = now + self._seconds
-        self._least[-1] = min(self._least[-1], lateness)
+        self._least[-1] = min(self._least[-1], (lateness, now))
 
     @property
     def speed(self) -> float | None:
         """The multiple of real time, if the feed is slow."""
-        losses = [(later - earlier) / self._seconds for earlier, later in pairwise(self._least)]
-        is_slow = len(losses) == _STRETCHES - 1 and min(losses) > self._loss
-        return max(1 - sum(losses) / len(losses), 0.0) if is_slow else None
+        losses = [later - earlier for (earlier, _), (later, _) in pairwise(self._least)]
+        if len(losses) < _STRETCHES - 1 or min(losses) <= self._loss * self._seconds:
+            return None
+        return max(1 - sum(losses) / (self._least[-1][1] - self._least[0][1]), 0.0)
 
 
 class FeedMeter:

@@ -1,6 +1,8 @@
 """Noticing at once that a transport stream's video has moved to another PID or codec (ISO/IEC 13818-1)."""
 
+import re
 import zlib
+from collections.abc import Iterable
 
 _PACKET_BYTES = 188
 _VIDEO_TYPES = {0x01, 0x02, 0x06, 0x10, 0x1B, 0x21, 0x24, 0x32, 0x33}
@@ -30,6 +32,11 @@ def _videos(section: bytes) -> set[tuple[int, int]]:
     return found
 
 
+def _starts_of(pids: Iterable[int]) -> re.Pattern[bytes]:
+    """Return a pattern for the header of a packet in which a section begins on one of these PIDs."""
+    return re.compile(b"G(?:%b)" % b"|".join(re.escape((0x4000 | pid).to_bytes(2)) for pid in pids))
+
+
 class ProgrammeMap:
     """Follows the tables as the bytes go by. One that is split, or longer than a packet, is not seen."""
 
@@ -38,6 +45,7 @@ class ProgrammeMap:
         """That of the video being read, once it is known. Changes to others are then passed over."""
         self._tables: dict[int, bytes] = {0: b""}
         """The last section seen on each PID that carries a table."""
+        self._starts = _starts_of([0])
         self._videos: dict[tuple[int, int], set[tuple[int, int]]] = {}
         """By the map's PID and the programme's number."""
 
@@ -49,7 +57,8 @@ class ProgrammeMap:
         if pid == 0 and section[0] == 0 and section[7] == 0:  # An association table in one section.
             entries = [section[at : at + 4] for at in range(8, len(section) - 7, 4)]
             listed = {(int.from_bytes(one[2:]) & 0x1FFF, int.from_bytes(one[:2])) for one in entries}
-            self._tables = {0: section} | {pid: b"" for pid, number in listed if number}
+            self._tables = {pid: b"" for pid, number in listed if number} | {0: section}
+            self._starts = _starts_of(self._tables)
             return any(self._has_lost(self._videos.pop(gone)) for gone in self._videos.keys() - listed)
         if pid and section[0] == 2 and section[5] & 1:  # A map that applies now.
             key, now = (pid, int.from_bytes(section[3:5])), _videos(section)
@@ -59,12 +68,12 @@ class ProgrammeMap:
 
     def change_in(self, data: bytes) -> int | None:
         """Return the offset of the first table in these bytes that takes the video away, if one does."""
-        for pid in [0, *filter(None, self._tables)]:
-            start, at = bytes((0x47, 0x40 | pid >> 8, pid & 0xFF)), -1
-            while 0 <= (at := data.find(start, at + 1)) <= len(data) - _PACKET_BYTES:
-                section = _section(data[at : at + _PACKET_BYTES])
-                is_news = pid in self._tables and section != self._tables[pid] and _is_intact(section)
-                if is_news and self._takes_video_away(pid, section):
-                    # The new stream's association table mostly comes just before, and its demuxer needs it.
-                    return at - _PACKET_BYTES if data[:at][-_PACKET_BYTES:].startswith(b"G@\0") else at
+        at = -1
+        while (found := self._starts.search(data, at + 1)) and (at := found.start()) <= len(
+            data
+        ) - _PACKET_BYTES:
+            pid, section = int.from_bytes(found[0][1:]) & 0x1FFF, _section(data[at : at + _PACKET_BYTES])
+            if section != self._tables[pid] and _is_intact(section) and self._takes_video_away(pid, section):
+                # The new stream's association table mostly comes just before, and its demuxer needs it.
+                return at - _PACKET_BYTES if data[:at][-_PACKET_BYTES:].startswith(b"G@\0") else at
         return None

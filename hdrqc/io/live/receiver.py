@@ -3,7 +3,6 @@
 import math
 import threading
 from collections import Counter
-from collections.abc import Hashable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -18,16 +17,18 @@ from hdrqc.io.decoder import Coding, DecoderSetup
 from hdrqc.io.demuxer import Demuxer
 from hdrqc.io.events import FeedEvent, Listener
 from hdrqc.io.live.byte_stream import ByteStream, as_byte_stream
-from hdrqc.io.live.cursor import Cursor, DecoderGroup
+from hdrqc.io.live.cursor import DecoderGroup
 from hdrqc.io.live.meter import FeedMeter
+from hdrqc.io.live.recent import RecentVideo
 from hdrqc.io.live.segment import ContinuousSegment
 from hdrqc.io.live.timing import PacketTiming
 from hdrqc.io.location import Location, display_name, is_url, locate
 from hdrqc.io.packages.demuxer import PackageDemuxer
 from hdrqc.io.packages.follower import SegmentOutcome
+from hdrqc.io.protocols import options_used
 from hdrqc.io.source import rate_of
 from hdrqc.threads import spawn
-from hdrqc.video.options import NETWORK_OPTIONS, InputOptions
+from hdrqc.video.options import InputOptions
 
 _FIRST_RETRY, _LAST_RETRY = 0.1, 2.0
 _CATCHING_UP = (3.5, 4.0), (2.5, 1.05), (-math.inf, 1.0)
@@ -54,22 +55,12 @@ class FeedAddress(NamedTuple):
 
     @classmethod
     def of(cls, url: str, given: InputOptions, film_grain: bool) -> "FeedAddress":
-        names = "size", "pix_fmt", "fps", "stream", *NETWORK_OPTIONS
+        names = "size", "pix_fmt", "fps", "stream", *options_used(url)
         return cls(url, InputOptions(**{name: getattr(given, name) for name in names}), film_grain)
 
 
-class Retention(NamedTuple):
-    """What one reader asks of a receiver."""
-
-    timeout: float
-    seconds: float
-    """For how long packets must be kept."""
-    since: float = -math.inf
-    """No packet from before this time is needed."""
-
-
-class Receiver:
-    """Cuts a feed into segments. Frame numbers, and times near the monotonic clock's, run on across them."""
+class Receiver(RecentVideo):
+    """Reads a feed on a thread of its own, and cuts it into segments wherever it breaks."""
 
     def __init__(
         self,
@@ -79,11 +70,9 @@ class Receiver:
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         """`on_event` gets `feed_down` for each new reason why there is no video, and then `feed_up`."""
+        super().__init__()
         self._address, self._threads, self._on_event, self._clock = address, threads, on_event, clock
         self.name = public_name(address.url)
-        self.needs: dict[Hashable, Retention] = {}
-        self._groups: list[DecoderGroup] = []
-        self._latest: ContinuousSegment | None = None
         self.problem: str | None = ""
         """Why there is no video: None while there is, and empty until the first attempt is over."""
         self._package_problem: str | None = None
@@ -113,11 +102,6 @@ class Receiver:
         return self.meter.slow_speed if self.is_up(timeout) else None
 
     @property
-    def frames(self) -> int:
-        """How many frames have arrived."""
-        return self._latest.end_index if self._latest else 0
-
-    @property
     def last_error(self) -> float:
         return max([self.last_corrupt, *(one.segment.last_decode_error for one in self._groups)])
 
@@ -127,24 +111,6 @@ class Receiver:
         counts, package = self._earlier_segments.copy(), self.package
         counts.update(package.follower.outcomes if package else {})
         return counts
-
-    def _group_at(self, moment: float) -> DecoderGroup | None:
-        usable = (one for one in self._groups if one.segment.first)
-        reaching = (one for one in usable if moment <= one.segment.newest or not one.segment.has_ended)
-        return next(reaching, None)
-
-    def segment_at(self, moment: float) -> ContinuousSegment | None:
-        """Return the segment that holds this time, or else the next."""
-        group = self._group_at(moment)
-        return group.segment if group else None
-
-    def cursor(self, moment: float, options: InputOptions) -> Cursor | None:
-        group = self._group_at(moment)
-        return Cursor(group, moment, options) if group else None
-
-    def time_before(self, seconds: float) -> float:
-        """Return the time of the frame that arrived this long ago."""
-        return self._latest.newest + self._latest.age(self._latest.newest) - seconds if self._latest else 0.0
 
     def _tell(self, problem: str | None) -> None:
         if problem != self.problem and not self._stopped.is_set():
@@ -316,15 +282,3 @@ class Receiver:
         setup = DecoderSetup(self.name, coding.info, rate, coding.template, self._threads, film_grain)
         start = max(self._clock.monotonic(), self._latest.newest + 0.5 if self._latest else 0)
         return ContinuousSegment(setup._replace(conceals=True), start, self.frames, self._clock)
-
-    def _trim(self) -> None:
-        needs = list(self.needs.values())
-        since = min((max(self.time_before(need.seconds), need.since) for need in needs), default=-math.inf)
-        kept = []
-        for group in self._groups:
-            if group.segment.has_ended and group.segment.newest < since:
-                group.segment.discard()
-            else:
-                group.segment.forget_before(since)
-                kept.append(group)
-        self._groups = kept
