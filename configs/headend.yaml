@@ -4,6 +4,8 @@ version: 1
 
 listen: ${HDRQC_LISTEN:-127.0.0.1:9847}
 
+incident_dir: incidents   # beside this file; without it, incidents are lost at a restart
+
 # What is set here holds for every stream that does not set it itself.
 profile: hdr10
 metrics: [fast]
@@ -20,9 +22,11 @@ streams:
     reference: *sport
     require: [delta_e_itp.p95<=12]
 
-  # What the CDN serves is some segments late.
+  # What the CDN serves is some segments late. Each of its rungs gets its own series.
   - name: sport-cdn
-    url: https://cdn.example/sport/1080p.m3u8?token=${CDN_TOKEN:-none}
+    url: https://cdn.example/sport/master.m3u8?token=${CDN_TOKEN:-none}
+    variants: all
+    score_rate: 5   # pairs a second; black, freezes and alignment still see every frame
     reference: *sport
     max_delay: 60
 

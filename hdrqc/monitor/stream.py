@@ -168,7 +168,8 @@ class StreamWatcher:
         status.unsampled = sink.counters.unsampled if config.score_rate else None
         status.segments = {str(outcome): count for outcome, count in dist.segments.items()}
         status.bitrate = dist.meter.bitrate(config.window) if is_up else None
-        status.problem = (dist.problem if not is_up else ref and ref.problem) or None
+        if down := dist if not is_up else ref if is_reference_up is False else None:
+            status.problem = down.problem or "no video is arriving"
         if package := dist.package:
             status.segment_fetch = package.follower.fetch_seconds if is_up else None
             status.playlist_age = None if package.has_length else now - package.follower.moved_at

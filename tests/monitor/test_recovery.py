@@ -9,6 +9,7 @@ from functools import partial
 import pytest
 
 from benchmarks.rig import get, udp
+from tests.support import faults
 from tests.support.clips import scene, y4m
 from tests.support.live import RATE, monitor, scored, send, together, ts
 
@@ -62,3 +63,9 @@ def test_a_monitor_that_was_suspended_is_up_again_soon_and_blames_no_feed():
         assert seconds_until_up_and_scoring(running, "a", resumed) < 3
         sender.stop()
         assert running.events("feed_down") == earlier
+
+
+def test_every_gauge_agrees_soon_after_each_of_a_seeded_mix_of_faults():
+    disagreements, inflicted, _ = faults.run(40)
+    assert disagreements == [], "\n\n".join(disagreements)
+    assert set(inflicted) == {*faults.FAULTS, "suspension"}

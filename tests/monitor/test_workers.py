@@ -123,11 +123,3 @@ def test_one_click_leads_from_an_alert_to_the_pictures_of_its_incident(program, 
             expect(page.locator(".stream").first.locator(".thumbnail")).to_be_hidden()
             page.locator("#incidents summary", has_text=rule).click()
             expect(page.locator("#incidents img")).to_have_count(2)
-            if os.environ.get("SHOT"):
-                page.screenshot(path="/tmp/t/phone.png", full_page=True)
-                page.set_viewport_size({"width": 1200, "height": 900})
-                page.goto(alert["annotations"]["link"])
-                page.wait_for_timeout(2500)
-                page.screenshot(path="/tmp/t/desk.png", full_page=True)
-                page.set_viewport_size({"width": 360, "height": 900})
-                page.wait_for_timeout(2500)

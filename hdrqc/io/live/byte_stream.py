@@ -20,30 +20,25 @@ from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import InputError
 from hdrqc.ffmpeg.program import find_ffmpeg
 from hdrqc.io.demuxer import why_unread
+from hdrqc.io.live.datagrams import datagrams
 from hdrqc.io.live.programme_map import ProgrammeMap
 from hdrqc.io.location import Location
 
 _CHUNK_BYTES = 1 << 16
+_STALL_SECONDS = 1.0
 _REORDER_DEPTH = 32
 _RTP_MPEGTS = 33
 _SRT_TEXTS = {"passphrase": "passphrase", "streamid": "srt_streamid"}
 _RELAYS: set["subprocess.Popen[bytes]"] = set()
 
 
-def _received(location: Location, timeout: float) -> Generator[bytes]:
-    """Yield the bytes that arrive at a URL. Those of UDP and RTP come one datagram at a time."""
+def _over_tcp(location: Location, timeout: float) -> Generator[bytes]:
     options = {**location.options, "raw_packet_size": str(_CHUNK_BYTES), "probesize": "32"}
-    is_connectionless = not str(location.target).lower().startswith("tcp")
-    while True:
-        try:
-            with av.open(location.target, "r", "data", options, timeout=(timeout, timeout)) as container:
-                yield from (bytes(packet) for packet in container.demux() if packet.size)
-            return
-        except av.FFmpegError as error:
-            # After a suspension the datagrams are still coming, so only the socket is opened again.
-            was_suspended = isinstance(error, av.error.ExitError) and HEARTBEAT.has_just_resumed
-            if not (was_suspended and is_connectionless):
-                raise InputError(location.name, why_unread(error)) from None
+    try:
+        with av.open(location.target, "r", "data", options, timeout=(timeout, timeout)) as container:
+            yield from (bytes(packet) for packet in container.demux() if packet.size)
+    except av.FFmpegError as error:
+        raise InputError(location.name, why_unread(error)) from None
 
 
 def _srt_input(url: str) -> tuple[str, dict[str, str]]:
@@ -86,11 +81,11 @@ def end_relays() -> None:
         relay.kill()
 
 
-def rtp_payloads(name: str, datagrams: Iterator[bytes]) -> Generator[bytes]:
+def rtp_payloads(name: str, received: Iterator[bytes]) -> Generator[bytes]:
     """Yield the transport stream in RTP (RFC 3550 and 2250), with packets that overtook others put back."""
     early: dict[int, bytes] = {}
     due, sender = 0, None
-    for datagram in datagrams:
+    for datagram in received:
         if len(datagram) <= 12 or 192 <= datagram[1] <= 223:  # The latter is RTCP.
             continue
         if datagram[0] >> 6 != 2 or datagram[1] & 127 != _RTP_MPEGTS:
@@ -149,7 +144,9 @@ class ByteStream:
     def read(self, size: int) -> bytes:
         if time.monotonic() > self.deadline and not HEARTBEAT.has_just_resumed:
             return b""
-        data = self._unread or self._receive()
+        asked_at, data = time.monotonic(), self._unread or self._receive()
+        if (waited := time.monotonic() - asked_at) > _STALL_SECONDS:
+            self.deadline += waited  # It is for bytes that hold no video, and silence has its own timeout.
         if not self.bytes_read:
             self.deadline = time.monotonic() + self._timeout + 5  # Probing takes its time.
         self._unread = data[size:]
@@ -165,9 +162,15 @@ class ByteStream:
 
 def as_byte_stream(location: Location, timeout: float) -> Location:
     """Return the location as read through a `ByteStream`, if its protocol is a plain run of bytes."""
-    scheme = location.target.partition(":")[0].lower() if isinstance(location.target, str) else ""
-    if scheme not in ("udp", "rtp", "tcp", "srt"):
-        return location
-    chunks = (_relayed if scheme == "srt" else _received)(location, timeout)
-    chunks = rtp_payloads(location.name, chunks) if scheme == "rtp" else chunks
+    match location.scheme:
+        case "udp":
+            chunks = datagrams(location, timeout, may_join=True)
+        case "rtp":
+            chunks = rtp_payloads(location.name, datagrams(location, timeout, may_join=False))
+        case "tcp":
+            chunks = _over_tcp(location, timeout)
+        case "srt":
+            chunks = _relayed(location, timeout)
+        case _:
+            return location
     return replace(location, target=ByteStream(chunks, timeout))
