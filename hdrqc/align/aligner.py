@@ -6,7 +6,7 @@ ahead, and decides on a path; docs/alignment.md gives the rules.
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from hdrqc.align.damage import is_woven_of
@@ -57,11 +57,15 @@ class Aligner:
         shift: float | None = None,
         *,
         are_files: bool = False,
+        is_damaged: Callable[[float], bool] = lambda _: False,
     ) -> None:
         """`shift` is the reference's time minus the distorted video's. By default, first frames set it.
 
         Only files can be read on to the end of a leader or a break that is longer than `max_offset`.
+        `is_damaged` tells, by a distorted frame's time, that data was lost on its way. Its picture then says
+        nothing of the timing, and its timestamp decides.
         """
+        self._is_damaged = is_damaged
         self._first_shift, self._uses_content = shift, mode == "auto"
         by_index = mode == "index" or not (reference.source.is_timed and distorted.source.is_timed)
         # The reference's window begins with the frame that was paired last, which may be shown again.
@@ -104,7 +108,7 @@ class Aligner:
         is_over = time >= refs[-1].time + self.ref.period + self.timing.overrun * self._uses_content
         if is_over and (not self._uses_content or (self._last and len(refs) == 1)):
             return False
-        if due < 0 or not self._uses_content:
+        if due < 0 or not self._uses_content or self._is_damaged(head.time):
             self._decided.append(refs[due].index if due >= 0 else None)
             return True
         if not (is_over or self._search.has_edit_ahead):

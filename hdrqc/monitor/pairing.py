@@ -61,7 +61,9 @@ class PairReader:
                 stack.enter_context(closing(cursor)).spare = min(ref.backlog, dist.backlog)
             first_grace = _GRACE_SHARE * min(ref.backlog, dist.backlog, REWIND_SECONDS)
             ref_video, dist_video, fit = feeds.videos(ref, dist, afresh=False)
-            aligner = Aligner(ref_video, dist_video, "auto", _NEAR_SECONDS, shift)
+            aligner = Aligner(
+                ref_video, dist_video, "auto", _NEAR_SECONDS, shift, is_damaged=dist.segment.is_damaged
+            )
             stack.callback(aligner.close)
             for match in aligner:
                 frame = match.distorted
