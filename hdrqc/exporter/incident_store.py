@@ -124,15 +124,20 @@ class IncidentStore:
 
     def _make_room(self, needed: int, keep: str | None = None) -> bool:
         """Drop old incidents until `needed` more bytes fit, and return whether they do."""
-        total = needed + sum(size for sizes in self._sizes.values() for size in sizes.values())
-        while total > self.most_bytes or len(self._incidents) > MOST_INCIDENTS:
-            ended = (one for one in self._incidents.values() if one.has_ended and one.key != keep)
-            if needed > self.most_bytes or not (oldest := min(ended, key=lambda one: one.seen, default=None)):
-                return False
+        bytes_of = {key: sum(sizes.values()) for key, sizes in self._sizes.items()}
+        total = needed + sum(bytes_of.values())
+        if total <= self.most_bytes and len(self._incidents) <= MOST_INCIDENTS:
+            return True
+        ended = [one for one in self._incidents.values() if one.has_ended and one.key != keep]
+        if total - sum(bytes_of[one.key] for one in ended) > self.most_bytes and needed:
+            return False  # Dropping them all would not do.
+        for oldest in sorted(ended, key=lambda one: one.seen):
+            if total <= self.most_bytes and len(self._incidents) <= MOST_INCIDENTS:
+                break
             del self._incidents[oldest.key]
-            for name, size in self._sizes.pop(oldest.key).items():
+            for name in self._sizes.pop(oldest.key):
                 self._files.remove(name)
-                total -= size
+            total -= bytes_of[oldest.key]
         return True
 
     def _write(self, key: str, name: str, data: bytes) -> bool:
@@ -176,6 +181,8 @@ class IncidentStore:
                 for name in {*self._sizes[key]} - {f"{key}.json", *map(incident.picture_name, roles)}:
                     self._files.remove(name)  # Or two moments would be shown as one.
                     del self._sizes[key][name]
+            elif before and roles:  # A newer moment whose pictures were not made must not lend them its time.
+                incident = replace(incident, worst_at=before.worst_at)
             self._save(replace(incident, pictures=roles))
 
     def interrupt(self, streams: Collection[str] | None = None) -> None:

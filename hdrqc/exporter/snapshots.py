@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from hdrqc.engine.steps import View
 from hdrqc.exporter.incident import Incident
+from hdrqc.exporter.log import log
 from hdrqc.metrics.conversion import light_of
 from hdrqc.metrics.display import Display
 from hdrqc.report.tone_mapping import tone_mapped
@@ -145,7 +146,10 @@ class PictureMaker:
             with suppress(Exception):  # A frame that cannot be shown cannot be scored, which is reported.
                 pictures = {role: jpeg_of(frame, display) for role, frame in frames.items()}
             del frames
-            if isinstance(subject, Incident):
-                self._deliver(IncidentUpdate(subject, pictures))
-            elif pictures:
-                self._deliver(Thumbnail(subject, pictures["stream"]))
+            try:
+                if isinstance(subject, Incident):
+                    self._deliver(IncidentUpdate(subject, pictures))
+                elif pictures:
+                    self._deliver(Thumbnail(subject, pictures["stream"]))
+            except Exception as error:
+                log("error", "incident_not_saved", f"An incident cannot be kept: {error!r}")

@@ -42,7 +42,15 @@ class NoDecoderError(InputError):
 
 
 def _named(container: InputContainer, wanted: str) -> list[av.VideoStream]:
-    """Return the video streams that an index, v:N, i:PID or p:PROGRAMME stands for."""
+    """Return the video streams that an index, a size, v:N, i:PID or p:PROGRAMME stands for."""
+    if size := re.fullmatch(r"(\d+)x(\d+)(?:-(\d+))?", wanted):
+        contexts = ((one, one.codec_context) for one in container.streams.video if one.codec_context)
+        alike = [
+            one
+            for one, context in contexts
+            if (context.width, context.height) == (int(size[1]), int(size[2]))
+        ]
+        return alike[int(size[3] or 1) - 1 :][:1]
     kind, _, text = wanted.rpartition(":")
     number, videos = int(text, 16 if "x" in text.lower() else 10), container.streams.video
     if kind == "p":

@@ -1,7 +1,7 @@
 """`variants: all`: learning the rungs of a master playlist or an MPD, each of which is then a stream."""
 
 import threading
-from collections import Counter
+import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -16,6 +16,8 @@ from hdrqc.monitor.shards import MAX_STREAMS
 from hdrqc.threads import spawn
 
 _RETRY_SECONDS, _REFRESH_SECONDS = 2.0, 30.0
+_MISSED_SECONDS = 600.0
+"""A rung that has left the manifest is watched for this long, so that its loss can raise an alert."""
 
 
 def rungs_of(stream: StreamConfig) -> list[StreamConfig]:
@@ -26,16 +28,10 @@ def rungs_of(stream: StreamConfig) -> list[StreamConfig]:
             return [replace(stream, variants="best")]
     if len(package.variants) > MAX_STREAMS:
         raise PackageError(f"it has over {MAX_STREAMS} variants")
-    rungs, sizes = [], Counter[str]()
-    for nth, variant in enumerate(package.variants):
-        size = "{}x{}".format(*variant.size) if variant.size else "rung"
-        sizes[size] += 1
-        # Not by bandwidth, which some origins measure afresh for every request.
-        name = f"{stream.name}/{size}" + (f"-{sizes[size]}" if sizes[size] > 1 or not variant.size else "")
-        rungs.append(
-            replace(stream, name=name, variants="best", dist=replace(stream.dist, stream=f"v:{nth}"))
-        )
-    return rungs
+    return [
+        replace(stream, name=f"{stream.name}/{name}", variants="best", dist=replace(stream.dist, stream=name))
+        for name in package.by_name()
+    ]
 
 
 class RungFinder:
@@ -45,22 +41,29 @@ class RungFinder:
         self.config, self._on_change = config, on_change
         self.rungs: list[StreamConfig] = []
         self.problem: str | None = None
+        self._listed: dict[str, tuple[StreamConfig, float]] = {}
+        """Each rung, and when the manifest last listed it."""
         self._stopped = threading.Event()
         spawn("variants", self._follow)
+
+    def _refresh(self) -> None:
+        found, now = rungs_of(self.config), time.monotonic()
+        listed = self._listed | {one.name: (one, now) for one in found}
+        self._listed = {name: one for name, one in listed.items() if now - one[1] < _MISSED_SECONDS}
+        if (rungs := [one for one, _ in self._listed.values()]) != self.rungs and not self._stopped.is_set():
+            self.rungs, names = rungs, list(self._listed)
+            message = f"These are watched: {', '.join(names)}."
+            log("info", "variants_found", message, stream=self.config.name, variants=names)
+            self._on_change()
 
     def _follow(self) -> None:
         while not self._stopped.is_set():
             try:
-                rungs = rungs_of(self.config)
-            except Exception as error:
-                cause = error.cause if isinstance(error, InputError) else type(error).__name__
-                self._note_problem(str(error) if isinstance(error, PackageError) else cause)
-            else:
-                if rungs != self.rungs and not self._stopped.is_set():
-                    self.rungs, names = rungs, [one.name for one in rungs]
-                    message = f"These are watched: {', '.join(names)}."
-                    log("info", "variants_found", message, stream=self.config.name, variants=names)
-                    self._on_change()
+                self._refresh()
+            except PackageError as error:
+                self._note_problem(str(error))
+            except Exception as error:  # Another library's message may quote the URL.
+                self._note_problem(error.cause if isinstance(error, InputError) else type(error).__name__)
             self._stopped.wait(_REFRESH_SECONDS if self.rungs else _RETRY_SECONDS)
 
     def _note_problem(self, problem: str) -> None:

@@ -21,7 +21,6 @@ from hdrqc.clock import HEARTBEAT
 from hdrqc.errors import cause_of
 from hdrqc.exporter.incident_store import IncidentStore
 from hdrqc.exporter.log import log
-from hdrqc.exporter.snapshots import IncidentUpdate
 from hdrqc.exporter.status import Status
 from hdrqc.monitor.shards import balanced
 from hdrqc.monitor.watchers import Assignment
@@ -88,15 +87,14 @@ class _Worker:
             self._connection = Connection(ours.detach())
             return self._connection
 
-    def _listen(self, connection: "Connection[Any, Any]", streams: set[str]) -> None:
-        """Take the worker's messages until it dies or hangs. `streams` gets those that have had incidents."""
+    def _listen(self, connection: "Connection[Any, Any]") -> None:
+        """Take the worker's messages until it dies or hangs."""
         with suppress(EOFError, OSError):
             while connection.poll(_HUNG_SECONDS) or HEARTBEAT.has_just_resumed:
                 if isinstance(message := connection.recv(), Report):
                     self.report = message
-                    continue
-                self._store.take(message)
-                streams |= {message.incident.stream} if isinstance(message, IncidentUpdate) else set()
+                else:
+                    self._store.take(message)
 
     def _run_once(self) -> str:
         """Run a process to its end, and return what became of it."""
@@ -105,10 +103,13 @@ class _Worker:
         except OSError as error:
             return f"cannot be started: {cause_of(error)}"
         assert self.process
-        streams: set[str] = set()
-        self.assign(self.assignment)
-        self._listen(connection, streams)
-        self.report = _NO_REPORT
+        with self._sending:
+            self.assign(self.assignment)
+        try:
+            self._listen(connection)
+        except Exception as error:
+            log("error", "worker_failed", f"A worker's message cannot be read: {error!r}")
+        streams, self.report = {status.name for status in self.report.statuses}, _NO_REPORT
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)  # With any relay, which would hold its port.
         with self._sending, connection:

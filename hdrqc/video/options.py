@@ -70,8 +70,8 @@ def parse_time(value: object) -> float:
 
 
 def parse_stream(value: object) -> str:
-    if not re.fullmatch(r"([vpi]:)?\d{1,9}|i:0[xX][\da-fA-F]{1,8}", str(value)):
-        forms = "give its index, v:N for video stream N, i:PID, or p:PROGRAMME"
+    if not re.fullmatch(r"([vpi]:)?\d{1,9}|i:0[xX][\da-fA-F]{1,8}|\d{1,6}x\d{1,6}(-\d{1,3})?", str(value)):
+        forms = "give its index, its size, v:N for video stream N, i:PID, or p:PROGRAMME"
         raise UsageError(f"{value!r} is not a stream: {forms}")
     return str(value)
 
@@ -114,7 +114,10 @@ class InputOptions(Schema):
         None, "W:H:X:Y", "score only this part of the picture", parse=parse_crop
     )
     stream: int | str | None = option(
-        None, "INDEX", "the stream, as ffprobe numbers them, or v:N, i:PID or p:PROGRAMME", parse=parse_stream
+        None,
+        "INDEX",
+        "the stream, as ffprobe numbers them, or WxH, v:N, i:PID or p:PROGRAMME",
+        parse=parse_stream,
     )
     start: float | str | None = option(None, "TIME", "skip this much at the start", parse=parse_time)
     ca_file: str | None = option(

@@ -30,6 +30,9 @@ from hdrqc.engine.requirements import parse_requirements
 from hdrqc.errors import PlacedError
 from hdrqc.ffmpeg.graph import Graph
 from hdrqc.filter.options import OF_FFMPEG, FilterOptions, read_arguments, read_config
+from hdrqc.io.packages.dash import Manifest
+from hdrqc.io.packages.fetch import Document
+from hdrqc.io.packages.model import PackageError
 from hdrqc.metrics.registry import select
 from hdrqc.monitor.config import load_monitor_config
 from hdrqc.tuning.encoder import load_encoder
@@ -99,6 +102,14 @@ def filter_config(text):
     FilterOptions.of(read_config(saved("f.yaml", text)))
 
 
+def dash_manifest(text):
+    try:
+        read = Manifest(Document(text.encode(errors="surrogatepass"), "http://a/b.mpd", 1_900_000_000))
+        assert all(one.duration >= 0 for one in read.playlist(read.variants[0], lambda _: b"").segments)
+    except PackageError as error:
+        raise hdrqc.UsageError(str(error)) from None
+
+
 def monitor_config(text):
     for stream in load_monitor_config(saved("m.yaml", text)).streams:
         assert stream.name
@@ -162,6 +173,16 @@ TARGETS = {
         OPTIONS + "size: 64x32\nfps: 30000/1001\nstream: v:1\nstart: 2",
     ],
     filter_config: [OPTIONS + "listen: 9847\nwindow: 5\nlog_path: a.csv\nlog_fmt: csv\ninputs: 2"],
+    dash_manifest: [
+        '<MPD type="dynamic" availabilityStartTime="2030-03-17T17:46:00Z" timeShiftBufferDepth="PT9S">'
+        '<Period start="PT0S"><AdaptationSet mimeType="video/mp4"><SegmentTemplate timescale="10" '
+        'media="$Number%03d$"><SegmentTimeline><S t="0" d="20" r="-1"/></SegmentTimeline></SegmentTemplate>'
+        '<Representation id="a" width="9" height="9"/></AdaptationSet></Period></MPD>',
+        '<MPD mediaPresentationDuration="PT1M"><Period><AdaptationSet contentType="video"><Representation>'
+        '<BaseURL>a/</BaseURL><SegmentList duration="2"><Initialization range="0-9"/>'
+        '<SegmentURL media="b" mediaRange="10-19"/></SegmentList></Representation>'
+        "</AdaptationSet></Period></MPD>",
+    ],
     monitor_config: [
         "listen: 127.0.0.1:9847\nwindow: 10\nmax_delay: 30\nseverity: {frozen: error}\nstreams:\n"
         "- &one {name: a, url: 'udp://127.0.0.1:5002', reference: 'tcp://u:p@127.0.0.1:${PORT_:-5000}'}\n"

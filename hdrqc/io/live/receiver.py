@@ -120,7 +120,7 @@ class Receiver(RecentVideo):
 
     def _note_package_event(self, event: FeedEvent) -> None:
         self._package_problem = event.problem or self._package_problem
-        if event.kind in _LOST_SEGMENTS:
+        if event.kind in _LOST_SEGMENTS and not HEARTBEAT.has_just_resumed:
             self.last_corrupt = self._clock.monotonic()
         if not self._stopped.is_set():
             self._on_event(event)
@@ -185,27 +185,28 @@ class Receiver(RecentVideo):
             if source.problem:
                 raise source.problem
 
+    def _note_opening(self, asked: Location, demuxer: Demuxer | PackageDemuxer) -> None:
+        if (choice := demuxer.info.choice) and choice != self._choice:
+            self._on_event(FeedEvent("stream_chosen", f"Of several videos, this is watched: {choice}."))
+        self._choice = choice
+        self._needs_tcp = demuxer.location.options.get("rtsp_transport", "").startswith("tcp")
+        if self._needs_tcp and asked.may_fall_back_to_tcp:
+            self._on_event(FeedEvent("rtsp_over_tcp", "RTSP gave no video over UDP, so TCP is used."))
+        if isinstance(asked.target, ByteStream) and isinstance(demuxer, Demuxer):
+            asked.target.programmes.pid = demuxer.stream.id
+
     def _demux(self, location: Location, timeout: float) -> bool:
         wanted = self._address.options.stream
         with closing(open_demuxer(location, wanted, timeout, self._note_package_event)) as demuxer:
-            if (choice := demuxer.info.choice) and choice != self._choice:
-                self._on_event(
-                    FeedEvent("stream_chosen", f"Of the feed's videos, this is watched: {choice}.")
-                )
-            self._choice = choice
+            self._note_opening(location, demuxer)
+            is_stored = demuxer.has_length
             if isinstance(demuxer, PackageDemuxer):
                 self._follow(demuxer, timeout)
             else:
-                if isinstance(location.target, ByteStream):
-                    location.target.programmes.pid = demuxer.stream.id
-                if location.may_fall_back_to_tcp and demuxer.location.options["rtsp_transport"] != "udp":
-                    self._on_event(FeedEvent("rtsp_over_tcp", "RTSP gave no video over UDP, so TCP is used."))
-                self._needs_tcp = demuxer.location.options.get("rtsp_transport", "").startswith("tcp")
-                is_stored = demuxer.has_length
                 self._read(demuxer, timeout, is_stored=is_stored)
         if demuxer.shortfall and not isinstance(location.target, ByteStream):
             raise InputError(self.name, demuxer.shortfall)
-        return demuxer.has_length if isinstance(demuxer, PackageDemuxer) else is_stored
+        return is_stored
 
     def _follow(self, package: PackageDemuxer, timeout: float) -> None:
         """Read a package through its stalls: opening it again would play its last segments twice."""
@@ -230,7 +231,7 @@ class Receiver(RecentVideo):
                 rate = rate_of(coding.info, self._address.options)
                 speed = 1.0 if is_stored or package else None
                 timing = PacketTiming(coding.info, rate, speed, math.inf if speed else timeout, self._clock)
-                waiting_since = self._clock.monotonic()
+                waiting_since, patience = self._clock.monotonic(), _KEYFRAME_SECONDS
             target = package.follower.playlist.target_duration if package and not is_stored else 0.0
             if package and target:
                 timing.speed = next(
@@ -239,14 +240,16 @@ class Receiver(RecentVideo):
             if (timing.breaks_at(packet) or is_new) and segment:
                 segment.end()
                 segment, waiting_since = None, self._clock.monotonic()
+                # If the codec has changed unannounced, only a new demuxer can tell its keyframes.
+                patience = _KEYFRAME_SECONDS if speed else timeout
             if self._stopped.wait(timing.wait):
                 return
             now, arrival = self._clock.monotonic(), timing.arrival()
             if isinstance(demuxer.location.target, ByteStream):
                 demuxer.location.target.deadline = now + timeout
             if segment is None and not (packet.is_keyframe and packet.pts is not None):
-                if now > waiting_since + _KEYFRAME_SECONDS:
-                    raise InputError(self.name, f"no keyframe came in {_KEYFRAME_SECONDS:g} s")
+                if now > waiting_since + patience:
+                    raise InputError(self.name, f"no keyframe came in {patience:g} s")
                 continue
             if packet.is_corrupt:
                 self.corrupt_packets, self.last_corrupt = self.corrupt_packets + 1, now

@@ -35,6 +35,7 @@ _VIDEO_RANGES = {"16": "PQ", "18": "HLG", "1": "SDR", "6": "SDR"}
 _MOST_SEGMENTS = 500_000
 _LONGEST_REWIND = 300.0
 """Seconds of a live presentation that are listed at most. Its buffer may hold days."""
+_LONGEST_REMNANT = 0.5
 _ROUNDING = 0.002
 """Seconds. Manifests round durations, and so less than this is not worth another segment."""
 
@@ -137,10 +138,13 @@ def _root(data: bytes) -> Any:
     return root
 
 
-def _timed(elements: list[Any], since: float, until: float) -> Iterator[tuple[int, int, int]]:
+def _timed(
+    elements: list[Any], since: float, until: float, *, is_open: bool
+) -> Iterator[tuple[int, int, int]]:
     """Yield the place in the list, start and length of each segment between two times, in ticks (5.3.9.6).
 
     `until` is the period's end or the present, either of which ends a run of segments that has no count.
+    If the end `is_open`, it ends no other run: many manifests leave out their presentationTimeOffset.
     """
     if timelines := _inherited(elements, "segment_timelines"):
         runs = [(one.t, one.d, one.r or 0) for one in timelines[0].Ss or ()]
@@ -154,7 +158,7 @@ def _timed(elements: list[Any], since: float, until: float) -> Iterator[tuple[in
             raise PackageError(f"{_INVALID}: it does not say how long its segments or its period are")
         count = max(math.ceil((following - time) / length), 0) if repeats < 0 else count
         for nth in range(max(math.floor((since - time) / length), 0), count):
-            if time + nth * length >= until:
+            if time + nth * length >= until and not is_open:
                 return
             yield place + nth, time + nth * length, length
         place, time = place + count, time + count * length
@@ -208,12 +212,27 @@ class Manifest:
                 segments += islice(
                     self._segments(videos[max(videos, key=likeness)], read), _MOST_SEGMENTS + 1
                 )
+            elif period.start < period.end < self._now or (period.start < period.end and not self._is_live):
+                end = period.end if math.isfinite(period.end) else period.start
+                cause = "its period is remote, or has no video"
+                segments.append(
+                    MediaSegment(
+                        Resource(self._url),
+                        0,
+                        end - period.start,
+                        period.start,
+                        end,
+                        period.start,
+                        absence=cause,
+                    )
+                )
             if len(segments) > _MOST_SEGMENTS:
                 raise PackageError(f"it lists over {_MOST_SEGMENTS:,} segments")
         is_over = bool(self._periods) and self._now >= self._periods[-1].end
         has_ended = not self._is_live or (is_over and self._root.minimum_update_period is None)
-        longest = max((one.duration for one in segments), default=1.0)
-        return MediaPlaylist(segments, has_ended, longest, origin=self._origin)
+        longest = max((one.duration for one in segments if not one.absence), default=0) or 1.0
+        was_live = has_ended and any(one.number > 1 and one.position > longest / 2 for one in segments[:1])
+        return MediaPlaylist(segments, has_ended, longest, was_live, self._origin)
 
     def _base_url(self, one: _Representation) -> str:
         url = self._url
@@ -236,9 +255,14 @@ class Manifest:
         else:
             init, parts = _parts_of_one_file(base, init, _inherited(elements, "index_range"), period, read)
         timeline = self._origin, period.node.id, period.start
+        has_timeline = bool(_inherited(elements, "segment_timelines"))
         for resource, number, start, seconds in parts:
             position = period.start + start
-            yield MediaSegment(resource, number, seconds, position, position + seconds, timeline, init=init)
+            end = min(position + seconds, period.end) if position < period.end else position + seconds
+            is_remnant = not has_timeline and end - position < min(seconds / 2, _LONGEST_REMNANT)
+            yield MediaSegment(
+                resource, number, end - position, position, end, timeline, init=init, is_optional=is_remnant
+            )
 
     def _listed_parts(
         self, elements: list[Any], base: str, period: _Period, names: dict[str, object]
@@ -258,11 +282,14 @@ class Manifest:
                 resource = _resource(joined(base, url.media or ""), url.media_range)
                 yield resource, first + k, (passed + k) * seconds, seconds
             return
+        is_open = not self._is_live and len(self._periods) == 1
         if self._is_live:
             depth = min(_seconds(self._root.time_shift_buffer_depth, math.inf), _LONGEST_REWIND)
             # A timeline that has stopped moving is still listed, so that it can be seen to have stopped.
             since, until = max(now - (_LONGEST_REWIND if has_timeline else depth), 0), min(until, now)
-        for place, time, length in _timed(elements, offset + since * scale, offset + until * scale):
+        for place, time, length in _timed(
+            elements, offset + since * scale, offset + until * scale, is_open=is_open
+        ):
             start, seconds, number = (time - offset) / scale, length / scale, first + place
             # A segment is available once its end has passed (5.3.9.5.3).
             is_early = min(start + seconds, period.end - period.start) > now

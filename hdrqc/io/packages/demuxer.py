@@ -23,7 +23,7 @@ from hdrqc.io.events import Listener
 from hdrqc.io.location import Location, display_name
 from hdrqc.io.packages.boxes import first_composition_offset
 from hdrqc.io.packages.follower import Fetched, Follower
-from hdrqc.io.packages.model import PackageError
+from hdrqc.io.packages.model import GAP, MediaSegment, PackageError
 from hdrqc.io.packages.package import Package
 from hdrqc.io.pyav_internals import OPEN_OPTIONS, NumberedPacket, Packet
 from hdrqc.io.streams import choose_stream, describe
@@ -39,6 +39,7 @@ _SEGMENTS_AHEAD = 3
 _REORDER_PACKETS = 17
 _LONGEST_STEP_BACK, _LONGEST_PAUSE = 0.5, 10.0
 """Seconds between two segments' timestamps, beyond which they are on different clocks."""
+_WRAP_SECONDS = (1 << 33) / 90_000
 _HEAD_BYTES = 1 << 20
 _MOST_NAMED = 3
 _TS_PACKET_BYTES = 188
@@ -79,7 +80,7 @@ class PackageDemuxer:
         self._listed_until = self._skipped_seconds = 0.0
         self._starts_anew, self._ticks_a_second = True, 0
         self._shift: int | None = None
-        self._end = 0
+        self._first_shown = self._end = 0
         self._segments = ReadAhead("fetch", self.follower.segments(), _SEGMENTS_AHEAD)
         try:
             self._begin()
@@ -146,16 +147,22 @@ class PackageDemuxer:
         others = tuple(one.index for one in package.variants if one.key != variant.key)
         return replace(info, index=variant.index, other_videos=others, choice=variant.describe())
 
-    def _place(self, first_shown: int, is_break: bool) -> int:
+    def _place(self, segment: MediaSegment, first_shown: int, is_break: bool) -> int:
         """Return the ticks to add to a segment's timestamps, so that it follows the last."""
-        due = self._end + round(self._skipped_seconds * self._ticks_a_second)
+        last_shown, self._first_shown = self._first_shown, first_shown
         if self._shift is None:
             return 0
-        step = (first_shown + self._shift - self._end) / self._ticks_a_second
-        is_in_step = -_LONGEST_STEP_BACK < step < self._skipped_seconds + _LONGEST_PAUSE
-        return self._shift if is_in_step and not is_break else due - first_shown
+        if not is_break:
+            if first_shown == last_shown:
+                raise PackageError("it repeats the segment before it")
+            step = (first_shown + self._shift - self._end) / self._ticks_a_second
+            if -_LONGEST_STEP_BACK < step < self._skipped_seconds + _LONGEST_PAUSE:
+                return self._shift
+            if abs(abs(step) - _WRAP_SECONDS) > _LONGEST_PAUSE:
+                self.follower.note_jump(segment)
+        return self._end + round(self._skipped_seconds * self._ticks_a_second) - first_shown
 
-    def _segment_packets(self, file: IO[bytes], is_break: bool) -> Iterator[Packet]:
+    def _segment_packets(self, segment: MediaSegment, file: IO[bytes], is_break: bool) -> Iterator[Packet]:
         head, size = file.read(_HEAD_BYTES), file.seek(0, 2)
         container, stream = self._opened(file)
         with container:
@@ -165,12 +172,9 @@ class PackageDemuxer:
                 self._starts_anew |= self.codings[-1].serial == self._serial
                 raise PackageError("it holds no frames")
             scale, delay = _time_base(stream) * self._ticks_a_second, _added_delay(head, stream, leading[0])
-            self._shift = self._place(round((min(stamps) - delay) * scale), is_break)
-            self._skipped_seconds, self._end, count = (
-                0.0,
-                round((min(stamps) - delay) * scale) + self._shift,
-                0,
-            )
+            first_shown, count = round((min(stamps) - delay) * scale), 0
+            self._shift = self._place(segment, first_shown, is_break)
+            self._skipped_seconds, self._end = 0.0, first_shown + self._shift
             period = round(self._ticks_a_second / (self.codings[-1].info.rate or 25))
             time_base = Fraction(1, self._ticks_a_second)
             for packet in chain(leading, packets):
@@ -191,9 +195,10 @@ class PackageDemuxer:
     def _note_fault(self, fetched: Fetched, cause: str) -> None:
         self._fault_count += 1
         resource, number = fetched.segment.resource, fetched.segment.number
+        is_whole = resource.length is None and fetched.segment.absence in (None, GAP)
         # Of a URL, only a file name is shown.
         name = re.fullmatch(r"[^?#]*/([^/;=?#]+\.\w{2,4})([?#].*)?", resource.url)
-        named = f"segment {display_name(name[1]) if name and resource.length is None else number}"
+        named = f"segment {display_name(name[1]) if name and is_whole else number}"
         self._faults = [*self._faults[:_MOST_NAMED], (named, cause)]
 
     def _next_segment(self) -> Fetched | None:
@@ -214,11 +219,12 @@ class PackageDemuxer:
             self._starts_anew |= fetched.starts_anew
             self._listed_until, before = fetched.listed_until, self._serial
             if fetched.file is None:
-                self._note_fault(fetched, fetched.cause or "")
+                if fetched.cause:
+                    self._note_fault(fetched, fetched.cause)
             else:
                 try:
                     with closing(fetched.file):
-                        for packet in self._segment_packets(fetched.file, is_break):
+                        for packet in self._segment_packets(fetched.segment, fetched.file, is_break):
                             self._serial, is_break = self._serial + 1, False
                             yield self._serial - 1, packet
                 except PackageError as error:
@@ -237,6 +243,8 @@ class PackageDemuxer:
             yield from self._packets
         except PackageError as error:
             failure = f"reading stopped: {error}"
+        if not (failure or self._is_watching or self.follower.playlist.has_ended) and self.follower.problem:
+            failure = f"reading stopped: {self.follower.problem}"
         faults = [f"{named} cannot be read ({cause})" for named, cause in self._faults[:_MOST_NAMED]]
         if (more := self._fault_count - len(faults)) > 0:
             faults.append(f"nor can {counted(more, 'more segment')}")

@@ -5,12 +5,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import replace
 from typing import IO, Literal, NamedTuple, get_args
 
 from hdrqc.io.events import FeedEvent, Listener
 from hdrqc.io.packages.model import MediaPlaylist, MediaSegment, PackageError, ProtectedError
 from hdrqc.io.packages.package import Package
-from hdrqc.phrases import counted
 
 _JOIN_SEGMENTS = 2
 """A live playlist is joined this many segments before its end, which is the buffer against a late one."""
@@ -20,9 +21,12 @@ _RETRY_SECONDS, _STORED_TRIES = 0.25, 3
 _SHORTEST_RELOAD, _LONGEST_RELOAD = 0.1, 10.0
 _MOST_LOGGED_IN_A_ROW = 5
 _SLACK = 1e-3
+_LONGEST_LEAP = 60.0
 _OLDER_VERSIONS = 2
-"""Caches may serve a playlist that is behind the last. One that stays behind while moving has restarted."""
-
+"""Caches may serve a playlist that is behind the last. One that moves more often has restarted."""
+_REOPEN_TARGETS = 3
+"""While a playlist fails, its master is read once in so many target durations: each may open a session."""
+_LOST = "the playlist has moved on past it"
 _UNREADABLE = "its segments cannot be read"
 
 SegmentOutcome = Literal["fetched", "missing", "gap", "damaged"]
@@ -34,6 +38,7 @@ class Fetched(NamedTuple):
     file: IO[bytes] | None
     """None if the segment could not be had."""
     cause: str | None
+    """Why not, unless that is no fault."""
     starts_anew: bool
     """It has its own timestamps and coding, and so needs a new decoder."""
     listed_until: float
@@ -68,7 +73,10 @@ class Follower:
         """Why the playlist is not moving."""
         self._waiting: deque[tuple[MediaSegment, float, bool]] = deque()
         self._listed: MediaSegment | None = None
-        self._has_news, self._times_behind, self._missing_in_a_row = True, 0, 0
+        self._has_news, self._missing_in_a_row = True, 0
+        self._ends_behind: list[float] = []
+        """Where the playlists ended that were behind the newest segment, as far as each outdid the last."""
+        self._has_new_url, self._reopened_at = False, self.moved_at
         self._init: bytes | None = None
         self._told: set[str] = set()
         self._join(self.playlist)
@@ -88,7 +96,7 @@ class Follower:
             segments = segments[-_JOIN_SEGMENTS:]
             if playlist.has_ended:
                 segments, self._listed = [], segments[-1] if segments else None
-            while segments and segments[0].is_gap:  # Some origins pad a young playlist with them.
+            while segments and segments[0].absence:  # Some origins pad a young playlist with them.
                 segments = segments[1:]
         for segment in segments:
             self._list(segment, is_break=segment is segments[0] and self._listed is not None)
@@ -100,40 +108,54 @@ class Follower:
             is_break = True
         self._waiting.append((segment, self.listed_seconds, is_break))
 
-    def _has_restarted(self, playlist: MediaPlaylist) -> bool:
-        """Whether a playlist that is behind the newest segment so far is a new one, and no stale copy."""
+    def _has_restarted(self, playlist: MediaPlaylist, end: float) -> bool:
+        """Whether a playlist that is behind the newest segment is a new one. A stale copy does not move."""
         before = self.playlist
-        is_behind = (
-            self._listed and playlist.segments and playlist.segments[-1].end < self._listed.end - _SLACK
-        )
-        if not is_behind or playlist.has_ended:
-            self._times_behind = 0
+        if end > max(self._ends_behind, default=-math.inf):
+            self._ends_behind.append(end)
+        is_apart = bool(before.segments) and end <= before.segments[0].position
+        is_new = is_apart or before.has_ended or playlist.origin != before.origin or self._has_new_url
+        return len(self._ends_behind) > (1 if is_new else 1 + _OLDER_VERSIONS)
+
+    def _list_lost(self, last: MediaSegment, following: MediaSegment) -> bool:
+        """List the segments between these two as one that is absent, and return whether there are any."""
+        count = round((following.position - last.end) / (following.end - following.position or math.inf))
+        if count < 1 or following.timeline != last.timeline:
             return False
-        self._times_behind += playlist.end != before.end
-        is_apart = bool(before.segments) and playlist.segments[-1].end <= before.segments[0].position
-        is_new = before.has_ended or playlist.origin != before.origin
-        return is_apart or is_new or self._times_behind > _OLDER_VERSIONS
+        # Numbers may also leap for no loss, as when an origin fails over.
+        elapsed = self._loaded_at - self.moved_at + self.playlist.target_duration
+        seconds = min(count * following.duration, max(elapsed, _LONGEST_LEAP))
+        self._list(
+            replace(last, number=last.number + 1, duration=seconds, is_discontinuity=False, absence=_LOST)
+        )
+        return True
 
     def _take(self, playlist: MediaPlaylist) -> None:
         """List the segments that a reloaded playlist adds."""
-        last = self._listed
-        if has_restarted := self._has_restarted(playlist):
-            self._times_behind = 0
+        last, end, self._has_news = self._listed, playlist.end, False
+        if last and end is not None and end < last.end - _SLACK and not playlist.has_ended:
+            if not self._has_restarted(playlist, end):
+                return
             self._tell("playlist_restarted", "The playlist has started again from a lower number.", "warning")
-        if has_restarted or last is None:
             self._join(playlist)
-        elif new := [
-            one for one in playlist.segments if 2 * (one.position - last.end) > one.position - one.end
-        ]:
-            lost = round((new[0].position - last.end) / (new[0].end - new[0].position or math.inf))
-            has_jumped = lost > 0 and new[0].timeline == last.timeline
-            if has_jumped:
-                self.outcomes["missing"] += min(lost, len(playlist.segments))
-                message = f"The playlist has jumped over {counted(lost, 'segment')}, to {new[0].number}."
-                self._tell("segment_missing", message, "warning", new[0].number)
+        elif last is None:
+            self._join(playlist)
+        elif new := [one for one in playlist.segments if one.position + one.end > 2 * last.end]:
+            has_lost = self._list_lost(last, new[0])
             for segment in new:  # A discontinuity may have gone with the segments that were lost.
-                self._list(segment, is_break=has_jumped and segment is new[0])
+                self._list(segment, is_break=has_lost and segment is new[0])
         self.playlist, self._has_news = playlist, self._listed is not last
+        if self._has_news:
+            self._ends_behind, self._has_new_url = [], False
+
+    def _reopen(self) -> None:
+        """Read the master playlist again, which may lead elsewhere by now, as to a new session."""
+        self._reopened_at = self._loaded_at
+        with suppress(PackageError):  # Its token may have expired, while the media playlist's holds.
+            self._package.reload()
+            if (variant := self._package.variant(self._wanted)).key != self.variant.key:
+                self._ends_behind, self._has_new_url = [], True
+            self.variant = variant
 
     def _set_problem(self, kind: str, problem: str) -> None:
         if problem != self.problem:
@@ -142,10 +164,12 @@ class Follower:
 
     def _reload(self) -> None:
         self._loaded_at, failure = time.monotonic(), None
+        if (
+            self.problem
+            and self._loaded_at > self._reopened_at + _REOPEN_TARGETS * self.playlist.target_duration
+        ):
+            self._reopen()
         try:
-            if self.problem:  # The master playlist may lead elsewhere by now, as to a new session.
-                self._package.reload()
-                self.variant = self._package.variant(self._wanted)
             self._take(self._package.playlist(self.variant))
         except ProtectedError:
             raise
@@ -204,6 +228,11 @@ class Follower:
             self._tell("segment_late", message, "warning", segment.number)
         return file, init
 
+    def note_jump(self, segment: MediaSegment) -> None:
+        """Report a segment whose timestamps do not follow the last one's. Any thread may call it."""
+        message = f"The timestamps jump at segment {segment.number}, where no discontinuity is declared."
+        self._tell("discontinuity", message, "warning", segment.number)
+
     def note_damaged(self, segment: MediaSegment, cause: str) -> None:
         """Report a segment that was fetched, and could not be demuxed. Any thread may call it."""
         self.outcomes["damaged"] += 1
@@ -222,15 +251,20 @@ class Follower:
         if is_break:
             self._package.forget()
             self._tell("discontinuity", f"Segment {number} follows a discontinuity.", segment=number)
-        if segment.is_gap:
+        if segment.absence == _LOST:
+            self._note_missing(segment, _LOST)
+        elif segment.absence:
             self.outcomes["gap"] += 1
-            self._tell("segment_gap", f"The playlist marks segment {number} as a gap.", "warning", number)
-            return Fetched(segment, None, "the playlist marks it as a gap", is_break, listed_until)
+            self._tell("segment_gap", f"Segment {number} is left out: {segment.absence}.", "warning", number)
+        if segment.absence:
+            return Fetched(segment, None, segment.absence, is_break, listed_until)
         try:
             file, init = self._load(segment)
         except ProtectedError:
             raise
         except PackageError as error:
+            if segment.is_optional:
+                return Fetched(segment, None, None, is_break, listed_until)
             self._note_missing(segment, str(error))
             return Fetched(segment, None, str(error), is_break, listed_until)
         self.outcomes["fetched"] += 1

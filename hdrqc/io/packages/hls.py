@@ -8,6 +8,7 @@ import m3u8
 
 from hdrqc.io.packages.fetch import Document, joined
 from hdrqc.io.packages.model import (
+    GAP,
     Cipher,
     InitSection,
     MediaPlaylist,
@@ -127,7 +128,7 @@ def playlist_of(document: Document) -> MediaPlaylist:
                 is_discontinuity=one["discontinuity"],
                 init=inits.get(id(one.get("init_section"))),
                 cipher=_cipher(one.get("key"), base, number),
-                is_gap=bool(one["gap_tag"]),
+                absence=GAP if one["gap_tag"] else None,
             )
         )
     target = data.get("targetduration", 0)

@@ -36,6 +36,9 @@ class ProtectedError(PackageError):
         return cls(f"it is protected by {what}, which hdrqc cannot decrypt; give it a clear or AES-128 copy")
 
 
+GAP = "the playlist marks it as a gap"
+
+
 class Resource(NamedTuple):
     """A file, or a part of one. A local file has a `file:` URL."""
 
@@ -96,8 +99,10 @@ class MediaSegment:
     is_discontinuity: bool = False
     init: InitSection | None = None
     cipher: Cipher | None = None
-    is_gap: bool = False
-    """The playlist itself says that this segment does not exist."""
+    absence: str | None = None
+    """Why there is nothing to fetch, if the playlist itself shows that."""
+    is_optional: bool = False
+    """It is a remnant at a period's end, which may only be the sound outlasting the video."""
 
 
 @dataclass(frozen=True)

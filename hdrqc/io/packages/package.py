@@ -2,13 +2,14 @@
 
 import math
 import tempfile
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from typing import IO
 
 from hdrqc.io.packages import hls
 from hdrqc.io.packages.boxes import is_protected
-from hdrqc.io.packages.fetch import Document, Fetcher
+from hdrqc.io.packages.fetch import Document, Fetcher, NotAManifestError
 from hdrqc.io.packages.model import (
     Cipher,
     InitSection,
@@ -73,14 +74,23 @@ class Package:
         self.has_variants = bool(listed)
         """False for a media playlist, which stands for itself."""
 
+    def by_name(self) -> dict[str, Variant]:
+        """Return the variants by their names for `--stream`: sizes, which outlast a change of order."""
+        named, counts = {}, Counter[tuple[int, int] | None]()
+        for nth, one in enumerate(self.variants):
+            counts[one.size] += 1
+            suffix = f"-{counts[one.size]}" if counts[one.size] > 1 else ""
+            named["{}x{}{}".format(*one.size, suffix) if one.size else f"v:{nth}"] = one
+        return named
+
     def variant(self, wanted: int | str | None) -> Variant:
-        """Return the variant that `--stream` names by number, and else the preferred one."""
+        """Return the variant that `--stream` names, and else the preferred one."""
         if not self.names_variant(wanted):
             return max(self.variants, key=lambda one: one.preference)
-        for nth, one in enumerate(self.variants):
-            if str(wanted) in (str(one.index), f"v:{nth}"):
+        for nth, (name, one) in enumerate(self.by_name().items()):
+            if str(wanted) in (str(one.index), f"v:{nth}", name):
                 return one
-        listed = ", ".join(str(one.index) for one in self.variants)
+        listed = ", ".join(f"{one.index} ({name})" for name, one in self.by_name().items())
         raise PackageError(f"it has no video stream {wanted}; its video streams are: {listed}")
 
     def names_variant(self, wanted: int | str | None) -> bool:
@@ -91,7 +101,10 @@ class Package:
         """Return the segments that a variant has now."""
         document, self._unused = self._unused, None
         if self.format == "hls":
-            playlist = hls.playlist_of(document or self.fetcher.manifest(variant.key))
+            try:
+                playlist = hls.playlist_of(document or self.fetcher.manifest(variant.key))
+            except NotAManifestError:
+                raise PackageError("what came for its media playlist is no playlist") from None
         else:
             from hdrqc.io.packages.dash import Manifest
 

@@ -61,7 +61,7 @@ def test_dash_is_read_and_its_rung_named(package):
 def test_another_rung_a_start_and_an_offset(package):
     report = compare("ref.mkv", package, start=2, dist={"stream": "v:0"})
     assert (pairs(report), ids(report)) == ([(k, k) for k in range(50, 75)], {"resized"})
-    assert "its video streams are: 0, 1" in cause(package, stream=4)
+    assert "its video streams are: 0 (96x54), 1 (192x108)" in cause(package, stream=4)
     report = compare(package, write("part.mkv", FRAMES[30:40], 25))
     assert (is_perfect(report), pairs(report)[0]) == (True, (30, 0))
 
@@ -219,7 +219,8 @@ def timeline(entries, attributes=""):
         ('<SegmentTemplate duration="1" startNumber="7" endNumber="8" media="$Number$"/>', "7 8"),
         (timeline('<S t="0" d="20" r="1"/><S d="30"/><S t="80" d="20"/>'), "1@0 2@20 3@40 4@80"),
         (timeline('<S t="0" d="30" r="-1"/><S t="60" d="20" r="-1"/>'), "1@0 2@30 3@60 4@80"),
-        (timeline('<S t="500" d="40" r="9"/>', 'presentationTimeOffset="500"'), "1@500 2@540 3@580"),
+        (timeline('<S t="500" d="40" r="-1"/>', 'presentationTimeOffset="500"'), "1@500 2@540 3@580"),
+        (timeline('<S t="500" d="50" r="1"/>'), "1@500 2@550"),  # As many packagers write it, with no offset.
     ],
 )
 def test_segments_of_a_period_of_ten_seconds(inner, expected):
@@ -300,3 +301,26 @@ def test_entities_and_encryption_that_the_manifest_does_not_declare_are_refused(
     secret = f"encryption_scheme=cenc-aes-ctr:encryption_key={'1' * 32}:encryption_kid={'2' * 32}"
     ffmpeg("-i", "ref.mkv", *LOSSLESS, "-format_options", secret, "cenc.mpd")
     assert "Common Encryption" in cause("cenc.mpd")
+
+
+def test_a_segment_ends_with_its_period_so_that_the_next_period_is_not_taken_for_played():
+    template = '<SegmentTemplate duration="10" media="$Number$"/>'
+    playlist = listed(
+        manifest(period(template, 'start="PT0S"') + period(template, 'start="PT13S"'), LIVE), 24
+    )
+    assert [(one.position, one.end) for one in playlist.segments] == [(10, 13), (13, 23)]
+
+
+def test_a_remote_period_is_a_hole_and_sound_that_outlasts_the_video_is_none(package):
+    template = '<SegmentTemplate duration="1" initialization="init-stream1.m4s"'
+    template += ' media="chunk-stream1-$Number%05d$.m4s"/>'
+    Path("a.mpd").write_text(manifest(period(template, 'duration="PT3.04S"'), ""))
+    assert hdrqc.inspect("a.mpd").passed
+    remote = '<Period xmlns:x="http://www.w3.org/1999/xlink" x:href="http://127.0.0.1:1/" duration="PT30S"/>'
+    Path("a.mpd").write_text(manifest(period(template, 'duration="PT3S"') + remote, ""))
+    assert "its period is remote" in found(hdrqc.inspect("a.mpd"), "decode_error").message
+
+
+def test_what_a_stopped_live_packager_leaves_is_told_from_a_stored_video(package):
+    ffmpeg("-i", "ref.mkv", *LOSSLESS, "-seg_duration", 1, "-window_size", 1, "left.mpd")
+    assert [listed(Path(name).read_text()).was_live for name in ("left.mpd", package)] == [True, False]

@@ -340,3 +340,12 @@ def test_any_playlist_is_read_or_refused_in_our_own_words(lines):
     except PackageError as error:
         refusal = str(error)
         assert "http" not in refusal
+
+
+def test_a_rung_is_chosen_by_its_size_and_a_repeated_segment_is_damage(origin):
+    origin.files["m.m3u8"] = master(*(("RESOLUTION=9x9", name) for name in ("page.m3u8", "a.m3u8")))
+    origin.files["page.m3u8"] = "<html>Sorry</html>"
+    assert_whole(f"{origin.url}/m.m3u8", dist={"stream": "9x9-2"})
+    assert "media playlist is no playlist" in cause(f"{origin.url}/m.m3u8", stream="9x9")
+    Path("b.m3u8").write_text(playlist("a0.ts", "a1.ts", "a1.ts"))
+    assert "repeats the segment before it" in found(hdrqc.inspect("b.m3u8"), "decode_error").message
