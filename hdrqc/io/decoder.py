@@ -23,6 +23,8 @@ _LONGEST_BROADCAST_GAP = 10.0
 """Seconds. In a transport stream, a longer step between timestamps is a new clock, not a pause."""
 _STORED = ("mov", "matroska")
 """Formats that begin with a whole keyframe, as a capture need not."""
+_TRANSPORTS = ("mpegts", "hls", "dash", "rtp", "rtsp", "sdp")
+"""Formats that can lose data, and that always carry true presentation times."""
 _KEYFRAMES_KEPT = 64  # More than a decoder can hold back, even if every frame is a keyframe.
 
 
@@ -159,13 +161,18 @@ class Decoder:
             for coded in pairer.push(picture, self._headers.top_field_first):
                 # AVI stores no presentation times, and those guessed for reordered frames have holes.
                 is_avi = self._info.format == "avi"
-                time = clock.tick(coded.first.dts if is_avi else coded.first.best_effort_timestamp)
+                time = clock.tick(coded.first.dts if is_avi else self._timestamp(coded.first))
                 if coded.first.is_corrupt or picture.is_corrupt or coded.first is coded.second:
                     self._note_damage(time)
                 if coded.keyframe and (pts := coded.keyframe.pts) is not None and pts in keyframes:
                     seek_point = SeekPoint(keyframes[pts], pts, index, time)
                 yield self._describe(coded, index, time, seek_point)
                 index += 1
+
+    def _timestamp(self, frame: av.VideoFrame) -> int | None:
+        # Once loss has put a few frames out of order, FFmpeg's best effort is the decoding time, for good.
+        is_sure = frame.pts is not None and self._info.format.startswith(_TRANSPORTS)
+        return frame.pts if is_sure else frame.best_effort_timestamp
 
     def _pictures(
         self,
@@ -252,7 +259,7 @@ class Decoder:
             top_field_first, second = self._headers.top_field_first, self._picture(coded.second)
             picture = woven(picture, second) if top_field_first else woven(second, picture)
         stated = self._tags.of(frame, hdr10_metadata=tags.has_hdr10_metadata(side_data))
-        metadata, pts = self._metadata.update(side_data, is_key), frame.best_effort_timestamp
+        metadata, pts = self._metadata.update(side_data, is_key), self._timestamp(frame)
         place = index, time, is_key, frame.interlaced_frame, self._orientation, seek_point
         return Decoded(picture, stated, *place, metadata, pts, top_field_first)
 

@@ -151,6 +151,11 @@ class Demuxer:
         return is_indexed and is_progressive and self.info.codec in _ONE_FRAME_A_PACKET
 
     @property
+    def knows_sizes(self) -> bool:
+        """Whether probing reached a keyframe of every video, without which the largest cannot be told."""
+        return all(one.codec_context.width for one in self._container.streams.video if one.codec_context)
+
+    @property
     def has_length(self) -> bool:
         """Whether it is a stored video, here or on a server."""
         is_sized = isinstance(self.location.target, str) and not self.info.format.startswith(("rtsp", "sdp"))

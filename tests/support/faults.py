@@ -31,7 +31,7 @@ _STALLS = 0.3, 1, 2.5, 4, 4.5, 4.9, 4.95, 5, 5.05, 5.2, 6, 7.5
 _HLS_SECONDS = 4
 """What HLS itself adds: a segment to be written, half of one to be noticed, and two of buffer."""
 _LOOK_AHEAD_SECONDS = 2.5
-"""In doubt, the aligner waits for 1.5 s of video beyond the frames that it holds."""
+"""In doubt, the aligner waits for 1.5 s of video beyond the frames that it holds. A longer lag must be falling."""
 FAULTS = "lose", "hold", "pause", "restart", "loss", "pid", "codec", "size"
 
 
@@ -186,7 +186,7 @@ def disagreements(seen, earlier, encoder, bound):
         "scores": scores <= set(coded.scores) and min(coded.scores) <= mean <= max(coded.scores),
         "rule": seen.get(f"requirement_met pq_psnr.mean>={bound}") == (coded.width > 128),
         "delay": -0.7 < seen.get("delay_seconds", 99) - encoder.delay < 0.7 + late,
-        "lag": seen.get("lag_seconds", 99) < _LOOK_AHEAD_SECONDS,
+        "lag": seen.get("lag_seconds", 99) < max(_LOOK_AHEAD_SECONDS, earlier.get("lag_seconds", 0)),
         "last frame": abs(seen.get("last_frame_timestamp_seconds", 0) - time.time()) < 1.5,
         "bitrate": 0.5 < seen.get("bitrate_bits_per_second", 0) / bitrate < 1.6,
         "frames": seen["frames_total scored"] > earlier["frames_total scored"],

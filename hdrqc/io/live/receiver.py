@@ -37,8 +37,8 @@ _LOST_SEGMENTS = "segment_missing", "segment_gap", "segment_damaged"
 _KEYFRAME_SECONDS = 30.0
 _TRIM_SECONDS = 0.5
 _OPTIONS = {"merge_pmt_versions": "1", "pattern_type": "none"}
-_PROBE_BYTES = 64 << 20
-"""Enough for a keyframe of every programme in a multiplex, so that the largest is always known."""
+_MULTIPLEX_BYTES = 64 << 20
+"""Enough for a keyframe of every programme. FFmpeg keeps a buffer of this size, so it is a second try."""
 
 
 def public_name(url: str) -> str:
@@ -159,8 +159,6 @@ class Receiver(RecentVideo):
             return replace(location, options=options, can_reopen=False, is_live=True)
         if self._needs_tcp:
             options["rtsp_transport"] = "tcp"
-        if not location.can_reopen:
-            options["probesize"] = str(_PROBE_BYTES)
         return as_byte_stream(replace(location, options=options, is_live=not location.can_reopen), timeout)
 
     def _connect(self) -> bool:
@@ -195,9 +193,22 @@ class Receiver(RecentVideo):
         if isinstance(asked.target, ByteStream) and isinstance(demuxer, Demuxer):
             asked.target.programmes.pid = demuxer.stream.id
 
-    def _demux(self, location: Location, timeout: float) -> bool:
+    def _open(self, location: Location, timeout: float) -> Demuxer | PackageDemuxer:
         wanted = self._address.options.stream
-        with closing(open_demuxer(location, wanted, timeout, self._note_package_event)) as demuxer:
+        demuxer = open_demuxer(location, wanted, timeout, self._note_package_event)
+        if (
+            isinstance(demuxer, Demuxer)
+            and demuxer.info.choice
+            and wanted is None
+            and not demuxer.knows_sizes
+        ):
+            demuxer.close()
+            options = {**location.options, "probesize": str(_MULTIPLEX_BYTES)}
+            return Demuxer(replace(location, options=options), wanted, timeout)
+        return demuxer
+
+    def _demux(self, location: Location, timeout: float) -> bool:
+        with closing(self._open(location, timeout)) as demuxer:
             self._note_opening(location, demuxer)
             is_stored = demuxer.has_length
             if isinstance(demuxer, PackageDemuxer):
