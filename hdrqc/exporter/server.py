@@ -49,10 +49,13 @@ class Server:
             cause = cause_of(error).partition(" (")[0]
             raise UsageError(f"cannot listen on {host}:{port}: {cause}") from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._listener.getsockname()[1]}/metrics"
-        self.is_on_loopback = ipaddress.ip_address(self._listener.getsockname()[0]).is_loopback
         self._stopped = threading.Event()
         self._process = self._start_process()
         spawn("serve", self._serve)
+
+    @property
+    def is_on_loopback(self) -> bool:
+        return ipaddress.ip_address(self._listener.getsockname()[0]).is_loopback
 
     def _start_process(self) -> "subprocess.Popen[bytes]":
         ours, theirs = socket.socketpair()

@@ -123,7 +123,7 @@ class InputOptions(Schema):
     ca_file: str | None = option(
         None, "FILE", "certificates to trust for TLS, in place of the system's", parse=_parse_ca_file
     )
-    tls_verify: bool | None = option(None, "", "verify a TLS server's certificate (default: on)")
+    tls_verify: bool = option(True, "", "verify a TLS server's certificate")
     rtsp_transport: str | None = option(
         None, "", "auto, the default, tries UDP and then TCP", Choices("transport", ("auto", "udp", "tcp"))
     )

@@ -31,7 +31,7 @@ _STALLS = 0.3, 1, 2.5, 4, 4.5, 4.9, 4.95, 5, 5.05, 5.2, 6, 7.5
 _HLS_SECONDS = 4
 """What HLS itself adds: a segment to be written, half of one to be noticed, and two of buffer."""
 _LOOK_AHEAD_SECONDS = 2.5
-"""In doubt, the aligner waits for 1.5 s of video beyond the frames that it holds. A longer lag must be falling."""
+"""In doubt, the aligner waits for 1.5 s of video beyond what it holds. A longer lag must be falling."""
 FAULTS = "lose", "hold", "pause", "restart", "loss", "pid", "codec", "size"
 
 
