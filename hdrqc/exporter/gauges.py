@@ -16,7 +16,7 @@ SERIES = (
     ("aligned", "Whether frames pair with the reference's", "is_aligned", None),
     ("frames_total", "Frames received, by outcome", "frames", "outcome"),
     ("frames_unsampled_total", "Those of the skipped frames that score_rate left out", "unsampled", None),
-    ("bitrate_bits_per_second", "Of the video alone, over the window", "bitrate", None),
+    ("bitrate_bps", "Bits a second of the video alone, over the window", "bitrate", None),
     ("segments_total", "Segments of HLS or DASH, by outcome", "segments", "outcome"),
     ("segment_fetch_seconds", "How long the last segment took to fetch", "segment_fetch", None),
     ("playlist_age_seconds", "How long ago the live playlist last had a new segment", "playlist_age", None),

@@ -188,7 +188,7 @@ def disagreements(seen, earlier, encoder, bound):
         "delay": -0.7 < seen.get("delay_seconds", 99) - encoder.delay < 0.7 + late,
         "lag": seen.get("lag_seconds", 99) < max(_LOOK_AHEAD_SECONDS, earlier.get("lag_seconds", 0)),
         "last frame": abs(seen.get("last_frame_timestamp_seconds", 0) - time.time()) < 1.5,
-        "bitrate": 0.5 < seen.get("bitrate_bits_per_second", 0) / bitrate < 1.6,
+        "bitrate": 0.5 < seen.get("bitrate_bps", 0) / bitrate < 1.6,
         "frames": seen["frames_total scored"] > earlier["frames_total scored"],
         "count": sum(seen[f"frames_total {outcome}"] for outcome in OUTCOMES) <= encoder.number,
     }

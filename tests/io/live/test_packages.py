@@ -114,7 +114,7 @@ def test_what_happens_to_a_live_playlist_is_survived_and_named():
                 0,
             )
             bitrate = 8 * Path("a.mp4").stat().st_size / SECONDS
-            assert seen["bitrate_bits_per_second"] == pytest.approx(bitrate, rel=0.4)
+            assert seen["bitrate_bps"] == pytest.approx(bitrate, rel=0.4)
             assert 0 < seen["segment_fetch_seconds"] < 1
 
         def size_changes():
