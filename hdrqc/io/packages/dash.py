@@ -164,6 +164,15 @@ def _timed(
         place, time = place + count, time + count * length
 
 
+def _listed_end(elements: list[Any]) -> float:
+    """Return the ticks at which a timeline ends, or infinity if it has no count or there is none."""
+    timelines, end = _inherited(elements, "segment_timelines"), 0.0
+    for one in (timelines[0].Ss or ()) if timelines else ():
+        length = math.inf if (one.r or 0) < 0 else (one.d or 0) * ((one.r or 0) + 1)
+        end = (end if one.t is None else one.t) + length
+    return end if timelines else math.inf
+
+
 class Manifest:
     def __init__(self, document: Document) -> None:
         self._root = root = _root(document.data)
@@ -285,8 +294,9 @@ class Manifest:
         is_open = not self._is_live and len(self._periods) == 1
         if self._is_live:
             depth = min(_seconds(self._root.time_shift_buffer_depth, math.inf), _LONGEST_REWIND)
-            # A timeline that has stopped moving is still listed, so that it can be seen to have stopped.
-            since, until = max(now - (_LONGEST_REWIND if has_timeline else depth), 0), min(until, now)
+            # An encoder's timeline may have drifted far behind the clock, or have stopped.
+            newest = min(now, (_listed_end(elements) - offset) / scale)
+            since, until = max(newest - (_LONGEST_REWIND if has_timeline else depth), 0), min(until, now)
         for place, time, length in _timed(
             elements, offset + since * scale, offset + until * scale, is_open=is_open
         ):

@@ -113,6 +113,7 @@ class Follower:
         before = self.playlist
         if end > max(self._ends_behind, default=-math.inf):
             self._ends_behind.append(end)
+            self._reopened_at = self._loaded_at  # A new session would cut this one's chance short.
         is_apart = bool(before.segments) and end <= before.segments[0].position
         is_new = is_apart or before.has_ended or playlist.origin != before.origin or self._has_new_url
         return len(self._ends_behind) > (1 if is_new else 1 + _OLDER_VERSIONS)

@@ -63,7 +63,9 @@ class Package:
     def reload(self) -> None:
         """Fetch the first manifest again, and learn its variants."""
         self._unused: Document | None = self.fetcher.manifest(self._url)
-        self._reload_from, self.format = self._url, manifest_format(self._unused.data) or "hls"
+        self._reloaded: dict[str, str] = {}
+        """Where each variant's playlist is reloaded from, by its key."""
+        self.format = manifest_format(self._unused.data) or "hls"
         if self.format == "dash":
             from hdrqc.io.packages.dash import Manifest
 
@@ -100,19 +102,20 @@ class Package:
     def playlist(self, variant: Variant) -> MediaPlaylist:
         """Return the segments that a variant has now."""
         document, self._unused = self._unused, None
+        try:
+            first_url = variant.key if self.format == "hls" else self._url
+            document = document or self.fetcher.manifest(self._reloaded.get(variant.key, first_url))
+        except NotAManifestError:
+            raise PackageError("what came for its media playlist is no playlist") from None
+        # It is reloaded from where it was found: asking at the first address may open a session each time.
         if self.format == "hls":
-            try:
-                playlist = hls.playlist_of(document or self.fetcher.manifest(variant.key))
-            except NotAManifestError:
-                raise PackageError("what came for its media playlist is no playlist") from None
+            playlist, self._reloaded[variant.key] = hls.playlist_of(document), document.url
         else:
             from hdrqc.io.packages.dash import Manifest
 
-            manifest = Manifest(document or self.fetcher.manifest(self._reload_from))
-            playlist, self._reload_from = (
-                manifest.playlist(variant, self._read),
-                manifest.moved_to or self._url,
-            )
+            manifest = Manifest(document)
+            playlist = manifest.playlist(variant, self._read)
+            self._reloaded[variant.key] = manifest.moved_to or document.url
         for segment in playlist.segments:
             self.fetcher.check_allowed(segment.resource.url)
         return playlist

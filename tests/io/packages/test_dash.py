@@ -258,6 +258,11 @@ def test_a_live_timeline_with_no_count_runs_until_now():
     assert names(playlist) == ["1@0", "2@20", "3@40"]
 
 
+def test_a_live_timeline_is_followed_however_far_it_is_behind_the_clock():
+    playlist = listed(manifest(period(timeline('<S t="0" d="20" r="1"/>'), 'start="PT0S"'), LIVE), 9999)
+    assert names(playlist) == ["1@0", "2@20"]
+
+
 def test_hdr_is_preferred_and_trick_modes_and_sound_are_no_rungs():
     def group(kind, extra, size):
         representation = f'<Representation id="{size}" width="{size}" height="9"/>'

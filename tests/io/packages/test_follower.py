@@ -68,6 +68,12 @@ def test_a_master_whose_token_has_expired_is_not_needed_again(origin):
     assert followed(origin, "m.m3u8", 14)[0] == [1, 2, 3]
 
 
+def test_a_playlist_is_reloaded_from_where_a_redirect_led(origin):
+    origin.files["a.m3u8"] = 302, b"", {"Location": "session.m3u8"}
+    origin.files["session.m3u8"] = in_turn(*(window(0, last) for last in range(1, 20)))
+    assert (followed(origin, "a.m3u8", 6)[0][:4], origin.asked.count("a.m3u8")) == ([0, 1, 2, 3], 1)
+
+
 def test_a_new_session_is_opened_once_and_joined(origin):
     sessions = itertools.count()
     origin.files["m.m3u8"] = lambda _: MASTER.format(f"session{next(sessions)}")
