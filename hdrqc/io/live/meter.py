@@ -11,10 +11,10 @@ _SHORTEST_AVERAGE, _LONGEST_AVERAGE = 4.0, 60.0
 """Seconds. Over less, a bitrate shows only where the keyframes are."""
 _STRETCHES = 4
 """A feed is slow if it falls further behind in each of so many stretches. One stall is a single step."""
-_STRETCH_SECONDS, _LOSS = 2.0, 0.1
+_STRETCH_SECONDS, _LOSS = 2.0, 0.2
 """The length of a stretch, and the share of it that a slow feed loses."""
-_DRIFT_SCALE = 10
-"""A loss this many times smaller is looked for over stretches this many times longer."""
+_DRIFT_SCALE, _DRIFT_LOSS = 10, 0.01
+"""A smaller loss, which jitter would hide, is looked for over stretches this many times longer."""
 _STALL_SHARE = 0.75
 """A silence of this share of a stretch is a stall, after which measuring starts again."""
 
@@ -68,7 +68,7 @@ class FeedMeter:
 
     def _start_pace(self) -> None:
         self._quick = _Lateness(self._stretch, _LOSS)
-        self._drift = _Lateness(self._stretch * _DRIFT_SCALE, _LOSS / _DRIFT_SCALE)
+        self._drift = _Lateness(self._stretch * _DRIFT_SCALE, _DRIFT_LOSS)
         self._was_quickly_slow = False
 
     def add(self, now: float, size: int, video_seconds: float) -> None:
