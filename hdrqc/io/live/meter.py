@@ -9,9 +9,10 @@ from typing import NamedTuple
 _SAMPLE_SECONDS = 0.25
 _SHORTEST_AVERAGE, _LONGEST_AVERAGE = 4.0, 60.0
 """Seconds. Over less, a bitrate shows only where the keyframes are."""
-_STRETCHES = 4
-"""A feed is slow if it falls further behind in each of so many stretches. One stall is a single step."""
-_STRETCH_SECONDS, _LOSS = 2.0, 0.2
+_STRETCHES = 5
+"""A feed is slow if it falls further behind in each of so many stretches. One stall is one step, or two if
+it splits a burst, and the newest stretch may seem to be a step only because its burst has just begun."""
+_STRETCH_SECONDS, _LOSS = 1.5, 0.2
 """The length of a stretch, and the share of it that a slow feed loses."""
 _DRIFT_SCALE, _DRIFT_LOSS = 10, 0.01
 """A smaller loss, which jitter would hide, is looked for over stretches this many times longer."""
