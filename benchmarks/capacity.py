@@ -1,8 +1,11 @@
 """What the monitor costs beside `compare` and beside decoding alone, and what a second worker adds."""
 
+import math
+import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from benchmarks.common import FFMPEG, Targets, begin, hdrqc, looped, parser, run
@@ -13,7 +16,8 @@ _CLIP_SECONDS, _LOOPS = 22, 3
 _MAX_DELAY = 5
 """Under a loop's length, so that no other repeat is within reach."""
 _SMALL, _SMALL_MEGABITS = "128x72", (0.4, 0.15)
-_SETTLING_SECONDS, _COUNTING_SECONDS = 14, 12
+_SETTLING_SECONDS, _COUNTING_SECONDS = 6, 10
+_FIRST_TRIAL, _LONGEST_LAG = 6, 2.0
 
 
 def watched(folder: Path, clips: list[Path], **settings: Any) -> tuple[float, dict[str, float]]:
@@ -51,29 +55,28 @@ def costs(source: Path, folder: Path, rounds: int, targets: Targets) -> None:
     targets.add("Processor time with `score_rate: 5`, over FFmpeg decoding alone", over_decoding, most=1.4)
 
 
-def carried(folder: Path, clips: list[Path], count: int, workers: int) -> tuple[float, float]:
-    """Return how many streams' worth of frames are scored when `count` are offered, and the cores used."""
+def carries(folder: Path, clips: list[Path], count: int, workers: int) -> tuple[bool, float]:
+    """Return whether so many streams are scored on every frame without falling behind, and the cores used."""
     flags = "--workers", str(workers)
     with watching(folder, clips, count, flags=flags, metrics="fast", max_delay=_MAX_DELAY) as monitor:
         time.sleep(_SETTLING_SECONDS)
-        before, used, started = frame_counts(monitor)["scored"], monitor.usage()["cpu"], time.monotonic()
+        used = monitor.usage()["cpu"]
         time.sleep(_COUNTING_SECONDS)
-        frames, used = frame_counts(monitor)["scored"] - before, monitor.usage()["cpu"] - used
-        seconds = time.monotonic() - started
-    return frames / seconds / RATE, used / seconds
+        cores, streams = (monitor.usage()["cpu"] - used) / _COUNTING_SECONDS, monitor.scrape().copy()
+        del streams[""]
+        lag = median(one.get("lag_seconds", math.inf) for one in streams.values())
+        are_scored = all(one["aligned"] and not one["frames_total skipped"] for one in streams.values())
+    print(f"{count} streams, {workers} workers: {cores:.2f} cores, {lag:.1f} s behind", file=sys.stderr)
+    return are_scored and lag < _LONGEST_LAG, cores
 
 
 def most_carried(folder: Path, clips: list[Path], workers: int) -> tuple[int, float]:
-    """Return the most streams whose frames are scored as fast as they come, and the cores that they take."""
-    few, used = carried(folder, clips, 2 * workers, workers)
-    count, best = round(0.8 * workers * few / used) // workers * workers, (0, 0.0)
-    while count > 0:
-        scored, used = carried(folder, clips, count, workers)
-        if keeps_up := scored >= 0.98 * count:
-            best = count, used
-        elif best[0]:
-            break
-        count += workers if keeps_up else -workers
+    """Return the most streams that are carried, to within a step, and the cores that they take."""
+    count, best, has_failed = _FIRST_TRIAL * workers, (0, 0.0), False
+    while count > 0 and not (has_failed and best[0]):
+        is_carried, cores = carries(folder, clips, count, workers)
+        best, has_failed = (count, cores) if is_carried else best, has_failed or not is_carried
+        count += workers if is_carried else -workers
     return best
 
 
@@ -83,7 +86,7 @@ def workers(source: Path, folder: Path, rounds: int, targets: Targets) -> None:
     for k, name in enumerate(("one worker", "two workers")):
         targets.add(f"{_SMALL} pairs at {RATE} Hz that {name} can carry", [one[k][0] for one in results])
         targets.add(f"Cores that {name} then use{'s' * (k == 0)}", [one[k][1] for one in results])
-    targets.add("Two workers over one", [two[0] / one[0] for one, two in results], least=1.6)
+    targets.add("Two workers over one", [two[0] / max(one[0], 1) for one, two in results], least=1.6)
 
 
 def main() -> int:
