@@ -26,7 +26,7 @@ NOT_RUN = {
     r"make |\. \.venv/|pip install |sudo apt ": "installs",
     r"sudo sysctl ": "changes the machine",
     r"docker |kubectl ": "needs containers",
-    r"python -m benchmarks\.": "takes minutes, on an idle machine",
+    r"python -m (benchmarks\.|tests\.support\.faults)": "takes minutes, on an idle machine",
     r"prometheus |dask |hdrqc demo --live": "runs for ever",
     r"hdrqc monitor (?!.*--check-config)": "runs for ever, so it is given --check-config",
     r"hdrqc batch .*--scheduler": "names another host",

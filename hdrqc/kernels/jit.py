@@ -29,7 +29,8 @@ def _notice() -> str:
 
 def announce_compiling(notify: Callable[[str], None] | None = None) -> None:
     """When a kernel is first compiled, tell users why they wait: through `notify`, or on standard error."""
-    tell = notify or partial(print, file=sys.stderr, flush=True)
+    # Standard error is looked up when it is needed, since a caller may have replaced it meanwhile.
+    tell = notify or (lambda notice: print(notice, file=sys.stderr, flush=True))
     tell_once, depth = cache(lambda: tell(_notice())), 0
 
     def nest(change: int) -> None:
