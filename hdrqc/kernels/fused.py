@@ -14,6 +14,7 @@ from hdrqc.kernels.curves import LANES, follow_gentle
 from hdrqc.kernels.jit import helper, kernel
 from hdrqc.kernels.light import read_signal, to_light
 from hdrqc.kernels.samples import row_of
+from hdrqc.kernels.scales import Scales, add_rows, next_rows
 from hdrqc.kernels.scratch import aligned_zeros, kept
 from hdrqc.kernels.sums import squared_error, total
 
@@ -128,19 +129,21 @@ def note_row_stats(codes: float, levels: Floats32, stats: RowStats, y: int) -> N
 
 
 @helper
-def _compare_lms(
-    ref: Row, dist: Row, to_pq: Floats32, i_sum: Floats32, i_difference: Floats32, distances: Floats32
-) -> float:
-    """Store a row of I, and return the sum of its distances in ITP."""
-    width = i_sum.size
-    whole = width - width % LANES
+def to_signals(lms: Row, to_pq: Floats32, out: Row, needed_soon: tuple[Floats32, ...]) -> None:
+    """Turn a row of linear LMS into L', M' and S'. A loop that did more would wait for its own results."""
+    for x in range(0, lms[0].size, LANES):
+        steps.lms_to_signal(x, lms, to_pq, out, needed_soon)
+
+
+@helper
+def compare_signals(ref: Row, dist: Row, width: int, distances: Floats32, scales: Scales) -> float:
+    """Add a row of 255 x I to the scales, and return the sum of its distances in ITP."""
+    i_sum, i_difference = next_rows(scales)
     for x in range(0, width, LANES):
-        # A last, partial vector would overrun the output, so it is written to spent rows and copied.
-        sums, differences = (i_sum, i_difference) if x < whole else (ref[0], ref[1])
-        steps.compare_lms(x, ref, dist, to_pq, sums, differences, distances)
-    for x in range(whole, width):
-        i_sum[x], i_difference[x] = ref[0][x], ref[1][x]
-    return total(distances[:width])
+        steps.compare_signals(x, ref, dist, i_sum, i_difference, distances)
+    distance = total(distances[:width])
+    add_rows(scales)
+    return distance
 
 
 @helper
@@ -161,23 +164,22 @@ def compare_rows(
     wanted: int,
     ref_rows: Rows,
     dist_rows: Rows,
-    intensity: Floats32,
+    scales: Scales,
     details: Floats32,
     ref_stats: RowStats,
     dist_stats: RowStats,
 ) -> tuple[float, float, float]:
     """Sum the squared errors of luma and of constant luma, in PQ signal, and the distances in ITP.
 
-    With ITP, the row statistics are filled, and `intensity` receives the sum and the difference of 255 x I.
+    With ITP, the row statistics are filled, and `scales` receive 255 x I.
     With DETAILS, `details` receives the distance, the reference's luminance, and the rise in 10-bit luma.
     """
-    # Fusing MS-SSIM in, to keep I in the cache, gained 4% from Y4M and nothing from HEVC.
     ref_span, dist_span = ref.coded_luma_span or 1.0, dist.coded_luma_span or 1.0
     luma = constant_luma = distance = 0.0
     width, spare = ref.planes.first.width, ref_rows.spare[0]
     ref_gain, dist_gain, to_convert = f32(_SPAN / ref_span), f32(_SPAN / dist_span), wanted & ~DETAILS
     for y in range(ref.planes.first.height):
-        i_sum, i_difference = intensity[0, y], intensity[1, y]
+        i_sum, i_difference = next_rows(scales)
         ref_codes = convert_row(ref, y, to_convert, ref_rows, i_sum)
         dist_codes = convert_row(dist, y, to_convert, dist_rows, i_difference)
         if wanted & LUMA:
@@ -189,7 +191,9 @@ def compare_rows(
         if wanted & ITP:
             note_row_stats(ref_codes, ref_rows.levels, ref_stats, y)
             note_row_stats(dist_codes, dist_rows.levels, dist_stats, y)
-            distance += _compare_lms(ref_rows.light, dist_rows.light, ref.to_pq, i_sum, i_difference, spare)
+            to_signals(dist_rows.light, ref.to_pq, dist_rows.light, ())
+            to_signals(ref_rows.light, ref.to_pq, ref_rows.light, ())
+            distance += compare_signals(ref_rows.light, dist_rows.light, width, spare, scales)
         if wanted & DETAILS:
             distances = details[0, y]
             for x in range(width):

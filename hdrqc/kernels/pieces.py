@@ -3,7 +3,7 @@
 As in the tables, a value's own leading bits choose its piece.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -42,9 +42,9 @@ def _picked(coefficients: list[float], pieces: Vector) -> Vector:
 
 @dataclass(frozen=True)
 class Pieces:
-    """A curve up to 1. The lowest piece is its constant value at zero, which holds up to `flat_below`.
+    """A curve up to 1. The highest piece starts there, and is constant.
 
-    The few values between that and the next piece are left to a table.
+    It is constant up to `flat_below`. The few values between that and the lowest piece are left to a table.
     """
 
     curve: Callable[[Floats], Floats]
@@ -56,7 +56,7 @@ class Pieces:
     """The pieces follow a root of the curve, which is squared this many times."""
 
     @property
-    def _second_starts(self) -> int:
+    def _lowest(self) -> int:
         return _ONE - (_COUNT - 1 << self.shift)
 
     @property
@@ -70,8 +70,8 @@ class Pieces:
             0.5**self.squarings,
             self._half_width,
         )
-        first = self._second_starts >> self.shift
-        found[-1, (first - 1) % _COUNT] = self.curve(np.zeros(1))[0] ** root
+        first = self._lowest >> self.shift
+        found[-1, (first - 1) % _COUNT] = self.curve(np.ones(1))[0] ** root
         for number in range(first, first + _COUNT - 1):
             low, high = (
                 (np.array([number, number + 1], np.int32) << self.shift).view(np.float32).astype(float)
@@ -81,28 +81,52 @@ class Pieces:
             found[:, number % _COUNT] = np.polyfit(half * nodes, values, self.degree)
         return list(found.tolist())
 
-    def of(self, values: Vector, by_table: Callable[[], Vector]) -> Vector:
-        """Return the curve of values that are above zero. Any over 1 count as 1."""
-        emit = values.builder
-        lowest, highest = np.array([self._second_starts - 1, _ONE - 1], np.int32).view(np.float32).tolist()
-        bits = emit.bitcast(values.positive_clip(lowest, highest).value, _INTEGERS)
-        pieces = Vector(emit, emit.bitcast(emit.lshr(bits, _each(self.shift)), _FLOATS))
-        from_one = emit.or_(emit.and_(bits, _each((1 << self.shift) - 1)), _each(_ONE))
-        distance = Vector(emit, emit.bitcast(from_one, _FLOATS)) - (1 + self._half_width)
-        terms = (_picked(one, pieces) for one in self._coefficients())
-        result = reduce(lambda higher, term: higher * distance + term, terms)
-        for _ in range(self.squarings):
-            result *= result
-        return self._with_gap_filled(values, result, by_table)
+    def of(self, several: Sequence[Vector], by_table: Callable[[int], Vector]) -> list[Vector]:
+        """Return the curve of several vectors, whose values lie above zero and within the pieces.
 
-    def _with_gap_filled(self, values: Vector, result: Vector, by_table: Callable[[], Vector]) -> Vector:
-        emit, flat = values.builder, _bits(self.flat_below)
-        above_flat = emit.sub(emit.bitcast(values.value, _INTEGERS), _each(flat))
-        in_gap = emit.icmp_unsigned("<", above_flat, _each(self._second_starts - flat))
-        mask, before = emit.bitcast(in_gap, ir.IntType(LANES)), emit.block
-        with emit.if_then(emit.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
-            filled, after = emit.select(in_gap, by_table().value, result.value), emit.block
-        either = emit.phi(_FLOATS)
-        either.add_incoming(result.value, before)
-        either.add_incoming(filled, after)
-        return Vector(emit, either)
+        They take each step together, or each would wait for its own last result.
+        """
+        emit = several[0].builder
+        bits = [emit.bitcast(values.value, _INTEGERS) for values in several]
+        pieces = [Vector(emit, emit.bitcast(emit.lshr(one, _each(self.shift)), _FLOATS)) for one in bits]
+        from_one = [emit.or_(emit.and_(one, _each((1 << self.shift) - 1)), _each(_ONE)) for one in bits]
+        distances = [Vector(emit, emit.bitcast(one, _FLOATS)) - (1 + self._half_width) for one in from_one]
+        highest, *lower = self._coefficients()
+        results = [_picked(highest, piece) for piece in pieces]
+        for terms in lower:
+            results = [a * b + _picked(terms, c) for a, b, c in zip(results, distances, pieces, strict=True)]
+        for _ in range(self.squarings):
+            results = [result * result for result in results]
+        least = reduce(lambda a, b: emit.select(emit.icmp_signed("<", a, b), a, b), bits)
+        is_under = emit.icmp_signed("<", least, _each(self._lowest))
+        return _if_any(is_under, results, lambda: self._under_pieces(bits, results, by_table))
+
+    def _under_pieces(
+        self, bits: list[Any], results: list[Vector], by_table: Callable[[int], Vector]
+    ) -> list[Vector]:
+        """Return the results with those of values under the lowest piece put right."""
+        emit, flat = results[0].builder, _bits(self.flat_below)
+        at_zero = ir.Constant(_FLOATS, float(np.float32(self.curve(np.zeros(1))[0])))
+
+        def mended(k: int) -> Vector:
+            is_flat = emit.icmp_signed("<", bits[k], _each(flat))
+            result = Vector(emit, emit.select(is_flat, at_zero, results[k].value))
+            in_gap = emit.icmp_unsigned("<", emit.sub(bits[k], _each(flat)), _each(self._lowest - flat))
+            return _if_any(
+                in_gap, [result], lambda: [Vector(emit, emit.select(in_gap, by_table(k).value, result.value))]
+            )[0]
+
+        return [mended(k) for k in range(len(bits))]
+
+
+def _if_any(lanes: Any, usual: list[Vector], otherwise: Callable[[], list[Vector]]) -> list[Vector]:
+    """Return the `usual` vectors, unless any of the lanes is true, which should be rare."""
+    emit = usual[0].builder
+    mask, before = emit.bitcast(lanes, ir.IntType(LANES)), emit.block
+    with emit.if_then(emit.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
+        others, after = otherwise(), emit.block
+    merged = [emit.phi(_FLOATS) for _ in usual]
+    for either, one, other in zip(merged, usual, others, strict=True):
+        either.add_incoming(one.value, before)
+        either.add_incoming(other.value, after)
+    return [Vector(emit, either) for either in merged]

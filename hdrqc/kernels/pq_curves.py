@@ -7,7 +7,7 @@ they are clearly faster. HDRQC_CURVES=tables or HDRQC_CURVES=pieces decides with
 import hashlib
 import os
 import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -56,9 +56,12 @@ def light_table() -> Floats32:
     return tabulate(_light_of, 1.0, STEEP)
 
 
-def _follow(pieces: Pieces, shift: int, values: ArrayCursor, table: ArrayCursor, way: str = "") -> Vector:
-    by_table = partial(on_curve, values, table, shift)
-    return pieces.of(values[0], by_table) if (way or chosen_way()) == "pieces" else by_table()
+def _follow(
+    pieces: Pieces, shift: int, rows: Sequence[ArrayCursor], table: ArrayCursor, way: str = ""
+) -> list[Vector]:
+    if (way or chosen_way()) == "tables":
+        return [on_curve(row, table, shift) for row in rows]
+    return pieces.of([row[0] for row in rows], lambda k: on_curve(rows[k], table, shift))
 
 
 to_light = partial(_follow, _TO_LIGHT, STEEP)
@@ -66,28 +69,31 @@ to_signal = partial(_follow, _TO_SIGNAL, GENTLE)
 
 
 def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
-    """Return a function from signals, in whole vectors, to their light and that light's signal."""
+    """Return a function from signals to their light and that light's signal. It takes them as 3 channels."""
 
     @step(LANES)
-    def there(signals: ArrayCursor, table: ArrayCursor, lights: ArrayCursor) -> None:
-        lights[0] = to_light(signals, table, way)
+    def there(signals: Sequence[ArrayCursor], table: ArrayCursor, lights: Sequence[ArrayCursor]) -> None:
+        lights[0][0], lights[1][0], lights[2][0] = to_light(signals, table, way)
 
     @step(LANES)
-    def back(lights: ArrayCursor, table: ArrayCursor, signals: ArrayCursor) -> None:
-        signals[0] = to_signal(lights, table, way)
+    def back(lights: Sequence[ArrayCursor], table: ArrayCursor, signals: Sequence[ArrayCursor]) -> None:
+        signals[0][0], signals[1][0], signals[2][0] = to_signal(lights, table, way)
 
-    def both(signals: Floats32, first: Floats32, second: Floats32, out: Floats32) -> None:
-        for x in range(0, signals.size, LANES):
-            there(x, signals, first, out[0])
-        for x in range(0, signals.size, LANES):
-            back(x, out[0], second, out[1])
+    def both(signals: Floats32, first: Floats32, second: Floats32, light: Floats32, out: Floats32) -> None:
+        given, lights = (signals[0], signals[1], signals[2]), (light[0], light[1], light[2])
+        for x in range(0, signals.shape[1], LANES):
+            there(x, given, first, lights)
+        for x in range(0, signals.shape[1], LANES):
+            back(x, lights, second, (out[0], out[1], out[2]))
 
     both.__name__ += f"_by_{way}"  # The cache tells kernels apart by name.
     compiled, tables = kernel(both), (light_table(), signal_table())
 
     def follow(signals: Floats32) -> tuple[Floats32, Floats32]:
-        compiled(signals, *tables, out := np.empty((2, signals.size), np.float32))
-        return out[0], out[1]
+        channels = np.resize(signals, (3, -(-signals.size // (3 * LANES)) * LANES))
+        light, again = np.empty((2, *channels.shape), np.float32)
+        compiled(channels, *tables, light, again)
+        return light.ravel()[: signals.size], again.ravel()[: signals.size]
 
     return follow
 

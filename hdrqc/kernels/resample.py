@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.jit import helper, kernel
 from hdrqc.kernels.samples import Samples, Taps, filter_row, read_filtered_row, row_of, samples
+from hdrqc.kernels.scratch import recycled
 from hdrqc.kernels.steps import Channels, Numbers
 from hdrqc.kernels.vector import NATIVE_LANES, ArrayCursor, Vector, step
 
@@ -156,7 +157,7 @@ def _cached_for_vectors(taps: Taps) -> _VectorTaps:
 
 def resize(plane: NDArray[Any], rows: Taps, columns: Taps) -> Floats32:
     """Return the resampled plane, not rounded to whole codes."""
-    out = np.empty((len(rows.sources), len(columns.sources)), f32)
+    out = recycled((len(rows.sources), len(columns.sources)))
     row = np.zeros(plane.shape[1] + _LANES, f32)
     # Filtering around one of its own values keeps a flat plane exactly flat.
     _resize(samples(plane), rows, columns, _cached_for_vectors(columns), f32(plane[0, 0]), row, out)

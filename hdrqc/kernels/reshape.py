@@ -91,7 +91,7 @@ def reshape_rows(
         for x in range(0, size, LANES):
             steps.mix(x, row, mapping.to_bt2020, LEAST, 1.0)
         for x in range(0, size, LANES):
-            steps.lms_to_signal(x, row, to_pq, row)
+            steps.lms_to_signal(x, row, to_pq, row, ())
         lines = out[0, y], out[1, y], out[2, y]
         for x in range(0, size, LANES):
             _to_codes(x, row, mapping.to_codes, mapping.zeros, lines)

@@ -5,6 +5,7 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -52,16 +53,22 @@ def borrowed(name: str, shape: tuple[int, ...]) -> Floats32:
     return loan
 
 
-_spare: deque[Floats32] = deque(maxlen=4)
+_MOST_SPARE = 4
+"""Buffers of one shape that are kept for their next use."""
+
+
+@lru_cache(maxsize=4)
+def _spare(shape: tuple[int, ...]) -> deque[Floats32]:
+    return deque(maxlen=_MOST_SPARE)
 
 
 def recycled(shape: tuple[int, ...]) -> Floats32:
     """Return a buffer that threads may share. Its memory is used again once no view of it is left."""
+    spare = _spare(shape)
     try:
-        memory = _spare.pop()
+        memory = spare.pop()
     except IndexError:
         memory = aligned_zeros(*shape)
-    memory = memory if memory.shape == shape else aligned_zeros(*shape)
     loan = np.asarray(memory.data)
-    weakref.finalize(loan, _spare.append, memory)
+    weakref.finalize(loan, spare.append, memory)
     return loan

@@ -5,22 +5,23 @@ from typing import NamedTuple
 from numpy import float32 as f32
 
 from hdrqc.color.arrays import Floats32
-from hdrqc.kernels import steps
 from hdrqc.kernels.codes import read_first_plane
-from hdrqc.kernels.curves import LANES
 from hdrqc.kernels.fused import (
     LUMA,
     Rows,
     RowStats,
     Side,
+    compare_signals,
     convert_row,
     new_row_stats,
     note_row_stats,
     scratch_rows,
+    to_signals,
 )
 from hdrqc.kernels.jit import kernel
+from hdrqc.kernels.scales import Scales
 from hdrqc.kernels.scratch import recycled
-from hdrqc.kernels.sums import squared_error, total
+from hdrqc.kernels.sums import squared_error
 
 
 class ConvertedReference(NamedTuple):
@@ -34,8 +35,7 @@ def _convert(side: Side, wanted: int, rows: Rows, out: Floats32, stats: RowStats
     for y in range(out.shape[0]):
         lms = out[y, 0], out[y, 1], out[y, 2]
         note_row_stats(convert_row(side, y, wanted, rows, lms[0]), rows.levels, stats, y)
-        for x in range(0, rows.luma.size, LANES):
-            steps.lms_to_signal(x, rows.light, side.to_pq, lms)
+        to_signals(rows.light, side.to_pq, lms, ())
         if out.shape[1] > 3:
             luma = out[y, 3]
             for x in range(luma.size):
@@ -59,27 +59,21 @@ def compare_with_reference(
     wanted: int,
     ref_rows: Rows,
     dist_rows: Rows,
-    intensity: Floats32,
+    scales: Scales,
     stats: RowStats,
 ) -> tuple[float, float, float]:
     """As `compare_rows`, given the `rows` of the converted reference."""
     ref_span, dist_span = ref.coded_luma_span or 1.0, dist.coded_luma_span or 1.0
-    width, distances, spent = ref.planes.first.width, ref_rows.spare[0], ref_rows.light
-    luma, distance, whole = 0.0, 0.0, width - width % LANES
+    width, distances, light = ref.planes.first.width, ref_rows.spare[0], dist_rows.light
+    luma = distance = 0.0
     for y in range(converted.shape[0]):
-        i_sum, i_difference = intensity[0, y], intensity[1, y]
-        note_row_stats(convert_row(dist, y, wanted, dist_rows, i_difference), dist_rows.levels, stats, y)
+        signals = converted[y, 0], converted[y, 1], converted[y, 2]
+        note_row_stats(convert_row(dist, y, wanted, dist_rows, signals[0]), dist_rows.levels, stats, y)
         if wanted & LUMA:
             ref_luma = ref_rows.luma if ref.coded_luma_span else converted[y, 3]
             if ref.coded_luma_span:
                 read_first_plane(ref.planes, y, ref_luma)
             luma += squared_error(ref_luma[:width], dist_rows.luma, f32(ref_span / dist_span))
-        signals = converted[y, 0], converted[y, 1], converted[y, 2]
-        for x in range(0, width, LANES):
-            # A last, partial vector would overrun the output, so it is written to spare rows and copied.
-            sums, differences = (i_sum, i_difference) if x < whole else (spent[0], spent[1])
-            steps.compare_with_signal(x, signals, dist_rows.light, ref.to_pq, sums, differences, distances)
-        for x in range(whole, width):
-            i_sum[x], i_difference[x] = spent[0][x], spent[1][x]
-        distance += total(distances[:width])
+        to_signals(light, ref.to_pq, light, (signals[1], signals[2]))
+        distance += compare_signals(signals, light, width, distances, scales)
     return luma / ref_span**2, 0.0, distance

@@ -97,7 +97,7 @@ def mix_and_show(row: Channels, m: Numbers, gain: Vector, black: Vector, peak: V
 
 @step(LANES)
 def pq_to_light(row: Channels, table: ArrayCursor) -> None:
-    row[0][0], row[1][0], row[2][0] = (pq_curves.to_light(channel, table) for channel in row)
+    row[0][0], row[1][0], row[2][0] = pq_curves.to_light(row, table)
 
 
 @step(LANES)
@@ -161,55 +161,31 @@ def rgb_to_lms(row: Channels, levels: ArrayCursor, needed_soon: Channels) -> Non
 def rgb_to_luma_and_lms(
     row: Channels, to_pq: ArrayCursor, luma: ArrayCursor, levels: ArrayCursor, needed_soon: Channels
 ) -> None:
-    luma[0] = weighted(ycbcr.BT2020, *(pq_curves.to_signal(channel, to_pq) for channel in row))
+    luma[0] = weighted(ycbcr.BT2020, *pq_curves.to_signal(row, to_pq))
     _store_lms(row, [channel[0] for channel in row], levels, needed_soon)
 
 
 @step(LANES)
 def pq_to_lms(row: Channels, table: ArrayCursor, levels: ArrayCursor, needed_soon: Channels) -> None:
     """Apply the curve and the matrix together: one waits on loads and the other on sums, so they overlap."""
-    _store_lms(row, [pq_curves.to_light(channel, table) for channel in row], levels, needed_soon)
+    _store_lms(row, pq_curves.to_light(row, table), levels, needed_soon)
 
 
-def _store_comparison(
-    a: Numbers, b: Numbers, i_sum: ArrayCursor, i_difference: ArrayCursor, distance: ArrayCursor
+@step(LANES)
+def lms_to_signal(row: Channels, to_pq: ArrayCursor, out: Channels, needed_soon: Channels) -> None:
+    for later in needed_soon:
+        later.prefetch(0)
+    out[0][0], out[1][0], out[2][0] = pq_curves.to_signal(row, to_pq)
+
+
+@step(LANES)
+def compare_signals(
+    a: Channels, b: Channels, i_sum: ArrayCursor, i_difference: ArrayCursor, distance: ArrayCursor
 ) -> None:
-    long, medium, short = (one - other for one, other in zip(a, b, strict=True))
+    """From two rows of L'M'S', store the sum and difference of 255 x I, and the distance in ITP."""
+    long, medium, short = (one[0] - other[0] for one, other in zip(a, b, strict=True))
     i = 0.5 * (long + medium)
     # The chroma weights sum to 0, so M' is taken off first.
     t, p = (w[0] * (long - medium) + w[2] * (short - medium) for w in ictcp.LMS_TO_ITP[1:].tolist())
-    i_sum[0], i_difference[0] = 255 * (b[0] + b[1] + i), 255 * i
+    i_sum[0], i_difference[0] = 255 * (b[0][0] + b[1][0] + i), 255 * i
     distance[0] = (i * i + t * t + p * p).sqrt()
-
-
-@step(LANES)
-def compare_lms(
-    a: Channels,
-    b: Channels,
-    to_pq: ArrayCursor,
-    i_sum: ArrayCursor,
-    i_difference: ArrayCursor,
-    distance: ArrayCursor,
-) -> None:
-    """From two rows of linear LMS, store the sum and difference of 255 x I, and the distance in ITP."""
-    pairs = [[pq_curves.to_signal(channel, to_pq) for channel in pair] for pair in zip(a, b, strict=True)]
-    _store_comparison([one for one, _ in pairs], [other for _, other in pairs], i_sum, i_difference, distance)
-
-
-@step(LANES)
-def lms_to_signal(row: Channels, to_pq: ArrayCursor, out: Channels) -> None:
-    out[0][0], out[1][0], out[2][0] = (pq_curves.to_signal(channel, to_pq) for channel in row)
-
-
-@step(LANES)
-def compare_with_signal(
-    a: Channels,
-    b: Channels,
-    to_pq: ArrayCursor,
-    i_sum: ArrayCursor,
-    i_difference: ArrayCursor,
-    distance: ArrayCursor,
-) -> None:
-    """As `compare_lms`, where the first row has been through `lms_to_signal`."""
-    signals = [pq_curves.to_signal(channel, to_pq) for channel in b]
-    _store_comparison([channel[0] for channel in a], signals, i_sum, i_difference, distance)

@@ -187,9 +187,9 @@ class ArrayCursor:
     def narrowed(self, lanes: int) -> "ArrayCursor":
         return replace(self, lanes=lanes)
 
-    def lines(self, next_line: "ArrayCursor") -> Iterator["ArrayCursor"]:
-        """Yield this place in this line and in each line below, given that place in the next."""
-        pitch, line = self.builder.sub(next_line.start, self.start), self
+    def lines(self, one: "ArrayCursor", next_line: "ArrayCursor") -> Iterator["ArrayCursor"]:
+        """Yield this place in this line and in each line below, which lie as far apart as the two given."""
+        pitch, line = self.builder.sub(next_line.start, one.start), self
         while True:
             yield line
             # Or LLVM would keep a pointer to every line, on the stack.
@@ -256,7 +256,7 @@ def step(lanes: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
     def convert(context: Any, builder: Any, start: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, types.BaseTuple):
             parts = [builder.extract_value(value, k) for k in range(len(kind))]
-            if isinstance(kind, types.Tuple) and isinstance(kind[1], types.Integer):
+            if len(kind) == 2 and isinstance(kind[1], types.Integer) and isinstance(kind[0], types.Array):
                 return convert(context, builder, builder.add(start, parts[1]), kind[0], parts[0])
             return [convert(context, builder, start, *part) for part in zip(kind, parts, strict=True)]
         if isinstance(kind, types.Array):

@@ -5,8 +5,8 @@ the adders as busy as the multipliers. So a block is filtered down, turned on it
 """
 
 from collections import deque
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 import numpy as np
 from numpy import float32 as f32
@@ -22,6 +22,8 @@ WINDOW = 11
 BLOCK = 16
 """The side of a block, and so the rows of a tile."""
 BLOCK_READS = BLOCK + WINDOW - 1
+RING = 2 * BLOCK
+"""The latest lines of a plane that are kept."""
 TILE = 256
 """Window positions across a tile."""
 MAP = (TILE + BLOCK) * BLOCK
@@ -56,19 +58,21 @@ def _slide(lines: Iterable[Vector], weights: ArrayCursor, out: ArrayCursor) -> N
             out[number * BLOCK] = result
 
 
-@step(NATIVE_LANES)
-def _slide_down(top_two: Channels, level: Vector, weights: ArrayCursor, out: ArrayCursor) -> None:
-    def less_level(line: ArrayCursor) -> Vector:
-        line.prefetch(2 * BLOCK)
-        return line[0] - level
-
-    _slide(map(less_level, top_two[0].lines(top_two[1])), weights, out)
+def _less_level(starts: Channels, level: Vector) -> Iterator[Vector]:
+    """Yield a block's lines and those below, given the starts of its first two and of the next block."""
+    first, second, below = starts
+    lines = chain(islice(first.lines(first, second), BLOCK), below.lines(first, second))
+    return (line[0] - level for line in lines)
 
 
 @step(NATIVE_LANES)
-def _slide_squares_down(top_two: Channels, level: Vector, weights: ArrayCursor, out: ArrayCursor) -> None:
-    values = (line[0] - level for line in top_two[0].lines(top_two[1]))
-    _slide((value * value for value in values), weights, out)
+def _slide_down(starts: Channels, level: Vector, weights: ArrayCursor, out: ArrayCursor) -> None:
+    _slide(_less_level(starts, level), weights, out)
+
+
+@step(NATIVE_LANES)
+def _slide_squares_down(starts: Channels, level: Vector, weights: ArrayCursor, out: ArrayCursor) -> None:
+    _slide((value * value for value in _less_level(starts, level)), weights, out)
 
 
 @step(NATIVE_LANES)
@@ -102,21 +106,20 @@ def _turn(block: ArrayCursor, out: ArrayCursor) -> None:
 
 
 @helper
-def filter_tile(plane: Floats32, top: int, left: int, spare: Floats32, maps: Floats32) -> f32:
-    """Fill two maps, of the plane less a level and of the square of that, and return the level.
+def filter_tile(ring: Floats32, pitch: int, top: int, span: int, spare: Floats32, maps: Floats32) -> f32:
+    """Fill two maps, of a plane less a level and of the square of that, and return the level.
 
+    Line y starts at `ring[y % RING * pitch]`. `top`, and the `span` of columns to read, are whole blocks.
     Without the level, variances of bright, flat areas would lose their digits.
     """
-    width, weights = plane.shape[1], spare[2 * _AREA :]
-    span = min(TILE + BLOCK, width - left)
-    level = f32(total(plane[top + BLOCK_READS // 2][left : left + span]) / span)
-    for start in range(0, span, BLOCK):
-        x = min(start, span - BLOCK)
+    weights, middle = spare[2 * _AREA :], (top + BLOCK_READS // 2) % RING * pitch
+    upper, lower = top % RING * pitch, (top + BLOCK) % RING * pitch
+    level = f32(total(ring[middle : middle + span]) / span)
+    for x in range(0, span, BLOCK):
         for lane in range(0, BLOCK, NATIVE_LANES):
-            at = top * width + left + x + lane
-            top_two = (plane, at), (plane, at + width)
-            _slide_down(0, top_two, level, weights, (spare, lane))
-            _slide_squares_down(0, top_two, level, weights, (spare, _AREA + lane))
+            starts = (ring, upper), (ring, upper + pitch), (ring, lower)
+            _slide_down(x + lane, starts, level, (weights, -x - lane), (spare, -x))
+            _slide_squares_down(x + lane, starts, level, (weights, -x - lane), (spare, _AREA - x))
         for k in range(2):
             for y in range(0, BLOCK, NATIVE_LANES):
                 _turn(0, (spare, k * _AREA + y * BLOCK), (maps, k * MAP + x * BLOCK + y))

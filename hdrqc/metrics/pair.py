@@ -13,6 +13,7 @@ from hdrqc.color.arrays import Floats32
 from hdrqc.kernels import fused
 from hdrqc.kernels.conversion import NON_CONSTANT
 from hdrqc.kernels.precise import rounding_correction
+from hdrqc.kernels.scales import Scales, mean_terms, new_scales, scales_fitting
 from hdrqc.kernels.scratch import borrowed
 from hdrqc.kernels.shared_reference import compare_with_reference, convert_reference
 from hdrqc.kernels.transform import Curve, apply_curve
@@ -26,6 +27,7 @@ History = tuple[tuple[Frame, Frame], ...]
 """The reference and distorted frames of the pairs before this one, oldest first."""
 
 _FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP, "details": fused.DETAILS}
+_FUSED["scales"] = _SCALES = 2 * max(*_FUSED.values(), fused.LUMINANCE)
 _NO_DETAILS = np.empty((3, 0, 0), np.float32)
 _WITHIN_REACH_OF_ROUNDING = 2e-6
 """A mean squared error, about 58 dB, below which float32 can be 0.005 dB out on a flat picture."""
@@ -92,7 +94,7 @@ class Pair:
         self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
         self._means: dict[int, Means] = {}
         self.once = Memo()
-        self._intensity, self._details = _NO_DETAILS[:2], _NO_DETAILS
+        self._details, self._terms = _NO_DETAILS, list[float]()
         self._row_stats = fused.new_row_stats(self.shape[0]), fused.new_row_stats(self.shape[0])
 
     def earlier(self, count: int) -> Iterator[tuple[Frame, Frame]]:
@@ -124,26 +126,27 @@ class Pair:
         bit = _FUSED[plane]
         if bit not in self._means:
             wanted = (self._expected | bit) & ~sum(self._means)
+            wanted |= fused.LUMA | fused.ITP if wanted & fused.DETAILS else 0
+            wanted |= fused.ITP if wanted & _SCALES else 0
             height, width = self.shape
-            if wanted & fused.DETAILS:
-                wanted |= fused.LUMA | fused.ITP
-                self._details = borrowed("details", (3, height, width))
-            if not self._intensity.size:
-                self._intensity = borrowed("i", (2, height, width))
-            maps = self._intensity, self._details
-            rows = fused.scratch_rows(width, 0), fused.scratch_rows(width, 1)
-            if self.reference.is_shared and wanted & ~fused.LUMA == fused.ITP:
-                make = partial(convert_reference, self._sides[0], wanted)
-                made = self.reference.once(("converted", self.display, wanted), make)
-                self._row_stats = made.stats, self._row_stats[1]
-                sums = compare_with_reference(
-                    *self._sides, made.rows, wanted, *rows, self._intensity, self._row_stats[1]
-                )
-            else:
-                sums = fused.compare_rows(*self._sides, wanted, *rows, *maps, *self._row_stats)
-            means = Means(*(total / (height * width) for total in sums))
+            has_scales = wanted & _SCALES and self.display.downscale == 1
+            scales = new_scales(width, height, scales_fitting(width, height) if has_scales else 0, 255)
+            means = Means(*(total / (height * width) for total in self._sums(wanted & ~_SCALES, scales)))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
+            self._terms += mean_terms(scales)
         return self._means[bit]
+
+    def _sums(self, wanted: int, scales: Scales) -> tuple[float, float, float]:
+        height, width = self.shape
+        rows = fused.scratch_rows(width, 0), fused.scratch_rows(width, 1)
+        if self.reference.is_shared and wanted & ~fused.LUMA == fused.ITP:
+            make = partial(convert_reference, self._sides[0], wanted)
+            made = self.reference.once(("converted", self.display, wanted), make)
+            self._row_stats = made.stats, self._row_stats[1]
+            return compare_with_reference(*self._sides, made.rows, wanted, *rows, scales, self._row_stats[1])
+        if wanted & fused.DETAILS:
+            self._details = borrowed("details", (3, height, width))
+        return fused.compare_rows(*self._sides, wanted, *rows, scales, self._details, *self._row_stats)
 
     def converted(self, side: int) -> Converted | None:
         """Return one picture's conversion for the checks to reuse, if every pixel has been converted."""
@@ -163,10 +166,10 @@ class Pair:
         rows = fused.scratch_rows(self.shape[1], 0), fused.scratch_rows(self.shape[1], 1)
         return error * rounding_correction(*self._sides, _FUSED[plane], *rows)
 
-    def intensity_sum_and_difference(self) -> Floats32:
-        """Return the sum and the difference of the two pictures' 255 x I, channels first."""
-        self.means("i")
-        return self._intensity
+    def intensity_terms(self) -> list[float]:
+        """Return MS-SSIM's term of 255 x I at each scale that fits. With `downscale` there are none."""
+        self.means("scales")
+        return self._terms
 
     def details(self) -> Floats32:
         """Return by pixel the ITP distance, the reference's luminance / 1e4 and the rise in luma codes."""

@@ -21,7 +21,7 @@ from hdrqc.kernels.pq_curves import to_light
 from hdrqc.kernels.vector import step
 
 def there(signals, table):
-    signals[0] = to_light(signals, table, "pieces")
+    (signals[0],) = to_light([signals], table, "pieces")
 
 there = step(16)(there)
 compiled = numba.njit("(f4[::1], f4[::1])")(lambda signals, table: there(0, signals, table))

@@ -277,9 +277,9 @@ WIDE_VECTORS = """
 from hdrqc.kernels import cache, vector
 vector.NATIVE_LANES, cache.cache_folder = 16, lambda: None
 import numpy as np
-from hdrqc.kernels.ssim import mean_similarity
+from hdrqc.kernels.scales import terms_of
 a, b = np.load("planes.npy")
-print(mean_similarity(np.stack([a + b, a - b]), 255))
+print(*terms_of(a, b, 255, 1))
 """
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from hdrqc.kernels.ssim import mean_similarity
+from hdrqc.kernels.scales import terms_of
 from hdrqc.kernels.window import WINDOW
 from hdrqc.metrics.filters import downscaled, spatial_information
 from hdrqc.metrics.metric import Metric
@@ -16,12 +16,12 @@ _HALVINGS = 5
 
 def _coarse_structure(pair: Pair, channel: int) -> float | None:
     ref, dist = (one[channel] for one in pair.plane(JZAZBZ))
-    planes = np.stack([ref + dist, ref - dist])
+    planes = np.stack([ref, dist])
     for _ in range(_HALVINGS):
         planes = downscaled(planes, 2)
     if min(planes.shape[1:]) < WINDOW:
         return 1.0 if np.array_equal(ref, dist) else None
-    return mean_similarity(planes, JZAZBZ.peak, np.empty_like(planes[:, ::2, ::2]))
+    return terms_of(planes[0], planes[1], JZAZBZ.peak, 1, ends_whole=False)[0]
 
 
 def _spatial_information(pair: Pair) -> float | None:
