@@ -16,6 +16,8 @@ from hdrqc.engine.pipeline import Pipeline
 from hdrqc.engine.plan import Plan
 from hdrqc.engine.steps import Pairing, Step
 from hdrqc.metrics.conversion import light_of
+from hdrqc.metrics.display import Display
+from hdrqc.metrics.pair import Pair
 from hdrqc.video.dolby_vision import reshaped
 from hdrqc.video.dynamic_metadata import Curve, Piece, Reshaping
 from hdrqc.video.frame import Frame, Picture, PlaneArray
@@ -62,3 +64,8 @@ def warm_up(plan: Plan) -> None:
         flashing.check(cell_light(frame, plan.display), time)
     reshaped(frame.picture, _SOME_RESHAPING)
     describe(light_of(frame, plan.display), Crop(*frame.picture.size, 0, 0))
+
+
+def warm_up_ladders() -> None:
+    """Call the kernels that score against a shared reference."""
+    Pair(sample_frame().shared(), sample_frame(), Display(), frozenset()).means("i")

@@ -16,6 +16,8 @@ from hdrqc.kernels.vector import NATIVE_LANES, ArrayCursor, Vector, step
 
 _LANES, _CUBIC_TAPS = NATIVE_LANES, 4
 _MOST_CACHED = 64
+_AHEAD = 1024
+"""Values of the output that are fetched before they are written."""
 
 
 def cubic(distance: Floats) -> Floats:
@@ -95,6 +97,7 @@ def _filter_down(rows: Channels, weights: Numbers, level: Vector, out: ArrayCurs
 
 @step(_LANES)
 def _filter_across(inputs: Channels, lanes: ArrayCursor, level: Vector, out: ArrayCursor) -> None:
+    out.prefetch(_AHEAD)
     places, weights = ([lanes[(2 * tap + k) * _LANES] for tap in range(_CUBIC_TAPS)] for k in (0, 1))
     terms = [
         weight * one[0].permuted(place) for one, place, weight in zip(inputs, places, weights, strict=True)

@@ -19,6 +19,7 @@ from hdrqc.kernels.fused import (
     to_signals,
 )
 from hdrqc.kernels.jit import kernel
+from hdrqc.kernels.samples import row_of
 from hdrqc.kernels.scales import Scales
 from hdrqc.kernels.scratch import recycled
 from hdrqc.kernels.sums import squared_error
@@ -69,11 +70,11 @@ def compare_with_reference(
     for y in range(converted.shape[0]):
         signals = converted[y, 0], converted[y, 1], converted[y, 2]
         note_row_stats(convert_row(dist, y, wanted, dist_rows, signals[0]), dist_rows.levels, stats, y)
+        to_signals(light, ref.to_pq, light, (signals[1], signals[2], row_of(ref.planes.first, y, f32)))
         if wanted & LUMA:
             ref_luma = ref_rows.luma if ref.coded_luma_span else converted[y, 3]
             if ref.coded_luma_span:
                 read_first_plane(ref.planes, y, ref_luma)
             luma += squared_error(ref_luma[:width], dist_rows.luma, f32(ref_span / dist_span))
-        to_signals(light, ref.to_pq, light, (signals[1], signals[2]))
         distance += compare_signals(signals, light, width, distances, scales)
     return luma / ref_span**2, 0.0, distance

@@ -113,11 +113,15 @@ def _planes_at(like: Planes, places: NDArray[np.int64]) -> Planes:
 
 
 @inline
-def _needed_soon(planes: Planes, y: int) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
-    """Return the next rows of luma and chroma. The processor cannot guess them among so many frames."""
-    luma, chroma = planes.first, planes.second if y % 2 else planes.third
-    chroma_row = min(y * chroma.height // luma.height + 2, chroma.height - 1)
-    return row_of(luma, min(y + 1, luma.height - 1), np.uint16), row_of(chroma, chroma_row, np.uint16)
+def _needed_soon(planes: Planes, y: int) -> tuple[Floats32, Floats32, Floats32]:
+    """Return each plane's next row, in words. The processor cannot guess them among so many frames."""
+    luma, chroma = planes.first, planes.second
+    row = min(y * chroma.height // luma.height + 2, chroma.height - 1)
+    return (
+        row_of(luma, min(y + 1, luma.height - 1), f32),
+        row_of(chroma, row, f32),
+        row_of(planes.third, row, f32),
+    )
 
 
 @inline
@@ -144,12 +148,13 @@ def _add_usual_rows(source: TemporalFilter, y: int, rows: Rows, sums: Sums) -> N
         read_narrow_chroma(other.second, one.rows, y, one.other_zero, c)
         read_narrow_chroma(other.third, one.rows, y, one.other_zero, d)
         lumas = row_of(one.first, y, np.uint16), row_of(other.first, y, np.uint16)
-        soon = _needed_soon(one, y), _needed_soon(other, y)
+        soon, later = _needed_soon(one, y), _needed_soon(other, y)
         for x in range(0, rows.luma.size, LANES):
-            at = CHROMA_MARGIN - x // 2
+            at, half, quarter = CHROMA_MARGIN - x // 2, x // 2 - x, x // 4 - x
             chromas = ((a, at), (b, at)), ((c, at), (d, at))
-            ahead = (soon[0][0], 0), (soon[0][1], at), (soon[1][0], 0), (soon[1][1], at)
-            _add_codes(x, lumas, chromas, coding, curve, shown.matrix, taps, sums, ahead)
+            ahead = (soon[0], half), (soon[1], quarter), (soon[2], quarter)
+            more = (later[0], half), (later[1], quarter), (later[2], quarter)
+            _add_codes(x, lumas, chromas, coding, curve, shown.matrix, taps, sums, ahead + more)
 
 
 @helper
@@ -167,12 +172,12 @@ def filter_row(source: TemporalFilter, y: int, rows: Rows, out: Floats32, slot: 
     for k in range(len(source.taps)):
         planes = _planes_at(source.side.planes, source.places[k])
         taps = source.taps[k, 0], source.taps[k, 1], source.taps[k, 2], source.taps[k, 3]
-        luma_soon, chroma_soon = _needed_soon(planes, y)
+        luma_soon, second_soon, third_soon = _needed_soon(planes, y)
         read_signal(planes, conversion, y, spare, rows.luma, rows.light)
         if not shown.is_pq:
             to_light(conversion, rows.light, spare[0])
         for x in range(0, size, LANES):
-            soon = (luma_soon, 0), (chroma_soon, -x // 2)
+            soon = (luma_soon, 0), (second_soon, -x // 2), (third_soon, -x // 2)
             if shown.is_pq:
                 _add_signal(x, rows.light, curve, shown.matrix, taps, sums, soon)
             else:
