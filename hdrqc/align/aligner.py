@@ -95,6 +95,8 @@ class Aligner:
             if not self._decided and not self._propose(head):
                 return
             source = self._decided.popleft()
+            if source is not None and self._uses_content and self.timing.has_a_cadence:
+                source = self._in_cadence(head, source)
             position = None if source is None else self._bring_up(source)
             if position is None or (self._uses_content and self._is_stranger(head, position)):
                 self.log.coverage.note_no_source(frame := self.dist.pop())
@@ -134,6 +136,20 @@ class Aligner:
         )
         self._doubt.forget()
         return not is_over or any(source is not None for source in self._decided)
+
+    def _in_cadence(self, head: Fingerprint, source: int) -> int:
+        """Return `source`, or a frame that fits about as well, if a converter's cadence makes that one due."""
+        refs, correction = self.ref.near(), self._search.correction
+        positions = {ref.index: k for k, ref in enumerate(refs) if self._is_on_time(head, refs, k)}
+        source = max(source, refs[0].index)  # The pair before may have been moved on.
+        if source not in positions or len(refs) < 2 or self._is_damaged(head.time) or not self.log.is_sound:
+            return source
+        dist, refs = correction.of_distorted(head), [*map(correction.of_reference, refs)]
+        rival = self.timing.in_cadence(source, dist, refs)
+        if rival == source or rival not in positions:
+            return source
+        misfit, rival_misfit = (error(dist, refs[positions[index]]) for index in (source, rival))
+        return rival if rival_misfit < _RIVAL_BIAS * misfit else source
 
     def _advance_to(self, head: Fingerprint) -> list[Fingerprint]:
         """Release the reference frames whose time has passed, but for one. Return the fingerprints left."""

@@ -1,6 +1,7 @@
 """Telling a programme from the black, bars and slates around it."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,20 +35,28 @@ def may_be_filler(one: Fingerprint) -> bool:
     return is_blank(one) or _is_graphic(one)
 
 
-def end_of_stills(frames: Iterable[Fingerprint]) -> Fingerprint | None:
-    """Return the frame that begins the first shot that moves, or else the last shot."""
+class Stills(NamedTuple):
+    first_scene: Fingerprint | None
+    """The first frame that is not black, bars or a slate. It may begin a shot that stands still."""
+    end: Fingerprint | None
+    """The frame that begins the first shot that moves, or else the last shot."""
+
+
+def read_stills(frames: Iterable[Fingerprint]) -> Stills:
+    """Read frames until a shot is seen to move."""
     held: list[Fingerprint] = []  # The pictures since the last clean cut from a still.
-    last = None
+    last = first_scene = None
     for one in frames:
         if not last or differ_widely(one, held[-1]):
+            first_scene = first_scene or (None if may_be_filler(one) else one)
             is_a_cut = not last or (
                 one.index - held[-1].index >= _SHORTEST_FRAMES and differ_widely(one, last)
             )
             held = [one] if is_a_cut else [*held, one]
             if len(held) > _SETTLING_CHANGES:
-                return held[0]
+                break
         last = one
-    return held[0] if held else None
+    return Stills(first_scene, held[0] if held else None)
 
 
 class FillerFinder:

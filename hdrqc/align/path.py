@@ -35,6 +35,7 @@ _PINNED_RATIO = 2  # A match is pinned if a frame two away from its source fits 
 _AS_USUAL = 4  # An error within this many times another's is of the same coding.
 _LEAP = 3  # A match whose error is this many times those before it may only resemble its source.
 _CHANCE_SHARE = 0.25  # Matches on fewer of the frames of a freeze or an outage are chance.
+_MOST_BY_CHANCE = 20  # But not this many in a row, however long the frames around them match nothing.
 _SHORT_SECONDS = 0.5  # A shorter run of strange frames in place of others is damage, not other content.
 
 
@@ -78,7 +79,7 @@ class Path:
         if not matches.size:
             return Decision(self._by_time(range(self._first_still() or count)), False, 0)
         resumed = np.flatnonzero(self._is_on_time[matches])
-        if resumed.size and np.mean(self._states[start : matches[resumed[0]] + 1] == MATCH) < _CHANCE_SHARE:
+        if resumed.size and self._are_chance(matches[: resumed[0] + 1]):
             matches = matches[resumed[0] :]
         gap = range(start, self._first_true_match(int(matches[0])))
         self._states[matches[0] : gap.stop], self._columns[matches[0] : gap.stop] = INSERT, -1
@@ -97,6 +98,12 @@ class Path:
         columns = self._columns[self._is_new][:_CONFIRMING_FRAMES]
         refs = [self.horizon.refs[column] for column in columns]
         return len(refs) == _CONFIRMING_FRAMES and not any(map(may_be_filler, refs))
+
+    def _are_chance(self, matches: NDArray[np.int64]) -> bool:
+        """Whether these matches, of which the last is on time again, lie in a freeze or an outage."""
+        is_few = np.mean(self._states[self._start : matches[-1] + 1] == MATCH) < _CHANCE_SHARE
+        first = self._states[matches[0] : matches[-1]][:_MOST_BY_CHANCE]
+        return bool(is_few and np.count_nonzero(first == MATCH) < _MOST_BY_CHANCE)
 
     def _first_true_match(self, row: int) -> int:
         """Pass over frames at the start that only resemble the picture which the next frame shows."""
@@ -135,7 +142,7 @@ class Path:
         return bool(misfit > before and self.horizon.changes[row] > CODING_ERROR + misfit / 2)
 
     def _is_damage(self, gap: range) -> bool:
-        """Whether a few strange frames stand in place of others, where the path has them inserted.
+        """Whether strange frames stand in place of others, where the path has them inserted.
 
         In a slow picture the frames after them fit either way, and inputs of one length have no insertion.
         """
@@ -143,7 +150,7 @@ class Path:
         if timing.lengths_disagree or not (timing.ref.length and timing.dist.length and gap):
             return False
         is_within = (horizon.is_anchored or gap.start) and horizon.due[row] < len(horizon.refs)
-        if not (is_within and self._is_short(gap) and (self._states[gap] == INSERT).all()):
+        if not (is_within and (self._states[gap] == INSERT).all()):
             return False
         return bool(horizon.errors[row, horizon.due[row]] < _AS_USUAL * self._misfits[row] + CODING_ERROR)
 

@@ -8,8 +8,8 @@ from itertools import islice
 
 from hdrqc.align.correction import Correction
 from hdrqc.align.costs import PRICES, Costs
-from hdrqc.align.filler import end_of_stills, is_same_still
-from hdrqc.align.fingerprint import differ_widely
+from hdrqc.align.filler import Stills, is_same_still, may_be_filler, read_stills
+from hdrqc.align.fingerprint import Fingerprint, differ_widely
 from hdrqc.align.horizon import Horizon
 from hdrqc.align.path import Path, Sources
 from hdrqc.align.timing import Timing
@@ -58,12 +58,17 @@ class PathSearch:
         if not (is_anchored or horizon.ref_has_more or horizon.indexes[0]):
             self.is_one_still = all(is_same_still(one, horizon.refs[0]) for one in horizon.refs)
         is_open = has_more and not decision.is_settled
-        if is_open and 0 < decision.matched < len(decision.sources):
-            self.has_edit_ahead = True
-            return decision.sources[: decision.matched]
-        is_lost = is_open and not (decision.matched or path.lands_on_programme)
+        is_partly_matched = is_open and 0 < decision.matched < len(decision.sources)
+        # A leader's black or bars may match something in a programme that has none, and prove nothing.
+        has_lone_leader = not is_anchored and may_be_filler(horizon.refs[0]) != may_be_filler(
+            horizon.dists[0]
+        )
+        is_lost = is_open and (has_lone_leader or not (decision.matched or path.lands_on_programme))
         if is_lost and (passed := self._pass_long_stills(is_anchored)) is not None:
             return passed or self.sources(usual_error, is_anchored=is_anchored, is_in_a_break=True)
+        if is_partly_matched:
+            self.has_edit_ahead = True
+            return decision.sources[: decision.matched]
         # The last frames in sight were judged without those that follow them.
         is_cut_off = horizon.dist_has_more and len(decision.sources) == len(horizon.dists)
         return decision.sources[: (len(horizon.dists) + 1) // 2] if is_cut_off else decision.sources
@@ -77,6 +82,16 @@ class PathSearch:
             timing.change_speed(now)
         return path
 
+    def _where_programme_resumes(
+        self, ref: Stills, dist: Stills
+    ) -> tuple[Fingerprint | None, Fingerprint | None]:
+        """Return each input's first frame after its stills. A scene that both have is none, however still."""
+        if (one := ref.first_scene) and (other := dist.first_scene):
+            is_far = abs(self._timing.on_reference(other.time) - one.time) > self._limit
+            if is_far and not differ_widely(one, self.correction.of_distorted(other)):
+                return one, other
+        return ref.end, dist.end
+
     def _pass_long_stills(self, is_anchored: bool) -> Sources | None:
         """If one input has stills for far longer, pass over enough to bring the rest within the limit.
 
@@ -86,7 +101,8 @@ class PathSearch:
         if not self._skip_until or head.time < self._scanned_until:
             return None
         with closing(timing.ref.scan()) as refs, closing(timing.dist.scan()) as dists:
-            ref_end, dist_end = end_of_stills(islice(refs, int(is_anchored), None)), end_of_stills(dists)
+            stills = read_stills(islice(refs, int(is_anchored), None)), read_stills(dists)
+        ref_end, dist_end = self._where_programme_resumes(*stills)
         self._scanned_until = dist_end.time if dist_end else math.inf
         if not (ref_end and dist_end):
             return None

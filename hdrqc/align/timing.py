@@ -3,6 +3,7 @@
 from typing import TypeVar
 
 from hdrqc.align.fingerprint import Fingerprint
+from hdrqc.align.phase import PhaseFinder
 from hdrqc.align.window import FrameWindow
 from hdrqc.color.arrays import Floats
 from hdrqc.video.frame import TIME_SLACK
@@ -28,6 +29,7 @@ class Timing:
     def __init__(self, ref: FrameWindow, dist: FrameWindow, *, may_retime: bool) -> None:
         self.ref, self.dist = ref, dist
         self._shift = self._phase = 0.0
+        self._phases = PhaseFinder()
         self._origin = 0.0, 0.0
         """The times of a pair since which there has been no edit."""
         lengths = ref.length, dist.length
@@ -44,6 +46,7 @@ class Timing:
     def anchor(self, ref_time: float, dist_time: float) -> None:
         """Make these two times the same moment."""
         self._shift, self._phase, self._origin = ref_time - self.speed * dist_time, 0.0, (ref_time, dist_time)
+        self._phases.forget()
 
     def on_reference(self, time: Times) -> Times:
         return self.speed * time + self._shift
@@ -74,7 +77,7 @@ class Timing:
     @property
     def tolerance(self) -> float:
         """How far from its time a frame can be shown through jitter, or a converter's choice of phase."""
-        if abs(self.dist_period / self.ref.period - 1) < _NEAR_RATIO:
+        if not self.has_a_cadence:
             return (_VARIABLE_PERIODS if self.ref.is_irregular else _JITTER_PERIODS) * self.dist_period
         whole_frame = (
             0 if self._has_a_whole_ratio else self.ref.period + min(self.ref.period, self.dist_period) / 2
@@ -125,9 +128,21 @@ class Timing:
         if not self.has_equal_rates:
             time = self.due_by(dist.time)
             self._phase += min(max(time, ref.time + TIME_SLACK), following.time - TIME_SLACK) - time
-            self._phase = min(
-                max(self._phase, -self.tolerance / 2 - self.lead), self.tolerance - self.lead - TIME_SLACK
-            )
+            self._phase = min(max(self._phase, self._phase_limits[0]), self._phase_limits[1])
+
+    @property
+    def _phase_limits(self) -> tuple[float, float]:
+        return -self.tolerance / 2 - self.lead, self.tolerance - self.lead - TIME_SLACK
+
+    @property
+    def has_a_cadence(self) -> bool:
+        """Whether the rates differ enough for a converter to repeat or leave out frames in a pattern."""
+        return abs(self.dist_period / self.ref.period - 1) >= _NEAR_RATIO
+
+    def in_cadence(self, source: int, dist: Fingerprint, refs: list[Fingerprint]) -> int:
+        """Return the index `source`, or the one that the converter's cadence so far makes likelier."""
+        time, (low, high) = self.on_reference(dist.time) + self.lead, self._phase_limits
+        return self._phases.likeliest_source(source, dist, refs, (time + low, time + high))
 
     @property
     def other_speed(self) -> float:
@@ -136,8 +151,11 @@ class Timing:
 
     @property
     def is_speed_open(self) -> bool:
-        """Whether the rates are so close that either speed is usual, and the lengths do not say which."""
-        return _SAME_RATIO < abs(self.other_speed - self.speed) < _USUAL_RETIMING and self.lengths_disagree
+        """Whether to try both speeds: either is usual and the lengths do not say, or this one is unusual."""
+        change = abs(self.other_speed - self.speed)
+        return change > _SAME_RATIO and (
+            self.lengths_disagree if change < _USUAL_RETIMING else self.speed != 1
+        )
 
     def change_speed(self, time: float) -> None:
         """Take the other speed from this time of the distorted input on."""
