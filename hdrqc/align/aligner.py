@@ -138,7 +138,7 @@ class Aligner:
         return not is_over or any(source is not None for source in self._decided)
 
     def _in_cadence(self, head: Fingerprint, source: int) -> int:
-        """Return `source`, or a frame that fits about as well, if a converter's cadence makes that one due."""
+        """Return `source`, or a frame that fits about as well if a converter's cadence makes it due."""
         refs, correction = self.ref.near(), self._search.correction
         positions = {ref.index: k for k, ref in enumerate(refs) if self._is_on_time(head, refs, k)}
         source = max(source, refs[0].index)  # The pair before may have been moved on.

@@ -24,6 +24,7 @@ _GROSS_CODES, _GROSS_AREA = 40, 0.03  # And this share of its cells is wrong by 
 _GROSS_SHARE = 0.1
 """If it lasts, the error is also this share of the picture's variance, as a caption's is not."""
 _BRIEF_SECONDS = 0.5
+_SUDDEN_RATIO = 2  # A frame that has followed a cut is this many times nearer to it than to the frame before.
 _LEAST_CONTRAST = 0.3  # A picture with less of its source's contrast is blank, not graded.
 _INTACT_CODES, _INTACT_AREA = 0.15, 0.25
 """A torn copy has this area within this share of the source's spread."""
@@ -116,6 +117,8 @@ class DamageFinder:
     _recent: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_PAIRS))
     _run: _Suspects | None = None
     _ref: Fingerprint | None = None
+    _change: float = 0.0
+    """The error between that reference frame and the one before."""
 
     def push(
         self, ref: Fingerprint, dist: Fingerprint, time: float, is_blend: Callable[[], bool]
@@ -125,7 +128,10 @@ class DamageFinder:
         share, good = 0.0, max(self._recent, default=0.0)
         has_jumped = misfit > max(_JUMP_RATIO * good, _GROSS_AREA * _GROSS_CODES**2)
         has_changed = has_jumped or _JUMP_RATIO * misfit < good
-        is_cut = has_changed and (before is None or error(ref, before) > max(misfit, outlier_error(ref)))
+        earlier_change, self._change = self._change, error(ref, before) if before else np.inf
+        # A cut between two similar shots shows only in how sudden the change is.
+        is_sudden = self._change > max(_SUDDEN_RATIO * misfit, _JUMP_RATIO * earlier_change)
+        is_cut = has_changed and (is_sudden or self._change > max(misfit, outlier_error(ref)))
         # At a cut the error may jump by itself, since one shot is harder to code than another.
         is_explained = is_cut and misfit < outlier_error(ref)
         has_recovered = run is not None and _JUMP_RATIO * misfit < run.least

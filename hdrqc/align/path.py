@@ -99,6 +99,16 @@ class Path:
         refs = [self.horizon.refs[column] for column in columns]
         return len(refs) == _CONFIRMING_FRAMES and not any(map(may_be_filler, refs))
 
+    @property
+    def matches_a_lone_leader(self) -> bool:
+        """Whether only one input begins with a leader, and the first match is in that, and so by chance."""
+        horizon, rows = self.horizon, np.flatnonzero(self._is_new)
+        if horizon.is_anchored or may_be_filler(horizon.refs[0]) == may_be_filler(horizon.dists[0]):
+            return False
+        if may_be_filler(horizon.dists[0]):
+            return any(may_be_filler(horizon.dists[row]) for row in rows[:1])
+        return any(may_be_filler(horizon.refs[column]) for column in self._columns[rows[:1]])
+
     def _are_chance(self, matches: NDArray[np.int64]) -> bool:
         """Whether these matches, of which the last is on time again, lie in a freeze or an outage."""
         is_few = np.mean(self._states[self._start : matches[-1] + 1] == MATCH) < _CHANCE_SHARE
@@ -152,6 +162,8 @@ class Path:
         is_within = (horizon.is_anchored or gap.start) and horizon.due[row] < len(horizon.refs)
         if not (is_within and (self._states[gap] == INSERT).all()):
             return False
+        if not self._is_short(gap) and any(is_blank(horizon.refs[column]) for column in horizon.due[gap]):
+            return False  # Other content in place of a break.
         return bool(horizon.errors[row, horizon.due[row]] < _AS_USUAL * self._misfits[row] + CODING_ERROR)
 
     def _is_short(self, gap: range) -> bool:

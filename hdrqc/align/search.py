@@ -8,7 +8,7 @@ from itertools import islice
 
 from hdrqc.align.correction import Correction
 from hdrqc.align.costs import PRICES, Costs
-from hdrqc.align.filler import Stills, is_same_still, may_be_filler, read_stills
+from hdrqc.align.filler import Stills, is_same_still, read_stills
 from hdrqc.align.fingerprint import Fingerprint, differ_widely
 from hdrqc.align.horizon import Horizon
 from hdrqc.align.path import Path, Sources
@@ -59,11 +59,9 @@ class PathSearch:
             self.is_one_still = all(is_same_still(one, horizon.refs[0]) for one in horizon.refs)
         is_open = has_more and not decision.is_settled
         is_partly_matched = is_open and 0 < decision.matched < len(decision.sources)
-        # A leader's black or bars may match something in a programme that has none, and prove nothing.
-        has_lone_leader = not is_anchored and may_be_filler(horizon.refs[0]) != may_be_filler(
-            horizon.dists[0]
+        is_lost = is_open and (
+            path.matches_a_lone_leader or not (decision.matched or path.lands_on_programme)
         )
-        is_lost = is_open and (has_lone_leader or not (decision.matched or path.lands_on_programme))
         if is_lost and (passed := self._pass_long_stills(is_anchored)) is not None:
             return passed or self.sources(usual_error, is_anchored=is_anchored, is_in_a_break=True)
         if is_partly_matched:
