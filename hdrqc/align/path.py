@@ -111,9 +111,13 @@ class Path:
 
     def _are_chance(self, matches: NDArray[np.int64]) -> bool:
         """Whether these matches, of which the last is on time again, lie in a freeze or an outage."""
-        is_few = np.mean(self._states[self._start : matches[-1] + 1] == MATCH) < _CHANCE_SHARE
-        first = self._states[matches[0] : matches[-1]][:_MOST_BY_CHANCE]
-        return bool(is_few and np.count_nonzero(first == MATCH) < _MOST_BY_CHANCE)
+        states, first = self._states, matches[0]
+        if np.mean(states[self._start : matches[-1] + 1] == MATCH) >= _CHANCE_SHARE:
+            return False
+        run = states[first : matches[-1]][:_MOST_BY_CHANCE]
+        # A shot that stands still passes for repeats, but no freeze begins after strange frames.
+        is_a_shot = first and states[first - 1] == INSERT and not may_be_filler(self.horizon.dists[first])
+        return bool(np.count_nonzero(run != INSERT if is_a_shot else run == MATCH) < _MOST_BY_CHANCE)
 
     def _first_true_match(self, row: int) -> int:
         """Pass over frames at the start that only resemble the picture which the next frame shows."""
