@@ -76,8 +76,9 @@ def best_seconds(pair: Callable[[], Pair], rounds: int) -> dict[str, float]:
     for _ in range(rounds):
         timed("multiply", _multiply_only, values)
         timed("look up", _look_up_only, values, table, out)
-        timed("Codes to ITP", (fresh := pair()).means, "i")
-        timed("MS-SSIM", ICTCP_MSSSIM.measure, fresh)
+        timed("Codes to ITP", pair().means, "i")
+        timed("MS-SSIM", ICTCP_MSSSIM.measure, pair())
+    best["MS-SSIM"] -= best["Codes to ITP"]  # They are one pass.
     best["multiply"] /= REPEATS * CHAINS * LINKS * NATIVE_LANES
     best["look up"] /= REPEATS * values.size
     return best
