@@ -19,6 +19,7 @@ from hdrqc.kernels.cache import load, save
 from hdrqc.kernels.curves import GENTLE, LANES, LEAST, STEEP, on_curve, tabulate
 from hdrqc.kernels.jit import kernel
 from hdrqc.kernels.pieces import Pieces
+from hdrqc.kernels.scratch import aligned_zeros
 from hdrqc.kernels.vector import CPU_FEATURES, HAS_AVX512, ArrayCursor, Vector, step
 
 BLACK = pq.C1**pq.M2
@@ -68,8 +69,11 @@ to_light = partial(_follow, _TO_LIGHT, STEEP)
 to_signal = partial(_follow, _TO_SIGNAL, GENTLE)
 
 
-def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
-    """Return a function from signals to their light and that light's signal. It takes them as 3 channels."""
+def _both_curves(way: str) -> Callable[[Floats32, Floats32, Floats32], None]:
+    """Return a kernel that fills its last two arguments from signals: with their light, and its signal.
+
+    All three have three channels of whole vectors.
+    """
 
     @step(LANES)
     def there(signals: Sequence[ArrayCursor], table: ArrayCursor, lights: Sequence[ArrayCursor]) -> None:
@@ -79,7 +83,7 @@ def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
     def back(lights: Sequence[ArrayCursor], table: ArrayCursor, signals: Sequence[ArrayCursor]) -> None:
         signals[0][0], signals[1][0], signals[2][0] = to_signal(lights, table, way)
 
-    def both(signals: Floats32, first: Floats32, second: Floats32, light: Floats32, out: Floats32) -> None:
+    def both(first: Floats32, second: Floats32, signals: Floats32, light: Floats32, out: Floats32) -> None:
         given, lights = (signals[0], signals[1], signals[2]), (light[0], light[1], light[2])
         for x in range(0, signals.shape[1], LANES):
             there(x, given, first, lights)
@@ -87,12 +91,17 @@ def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
             back(x, lights, second, (out[0], out[1], out[2]))
 
     both.__name__ += f"_by_{way}"  # The cache tells kernels apart by name.
-    compiled, tables = kernel(both), (light_table(), signal_table())
+    return partial(kernel(both), light_table(), signal_table())
+
+
+def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
+    """Return a function from signals to their light and that light's signal."""
+    compiled = _both_curves(way)
 
     def follow(signals: Floats32) -> tuple[Floats32, Floats32]:
         channels = np.resize(signals, (3, -(-signals.size // (3 * LANES)) * LANES))
         light, again = np.empty((2, *channels.shape), np.float32)
-        compiled(channels, *tables, light, again)
+        compiled(channels, light, again)
         return light.ravel()[: signals.size], again.ravel()[: signals.size]
 
     return follow
@@ -100,11 +109,14 @@ def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
 
 def faster_way() -> str:
     """Time both ways in turns, on a smooth row, which suits the tables. The pieces must also be right."""
-    signals, ways = np.linspace(0.3, 0.7, 512 * LANES, dtype=np.float32), [*map(round_trip, WAYS)]
-    rounds = [[timeit.timeit(partial(way, signals), number=5) for way in ways] for _ in range(40)]
+    buffers, ways = aligned_zeros(3, 3, 500 * LANES), [*map(_both_curves, WAYS)]
+    signals, _, again = buffers
+    signals[:] = np.linspace(0.3, 0.7, signals.shape[1])
+    rounds = [[timeit.timeit(partial(way, *buffers), number=5) for way in ways] for _ in range(40)]
     by_tables, by_pieces = np.min(rounds, axis=0)
-    every = np.geomspace(1e-6, 1, signals.size, dtype=np.float32)
-    is_right = abs(ways[1](every)[1] - every).max() < _MOST_ERROR
+    signals[:] = np.geomspace(1e-6, 1, signals.size).reshape(signals.shape)
+    ways[1](*buffers)
+    is_right = abs(again - signals).max() < _MOST_ERROR
     return "pieces" if is_right and by_tables > _CLEARLY_FASTER * by_pieces else "tables"
 
 
