@@ -105,9 +105,10 @@ class Path:
         horizon, rows = self.horizon, np.flatnonzero(self._is_new)
         if horizon.is_anchored or may_be_filler(horizon.refs[0]) == may_be_filler(horizon.dists[0]):
             return False
-        if may_be_filler(horizon.dists[0]):
-            return any(may_be_filler(horizon.dists[row]) for row in rows[:1])
-        return any(may_be_filler(horizon.refs[column]) for column in self._columns[rows[:1]])
+        frames, matched = (
+            (horizon.dists, rows) if may_be_filler(horizon.dists[0]) else (horizon.refs, self._columns[rows])
+        )
+        return bool(rows.size) and may_be_filler(frames[matched[0]])
 
     def _are_chance(self, matches: NDArray[np.int64]) -> bool:
         """Whether these matches, of which the last is on time again, lie in a freeze or an outage."""

@@ -18,8 +18,11 @@ from hdrqc.kernels.scales import Scales, add_rows, next_rows
 from hdrqc.kernels.scratch import aligned_zeros, kept
 from hdrqc.kernels.sums import squared_error, total
 
-LUMA, CONSTANT_LUMA, ITP, DETAILS, LUMINANCE = 1, 2, 4, 8, 16
-"""What a pass can work out; `compare_rows` takes a sum of the first four. DETAILS needs LUMA and ITP."""
+LUMA, CONSTANT_LUMA, ITP, DETAILS, LUMINANCE, SCALES = 1, 2, 4, 8, 16, 32
+"""What a pass can work out; `compare_rows` takes a sum of the first four. DETAILS needs LUMA and ITP.
+
+SCALES, the terms of MS-SSIM, come of a pass with ITP that is given scales to fill.
+"""
 _SPAN = 876  # Codes from black to white in narrow-range 10-bit luma.
 _FROM_LONG, _, _FROM_SHORT = (ycbcr.BT2020 @ np.linalg.inv(ictcp.RGB_TO_LMS)).astype(f32)
 

@@ -69,7 +69,7 @@ to_light = partial(_follow, _TO_LIGHT, STEEP)
 to_signal = partial(_follow, _TO_SIGNAL, GENTLE)
 
 
-def _both_curves(way: str) -> Callable[[Floats32, Floats32, Floats32], None]:
+def both_curves(way: str) -> Callable[[Floats32, Floats32, Floats32], None]:
     """Return a kernel that fills its last two arguments from signals: with their light, and its signal.
 
     All three have three channels of whole vectors.
@@ -94,22 +94,9 @@ def _both_curves(way: str) -> Callable[[Floats32, Floats32, Floats32], None]:
     return partial(kernel(both), light_table(), signal_table())
 
 
-def round_trip(way: str) -> Callable[[Floats32], tuple[Floats32, Floats32]]:
-    """Return a function from signals to their light and that light's signal."""
-    compiled = _both_curves(way)
-
-    def follow(signals: Floats32) -> tuple[Floats32, Floats32]:
-        channels = np.resize(signals, (3, -(-signals.size // (3 * LANES)) * LANES))
-        light, again = np.empty((2, *channels.shape), np.float32)
-        compiled(channels, light, again)
-        return light.ravel()[: signals.size], again.ravel()[: signals.size]
-
-    return follow
-
-
 def faster_way() -> str:
     """Time both ways in turns, on a smooth row, which suits the tables. The pieces must also be right."""
-    buffers, ways = aligned_zeros(3, 3, 500 * LANES), [*map(_both_curves, WAYS)]
+    buffers, ways = aligned_zeros(3, 3, 500 * LANES), [*map(both_curves, WAYS)]
     signals, _, again = buffers
     signals[:] = np.linspace(0.3, 0.7, signals.shape[1])
     rounds = [[timeit.timeit(partial(way, *buffers), number=5) for way in ways] for _ in range(40)]

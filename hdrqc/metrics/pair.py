@@ -26,8 +26,13 @@ from hdrqc.video.geometry import resized
 History = tuple[tuple[Frame, Frame], ...]
 """The reference and distorted frames of the pairs before this one, oldest first."""
 
-_FUSED = {"pq_ncl": fused.LUMA, "pq_cl": fused.CONSTANT_LUMA, "i": fused.ITP, "details": fused.DETAILS}
-_FUSED["scales"] = _SCALES = 2 * max(*_FUSED.values(), fused.LUMINANCE)
+_FUSED = {
+    "pq_ncl": fused.LUMA,
+    "pq_cl": fused.CONSTANT_LUMA,
+    "i": fused.ITP,
+    "details": fused.DETAILS,
+    "scales": fused.SCALES,
+}
 _NO_DETAILS = np.empty((3, 0, 0), np.float32)
 _WITHIN_REACH_OF_ROUNDING = 2e-6
 """A mean squared error, about 58 dB, below which float32 can be 0.005 dB out on a flat picture."""
@@ -91,6 +96,7 @@ class Pair:
         self.neighbours = neighbours
         """The reference frames of the pairs before and after, where there are such pairs."""
         self.shape = (reference.picture.height, reference.picture.width)
+        needs = needs if display.downscale == 1 else needs - {"scales"}  # The pass is at full size.
         self._expected = sum(bit for name, bit in _FUSED.items() if name in needs)
         self._means: dict[int, Means] = {}
         self.once = Memo()
@@ -127,11 +133,12 @@ class Pair:
         if bit not in self._means:
             wanted = (self._expected | bit) & ~sum(self._means)
             wanted |= fused.LUMA | fused.ITP if wanted & fused.DETAILS else 0
-            wanted |= fused.ITP if wanted & _SCALES else 0
+            wanted |= fused.ITP if wanted & fused.SCALES else 0
             height, width = self.shape
-            has_scales = wanted & _SCALES and self.display.downscale == 1
-            scales = new_scales(width, height, scales_fitting(width, height) if has_scales else 0, 255)
-            means = Means(*(total / (height * width) for total in self._sums(wanted & ~_SCALES, scales)))
+            count = scales_fitting(width, height) if wanted & fused.SCALES else 0
+            scales = new_scales(width, height, count, 255)
+            sums = self._sums(wanted & ~fused.SCALES, scales)
+            means = Means(*(total / (height * width) for total in sums))
             self._means.update({done: means for done in _FUSED.values() if done & wanted})
             self._terms += mean_terms(scales)
         return self._means[bit]
@@ -168,7 +175,8 @@ class Pair:
 
     def intensity_terms(self) -> list[float]:
         """Return MS-SSIM's term of 255 x I at each scale that fits. With `downscale` there are none."""
-        self.means("scales")
+        if self.display.downscale == 1:
+            self.means("scales")
         return self._terms
 
     def details(self) -> Floats32:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from hdrqc.kernels import pq_curves
+from hdrqc.kernels.curves import LANES
 from tests.support import oracle
 from tests.support.clips import cli, scene, write
 
@@ -29,6 +30,13 @@ print(*compiled.inspect_asm().values())
 """
 
 
+def round_trip(way, signals):
+    channels = np.resize(signals, (3, -(-signals.size // (3 * LANES)) * LANES))
+    light, back = np.empty((2, *channels.shape), np.float32)
+    pq_curves.both_curves(way)(channels, light, back)
+    return light.ravel()[: signals.size], back.ravel()[: signals.size]
+
+
 @pytest.mark.long_after_first
 @pytest.mark.parametrize("way", pq_curves.WAYS[::-1])
 def test_every_signal_becomes_its_light_and_comes_back(way):
@@ -38,7 +46,7 @@ def test_every_signal_becomes_its_light_and_comes_back(way):
         [special, np.geomspace(1e-7, 1, 2**16 - len(special)), np.linspace(1e-30, 1, 2**16)]
     )
     signals = np.random.default_rng(1).permutation(signals).astype(np.float32)
-    light, back = pq_curves.round_trip(way)(signals)
+    light, back = round_trip(way, signals)
     expected = np.maximum(signals.astype(float), oracle.pq(0))
     assert abs(oracle.pq(1e4 * light.astype(float)) - expected).max() < 5e-7
     assert abs(back - oracle.pq(1e4 * light.astype(float))).max() < 5e-7
@@ -93,8 +101,9 @@ import numpy as np
 from hdrqc.kernels import pq_curves
 trial, pq_curves.HAS_AVX512 = pq_curves.faster_way, True
 pq_curves.faster_way = lambda: print("timed") or trial()
-_, back = pq_curves.round_trip("")(np.full(16, 0.5, np.float32))
-print(back[0].round(5), pq_curves.chosen_way() in pq_curves.WAYS)
+signals, light, back = np.full((3, 3, 16), 0.5, np.float32)
+pq_curves.both_curves("")(signals, light, back)
+print(back[0, 0].round(5), pq_curves.chosen_way() in pq_curves.WAYS)
 """
     )
     variables = os.environ | {"NUMBA_CACHE_DIR": str(Path("kept").absolute()), "HDRQC_CURVES": ""}
