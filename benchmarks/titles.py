@@ -245,13 +245,28 @@ def _speed_change(title: Title) -> None:
     title.encode_rate *= title.dice.choice([Fraction(25, 24), Fraction(24, 25), Fraction(1001, 1000)])
 
 
+def _other_end(title: Title) -> None:
+    """Either input ends a few frames early, which must not be taken for a drop or a stall."""
+    count = title.dice.choice([1, 1, 2, 5, 12])
+    if title.dice.random() < 0.5:
+        del title.encode[-count:]
+    else:
+        del title.reference[-count:]
+        title.shots[-1] = title.shots[-1][:-count]
+        title.encode = [
+            one._replace(source=None) if (one.source or 0) >= len(title.reference) else one
+            for one in title.encode
+        ]
+    title.true_findings |= {"frames_unmatched"}
+
+
 _AT_THE_HEAD = [_another_leader, _late_start]
 _WITHIN = [_another_break, _removed_shot, _inserted_shot, _scattered_drops, _stall, _freeze, _damage]
 _OF_THE_RATE = [_rate_change, _pulldown, _speed_change]
 
 
 def make_title(seed: int, footage: Sequence[Shot]) -> Title:
-    """Return a title of three shots, with up to three edits. One shot in four is a gradient."""
+    """Return a title of three shots, with up to four edits. One shot in four is a gradient."""
     dice = random.Random(seed)
     rate = dice.choice([Fraction(24), Fraction(25), Fraction(30000, 1001), Fraction(50)])
     title = Title(dice, dice.randint(14, 45), rate, rate)
@@ -277,6 +292,9 @@ def make_title(seed: int, footage: Sequence[Shot]) -> Title:
         if edit not in _OF_THE_RATE:
             title.true_findings |= _missing(title, _unseen(title))  # Several small losses add up.
         title.edits.append(edit.__name__.strip("_").replace("_", " "))
+    if dice.random() < 0.15:
+        _other_end(title)
+        title.edits.append("other end")
     if "damage" in title.edits and not all(one.is_coded_source for one in title.encode):
         title.needed_findings.add("picture_damaged")  # Unless a lower rate has left those frames out.
     return title

@@ -95,7 +95,7 @@ class Aligner:
             if not self._decided and not self._propose(head):
                 return
             source = self._decided.popleft()
-            if source is not None and self._uses_content and self.timing.has_a_cadence:
+            if source is not None and self._uses_content and not self.timing.has_equal_rates:
                 source = self._in_cadence(head, source)
             position = None if source is None else self._bring_up(source)
             if position is None or (self._uses_content and self._is_stranger(head, position)):
@@ -138,18 +138,23 @@ class Aligner:
         return not is_over or any(source is not None for source in self._decided)
 
     def _in_cadence(self, head: Fingerprint, source: int) -> int:
-        """Return `source`, or a frame that fits about as well if a converter's cadence makes it due."""
-        refs, correction = self.ref.near(), self._search.correction
-        positions = {ref.index: k for k, ref in enumerate(refs) if self._is_on_time(head, refs, k)}
-        source = max(source, refs[0].index)  # The pair before may have been moved on.
-        if source not in positions or len(refs) < 2 or self._is_damaged(head.time) or not self.log.is_sound:
+        """Learn a converter's phase from `head`. Return the frame then due, unless `source` fits better."""
+        refs, dists, correction = self.ref.near(), self.dist.near(), self._search.correction
+        if source < refs[0].index:
+            return refs[0].index  # The pair before was moved on. Moving this one too would undo a stall.
+        on_time = {ref.index: k for k, ref in enumerate(refs) if self._is_on_time(head, refs, k)}
+        is_telling = self.log.is_sound and not (self._is_damaged(head.time) or self.log.coverage.is_at_filler)
+        if not (is_telling and source in on_time and self._last and len(refs) > 1):
             return source
-        dist, refs = correction.of_distorted(head), [*map(correction.of_reference, refs)]
-        rival = self.timing.in_cadence(source, dist, refs)
-        if rival == source or rival not in positions:
+        refs = [*map(correction.of_reference, refs)]
+        dists = [*map(correction.of_distorted, [self._last[1], *dists])]
+        if len(dists) > 2:
+            self.timing.follow_phase(dists, refs)
+        due = refs[max(sum(ref.time <= self.timing.due_by(head.time) for ref in refs) - 1, 0)]
+        if due.index == source or due.index not in on_time:
             return source
-        misfit, rival_misfit = (error(dist, refs[positions[index]]) for index in (source, rival))
-        return rival if rival_misfit < _RIVAL_BIAS * misfit else source
+        fits_as_well = error(dists[1], due) < _RIVAL_BIAS * error(dists[1], refs[on_time[source]])
+        return due.index if fits_as_well else source
 
     def _advance_to(self, head: Fingerprint) -> list[Fingerprint]:
         """Release the reference frames whose time has passed, but for one. Return the fingerprints left."""
@@ -264,8 +269,6 @@ class Aligner:
         ref, following = refs[position], refs[position + 1] if position + 1 < len(refs) else None
         if self._is_on_time(head, refs, position):
             is_edit, is_off_rate = False, self._breaks_cadence(head, ref, following)
-            if following and self._uses_content and self.log.is_sound:
-                timing.follow_phase(ref, following, head)
         else:
             is_next = last and (ref.index, head.index) == (last[0].index + 1, last[1].index + 1)
             is_off_rate = is_edit = not (is_next or timing.may_be_retimed(ref, head))

@@ -6,16 +6,23 @@ The figures are judgements, which benchmarks/alignment.py puts to the test.
 import numpy as np
 from numpy.typing import NDArray
 
-from hdrqc.align.evidence import detail_of, is_refreshed, lag_allowance, lead_allowance
+from hdrqc.align.evidence import (
+    MOST_LEAD,
+    detail_of,
+    errors_where_changed,
+    evidence_weights,
+    is_refreshed,
+    lag_allowance,
+)
 from hdrqc.align.fingerprint import CODING_ERROR, IDENTICAL, is_blank, outlier_error
 from hdrqc.align.horizon import Horizon
-from hdrqc.color.arrays import Floats
+from hdrqc.color.arrays import Floats, Floats32
 from hdrqc.kernels.path import Lattice, Prices, cheapest_path
 
 PRICES = Prices(edit=0.5, dropped_frame=0.25, longest_drop=3.0, drift=0.3, resuming=0.1, going_on=0.6)
 """Within a programme, where strange frames are likelier to be broken than inserted."""
 _IN_A_BREAK = {"resuming": 0.3, "going_on": 0.0}
-_EXPECTED_EDIT, _UNEXPECTED_EDIT = {"edit": 0.3, "dropped_frame": 0.15}, {"edit": 1.5}
+_EXPECTED_EDIT, _UNEXPECTED_EDIT = {"edit": 0.4, "dropped_frame": 0.1}, {"edit": 1.5}
 """Where the declared lengths disagree an edit is to come. Where they agree, it would take two that cancel."""
 _SKIP_COST = 0.05
 """For each changing picture that a long drop passes over, so that a far match needs more evidence."""
@@ -25,13 +32,13 @@ _STILL_RATIO, _STILL_WEIGHT, _STILL_FRAMES = 16, 0.1, 40
 """A frame that changes this many times less than its error adds this little evidence, for this long."""
 _BLANK_WEIGHT = 0.1
 """Any black is like any other, so it counts for less still."""
-_MOVING_SHARE, _TEXTURED_LAG = 0.25, 1.0
-"""A moving picture changes by this share of its source's change, and a textured one is allowed less lag."""
-_MOVING_LAG = 0.4
-"""The most lag that is allowed a picture which changes by more than its error, however smooth it is."""
+_NEAR_FRAMES = 16
+"""This far on each side of the frame that fits best, errors are taken where the picture has changed."""
+_REPEAT_PER_CHANGE, _MOST_CHANGE, _REPEAT_PER_LAG = 0.1, 20.0, 0.02
+"""A repeat pays for changing, and for the lag that would explain a stale picture as well."""
 _OUTDONE = 30
 """Within one shot, coding errors differ by less than this ratio."""
-_OFF_TIME_WEIGHT = 0.02
+_OFF_TIME_WEIGHT = 0.005
 """Once the timestamps are left, even evidence that lag could explain counts this much."""
 _SHIFT_ALLOWANCE = 0.6
 """A shift cannot be wholly undone in a thumbnail, and what is left of it may look like motion."""
@@ -53,14 +60,11 @@ class Costs:
         self._best = errors.argmin(axis=1)
         self._least = errors[rows, self._best].astype(np.float64)
         self._outlier = self._outlier_errors()
-        detail = detail_of(np.array([horizon.refs[column].cells for column in self._best]))
+        self._cells = np.array([one.cells for one in horizon.refs])
+        detail = detail_of(self._cells[self._best])
         self._lag = lag_allowance(self._least, horizon.motion[self._best], detail)
-        keeps_moving = horizon.changes > _MOVING_SHARE * horizon.motion[self._best]
-        if horizon.timing.lengths_disagree:  # Then a textured picture that keeps moving is allowed half.
-            self._lag = np.where(keeps_moving & (self._lag < _TEXTURED_LAG), self._lag / 2, self._lag)
-        is_coded_anew = keeps_moving & (horizon.changes > self._least)
-        self._lag = np.where(is_coded_anew, np.minimum(self._lag, _MOVING_LAG), self._lag)
-        self._lead = lead_allowance(self._least, horizon.motion[self._best])
+        motion = horizon.motion[np.minimum(self._best, len(horizon.refs) - 2)]  # The last frame's is unknown.
+        self._weights = evidence_weights(self._least, motion, detail, horizon.changes)
         # An encoder cannot lag by more than the time since it last coded a picture afresh.
         refreshes = np.where(is_refreshed(self._least, horizon.changes), horizon.dist_times, -np.inf)
         slack = horizon.timing.tolerance + horizon.timing.lead
@@ -103,13 +107,34 @@ class Costs:
         evidence = np.clip(np.log(self._outlier / self._least), 0, _MOST_INSERT_COST)
         return np.asarray(evidence * (weights + _TIE_BREAK))
 
+    def _repeat_costs(self) -> Floats:
+        change = np.minimum(self._horizon.changes / self._least, _MOST_CHANGE)
+        costs = _REPEAT_PER_CHANGE * np.log1p(3 * np.sqrt(change)) + _REPEAT_PER_LAG * self._lag
+        # However long a stall is, it must stay cheaper than leaving its frames unexplained.
+        return np.where(self._horizon.motion[self._best] > IDENTICAL, np.minimum(costs, self.inserts / 2), 0)
+
+    def _sharpened_errors(self, row: int) -> Floats32:
+        """Return a row's errors, with those around the least taken where the picture has changed."""
+        horizon, least, best = self._horizon, float(self._least[row]), self._best[row]
+        errors = np.array(horizon.errors[row])
+        near = slice(max(best - _NEAR_FRAMES, 0), best + _NEAR_FRAMES + 1)
+        if (before := horizon.before(row)) and horizon.changes[row] > IDENTICAL:
+            found = errors_where_changed(horizon.dists[row].cells, before.cells, self._cells[near], least)
+            errors[near] = found * (least / found.min())
+        return errors
+
     def _match_costs(self, rows: NDArray[np.int64]) -> Floats:
         horizon, columns, at = self._horizon, np.arange(len(self._horizon.refs)), rows[:, None]
-        evidence = np.log(horizon.errors[rows] / np.minimum(self._least, self._outlier)[at])
-        behind = horizon.ref_times - horizon.ref_times[self._best[at]]
-        allowance = np.where((behind > 0) & (behind < self._longest_lag[at]), self._lag[at], self._lead[at])
+        errors = np.array([*map(self._sharpened_errors, rows.tolist())])
+        evidence = np.log(errors / np.minimum(self._least, self._outlier)[at])
+        behind = horizon.ref_times - horizon.ref_times[errors.argmin(axis=1, keepdims=True)]
+        allowance = np.where((behind > 0) & (behind < self._longest_lag[at]), self._lag[at], MOST_LEAD)
+        unsure = _SHIFT_ALLOWANCE * horizon.correction.is_a_shift
+        # Evidence within the allowance counts in part, and beyond it in full.
+        weights = np.where(behind > 0, *(one[at] for one in self._weights))
+        slight = weights * np.maximum(np.log(errors / self._least[at]) - unsure, 0)
+        costs = np.maximum(evidence - allowance - unsure, slight)
         is_on_time = horizon.is_on_time(horizon.dist_times[at], columns)
-        costs = np.maximum(evidence - allowance - _SHIFT_ALLOWANCE * horizon.correction.is_a_shift, 0)
         costs += np.where(is_on_time & self._is_trusted[at], _TIE_BREAK, _OFF_TIME_WEIGHT) * evidence
         costs += (columns != horizon.due[at]) * np.where(is_on_time, _PHASE_BIAS, _TIME_BIAS)
         costs += _STRANGER_COST * (horizon.errors[rows] > 2 * self._outlier[at])
@@ -138,8 +163,7 @@ class Costs:
         )
         lattice = Lattice(
             match_costs=matches,
-            # A stale picture must not be cheaper as a repeat than as a match that lags.
-            repeat_costs=_OFF_TIME_WEIGHT * self._lag * (horizon.motion[self._best] > IDENTICAL),
+            repeat_costs=self._repeat_costs(),
             insert_costs=self.inserts,
             skip_costs=np.cumsum(np.pad(_SKIP_COST * is_moving, (added + 1, 0))),
             ref_indexes=np.pad(horizon.indexes, (added, 0), constant_values=horizon.indexes[0] - 1),
@@ -155,8 +179,9 @@ class Costs:
 
 
 def compile_path() -> None:
-    """Load the kernel, or compile it, by finding the path through a lattice of one pair."""
+    """Load the kernels, or compile them, by finding the path through a lattice of one pair."""
     zeros, matches = np.zeros(3), np.zeros((1, 2), np.float32)
+    errors_where_changed(matches[0], matches[0], matches, 1.0)
     cheapest_path(
         Lattice(matches, zeros, zeros, zeros, np.arange(2), zeros[1:], zeros, zeros, zeros, True, False),
         PRICES,

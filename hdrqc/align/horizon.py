@@ -92,11 +92,16 @@ class Horizon:
         """By column, its error against the reference frame after it."""
         return np.array([*map(error, self.refs, self.refs[1:]), 0.0])
 
+    def before(self, row: int) -> Fingerprint | None:
+        """Return the distorted frame before a row's, if there is one."""
+        if row:
+            return self.dists[row - 1]
+        return self.correction.of_distorted(last) if (last := self.timing.dist.last) else None
+
     @property
     def last_misfit(self) -> float:
         """The error of the pair that was made last."""
-        last = self.timing.dist.last
-        return error(self.correction.of_distorted(last), self.refs[0]) if last else 0.0
+        return error(last, self.refs[0]) if (last := self.before(0)) else 0.0
 
     def is_on_time(self, times: Floats, columns: NDArray[np.int64]) -> NDArray[np.bool_]:
         return np.asarray((self.starts[columns] < times) & (times < self.ends[columns]))

@@ -90,7 +90,17 @@ class Path:
         if self._is_damage(gap):
             sources[start:] = self._by_time(range(start, gap.stop + 1))
         is_settled = self._confirms(matches) and not is_wasteful
-        return Decision(self._as_an_offset(sources, gap), is_settled, start if gap else len(sources))
+        matched = start if gap else len(sources)
+        return Decision(self._as_an_offset(sources, gap), is_settled, matched, self._has_edit_after(gap.stop))
+
+    def _has_edit_after(self, row: int) -> bool:
+        """Whether the path has another edit between this match and the last reference frame in sight."""
+        horizon, columns = self.horizon, self._columns
+        rows = np.arange(row + 1, len(columns))
+        rows = rows[columns[rows] < len(horizon.refs) - 1]
+        times = horizon.dist_times[rows] + horizon.ref_times[columns[row]] - horizon.dist_times[row]
+        is_plain = horizon.is_on_time(times, columns[rows]) | (columns[rows] == columns[rows - 1] + 1)
+        return not (is_plain & (self._states[rows] == MATCH)).all()
 
     @property
     def lands_on_programme(self) -> bool:
@@ -113,7 +123,8 @@ class Path:
     def _are_chance(self, matches: NDArray[np.int64]) -> bool:
         """Whether these matches, of which the last is on time again, lie in a freeze or an outage."""
         states, first = self._states, matches[0]
-        if np.mean(states[self._start : matches[-1] + 1] == MATCH) >= _CHANCE_SHARE:
+        is_match = (states == MATCH) & (self._is_new | ~self._is_on_time)
+        if np.mean(is_match[self._start : matches[-1] + 1]) >= _CHANCE_SHARE:
             return False
         run = states[first : matches[-1]][:_MOST_BY_CHANCE]
         # A shot that stands still passes for repeats, but no freeze begins after strange frames.

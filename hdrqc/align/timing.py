@@ -28,7 +28,7 @@ class Timing:
 
     def __init__(self, ref: FrameWindow, dist: FrameWindow, *, may_retime: bool) -> None:
         self.ref, self.dist = ref, dist
-        self._shift = self._phase = 0.0
+        self._shift = 0.0
         self._phases = PhaseFinder()
         self._origin = 0.0, 0.0
         """The times of a pair since which there has been no edit."""
@@ -45,7 +45,7 @@ class Timing:
 
     def anchor(self, ref_time: float, dist_time: float) -> None:
         """Make these two times the same moment."""
-        self._shift, self._phase, self._origin = ref_time - self.speed * dist_time, 0.0, (ref_time, dist_time)
+        self._shift, self._origin = ref_time - self.speed * dist_time, (ref_time, dist_time)
         self._phases.forget()
 
     def on_reference(self, time: Times) -> Times:
@@ -53,7 +53,7 @@ class Timing:
 
     def due_by(self, time: Times) -> Times:
         """Return the time by which a reference frame must begin, to be on show at this distorted time."""
-        return self.on_reference(time) + self.lead + self._phase
+        return self.on_reference(time) + self.lead + self._phases.phase
 
     @property
     def dist_period(self) -> float:
@@ -123,26 +123,15 @@ class Timing:
         difference = self.ref.length - self.on_reference(self.dist.length)
         return abs(difference) > _LENGTH_PERIODS * max(self.ref.period, self.dist_period)
 
-    def follow_phase(self, ref: Fingerprint, following: Fingerprint, dist: Fingerprint) -> None:
-        """Learn a converter's phase from a pair that is on time, so that it would have been the one due."""
-        if not self.has_equal_rates:
-            time = self.due_by(dist.time)
-            self._phase += min(max(time, ref.time + TIME_SLACK), following.time - TIME_SLACK) - time
-            self._phase = min(max(self._phase, self._phase_limits[0]), self._phase_limits[1])
-
-    @property
-    def _phase_limits(self) -> tuple[float, float]:
-        return -self.tolerance / 2 - self.lead, self.tolerance - self.lead - TIME_SLACK
+    def follow_phase(self, dists: list[Fingerprint], refs: list[Fingerprint]) -> None:
+        """Learn a converter's phase from the middle one of three frames, and the frames around its source."""
+        limits = -self.tolerance / 2 - self.lead, self.tolerance - self.lead - TIME_SLACK
+        self._phases.add(dists, refs, self.on_reference(dists[1].time) + self.lead, limits)
 
     @property
     def has_a_cadence(self) -> bool:
         """Whether the rates differ enough for a converter to repeat or leave out frames in a pattern."""
         return abs(self.dist_period / self.ref.period - 1) >= _NEAR_RATIO
-
-    def in_cadence(self, source: int, dist: Fingerprint, refs: list[Fingerprint]) -> int:
-        """Return the index `source`, or the one that the converter's cadence so far makes likelier."""
-        time, (low, high) = self.on_reference(dist.time) + self.lead, self._phase_limits
-        return self._phases.likeliest_source(source, dist, refs, (time + low, time + high))
 
     @property
     def other_speed(self) -> float:

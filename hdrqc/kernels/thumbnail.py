@@ -79,6 +79,16 @@ def squared_differences(probes: Floats32, others: Floats32, out: Floats32) -> No
             out[i, j] = squared_error(probes[i], others[j], f32(1))
 
 
+@kernel
+def weighted_differences(probe: Floats32, weights: Floats32, others: Floats32, out: Floats32) -> None:
+    """Store the weighted sum of squared differences between `probe` and each row of `others`."""
+    for j in range(others.shape[0]):
+        other, result = others[j], f32(0)
+        for x in range(probe.size):
+            result += weights[x] * (probe[x] - other[x]) ** 2
+        out[j] = result
+
+
 @brief_kernel
 def mean_squared_difference(a: Floats32, b: Floats32) -> float:
     result = 0.0

@@ -10,16 +10,46 @@ from benchmarks.titles import shot_of
 pytestmark = pytest.mark.long
 CLIPS = "lift-pq-hevc.mp4 portrait-pq-av1.mp4 rotated-hlg-editlist.mp4 sky-pq.mp4 campus-hlg.mov"
 
+MORE_CLIPS = "rooftops-pq.mp4 lights-hlg-2160p.mov prores-422-hlg.mov sdr-full-range-rotated.mp4"
+
 
 @pytest.fixture(scope="module")
-def counts(real, tmp_path_factory):
-    footage, folder = [shot_of(real / name) for name in CLIPS.split()], tmp_path_factory.mktemp("titles")
-    return sum((judge_seed(seed, footage, folder)[1] for seed in range(24)), Counter())
+def footage(real):
+    return [shot_of(real / name) for name in f"{CLIPS} {MORE_CLIPS}".split()]
+
+
+@pytest.fixture(scope="module")
+def counts(footage, tmp_path_factory):
+    some, folder = footage[: len(CLIPS.split())], tmp_path_factory.mktemp("titles")
+    return sum((judge_seed(seed, some, folder)[1] for seed in range(24)), Counter())
 
 
 def test_no_needed_finding_is_lacking(counts):
     assert counts["Titles that lack a finding"] == 0
     assert 20 * counts["Wrong pairs"] < counts["Wrong pairs by FFmpeg"]
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(5695, id="one repeated frame at CRF 45"),
+        pytest.param(6520, id="a stall at CRF 40, at another speed"),
+        pytest.param(6396, id="a stall in a gradient"),
+        pytest.param(5492, id="a drop at CRF 42"),
+        pytest.param(5572, id="the phase of pulldown at CRF 33"),
+        pytest.param(6769, id="the phase of a rate change at CRF 43"),
+        pytest.param(6287, id="a long stall in a gradient, after pulldown"),
+    ],
+)
+def test_a_hard_title_is_paired_rightly(footage, tmp_path, seed):
+    _, counts = judge_seed(seed, footage, tmp_path)
+    assert counts["Wrong pairs"] == counts["Titles with a false finding"] == 0
+
+
+def test_the_shot_after_a_long_break_is_not_lost_to_pulldown(footage, tmp_path):
+    title, counts = judge_seed(5810, footage, tmp_path)
+    assert {"another break", "pulldown"} <= set(title.edits)
+    assert not counts["Titles with a false finding"]
 
 
 @pytest.mark.xfail(
