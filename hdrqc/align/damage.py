@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +30,9 @@ _INTACT_CODES, _INTACT_AREA = 0.15, 0.25
 """A torn copy has this area within this share of the source's spread."""
 _MIX_RATIO = 4  # A mix of two pictures fits this many times better than the first alone.
 _FIELD_RATIO = 6  # Between neighbours it must fit better, since any frame in a pan is nearly such a mix.
+_LEVEL_RATIO = 16  # And far better with the overall level counted in full, which any dim picture may share.
 _MOST_OF_ONE = 0.75  # A woven frame is half of each field, and a thumbnail of it nearly so.
-_RECENT_PAIRS = 5
+_RECENT_PAIRS = 6
 
 
 def is_torn_copy(dist: Fingerprint, ref: Fingerprint) -> bool:
@@ -67,7 +68,11 @@ def is_half_of(
 
 def is_woven_of(one: Fingerprint, first: Fingerprint, second: Fingerprint) -> bool:
     """Whether a picture is half of each of two unlike ones, as a frame is whose fields lie across a cut."""
-    return error(first, second) >= outlier_error(first) and is_half_of(one, first, second, _MIX_RATIO)
+    if error(first, second) < outlier_error(first):
+        return False
+    # A starved encode loses a faint picture's shapes, but keeps its level.
+    mix, a, b = (replace(each, cells=levels_of(each.cells)) for each in (one, first, second))
+    return is_half_of(one, first, second, _MIX_RATIO) or is_half_of(mix, a, b, _LEVEL_RATIO)
 
 
 def _gross_share(dist: Fingerprint, ref: Fingerprint) -> float:
@@ -125,7 +130,7 @@ class DamageFinder:
     ) -> BrokenRun | None:
         """Take a pair that is shown at `time`, and return the run that it ends, if any."""
         run, before, self._ref, misfit = self._run, self._ref, ref, error(dist, ref)
-        share, good = 0.0, max(self._recent, default=0.0)
+        share, good = 0.0, self._good_error
         has_jumped = misfit > max(_JUMP_RATIO * good, _GROSS_AREA * _GROSS_CODES**2)
         has_changed = has_jumped or _JUMP_RATIO * misfit < good
         earlier_change, self._change = self._change, error(ref, before) if before else np.inf
@@ -151,6 +156,12 @@ class DamageFinder:
         self._recent.append(misfit)
         self._run = None
         return _judged(run, max(misfit, run.good_error)) if run else None
+
+    @property
+    def _good_error(self) -> float:
+        """The largest recent error. Given enough, it leaves out the last, which damage may spread back to."""
+        recent = list(self._recent)
+        return max(recent[:-1] if len(recent) == _RECENT_PAIRS else recent, default=0.0)
 
     @property
     def is_suspicious(self) -> bool:

@@ -89,3 +89,22 @@ def test_a_converters_cadence_is_found_where_no_one_frame_shows_it(phase):
     ]
     report = compare(write("ref.mkv", title[:100], 25), write("dist.mkv", encode, 30))
     assert pairs(report) == right(sources)
+
+
+def test_black_frames_are_broken_although_they_have_spread_to_the_frame_before():
+    title = scene(60, speed=0.2)
+    coded = [mixed(one, BLACK, 0.2) for one in title]
+    encode = [*coded[:29], mixed(title[29], BLACK, 0.45), *[BLACK] * 10, *coded[40:]]
+    report = compare(write("ref.mkv", title), write("dist.mkv", encode))
+    assert found(report, "picture_damaged").details["count"] == 10
+
+
+def test_a_frame_woven_from_black_and_a_faint_picture_is_not_broken_when_it_loses_its_shapes():
+    title = (
+        FIRST + [BLACK] * 10 + [mixed(one, gradient(1, speed=0)[0], 0.5) for one in gradient(30, start=2.6)]
+    )
+    cut = len(FIRST) + 10
+    blocks = np.random.default_rng(0).normal(0, 30, (18, 32)).repeat(6, 0).repeat(6, 1)
+    woven = (np.rint(mixed(BLACK, title[cut], 0.5)[0] + blocks).astype(np.uint16), *BLACK[1:])
+    report = compare(write("ref.mkv", title), write("dist.mkv", [*title[:cut], woven, *title[cut + 1 :]]))
+    assert "picture_damaged" not in ids(report)
