@@ -30,7 +30,8 @@ _INTACT_CODES, _INTACT_AREA = 0.15, 0.25
 """A torn copy has this area within this share of the source's spread."""
 _MIX_RATIO = 4  # A mix of two pictures fits this many times better than the first alone.
 _FIELD_RATIO = 6  # Between neighbours it must fit better, since any frame in a pan is nearly such a mix.
-_LEVEL_RATIO = 16  # And far better with the overall level counted in full, which any dim picture may share.
+_CUT_RATIO = 2.5  # Across a cut it need only beat a frame that is torn between the two, which reaches 2.
+_LEVEL_RATIO = 16  # With the overall level counted in full, which any dim picture may share.
 _MOST_OF_ONE = 0.75  # A woven frame is half of each field, and a thumbnail of it nearly so.
 _RECENT_PAIRS = 6
 
@@ -72,7 +73,7 @@ def is_woven_of(one: Fingerprint, first: Fingerprint, second: Fingerprint) -> bo
         return False
     # A starved encode loses a faint picture's shapes, but keeps its level.
     mix, a, b = (replace(each, cells=levels_of(each.cells)) for each in (one, first, second))
-    return is_half_of(one, first, second, _MIX_RATIO) or is_half_of(mix, a, b, _LEVEL_RATIO)
+    return is_half_of(one, first, second, _CUT_RATIO) or is_half_of(mix, a, b, _LEVEL_RATIO)
 
 
 def _gross_share(dist: Fingerprint, ref: Fingerprint) -> float:

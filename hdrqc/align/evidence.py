@@ -24,7 +24,8 @@ _REFRESHED = 20.0  # A frame that changes by this many times its error has been 
 _HEAVIEST_CELL, _LIGHTEST_CELL = 10.0, 0.1  # In times the frame's mean change.
 _FAINT_CHANGE = 0.01  # A change under this share of the coding error says little of which cells were coded.
 _RATIOS = 0.0025, 20.0  # To the coding error. Beyond these, motion, detail and change tell no more.
-_MOST_LAG_WEIGHT, _STATIC, _UNCHANGED = 0.4, 0.02, 0.003
+_MOST_LAG_WEIGHT = 0.4
+_STATIC, _UNCHANGED = 0.02, 0.003
 """Evidence counts half where the reference moves, or the encode changes, by these shares of the error."""
 
 
@@ -63,14 +64,13 @@ def evidence_weights(
     for a later one in a fast picture, which B-frames take in part from the future, and in a static one.
     A frame that has not changed only repeats the evidence of the last.
     """
-    novelty = (change := np.minimum(np.maximum(change - EXACT, 0) / least_error, _RATIOS[1])) / (
-        change + _UNCHANGED
-    )
+    change = np.clip((change - EXACT) / least_error, 0, _RATIOS[1])
+    novelty = change / (change + _UNCHANGED)
     motion, detail, change = np.clip([motion / least_error, detail / least_error, change], *_RATIOS)
     odds = np.sqrt(motion * np.sqrt(detail * change))
-    return _MOST_LAG_WEIGHT * novelty * odds / (1 + odds), novelty / (
-        1 + 2 * np.sqrt(motion) + _STATIC / motion
-    )
+    for_earlier = _MOST_LAG_WEIGHT * odds / (1 + odds)
+    for_later = 1 / (1 + 2 * np.sqrt(motion) + _STATIC / motion)
+    return novelty * for_earlier, novelty * for_later
 
 
 def lag_allowance(least_error: Floats | float, motion: Floats | float, detail: Floats | float) -> Floats:

@@ -108,3 +108,15 @@ def test_a_frame_woven_from_black_and_a_faint_picture_is_not_broken_when_it_lose
     woven = (np.rint(mixed(BLACK, title[cut], 0.5)[0] + blocks).astype(np.uint16), *BLACK[1:])
     report = compare(write("ref.mkv", title), write("dist.mkv", [*title[:cut], woven, *title[cut + 1 :]]))
     assert "picture_damaged" not in ids(report)
+
+
+def test_a_starved_frame_woven_across_a_cut_is_not_broken_but_one_torn_across_it_is():
+    title, cut = FIRST + SECOND, len(FIRST)
+    before, after = title[cut - 1][0], title[cut][0]
+    # Coding error of a ninth of the step leaves a mix fitting about three times better than either picture.
+    noise = np.random.default_rng(0).normal(0, (before - after.astype(float)).std() / 3, (18, 32))
+    woven = np.clip(before / 2 + after / 2 + noise.repeat(6, 0).repeat(6, 1), 64, 940).astype(np.uint16)
+    for luma, is_broken in ((woven, False), (np.vstack([before[:54], after[54:]]), True)):
+        encode = [*title[:cut], (luma, *title[cut][1:]), *title[cut + 1 :]]
+        report = compare(write("ref.mkv", title), write("dist.mkv", encode))
+        assert ("picture_damaged" in ids(report)) == is_broken
