@@ -107,7 +107,7 @@ class Aligner:
     def _propose(self, head: Fingerprint) -> bool:
         """Decide on the source of `head` at least. Return False if it comes after the reference's end."""
         refs, time = self._advance_to(head), self.timing.due_by(head.time)
-        due = max(sum(ref.time <= time for ref in refs) - 1, 0 if self._last else -1)
+        due = max(self.timing.due_among(refs, head.time), 0 if self._last else -1)
         # A converter may show the last frame a little longer.
         is_over = time >= refs[-1].time + self.ref.period + self.timing.overrun * self._uses_content
         if is_over and (not self._uses_content or (self._last and len(refs) == 1)):
@@ -142,7 +142,7 @@ class Aligner:
         refs, dists, correction = self.ref.near(), self.dist.near(), self._search.correction
         if source < refs[0].index:
             return refs[0].index  # The pair before was moved on. Moving this one too would undo a stall.
-        on_time = {ref.index: k for k, ref in enumerate(refs) if self._is_on_time(head, refs, k)}
+        on_time = {refs[k].index: k for k in self.timing.on_time_among(refs, head.time)}
         is_telling = self.log.is_sound and not (self._is_damaged(head.time) or self.log.coverage.is_at_filler)
         if not (is_telling and source in on_time and self._last and len(refs) > 1):
             return source
@@ -150,7 +150,7 @@ class Aligner:
         dists = [*map(correction.of_distorted, [self._last[1], *dists])]
         if len(dists) > 2:
             self.timing.follow_phase(dists, refs)
-        due = refs[max(sum(ref.time <= self.timing.due_by(head.time) for ref in refs) - 1, 0)]
+        due = refs[max(self.timing.due_among(refs, head.time), 0)]
         if due.index == source or due.index not in on_time:
             return source
         fits_as_well = error(dists[1], due) < _RIVAL_BIAS * error(dists[1], refs[on_time[source]])
@@ -175,8 +175,7 @@ class Aligner:
 
     def _choose(self, head: Fingerprint, refs: list[Fingerprint], misfits: list[float], due: int) -> int:
         """Return the best of the frames that are on time."""
-        time, last = self.timing.on_reference(head.time), self._last
-        on_time = [k for k, (start, end) in enumerate(self.timing.spans(refs)) if start < time < end]
+        on_time, last = self.timing.on_time_among(refs, head.time), self._last
         is_next = last and 1 in on_time and refs[1].time - last[0].time < _HOLE_PERIODS * self.ref.period
         if is_next and self.timing.has_equal_rates:
             due = 1  # Jitter of half a frame must not make a drop and a repeat.
@@ -243,8 +242,7 @@ class Aligner:
         return is_new and misfit < PLAINLY * error(last, following)
 
     def _is_on_time(self, head: Fingerprint, refs: list[Fingerprint], position: int) -> bool:
-        start, end = self.timing.spans(refs)[position]
-        return start < self.timing.on_reference(head.time) < end or not self._uses_content
+        return position in self.timing.on_time_among(refs, head.time) or not self._uses_content
 
     def _breaks_cadence(self, head: Fingerprint, ref: Fingerprint, following: Fingerprint | None) -> bool:
         """Whether a pair that is on time still repeats or skips a frame that the rates do not explain."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -131,7 +132,8 @@ class DamageFinder:
     ) -> BrokenRun | None:
         """Take a pair that is shown at `time`, and return the run that it ends, if any."""
         run, before, self._ref, misfit = self._run, self._ref, ref, error(dist, ref)
-        share, good = 0.0, self._good_error
+        # Given enough pairs, the last is left out, since damage may have spread back to it.
+        share, good = 0.0, max(islice(self._recent, _RECENT_PAIRS - 1), default=0.0)
         has_jumped = misfit > max(_JUMP_RATIO * good, _GROSS_AREA * _GROSS_CODES**2)
         has_changed = has_jumped or _JUMP_RATIO * misfit < good
         earlier_change, self._change = self._change, error(ref, before) if before else np.inf
@@ -157,12 +159,6 @@ class DamageFinder:
         self._recent.append(misfit)
         self._run = None
         return _judged(run, max(misfit, run.good_error)) if run else None
-
-    @property
-    def _good_error(self) -> float:
-        """The largest recent error. Given enough, it leaves out the last, which damage may spread back to."""
-        recent = list(self._recent)
-        return max(recent[:-1] if len(recent) == _RECENT_PAIRS else recent, default=0.0)
 
     @property
     def is_suspicious(self) -> bool:

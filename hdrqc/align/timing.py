@@ -55,6 +55,11 @@ class Timing:
         """Return the time by which a reference frame must begin, to be on show at this distorted time."""
         return self.on_reference(time) + self.lead + self._phases.phase
 
+    def due_among(self, refs: list[Fingerprint], time: float) -> int:
+        """Return the position of the frame on show at this distorted time, or -1 before the first."""
+        latest = self.due_by(time)
+        return sum(ref.time <= latest for ref in refs) - 1
+
     @property
     def dist_period(self) -> float:
         """The time between distorted frames, on the reference's clock."""
@@ -77,7 +82,7 @@ class Timing:
     @property
     def tolerance(self) -> float:
         """How far from its time a frame can be shown through jitter, or a converter's choice of phase."""
-        if not self.has_a_cadence:
+        if not self._has_a_cadence:
             return (_VARIABLE_PERIODS if self.ref.is_irregular else _JITTER_PERIODS) * self.dist_period
         whole_frame = (
             0 if self._has_a_whole_ratio else self.ref.period + min(self.ref.period, self.dist_period) / 2
@@ -115,6 +120,11 @@ class Timing:
             (ref.time - tolerance, ref.time + more + tolerance) for ref, more in zip(refs, held, strict=True)
         ]
 
+    def on_time_among(self, refs: list[Fingerprint], time: float) -> list[int]:
+        """Return the positions of the frames that may be on show at this distorted time."""
+        now = self.on_reference(time)
+        return [k for k, (start, end) in enumerate(self.spans(refs)) if start < now < end]
+
     @property
     def lengths_disagree(self) -> bool:
         """Whether the inputs declare ends that differ at the present shift, so that an edit is to come."""
@@ -129,7 +139,7 @@ class Timing:
         self._phases.add(dists, refs, self.on_reference(dists[1].time) + self.lead, limits)
 
     @property
-    def has_a_cadence(self) -> bool:
+    def _has_a_cadence(self) -> bool:
         """Whether the rates differ enough for a converter to repeat or leave out frames in a pattern."""
         return abs(self.dist_period / self.ref.period - 1) >= _NEAR_RATIO
 
