@@ -24,6 +24,8 @@ _JUMP_RATIO = 6  # A broken frame's error is this many times that of the good on
 _GROSS_CODES, _GROSS_AREA = 40, 0.03  # And this share of its cells is wrong by this many codes.
 _GROSS_SHARE = 0.1
 """If it lasts, the error is also this share of the picture's variance, as a caption's is not."""
+_LOST_SHARE, _LOST_RATIO = 0.6, 3
+"""An error of this share of the variance is beyond any starved encode's, and need only jump by this ratio."""
 _BRIEF_SECONDS = 0.5
 _SUDDEN_RATIO = 2  # A frame that has followed a cut is this many times nearer to it than to the frame before.
 _LEAST_CONTRAST = 0.3  # A picture with less of its source's contrast is blank, not graded.
@@ -91,6 +93,12 @@ def _gross_share(dist: Fingerprint, ref: Fingerprint) -> float:
     return float(np.mean(residual**2) / (wanted.var() + CODING_ERROR))
 
 
+def _has_jumped(dist: Fingerprint, ref: Fingerprint, misfit: float, good_error: float) -> bool:
+    if misfit <= max(_LOST_RATIO * good_error, _GROSS_AREA * _GROSS_CODES**2):
+        return False
+    return misfit > _JUMP_RATIO * good_error or _gross_share(dist, ref) > _LOST_SHARE
+
+
 class BrokenRun(NamedTuple):
     """Consecutive broken frames of the distorted input."""
 
@@ -115,6 +123,7 @@ class _Suspects:
     least: float = np.inf
     worst: float = 0.0
     is_black: bool = True
+    is_lost: bool = False
 
 
 @dataclass
@@ -132,11 +141,12 @@ class DamageFinder:
     ) -> BrokenRun | None:
         """Take a pair that is shown at `time`, and return the run that it ends, if any."""
         run, before, self._ref, misfit = self._run, self._ref, ref, error(dist, ref)
-        # Given enough pairs, the last is left out, since damage may have spread back to it.
-        share, good = 0.0, max(islice(self._recent, _RECENT_PAIRS - 1), default=0.0)
-        has_jumped = misfit > max(_JUMP_RATIO * good, _GROSS_AREA * _GROSS_CODES**2)
-        has_changed = has_jumped or _JUMP_RATIO * misfit < good
         earlier_change, self._change = self._change, error(ref, before) if before else np.inf
+        # Given enough pairs, the last is left out, since damage may have spread back to it. Not so at a cut.
+        follows_a_cut = earlier_change > _JUMP_RATIO * self._change + CODING_ERROR
+        share, good = 0.0, max(islice(self._recent, _RECENT_PAIRS - (not follows_a_cut)), default=0.0)
+        has_jumped = _has_jumped(dist, ref, misfit, good)
+        has_changed = has_jumped or _JUMP_RATIO * misfit < good
         # A cut between two similar shots shows only in how sudden the change is.
         is_sudden = self._change > max(_SUDDEN_RATIO * misfit, _JUMP_RATIO * earlier_change)
         is_cut = has_changed and (is_sudden or self._change > max(misfit, outlier_error(ref)))
@@ -152,6 +162,7 @@ class DamageFinder:
             run = self._run = run or _Suspects(dist.index, time, good)
             run.count, run.last = dist.index + 1 - run.first, time
             run.least, run.worst = min(run.least, misfit), max(run.worst, misfit)
+            run.is_lost |= share > _LOST_SHARE
             run.is_black &= is_blank(dist) and levels_of(dist.cells).mean() < _GROSS_CODES
             return None
         if is_cut:
@@ -175,7 +186,7 @@ class DamageFinder:
 
 
 def _judged(run: _Suspects, good_error: float) -> BrokenRun | None:
-    if run.worst < _JUMP_RATIO * good_error:
+    if run.worst < (_LOST_RATIO if run.is_lost else _JUMP_RATIO) * good_error:
         return None
     frames = range(run.first, run.first + run.count)
     return BrokenRun(frames, run.start, run.last, run.worst**0.5, good_error**0.5, run.is_black)

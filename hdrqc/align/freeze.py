@@ -31,14 +31,16 @@ class FreezeFinder:
         self, ref: Fingerprint, dist: Fingerprint, misfit: float, is_a_field: Callable[[], bool]
     ) -> range:
         """Take a pair, and return the distorted frames that it shows to be frozen, earlier ones included."""
-        self.is_frozen, start = False, self._start
+        was_frozen, self.is_frozen, start = self.is_frozen, False, self._start
         if start:
             first_ref, first_dist, first_error = start
             moved, should_have = error(dist, first_dist), error(ref, first_ref)
             stands_still = COPY_RATIO * (moved - EXACT) <= should_have - EXACT
-            if stands_still or moved < min(first_error, misfit):
+            # B-frames mix the picture that follows a freeze into its last frames.
+            stays_frozen = was_frozen and _CLEARLY * moved < misfit
+            if stays_frozen or stands_still or moved < min(first_error, misfit):
                 is_stale = _CLEARLY * moved < should_have and self._is_stale(dist, misfit, first_ref, ref)
-                if is_stale and not is_a_field():
+                if stays_frozen or (is_stale and not is_a_field()):
                     self.is_frozen, frames = True, range(self._unreported, dist.index + 1)
                 elif stands_still and self._is_stale(first_dist, first_error, ref, first_ref):
                     frames = range(first_dist.index, dist.index)  # It stood on this frame ahead of time.
