@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from hdrqc.align.filler import FillerFinder
-from hdrqc.align.fingerprint import COPY_RATIO, IDENTICAL, VISIBLE_MOTION, Fingerprint, error, is_blank
+from hdrqc.align.fingerprint import (
+    COPY_RATIO,
+    IDENTICAL,
+    VISIBLE_MOTION,
+    Fingerprint,
+    error,
+    is_blank,
+    outlier_error,
+)
 from hdrqc.align.tally import FrameTally
 from hdrqc.findings import Finding, finding
 from hdrqc.phrases import counted, timestamp_text
@@ -16,6 +24,7 @@ from hdrqc.video.video import Video
 NOTABLE_SECONDS = 1.0 + TIME_SLACK
 """More programme than this, missing or inserted, is an edit. Less may be an encoder's delay, or a cut."""
 _FITS_BETTER = 1.5  # More than coding noise makes of a static picture.
+_SLOW_RATIO = 3  # Frames that differ this many times less than their coding error cannot be told apart.
 _RATE_SLACK = 0.05
 """Rates this close are taken as equal: the same frames may only be played at another speed."""
 _LOWEST_RATE = 1 / 7
@@ -42,6 +51,7 @@ class _Opening(NamedTuple):
 
     ref: Fingerprint
     dist: Fingerprint
+    misfit: float
 
 
 class Coverage:
@@ -64,6 +74,8 @@ class Coverage:
         self._strangers: _Run | None = None
         self._last: Fingerprint | None = None
         self._opening: _Opening | None = None
+        self._is_slow_since_opening = True
+        """Whether every step since then has been too small for the pictures to confirm their pairing."""
         self._offset: tuple[int, int, float] | None = None
         self._head, self._filler_unseen, self._leader_frames = FrameTally(), FrameTally(), 0
         self._graphics_unseen = FrameTally()
@@ -114,8 +126,10 @@ class Coverage:
             has_changed = not self._only_copies_were_skipped(ref)
             self._settle_gap(is_lost=is_edit or (is_off_rate and has_changed))
             self._left_out_by_rate += self.waiting_programme if has_changed and not is_off_rate else 0
+        if self._opening and self._last and self._is_slow_since_opening:
+            self._is_slow_since_opening = _SLOW_RATIO * error(ref, self._last) < self._opening.misfit
         if not self.is_at_filler:
-            self._opening = self._opening or _Opening(ref, dist)
+            self._opening = self._opening or _Opening(ref, dist, error(dist, ref))
             for run in self._inserted_in_break:
                 run.add_to(self.inserted)
             self._inserted_in_break.clear()
@@ -146,12 +160,14 @@ class Coverage:
         """Whether a jump only shows that the first pairs, of a picture that barely moves, were early."""
         assert self._opening
         assert self._last
-        ref, dist = self._opening
-        has_stood_still = error(ref, self._last) < error(dist, ref)
-        is_hidden = self._largest_change < error(dist, ref) or _FITS_BETTER * error(dist, landing) < error(
-            dist, ref
-        )
-        return not self._strangers and has_stood_still and is_hidden
+        ref, dist, misfit = self._opening
+        if self._strangers:
+            return False
+        if error(ref, self._last) < misfit:
+            return self._largest_change < misfit or _FITS_BETTER * error(dist, landing) < misfit
+        # A jump that shows only at the first cut may lie anywhere before it, and the start is likeliest.
+        is_at_a_cut = error(self._last, landing) > outlier_error(self._last)
+        return self._is_slow_since_opening and is_at_a_cut and _FITS_BETTER * self._largest_change < misfit
 
     def _only_copies_were_skipped(self, landing: Fingerprint) -> bool:
         """Whether the picture that stayed on show stands for the skipped frames, as at a variable rate."""
