@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdrqc.align.filler import is_same_still, may_be_filler
 from hdrqc.align.fingerprint import GRID, IDENTICAL, Fingerprint, error, levels_of
 from hdrqc.color.arrays import Floats, Floats32
 
@@ -61,6 +62,9 @@ def fit_correction(pairs: list[tuple[Fingerprint, Fingerprint]]) -> Correction |
     pairs = pairs[:: len(pairs) // _MOST_PAIRS + 1]
     if not pairs or error(pairs[0][0], pairs[-1][0]) < IDENTICAL:
         return None  # Bars and slates say nothing of what was done to the programme.
+    (first_ref, first_dist), last_dist = pairs[0], pairs[-1][1]
+    if is_same_still(first_dist, last_dist) and may_be_filler(first_dist) and not may_be_filler(first_ref):
+        return None  # A curve can turn bars into a gradient.
     wanted = np.array([levels_of(ref.cells) for ref, _ in pairs], np.float64)
     terms = np.array([_terms(dist.cells) for _, dist in pairs]).transpose(1, 0, 2)
     is_clear = np.ones(wanted.shape[1], bool)

@@ -42,10 +42,12 @@ _OFF_TIME_WEIGHT = 0.005
 """Once the timestamps are left, even evidence that lag could explain counts this much."""
 _SHIFT_ALLOWANCE = 0.6
 """A shift cannot be wholly undone in a thumbnail, and what is left of it may look like motion."""
-_STRANGER_COST = 1.0
-"""For matching two pictures that are plainly different."""
+_STRANGER_COST, _STRANGER_RATIO = 1.0, 2
+"""For matching two plainly different pictures, whose error is this many times the `outlier_error`."""
 _PHASE_BIAS = 0.2
 """Of two frames that are both on time, the one that is not due pays this."""
+_CUT_BIAS, _CUT_FIT = 0.3, 3
+"""At a cut, if a frame that begins a shot has under this many times the least error, the others pay this."""
 _TIE_BREAK, _TIME_BIAS = 1e-4, 1e-5
 """Of equal paths the closest fit wins, unless the timestamps' is within a tenth of it."""
 _OUT_OF_REACH = 1e6
@@ -128,7 +130,9 @@ class Costs:
         errors = np.array([*map(self._sharpened_errors, rows.tolist())])
         evidence = np.log(errors / np.minimum(self._least, self._outlier)[at])
         behind = horizon.ref_times - horizon.ref_times[errors.argmin(axis=1, keepdims=True)]
-        allowance = np.where((behind > 0) & (behind < self._longest_lag[at]), self._lag[at], MOST_LEAD)
+        has_a_source = self._least[at] < _STRANGER_RATIO * self._outlier[at]
+        may_lag = has_a_source & (behind > 0) & (behind < self._longest_lag[at])
+        allowance = np.where(may_lag, self._lag[at], MOST_LEAD)
         unsure = _SHIFT_ALLOWANCE * horizon.correction.is_a_shift
         # Evidence within the allowance counts in part, and beyond it in full.
         weights = np.where(behind > 0, *(one[at] for one in self._weights))
@@ -137,10 +141,19 @@ class Costs:
         is_on_time = horizon.is_on_time(horizon.dist_times[at], columns)
         costs += np.where(is_on_time & self._is_trusted[at], _TIE_BREAK, _OFF_TIME_WEIGHT) * evidence
         costs += (columns != horizon.due[at]) * np.where(is_on_time, _PHASE_BIAS, _TIME_BIAS)
-        costs += _STRANGER_COST * (horizon.errors[rows] > 2 * self._outlier[at])
+        costs += _STRANGER_COST * (horizon.errors[rows] > _STRANGER_RATIO * self._outlier[at])
+        if not horizon.timing.has_a_lower_rate:  # That may leave a shot's first frame out.
+            costs += _CUT_BIAS * self._misses_a_cut(rows)
         is_near = abs(horizon.ref_times - horizon.dist_times[at]) < self._limit + horizon.timing.lead
         is_in_order = columns - at == horizon.is_anchored
         return np.where(is_near | is_in_order | is_on_time, costs, _OUT_OF_REACH)
+
+    def _misses_a_cut(self, rows: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """By row and column, whether the row begins a shot, and another column begins the same one."""
+        horizon = self._horizon
+        fits = horizon.errors[rows] < _CUT_FIT * self._least[rows, None]
+        is_same_cut = fits & horizon.dist_cuts[rows, None] & horizon.ref_cuts
+        return np.asarray(is_same_cut.any(axis=1, keepdims=True) & ~is_same_cut)
 
     def _prices(self) -> Prices:
         timing, prices = (

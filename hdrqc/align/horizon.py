@@ -16,6 +16,12 @@ _FITTED_ROWS = range(0, 24, 3)  # The distorted frames on which corrections are 
 _FAR_BETTER, _BETTER = math.log(2), 0.1  # What a correction must gain over none, and over another.
 _PADDED = math.log(8)  # How much worse a shift may fit than an offset, if padding at an edge bears it out.
 _ROUNDING = 0.1  # Squared codes. Errors below this say nothing about a correction.
+_CUT_RATIO, _LEAST_CUT = 6, 100  # A cut is this many times the change that follows it, and this much more.
+
+
+def _are_cuts(changes: Floats) -> NDArray[np.bool_]:
+    following = np.append(changes[1:], np.inf)
+    return np.asarray(np.isfinite(changes) & (changes > _CUT_RATIO * following + _LEAST_CUT))
 
 
 class Horizon:
@@ -91,6 +97,16 @@ class Horizon:
     def motion(self) -> Floats:
         """By column, its error against the reference frame after it."""
         return np.array([*map(error, self.refs, self.refs[1:]), 0.0])
+
+    @cached_property
+    def dist_cuts(self) -> NDArray[np.bool_]:
+        """By row, whether it begins a shot."""
+        return _are_cuts(self.changes)
+
+    @cached_property
+    def ref_cuts(self) -> NDArray[np.bool_]:
+        """By column, whether it begins a shot."""
+        return _are_cuts(np.append(np.inf, self.motion[:-1]))
 
     def before(self, row: int) -> Fingerprint | None:
         """Return the distorted frame before a row's, if there is one."""

@@ -24,6 +24,7 @@ from hdrqc.align.fingerprint import (
     run_agreement,
 )
 from hdrqc.align.horizon import Horizon
+from hdrqc.align.stall import place_first_stall
 from hdrqc.kernels.path import INSERT, MATCH
 
 Sources = list[int | None]
@@ -53,6 +54,7 @@ class Path:
     def __init__(self, horizon: Horizon, costs: Costs, usual_error: float | None) -> None:
         self.horizon, self._costs, self._usual_error = horizon, costs, usual_error
         self._columns, self._states, self.cost = costs.cheapest_path()
+        place_first_stall(horizon, self._columns, self._states)
         self._misfits = horizon.errors[np.arange(len(self._columns)), self._columns]
         self._sources: Sources = horizon.indexes[self._columns].tolist()
         self._first_column = 0 if horizon.is_anchored else -1

@@ -144,6 +144,10 @@ class Timing:
         return abs(self.dist_period / self.ref.period - 1) >= _NEAR_RATIO
 
     @property
+    def has_a_lower_rate(self) -> bool:
+        return self._has_a_cadence and self.dist_period > self.ref.period
+
+    @property
     def other_speed(self) -> float:
         """Unequal rates allow two speeds: 1, as after a converter, or that of the same frames, retimed."""
         return self.ref.period / self.dist.period if self.speed == 1 else 1.0

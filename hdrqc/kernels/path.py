@@ -26,7 +26,7 @@ class Prices(NamedTuple):
     drift: float
     """For taking the next frame when the timestamps do not."""
     resuming: float
-    """For coming back on time after repeats or an insertion, which were then a freeze or an outage."""
+    """For being on time before and after repeats or an insertion, which were then a freeze or an outage."""
     going_on: float
     """For going on after an insertion from where it began."""
 
@@ -88,6 +88,7 @@ def _viterbi(
     """`scratch` holds each node's total, and its shift, for the last row and this one in turn."""
     rows, columns = lattice.match_costs.shape
     skips, long_drop = lattice.skip_costs, prices.edit + _SHORT_DROP * prices.dropped_frame
+    slack = lattice.ends[-1] - lattice.starts[-1]  # A path within this shift has kept to the timestamps.
     for node in range(3 * columns):
         scratch[1, node], scratch[3, node] = _NEVER, 0
     scratch[1, MATCH if lattice.is_anchored else INSERT] = 0
@@ -112,7 +113,7 @@ def _viterbi(
                     near, near_node = before[node] - skips[j + 1], node
                 if before[node] + prices.longest_drop <= far:
                     far, far_node = before[node] + prices.longest_drop, node
-                if node % 3 != MATCH and before[node] < waiting:
+                if node % 3 != MATCH and before[node] < waiting and abs(shifts_before[node]) < slack:
                     waiting, waiting_node = before[node], node
             if lattice.starts[j] < time < lattice.ends[j] and waiting + prices.resuming < best:
                 best, best_node, shift = waiting + prices.resuming, waiting_node, 0.0
@@ -130,7 +131,11 @@ def _viterbi(
                 cost = lattice.insert_costs[i]
                 if node % 3 == REPEAT:
                     cost = lattice.match_costs[i, j] + lattice.repeat_costs[i]
-                totals[node], came_from[i, node], shifts[node] = best + cost, best_node, 0
+                totals[node], came_from[i, node], shifts[node] = (
+                    best + cost,
+                    best_node,
+                    shifts_before[best_node],
+                )
     totals, best_node = scratch[(rows - 1) % 2], 0
     for node in range(3 * columns):
         best_node = node if totals[node] < totals[best_node] else best_node

@@ -19,6 +19,12 @@ def footage(real):
 
 
 @pytest.fixture(scope="module")
+def unlike_footage(footage, real):
+    """The same without the rooftops, which are the sky clip's footage."""
+    return [*footage[:5], shot_of(real / "sdr-tagged-as-pq.mp4"), *footage[6:]]
+
+
+@pytest.fixture(scope="module")
 def counts(footage, tmp_path_factory):
     some, folder = footage[: len(CLIPS.split())], tmp_path_factory.mktemp("titles")
     return sum((judge_seed(seed, some, folder)[1] for seed in range(24)), Counter())
@@ -44,6 +50,33 @@ def test_no_needed_finding_is_lacking(counts):
 def test_a_hard_title_is_paired_rightly(footage, tmp_path, seed):
     _, counts = judge_seed(seed, footage, tmp_path)
     assert counts["Wrong pairs"] == counts["Titles with a false finding"] == 0
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(10132, id="a freeze whose last frames mix in the next picture"),
+        pytest.param(21288, id="a freeze that the encoder refines"),
+        pytest.param(22848, id="a hard shot after an easy one"),
+        pytest.param(23179, id="one broken frame among starved ones"),
+        pytest.param(21614, id="14 broken frames among starved ones"),
+        pytest.param(22946, id="broken frames in an encode that outlasts its reference"),
+        pytest.param(11006, id="a stall of 80 frames among others that do not change"),
+        pytest.param(23791, id="bars in place of a gradient"),
+        pytest.param(25488, id="a shot's first frame that looks like its second"),
+        pytest.param(22250, id="a late start that shows only at the first cut"),
+    ],
+)
+def test_a_starved_title_gets_its_true_pairs_and_findings(unlike_footage, tmp_path, seed):
+    _, counts = judge_seed(seed, unlike_footage, tmp_path)
+    assert counts["Wrong pairs"] == counts["Titles with a false finding"] == 0
+    assert counts["Titles that lack a finding"] == 0
+
+
+def test_a_longer_break_after_a_late_start_is_no_damage(unlike_footage, tmp_path):
+    title, counts = judge_seed(11234, unlike_footage, tmp_path)
+    assert {"another break", "late start"} <= set(title.edits)
+    assert not counts["Titles that fail falsely"]
 
 
 def test_the_shot_after_a_long_break_is_not_lost_to_pulldown(footage, tmp_path):
