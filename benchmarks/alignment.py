@@ -16,7 +16,7 @@ import numpy as np
 
 import hdrqc
 from benchmarks.common import FFMPEG
-from benchmarks.titles import LUMA, Codes, Shot, Title, make_title, shot_of, write_title
+from benchmarks.titles import ENCODERS, LUMA, Codes, Shot, Title, make_title, shot_of, write_title
 from hdrqc.io.source import Source
 
 TIMING_FINDINGS = {
@@ -107,9 +107,11 @@ def judge(title: Title, ref: Path, dist: Path) -> Counter[str]:
     )
 
 
-def judge_seed(seed: int, footage: Sequence[Shot], folder: Path) -> tuple[Title, Counter[str]]:
+def judge_seed(
+    seed: int, footage: Sequence[Shot], folder: Path, encoder: str = "libx264"
+) -> tuple[Title, Counter[str]]:
     title = make_title(seed, footage)
-    return title, judge(title, *write_title(title, folder / str(seed)))
+    return title, judge(title, *write_title(title, folder / str(seed), encoder))
 
 
 def main() -> int:
@@ -119,11 +121,12 @@ def main() -> int:
     )
     flags.add_argument("--titles", type=int, default=300)
     flags.add_argument("--first-seed", type=int, default=0)
+    flags.add_argument("--encoder", choices=ENCODERS, default="libx264")
     arguments = flags.parse_args()
     footage, bands = [shot_of(clip) for clip in arguments.clips], {band: Counter[str]() for band in _BANDS}
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.titles):
         with tempfile.TemporaryDirectory() as folder:
-            title, counts = judge_seed(seed, footage, Path(folder))
+            title, counts = judge_seed(seed, footage, Path(folder), arguments.encoder)
         bands[next(band for band in _BANDS if title.crf <= band[1])].update(counts)
         if faults := [
             name for name in counts if name.startswith("Titles ") and "edit" not in name and counts[name]

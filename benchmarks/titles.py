@@ -1,5 +1,6 @@
 """Seeded titles, each with an edited encode whose true pairing is known."""
 
+import os
 import random
 import subprocess
 from collections.abc import Callable, Sequence
@@ -300,13 +301,27 @@ def make_title(seed: int, footage: Sequence[Shot]) -> Title:
     return title
 
 
+ENCODERS = {
+    "libx264": {"preset": "veryfast"},
+    "libx265": {"preset": "veryfast", "x265-params": "pools=none:frame-threads=1:log-level=none"},
+    "libsvtav1": {"preset": "10", "svtav1-params": "lp=1"},
+}
+"""Each with its options. All run on one thread."""
+
+
 def write(
-    path: Path, pictures: Sequence[Codes], slots: Sequence[int], rate: Fraction, crf: int | None
+    path: Path,
+    pictures: Sequence[Codes],
+    slots: Sequence[int],
+    rate: Fraction,
+    crf: int | None,
+    encoder: str = "libx264",
 ) -> Path:
-    """Encode as PQ with x264, losslessly if there is no CRF."""
-    quality = {"crf": str(crf), "preset": "veryfast"} if crf else {"qp": "0", "preset": "ultrafast"}
+    """Encode as PQ. If there is no CRF, x264 does so losslessly."""
+    quality = {"crf": str(crf), **ENCODERS[encoder]} if crf else {"qp": "0", "preset": "ultrafast"}
+    os.environ.setdefault("SVT_LOG", "1")  # Only errors.
     with av.open(str(path), "w") as container:
-        stream = container.add_stream("libx264", rate, quality)
+        stream = container.add_stream(encoder, rate, quality)
         assert isinstance(stream, av.VideoStream)
         stream.width, stream.height, stream.pix_fmt = WIDTH, HEIGHT, "yuv420p10le"
         codec = stream.codec_context
@@ -323,8 +338,8 @@ def write(
     return path
 
 
-def write_title(title: Title, stem: Path) -> tuple[Path, Path]:
+def write_title(title: Title, stem: Path, encoder: str = "libx264") -> tuple[Path, Path]:
     """Write the reference and the encode, and return their paths."""
     ref = write(Path(f"{stem}-reference.mkv"), title.reference, range(len(title.reference)), title.rate, None)
     pictures, slots = [one.picture for one in title.encode], [one.slot for one in title.encode]
-    return ref, write(Path(f"{stem}-encode.mp4"), pictures, slots, title.encode_rate, title.crf)
+    return ref, write(Path(f"{stem}-encode.mp4"), pictures, slots, title.encode_rate, title.crf, encoder)
