@@ -76,7 +76,7 @@ class Aligner:
         self.log = PairingLog(reference, distorted, is_joined=shift is not None)
         self.timing = Timing(self.ref, self.dist, may_retime=self._uses_content)
         self._search = PathSearch(self.timing, max_offset, self._skip_until if are_files else None)
-        self._doubt = Doubt()
+        self._doubt = Doubt(may_lead=self.dist.may_lead)
         self._decided: deque[int | None] = deque()
         self._last: tuple[Fingerprint, Fingerprint] | None = None
         """The reference and distorted fingerprints of the last pair."""

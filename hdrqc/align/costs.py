@@ -13,6 +13,7 @@ from hdrqc.align.evidence import (
     evidence_weights,
     is_refreshed,
     lag_allowance,
+    lead_allowance,
 )
 from hdrqc.align.fingerprint import CODING_ERROR, IDENTICAL, is_blank, outlier_error
 from hdrqc.align.horizon import Horizon
@@ -65,8 +66,10 @@ class Costs:
         self._cells = np.array([one.cells for one in horizon.refs])
         detail = detail_of(self._cells[self._best])
         self._lag = lag_allowance(self._least, horizon.motion[self._best], detail)
+        may_lead = horizon.timing.dist.may_lead
+        self._lead = may_lead * lead_allowance(self._least, horizon.motion[self._best], detail)
         motion = horizon.motion[np.minimum(self._best, len(horizon.refs) - 2)]  # The last frame's is unknown.
-        self._weights = evidence_weights(self._least, motion, detail, horizon.changes)
+        self._weights = evidence_weights(self._least, motion, detail, horizon.changes, may_lead=may_lead)
         # An encoder cannot lag by more than the time since it last coded a picture afresh.
         refreshes = np.where(is_refreshed(self._least, horizon.changes), horizon.dist_times, -np.inf)
         slack = horizon.timing.tolerance + horizon.timing.lead
@@ -101,10 +104,11 @@ class Costs:
         horizon, rows = self._horizon, np.arange(len(self._least))
         is_still = horizon.changes < np.maximum(self._least / _STILL_RATIO, IDENTICAL)
         still_for = rows - np.maximum.accumulate(np.where(is_still, 0, rows))
+        is_black = np.array([*map(is_blank, horizon.dists)])
+        is_still |= is_black & np.append(False, is_black[:-1])  # However it flickers.
         weights = np.where(is_still, _STILL_WEIGHT * (still_for < _STILL_FRAMES), 1)
         # It must not be cheaper than a match that lags.
         weights += 2 * _OFF_TIME_WEIGHT * (horizon.motion[self._best] > IDENTICAL)
-        is_black = np.array([*map(is_blank, horizon.dists)])
         weights[is_black & is_still] *= _BLANK_WEIGHT
         evidence = np.clip(np.log(self._outlier / self._least), 0, _MOST_INSERT_COST)
         return np.asarray(evidence * (weights + _TIE_BREAK))
@@ -132,7 +136,7 @@ class Costs:
         behind = horizon.ref_times - horizon.ref_times[errors.argmin(axis=1, keepdims=True)]
         has_a_source = self._least[at] < _STRANGER_RATIO * self._outlier[at]
         may_lag = has_a_source & (behind > 0) & (behind < self._longest_lag[at])
-        allowance = np.where(may_lag, self._lag[at], MOST_LEAD)
+        allowance = np.where(may_lag, self._lag[at], np.maximum(has_a_source * self._lead[at], MOST_LEAD))
         unsure = _SHIFT_ALLOWANCE * horizon.correction.is_a_shift
         # Evidence within the allowance counts in part, and beyond it in full.
         weights = np.where(behind > 0, *(one[at] for one in self._weights))

@@ -7,7 +7,7 @@ import math
 from collections import deque
 from statistics import median_high
 
-from hdrqc.align.evidence import LEAD_ALLOWANCE, detail_of, lag_allowance
+from hdrqc.align.evidence import LEAD_ALLOWANCE, detail_of, lag_allowance, lead_allowance
 from hdrqc.align.fingerprint import (
     EXACT,
     IDENTICAL,
@@ -38,7 +38,8 @@ def _is_strange(dist: Fingerprint, ref: Fingerprint, misfit: float) -> bool:
 class Doubt:
     """All the fingerprints that it is given have had their levels and shift corrected."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, may_lead: bool) -> None:
+        self._may_lead = may_lead
         self._pairs: deque[tuple[Fingerprint, Fingerprint]] = deque(maxlen=_REMEMBERED)
         self._errors: deque[float] = deque(maxlen=_USUAL_PAIRS)
         self._evidence = 0.0
@@ -69,7 +70,8 @@ class Doubt:
                 return True
         elif self._has_jumped(dist, ref, misfit):
             return True
-        against = max(self._for_later(dist, refs, position, misfit), self._for_earlier(dist, misfit, is_wary))
+        for_later = self._for_later(dist, refs[position:], misfit, is_wary)
+        against = max(for_later, self._for_earlier(dist, misfit, is_wary))
         self._evidence = max(self._evidence + against, 0)
         return self._evidence > _ENOUGH_EVIDENCE or self._moves_apart(ref, dist)
 
@@ -81,15 +83,17 @@ class Doubt:
         goes_blank = is_blank(ref) and not is_blank(self._pairs[-1][0])
         return (goes_blank or misfit > _RISE_RATIO * worst) and _is_strange(dist, ref, misfit)
 
-    def _for_later(self, dist: Fingerprint, refs: list[Fingerprint], position: int, misfit: float) -> float:
-        """Return the evidence for a later frame: one of these, or one that their motion leads to."""
-        ref, later = refs[position], refs[position + 1 :]
+    def _for_later(self, dist: Fingerprint, refs: list[Fingerprint], misfit: float, is_wary: bool) -> float:
+        """Return the evidence for a frame after `refs[0]`: one of the rest, or one that they lead to."""
+        ref, *later = refs
         least = min((error(dist, one) for one in later), default=misfit)
         oldest = self._pairs[0][0] if self._pairs else ref
         # Grain changes as much in one frame as in many, and leads nowhere.
         if least < misfit and error(oldest, later[-1]) > PLAINLY * error(ref, later[0]):
             least = min(least, misfit * max(1 - change_agreement(ref, dist, oldest, later[-1]) ** 2, EXACT))
-        return max(math.log(misfit / least), 0) - LEAD_ALLOWANCE
+        if (evidence := math.log(misfit / least)) <= LEAD_ALLOWANCE or is_wary or not self._may_lead:
+            return max(evidence, 0) - LEAD_ALLOWANCE
+        return evidence - float(lead_allowance(least, error(ref, later[0]), detail_of(ref.cells)[0]))
 
     def _for_earlier(self, dist: Fingerprint, misfit: float, is_wary: bool) -> float:
         if not self._pairs or error(dist, self._pairs[-1][0]) >= misfit:

@@ -18,6 +18,9 @@ MOST_LEAD = 0.6
 """What it may explain at worst: in a starved pan, or a scene so still that grain decides which frame fits."""
 # An encoder skips small changes, and so looks like earlier frames. It does so most in smooth pictures.
 _SMOOTH_LAG, _TEXTURED_LAG = 3.6, 0.6
+_SMOOTH_LEAD, _LEAD_WEIGHT = 2.9, 0.7
+"""An encoder that filters over time mixes later frames into a smooth keyframe. This much evidence for a later
+frame may then be its doing, and counts this many times as much as that for an earlier one."""
 _TEXTURED = 2.0  # Detail of this many times the coding error halves the allowance for smooth pictures.
 _PINNED = 5.0  # A change of this many times the coding error is never skipped.
 _REFRESHED = 20.0  # A frame that changes by this many times its error has been coded afresh, as at a cut.
@@ -56,20 +59,24 @@ def errors_where_changed(dist: Floats32, before: Floats32, refs: Floats32, least
 
 
 def evidence_weights(
-    least_error: Floats, motion: Floats, detail: Floats, change: Floats
+    least_error: Floats, motion: Floats, detail: Floats, change: Floats, *, may_lead: bool
 ) -> tuple[Floats, Floats]:
     """Return how much slight evidence counts: for an earlier frame, and for a later one.
 
     It counts little for an earlier frame in a slow, smooth picture, where an encoder lags. It counts little
     for a later one in a fast picture, which B-frames take in part from the future, and in a static one.
+    If the encoder `may_lead`, it counts little for a later one in a smooth picture too.
     A frame that has not changed only repeats the evidence of the last.
     """
+    smoothness = _smoothness(least_error, motion, detail)
     change = np.clip((change - EXACT) / least_error, 0, _RATIOS[1])
     novelty = change / (change + _UNCHANGED)
     motion, detail, change = np.clip([motion / least_error, detail / least_error, change], *_RATIOS)
     odds = np.sqrt(motion * np.sqrt(detail * change))
     for_earlier = _MOST_LAG_WEIGHT * odds / (1 + odds)
     for_later = 1 / (1 + 2 * np.sqrt(motion) + _STATIC / motion)
+    if may_lead:
+        for_later += smoothness * (_LEAD_WEIGHT * for_earlier - for_later)
     return novelty * for_earlier, novelty * for_later
 
 
@@ -80,3 +87,13 @@ def lag_allowance(least_error: Floats | float, motion: Floats | float, detail: F
     """
     allowance = _TEXTURED_LAG + _SMOOTH_LAG / (1 + (detail / least_error / _TEXTURED) ** 2)
     return np.where(motion > _PINNED * least_error, LEAD_ALLOWANCE, allowance)
+
+
+def _smoothness(least_error: Floats | float, motion: Floats | float, detail: Floats | float) -> Floats:
+    """Return 1 for a slow picture without detail, down to 0 for one that is fast or has texture."""
+    return np.maximum(lag_allowance(least_error, motion, detail) - _TEXTURED_LAG, 0) / _SMOOTH_LAG
+
+
+def lead_allowance(least_error: Floats | float, motion: Floats | float, detail: Floats | float) -> Floats:
+    """Return how much evidence for a later frame an encoder's filter over time can explain."""
+    return LEAD_ALLOWANCE + _SMOOTH_LEAD * _smoothness(least_error, motion, detail)

@@ -28,9 +28,18 @@ class FreezeFinder:
         self.is_frozen = False
 
     def push(
-        self, ref: Fingerprint, dist: Fingerprint, misfit: float, is_a_field: Callable[[], bool]
+        self,
+        ref: Fingerprint,
+        dist: Fingerprint,
+        misfit: float,
+        is_a_field: Callable[[], bool],
+        *,
+        may_lag: bool,
     ) -> range:
-        """Take a pair, and return the distorted frames that it shows to be frozen, earlier ones included."""
+        """Take a pair, and return the distorted frames that it shows to be frozen, earlier ones included.
+
+        `may_lag` is false when the error has grown too suddenly for an encoder's lag.
+        """
         was_frozen, self.is_frozen, start = self.is_frozen, False, self._start
         if start:
             first_ref, first_dist, first_error = start
@@ -39,7 +48,9 @@ class FreezeFinder:
             # B-frames mix the picture that follows a freeze into its last frames.
             stays_frozen = was_frozen and _CLEARLY * moved < misfit
             if stays_frozen or stands_still or moved < min(first_error, misfit):
-                is_stale = _CLEARLY * moved < should_have and self._is_stale(dist, misfit, first_ref, ref)
+                is_stale = _CLEARLY * moved < should_have and self._is_stale(
+                    dist, misfit, first_ref, ref, may_lag=may_lag
+                )
                 if stays_frozen or (is_stale and not is_a_field()):
                     self.is_frozen, frames = True, range(self._unreported, dist.index + 1)
                 elif stands_still and self._is_stale(first_dist, first_error, ref, first_ref):
@@ -55,13 +66,17 @@ class FreezeFinder:
         return range(0)
 
     @staticmethod
-    def _is_stale(dist: Fingerprint, misfit: float, shown: Fingerprint, due: Fingerprint) -> bool:
+    def _is_stale(
+        dist: Fingerprint, misfit: float, shown: Fingerprint, due: Fingerprint, *, may_lag: bool = True
+    ) -> bool:
         """Whether `dist` shows `shown` so much better than `due` that no encoder's lag explains it."""
         to_shown = error(dist, shown)
         if misfit < _CLEARLY * to_shown + (EXACT if to_shown < IDENTICAL else VISIBLE_MOTION):
             return False
         if to_shown > CODING_ERROR and to_shown > dist.cells.var() / 2:
             return False  # It is no picture of the reference's at all.
+        if not may_lag:
+            return True
         motion = error(shown, due) / max(abs(due.index - shown.index), 1) ** 2
         allowance = lag_allowance(to_shown, motion, detail_of(shown.cells)[0])
         return bool(np.log(misfit / to_shown) > allowance + np.log(_CLEARLY) / 2)

@@ -107,7 +107,8 @@ class PairingLog:
         misfit, is_repeat = error(dist, ref), ref.index == self._last_source
         if is_repeat and pair.is_off_rate:
             self.repeated.add(range(frame.index, frame.index + 1), frame.time)
-        if frozen := self._freezes.push(ref, dist, misfit, pair.is_a_field):
+        may_lag = not self._damage.is_suspicious
+        if frozen := self._freezes.push(ref, dist, misfit, pair.is_a_field, may_lag=may_lag):
             times = (frame.time - (frame.index - index) * self._period for index in (frozen[-1], frozen[0]))
             self.held_still.add(frozen, *times)
             self._damage.excuse()

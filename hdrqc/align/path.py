@@ -71,9 +71,11 @@ class Path:
         if (leap := self._first_leap()) < start:
             return Decision(plain[:leap], True, leap, has_edit_ahead=True)
         if start == count:
-            return Decision(plain, self._confirms(np.arange(count)), count)
+            is_settled = self._confirms(np.arange(count))
+            sure = self._pinned_until(count) if is_settled else count
+            return Decision(plain[:sure], is_settled, sure)
         if start > _CONFIRMING_FRAMES and self._confirms(np.arange(start)):
-            sure = start - _CONFIRMING_FRAMES // 2
+            sure = min(start - _CONFIRMING_FRAMES // 2, self._pinned_until(start))
             return Decision(plain[:sure], True, sure, has_edit_ahead=True)
         matches = start + np.flatnonzero(self._is_new[start:])
         if not matches.size and plain:
@@ -237,6 +239,18 @@ class Path:
         fits_as_well = ratios.max() < _PINNED_RATIO or np.log(ratios).mean() < 0
         return horizon.indexes[columns].tolist() if fits_as_well else sources
 
+    def _are_pinned(self, rows: NDArray[np.int64]) -> NDArray[np.bool_]:
+        horizon, columns, misfits = self.horizon, self._columns[rows], self._misfits[rows]
+        sides = [horizon.errors[rows, np.clip(columns + step, 0, len(horizon.refs) - 1)] for step in (-2, 2)]
+        is_pinned = (np.maximum(*sides) > _PINNED_RATIO * misfits) & (np.minimum(*sides) >= misfits)
+        is_moving = np.minimum(horizon.motion[columns], horizon.changes[rows]) > IDENTICAL
+        return np.asarray(is_pinned & is_moving)
+
+    def _pinned_until(self, stop: int) -> int:
+        """Return the row after the last pinned match, if an edit that is due may hide in those after it."""
+        pinned = np.flatnonzero(self._are_pinned(np.arange(stop)))
+        return int(pinned[-1]) + 1 if pinned.size and self.horizon.timing.lengths_disagree else stop
+
     def _confirms(self, rows: NDArray[np.int64]) -> bool:
         """Whether these matches leave no room for a better path beyond the horizon."""
         horizon, last = self.horizon, len(self.horizon.refs) - 1
@@ -244,9 +258,7 @@ class Path:
         columns, misfits = self._columns[rows], self._misfits[rows]
         if not rows.size or (horizon.ref_has_more and columns[0] > last - _CONFIRMING_FRAMES):
             return False
-        sides = [horizon.errors[rows, np.clip(columns + step, 0, last)] for step in (-2, 2)]
-        is_pinned = (np.maximum(*sides) > _PINNED_RATIO * misfits) & (np.minimum(*sides) >= misfits)
-        is_pinned &= np.minimum(horizon.motion[columns], horizon.changes[rows]) > IDENTICAL
+        is_pinned = self._are_pinned(rows)
         if np.count_nonzero(is_pinned) >= min(_CONFIRMING_FRAMES, max(rows.size // 2, _LEAST_PINNED)):
             return True
         dists, refs = [horizon.dists[row] for row in rows], [horizon.refs[column] for column in columns]

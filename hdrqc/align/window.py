@@ -15,6 +15,8 @@ _READ_AHEAD = 16  # Fingerprints that the second decoder may make before they ar
 _MOST_AHEAD = 8000  # Frames: two minutes at 60 Hz. The path keeps 20 bytes for each pair of them.
 _IRREGULAR = 1.3  # Gaps that differ by more than this ratio are no mere jitter.
 _RECENT_GAPS = 16  # The period is the median of this many gaps: it ignores a drop, but follows a new rate.
+_UNFILTERED_CODECS = "h264", "hevc"
+"""Their usual encoders do not filter over time. Those of AV1 and VP9 do, and raw frames may come from any."""
 
 
 class FrameWindow:
@@ -38,6 +40,8 @@ class FrameWindow:
         info = video.source.info
         self.length = (info.duration or 0) * ((info.rate or 0) if by_index else 1)
         """The declared length, or 0."""
+        self.may_lead = info.codec not in _UNFILTERED_CODECS
+        """Whether its encoder may have filtered over time, which makes frames look like later ones."""
         self.last: Fingerprint | None = None
         """The frame that was last taken."""
         self._gaps += [self.period] * 2

@@ -4,8 +4,10 @@ from collections import Counter
 
 import pytest
 
-from benchmarks.alignment import judge_seed
-from benchmarks.titles import shot_of
+import hdrqc
+from benchmarks.alignment import TIMING_FINDINGS, judge_seed
+from benchmarks.titles import make_title, shot_of, write_title
+from tests.support.clips import ffmpeg
 
 pytestmark = pytest.mark.long
 CLIPS = "lift-pq-hevc.mp4 portrait-pq-av1.mp4 rotated-hlg-editlist.mp4 sky-pq.mp4 campus-hlg.mov"
@@ -71,6 +73,31 @@ def test_a_starved_title_gets_its_true_pairs_and_findings(unlike_footage, tmp_pa
     _, counts = judge_seed(seed, unlike_footage, tmp_path)
     assert counts["Wrong pairs"] == counts["Titles with a false finding"] == 0
     assert counts["Titles that lack a finding"] == 0
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(30178, id="a black leader that flickers is not the break"),
+        pytest.param(30614, id="a freeze in a smooth picture is not damage"),
+        pytest.param(30839, id="a stall that begins among unchanged frames"),
+    ],
+)
+def test_a_title_from_x265_gets_its_true_pairs_and_findings(unlike_footage, tmp_path, seed):
+    _, counts = judge_seed(seed, unlike_footage, tmp_path, "libx265")
+    assert counts["Wrong pairs"] == counts["Titles with a false finding"] == 0
+
+
+@pytest.mark.parametrize("seed", [40113, 40187, 40191, 40210, 40417])
+def test_av1_keyframes_that_look_like_later_frames_are_no_edit(unlike_footage, tmp_path, seed):
+    title = make_title(seed, unlike_footage)
+    assert not title.edits
+    ref, dist = write_title(title, tmp_path / "title", "libsvtav1")
+    ffmpeg("-i", dist, "-c:v", "ffv1", decoded := tmp_path / "decoded.mkv")
+    for encode in dist, decoded:
+        report = hdrqc.compare(ref, encode, metrics="pq_psnr", checks=False)
+        assert [frame.ref for frame in report.frames] == list(range(len(title.reference)))
+        assert not {one.id for one in report.findings} & TIMING_FINDINGS
 
 
 def test_a_longer_break_after_a_late_start_is_no_damage(unlike_footage, tmp_path):
