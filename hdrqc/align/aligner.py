@@ -106,10 +106,9 @@ class Aligner:
 
     def _propose(self, head: Fingerprint) -> bool:
         """Decide on the source of `head` at least. Return False if it comes after the reference's end."""
-        refs, time = self._advance_to(head), self.timing.due_by(head.time)
+        refs = self._advance_to(head)
         due = max(self.timing.due_among(refs, head.time), 0 if self._last else -1)
-        # A converter may show the last frame a little longer.
-        is_over = time >= refs[-1].time + self.ref.period + self.timing.overrun * self._uses_content
+        is_over = self._is_after(head, refs[-1])
         if is_over and (not self._uses_content or (self._last and len(refs) == 1)):
             return False
         if due < 0 or not self._uses_content or self._is_damaged(head.time):
@@ -136,6 +135,13 @@ class Aligner:
         )
         self._doubt.forget()
         return not is_over or any(source is not None for source in self._decided)
+
+    def _is_after(self, head: Fingerprint, ref: Fingerprint) -> bool:
+        """Whether `head` comes too late to show `ref`, which a converter may hold a little longer."""
+        overrun = self.timing.due_by(head.time) - ref.time - self.ref.period
+        if not (self._uses_content and self._last and 0 <= overrun < self.timing.overrun):
+            return overrun >= 0
+        return error(head, ref) > _CLEARLY * error(*self._last) + VISIBLE_MOTION
 
     def _in_cadence(self, head: Fingerprint, source: int) -> int:
         """Learn a converter's phase from `head`. Return the frame then due, unless `source` fits better."""

@@ -132,7 +132,8 @@ class Costs:
     def _match_costs(self, rows: NDArray[np.int64]) -> Floats:
         horizon, columns, at = self._horizon, np.arange(len(self._horizon.refs)), rows[:, None]
         errors = np.array([*map(self._sharpened_errors, rows.tolist())])
-        evidence = np.log(errors / np.minimum(self._least, self._outlier)[at])
+        over_least = np.log(errors / self._least[at])
+        evidence = over_least + np.log(np.maximum(self._least / self._outlier, 1))[at]
         behind = horizon.ref_times - horizon.ref_times[errors.argmin(axis=1, keepdims=True)]
         has_a_source = self._least[at] < _STRANGER_RATIO * self._outlier[at]
         may_lag = has_a_source & (behind > 0) & (behind < self._longest_lag[at])
@@ -140,7 +141,7 @@ class Costs:
         unsure = _SHIFT_ALLOWANCE * horizon.correction.is_a_shift
         # Evidence within the allowance counts in part, and beyond it in full.
         weights = np.where(behind > 0, *(one[at] for one in self._weights))
-        slight = weights * np.maximum(np.log(errors / self._least[at]) - unsure, 0)
+        slight = weights * np.maximum(over_least - unsure, 0)
         costs = np.maximum(evidence - allowance - unsure, slight)
         is_on_time = horizon.is_on_time(horizon.dist_times[at], columns)
         costs += np.where(is_on_time & self._is_trusted[at], _TIE_BREAK, _OFF_TIME_WEIGHT) * evidence

@@ -127,6 +127,8 @@ class Coverage:
             self._settle_gap(is_lost=is_edit or (is_off_rate and has_changed))
             self._left_out_by_rate += self.waiting_programme if has_changed and not is_off_rate else 0
         if self._opening and self._last and self._is_slow_since_opening:
+            # The first frame may be woven with the leader, and fit badly for that reason.
+            self._opening = self._opening._replace(misfit=min(self._opening.misfit, error(dist, ref)))
             self._is_slow_since_opening = _SLOW_RATIO * error(ref, self._last) < self._opening.misfit
         if not self.is_at_filler:
             self._opening = self._opening or _Opening(ref, dist, error(dist, ref))

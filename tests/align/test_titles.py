@@ -7,7 +7,7 @@ import pytest
 import hdrqc
 from benchmarks.alignment import TIMING_FINDINGS, judge_seed
 from benchmarks.titles import make_title, shot_of, write_title
-from tests.support.clips import ffmpeg
+from tests.support.clips import ffmpeg, found
 
 pytestmark = pytest.mark.long
 CLIPS = "lift-pq-hevc.mp4 portrait-pq-av1.mp4 rotated-hlg-editlist.mp4 sky-pq.mp4 campus-hlg.mov"
@@ -80,6 +80,7 @@ def test_a_starved_title_gets_its_true_pairs_and_findings(unlike_footage, tmp_pa
     [
         pytest.param(30178, id="a black leader that flickers is not the break"),
         pytest.param(30614, id="a freeze in a smooth picture is not damage"),
+        pytest.param(30827, id="pulldown that goes on after the reference's last frame"),
         pytest.param(30839, id="a stall that begins among unchanged frames"),
     ],
 )
@@ -98,6 +99,14 @@ def test_av1_keyframes_that_look_like_later_frames_are_no_edit(unlike_footage, t
         report = hdrqc.compare(ref, encode, metrics="pq_psnr", checks=False)
         assert [frame.ref for frame in report.frames] == list(range(len(title.reference)))
         assert not {one.id for one in report.findings} & TIMING_FINDINGS
+
+
+def test_a_removed_shot_is_no_late_start_after_a_woven_first_frame(unlike_footage, tmp_path):
+    title = make_title(12050, unlike_footage)
+    report = hdrqc.compare(
+        *write_title(title, tmp_path / "title", "libx265"), metrics="pq_psnr", checks=False
+    )
+    assert found(report, "frames_dropped").details["frames"] == list(title.shots[1])
 
 
 def test_a_longer_break_after_a_late_start_is_no_damage(unlike_footage, tmp_path):
