@@ -35,7 +35,7 @@ OBJECTS = {each["kind"]: each for each in yaml.safe_load_all((DOCKER / "kubernet
 def promtool(program):
     def run(*arguments):
         done = subprocess.run(
-            [program("promtool", "prometheus"), *arguments], capture_output=True, text=True, timeout=60
+            [program("promtool", "prometheus"), *arguments], capture_output=True, text=True, timeout=300
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout

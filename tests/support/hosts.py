@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.rig import children_of, stat_of, wait_for
@@ -36,8 +37,11 @@ def start(*arguments, **how):
 
 def child_of(process, program="ffmpeg"):
     def ffmpeg_child():
-        names = {pid: Path(f"/proc/{pid}/comm").read_text() for pid in children_of(process.pid)}
-        return next((pid for pid, name in names.items() if program in name), None)
+        for pid in children_of(process.pid):
+            with suppress(FileNotFoundError, ProcessLookupError):  # A short-lived child has gone already.
+                if program in Path(f"/proc/{pid}/comm").read_text():
+                    return pid
+        return None
 
     return wait_for(ffmpeg_child)
 
