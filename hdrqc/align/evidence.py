@@ -68,15 +68,14 @@ def evidence_weights(
     If the encoder `may_lead`, it counts little for a later one in a smooth picture too.
     A frame that has not changed only repeats the evidence of the last.
     """
-    smoothness = _smoothness(least_error, motion, detail)
+    smoothness = _smoothness(least_error, motion, detail) if may_lead else 0
     change = np.clip((change - EXACT) / least_error, 0, _RATIOS[1])
     novelty = change / (change + _UNCHANGED)
     motion, detail, change = np.clip([motion / least_error, detail / least_error, change], *_RATIOS)
     odds = np.sqrt(motion * np.sqrt(detail * change))
     for_earlier = _MOST_LAG_WEIGHT * odds / (1 + odds)
     for_later = 1 / (1 + 2 * np.sqrt(motion) + _STATIC / motion)
-    if may_lead:
-        for_later += smoothness * (_LEAD_WEIGHT * for_earlier - for_later)
+    for_later += smoothness * (_LEAD_WEIGHT * for_earlier - for_later)
     return novelty * for_earlier, novelty * for_later
 
 

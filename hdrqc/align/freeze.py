@@ -48,10 +48,11 @@ class FreezeFinder:
             # B-frames mix the picture that follows a freeze into its last frames.
             stays_frozen = was_frozen and _CLEARLY * moved < misfit
             if stays_frozen or stands_still or moved < min(first_error, misfit):
-                is_stale = _CLEARLY * moved < should_have and self._is_stale(
-                    dist, misfit, first_ref, ref, may_lag=may_lag
-                )
-                if stays_frozen or (is_stale and not is_a_field()):
+                if stays_frozen or (
+                    _CLEARLY * moved < should_have
+                    and self._is_stale(dist, misfit, first_ref, ref, may_lag=may_lag)
+                    and not is_a_field()
+                ):
                     self.is_frozen, frames = True, range(self._unreported, dist.index + 1)
                 elif stands_still and self._is_stale(first_dist, first_error, ref, first_ref):
                     frames = range(first_dist.index, dist.index)  # It stood on this frame ahead of time.

@@ -55,38 +55,28 @@ def test_a_hard_title_is_paired_rightly(footage, tmp_path, seed):
 
 
 @pytest.mark.parametrize(
-    "seed",
+    ("seed", "encoder"),
     [
-        pytest.param(10132, id="a freeze whose last frames mix in the next picture"),
-        pytest.param(21288, id="a freeze that the encoder refines"),
-        pytest.param(22848, id="a hard shot after an easy one"),
-        pytest.param(23179, id="one broken frame among starved ones"),
-        pytest.param(21614, id="14 broken frames among starved ones"),
-        pytest.param(22946, id="broken frames in an encode that outlasts its reference"),
-        pytest.param(11006, id="a stall of 80 frames among others that do not change"),
-        pytest.param(23791, id="bars in place of a gradient"),
-        pytest.param(25488, id="a shot's first frame that looks like its second"),
-        pytest.param(22250, id="a late start that shows only at the first cut"),
+        pytest.param(10132, "libx264", id="a freeze whose last frames mix in the next picture"),
+        pytest.param(21288, "libx264", id="a freeze that the encoder refines"),
+        pytest.param(22848, "libx264", id="a hard shot after an easy one"),
+        pytest.param(23179, "libx264", id="one broken frame among starved ones"),
+        pytest.param(21614, "libx264", id="14 broken frames among starved ones"),
+        pytest.param(22946, "libx264", id="broken frames in an encode that outlasts its reference"),
+        pytest.param(11006, "libx264", id="a stall of 80 frames among others that do not change"),
+        pytest.param(23791, "libx264", id="bars in place of a gradient"),
+        pytest.param(25488, "libx264", id="a shot's first frame that looks like its second"),
+        pytest.param(22250, "libx264", id="a late start that shows only at the first cut"),
+        pytest.param(30178, "libx265", id="a black leader that flickers is not the break"),
+        pytest.param(30614, "libx265", id="a freeze in a smooth picture is not damage"),
+        pytest.param(30827, "libx265", id="pulldown that goes on after the reference's last frame"),
+        pytest.param(30839, "libx265", id="a stall that begins among unchanged frames"),
     ],
 )
-def test_a_starved_title_gets_its_true_pairs_and_findings(unlike_footage, tmp_path, seed):
-    _, counts = judge_seed(seed, unlike_footage, tmp_path)
+def test_a_title_gets_its_true_pairs_and_findings(unlike_footage, tmp_path, seed, encoder):
+    _, counts = judge_seed(seed, unlike_footage, tmp_path, encoder)
     assert counts["Wrong pairs"] == counts["Titles with a false finding"] == 0
     assert counts["Titles that lack a finding"] == 0
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(30178, id="a black leader that flickers is not the break"),
-        pytest.param(30614, id="a freeze in a smooth picture is not damage"),
-        pytest.param(30827, id="pulldown that goes on after the reference's last frame"),
-        pytest.param(30839, id="a stall that begins among unchanged frames"),
-    ],
-)
-def test_a_title_from_x265_gets_its_true_pairs_and_findings(unlike_footage, tmp_path, seed):
-    _, counts = judge_seed(seed, unlike_footage, tmp_path, "libx265")
-    assert counts["Wrong pairs"] == counts["Titles with a false finding"] == 0
 
 
 @pytest.mark.parametrize("seed", [40113, 40187, 40191, 40210, 40417])
